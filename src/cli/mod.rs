@@ -1,0 +1,96 @@
+//! The command line. Results go to stdout and logs to stderr.
+
+mod modes;
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+use std::process::ExitCode;
+
+use anyhow::Context;
+use clap::{ArgAction, Parser, Subcommand};
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+/// The exit status of any command that fails. Clap uses it too, for a mistyped command line.
+const EXIT_ERROR: u8 = 2;
+
+/// An unattended ISS slow-scan television ground station
+#[derive(Parser)]
+#[command(name = "sstvd", version, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Log more; twice for everything
+    #[arg(short, long, global = true, action = ArgAction::Count, display_order = 100)]
+    verbose: u8,
+    /// Log only warnings and errors
+    #[arg(short, long, global = true, conflicts_with = "verbose", display_order = 100)]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List the SSTV modes
+    Modes(modes::Args),
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    start_logging(&cli);
+    let outcome = match cli.command {
+        Command::Modes(args) => modes::run(&args),
+    };
+    outcome.unwrap_or_else(|error| {
+        report(&error);
+        ExitCode::from(EXIT_ERROR)
+    })
+}
+
+/// Prints one line of results. A reader that has left, as `head` does, is no reason to stop working.
+pub(crate) fn print_line(line: impl Display) -> anyhow::Result<()> {
+    match writeln!(io::stdout(), "{line}") {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.context("cannot write to standard output"),
+    }
+}
+
+fn report(error: &anyhow::Error) {
+    // With stderr gone, the exit status is all that is left to tell of it.
+    let _ = writeln!(io::stderr(), "error: {error:#}");
+}
+
+fn start_logging(cli: &Cli) {
+    let (ours, libraries) = match cli.verbose {
+        0 if cli.quiet => (LevelFilter::WARN, LevelFilter::WARN),
+        0 => (LevelFilter::INFO, LevelFilter::WARN),
+        1 => (LevelFilter::DEBUG, LevelFilter::INFO),
+        // Never more from libraries: their traces can hold whole packets, and so passwords.
+        _ => (LevelFilter::TRACE, LevelFilter::INFO),
+    };
+    // Symphonia logs each damaged frame, and `decode` sums them up.
+    let filter =
+        Targets::new().with_default(libraries).with_target("sstvd", ours).with_target("symphonia", LevelFilter::OFF);
+    let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_ansi(colour)
+        .with_target(false)
+        .log_internal_errors(false);
+    // The journal adds its own time.
+    let lines = if std::env::var_os("JOURNAL_STREAM").is_some() { lines.without_time().boxed() } else { lines.boxed() };
+    tracing_subscriber::registry().with(lines.with_filter(filter)).init();
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn the_options_do_not_contradict_each_other() {
+        Cli::command().debug_assert();
+    }
+}

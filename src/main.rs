@@ -1,0 +1,5 @@
+//! The `sstvd` command.
+
+fn main() -> std::process::ExitCode {
+    sstvd::cli::main()
+}
