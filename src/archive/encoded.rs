@@ -1,0 +1,80 @@
+//! A picture as the bytes of its files. Making them touches no disk, so a picture can be published, and its
+//! storing tried again, when the disk fails.
+
+use image::codecs::png::{CompressionType, FilterType, PngEncoder};
+use image::{ExtendedColorType, ImageEncoder};
+use jiff::Timestamp;
+use num_complex::Complex32;
+
+use super::Sidecar;
+use super::name::Part;
+use crate::sstv::Picture;
+use crate::wav;
+
+/// The peak level of kept samples. It leaves room for a player's resampler.
+const KEPT_PEAK: f32 = 0.9;
+
+/// What the decoder cannot know of a reception.
+#[derive(Clone, Debug)]
+pub(crate) struct Circumstances {
+    /// When the first line that was heard began.
+    pub start: Timestamp,
+    pub frequency_hz: Option<u64>,
+    pub elevation_deg: Option<f32>,
+    /// The name of the file that it was decoded from.
+    pub recording: Option<String>,
+}
+
+/// A picture that is ready to be stored or published.
+pub(crate) struct Encoded {
+    pub png: Vec<u8>,
+    /// It names no kept files: they get their names as they are stored.
+    pub sidecar: Sidecar,
+    pub(super) kept: Vec<(Part, Vec<u8>)>,
+}
+
+impl Encoded {
+    pub fn new(picture: &Picture, circumstances: Circumstances) -> Self {
+        let png = |rgb: &[u8]| encode_png(picture.mode.width(), picture.mode.height(), rgb);
+        Self {
+            png: png(&picture.rgb),
+            sidecar: Sidecar::new(picture, circumstances),
+            kept: picture.unfiltered_rgb.iter().map(|rgb| (Part::Unfiltered, png(rgb))).collect(),
+        }
+    }
+
+    /// Adds the picture's audio, at any level.
+    pub fn keep_audio(&mut self, audio: &[f32], rate_hz: u32) {
+        self.keep(Part::Audio, wav::Layout { rate_hz, iq: None }, audio.iter().copied());
+    }
+
+    /// Adds the picture's IQ, centred on its frequency and at any level.
+    pub fn keep_iq(&mut self, iq: &[Complex32], rate_hz: u32) {
+        let Sidecar { frequency_hz, start, .. } = self.sidecar;
+        let tuning = wav::Tuning { center_hz: frequency_hz.and_then(|hz| hz.try_into().ok()), start: Some(start) };
+        self.keep(Part::Iq, wav::Layout { rate_hz, iq: Some(tuning) }, iq.iter().flat_map(|z| [z.re, z.im]));
+    }
+
+    fn keep(&mut self, part: Part, layout: wav::Layout, values: impl Iterator<Item = f32> + Clone) {
+        let finite = values.clone().filter(|value| value.is_finite());
+        let gain = KEPT_PEAK / finite.fold(f32::MIN_POSITIVE, |peak, value| peak.max(value.abs()));
+        let count = values.clone().count();
+        let mut bytes = layout.header(Some(count as u64));
+        bytes.reserve_exact(count * size_of::<i16>());
+        bytes.extend(values.flat_map(|value| wav::sample(value * gain)));
+        self.kept.push((part, bytes));
+    }
+}
+
+/// Encodes pixels of three bytes each, row by row.
+///
+/// # Panics
+/// If there are not `width * height` of them.
+pub(crate) fn encode_png(width: usize, height: usize, rgb: &[u8]) -> Vec<u8> {
+    let mut png = Vec::new();
+    // Noise does not compress, so a slower setting takes many times as long to save a few percent.
+    PngEncoder::new_with_quality(&mut png, CompressionType::Fast, FilterType::Paeth)
+        .write_image(rgb, width as u32, height as u32, ExtendedColorType::Rgb8)
+        .expect("writing to memory cannot fail");
+    png
+}

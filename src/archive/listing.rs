@@ -1,0 +1,111 @@
+//! Finding and reading what is stored. The names alone give the listing, so there is no index to go stale.
+
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::Path;
+
+use jiff::civil::Date;
+use serde::de::DeserializeOwned;
+
+use super::name::Part;
+use super::{Archive, BEST_DIRECTORY, Doing, LATEST, PictureId, Result, Sidecar};
+
+/// Several times the largest picture, sidecar or state file that is ever read whole.
+const MAX_FILE_BYTES: u64 = 16 << 20;
+
+impl Archive {
+    /// Every picture, oldest first.
+    pub fn list(&self) -> Result<Vec<PictureId>> {
+        let days = self.days()?.into_iter().map(|day| self.pictures_of(day));
+        Ok(days.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// Up to `limit` pictures, newest first, from the one `before` a given one. Reads only the days that it needs.
+    pub fn page(&self, before: Option<&PictureId>, limit: usize) -> Result<Vec<PictureId>> {
+        let mut page = Vec::new();
+        for day in self.days()?.into_iter().rev().filter(|day| before.is_none_or(|before| *day <= before.day())) {
+            if page.len() >= limit {
+                break;
+            }
+            page.extend(self.pictures_of(day)?.into_iter().rev().filter(|id| before.is_none_or(|before| id < before)));
+        }
+        page.truncate(limit);
+        Ok(page)
+    }
+
+    pub fn png(&self, id: &PictureId) -> Result<Vec<u8>> {
+        self.read(&id.path_of(Part::Png))
+    }
+
+    pub fn sidecar(&self, id: &PictureId) -> Result<Sidecar> {
+        self.read_json(&id.path_of(Part::Sidecar))
+    }
+
+    /// Opens a file by a path that a stranger may have written. Only the archive's own names open, and no links.
+    pub fn open(&self, relative: &str) -> Option<File> {
+        if relative != LATEST {
+            let (directory, name) = relative.split_once('/')?;
+            let (id, part) = PictureId::from_file_name(name)?;
+            let in_place = directory == BEST_DIRECTORY || relative == id.path_of(part);
+            (in_place && self.root.join(directory).symlink_metadata().ok()?.is_dir()).then_some(())?;
+        }
+        let path = self.root.join(relative);
+        path.symlink_metadata().ok()?.is_file().then(|| File::open(path).ok())?
+    }
+
+    pub(super) fn read(&self, relative: &str) -> Result<Vec<u8>> {
+        let path = self.root.join(relative);
+        let read = || {
+            let metadata = fs::metadata(&path)?;
+            if !metadata.is_file() || metadata.len() > MAX_FILE_BYTES {
+                return Err(io::Error::new(io::ErrorKind::InvalidData, "it is not a file of 16 MiB or less"));
+            }
+            let mut bytes = Vec::with_capacity(metadata.len() as usize);
+            File::open(&path)?.take(MAX_FILE_BYTES).read_to_end(&mut bytes).map(|_| bytes)
+        };
+        read().doing("read", &path)
+    }
+
+    pub(super) fn read_json<T: DeserializeOwned>(&self, relative: &str) -> Result<T> {
+        serde_json::from_slice(&self.read(relative)?).doing("read", &self.root.join(relative))
+    }
+
+    pub(super) fn days(&self) -> Result<Vec<Date>> {
+        let day = |name: &String| name.parse().ok().filter(|day: &Date| day.to_string() == *name);
+        let mut days: Vec<Date> = names(&self.root)?.iter().filter_map(day).collect();
+        days.sort();
+        Ok(days)
+    }
+
+    fn pictures_of(&self, day: Date) -> Result<Vec<PictureId>> {
+        let mut pictures = pictures_in(&self.root.join(day.to_string()))?;
+        pictures.retain(|id| id.day() == day);
+        Ok(pictures)
+    }
+}
+
+/// The files in a directory that bear our names, oldest first.
+pub(super) fn our_files(directory: &Path) -> Result<Vec<(PictureId, Part)>> {
+    let mut files: Vec<_> = names(directory)?.iter().filter_map(|name| PictureId::from_file_name(name)).collect();
+    files.sort_unstable();
+    Ok(files)
+}
+
+/// The pictures in a directory, oldest first. One whose PNG a person has deleted is gone.
+pub(super) fn pictures_in(directory: &Path) -> Result<Vec<PictureId>> {
+    let files = our_files(directory)?;
+    let whole = |files: &&[(PictureId, Part)]| matches!(files, [(_, Part::Png), .., (_, Part::Sidecar)]);
+    Ok(files.chunk_by(|a, b| a.0 == b.0).filter(whole).map(|files| files[0].0.clone()).collect())
+}
+
+/// The names in a directory, or none if there is no such directory.
+pub(super) fn names(directory: &Path) -> Result<Vec<String>> {
+    let entries = match fs::read_dir(directory) {
+        Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
+            return Ok(Vec::new());
+        }
+        entries => entries.doing("read", directory)?,
+    };
+    let names = entries.filter_map(|entry| entry.map(|entry| entry.file_name().into_string().ok()).transpose());
+    names.collect::<io::Result<_>>().doing("read", directory)
+}

@@ -1,0 +1,91 @@
+//! Pictures on disk: the single source of truth.
+//!
+//! A picture exists once its sidecar does. Several processes may share a directory: those that write take a lock,
+//! and those that read need none, because files only ever appear by being renamed into place.
+
+mod best;
+mod encoded;
+mod listing;
+mod name;
+mod outbox;
+mod retention;
+mod sidecar;
+mod store;
+mod transaction;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub(crate) use best::BestSidecar;
+pub(crate) use encoded::{Circumstances, Encoded, encode_png};
+pub(crate) use name::PictureId;
+pub(crate) use retention::{Pruner, Retention};
+pub(crate) use sidecar::Sidecar;
+
+/// The version of everything stored. It rises only if an older reader would misread a file.
+const FORMAT: u32 = 1;
+const LATEST: &str = "latest.png";
+const BEST_DIRECTORY: &str = "best";
+const STATE_DIRECTORY: &str = ".sstvd";
+
+/// An output directory. It need not exist until something is stored.
+#[derive(Clone, Debug)]
+pub(crate) struct Archive {
+    root: PathBuf,
+}
+
+impl Archive {
+    pub fn new(root: impl Into<PathBuf>) -> Self {
+        Self { root: root.into() }
+    }
+
+    /// Where the picture's PNG is.
+    pub fn path(&self, id: &PictureId) -> PathBuf {
+        self.root.join(id.relative_path())
+    }
+
+    /// Where the program keeps what is not for people.
+    pub fn state_directory(&self) -> PathBuf {
+        self.root.join(STATE_DIRECTORY)
+    }
+}
+
+/// A file that could not be read, written or removed.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot {action} {}: {cause}{}", path.display(), mend(cause))]
+pub(crate) struct Error {
+    action: &'static str,
+    path: PathBuf,
+    cause: io::Error,
+}
+
+impl Error {
+    /// Whether the file is gone, as opposed to unreadable.
+    pub fn is_not_found(&self) -> bool {
+        self.cause.kind() == io::ErrorKind::NotFound
+    }
+}
+
+fn mend(cause: &io::Error) -> &'static str {
+    use io::ErrorKind::*;
+    match cause.kind() {
+        StorageFull | QuotaExceeded => "; free some space, or choose another output directory",
+        ReadOnlyFilesystem => "; remount it writable, or choose another output directory",
+        PermissionDenied => "; give this user access to it, or choose another output directory",
+        NotADirectory | AlreadyExists => "; a file is in the way of a directory, so move it or choose another",
+        _ => "",
+    }
+}
+
+type Result<T> = std::result::Result<T, Error>;
+
+/// Adds to an I/O error what was being done, and to which file.
+trait Doing<T> {
+    fn doing(self, action: &'static str, path: &Path) -> Result<T>;
+}
+
+impl<T, E: Into<io::Error>> Doing<T> for std::result::Result<T, E> {
+    fn doing(self, action: &'static str, path: &Path) -> Result<T> {
+        self.map_err(|cause| Error { action, path: path.to_owned(), cause: cause.into() })
+    }
+}

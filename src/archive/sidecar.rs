@@ -1,0 +1,122 @@
+//! The JSON beside each picture. `docs/archive.md` describes every field.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{Circumstances, FORMAT};
+use crate::sstv::{FoundBy, Levels, Picture};
+
+/// What is known of one reception. Names are kept as text, so that those of a later version can still be read.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Sidecar {
+    pub format: u32,
+    /// The mode's slug.
+    pub mode: String,
+    pub width: usize,
+    pub height: usize,
+    pub complete: bool,
+    pub callsign: Option<String>,
+    pub start: Timestamp,
+    pub end: Timestamp,
+    pub rows_received: usize,
+    /// The first and the last row of each run that never came.
+    pub missing_rows: Vec<[usize; 2]>,
+    pub found_by: String,
+    pub levels: String,
+    pub frequency_hz: Option<u64>,
+    pub elevation_deg: Option<f32>,
+    pub snr_db: f32,
+    pub tone_offset_hz: f32,
+    pub clock_error_ppm: f32,
+    pub carrier: Option<Carrier>,
+    /// The name of the file that it was decoded from.
+    pub recording: Option<String>,
+    /// The names of the files kept beside it.
+    pub unfiltered: Option<String>,
+    pub audio: Option<String>,
+    pub iq: Option<String>,
+    pub row_snr_db: Vec<Option<f32>>,
+}
+
+/// The FM carrier, where the input was IQ.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Carrier {
+    pub start_offset_hz: f32,
+    pub end_offset_hz: f32,
+    pub cnr_db: f32,
+}
+
+impl Sidecar {
+    pub(super) fn new(picture: &Picture, circumstances: Circumstances) -> Self {
+        let Circumstances { start, frequency_hz, elevation_deg, recording } = circumstances;
+        let start_ms = start.as_millisecond();
+        let end_ms = start_ms.saturating_add(((picture.end_seconds - picture.start_seconds) * 1000.0) as i64);
+        let [start, end] = [start_ms, end_ms].map(|ms| Timestamp::from_millisecond(ms).unwrap_or(start));
+        Self {
+            format: FORMAT,
+            mode: picture.mode.slug().to_owned(),
+            width: picture.mode.width(),
+            height: picture.mode.height(),
+            complete: picture.is_complete(),
+            callsign: picture.callsign.clone(),
+            start,
+            end,
+            rows_received: picture.rows_received(),
+            missing_rows: missing_rows(&picture.row_snr_db),
+            found_by: match picture.found_by {
+                FoundBy::Header => "header",
+                FoundBy::Rhythm => "rhythm",
+                FoundBy::Hint => "hint",
+            }
+            .to_owned(),
+            levels: match picture.levels {
+                Levels::Studio => "studio",
+                Levels::Full => "full",
+            }
+            .to_owned(),
+            frequency_hz,
+            elevation_deg: elevation_deg.map(tenths),
+            snr_db: tenths(picture.snr_db()),
+            tone_offset_hz: tenths(picture.tone_offset_hz),
+            clock_error_ppm: tenths(picture.clock_error_ppm),
+            carrier: picture.carrier.map(|carrier| Carrier {
+                start_offset_hz: tenths(carrier.start_offset_hz),
+                end_offset_hz: tenths(carrier.end_offset_hz),
+                cnr_db: tenths(carrier.cnr_db),
+            }),
+            recording,
+            unfiltered: None,
+            audio: None,
+            iq: None,
+            row_snr_db: picture.row_snr_db.iter().map(|snr_db| snr_db.map(tenths)).collect(),
+        }
+    }
+
+    /// The sidecar as it is stored.
+    pub fn to_json(&self) -> Vec<u8> {
+        to_json(self)
+    }
+}
+
+/// One line of JSON.
+pub(super) fn to_json(value: &impl Serialize) -> Vec<u8> {
+    let mut json = serde_json::to_vec(value).expect("plain data with text for keys is always valid JSON");
+    json.push(b'\n');
+    json
+}
+
+/// Rounds a figure for storing. JSON has no infinity and no NaN, and a `null` here could not be read back.
+pub(super) fn tenths(value: f32) -> f32 {
+    ((value * 10.0).round() as i32) as f32 / 10.0
+}
+
+pub(super) fn missing_rows(row_snr_db: &[Option<f32>]) -> Vec<[usize; 2]> {
+    let mut runs: Vec<[usize; 2]> = Vec::new();
+    for row in (0..row_snr_db.len()).filter(|&row| row_snr_db[row].is_none()) {
+        match runs.last_mut() {
+            Some([_, last]) if *last + 1 == row => *last = row,
+            _ => runs.push([row, row]),
+        }
+    }
+    runs
+}

@@ -1,0 +1,48 @@
+//! Giving a picture its name and its files.
+
+use super::name::Part;
+use super::transaction::Lock;
+use super::{Archive, Encoded, LATEST, PictureId, Result, Sidecar};
+
+impl Archive {
+    /// Stores a picture under a name that no file has. After an error the call can be made
+    /// again. A picture that is `owed` joins the outbox in the same step.
+    pub fn store(&self, encoded: &Encoded, owed: bool) -> Result<(PictureId, Sidecar)> {
+        let lock = self.lock()?;
+        self.store_parts(&lock, encoded, owed, true).or_else(|error| {
+            // Kept samples are many times the picture's size, and must not cost it the last of the disk.
+            let stored = self.store_parts(&lock, encoded, owed, false)?;
+            tracing::warn!("the picture was saved without its other files: {error}");
+            Ok(stored)
+        })
+    }
+
+    fn store_parts(&self, lock: &Lock, encoded: &Encoded, owed: bool, all: bool) -> Result<(PictureId, Sidecar)> {
+        let mut sidecar = encoded.sidecar.clone();
+        let mut id = PictureId::new(sidecar.start, &sidecar.mode);
+        while self.is_taken(&id) {
+            id = id.next();
+        }
+        let mut files = Vec::new();
+        if all {
+            // First, because it is the likeliest to belong to another user, and then nothing has been moved yet.
+            files.push((LATEST.to_owned(), &encoded.png[..]));
+            files.extend(encoded.kept.iter().map(|(part, bytes)| (id.path_of(*part), &bytes[..])));
+            let name = |part| encoded.kept.iter().any(|(kept, _)| *kept == part).then(|| id.file_name(part));
+            [sidecar.unfiltered, sidecar.audio, sidecar.iq] = [Part::Unfiltered, Part::Audio, Part::Iq].map(name);
+        }
+        let json = sidecar.to_json();
+        files.extend([(id.path_of(Part::Png), &encoded.png[..]), (id.path_of(Part::Sidecar), &json)]);
+        if owed {
+            files.push((self.next_in_outbox(&id)?, &[]));
+        }
+        lock.write(&files)?;
+        Ok((id, sidecar))
+    }
+
+    fn is_taken(&self, id: &PictureId) -> bool {
+        // A combined picture is named after its first source, and can outlive it.
+        let mut paths = Part::ALL.into_iter().map(|part| id.path_of(part)).chain([id.best_path_of(Part::Sidecar)]);
+        paths.any(|path| self.root.join(path).symlink_metadata().is_ok())
+    }
+}
