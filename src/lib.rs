@@ -3,6 +3,7 @@
 mod archive;
 #[doc(hidden)]
 pub mod cli;
+mod orbit;
 mod source;
 mod sstv;
 mod wav;

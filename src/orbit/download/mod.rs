@@ -1,0 +1,155 @@
+//! Downloading elements within CelesTrak's usage policy: a few requests a day, and after any answer but 200, no more
+//! until a person has looked.
+//!
+//! Every decision is made from the disk, and each attempt is recorded before it is made. So neither a crash loop nor
+//! `sstvd passes` beside the daemon adds requests.
+
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
+use sgp4::Elements;
+
+use super::elements::{Satellite, excerpt};
+
+/// CelesTrak asks for exactly this host: the others redirect, which it counts as an error.
+pub(crate) const CELESTRAK_URL: &str = "https://celestrak.org/NORAD/elements/gp.php";
+
+const FORMAT: u32 = 1;
+/// Three requests a day; the elements themselves change about as often.
+const INTERVAL: SignedDuration = SignedDuration::from_hours(8);
+/// After no answer at all, as when the network is down. It is the period of CelesTrak's own updates.
+const RETRY_INTERVAL: SignedDuration = SignedDuration::from_hours(2);
+const TIMEOUT: Duration = Duration::from_secs(30);
+/// One satellite's elements take about 400 bytes.
+const MAX_REPLY_BYTES: u64 = 64 << 10;
+
+/// What is stored between attempts.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Cache {
+    format: u32,
+    last_attempt: Option<Timestamp>,
+    unanswered: bool,
+    /// What was wrong with the last attempt.
+    problem: Option<String>,
+    elements: Option<Elements>,
+}
+
+enum Failure {
+    NoAnswer(ureq::Error),
+    Refused(String),
+    BadReply(String),
+}
+
+/// One satellite's download and its files.
+pub(super) struct Download<'a> {
+    url: &'a str,
+    catalog_number: u64,
+    cache: PathBuf,
+    /// Holds the server's refusal. While it exists nothing is downloaded.
+    stop: PathBuf,
+}
+
+impl<'a> Download<'a> {
+    pub fn new(url: &'a str, directory: &Path, catalog_number: u64) -> Self {
+        let cache = directory.join(format!("orbit-{catalog_number}.json"));
+        Self { url, catalog_number, stop: cache.with_extension("stopped"), cache }
+    }
+
+    /// Downloads if that is due. Returns the newest good elements, and what went wrong last.
+    pub fn refresh(&self, now: Timestamp) -> (Option<Satellite>, Option<String>) {
+        let mut cache: Cache =
+            fs::read(&self.cache).ok().and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_default();
+        if !self.stop.exists()
+            && let Err(cause) = self.attempt_if_due(&mut cache, now)
+        {
+            cache.problem =
+                Some(format!("elements are not downloaded while {} cannot be written: {cause}", self.cache.display()));
+        }
+        let stopped = fs::read_to_string(&self.stop).ok().map(|refusal| {
+            format!(
+                "{}, so downloads have stopped; mend the cause, then delete {}",
+                refusal.trim(),
+                self.stop.display()
+            )
+        });
+        (cache.elements.and_then(|elements| Satellite::new(elements).ok()), stopped.or(cache.problem))
+    }
+
+    fn attempt_if_due(&self, cache: &mut Cache, now: Timestamp) -> io::Result<()> {
+        let interval = if cache.unanswered { RETRY_INTERVAL } else { INTERVAL };
+        let waited = cache.last_attempt.map_or(interval, |attempt| now.duration_since(attempt));
+        if waited.abs() < interval {
+            return Ok(());
+        }
+        cache.format = FORMAT;
+        cache.last_attempt = Some(now);
+        if waited.is_negative() {
+            // The clock has gone back, so how long we have really waited is unknown: start the wait again.
+            return self.save(cache);
+        }
+        cache.unanswered = false;
+        cache.problem = None;
+        self.save(cache)?;
+
+        match self.fetch() {
+            Ok(Satellite { elements, .. }) => {
+                cache.elements = cache.elements.take().into_iter().chain([elements]).max_by_key(|set| set.datetime);
+            }
+            Err(Failure::NoAnswer(cause)) => {
+                cache.unanswered = true;
+                cache.problem = Some(format!("no answer from {} ({cause}); the next try is after 2 hours", self.url));
+            }
+            Err(Failure::BadReply(cause)) => {
+                cache.problem = Some(format!("cannot use the reply from {}: {cause}", self.url));
+            }
+            Err(Failure::Refused(answer)) => {
+                let refusal = format!("{} answered {answer}", self.url);
+                write_atomically(&self.stop, format!("{refusal}\n").as_bytes())?;
+                cache.problem = Some(format!("{refusal}; the next try is after 8 hours"));
+            }
+        }
+        self.save(cache)
+    }
+
+    fn fetch(&self) -> Result<Satellite, Failure> {
+        let mut reply = ureq::get(self.url)
+            .query("CATNR", self.catalog_number.to_string())
+            .query("FORMAT", "JSON")
+            .config()
+            .user_agent(concat!("sstvd/", env!("CARGO_PKG_VERSION")))
+            .timeout_global(Some(TIMEOUT))
+            .max_redirects(0)
+            .http_status_as_error(false)
+            .build()
+            .call()
+            .map_err(Failure::NoAnswer)?;
+        let text = reply.body_mut().with_config().limit(MAX_REPLY_BYTES).lossy_utf8(true).read_to_string();
+        if reply.status() != 200 {
+            return Err(Failure::Refused(format!("{} {:?}", reply.status(), excerpt(&text.unwrap_or_default()))));
+        }
+        let text = text.map_err(|cause| Failure::BadReply(cause.to_string()))?;
+        Satellite::parse(&text, self.catalog_number).map_err(|cause| Failure::BadReply(cause.to_string()))
+    }
+
+    fn save(&self, cache: &Cache) -> io::Result<()> {
+        write_atomically(&self.cache, &serde_json::to_vec_pretty(cache)?)
+    }
+}
+
+fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    use std::io::Write;
+    fs::create_dir_all(path.parent().unwrap_or(path))?;
+    let draft = path.with_extension("draft");
+    let mut file = fs::File::create(&draft)?;
+    file.write_all(bytes)?;
+    file.sync_all()?;
+    fs::rename(draft, path)
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,153 @@
+//! The download against a stand-in server on loopback. Every refresh starts from the disk, as after a restart.
+
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpListener;
+use std::sync::{Arc, Mutex};
+
+use tempfile::TempDir;
+
+use super::super::ISS_CATALOG_NUMBER;
+use super::super::testing::{OMM, at};
+use super::*;
+
+/// A server that gives each of its replies once, and a cache directory.
+struct Rig {
+    url: String,
+    directory: TempDir,
+    /// Each request's first line, and whether the attempt was on disk when it came.
+    requests: Arc<Mutex<Vec<(String, bool)>>>,
+}
+
+/// Hangs up without a word.
+const NO_ANSWER: (u16, &str) = (0, "");
+
+impl Rig {
+    fn new(replies: &[(u16, &str)]) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = format!("http://{}/gp.php", listener.local_addr().unwrap());
+        let rig = Self { url, directory: tempfile::tempdir().unwrap(), requests: Arc::default() };
+        let (requests, cache) = (Arc::clone(&rig.requests), rig.download().cache);
+        let replies: Vec<_> = replies.iter().map(|&(code, body)| (code, body.to_owned())).collect();
+        std::thread::spawn(move || {
+            for (code, body) in replies {
+                let (mut stream, _) = listener.accept().unwrap();
+                let head: Vec<_> =
+                    BufReader::new(&stream).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
+                requests.lock().unwrap().push((head[0].clone(), cache.exists()));
+                if code != NO_ANSWER.0 {
+                    // The client may rightly hang up on a reply that is too long.
+                    let _ = write!(
+                        stream,
+                        "HTTP/1.1 {code} X\r\nLocation: /moved\r\nContent-Length: {}\r\n\r\n{body}",
+                        body.len()
+                    );
+                }
+            }
+        });
+        rig
+    }
+
+    fn download(&self) -> Download<'_> {
+        Download::new(&self.url, &self.directory.path().join("state"), ISS_CATALOG_NUMBER)
+    }
+
+    /// The date of the elements, the problem, and the number of requests so far.
+    fn at_hour(&self, hour: i64) -> (String, String, usize) {
+        let (satellite, problem) =
+            self.download().refresh(at("2019-12-10T00:00:00Z") + SignedDuration::from_hours(hour));
+        let date = satellite.map(|satellite| satellite.elements.datetime.date().to_string());
+        (date.unwrap_or_default(), problem.unwrap_or_default(), self.requests.lock().unwrap().len())
+    }
+}
+
+fn good(date: &str, requests: usize) -> (String, String, usize) {
+    (date.to_owned(), String::new(), requests)
+}
+
+#[test]
+fn asks_for_json_three_times_a_day_and_records_each_attempt_first() {
+    let rig = Rig::new(&[(200, OMM), (200, &OMM.replace("12-09", "12-10"))]);
+    for hour in 0..8 {
+        assert_eq!(rig.at_hour(hour), good("2019-12-09", 1));
+    }
+    assert_eq!(rig.at_hour(8), good("2019-12-10", 2));
+    assert_eq!(rig.requests.lock().unwrap()[0], ("GET /gp.php?CATNR=25544&FORMAT=JSON HTTP/1.1".to_owned(), true));
+}
+
+#[test]
+fn a_bad_reply_never_replaces_good_elements() {
+    let bad = [
+        "",
+        "[]",
+        "No GP data found",
+        "<html>Sign in</html>",
+        &OMM[..200],
+        &OMM.replace("25544", "1"),
+        &" ".repeat(1 << 20),
+    ];
+    let rig = Rig::new(&[OMM].iter().chain(&bad).map(|&body| (200, body)).collect::<Vec<_>>());
+    rig.at_hour(0);
+    for attempt in 1..=bad.len() {
+        let (date, problem, requests) = rig.at_hour(8 * attempt as i64);
+        assert_eq!((date.as_str(), requests), ("2019-12-09", attempt + 1));
+        assert!(problem.starts_with("cannot use the reply"), "{problem}");
+    }
+}
+
+#[test]
+fn older_elements_never_replace_newer_ones() {
+    let rig = Rig::new(&[(200, OMM), (200, &OMM.replace("12-09", "11-09"))]);
+    rig.at_hour(0);
+    assert_eq!(rig.at_hour(8), good("2019-12-09", 2));
+}
+
+#[test]
+fn any_answer_but_200_stops_downloads_until_a_person_has_looked() {
+    for code in [301, 403, 404, 503] {
+        let rig = Rig::new(&[(200, OMM), (code, "Go away"), (200, OMM)]);
+        rig.at_hour(0);
+        for hour in [8, 16, 1000] {
+            let (date, problem, requests) = rig.at_hour(hour);
+            assert_eq!((date.as_str(), requests), ("2019-12-09", 2));
+            assert!(problem.contains(&format!("answered {code}")) && problem.contains("Go away"), "{problem}");
+            assert!(problem.ends_with(&format!("delete {}", rig.download().stop.display())), "{problem}");
+        }
+        fs::remove_file(rig.download().stop).unwrap();
+        assert_eq!(rig.at_hour(1000), good("2019-12-09", 3));
+    }
+}
+
+#[test]
+fn no_answer_is_tried_again_after_two_hours() {
+    let rig = Rig::new(&[NO_ANSWER, (200, OMM)]);
+    rig.at_hour(0);
+    let (_, problem, requests) = rig.at_hour(1);
+    assert!(problem.starts_with("no answer") && requests == 1, "{problem}");
+    assert_eq!(rig.at_hour(2), good("2019-12-09", 2));
+}
+
+#[test]
+fn a_clock_set_back_neither_adds_requests_nor_stops_them() {
+    let rig = Rig::new(&[(200, OMM), (200, OMM)]);
+    rig.at_hour(100_000);
+    assert_eq!(rig.at_hour(0), good("2019-12-09", 1));
+    assert_eq!(rig.at_hour(8), good("2019-12-09", 2));
+}
+
+#[test]
+fn nothing_is_asked_if_the_attempt_cannot_be_recorded() {
+    let rig = Rig::new(&[(200, OMM)]);
+    fs::write(rig.directory.path().join("state"), "a file in the directory's place").unwrap();
+    let (_, problem, requests) = rig.at_hour(0);
+    assert!(problem.contains("cannot be written") && requests == 0, "{problem}");
+}
+
+#[test]
+fn a_cache_of_format_1_is_read_whatever_else_it_holds() {
+    let rig = Rig::new(&[]);
+    let elements = OMM.trim().trim_matches(['[', ']']);
+    let cache = format!(r#"{{"format": 1, "last_attempt": "2019-12-10T00:00:00Z", "elements": {elements}, "new": 0}}"#);
+    fs::create_dir(rig.directory.path().join("state")).unwrap();
+    fs::write(rig.directory.path().join("state/orbit-25544.json"), cache).unwrap();
+    assert_eq!(rig.at_hour(1), good("2019-12-09", 0));
+}

@@ -1,0 +1,109 @@
+//! Where elements come from, and keeping the last good ones when that goes wrong.
+
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use jiff::Timestamp;
+
+use super::Settings;
+use super::download::Download;
+use super::elements::Satellite;
+
+/// Twice the size of the OMM JSON of every active satellite.
+const MAX_FILE_MIB: u64 = 16;
+
+/// Where elements come from.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum ElementSource {
+    /// TLE or OMM JSON, read again whenever it changes.
+    File(PathBuf),
+    /// CelesTrak, or a server that takes the same query.
+    Download { url: String, cache_directory: PathBuf },
+}
+
+/// The best elements to be had, and what stands in the way of better.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Supply {
+    pub satellite: Option<Satellite>,
+    pub problem: Option<String>,
+    file_modified: Option<SystemTime>,
+}
+
+impl Supply {
+    /// Reads the file if it has changed, or downloads if that is due, which can take half a minute.
+    pub fn refresh(&mut self, settings: &Settings, now: Timestamp) {
+        let (satellite, problem) = match &settings.elements {
+            ElementSource::File(path) => {
+                let modified = fs::metadata(path).and_then(|file| file.modified()).ok();
+                if modified.is_some() && modified == self.file_modified && self.problem.is_none() {
+                    return;
+                }
+                self.file_modified = modified;
+                match read_file(path, settings.catalog_number) {
+                    Ok(satellite) => (Some(satellite), None),
+                    Err(cause) => (None, Some(format!("cannot use the elements file {}: {cause}", path.display()))),
+                }
+            }
+            ElementSource::Download { url, cache_directory } => {
+                Download::new(url, cache_directory, settings.catalog_number).refresh(now)
+            }
+        };
+        self.satellite = satellite.or(self.satellite.take());
+        self.problem = problem;
+    }
+
+    /// All that the operator should be told about the elements at `now`.
+    pub fn warning(&self, now: Timestamp) -> Option<String> {
+        let staleness = self.satellite.as_ref().and_then(|satellite| satellite.staleness(now));
+        staleness.into_iter().chain(self.problem.clone()).reduce(|first, second| format!("{first}; also, {second}"))
+    }
+}
+
+fn read_file(path: &Path, catalog_number: u64) -> io::Result<Satellite> {
+    let mut bytes = Vec::new();
+    let max_bytes = MAX_FILE_MIB << 20;
+    if File::open(path)?.take(max_bytes + 1).read_to_end(&mut bytes)? as u64 > max_bytes {
+        return Err(io::Error::other(format!("it is larger than {MAX_FILE_MIB} MiB")));
+    }
+    Satellite::parse(&String::from_utf8_lossy(&bytes), catalog_number).map_err(io::Error::other)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::testing::{OMM, TLE, at, settings};
+    use super::*;
+
+    #[test]
+    fn a_file_is_read_again_when_it_changes_and_a_bad_one_leaves_the_good_elements() {
+        let directory = tempfile::tempdir().unwrap();
+        let path = directory.path().join("elements");
+        let settings = Settings { elements: ElementSource::File(path.clone()), ..settings() };
+        let now = at("2019-12-11T00:00:00Z");
+        let mut supply = Supply::default();
+        let mut edits = 0;
+        let mut after_writing = |text: &str| {
+            edits += 1;
+            fs::write(&path, text).unwrap();
+            File::open(&path)
+                .unwrap()
+                .set_modified(SystemTime::UNIX_EPOCH + std::time::Duration::from_secs(edits))
+                .unwrap();
+            supply.refresh(&settings, now);
+            (supply.satellite.as_ref().unwrap().age_days(now) as u32, supply.warning(now))
+        };
+
+        assert_eq!(after_writing(TLE), (1, None));
+        assert_eq!(
+            after_writing(""),
+            (1, Some(format!("cannot use the elements file {}: it is empty", path.display())))
+        );
+        assert_eq!(after_writing(&OMM.replace("12-09", "12-10")), (0, None));
+    }
+
+    #[test]
+    fn an_endless_file_is_refused() {
+        assert_eq!(read_file(Path::new("/dev/zero"), 1).unwrap_err().to_string(), "it is larger than 16 MiB");
+    }
+}

@@ -1,0 +1,265 @@
+//! Following the passes as they come: which are next, and what was heard in the last.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use serde::Serialize;
+
+use super::elements::unix_seconds;
+use super::pass::Sky;
+use super::{Pass, Settings, Supply, passes};
+
+/// How often the elements file or the download's cache is looked at.
+const REFRESH_INTERVAL: Duration = Duration::from_secs(60);
+const PASSES_SHOWN: usize = 6;
+const LOOK_AHEAD: SignedDuration = SignedDuration::from_hours(72);
+/// How long a prediction stands if no pass ends first.
+const PREDICTION_LIFETIME: SignedDuration = SignedDuration::from_hours(1);
+/// A picture cut off by the horizon is finished a minute after its signal has gone, and must still count.
+const REPORT_DELAY: SignedDuration = SignedDuration::from_secs(90);
+/// A sidecar is for ever, and an elevation from older elements would be a guess.
+const MAX_AGE_FOR_ELEVATION_DAYS: f64 = 30.0;
+
+/// The passes as the status shows them. It is empty for a station with no position.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub(crate) struct Outlook {
+    /// The pass under way, or else the next to rise.
+    pub next_pass: Option<Pass>,
+    pub later_passes: Vec<Pass>,
+    pub last_pass: Option<PassReport>,
+    /// Why the passes are missing or may be wrong.
+    pub orbit_warning: Option<String>,
+}
+
+/// What came of a pass.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(crate) struct PassReport {
+    #[serde(flatten)]
+    pass: Pass,
+    outcome: Outcome,
+    pictures: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum Outcome {
+    Nothing,
+    Carrier,
+    Pictures,
+}
+
+impl fmt::Display for PassReport {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Pass { rise, max_elevation_deg, .. } = self.pass;
+        write!(formatter, "the {max_elevation_deg:.0}° pass at {} UTC: ", rise.strftime("%H:%M"))?;
+        match (self.outcome, self.pictures) {
+            (Outcome::Nothing, _) => write!(formatter, "nothing heard"),
+            (Outcome::Carrier, _) => write!(formatter, "a carrier, but no picture"),
+            (Outcome::Pictures, 1) => write!(formatter, "1 picture"),
+            (Outcome::Pictures, pictures) => write!(formatter, "{pictures} pictures"),
+        }
+    }
+}
+
+/// A handle on the station's log of passes. Clones share it, and no method waits for the disk or the network.
+#[derive(Clone)]
+pub(crate) struct Tracker {
+    log: Arc<Mutex<Log>>,
+    /// Nothing is ever sent: the thread that fetches elements ends when the last of these is dropped.
+    _alive: Sender<()>,
+}
+
+impl Tracker {
+    pub fn start(settings: Settings) -> Self {
+        let log = Arc::new(Mutex::new(Log::new(settings.clone())));
+        let (alive, dropped) = mpsc::channel();
+        let shared = Arc::clone(&log);
+        let fetch = move || {
+            let mut supply = Supply::default();
+            loop {
+                supply.refresh(&settings, Timestamp::now());
+                lock(&shared).take_elements(supply.clone());
+                if dropped.recv_timeout(REFRESH_INTERVAL) != Err(RecvTimeoutError::Timeout) {
+                    break;
+                }
+            }
+        };
+        if let Err(cause) = std::thread::Builder::new().name("elements".into()).spawn(fetch) {
+            lock(&log).supply.problem = Some(format!("cannot start the thread that fetches elements: {cause}"));
+        }
+        Self { log, _alive: alive }
+    }
+
+    /// Brings the outlook up to `now`. Call it every few seconds; it returns each pass's report once.
+    pub fn advance(&self, now: Timestamp) -> Option<PassReport> {
+        lock(&self.log).advance(now)
+    }
+
+    pub fn outlook(&self) -> Outlook {
+        lock(&self.log).outlook.clone()
+    }
+
+    pub fn heard_carrier(&self, at: Timestamp) {
+        lock(&self.log).hear(at..at, Outcome::Carrier);
+    }
+
+    pub fn heard_picture(&self, start: Timestamp, end: Timestamp) {
+        lock(&self.log).hear(start..end, Outcome::Pictures);
+    }
+
+    /// The satellite's highest elevation during a picture, to a tenth of a degree; negative if it was not up.
+    pub fn elevation_deg(&self, start: Timestamp, end: Timestamp) -> Option<f64> {
+        lock(&self.log).elevation_deg(start..end)
+    }
+}
+
+/// A panic over an orbit must not spread to the threads that receive.
+fn lock(log: &Mutex<Log>) -> MutexGuard<'_, Log> {
+    log.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The tracker's logic, which does no I/O and reads no clock.
+struct Log {
+    settings: Settings,
+    supply: Supply,
+    outlook: Outlook,
+    /// The times for which the outlook's passes hold.
+    predicted_for: Option<Range<Timestamp>>,
+    /// The pass that has risen and is yet to be reported.
+    watched: Option<PassReport>,
+}
+
+impl Log {
+    fn new(settings: Settings) -> Self {
+        Self { settings, supply: Supply::default(), outlook: Outlook::default(), predicted_for: None, watched: None }
+    }
+
+    fn take_elements(&mut self, supply: Supply) {
+        let [old, new] = [&self.supply, &supply].map(|supply| supply.satellite.as_ref().map(|found| &found.elements));
+        if old != new {
+            self.predicted_for = None;
+        }
+        self.supply = supply;
+    }
+
+    fn advance(&mut self, now: Timestamp) -> Option<PassReport> {
+        if !self.predicted_for.as_ref().is_some_and(|span| span.contains(&now)) {
+            self.predict(now);
+        }
+        let warning = self.supply.warning(now);
+        if let Some(news) = warning.as_ref().filter(|_| warning != self.outlook.orbit_warning) {
+            tracing::warn!("{news}");
+        }
+        self.outlook.orbit_warning = warning;
+
+        // A pass that has not risen after all was an illusion of a clock since set back.
+        self.watched.take_if(|report| now < report.pass.rise);
+        let ended = self.watched.take_if(|report| now.duration_since(report.pass.set) >= REPORT_DELAY);
+        if let Some(report) = ended {
+            tracing::info!("{report}");
+            self.outlook.last_pass = ended;
+        }
+        let risen = self.outlook.next_pass.filter(|pass| pass.rise <= now);
+        self.watched = self.watched.or(risen.map(|pass| PassReport { pass, outcome: Outcome::Nothing, pictures: 0 }));
+        ended
+    }
+
+    fn predict(&mut self, now: Timestamp) {
+        let after = |wait| now.checked_add(wait).unwrap_or(Timestamp::MAX);
+        let mut coming = (self.supply.satellite.iter())
+            .flat_map(|satellite| passes(satellite, &self.settings, now..after(LOOK_AHEAD)))
+            .filter(|pass| pass.set > now)
+            .take(PASSES_SHOWN);
+        self.outlook.next_pass = coming.next();
+        self.outlook.later_passes = coming.collect();
+        let next_set = self.outlook.next_pass.map_or(Timestamp::MAX, |pass| pass.set);
+        self.predicted_for = Some(now..next_set.min(after(PREDICTION_LIFETIME)));
+    }
+
+    fn hear(&mut self, during: Range<Timestamp>, heard: Outcome) {
+        if let Some(report) = &mut self.watched
+            && during.start <= report.pass.set
+            && during.end >= report.pass.rise
+        {
+            report.outcome = report.outcome.max(heard);
+            report.pictures += u32::from(heard == Outcome::Pictures);
+        }
+    }
+
+    fn elevation_deg(&self, during: Range<Timestamp>) -> Option<f64> {
+        let satellite = self.supply.satellite.as_ref()?;
+        let sky = Sky { satellite, observer: &self.settings.observer };
+        let highest_deg = sky.elevation_deg(sky.peak(unix_seconds(during.start), unix_seconds(during.end)));
+        let trusted = satellite.age_days(during.start).abs() <= MAX_AGE_FOR_ELEVATION_DAYS && highest_deg.is_finite();
+        trusted.then_some((highest_deg * 10.0).round() / 10.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::testing::{at, iss, settings};
+    use super::*;
+
+    fn log() -> Log {
+        let mut log = Log::new(settings());
+        log.supply.satellite = Some(iss());
+        log
+    }
+
+    fn today(time: &str) -> Timestamp {
+        at(&format!("2019-12-10T{time}Z"))
+    }
+
+    #[test]
+    fn each_pass_is_reported_once_with_what_was_heard_in_it() {
+        let mut log = log();
+        let mut reports = Vec::new();
+        for step in 0..6 * 360 {
+            let now = today("09:00:00") + SignedDuration::from_secs(10 * step);
+            reports.extend(log.advance(now).map(|report| report.to_string()));
+            match now.strftime("%T").to_string().as_str() {
+                // The first two are just outside a pass.
+                "09:22:00" | "09:32:00" | "11:00:00" | "12:44:00" => log.hear(now..now, Outcome::Carrier),
+                // The second picture is finished after the satellite has set.
+                "12:40:00" | "12:46:20" | "14:15:00" => {
+                    log.hear(now - SignedDuration::from_mins(2)..now, Outcome::Pictures)
+                }
+                _ => {}
+            }
+        }
+        let expected = [
+            "the 11° pass at 09:22 UTC: nothing heard",
+            "the 57° pass at 10:57 UTC: a carrier, but no picture",
+            "the 49° pass at 12:34 UTC: 2 pictures",
+            "the 51° pass at 14:11 UTC: 1 picture",
+        ];
+        assert_eq!(reports, expected);
+        assert_eq!(log.outlook.last_pass.unwrap().to_string(), expected[3]);
+    }
+
+    #[test]
+    fn the_next_pass_is_the_one_under_way_and_follows_a_clock_that_jumps() {
+        let mut log = log();
+        for (now, rise) in [("11:00:00", "10:57"), ("11:08:30", "12:34"), ("09:00:00", "09:22")] {
+            assert_eq!(log.advance(today(now)), None);
+            assert_eq!(log.outlook.next_pass.unwrap().rise.strftime("%R").to_string(), rise);
+            assert_eq!(log.outlook.later_passes.len(), PASSES_SHOWN - 1);
+        }
+        assert_eq!(log.watched, None);
+        for now in [Timestamp::MIN, Timestamp::MAX] {
+            log.advance(now);
+            assert!(log.outlook.next_pass.is_none() && log.outlook.orbit_warning.is_some());
+        }
+    }
+
+    #[test]
+    fn a_picture_gets_its_highest_elevation_unless_the_elements_are_too_old() {
+        assert_eq!(log().elevation_deg(today("11:02:00")..today("11:04:00")), Some(57.2));
+        assert!(log().elevation_deg(today("10:00:00")..today("10:02:00")).unwrap() < 0.0);
+        assert_eq!(log().elevation_deg(at("2020-03-01T00:00:00Z")..at("2020-03-01T00:02:00Z")), None);
+    }
+}
