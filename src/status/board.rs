@@ -1,0 +1,110 @@
+//! The notice board: the station's threads write on it, and MQTT and the page read it when they please.
+//!
+//! It holds only the latest of everything. Nothing is queued for a reader, so no reader can make a writer wait for
+//! longer than a copy takes, or make memory grow.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::{Preview, State, Status};
+use crate::receiver::Spectrum;
+use crate::sstv::{Mode, Rows};
+
+/// However many people look, spectra are computed no more often than this.
+const SPECTRA_INTERVAL: Duration = Duration::from_millis(100);
+/// Spectra older than this show a signal that has gone.
+const SPECTRA_LIFETIME: Duration = Duration::from_secs(2);
+
+/// One line of the waterfall, and the audio beside it.
+pub(crate) struct Spectra {
+    /// `None` for a source of audio.
+    pub channel: Option<Spectrum>,
+    pub audio: Spectrum,
+}
+
+/// A handle on the board. Clones share it.
+#[derive(Clone)]
+pub(crate) struct Board(Arc<Mutex<Notices>>);
+
+struct Notices {
+    status: Status,
+    preview: Option<Preview>,
+    spectra: Option<(Instant, Arc<Spectra>)>,
+    spectra_wanted: bool,
+}
+
+impl Board {
+    pub fn new(status: Status) -> Self {
+        Self(Arc::new(Mutex::new(Notices { status, preview: None, spectra: None, spectra_wanted: false })))
+    }
+
+    pub fn status(&self) -> Status {
+        self.lock().status.clone()
+    }
+
+    /// Changes the status. The board is locked meanwhile, so `change` should only assign.
+    pub fn update(&self, change: impl FnOnce(&mut Status)) {
+        change(&mut self.lock().status);
+    }
+
+    /// Starts a new preview, and sets the state, mode and progress.
+    pub fn begin_picture(&self, mode: &'static Mode) {
+        let notices = &mut *self.lock();
+        let serial = notices.preview.as_ref().map_or(0, |preview| preview.serial) + 1;
+        notices.preview = Some(Preview::new(serial, mode));
+        notices.status.state = State::Receiving;
+        notices.status.mode = Some(mode.slug());
+        notices.status.progress_percent = Some(0);
+    }
+
+    /// Adds rows to the preview, and advances the progress.
+    pub fn add_rows(&self, rows: &Rows) {
+        let notices = &mut *self.lock();
+        if let Some(preview) = &mut notices.preview {
+            preview.paint(rows);
+            notices.status.progress_percent = Some(preview.progress_percent());
+        }
+    }
+
+    /// Goes back to listening. The preview stays until the next picture, so that readers can fetch its last rows.
+    pub fn end_picture(&self) {
+        self.update(|status| {
+            if status.state == State::Receiving {
+                status.state = State::Listening;
+            }
+            status.mode = None;
+            status.progress_percent = None;
+        });
+    }
+
+    /// Reads the latest preview, if there has been one. The board is locked meanwhile, so `read` should only copy.
+    pub fn preview<T>(&self, read: impl FnOnce(&Preview) -> T) -> Option<T> {
+        self.lock().preview.as_ref().map(read)
+    }
+
+    /// Calls `compute` only if somebody has asked for spectra since it last did.
+    pub fn offer_spectra(&self, compute: impl FnOnce() -> Spectra) {
+        {
+            let mut notices = self.lock();
+            let fresh = notices.spectra.as_ref().is_some_and(|(at, _)| at.elapsed() < SPECTRA_INTERVAL);
+            if fresh || !std::mem::take(&mut notices.spectra_wanted) {
+                return;
+            }
+        }
+        let spectra = Arc::new(compute());
+        self.lock().spectra = Some((Instant::now(), spectra));
+    }
+
+    /// The latest spectra, if they are recent. Asking is what causes the next ones to be computed.
+    pub fn ask_for_spectra(&self) -> Option<Arc<Spectra>> {
+        let mut notices = self.lock();
+        notices.spectra_wanted = true;
+        let (at, spectra) = notices.spectra.as_ref()?;
+        (at.elapsed() < SPECTRA_LIFETIME).then(|| Arc::clone(spectra))
+    }
+
+    /// A reader that panicked has damaged nothing, and must not stop reception.
+    fn lock(&self) -> MutexGuard<'_, Notices> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,167 @@
+//! What the station says about itself. MQTT's `status` topic and the live page show the same [`Status`].
+
+mod board;
+mod preview;
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+pub(crate) use board::{Board, Spectra};
+pub(crate) use preview::Preview;
+
+use crate::orbit::Outlook;
+use crate::receiver::{Activity, Meter};
+
+/// Raised only if a field is removed or changes its meaning.
+const FORMAT: u32 = 1;
+
+/// The station at one moment. Its JSON is a promise: add fields, but rename none.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Status {
+    format: u32,
+    pub version: &'static str,
+    pub station: String,
+    pub started: Timestamp,
+    pub state: State,
+    /// The slug of the mode being received.
+    pub mode: Option<&'static str>,
+    /// How much of the picture being received has gone by.
+    pub progress_percent: Option<u8>,
+    /// Where the radio is listening now; `None` for a source of audio.
+    pub frequency_hz: Option<u64>,
+    pub signal: Signal,
+    pub radio: Health,
+    /// `None` where no broker is configured.
+    pub broker: Option<Health>,
+    pub disk: Health,
+    pub counters: Counters,
+    pub last_picture: Option<LastPicture>,
+    #[serde(flatten)]
+    pub outlook: Outlook,
+}
+
+impl Status {
+    /// A station that has yet to open its radio.
+    pub fn new(station: &str, started: Timestamp) -> Self {
+        Self {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION"),
+            station: station.to_owned(),
+            started,
+            state: State::Starting,
+            mode: None,
+            progress_percent: None,
+            frequency_hz: None,
+            signal: Signal::default(),
+            radio: Health::failing("not opened yet"),
+            broker: None,
+            disk: Health::OK,
+            counters: Counters::default(),
+            last_picture: None,
+            outlook: Outlook::default(),
+        }
+    }
+
+    /// Each part that can fail, by its name in the JSON.
+    pub fn parts(&self) -> impl Iterator<Item = (&'static str, &Health)> {
+        [("radio", Some(&self.radio)), ("disk", Some(&self.disk)), ("broker", self.broker.as_ref())]
+            .into_iter()
+            .filter_map(|(name, health)| Some((name, health?)))
+    }
+}
+
+/// What the station is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum State {
+    Starting,
+    Listening,
+    Receiving,
+    /// No samples are arriving; [`Status::radio`] says why.
+    NoRadio,
+    Stopped,
+}
+
+/// What the receiver hears, rounded so that the JSON stays short.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub(crate) struct Signal {
+    pub heard: Heard,
+    pub level_dbfs: Option<f32>,
+    pub cnr_db: Option<f32>,
+    /// The tracked carrier's distance from [`Status::frequency_hz`].
+    pub carrier_offset_hz: Option<i32>,
+}
+
+impl From<Meter> for Signal {
+    fn from(meter: Meter) -> Self {
+        let to_a_tenth = |db: f32| (db * 10.0).round() / 10.0;
+        Self {
+            heard: match meter.activity {
+                Activity::Quiet => Heard::Nothing,
+                Activity::Carrier => Heard::Carrier,
+                Activity::Tones => Heard::Tones,
+                Activity::Picture => Heard::Picture,
+            },
+            level_dbfs: meter.level_dbfs.map(to_a_tenth),
+            cnr_db: meter.cnr_db.map(to_a_tenth),
+            carrier_offset_hz: meter.carrier_offset_hz.map(|hz| hz.round() as i32),
+        }
+    }
+}
+
+/// The receiver's [`Activity`], under the names that the JSON promises.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Heard {
+    #[default]
+    Nothing,
+    Carrier,
+    Tones,
+    Picture,
+}
+
+/// Whether a part works, and if not, why.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub(crate) struct Health {
+    ok: bool,
+    problem: Option<String>,
+}
+
+impl Health {
+    pub const OK: Self = Self { ok: true, problem: None };
+
+    /// The text is shown to anyone who can read the status, so it must hold no password.
+    pub fn failing(problem: impl Into<String>) -> Self {
+        Self { ok: false, problem: Some(problem.into()) }
+    }
+
+    pub fn problem(&self) -> Option<&str> {
+        self.problem.as_deref()
+    }
+}
+
+/// Counts since the daemon started, but for those marked as levels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub(crate) struct Counters {
+    pub pictures: u64,
+    pub incomplete_pictures: u64,
+    /// Times that the radio lost samples.
+    pub overflows: u64,
+    /// Times that the radio failed and had to be opened again.
+    pub radio_faults: u64,
+    /// A level: pictures that the broker is still owed.
+    pub unpublished_pictures: u64,
+    /// A level: pictures held in memory because the disk refused them.
+    pub unsaved_pictures: u64,
+}
+
+/// The newest picture.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub(crate) struct LastPicture {
+    /// The PNG, relative to the output directory.
+    pub file: String,
+    pub start: Timestamp,
+    pub mode: String,
+    pub complete: bool,
+    pub callsign: Option<String>,
+}
