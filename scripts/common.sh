@@ -1,0 +1,55 @@
+# shellcheck shell=sh
+# What the scripts share. Each sources this from the top of the checkout.
+
+say() {
+    echo "==> $*" >&2
+}
+
+fail() {
+    echo "error: $*" >&2
+    exit 2
+}
+
+as_root() {
+    if [ "$(id -u)" = 0 ]; then
+        "$@"
+    elif command -v sudo >/dev/null; then
+        sudo "$@"
+    else
+        fail "there is no sudo here; run this as root, then try again: $*"
+    fi
+}
+
+# One unreachable repository should not stop an installation that does not need it.
+update_package_lists() {
+    as_root apt-get -qq update >&2 || say "Some package lists could not be updated; going on with those at hand"
+}
+
+# Installs whichever of the given Debian packages are missing. Recommendations are left out: SoapySDR's would bring
+# in the driver of every radio that it knows.
+need_packages() {
+    if ! command -v apt-get >/dev/null; then
+        say "There is no apt here, so see to it that you have the equivalents of: $*"
+        return
+    fi
+    missing=
+    for package; do
+        dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -qx installed || missing="$missing $package"
+    done
+    [ -n "$missing" ] || return 0
+    say "Installing the missing system packages:$missing"
+    update_package_lists
+    # shellcheck disable=SC2086 # The list is to be split into words.
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get -q -y -o DPkg::Lock::Timeout=300 install --no-install-recommends $missing >&2 ||
+        fail "could not install$missing; mend what apt reports above, then try again"
+}
+
+# Makes sure of all that `cargo build` needs. An old cargo cannot even read Cargo.toml, and does not say why.
+need_build_tools() {
+    wanted=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+    PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
+    found=$(cargo --version 2>/dev/null | cut -d ' ' -f 2)
+    printf '%s\n' "$wanted" "$found" | sort -V -C ||
+        fail "sstvd needs Rust $wanted or later, and this machine has ${found:-none}; get it from https://rustup.rs"
+    need_packages gcc libc6-dev pkg-config libsoapysdr-dev "$@"
+}
