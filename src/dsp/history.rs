@@ -1,0 +1,98 @@
+//! The recent part of an endless stream, addressed by position in the whole stream.
+
+use std::ops::Range;
+
+/// A stream's items from some position up to the newest.
+#[derive(Default)]
+pub(crate) struct History<T> {
+    items: Vec<T>,
+    start: i64,
+}
+
+impl<T: Copy> History<T> {
+    pub fn new() -> Self {
+        Self { items: Vec::new(), start: 0 }
+    }
+
+    /// The position of the oldest item kept.
+    pub fn start(&self) -> i64 {
+        self.start
+    }
+
+    /// The position that the next item will have.
+    pub fn end(&self) -> i64 {
+        self.start + self.items.len() as i64
+    }
+
+    pub fn extend(&mut self, items: impl IntoIterator<Item = T>) {
+        self.items.extend(items);
+    }
+
+    /// The part of `range` that is kept.
+    pub fn get(&self, range: Range<i64>) -> &[T] {
+        let index = |position: i64| (position.clamp(self.start, self.end()) - self.start) as usize;
+        &self.items[index(range.start)..index(range.end.max(range.start))]
+    }
+
+    /// The kept item nearest to `position`. There must be one.
+    #[inline]
+    pub fn nearest(&self, position: i64) -> &T {
+        &self.items[(position.clamp(self.start, self.end() - 1) - self.start) as usize]
+    }
+
+    /// Fills `out` from `start` on, with the default value where nothing is kept.
+    pub fn copy_to(&self, start: i64, out: &mut [T])
+    where
+        T: Default,
+    {
+        let kept = self.get(start..start + out.len() as i64);
+        let missing = ((self.start - start).max(0) as usize).min(out.len());
+        out.fill(T::default());
+        out[missing..missing + kept.len()].copy_from_slice(kept);
+    }
+
+    /// A copy of the part of `range` that is kept.
+    pub fn excerpt(&self, range: Range<i64>) -> Self {
+        Self { start: range.start.clamp(self.start, self.end()), items: self.get(range).to_vec() }
+    }
+
+    pub fn items(&self) -> &[T] {
+        &self.items
+    }
+
+    pub fn items_mut(&mut self) -> &mut [T] {
+        &mut self.items
+    }
+
+    /// Allows the items before `position` to go. They go once they are an eighth of the whole, so that each
+    /// item is moved only a few times.
+    pub fn release_before(&mut self, position: i64) {
+        let count = (position.clamp(self.start, self.end()) - self.start) as usize;
+        if count > self.items.len() / 8 {
+            self.items.drain(..count);
+            self.start += count as i64;
+            // Give back what a long stretch took, but not the little that the steady state needs.
+            self.items.shrink_to((self.items.len() * 3 / 2).max(1 << 15));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn positions_survive_a_release_and_missing_items_read_as_zero() {
+        let mut history = History::new();
+        history.extend(1..=10);
+        history.release_before(4);
+        assert_eq!((history.start(), history.end()), (4, 10));
+        assert_eq!(history.get(2..6), [5, 6]);
+        assert_eq!((*history.nearest(0), *history.nearest(99)), (5, 10));
+        let mut window = [9; 9];
+        history.copy_to(2, &mut window);
+        assert_eq!(window, [0, 0, 5, 6, 7, 8, 9, 10, 0]);
+        history.copy_to(-50, &mut window);
+        assert_eq!(window, [0; 9]);
+    }
+}

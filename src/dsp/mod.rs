@@ -1,0 +1,34 @@
+//! Signal-processing blocks that know nothing of radio.
+//!
+//! The hot loops are plain Rust over slices, shaped so that the compiler vectorises them. [`vectorised`]
+//! compiles each a second time for AVX2 and picks at run time; on arm64, NEON is always there.
+
+mod history;
+mod mixer;
+mod resampler;
+mod smoother;
+mod spectrum;
+mod statistics;
+mod tone_fit;
+mod trigonometry;
+
+pub(crate) use history::History;
+pub(crate) use mixer::Mixer;
+pub(crate) use resampler::{Passband, Resampler};
+pub(crate) use smoother::{Observation, Trend, smooth};
+pub(crate) use spectrum::{Periodogram, RealFft, Spectrum, hann, peak_offset, ramp};
+pub(crate) use statistics::{argmax, decibels, mean, median, quantile};
+pub(crate) use tone_fit::SteadyTone;
+pub(crate) use trigonometry::{angle, phasor};
+
+/// Declares a function that is also compiled for AVX2, with the version chosen at run time.
+macro_rules! vectorised {
+    ($function:item) => {
+        #[multiversion::multiversion(targets("x86_64+avx2"))]
+        $function
+    };
+}
+pub(crate) use vectorised;
+
+/// How many `f32` values the widest vector holds.
+pub(crate) const LANES: usize = 8;
