@@ -1,0 +1,121 @@
+//! Frequency discriminators, each integrated to give the phase.
+
+use std::f32::consts::TAU;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+
+use super::NARROW_IQ_RATE_HZ;
+use super::phase::{BIN_HZ, BLOCK, Strength, taper};
+use crate::dsp::{RealFft, angle, ramp, vectorised};
+
+/// Half the width of an ordinary narrow-FM receiver's filter.
+const ORDINARY_HALF_WIDTH_HZ: f32 = 7000.0;
+/// The first guess always takes in the first two sidebands.
+const LEAST_HALF_WIDTH_HZ: f32 = 4300.0;
+const FILTER_SLOPE_HZ: f32 = 700.0;
+/// A band is worth its noise to the first guess if it stands this many times above the noise floor.
+const WORTHWHILE_LEVEL: f32 = 1.12;
+
+pub(super) struct Discriminator {
+    forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
+    scratch: Vec<Complex32>,
+    filtered: Vec<Complex32>,
+    real_fft: RealFft,
+    bins: Vec<Complex32>,
+    /// Integrators for all of the audio, and for the SSTV tones alone.
+    whole_band: Vec<Complex32>,
+    tone_band: Vec<Complex32>,
+}
+
+impl Discriminator {
+    pub fn new() -> Self {
+        let mut planner = FftPlanner::new();
+        let (forward, inverse) = (planner.plan_fft_forward(BLOCK), planner.plan_fft_inverse(BLOCK));
+        Self {
+            scratch: vec![Complex32::ZERO; forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())],
+            forward,
+            inverse,
+            filtered: vec![Complex32::ZERO; BLOCK],
+            real_fft: RealFft::new(BLOCK),
+            bins: vec![Complex32::ZERO; BLOCK / 2 + 1],
+            whole_band: integrator(|hz| ramp(hz, 50.0, 200.0)),
+            tone_band: integrator(|hz| ramp(hz, 600.0, 1000.0) * ramp(hz, 3400.0, 2700.0)),
+        }
+    }
+
+    /// A limiter and discriminator on the whole block: exact for a strong signal.
+    pub fn wideband(&mut self, block: &[Complex32], phase: &mut [f32]) {
+        limited_steps(block, phase);
+        integrate(&mut self.real_fft, &mut self.bins, &self.whole_band, phase);
+    }
+
+    /// The same behind an ordinary receiver's filter.
+    pub fn ordinary(&mut self, block: &[Complex32], phase: &mut [f32]) {
+        self.transform(block);
+        self.filter(ORDINARY_HALF_WIDTH_HZ);
+        limited_steps(&self.filtered, phase);
+        integrate(&mut self.real_fft, &mut self.bins, &self.whole_band, phase);
+    }
+
+    /// A first guess for a weak signal. With no limiter there is more hiss, but there are no clicks.
+    pub fn without_limiter(&mut self, block: &[Complex32], strength: Strength, phase: &mut [f32]) {
+        self.transform(block);
+        self.filter(self.occupied_half_width_hz(strength.noise_density));
+        for (step, pair) in phase[1..].iter_mut().zip(self.filtered.windows(2)) {
+            *step = (pair[1] * pair[0].conj()).im / strength.carrier_power;
+        }
+        integrate(&mut self.real_fft, &mut self.bins, &self.tone_band, phase);
+    }
+
+    fn transform(&mut self, block: &[Complex32]) {
+        self.filtered.copy_from_slice(block);
+        self.forward.process_with_scratch(&mut self.filtered, &mut self.scratch);
+    }
+
+    /// How far the sidebands reach above the noise, which depends on the deviation.
+    fn occupied_half_width_hz(&self, noise_density: f32) -> f32 {
+        let cost = 2.0 * WORTHWHILE_LEVEL * noise_density * (NARROW_IQ_RATE_HZ * BLOCK as f64) as f32;
+        let (mut worth, mut best) = (0.0, (0.0, LEAST_HALF_WIDTH_HZ));
+        for bin in (LEAST_HALF_WIDTH_HZ / BIN_HZ) as usize..BLOCK / 2 {
+            worth += self.filtered[bin].norm_sqr() + self.filtered[BLOCK - bin].norm_sqr() - cost;
+            if worth > best.0 {
+                best = (worth, bin as f32 * BIN_HZ);
+            }
+        }
+        best.1
+    }
+
+    /// Low-passes the transformed block and transforms it back.
+    fn filter(&mut self, half_width_hz: f32) {
+        let (open_hz, closed_hz) = (half_width_hz - FILTER_SLOPE_HZ / 2.0, half_width_hz + FILTER_SLOPE_HZ / 2.0);
+        for (bin, value) in (0_i32..).zip(&mut self.filtered) {
+            *value *= ramp(bin.min(BLOCK as i32 - bin) as f32 * BIN_HZ, closed_hz, open_hz) / BLOCK as f32;
+        }
+        self.inverse.process_with_scratch(&mut self.filtered, &mut self.scratch);
+    }
+}
+
+/// The response that sums steps into a phase, times `gain` at each frequency.
+fn integrator(gain: impl Fn(f32) -> f32) -> Vec<Complex32> {
+    let response =
+        |bin: f32| gain(bin * BIN_HZ) / (1.0 - Complex32::cis(-TAU * bin.max(1.0) / BLOCK as f32)) / BLOCK as f32;
+    (0..=BLOCK / 2).map(|bin| response(bin as f32)).collect()
+}
+
+fn integrate(fft: &mut RealFft, bins: &mut [Complex32], response: &[Complex32], steps: &mut [f32]) {
+    taper(steps);
+    fft.forward(steps, bins);
+    bins.iter_mut().zip(response).for_each(|(bin, response)| *bin *= response);
+    fft.inverse(bins, steps);
+}
+
+vectorised! {
+    fn limited_steps(block: &[Complex32], steps: &mut [f32]) {
+        for ((step, &now), before) in steps[1..].iter_mut().zip(&block[1..]).zip(block) {
+            *step = angle(now * before.conj());
+        }
+    }
+}
