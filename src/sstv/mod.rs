@@ -1,7 +1,36 @@
 //! Audio to pictures.
+//!
+//! A picture is decoded twice. [`listen`] runs as the audio arrives: it finds pictures, follows their lines and
+//! draws a quick preview. When one ends it hands over a [`Capture`], which [`develop`] turns into the finished
+//! picture with all of its timing, tuning and noise known.
 
+pub(crate) mod callsign;
+mod capture;
+pub(crate) mod colour;
+mod develop;
+mod listen;
 pub(crate) mod mode;
 mod picture;
+mod plane;
+mod raster;
+mod subcarrier;
+mod tone_map;
 
+pub(crate) use capture::Capture;
+pub(crate) use develop::{Treatment, denoise_rgb, develop};
+pub(crate) use listen::{Heard, Listener, Search};
 pub use mode::{Mode, UnknownMode};
 pub use picture::{Carrier, FoundBy, Levels, Picture, Rows, Start};
+
+/// The sample rate of the audio. Its 5 kHz of bandwidth hold all that a clean PD120 has to give.
+pub(crate) const RATE_HZ: f64 = 12_000.0;
+const SAMPLES_PER_MS: f64 = RATE_HZ / 1000.0;
+/// Every audio signal-to-noise ratio is measured in this bandwidth.
+pub(crate) const SNR_BANDWIDTH_HZ: f32 = 2500.0;
+
+pub(crate) fn tune(name: &str, default: f32) -> f32 {
+    static V: std::sync::LazyLock<Vec<(String, f32)>> = std::sync::LazyLock::new(|| {
+        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_owned(), v.parse().ok()?))).collect()
+    });
+    V.iter().find(|v| v.0 == name).map_or(default, |v| v.1)
+}

@@ -9,7 +9,7 @@ const LEADER: Tone = Tone { hz: LEADER_HZ, ms: 300.0 };
 pub(crate) const VIS_MS: f64 = 910.0;
 const VIS_BREAK: Tone = Tone { hz: 1200.0, ms: 10.0 };
 /// The start and stop bits.
-const VIS_FRAME: Tone = Tone { hz: 1200.0, ms: 30.0 };
+pub(crate) const VIS_FRAME: Tone = Tone { hz: 1200.0, ms: 30.0 };
 const VIS_ONE_HZ: f64 = 1100.0;
 const VIS_ZERO_HZ: f64 = 1300.0;
 /// The first byte of every 16-bit VIS.
@@ -57,6 +57,11 @@ impl Header {
         }
     }
 
+    /// How long the whole header lasts.
+    pub fn ms(self) -> f64 {
+        self.tones().iter().map(|tone| tone.ms).sum()
+    }
+
     /// The whole header, as sent.
     pub fn tones(self) -> Vec<Tone> {
         let vis = || [vec![LEADER, VIS_BREAK, LEADER], self.code_tones()].concat();
@@ -99,16 +104,12 @@ pub(crate) fn avt_countdown(mode_bits: u8) -> Vec<Tone> {
 mod tests {
     use super::*;
 
-    fn length_ms(header: Header) -> f64 {
-        header.tones().iter().map(|tone| tone.ms).sum()
-    }
-
     #[test]
     fn headers_have_their_published_lengths() {
-        assert_eq!(length_ms(Header::vis(0x5F)), VIS_MS);
-        assert_eq!(length_ms(Header::ExtendedVis(0x25)), 1150.0);
-        assert_eq!(length_ms(Header::NarrowFsk(2)), 950.0);
-        assert!((length_ms(Header::Avt { vis: 0x44, countdown_bits: 5 }) - 8042.25).abs() < 0.01);
+        assert_eq!(Header::vis(0x5F).ms(), VIS_MS);
+        assert_eq!(Header::ExtendedVis(0x25).ms(), 1150.0);
+        assert_eq!(Header::NarrowFsk(2).ms(), 950.0);
+        assert!((Header::Avt { vis: 0x44, countdown_bits: 5 }.ms() - 8042.25).abs() < 0.01);
     }
 
     #[test]

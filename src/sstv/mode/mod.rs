@@ -8,7 +8,7 @@ use std::str::FromStr;
 
 pub(crate) use header::{
     AVT_FRAME_MS, AVT_FRAMES, AVT_VIS_REPEATS, FSK_BIT_MS, FSK_GUARD, FSK_ONE_HZ, FSK_SYMBOL_BITS, FSK_ZERO_HZ, Header,
-    LEADER_HZ, VIS_MS, avt_countdown, fsk_symbols,
+    LEADER_HZ, VIS_FRAME, VIS_MS, avt_countdown, fsk_symbols,
 };
 
 /// An SSTV mode, such as PD120 or Robot 36.
@@ -198,9 +198,19 @@ impl Mode {
         Some(SyncPulse { start_ms, ms: sync.ms(), porch })
     }
 
-    /// Whether the lines of two modes are alike, so that only their number tells the modes apart.
-    pub(crate) fn has_lines_of(&self, other: &Mode) -> bool {
-        self.band == other.band && self.layouts == other.layouts
+    /// How far into a line its sync pulse starts: zero, except in Scottie.
+    pub(crate) fn sync_start_ms(&self) -> f64 {
+        self.sync().map_or(0.0, |sync| sync.start_ms)
+    }
+
+    /// From the end of the header to the first line's sync pulse.
+    pub(crate) fn first_sync_ms(&self) -> f64 {
+        self.lead_in.map_or(0.0, |tone| tone.ms) + self.sync_start_ms()
+    }
+
+    /// Whether the sync pulses of two modes are too alike to tell them apart.
+    pub(crate) fn has_rhythm_of(&self, other: &Mode) -> bool {
+        self.band == other.band && self.line_ms() == other.line_ms()
     }
 
     fn rows_before(&self, line: usize, of: usize) -> usize {

@@ -1,0 +1,193 @@
+//! Overlapping two-dimensional block transforms of a plane.
+//!
+//! Both transforms are separable, so the vertical one is done once for a whole band of blocks, and each block
+//! costs only a 16 by 16 matrix product.
+
+use std::f32::consts::PI;
+
+use super::noise::RowNoise;
+use crate::dsp::{LANES, vectorised};
+use crate::sstv::plane::Plane;
+
+pub(super) const SIZE: usize = 16;
+/// Blocks start this far apart, so each pixel lies in sixteen.
+const STEP: usize = 4;
+/// The mirrored border that gives the outermost pixels their share of blocks.
+const BORDER: usize = SIZE - STEP;
+
+/// Coefficients by vertical frequency, then by horizontal.
+pub(super) type Block = [[f32; SIZE]; SIZE];
+
+/// A one-dimensional transform, used along both axes.
+pub(super) struct Basis {
+    /// By frequency, then by pixel; and the same transposed.
+    analysis: Block,
+    analysis_by_pixel: Block,
+    synthesis: Block,
+    /// The gain at each pixel of analysis followed by synthesis.
+    window: [f32; SIZE],
+    /// The coefficients of a flat block, scaled to unit length.
+    pub flat: Block,
+}
+
+impl Basis {
+    /// The discrete cosine transform, with a gentle window on the way back to hide block edges.
+    pub fn cosine() -> Self {
+        let wave = |frequency: usize, pixel: usize| {
+            (PI * frequency as f32 * (pixel as f32 + 0.5) / SIZE as f32).cos()
+                * if frequency == 0 { 0.5_f32.sqrt() } else { 1.0 }
+        };
+        Self::new(wave, |_| 1.0, |pixel| 0.4 + 0.6 * arch(pixel))
+    }
+
+    /// A windowed Fourier transform: eight cosines, then the eight sines of the same frequencies.
+    pub fn fourier() -> Self {
+        let wave = |frequency: usize, pixel: usize| {
+            let radians = 2.0 * PI * ((frequency % (SIZE / 2)) as f32 + 0.5) * (pixel as f32 + 0.5) / SIZE as f32;
+            if frequency < SIZE / 2 { radians.cos() } else { radians.sin() }
+        };
+        Self::new(wave, |pixel| 2.0_f32.sqrt() * arch(pixel), arch)
+    }
+
+    fn new(wave: impl Fn(usize, usize) -> f32, before: impl Fn(usize) -> f32, after: impl Fn(usize) -> f32) -> Self {
+        let matrix = |entry: &dyn Fn(usize, usize) -> f32| -> Block {
+            std::array::from_fn(|row| std::array::from_fn(|column| entry(row, column)))
+        };
+        let scale = (2.0 / SIZE as f32).sqrt();
+        let analysis = matrix(&|frequency, pixel| scale * wave(frequency, pixel) * before(pixel));
+        let sums = analysis.map(|row| row.iter().sum::<f32>());
+        let length: f32 = sums.iter().map(|sum| sum * sum).sum();
+        Self {
+            analysis,
+            analysis_by_pixel: matrix(&|pixel, frequency| analysis[frequency][pixel]),
+            synthesis: matrix(&|frequency, pixel| scale * wave(frequency, pixel) * after(pixel)),
+            window: std::array::from_fn(|pixel| before(pixel) * after(pixel)),
+            flat: matrix(&|vertical, horizontal| sums[vertical] * sums[horizontal] / length),
+        }
+    }
+
+    /// The noise's variance at each horizontal frequency, in a block whose rows have the given noise.
+    fn variances<'a>(&self, rows: impl Iterator<Item = &'a RowNoise>) -> [f32; SIZE] {
+        let mut covariance = [0.0; SIZE];
+        let total: f32 = self.window.iter().sum();
+        for (row, weight) in rows.zip(self.window) {
+            covariance.iter_mut().zip(row).for_each(|(sum, value)| *sum += value * weight / total);
+        }
+        self.analysis.map(|wave| {
+            let overlap = |distance: usize| {
+                wave.iter().zip(&wave[distance..]).map(|(a, b)| a * b).sum::<f32>()
+                    * if distance == 0 { 1.0 } else { 2.0 }
+            };
+            (0..SIZE).map(|distance| overlap(distance) * covariance[distance]).sum::<f32>().max(1e-4)
+        })
+    }
+}
+
+fn arch(pixel: usize) -> f32 {
+    (PI * (pixel as f32 + 0.5) / SIZE as f32).sin()
+}
+
+/// Decides what is kept of a block.
+pub(super) trait Shrink<const PLANES: usize> {
+    /// Changes the first of `blocks`, and returns how far the result is to be trusted.
+    fn shrink(&self, blocks: &mut [Block; PLANES], flat: &Block, variances: &[f32; SIZE]) -> f32;
+}
+
+/// The index in `0..length` that `padded` mirrors.
+fn mirror(padded: usize, length: usize) -> usize {
+    let index = padded as isize - BORDER as isize;
+    (index.max(-1 - index).min(2 * length as isize - 1 - index)) as usize
+}
+
+vectorised! {
+    /// Transforms every block of the `planes`, shrinks it, and returns the weighted mean of the results.
+    pub(super) fn filter<const PLANES: usize, S: Shrink<PLANES>>(basis: &Basis, planes: [&Plane; PLANES], noise: &[RowNoise], shrink: S) -> Plane {
+        let (width, height) = (planes[0].width, planes[0].height());
+        let padded_width = (width + 2 * BORDER).next_multiple_of(LANES);
+        let mut pixels = vec![0.0; SIZE * padded_width];
+        let mut bands = [(); PLANES].map(|()| pixels.clone());
+        let (mut kept, mut band_weights) = (pixels.clone(), vec![0.0; padded_width]);
+        let (mut sum, mut weights) = (Plane::filled(width, height, 0.0), Plane::filled(width, height, 0.0));
+        let mut blocks = [[[0.0; SIZE]; SIZE]; PLANES];
+
+        for top in (0..height + BORDER).step_by(STEP) {
+            for (plane, band) in planes.iter().zip(&mut bands) {
+                for (row, padded) in pixels.chunks_exact_mut(padded_width).enumerate() {
+                    pad(plane.row(mirror(top + row, height)), padded);
+                }
+                transform_columns(&basis.analysis, &pixels, band);
+            }
+            let variances = basis.variances((top..top + SIZE).map(|row| &noise[mirror(row, height)]));
+            kept.fill(0.0);
+            band_weights.fill(0.0);
+            for left in (0..width + BORDER).step_by(STEP) {
+                for (block, band) in blocks.iter_mut().zip(&bands) {
+                    for (pair, rows) in block.as_chunks_mut::<2>().0.iter_mut().zip(band.chunks_exact(2 * padded_width)) {
+                        *pair = combine([&rows[left..], &rows[padded_width + left..]], &basis.analysis_by_pixel);
+                    }
+                }
+                let weight = shrink.shrink(&mut blocks, &basis.flat, &variances);
+                for (pair, rows) in blocks[0].as_chunks::<2>().0.iter().zip(kept.chunks_exact_mut(2 * padded_width)) {
+                    let [upper, lower] = combine([&pair[0], &pair[1]], &basis.synthesis);
+                    add_scaled(&mut rows[left..][..SIZE], &upper, weight);
+                    add_scaled(&mut rows[padded_width + left..][..SIZE], &lower, weight);
+                }
+                add_scaled(&mut band_weights[left..][..SIZE], &basis.window, weight);
+            }
+            let synthesis_by_pixel: Block = std::array::from_fn(|pixel| basis.synthesis.map(|wave| wave[pixel]));
+            transform_columns(&synthesis_by_pixel, &kept, &mut pixels);
+            for (row, padded) in pixels.chunks_exact(padded_width).enumerate() {
+                if let Some(target) = (top + row).checked_sub(BORDER).filter(|&target| target < height) {
+                    add_scaled(sum.row_mut(target), &padded[BORDER..], 1.0);
+                    add_scaled(weights.row_mut(target), &band_weights[BORDER..], basis.window[row]);
+                }
+            }
+        }
+        sum.codes.iter_mut().zip(weights.codes).for_each(|(code, weight)| *code /= weight);
+        sum
+    }
+}
+
+#[inline(always)]
+fn pad(row: &[f32], padded: &mut [f32]) {
+    padded[BORDER..][..row.len()].copy_from_slice(row);
+    for index in (0..BORDER).chain(BORDER + row.len()..padded.len()) {
+        padded[index] = row[mirror(index, row.len())];
+    }
+}
+
+#[inline(always)]
+fn add_scaled(sum: &mut [f32], values: &[f32], scale: f32) {
+    sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value * scale);
+}
+
+/// For each of two rows, the rows of `matrix` weighted by its first values. Doing two shares the loads.
+#[inline(always)]
+fn combine(rows: [&[f32]; 2], matrix: &Block) -> [[f32; SIZE]; 2] {
+    let (first, second) = (&rows[0][..SIZE], &rows[1][..SIZE]);
+    let (mut upper, mut lower) = ([0.0; SIZE], [0.0; SIZE]);
+    for index in 0..SIZE {
+        for lane in 0..SIZE {
+            upper[lane] += first[index] * matrix[index][lane];
+            lower[lane] += second[index] * matrix[index][lane];
+        }
+    }
+    [upper, lower]
+}
+
+/// `out = matrix * band`, where each has [`SIZE`] rows.
+#[inline(always)]
+fn transform_columns(matrix: &Block, band: &[f32], out: &mut [f32]) {
+    let width = band.len() / SIZE;
+    for (weights, out) in matrix.iter().zip(out.chunks_exact_mut(width)) {
+        out.fill(0.0);
+        for (weights, rows) in weights.as_chunks::<4>().0.iter().zip(band.chunks_exact(4 * width)) {
+            let (a, b, c, d) =
+                (&rows[..width], &rows[width..][..width], &rows[2 * width..][..width], &rows[3 * width..][..width]);
+            for column in 0..width {
+                out[column] += (a[column] * weights[0] + b[column] * weights[1])
+                    + (c[column] * weights[2] + d[column] * weights[3]);
+            }
+        }
+    }
+}

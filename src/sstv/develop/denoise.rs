@@ -1,0 +1,96 @@
+//! Filters noise out of a picture's planes, in two dimensions.
+//!
+//! Noise is independent from row to row and rises with horizontal frequency; pictures are neither. The noise is
+//! measured in the audio, so the filter fades out as it does.
+
+use super::blocks::{Basis, filter};
+use super::noise::RowNoise;
+use super::shrink::{CosineWiener, FourierWiener, GuidedWiener, Threshold};
+use crate::sstv::mode::Colour;
+use crate::sstv::plane::Plane;
+use crate::sstv::tune;
+
+/// A picture's planes, and the noise in each of their rows.
+#[derive(Clone)]
+pub(super) struct Reading {
+    pub colour: Colour,
+    pub planes: Vec<Plane>,
+    pub noise: Vec<Vec<RowNoise>>,
+}
+
+/// A first estimate, from the reading alone.
+pub(super) fn rough(reading: &Reading) -> Vec<Plane> {
+    let basis = Basis::cosine();
+    with_luma_first(reading, &[], |planes, _, noise| {
+        planes
+            .iter()
+            .zip(noise)
+            .map(|(plane, noise)| filter(&basis, [plane], noise, Threshold(tune("THR", 10.0))))
+            .collect()
+    })
+}
+
+/// A better estimate, from the reading and an estimate of it.
+pub(super) fn improve(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
+    let basis = Basis::fourier();
+    with_luma_first(reading, estimate, |planes, estimate, noise| {
+        (0..planes.len())
+            .map(|index| {
+                filter(&basis, [&planes[index], &estimate[index]], &noise[index], FourierWiener(tune("MU1", 1.0)))
+            })
+            .collect()
+    })
+}
+
+/// The last estimate, in which the luma guides the chroma.
+pub(super) fn finish(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
+    let basis = Basis::cosine();
+    with_luma_first(reading, estimate, |planes, estimate, noise| {
+        let luma = filter(&basis, [&planes[0], &estimate[0]], &noise[0], CosineWiener(tune("MU2", 1.0)));
+        let chroma = |index: usize| {
+            let guide = luma.with_rows_merged_to(planes[index].height());
+            filter(
+                &basis,
+                [&planes[index], &estimate[index], &guide],
+                &noise[index],
+                GuidedWiener(tune("MU3", 1.0), tune("GW", 100.0)),
+            )
+        };
+        let chroma: Vec<Plane> = (1..planes.len()).map(chroma).collect();
+        [luma].into_iter().chain(chroma).collect()
+    })
+}
+
+/// Runs `stage` on planes of which the first is brightness. Red, green and blue are turned so that it is, since
+/// most of what they hold they hold in common.
+fn with_luma_first(
+    reading: &Reading,
+    estimate: &[Plane],
+    stage: impl Fn(&[Plane], &[Plane], &[Vec<RowNoise>]) -> Vec<Plane>,
+) -> Vec<Plane> {
+    if reading.colour != Colour::Rgb {
+        return stage(&reading.planes, estimate, &reading.noise);
+    }
+    let [third, half, sixth] = [3.0_f32, 2.0, 6.0].map(|parts| parts.sqrt().recip());
+    let turn = [[third; 3], [half, 0.0, -half], [sixth, -2.0 * sixth, sixth]];
+    let turn_back = [0, 1, 2].map(|column| turn.map(|row| row[column]));
+    let [red, green, blue] = [0, 1, 2].map(|plane| &reading.noise[plane]);
+    let shared: Vec<RowNoise> = (0..red.len())
+        .map(|row| std::array::from_fn(|lag| (red[row][lag] + green[row][lag] + blue[row][lag]) / 3.0))
+        .collect();
+    mix(&stage(&mix(&reading.planes, turn), &mix(estimate, turn), &vec![shared; 3]), turn_back)
+}
+
+fn mix(planes: &[Plane], matrix: [[f32; 3]; 3]) -> Vec<Plane> {
+    let [a, b, c] = planes else { return Vec::new() };
+    let mixed = |weights: [f32; 3]| {
+        let codes = a
+            .codes
+            .iter()
+            .zip(&b.codes)
+            .zip(&c.codes)
+            .map(|((a, b), c)| a * weights[0] + b * weights[1] + c * weights[2]);
+        Plane { width: a.width, codes: codes.collect() }
+    };
+    matrix.map(mixed).into()
+}

@@ -1,0 +1,173 @@
+//! Reads a noisy picture a second time, against the tone that its filtered self would have made.
+//!
+//! Near its threshold, a tone's phase slips whole turns, and each slip is a bright or dark streak. Turned back by
+//! a good guess, the tone is nearly steady. A narrow filter then follows it without slipping, and what is left
+//! can be measured linearly, over a wider band than the first reading dared.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex32;
+
+use crate::dsp::{History, RealFft, hann, phasor, ramp, vectorised};
+use crate::sstv::mode::Segment;
+use crate::sstv::plane::Plane;
+use crate::sstv::raster::{LineTiming, add_pixels, unwrap_phase};
+use crate::sstv::subcarrier::{Subcarrier, ToneFilter};
+use crate::sstv::{Mode, RATE_HZ, tune};
+
+/// The tone's sidebands reach this much further than its modulation does: half its swing.
+const SWING_HZ: f32 = 400.0;
+
+/// The gain with which modulation at `hz` is measured.
+pub(super) fn gain(hz: f32, half_width_hz: f32) -> f32 {
+    ramp(hz, 1.4 * half_width_hz, 0.6 * half_width_hz)
+}
+
+pub(super) struct Feedback {
+    mode: &'static Mode,
+    subcarrier: Subcarrier,
+    fft: RealFft,
+    phase: Vec<f32>,
+    steady: Vec<Complex32>,
+    bins: Vec<Complex32>,
+}
+
+impl Feedback {
+    pub fn new(mode: &'static Mode) -> Self {
+        let subcarrier = Subcarrier::new(mode.line_ms());
+        let length = subcarrier.len();
+        Self {
+            mode,
+            subcarrier,
+            fft: RealFft::new(length),
+            phase: vec![0.0; length],
+            steady: vec![Complex32::ZERO; length],
+            bins: vec![Complex32::ZERO; length / 2 + 1],
+        }
+    }
+
+    /// Sets the rows of `planes` that `line` holds to those of `guess`, plus their measured error.
+    pub fn read(
+        &mut self,
+        audio: &History<f32>,
+        line: usize,
+        timing: LineTiming,
+        half_width_hz: f32,
+        guess: &[Plane],
+        planes: &mut [Plane],
+    ) {
+        let mode = self.mode;
+        self.subcarrier.load(audio, timing.at(mode, 0.0));
+        let filter = ToneFilter::new(
+            mode.band.centre_hz() as f32 + timing.offset_hz,
+            (half_width_hz + SWING_HZ) * tune("FW", 1.2),
+        );
+        let line_start = self.subcarrier.position(timing.at(mode, 0.0));
+        let samples_per_ms = (self.subcarrier.position(timing.at(mode, mode.line_ms())) - line_start) / mode.line_ms();
+        let tone = self.subcarrier.tone(filter);
+        let shift_hz = f64::from(timing.offset_hz - tone.centre_hz);
+        expected_phase(mode, guess, line, (line_start, samples_per_ms), shift_hz, &mut self.phase);
+        turn_back(tone.samples, &self.phase);
+        let reach = (RATE_HZ as f32 / (tune("WB", 0.4) * half_width_hz) / 2.0) as usize;
+        low_pass(tone.samples, reach, &mut self.steady);
+        unwrap_phase(&self.steady, &mut self.phase);
+        add_across(tone.samples, &self.steady, &mut self.phase);
+        self.smooth_phase(half_width_hz);
+        for scan in mode.scans(line) {
+            let row = planes[scan.plane].row_mut(scan.row);
+            row.copy_from_slice(guess[scan.plane].row(scan.row));
+            add_pixels(&self.phase, timing.samples_of(mode, scan, &self.subcarrier), mode.band, row);
+        }
+    }
+
+    fn smooth_phase(&mut self, half_width_hz: f32) {
+        let length = self.phase.len() as f32;
+        self.fft.forward(&mut self.phase, &mut self.bins);
+        for (index, bin) in (0_i32..).zip(&mut self.bins) {
+            *bin *= gain(index as f32 * RATE_HZ as f32 / length, half_width_hz) / length;
+        }
+        self.fft.inverse(&mut self.bins, &mut self.phase);
+    }
+}
+
+/// The phase that `planes` would give the tone, at each sample round `line`, which starts at the given sample.
+fn expected_phase(
+    mode: &Mode,
+    planes: &[Plane],
+    line: usize,
+    (line_start, samples_per_ms): (f64, f64),
+    shift_hz: f64,
+    phase: &mut [f32],
+) {
+    let band = mode.band;
+    let (mut next, mut radians, mut from) = (0, 0.0, 0.0);
+    // Carries a steady tone on up to the sample position `to`.
+    let mut glide = |hz: f64, to: f64| {
+        if to > from {
+            let step = (hz + shift_hz) * (TAU / RATE_HZ);
+            while (next as f64) < to && next < phase.len() {
+                phase[next] = (radians + step * (next as f64 - from)) as f32;
+                next += 1;
+            }
+            (radians, from) = (radians + step * (to - from), to);
+        }
+    };
+    let mut hz = band.centre_hz();
+    for neighbour in line.saturating_sub(1)..(line + 2).min(mode.lines) {
+        let start = line_start + (neighbour as f64 - line as f64) * mode.line_ms() * samples_per_ms;
+        glide(band.sync_hz, start);
+        let mut rows = mode.scans(neighbour).map(|scan| planes[scan.plane].row(scan.row));
+        for (start_ms, segment) in mode.segments(neighbour) {
+            let (start, length) = (start + start_ms * samples_per_ms, segment.ms() * samples_per_ms);
+            match segment {
+                Segment::Sync { .. } => hz = band.sync_hz,
+                Segment::Steady(tone) => hz = tone.hz,
+                Segment::Hold { .. } => {}
+                Segment::Scan { .. } => {
+                    let in_reach = start + length > 0.0 && start < line_start * 2.0 + mode.line_ms() * samples_per_ms;
+                    let pixel = length / mode.width() as f64;
+                    for (edge, &code) in (1..).zip(rows.next().filter(|_| in_reach).unwrap_or_default()) {
+                        hz = band.black_hz + f64::from(code) * band.hz_per_code();
+                        glide(hz, start + f64::from(edge) * pixel);
+                    }
+                }
+            }
+            glide(hz, start + length);
+        }
+    }
+    glide(hz, f64::from(u16::MAX));
+}
+
+vectorised! {
+    fn turn_back(tone: &mut [Complex32], phase: &[f32]) {
+        for (sample, phase) in tone.iter_mut().zip(phase) {
+            *sample *= phasor(-phase);
+        }
+    }
+}
+
+vectorised! {
+    /// A Hann window that reaches `reach` samples to each side.
+    fn low_pass(tone: &[Complex32], reach: usize, out: &mut [Complex32]) {
+        out.fill(Complex32::ZERO);
+        let length = 2 * reach + 1;
+        for tap in 0..length {
+            let weight = hann(tap, length) * 2.0 / length as f32;
+            for (out, sample) in out[reach..].iter_mut().zip(&tone[tap..]) {
+                *out += sample * weight;
+            }
+        }
+    }
+}
+
+vectorised! {
+    /// Adds to the phase of `steady` the part of `tone` that lies across it, as an angle.
+    fn add_across(tone: &[Complex32], steady: &[Complex32], phase: &mut [f32]) {
+        let level = (steady.iter().step_by(16).map(Complex32::norm_sqr).sum::<f32>() * 16.0 / steady.len() as f32).sqrt();
+        let (a, b) = (tune("LA", 0.5), tune("LB", 0.5));
+        for ((phase, sample), steady) in phase.iter_mut().zip(tone).zip(steady) {
+            let amplitude = steady.norm_sqr().sqrt();
+            *phase += (sample * steady.conj()).im / (amplitude * (a * amplitude + b * level) + f32::MIN_POSITIVE);
+        }
+    }
+}

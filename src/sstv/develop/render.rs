@@ -1,0 +1,74 @@
+//! Turns planes into pixels, on the right scale.
+
+use super::quality::RowSnr;
+use crate::dsp::mean;
+use crate::sstv::colour::{NEUTRAL, STUDIO_BLACK, STUDIO_WHITE, paint_row};
+use crate::sstv::mode::Colour;
+use crate::sstv::plane::Plane;
+use crate::sstv::{Levels, Mode};
+
+/// Luma is judged in cells of this many pixels, which ringing and noise do not carry out of range.
+const CELL_WIDTH: usize = 16;
+const CELL_HEIGHT: usize = 4;
+/// How far beyond studio range a cell must be, in codes and in deviations of its noise.
+const MARGIN_CODES: f32 = 5.0;
+const MARGIN_PER_NOISE: f32 = 12.0;
+/// Rows weaker than this are not judged.
+const LEAST_SNR: f32 = 4.0;
+/// The share of cells out of range that proves a full-range sender.
+const FULL_RANGE_SHARE: f32 = 0.004;
+
+/// Studio range, unless flat areas are blacker than its black or whiter than its white.
+pub(super) fn detect_levels(luma: &Plane, snr: &[Option<f32>]) -> Levels {
+    let (mut cells, mut outside) = (0, 0);
+    for (band, snr) in luma.codes.chunks_exact(luma.width * CELL_HEIGHT).zip(snr.chunks_exact(CELL_HEIGHT)) {
+        let weakest = snr.iter().map(|snr| snr.unwrap_or(0.0)).fold(f32::MAX, f32::min);
+        if weakest < LEAST_SNR {
+            continue;
+        }
+        let margin = MARGIN_CODES + MARGIN_PER_NOISE / weakest.sqrt();
+        // The cells at the sides are left out, since a timing error puts the sync pulse in them.
+        for left in (CELL_WIDTH..luma.width - CELL_WIDTH).step_by(CELL_WIDTH) {
+            let level = mean(band.chunks_exact(luma.width).flat_map(|row| &row[left..left + CELL_WIDTH]).copied());
+            let beyond = (STUDIO_BLACK - level).max(level - STUDIO_WHITE);
+            cells += 1;
+            // Beyond full range too, it is interference.
+            outside += usize::from((margin..margin + 22.0).contains(&beyond));
+        }
+    }
+    if outside as f32 > FULL_RANGE_SHARE * cells as f32 { Levels::Full } else { Levels::Studio }
+}
+
+/// Whether each row of the picture came, as its signal-to-noise ratio. A row needs its luma, or all three colours.
+pub(super) fn picture_rows(mode: &Mode, snr: &RowSnr) -> Vec<Option<f32>> {
+    let needed = &snr[..if mode.colour == Colour::Rgb { 3 } else { 1 }];
+    let row = |row: usize| {
+        let noise: Option<f32> =
+            needed.iter().map(|plane| plane[row * plane.len() / mode.height()].map(f32::recip)).sum();
+        noise.map(|noise| needed.len() as f32 / noise)
+    };
+    (0..mode.height()).map(row).collect()
+}
+
+/// The picture's pixels. Rows that never came are grey.
+pub(super) fn paint(mode: &Mode, planes: &[Plane], levels: Levels, rows: &[Option<f32>]) -> Vec<u8> {
+    let mut rgb = vec![NEUTRAL as u8; mode.width() * mode.height() * 3];
+    let mut codes = [(); 3].map(|()| vec![0.0; mode.width()]);
+    for (row, rgb) in rgb.chunks_exact_mut(mode.width() * 3).enumerate().filter(|&(row, _)| rows[row].is_some()) {
+        for (plane, codes) in planes.iter().zip(&mut codes) {
+            let own = row * plane.height() / mode.height();
+            codes.copy_from_slice(plane.row(own));
+            if plane.height() < planes[0].height() {
+                // Two rows share this chroma as their mean. Its slope tells each which way it differs.
+                let (above, below) = (plane.row(own.saturating_sub(1)), plane.row((own + 1).min(plane.height() - 1)));
+                let share = if row % 2 == 0 { -0.125 } else { 0.125 };
+                codes
+                    .iter_mut()
+                    .zip(above.iter().zip(below))
+                    .for_each(|(code, (above, below))| *code += share * (below - above));
+            }
+        }
+        paint_row(mode.colour, levels, codes.each_ref().map(Vec::as_slice), rgb);
+    }
+    rgb
+}

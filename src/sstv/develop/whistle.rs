@@ -1,0 +1,96 @@
+//! Finds steady interfering tones in a picture's audio, and subtracts them.
+
+use crate::dsp::{History, Periodogram, SteadyTone, mean, median};
+use crate::sstv::subcarrier::{Subcarrier, ToneFilter};
+use crate::sstv::{RATE_HZ, SAMPLES_PER_MS};
+
+const BINS: usize = 2048;
+const BIN_HZ: f32 = RATE_HZ as f32 / BINS as f32;
+/// A whistle is sought and tested in this many stretches, spread over the picture.
+const PROBES: usize = 12;
+/// A tone is fitted over this many samples, 0.8 s, and the fit is used for the middle third.
+const WINDOW: usize = 9600;
+const HOP: usize = WINDOW / 3;
+const SEARCH_HZ: (f32, f32) = (400.0, 4000.0);
+/// A line must stand this many times above the spectrum round it.
+const PROMINENCE: f32 = 3.0;
+const NEIGHBOUR_BINS: usize = 12;
+const MOST_TESTED: usize = 8;
+/// Taking a whistle out must leave the envelope's variance at this share or less.
+const IMPROVEMENT: f32 = 0.93;
+
+/// The audio without its whistles, or `None` if it has none.
+///
+/// A flat area of the picture is a steady tone too. But an SSTV signal alone has a constant envelope, so taking
+/// out a whistle steadies the envelope, and taking out part of the picture does the opposite.
+pub(super) fn remove(audio: &History<f32>) -> Option<History<f32>> {
+    let spacing = audio.items().len().checked_sub(WINDOW)? / PROBES;
+    let probe = |index: usize| audio.items()[spacing / 2 + index * spacing..][..WINDOW].to_vec();
+    let mut probes: Vec<Vec<f32>> = (0..PROBES).map(probe).collect();
+    let mut subcarrier = Subcarrier::new(HOP as f64 / SAMPLES_PER_MS);
+    let mut ripples: Vec<f32> = probes.iter().map(|probe| ripple(&mut subcarrier, probe)).collect();
+
+    let mut cleaned: Option<History<f32>> = None;
+    for hz in lines(&probes) {
+        let without = |probe: &Vec<f32>| {
+            let mut trial = probe.clone();
+            subtract(fit(probe, hz), 0, &mut trial);
+            (ripple(&mut subcarrier, &trial), trial)
+        };
+        let (trial_ripples, trials): (Vec<f32>, Vec<Vec<f32>>) = probes.iter().map(without).unzip();
+        if median(trial_ripples.iter().zip(&ripples).map(|(after, before)| after / before)) < IMPROVEMENT {
+            (ripples, probes) = (trial_ripples, trials);
+            let samples = cleaned.get_or_insert_with(|| audio.excerpt(audio.start()..audio.end())).items_mut();
+            for (index, hop) in samples.chunks_mut(HOP).enumerate() {
+                let start = (index.saturating_sub(1) * HOP).min(audio.items().len() - WINDOW);
+                subtract(fit(&audio.items()[start..][..WINDOW], hz), index * HOP - start, hop);
+            }
+        }
+    }
+    cleaned
+}
+
+/// The frequencies of the narrow lines that most of the probes share, the strongest first.
+fn lines(probes: &[Vec<f32>]) -> Vec<f32> {
+    let mut periodogram = Periodogram::new(BINS);
+    let spectrum = |probe: &Vec<f32>| {
+        let mut power = vec![0.0; BINS];
+        periodogram.measure(probe, &mut power);
+        power.split_off(BINS / 2)
+    };
+    let spectra: Vec<Vec<f32>> = probes.iter().map(spectrum).collect();
+    let power: Vec<f32> = (0..BINS / 2).map(|bin| median(spectra.iter().map(|spectrum| spectrum[bin]))).collect();
+    let is_line = |&bin: &usize| {
+        let round = &power[bin - NEIGHBOUR_BINS..=bin + NEIGHBOUR_BINS];
+        power[bin] > power[bin - 1]
+            && power[bin] >= power[bin + 1]
+            && power[bin] > PROMINENCE * median(round.iter().copied())
+    };
+    let mut bins: Vec<usize> =
+        ((SEARCH_HZ.0 / BIN_HZ) as usize..(SEARCH_HZ.1 / BIN_HZ) as usize).filter(is_line).collect();
+    bins.sort_by(|&a, &b| power[b].total_cmp(&power[a]));
+    bins.iter().take(MOST_TESTED).map(|&bin| bin as f32 * BIN_HZ).collect()
+}
+
+fn fit(window: &[f32], hz: f32) -> SteadyTone {
+    SteadyTone::fit(window, hz / RATE_HZ as f32, 1.5 * BIN_HZ / RATE_HZ as f32)
+}
+
+/// A real tone is twice the real part of the complex one that fits it.
+fn subtract(tone: SteadyTone, first_index: usize, samples: &mut [f32]) {
+    for (index, sample) in (first_index..).zip(samples) {
+        *sample -= 2.0 * tone.at(index).re;
+    }
+}
+
+/// The variance of the envelope over its mean square, in the middle of a probe.
+fn ripple(subcarrier: &mut Subcarrier, probe: &[f32]) -> f32 {
+    let mut audio = History::new();
+    audio.extend(probe.iter().copied());
+    subcarrier.load(&audio, HOP as f64 / SAMPLES_PER_MS);
+    let first = subcarrier.position(HOP as f64 / SAMPLES_PER_MS) as usize;
+    let tone = &subcarrier.tone(ToneFilter::new(2000.0, 2400.0)).samples[first..][..HOP];
+    let amplitudes = || tone.iter().step_by(2).map(|sample| sample.norm_sqr().sqrt());
+    let level = mean(amplitudes()) + f32::MIN_POSITIVE;
+    mean(amplitudes().map(|amplitude| (amplitude / level - 1.0).powi(2)))
+}

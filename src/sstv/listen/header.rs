@@ -1,0 +1,167 @@
+//! Finds headers by matching each mode's whole tone sequence against the map. No bit is decided alone, so a
+//! damaged bit or a wrong parity costs only its share of the fit.
+
+use crate::dsp::{argmax, mean};
+use crate::sstv::Mode;
+use crate::sstv::mode::{FSK_GUARD, LEADER_HZ, Tone, VIS_FRAME};
+use crate::sstv::tone_map::{NOISE_PURITY, STEP_HZ, TUNINGS, ToneMap, frames_inside, offset_of};
+
+const STEP_MS: i64 = 4;
+/// The part of the leader that is looked at. A squelch may have cut off the rest.
+const LEADER: Tone = Tone { hz: LEADER_HZ, ms: 160.0 };
+/// The longest code, the narrow modes', lasts this long after the leader.
+const LONGEST_CODE_MS: i64 = 650;
+/// A match stands once nothing better has started for this long.
+const HOLD_MS: f64 = 100.0;
+/// How far a sender's first sync may lie from its due place: QSSTV leaves out 20 ms of PD's.
+pub(super) const SLACK_MS: f64 = 22.0;
+
+/// The least that a header's purities must be.
+#[derive(Clone, Copy)]
+struct Thresholds {
+    leader: f32,
+    contrast: f32,
+}
+
+/// For a header anywhere, and for one just where a known picture's would be.
+const ANYWHERE: Thresholds = Thresholds { leader: 2.0 * NOISE_PURITY, contrast: 0.08 };
+const IN_PLACE: Thresholds = Thresholds { leader: 1.5 * NOISE_PURITY, contrast: 0.06 };
+/// The contrast must also be this share of the leader's purity, or a strong picture could pass for a header.
+const CONTRAST_SHARE: f32 = 0.25;
+
+/// A header that was heard.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Announcement {
+    pub mode: &'static Mode,
+    pub code_start_ms: f64,
+    pub end_ms: f64,
+    pub offset_hz: f32,
+    pub fit: f32,
+}
+
+/// A mode's code: its tones, each with its start from the end of the leader.
+struct Template {
+    mode: &'static Mode,
+    tones: Vec<(f64, Tone)>,
+    ms: f64,
+}
+
+impl Template {
+    fn of(mode: &'static Mode) -> Self {
+        let mut ms = 0.0;
+        let place = |tone: Tone| {
+            ms += tone.ms;
+            (ms - tone.ms, tone)
+        };
+        let tones = mode.header.code_tones().into_iter().map(place).collect();
+        Self { mode, tones, ms }
+    }
+
+    /// Each tone counts for as much as it is purer than half the leader, so codes of any length compare.
+    fn try_at(&self, map: &ToneMap, start_ms: f64, offset_hz: f32) -> Announcement {
+        let leader = map.purity(start_ms - LEADER.ms, LEADER, offset_hz);
+        let par = (leader + NOISE_PURITY) / 2.0;
+        let code: f32 = self
+            .tones
+            .iter()
+            .map(|&(at_ms, tone)| (map.purity(start_ms + at_ms, tone, offset_hz) - par) * tone.ms as f32)
+            .sum();
+        let fit = code + (leader - par) * LEADER.ms as f32;
+        Announcement { mode: self.mode, code_start_ms: start_ms, end_ms: start_ms + self.ms, offset_hz, fit }
+    }
+
+    /// Whether the leader is there, and each pitch of the code is purer in its own bits than in the others.
+    fn bears_out(&self, map: &ToneMap, found: &Announcement, thresholds: Thresholds) -> bool {
+        let leader = map.purity(found.code_start_ms - LEADER.ms, LEADER, found.offset_hz);
+        let bits = || self.tones.iter().filter(|(_, tone)| *tone != FSK_GUARD);
+        let contrast = |hz: f64| {
+            let purity_where = |own: bool| {
+                let slots = bits().filter(|(_, tone)| (tone.hz == hz) == own);
+                mean(slots.map(|&(at_ms, tone)| {
+                    map.purity(found.code_start_ms + at_ms, Tone { hz, ..tone }, found.offset_hz)
+                }))
+            };
+            purity_where(true) - purity_where(false)
+        };
+        leader > thresholds.leader
+            && bits().all(|(_, tone)| contrast(tone.hz) > thresholds.contrast.max(CONTRAST_SHARE * leader))
+    }
+}
+
+pub(super) struct HeaderDetector {
+    templates: Vec<Template>,
+    next_ms: i64,
+    best: Option<Announcement>,
+}
+
+impl HeaderDetector {
+    pub fn new() -> Self {
+        Self { templates: Mode::all().iter().map(Template::of).collect(), next_ms: 0, best: None }
+    }
+
+    /// Works through the map as far as the longest code allows, stopping at a header.
+    pub fn detect(&mut self, map: &ToneMap) -> Option<Announcement> {
+        while self.next_ms + LONGEST_CODE_MS <= map.span_ms().end {
+            let start_ms = self.next_ms as f64;
+            self.next_ms += STEP_MS;
+            if let Some(found) =
+                self.match_at(map, start_ms).filter(|found| self.best.is_none_or(|best| found.fit > best.fit))
+            {
+                self.best = Some(found);
+            }
+            if let Some(found) = self.best.take_if(|best| start_ms > best.code_start_ms + HOLD_MS) {
+                self.next_ms = self.next_ms.max(found.end_ms as i64);
+                return Some(found);
+            }
+        }
+        None
+    }
+
+    /// Looks for the header of a mode with the rhythm of `mode`, whose first sync is at about `sync_ms`.
+    pub fn find_before(
+        &self,
+        map: &ToneMap,
+        mode: &Mode,
+        sync_ms: f64,
+        slack_ms: f64,
+        offset_hz: f32,
+    ) -> Option<Announcement> {
+        let shifts = (-slack_ms as i64..=slack_ms as i64).step_by(STEP_MS as usize);
+        let relatives = self.templates.iter().filter(|template| template.mode.has_rhythm_of(mode));
+        let trials = relatives.flat_map(|template| {
+            let due_ms = sync_ms - template.mode.first_sync_ms() - template.ms;
+            let tunings = move |shift| {
+                [0.0, -STEP_HZ, STEP_HZ].map(|drift_hz| (template, due_ms + shift as f64, offset_hz + drift_hz))
+            };
+            shifts.clone().flat_map(tunings)
+        });
+        best_of(map, trials, IN_PLACE)
+    }
+
+    fn match_at(&self, map: &ToneMap, start_ms: f64) -> Option<Announcement> {
+        let purities = |start_ms, tone: Tone| map.purities(frames_inside(start_ms, tone.ms), tone.hz);
+        let leader = purities(start_ms - LEADER.ms, LEADER);
+        let (tuning, purity) = argmax(0..TUNINGS, |tuning| leader[tuning])?;
+        let opens_with = |tone| purities(start_ms, tone)[tuning] > (purity / 2.0).max(1.5 * NOISE_PURITY);
+        if purity < ANYWHERE.leader || !(opens_with(VIS_FRAME) || opens_with(FSK_GUARD)) {
+            return None;
+        }
+        let opening = |template: &&Template| opens_with(template.tones[0].1);
+        best_of(
+            map,
+            self.templates.iter().filter(opening).map(|template| (template, start_ms, offset_of(tuning))),
+            ANYWHERE,
+        )
+    }
+}
+
+/// The best fitting of some trials, each a template, a start and a tuning.
+fn best_of<'a>(
+    map: &ToneMap,
+    trials: impl Iterator<Item = (&'a Template, f64, f32)>,
+    thresholds: Thresholds,
+) -> Option<Announcement> {
+    let results = trials.map(|(template, start_ms, offset_hz)| (template, template.try_at(map, start_ms, offset_hz)));
+    let ((template, found), _) = argmax(results, |(_, found)| found.fit)?;
+    template.bears_out(map, &found, thresholds).then_some(found)
+}

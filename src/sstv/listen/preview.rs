@@ -1,0 +1,78 @@
+//! Draws the picture in progress, line by line, with what is known so far.
+
+use super::track::Track;
+use crate::dsp::History;
+use crate::sstv::colour::{NEUTRAL, paint_row};
+use crate::sstv::mode::Tone;
+use crate::sstv::plane::Plane;
+use crate::sstv::raster::{LineTiming, Raster};
+use crate::sstv::tone_map::{NOISE_PURITY, ToneMap};
+use crate::sstv::{Levels, Rows};
+
+pub(super) struct Preview {
+    raster: Raster,
+    levels: Levels,
+    planes: Vec<Plane>,
+    next_mark: usize,
+}
+
+impl Preview {
+    pub fn new(track: &Track, levels: Levels) -> Self {
+        let raster = Raster::new(track.mode);
+        Self { planes: raster.blank_planes(), raster, levels, next_mark: 0 }
+    }
+
+    /// Goes back to redraw from a mark that has moved.
+    pub fn rewind(&mut self, mark: usize) {
+        self.next_mark = self.next_mark.min(mark);
+    }
+
+    /// The rows that the audio has completed since the last call. None are drawn while the signal is away.
+    pub fn draw(&mut self, track: &Track, map: &ToneMap, audio: &History<f32>) -> Option<Rows> {
+        let mode = track.mode;
+        let arrived = |index: &usize| track.line_start_ms(*index) + track.period_ms() <= map.span_ms().end as f64;
+        let end_mark = (self.next_mark..track.marks.len()).take_while(arrived).last()? + 1;
+        // Lines that share their chroma are shown together.
+        let cycle = mode.layout_cycle();
+        let lines = (track.first_line + self.next_mark) / cycle * cycle..(track.first_line + end_mark) / cycle * cycle;
+        let marks = self.next_mark..lines.end.saturating_sub(track.first_line);
+        if marks.is_empty() || !track.is_locked() {
+            return None;
+        }
+        let heard = track.heard();
+        for index in marks.clone() {
+            let (line, mark) = (track.first_line + index, track.marks[index]);
+            if heard[index] {
+                let stretch = track.period_ms() / mode.line_ms();
+                let timing = LineTiming {
+                    sync_ms: mark.at_ms,
+                    stretch_before: stretch,
+                    stretch_after: stretch,
+                    offset_hz: mark.offset_hz,
+                };
+                self.raster.read(audio, line, timing, rough_snr(track, map, index), &mut self.planes);
+            } else {
+                mode.scans(line).for_each(|scan| self.planes[scan.plane].row_mut(scan.row).fill(NEUTRAL));
+            }
+        }
+        self.next_mark = marks.end;
+
+        let rows = lines.start * mode.rows_per_line()..lines.end * mode.rows_per_line();
+        let mut rgb = vec![0; rows.len() * mode.width() * 3];
+        for (row, rgb) in rows.clone().zip(rgb.chunks_mut(mode.width() * 3)) {
+            let codes = [0, 1, 2]
+                .map(|plane| &self.planes[plane % self.planes.len()])
+                .map(|plane| plane.row(row * plane.height() / mode.height()));
+            paint_row(mode.colour, self.levels, codes, rgb);
+        }
+        Some(Rows { rows, rgb })
+    }
+}
+
+/// The signal-to-noise ratio, from how pure the latest sync pulses were. The map reads at most 20 dB.
+fn rough_snr(track: &Track, map: &ToneMap, index: usize) -> f32 {
+    let tone = Tone { hz: track.mode.band.sync_hz, ms: track.mode.sync().map_or(0.0, |sync| sync.ms) };
+    let near = track.marks[..=index].iter().rev().take(4);
+    let purity = crate::dsp::mean(near.map(|mark| map.purity(mark.at_ms, tone, mark.offset_hz)));
+    (purity - NOISE_PURITY).max(0.1) / (0.97 - purity).max(0.01)
+}

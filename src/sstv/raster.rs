@@ -1,0 +1,119 @@
+//! Reads a line's pixels out of the audio. One raster reads every mode.
+//!
+//! A pixel is the phase that the tone gains between the pixel's two edges, which fall between samples.
+
+use num_complex::Complex32;
+
+use super::Mode;
+use super::colour::NEUTRAL;
+use super::mode::{Band, Scan};
+use super::plane::Plane;
+use super::subcarrier::{Subcarrier, ToneFilter};
+use super::{RATE_HZ, tune};
+use crate::dsp::{History, angle, vectorised};
+
+/// Where a line lies in the audio, and how it is tuned.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct LineTiming {
+    pub sync_ms: f64,
+    /// How many times its due length the line is, before its sync pulse and after.
+    pub stretch_before: f64,
+    pub stretch_after: f64,
+    pub offset_hz: f32,
+}
+
+impl LineTiming {
+    /// The moment that lies `ms` into the line as the mode defines it.
+    pub fn at(self, mode: &Mode, ms: f64) -> f64 {
+        let from_sync_ms = ms - mode.sync_start_ms();
+        self.sync_ms + from_sync_ms * if from_sync_ms < 0.0 { self.stretch_before } else { self.stretch_after }
+    }
+
+    /// A scan's start and length among the samples of `subcarrier`.
+    pub fn samples_of(self, mode: &Mode, scan: Scan, subcarrier: &Subcarrier) -> (f64, f64) {
+        let [start, end] = [scan.start_ms, scan.start_ms + scan.ms].map(|ms| subcarrier.position(self.at(mode, ms)));
+        (start, end - start)
+    }
+}
+
+/// Half the audio bandwidth that gives the best picture at a signal-to-noise ratio.
+///
+/// Noise grows with the cube of the bandwidth and a picture's detail falls as its square, so the best
+/// bandwidth grows with the fifth root of the ratio. It must always take in the picture's own tones.
+pub(super) fn half_width_hz(mode: &Mode, snr: f32) -> f32 {
+    let swing = ((mode.band.white_hz - mode.band.black_hz) / (Band::WIDE.white_hz - Band::WIDE.black_hz)) as f32;
+    let pixels_per_ms = mode.scans(0).next().map_or(1.0, |scan| mode.width() as f32 / scan.ms as f32);
+    (tune("HW", 330.0) * (snr * swing * swing * pixels_per_ms).powf(tune("HP", 0.2)))
+        .clamp(tune("HM", 600.0) * swing.sqrt(), 4000.0)
+}
+
+pub(super) struct Raster {
+    mode: &'static Mode,
+    subcarrier: Subcarrier,
+    phase: Vec<f32>,
+}
+
+impl Raster {
+    pub fn new(mode: &'static Mode) -> Self {
+        let subcarrier = Subcarrier::new(mode.line_ms());
+        Self { mode, phase: vec![0.0; subcarrier.len()], subcarrier }
+    }
+
+    pub fn blank_planes(&self) -> Vec<Plane> {
+        (0..self.mode.planes())
+            .map(|plane| Plane::filled(self.mode.width(), self.mode.plane_rows(plane), NEUTRAL))
+            .collect()
+    }
+
+    /// Fills the rows of `planes` that `line` holds.
+    pub fn read(&mut self, audio: &History<f32>, line: usize, timing: LineTiming, snr: f32, planes: &mut [Plane]) {
+        let (mode, band) = (self.mode, self.mode.band);
+        self.subcarrier.load(audio, timing.at(mode, 0.0));
+        let tone =
+            self.subcarrier.tone(ToneFilter::new(band.centre_hz() as f32 + timing.offset_hz, half_width_hz(mode, snr)));
+        let centre_code = (tone.centre_hz - timing.offset_hz - band.black_hz as f32) / band.hz_per_code() as f32;
+        unwrap_phase(tone.samples, &mut self.phase);
+        for scan in mode.scans(line) {
+            let row = planes[scan.plane].row_mut(scan.row);
+            row.fill(centre_code);
+            add_pixels(&self.phase, timing.samples_of(mode, scan, &self.subcarrier), band, row);
+        }
+    }
+}
+
+vectorised! {
+    pub(super) fn unwrap_phase(tone: &[Complex32], phase: &mut [f32]) {
+        for ((step, &now), before) in phase[1..].iter_mut().zip(&tone[1..]).zip(tone) {
+            *step = angle(now * before.conj());
+        }
+        let mut total = 0.0;
+        phase[0] = 0.0;
+        for step in phase {
+            total += *step;
+            *step = total;
+        }
+    }
+}
+
+/// Adds to each pixel of `row` the codes for the phase gained across it. The scan has the given start and
+/// length in samples.
+pub(super) fn add_pixels(phase: &[f32], (start, length): (f64, f64), band: Band, row: &mut [f32]) {
+    let step = length / row.len() as f64;
+    let codes_per_radian = (RATE_HZ / std::f64::consts::TAU / step / band.hz_per_code()) as f32;
+    let mut left = cubic(phase, start);
+    for (edge, code) in (1..).zip(row) {
+        let right = cubic(phase, start + f64::from(edge) * step);
+        *code += (right - left) * codes_per_radian;
+        left = right;
+    }
+}
+
+/// Lagrange interpolation through the four nearest samples.
+#[inline]
+fn cubic(samples: &[f32], position: f64) -> f32 {
+    let index = (position as i32).clamp(1, samples.len() as i32 - 3);
+    let x = ((position - f64::from(index)) as f32).clamp(0.0, 1.0);
+    let near = &samples[index as usize - 1..][..4];
+    let (a, c, d) = (near[0] - near[1], near[2] - near[1], near[3] - near[1]);
+    near[1] + x * (c - a * (1.0 / 3.0) - d * (1.0 / 6.0) + x * ((a + c) * 0.5 + x * ((d - a) * (1.0 / 6.0) - c * 0.5)))
+}

@@ -1,0 +1,193 @@
+//! How much of the audio is one pure tone, for each millisecond and each 50 Hz.
+//!
+//! Purity is the share of a 5 ms window's energy that a tone explains: 1 for a clean tone, and about 0.09 in
+//! noise, whatever the level. The map keeps running sums, so the mean over any stretch costs one subtraction.
+//! Every detector reads it in place of the audio.
+
+use std::f32::consts::TAU;
+use std::ops::Range;
+
+use super::RATE_HZ;
+use super::mode::{Band, Tone};
+use crate::dsp::{History, Passband, Resampler, vectorised};
+
+pub(super) const STEP_HZ: f32 = 50.0;
+const LOWEST_HZ: f32 = 750.0;
+const BINS: usize = 40;
+/// How many tunings are tried at once: from -350 to +400 Hz.
+pub(super) const TUNINGS: usize = 16;
+const IN_TUNE: usize = 7;
+/// The mean purity of white noise.
+pub(super) const NOISE_PURITY: f32 = 0.09;
+
+/// Shuts out DC, hum and hiss, which would dilute the purity.
+const TONE_BAND: Passband = Passband { low_hz: 600.0, high_hz: 2800.0, transition_hz: 500.0 };
+const SAMPLES_PER_FRAME: usize = 6;
+const WINDOW_MS: usize = 5;
+const WINDOW: usize = WINDOW_MS * SAMPLES_PER_FRAME;
+/// A frame this near the edge of a tone sees its neighbour too.
+const EDGE_MS: f64 = 1.5;
+/// Purities are stored in hundredths, and their sums wrap. That is exact over up to 655 ms.
+const SCALE: f32 = 100.0;
+const LONGEST_MS: i64 = 650;
+
+pub(super) fn offset_of(tuning: usize) -> f32 {
+    (tuning as f32 - IN_TUNE as f32) * STEP_HZ
+}
+
+pub(super) fn tuning_of(offset_hz: f32) -> usize {
+    ((offset_hz / STEP_HZ + IN_TUNE as f32 + 0.5) as usize).min(TUNINGS - 1)
+}
+
+/// The frames that lie inside a tone. Frame `t` is centred on the millisecond from `t` to `t + 1`.
+pub(super) fn frames_inside(start_ms: f64, ms: f64) -> Range<i64> {
+    let first = (start_ms + EDGE_MS + 0.5).floor() as i64;
+    first..first + ((ms - 2.0 * EDGE_MS + 0.5) as i64).clamp(1, LONGEST_MS)
+}
+
+fn bin_of(hz: f32) -> usize {
+    (((hz - LOWEST_HZ) / STEP_HZ + 0.5) as usize).min(BINS - 1)
+}
+
+pub(super) struct ToneMap {
+    filter: Resampler<1>,
+    pending: Vec<[f32; 1]>,
+    /// For each sample of the window, every bin's cosine and then every bin's sine.
+    basis: Box<[[f32; 2 * BINS]; WINDOW]>,
+    /// Item `t` is the sum of the frames before `t`.
+    sums: History<[u16; BINS]>,
+}
+
+impl ToneMap {
+    pub fn new() -> Self {
+        let rate_hz = SAMPLES_PER_FRAME as f32 * 1000.0;
+        let wave = |sample: usize, column: usize| {
+            let radians = TAU * (LOWEST_HZ + (column % BINS) as f32 * STEP_HZ) * sample as f32 / rate_hz;
+            if column < BINS { radians.cos() } else { radians.sin() }
+        };
+        let mut sums = History::new();
+        sums.extend([[0; BINS]]);
+        Self {
+            filter: Resampler::new(RATE_HZ, rate_hz.into(), TONE_BAND),
+            pending: vec![[0.0]; (WINDOW - SAMPLES_PER_FRAME) / 2],
+            basis: Box::new(std::array::from_fn(|sample| std::array::from_fn(|column| wave(sample, column)))),
+            sums,
+        }
+    }
+
+    pub fn extend(&mut self, audio: &[f32]) {
+        self.filter.process([audio], &mut self.pending);
+        let used = add_frames(self.pending.as_flattened(), &self.basis, &mut self.sums);
+        self.pending.drain(..used);
+    }
+
+    /// The time that the map covers.
+    pub fn span_ms(&self) -> Range<i64> {
+        self.sums.start()..self.sums.end() - 1
+    }
+
+    pub fn release_before(&mut self, ms: i64) {
+        self.sums.release_before(ms);
+    }
+
+    /// The mean purity of `tone`, if it began at `start_ms` and lay `offset_hz` high.
+    pub fn purity(&self, start_ms: f64, tone: Tone, offset_hz: f32) -> f32 {
+        let [purity] = self.means(frames_inside(start_ms, tone.ms), bin_of(tone.hz as f32 + offset_hz));
+        purity
+    }
+
+    /// The mean purity over `frames` of a tone that should be at `hz`, for each tuning.
+    #[inline(always)]
+    pub fn purities(&self, frames: Range<i64>, hz: f64) -> [f32; TUNINGS] {
+        self.means(frames, bin_of(hz as f32) - IN_TUNE)
+    }
+
+    /// The highest mean purity over `frames` of any tone in `hz`.
+    pub fn purest(&self, frames: Range<i64>, hz: Range<f32>) -> f32 {
+        self.means::<BINS>(frames, 0)[bin_of(hz.start)..bin_of(hz.end)].iter().copied().fold(0.0, f32::max)
+    }
+
+    /// The share of the energy over `frames` that lies among the picture tones of `band`, and the share that
+    /// white noise would have there.
+    pub fn picture_share(&self, frames: Range<i64>, band: Band, offset_hz: f32) -> (f32, f32) {
+        // A tone spreads over 200 Hz, so its bins sum to four times its share.
+        const SPREAD_BINS: f32 = 1000.0 / WINDOW_MS as f32 / STEP_HZ;
+        let bins = bin_of(band.black_hz as f32 + offset_hz - 100.0)..=bin_of(band.white_hz as f32 + offset_hz + 100.0);
+        let pieces = frames.clone().step_by(LONGEST_MS as usize).map(|start| start..frames.end.min(start + LONGEST_MS));
+        let sum: f32 = pieces
+            .map(|piece| {
+                (piece.end - piece.start) as f32 * self.means::<BINS>(piece, 0)[bins.clone()].iter().sum::<f32>()
+            })
+            .sum();
+        (
+            sum / (frames.end - frames.start).max(1) as f32 / SPREAD_BINS,
+            bins.count() as f32 * NOISE_PURITY / SPREAD_BINS,
+        )
+    }
+
+    /// Frames that are not in the map count as silence.
+    #[inline(always)]
+    fn means<const COUNT: usize>(&self, frames: Range<i64>, first_bin: usize) -> [f32; COUNT] {
+        let (before, after) = (
+            &self.sums.nearest(frames.start)[first_bin..][..COUNT],
+            &self.sums.nearest(frames.end)[first_bin..][..COUNT],
+        );
+        let scale = 1.0 / (SCALE * (frames.end - frames.start) as f32);
+        let mut means = [0.0; COUNT];
+        for bin in 0..COUNT {
+            means[bin] = f32::from(after[bin].wrapping_sub(before[bin])) * scale;
+        }
+        means
+    }
+}
+
+vectorised! {
+    /// Returns how many samples are used up.
+    fn add_frames(samples: &[f32], basis: &[[f32; 2 * BINS]; WINDOW], sums: &mut History<[u16; BINS]>) -> usize {
+        // Adding 2^23 leaves the rounded value in the low bits, which is quicker than a saturating cast.
+        const ROUNDER: f32 = 8_388_608.0;
+        let mut sum = *sums.nearest(i64::MAX);
+        let mut used = 0;
+        while let Some(window) = samples[used..].first_chunk::<WINDOW>() {
+            let energy: f32 = window.iter().map(|sample| sample * sample).sum();
+            if energy > 1e-30 {
+                let mut parts = [0.0; 2 * BINS];
+                for (sample, waves) in window.iter().zip(basis) {
+                    for column in 0..2 * BINS {
+                        parts[column] += sample * waves[column];
+                    }
+                }
+                let scale = 2.0 * SCALE / (WINDOW as f32 * energy);
+                for bin in 0..BINS {
+                    let purity = ((parts[bin] * parts[bin] + parts[BINS + bin] * parts[BINS + bin]) * scale).min(SCALE);
+                    sum[bin] = sum[bin].wrapping_add((purity + ROUNDER).to_bits() as u16);
+                }
+            }
+            sums.extend([sum]);
+            used += SAMPLES_PER_FRAME;
+        }
+        used
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tone_is_pure_at_its_own_time_and_pitch_whatever_its_level_and_offset() {
+        for level in [1e-6, 1.0, 3e4] {
+            let hz = |index| if (12_000..12_120).contains(&index) { 1200.0 } else { 1900.0 };
+            let audio: Vec<f32> = (0..24_000)
+                .map(|index| level * (3.0 + (TAU * hz(index) * (index % 120) as f32 / 12_000.0).sin()))
+                .collect();
+            let mut map = ToneMap::new();
+            map.extend(&audio);
+            let pulse = Tone { hz: 1200.0, ms: 10.0 };
+            assert!(map.purity(1000.0, pulse, 0.0) > 0.93);
+            assert!(map.purity(1000.0, pulse, 200.0) < 0.05);
+            assert!(map.purity(988.0, pulse, 0.0) < 0.05);
+            assert!(map.purity(1100.0, Tone { hz: 1900.0, ms: 640.0 }, 0.0) > 0.95);
+        }
+    }
+}
