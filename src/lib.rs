@@ -3,9 +3,16 @@
 mod archive;
 #[doc(hidden)]
 pub mod cli;
+mod dsp;
+mod fm;
 mod orbit;
+mod receiver;
+#[doc(hidden)]
+pub mod simulate;
 mod source;
 mod sstv;
 mod wav;
 
+pub use fm::Demodulator;
+pub use receiver::{Decoder, Event, IqDecoder, Options, SetupError};
 pub use sstv::{Carrier, FoundBy, Levels, Mode, Picture, Rows, Start, UnknownMode};

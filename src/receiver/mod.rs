@@ -1,0 +1,204 @@
+//! The one signal path, from samples to pictures, that `run`, `decode`, `demo` and the library all use.
+//!
+//! It does no I/O and reads no clock: time is the count of samples. The result does not depend on how the
+//! samples are cut into blocks.
+
+mod decoder;
+mod front_end;
+mod meter;
+mod options;
+mod reception;
+
+pub use decoder::{Decoder, Event, IqDecoder};
+pub(crate) use meter::{Activity, Meter};
+pub(crate) use options::Input;
+pub use options::{Options, SetupError};
+pub(crate) use reception::Reception;
+
+pub(crate) use crate::dsp::Spectrum;
+use crate::dsp::{Periodogram, decibels, mean, vectorised};
+pub(crate) use crate::fm::NARROW_IQ_RATE_HZ;
+pub(crate) use crate::sstv::RATE_HZ as AUDIO_RATE_HZ;
+use crate::sstv::{Heard, Listener, Search, Treatment};
+use crate::{Levels, Rows, Start};
+use front_end::FrontEnd;
+
+/// Input is worked through in pieces of this many values, which stay in the processor's cache.
+const PIECE: usize = 4096;
+/// No real sample is larger, even on a 32-bit integer's scale. A larger one is damage, and is taken as zero.
+const LARGEST_SAMPLE: f32 = 4.3e9;
+/// Every picture has ended after this much silence, so a longer gap only moves the clock.
+const LONGEST_SKIP_SECONDS: f64 = 65.0;
+/// Audio below this level, -70 dBFS, is silence.
+const QUIET_POWER: f32 = 1e-7;
+/// The audio's level and spectrum are taken over this many samples.
+const METER_SAMPLES: i64 = 2048;
+
+/// What the receiver has found. Each `Started` leads to exactly one `Ended`.
+pub(crate) enum Report {
+    Started(Start),
+    Rows(Rows),
+    Ended(Box<Reception>),
+}
+
+pub(crate) struct Receiver {
+    input: Input,
+    treatment: Treatment,
+    front_end: FrontEnd,
+    listener: Listener,
+    /// Samples made safe. Between calls it holds at most an I that awaits its Q.
+    piece: Vec<f32>,
+    samples_taken: u64,
+    skipped_seconds: f64,
+    /// How far the listener's clock is ahead of the input's, from the silence that flushes the front end.
+    padding_seconds: f64,
+}
+
+impl Receiver {
+    pub fn new(input: Input, options: &Options) -> Result<Self, SetupError> {
+        input.check()?;
+        let preview = options.rows.then_some(options.levels.unwrap_or(Levels::Studio));
+        Ok(Self {
+            input,
+            treatment: Treatment { levels: options.levels, denoise: options.denoise },
+            front_end: FrontEnd::new(input, options.demodulator),
+            listener: Listener::new(Search { hint: options.mode, headers: options.headers, preview }),
+            piece: Vec::new(),
+            samples_taken: 0,
+            skipped_seconds: 0.0,
+            padding_seconds: 0.0,
+        })
+    }
+
+    /// Keeps each picture's narrow IQ for [`Reception::iq`]. Call this before the first samples.
+    pub fn keep_iq(&mut self) {
+        self.front_end.radio_mut().into_iter().for_each(|radio| radio.keep_iq());
+    }
+
+    /// Takes mono audio, or I and Q interleaved, at any level and cut anywhere.
+    pub fn feed(&mut self, samples: &[f32]) -> Vec<Report> {
+        let values_per_sample = if self.front_end.radio().is_some() { 2 } else { 1 };
+        let mut reports = Vec::new();
+        for piece in samples.chunks(PIECE) {
+            append_safely(piece, &mut self.piece);
+            let count = self.piece.len() / values_per_sample;
+            let heard = self.listener.feed(self.front_end.process(&self.piece[..count * values_per_sample]));
+            self.piece.drain(..count * values_per_sample);
+            self.samples_taken += count as u64;
+            self.report(heard, &mut reports);
+        }
+        reports
+    }
+
+    /// Accounts for lost samples, so that the rest of a picture stays in place.
+    pub fn skip(&mut self, seconds: f64) -> Vec<Report> {
+        let seconds = if seconds.is_finite() { seconds.max(0.0) } else { 0.0 };
+        let reports = self.feed_silence(seconds.min(LONGEST_SKIP_SECONDS));
+        self.skipped_seconds += seconds;
+        self.padding_seconds -= (seconds - LONGEST_SKIP_SECONDS).max(0.0);
+        reports
+    }
+
+    /// Ends the picture in progress: at the end of the input, at a stop, or before a retune. Feeding may go on
+    /// afterwards; the clock runs on, and birdies stay learnt.
+    pub fn finish(&mut self) -> Vec<Report> {
+        let (stopped_seconds, latency_seconds) =
+            (self.seconds() + self.padding_seconds, self.front_end.latency_seconds());
+        let mut reports = self.feed_silence(latency_seconds);
+        let heard = self.listener.finish(stopped_seconds * 1000.0, (stopped_seconds + latency_seconds) * 1000.0);
+        self.report(heard, &mut reports);
+        self.padding_seconds += latency_seconds;
+        self.piece.clear();
+        self.front_end.radio_mut().into_iter().for_each(|radio| radio.fm.release());
+        reports
+    }
+
+    /// How much input has been taken or skipped.
+    pub fn seconds(&self) -> f64 {
+        self.samples_taken as f64 / self.input.rate_hz() + self.skipped_seconds
+    }
+
+    pub fn meter(&self) -> Meter {
+        let (power, hears_carrier, lock) = match self.front_end.radio() {
+            Some(radio) => (radio.fm.power(), radio.fm.hears_carrier(), radio.fm.lock()),
+            None => {
+                let offset = mean(self.latest_audio().iter().copied());
+                let power = mean(self.latest_audio().iter().map(|sample| (sample - offset).powi(2)));
+                (power, power > QUIET_POWER, None)
+            }
+        };
+        let activities = [
+            (self.listener.is_receiving(), Activity::Picture),
+            (self.listener.hears_tones(), Activity::Tones),
+            (hears_carrier, Activity::Carrier),
+        ];
+        Meter {
+            activity: activities
+                .into_iter()
+                .find_map(|(is_so, activity)| is_so.then_some(activity))
+                .unwrap_or_default(),
+            level_dbfs: (power > 0.0).then(|| decibels(power)),
+            carrier_offset_hz: lock.map(|lock| lock.offset_hz),
+            cnr_db: lock.map(|lock| lock.cnr_db),
+        }
+    }
+
+    /// The channel, by distance from the nominal frequency. Audio has none.
+    pub fn channel_spectrum(&self) -> Option<Spectrum> {
+        self.front_end.radio().map(|radio| radio.fm.spectrum())
+    }
+
+    /// The latest audio, from 0 to 4 kHz.
+    pub fn audio_spectrum(&self) -> Spectrum {
+        const BINS: usize = 768;
+        let mut power = [0.0; BINS];
+        Periodogram::new(BINS).measure(self.latest_audio(), &mut power);
+        let power_db = power[BINS / 2..][..BINS / 3].iter().map(|&power| decibels(power)).collect();
+        Spectrum { first_hz: 0.0, step_hz: AUDIO_RATE_HZ as f32 / BINS as f32, power_db }
+    }
+
+    fn latest_audio(&self) -> &[f32] {
+        let audio = self.listener.audio();
+        audio.get(audio.end() - METER_SAMPLES..audio.end())
+    }
+
+    fn feed_silence(&mut self, seconds: f64) -> Vec<Report> {
+        const PIECE_SECONDS: f64 = 0.2;
+        let mut reports = Vec::new();
+        for piece in 0..(seconds / PIECE_SECONDS).ceil() as u32 {
+            let heard = self
+                .listener
+                .feed(self.front_end.skip((seconds - f64::from(piece) * PIECE_SECONDS).min(PIECE_SECONDS)));
+            self.report(heard, &mut reports);
+        }
+        reports
+    }
+
+    fn report(&mut self, heard: Vec<Heard>, reports: &mut Vec<Report>) {
+        let (radio, padding_seconds) = (self.front_end.radio(), self.padding_seconds);
+        reports.extend(heard.into_iter().map(|heard| match heard {
+            Heard::Start(start) => {
+                Report::Started(Start { start_seconds: start.start_seconds - padding_seconds, ..start })
+            }
+            Heard::Rows(rows) => Report::Rows(rows),
+            Heard::End(capture) => {
+                let kept_seconds =
+                    capture.audio().start() as f64 / AUDIO_RATE_HZ..capture.audio().end() as f64 / AUDIO_RATE_HZ;
+                let (carrier, iq) = (
+                    radio.and_then(|radio| radio.carrier(capture.seconds())),
+                    radio.and_then(|radio| radio.iq(kept_seconds)),
+                );
+                Report::Ended(Box::new(Reception { capture, treatment: self.treatment, carrier, iq, padding_seconds }))
+            }
+        }));
+        let oldest_seconds = self.listener.audio().start() as f64 / AUDIO_RATE_HZ;
+        self.front_end.radio_mut().into_iter().for_each(|radio| radio.release_before(oldest_seconds));
+    }
+}
+
+vectorised! {
+    /// NaN and infinity would spread through every filter, so they stop here.
+    fn append_safely(samples: &[f32], out: &mut Vec<f32>) {
+        out.extend(samples.iter().map(|&sample| if sample.abs() <= LARGEST_SAMPLE { sample } else { 0.0 }));
+    }
+}

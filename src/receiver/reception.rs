@@ -1,0 +1,40 @@
+//! A picture that has ended but is not yet finished.
+
+use num_complex::Complex32;
+
+use crate::sstv::{self, Capture, Treatment};
+use crate::{Carrier, Picture};
+
+/// All that is needed to finish a picture, on any thread.
+pub(crate) struct Reception {
+    pub(super) capture: Capture,
+    pub(super) treatment: Treatment,
+    pub(super) carrier: Option<Carrier>,
+    pub(super) iq: Option<Vec<Complex32>>,
+    /// How far the capture's clock is ahead of the input's.
+    pub(super) padding_seconds: f64,
+}
+
+impl Reception {
+    /// The finishing pass. It takes long enough to keep off the radio's thread.
+    pub fn develop(&self) -> Picture {
+        let picture = sstv::develop(&self.capture, self.treatment);
+        Picture {
+            start_seconds: picture.start_seconds - self.padding_seconds,
+            end_seconds: picture.end_seconds - self.padding_seconds,
+            carrier: self.carrier,
+            ..picture
+        }
+    }
+
+    /// From the header to the call sign, at [`AUDIO_RATE_HZ`](super::AUDIO_RATE_HZ) and at any level.
+    pub fn audio(&self) -> &[f32] {
+        self.capture.audio().items()
+    }
+
+    /// The same stretch with the carrier at 0 Hz, at [`NARROW_IQ_RATE_HZ`](super::NARROW_IQ_RATE_HZ), if the
+    /// receiver was asked to keep it.
+    pub fn iq(&self) -> Option<&[Complex32]> {
+        self.iq.as_deref()
+    }
+}
