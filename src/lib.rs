@@ -11,7 +11,9 @@ mod receiver;
 pub mod simulate;
 mod source;
 mod sstv;
+mod status;
 mod wav;
+mod web;
 
 pub use fm::Demodulator;
 pub use receiver::{Decoder, Event, IqDecoder, Options, SetupError};
