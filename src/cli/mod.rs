@@ -1,6 +1,7 @@
 //! The command line. Results go to stdout and logs to stderr.
 
 mod modes;
+mod shell;
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
@@ -33,6 +34,10 @@ struct Cli {
 enum Command {
     /// List the SSTV modes
     Modes(modes::Args),
+    /// Print the completions for a shell
+    Completions(shell::CompletionsArgs),
+    /// Write the manual pages
+    Manual(shell::ManualArgs),
 }
 
 /// Runs the command that the process's arguments name.
@@ -41,6 +46,8 @@ pub fn main() -> ExitCode {
     start_logging(&cli);
     let outcome = match cli.command {
         Command::Modes(args) => modes::run(&args),
+        Command::Completions(args) => shell::completions(&args),
+        Command::Manual(args) => shell::manual(&args),
     };
     outcome.unwrap_or_else(|error| {
         report(&error);
