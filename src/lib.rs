@@ -7,13 +7,11 @@ mod dsp;
 mod fm;
 mod orbit;
 mod receiver;
+mod samples;
 #[doc(hidden)]
 pub mod simulate;
 mod source;
 mod sstv;
-mod status;
-mod wav;
-mod web;
 
 pub use fm::Demodulator;
 pub use receiver::{Decoder, Event, IqDecoder, Options, SetupError};

@@ -8,8 +8,8 @@ use num_complex::Complex32;
 
 use super::Sidecar;
 use super::name::Part;
+use crate::samples::wav;
 use crate::sstv::Picture;
-use crate::wav;
 
 /// The peak level of kept samples. It leaves room for a player's resampler.
 const KEPT_PEAK: f32 = 0.9;
@@ -61,7 +61,7 @@ impl Encoded {
         let count = values.clone().count();
         let mut bytes = layout.header(Some(count as u64));
         bytes.reserve_exact(count * size_of::<i16>());
-        bytes.extend(values.flat_map(|value| wav::sample(value * gain)));
+        values.for_each(|value| wav::Layout::FORMAT.encode(value * gain, &mut bytes));
         self.kept.push((part, bytes));
     }
 }

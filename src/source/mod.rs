@@ -1,5 +1,5 @@
 //! Samples from a radio, a child process or a file.
 
-mod samples;
+pub(crate) mod file;
 
-pub(crate) use samples::{Encoding, RawFormat, SampleReader};
+pub(crate) use crate::samples::{Encoding, RawFormat, SampleReader};

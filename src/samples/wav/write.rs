@@ -3,6 +3,7 @@
 use jiff::tz::Offset;
 
 use super::{AUXI_CENTER_AT, PCM, SIZE_UNKNOWN, Tuning};
+use crate::samples::RawFormat;
 
 const SAMPLE_BYTES: u16 = 2;
 /// The chunk's size in SpectraVue, where it comes from: two times and nine 32-bit fields.
@@ -15,6 +16,9 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    /// How the samples that follow the header are to be written.
+    pub const FORMAT: RawFormat = RawFormat::S16;
+
     /// All that comes before the samples. Their count is of both channels together, and a stream has none.
     pub fn header(&self, samples: Option<u64>) -> Vec<u8> {
         let channels: u16 = if self.iq.is_some() { 2 } else { 1 };
@@ -35,11 +39,6 @@ impl Layout {
         };
         [&b"RIFF"[..], &size(form.len() + 8), &form, b"data", &size(0)].concat()
     }
-}
-
-/// The bytes of a value whose full scale is ±1. More than that clips.
-pub(crate) fn sample(value: f32) -> [u8; 2] {
-    ((value * f32::from(i16::MAX)).round() as i16).to_le_bytes()
 }
 
 fn chunk(name: &[u8; 4], body: &[u8]) -> Vec<u8> {

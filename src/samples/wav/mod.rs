@@ -1,10 +1,12 @@
 //! The header of a WAV file, as audio recorders and SDR programs write it.
 
+mod read;
 mod write;
 
 use jiff::Timestamp;
 
-pub(crate) use write::{Layout, sample};
+pub(crate) use read::{Error, Header};
+pub(crate) use write::Layout;
 
 const PCM: u16 = 1;
 /// In a 32-bit size: not known, or to be found in the `ds64` chunk.

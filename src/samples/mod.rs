@@ -1,5 +1,7 @@
 //! How samples are laid out as bytes, and their conversion to `f32` with full scale at ±1.
 
+pub(crate) mod wav;
+
 use std::fmt;
 use std::io::{self, Read};
 
@@ -28,6 +30,16 @@ pub(crate) enum RawFormat {
 }
 
 impl RawFormat {
+    /// The format that a file's extension names, by our names or by GNU Radio's and UHD's.
+    pub fn of_extension(extension: &str) -> Option<Self> {
+        match extension.to_ascii_lowercase().as_str() {
+            "cfile" | "fc32" => Some(Self::Cf32),
+            "sc16" => Some(Self::Cs16),
+            "sc8" => Some(Self::Cs8),
+            name => clap::ValueEnum::from_str(name, false).ok(),
+        }
+    }
+
     pub fn is_iq(self) -> bool {
         !matches!(self, Self::S16 | Self::F32)
     }
@@ -42,6 +54,16 @@ impl RawFormat {
             Self::Cs8 => Encoding::I8,
             Self::Cs16 | Self::S16 => Encoding::I16,
             Self::Cf32 | Self::F32 => Encoding::F32,
+        }
+    }
+
+    /// Appends one value. An integer format clips it to full scale.
+    pub fn encode(self, value: f32, bytes: &mut Vec<u8>) {
+        match self {
+            Self::Cu8 => bytes.push((value / I8_STEP + 127.5).round() as u8),
+            Self::Cs8 => bytes.extend(((value / I8_STEP).round() as i8).to_le_bytes()),
+            Self::Cs16 | Self::S16 => bytes.extend(((value / I16_STEP).round() as i16).to_le_bytes()),
+            Self::Cf32 | Self::F32 => bytes.extend(value.to_le_bytes()),
         }
     }
 }
@@ -206,6 +228,16 @@ mod tests {
             let values = decoded(encoding, &bytes.repeat(37));
             assert_eq!(values.len(), 37, "{encoding:?}");
             assert!(values.iter().all(|value| (value + 0.5).abs() < 0.02), "{encoding:?}: {}", values[0]);
+        }
+    }
+
+    #[test]
+    fn every_raw_format_reads_what_it_writes() {
+        for format in <RawFormat as clap::ValueEnum>::value_variants() {
+            let (sent, mut bytes) = ([-1.0, -0.3, 0.0, 0.7, 1.0], Vec::new());
+            sent.iter().for_each(|&value| format.encode(value, &mut bytes));
+            let read = decoded(format.encoding(), &bytes);
+            assert!(read.len() == 5 && read.iter().zip(sent).all(|(a, b)| (a - b).abs() < 0.01), "{format}: {read:?}");
         }
     }
 

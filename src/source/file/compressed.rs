@@ -1,0 +1,191 @@
+//! MP3, FLAC, Ogg Vorbis, AAC and ALAC, through Symphonia.
+
+use std::io::ErrorKind;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use symphonia::core::codecs::audio::well_known::CODEC_ID_OPUS;
+use symphonia::core::codecs::audio::{AudioDecoder, AudioDecoderOptions};
+use symphonia::core::errors::Error as Fault;
+use symphonia::core::formats::probe::Hint;
+use symphonia::core::formats::{FormatReader, TrackType};
+use symphonia::core::io::{MediaSource, MediaSourceStream};
+use symphonia::core::units::TimeBase;
+
+use super::Error;
+
+/// After this many bad packets in a row, the rest of the file is given up.
+const MAX_FAULTS_IN_A_ROW: usize = 2000;
+/// A smaller step in the packets' times, with no packet lost, is a phone's jitter.
+const MIN_GAP_SECONDS: f64 = 0.05;
+/// A longer one is a damaged time. This also limits how far the silence put in can outrun the audio decoded.
+const MAX_GAP_SECONDS: f64 = 20.0;
+const SILENCE_FRAMES: usize = 4096;
+
+pub(super) struct Compressed {
+    container: Box<dyn FormatReader>,
+    track: Track,
+    /// The rate and the number of channels, as the first packet had them.
+    layout: Option<(u32, usize)>,
+    /// A packet's samples, if they are yet to be handed out.
+    decoded: Vec<f32>,
+    block: Vec<f32>,
+    /// When the last good packet ended, by the container's times.
+    end_seconds: Option<f64>,
+    good_seconds: f64,
+    damaged_seconds: f64,
+    /// Silence that stands for lost packets, so that the rows after them stay in place.
+    silent_frames_due: usize,
+}
+
+struct Track {
+    id: u32,
+    decoder: Box<dyn AudioDecoder>,
+    time_base: Option<TimeBase>,
+    frames: Option<u64>,
+}
+
+impl Compressed {
+    /// Decodes as far as the first samples, which tell the rate more surely than the container does.
+    pub fn open(source: Box<dyn MediaSource>) -> Result<Self, Error> {
+        contained(|| {
+            let stream = MediaSourceStream::new(source, Default::default());
+            let probe = symphonia::default::get_probe();
+            let container = probe.probe(&Hint::new(), stream, Default::default(), Default::default())?;
+            let mut audio = Self {
+                track: Track::of(&*container)?,
+                container,
+                layout: None,
+                decoded: Vec::new(),
+                block: Vec::new(),
+                end_seconds: None,
+                good_seconds: 0.0,
+                damaged_seconds: 0.0,
+                silent_frames_due: 0,
+            };
+            audio.decode()?;
+            audio.layout.map(|_| audio).ok_or_else(|| Error::Undecodable("it holds no samples".to_owned()))
+        })
+    }
+
+    pub fn rate_hz(&self) -> f64 {
+        self.layout.unwrap_or_default().0.into()
+    }
+
+    pub fn channels(&self) -> usize {
+        self.layout.unwrap_or_default().1
+    }
+
+    pub fn seconds(&self) -> Option<f64> {
+        self.track.frames.map(|frames| frames as f64 / self.rate_hz())
+    }
+
+    pub fn damaged_seconds(&self) -> f64 {
+        self.damaged_seconds
+    }
+
+    pub fn read(&mut self) -> Result<Option<&[f32]>, Error> {
+        if self.decoded.is_empty() {
+            contained(|| self.decode())?;
+        }
+        self.block.clear();
+        if self.silent_frames_due > 0 {
+            let frames = self.silent_frames_due.min(SILENCE_FRAMES);
+            self.silent_frames_due -= frames;
+            self.block.resize(frames * self.channels(), 0.0);
+        } else {
+            std::mem::swap(&mut self.block, &mut self.decoded);
+        }
+        Ok((!self.block.is_empty()).then_some(&self.block))
+    }
+
+    /// Fills `decoded` from the next good packet, or leaves it empty at the end.
+    fn decode(&mut self) -> Result<(), Error> {
+        let mut faults = 0;
+        while self.decoded.is_empty() {
+            match self.decode_packet() {
+                Ok(Some(packet)) if self.decoded.is_empty() || packet.layout.0 == 0 => self.decoded.clear(),
+                Ok(Some(packet)) if *self.layout.get_or_insert(packet.layout) == packet.layout => {
+                    self.account_for(&packet, faults > 0);
+                }
+                // A damaged header can claim another layout for one packet.
+                Ok(Some(_)) if faults < MAX_FAULTS_IN_A_ROW / 100 => {
+                    self.decoded.clear();
+                    faults += 1;
+                }
+                Ok(Some(_)) => return Err(Error::Changes),
+                Ok(None) => break,
+                Err(Fault::IoError(error)) if error.kind() == ErrorKind::UnexpectedEof => break,
+                Err(Fault::IoError(error)) if error.raw_os_error().is_some() => return Err(error.into()),
+                // Ogg files can be chained.
+                Err(Fault::ResetRequired) => (self.track, self.end_seconds) = (Track::of(&*self.container)?, None),
+                Err(_) if faults < MAX_FAULTS_IN_A_ROW => faults += 1,
+                Err(fault) => return Err(fault.into()),
+            }
+        }
+        Ok(())
+    }
+
+    fn decode_packet(&mut self) -> Result<Option<Packet>, Fault> {
+        let packet = loop {
+            match self.container.next_packet()? {
+                Some(packet) if packet.track_id == self.track.id => break packet,
+                Some(_) => {}
+                None => return Ok(None),
+            }
+        };
+        let samples = self.track.decoder.decode(&packet).map_err(|fault| match fault {
+            // It is the packet that ended early, not the file.
+            Fault::IoError(_) => Fault::DecodeError("a packet is cut short"),
+            fault => fault,
+        })?;
+        samples.copy_to_vec_interleaved(&mut self.decoded);
+        let start = self.track.time_base.and_then(|time_base| time_base.calc_time(packet.pts));
+        let layout = (samples.spec().rate(), samples.num_planes());
+        Ok(Some(Packet { start_seconds: start.map(|time| time.as_secs_f64()), layout }))
+    }
+
+    fn account_for(&mut self, packet: &Packet, after_faults: bool) {
+        let seconds = (self.decoded.len() / self.channels()) as f64 / self.rate_hz();
+        let gap_seconds = packet.start_seconds.zip(self.end_seconds).map_or(0.0, |(start, end)| start - end);
+        let least = if after_faults { 0.0 } else { MIN_GAP_SECONDS };
+        let most = MAX_GAP_SECONDS.min(MAX_GAP_SECONDS + self.good_seconds - self.damaged_seconds);
+        if (least..most).contains(&gap_seconds) {
+            self.silent_frames_due = (gap_seconds * self.rate_hz()).round() as usize;
+            self.damaged_seconds += gap_seconds;
+        }
+        self.good_seconds += seconds;
+        self.end_seconds = packet.start_seconds.map(|start| start + seconds);
+    }
+}
+
+struct Packet {
+    start_seconds: Option<f64>,
+    layout: (u32, usize),
+}
+
+impl Track {
+    fn of(container: &dyn FormatReader) -> Result<Self, Error> {
+        let track = container.default_track(TrackType::Audio);
+        let (track, parameters) = track
+            .and_then(|track| Some((track, track.codec_params.as_ref()?.audio()?)))
+            .ok_or_else(|| Error::Undecodable("it has no sound track".to_owned()))?;
+        if parameters.codec == CODEC_ID_OPUS {
+            return Err(Error::Unsupported("Opus"));
+        }
+        // Untrimmed, each packet lasts until the next one's time.
+        let options = AudioDecoderOptions::default().gapless(false);
+        let decoder = symphonia::default::get_codecs().make_audio_decoder(parameters, &options)?;
+        Ok(Self { id: track.id, decoder, time_base: track.time_base, frames: track.num_frames })
+    }
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        Self::Undecodable(fault.to_string())
+    }
+}
+
+/// Symphonia can panic on a damaged file, which must cost neither the picture in progress nor the other files.
+fn contained<T>(decode: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(Error::Undecodable("it is damaged".to_owned())))
+}

@@ -1,0 +1,136 @@
+//! Recordings as people bring them, read as a stream of mono audio or of IQ.
+
+mod channel;
+mod clues;
+mod compressed;
+mod container;
+mod error;
+mod frames;
+mod name;
+mod sigmf;
+
+use std::fs::File;
+use std::io::{self, Seek};
+use std::os::fd::AsFd;
+use std::path::Path;
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use crate::receiver::Input;
+use crate::samples::RawFormat;
+use channel::ChannelPicker;
+pub(crate) use error::Error;
+use frames::{Frames, Stream};
+pub(crate) use name::scaled_number;
+
+/// What the user says of a file. It comes before what the file's name or metadata say.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Hints {
+    /// For samples with no header.
+    pub format: Option<RawFormat>,
+    /// For samples with no header.
+    pub rate_hz: Option<f64>,
+    /// Two channels are I and Q.
+    pub iq: bool,
+    pub frequency_hz: Option<f64>,
+    pub center_hz: Option<f64>,
+    /// The channel of audio to listen to, counted from 0.
+    pub channel: Option<usize>,
+}
+
+/// An open recording.
+pub(crate) struct Recording {
+    frames: Frames,
+    /// For audio of several channels.
+    picker: Option<ChannelPicker>,
+    input: Input,
+    frequency_hz: Option<f64>,
+    start: Option<Timestamp>,
+    seconds: Option<f64>,
+    /// Shares its position with the handle being read.
+    file: File,
+}
+
+impl Recording {
+    /// Opens a file, or standard input for `-`.
+    pub fn open(path: &Path, hints: &Hints) -> Result<Self, Error> {
+        if path == Path::new("-") {
+            let file = File::from(io::stdin().as_fd().try_clone_to_owned()?);
+            return Self::new(Stream::open(file.try_clone()?, hints, clues::Clues::default())?, file, hints);
+        }
+        let named = name::clues(&path.file_name().unwrap_or_default().to_string_lossy());
+        match sigmf::Dataset::find(path, hints)? {
+            Some(dataset) => {
+                let file = dataset.open()?;
+                Self::new(dataset.stream(file.try_clone()?, hints, &named)?, file, hints)
+            }
+            None => {
+                let file = File::open(path)?;
+                Self::new(Stream::open(file.try_clone()?, hints, named)?, file, hints)
+            }
+        }
+    }
+
+    fn new(stream: Stream, file: File, hints: &Hints) -> Result<Self, Error> {
+        let Stream { frames, channels, rate_hz, seconds, clues } = stream;
+        let input = clues.input(hints, channels, rate_hz)?;
+        let (picker, frequency_hz) = match input {
+            Input::Iq { frequency_hz, .. } => (None, Some(frequency_hz)),
+            Input::Audio { .. } => {
+                (ChannelPicker::new(channels, hints.channel, rate_hz)?, hints.frequency_hz.or(clues.center_hz))
+            }
+        };
+        Ok(Self { frames, picker, input, frequency_hz, start: clues.start, seconds, file })
+    }
+
+    pub fn input(&self) -> Input {
+        self.input
+    }
+
+    /// The frequency listened to. For audio it is known only if the user or the name gives it.
+    pub fn frequency_hz(&self) -> Option<f64> {
+        self.frequency_hz
+    }
+
+    /// When the recording began, if its name or metadata say.
+    pub fn start(&self) -> Option<Timestamp> {
+        self.start
+    }
+
+    /// When it began if it ended as the file was last written. A pipe has no such time.
+    pub fn start_by_modification(&self) -> Option<Timestamp> {
+        let modified = self.file.metadata().ok().filter(|metadata| metadata.is_file())?.modified().ok()?;
+        let length = Duration::try_from_secs_f64(self.seconds.unwrap_or(0.0)).ok()?;
+        Timestamp::try_from(modified).ok()?.checked_sub(length).ok()
+    }
+
+    /// The file's size. A pipe has none.
+    pub fn bytes(&self) -> Option<u64> {
+        frames::length(&self.file)
+    }
+
+    pub fn bytes_read(&self) -> Option<u64> {
+        (&self.file).stream_position().ok()
+    }
+
+    /// Whether one channel of several is being listened to.
+    pub fn has_other_channels(&self) -> bool {
+        self.picker.is_some()
+    }
+
+    /// How much of the audio so far was damaged, and replaced with silence.
+    pub fn damaged_seconds(&self) -> f64 {
+        self.frames.damaged_seconds()
+    }
+
+    /// The next samples, as [`Receiver::feed`](crate::receiver::Receiver::feed) takes them, or `None` at the end.
+    pub fn read(&mut self) -> Result<Option<&[f32]>, Error> {
+        let frames = self.frames.read()?;
+        Ok(match (&mut self.picker, frames) {
+            (Some(picker), Some(frames)) => Some(picker.push(frames)),
+            (Some(picker), None) => picker.finish(),
+            (None, frames) => frames,
+        })
+    }
+}

@@ -1,0 +1,127 @@
+//! SigMF: raw samples in `NAME.sigmf-data`, described by the JSON in `NAME.sigmf-meta`.
+
+use std::fs::File;
+use std::io::{BufReader, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde::Deserialize;
+
+use super::clues::Clues;
+use super::frames::{Plain, Stream, length};
+use super::{Error, Hints};
+use crate::samples::Encoding;
+
+const META: &str = "sigmf-meta";
+const DATA: &str = "sigmf-data";
+const MAX_META_BYTES: u64 = 16 << 20;
+
+/// A recording's metadata, and where its samples are.
+pub(super) struct Dataset {
+    data: PathBuf,
+    meta: Meta,
+}
+
+#[derive(Deserialize)]
+struct Meta {
+    global: Global,
+    #[serde(default)]
+    captures: Vec<Capture>,
+}
+
+#[derive(Deserialize)]
+struct Global {
+    #[serde(rename = "core:datatype")]
+    datatype: String,
+    #[serde(rename = "core:sample_rate")]
+    rate_hz: Option<f64>,
+    #[serde(rename = "core:num_channels")]
+    channels: Option<u64>,
+    /// The samples' file, where it is not named by the rule.
+    #[serde(rename = "core:dataset")]
+    dataset: Option<PathBuf>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Capture {
+    #[serde(rename = "core:sample_start")]
+    first_sample: u64,
+    #[serde(rename = "core:header_bytes")]
+    header_bytes: u32,
+    #[serde(rename = "core:frequency")]
+    center_hz: Option<f64>,
+    #[serde(rename = "core:datetime")]
+    time: Option<String>,
+}
+
+impl Dataset {
+    /// The dataset that either of its files names. With a format from the user, the samples are read as raw.
+    pub fn find(path: &Path, hints: &Hints) -> Result<Option<Self>, Error> {
+        let meta = match path.extension().and_then(|extension| extension.to_str()) {
+            Some(META) => File::open(path)?,
+            Some(DATA) if hints.format.is_none() && path.exists() => {
+                let path = path.with_extension(META);
+                File::open(&path).map_err(|cause| Error::Sigmf(format!("{}: {cause}", path.display())))?
+            }
+            _ => return Ok(None),
+        };
+        if length(&meta).is_some_and(|bytes| bytes > MAX_META_BYTES) {
+            return Err(Error::Sigmf("it is over the limit of 16 MiB".to_owned()));
+        }
+        let meta: Meta = serde_json::from_reader(BufReader::new(meta.take(MAX_META_BYTES)))
+            .map_err(|error| Error::Sigmf(error.to_string()))?;
+        // The name alone: metadata from elsewhere does not get to choose among this machine's files.
+        let named = meta.global.dataset.as_deref().and_then(Path::file_name);
+        let data = named.map_or_else(|| path.with_extension(DATA), |name| path.with_file_name(name));
+        Ok(Some(Self { data, meta }))
+    }
+
+    pub fn open(&self) -> Result<File, Error> {
+        File::open(&self.data).map_err(|cause| Error::SigmfHalf { path: self.data.clone(), cause })
+    }
+
+    pub fn stream(&self, mut data: File, hints: &Hints, named: &Clues) -> Result<Stream, Error> {
+        let Meta { global, captures } = &self.meta;
+        let (iq, encoding) = datatype(&global.datatype)
+            .ok_or_else(|| Error::Sigmf(format!("the datatype {:.20?} is not supported", global.datatype)))?;
+        if let Some(channels @ 2..) = global.channels {
+            return Err(Error::Sigmf(format!("it has {channels} channels, and only one is supported")));
+        }
+        let rate_hz = hints.rate_hz.or(global.rate_hz).or(named.rate_hz).ok_or(Error::NoRate)?;
+        let mut centers_hz = captures.iter().filter_map(|capture| capture.center_hz).filter(|hz| *hz > 0.0);
+        let center_hz = centers_hz.next();
+        if hints.center_hz.is_none() && centers_hz.any(|hz| Some(hz) != center_hz) {
+            return Err(Error::Retuned);
+        }
+        let start = captures.iter().find_map(|capture| {
+            let time: Timestamp = capture.time.as_ref()?.parse().ok()?;
+            time.checked_sub(Duration::try_from_secs_f64(capture.first_sample as f64 / rate_hz).ok()?).ok()
+        });
+        let header_bytes = captures.first().map_or(0, |capture| capture.header_bytes.into());
+        data.seek(SeekFrom::Start(header_bytes))?;
+        let bytes = length(&data).map(|bytes| bytes.saturating_sub(header_bytes));
+        let clues =
+            Clues { iq: Some(iq), center_hz: center_hz.or(named.center_hz), start: start.or(named.start), ..*named };
+        Ok(Plain { encoding, channels: if iq { 2 } else { 1 }, rate_hz, bytes }.stream(data, clues))
+    }
+}
+
+/// Whether a type such as `ci16_le` is complex, and how its values are stored.
+fn datatype(name: &str) -> Option<(bool, Encoding)> {
+    let (kind, values) = name.split_at_checked(1).filter(|(kind, _)| matches!(*kind, "c" | "r"))?;
+    let encoding = match values.strip_suffix("_le").unwrap_or(values) {
+        "u8" => Encoding::U8,
+        "i8" => Encoding::I8,
+        "u16" => Encoding::U16,
+        "i16" => Encoding::I16,
+        "i16_be" => Encoding::I16BigEndian,
+        "i32" => Encoding::I32,
+        "f32" => Encoding::F32,
+        "f32_be" => Encoding::F32BigEndian,
+        "f64" => Encoding::F64,
+        _ => return None,
+    };
+    Some((kind == "c", encoding))
+}
