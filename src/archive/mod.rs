@@ -11,6 +11,10 @@ mod outbox;
 mod retention;
 mod sidecar;
 mod store;
+#[cfg(test)]
+pub(crate) mod testing;
+#[cfg(test)]
+mod tests;
 mod transaction;
 
 use std::io;

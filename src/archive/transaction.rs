@@ -143,3 +143,51 @@ fn sync_directory(path: &Path) -> Result<()> {
 fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::archive::testing::{archive, snapshot};
+
+    fn files() -> [(String, &'static [u8]); 2] {
+        [("day/first".to_owned(), b"1"), ("day/second".to_owned(), b"2")]
+    }
+
+    fn contents(directory: &Path) -> Vec<u8> {
+        snapshot(directory).into_values().flat_map(|(bytes, _)| bytes).collect()
+    }
+
+    #[test]
+    fn a_kill_before_the_commit_leaves_nothing() {
+        let (directory, archive) = archive();
+        let lock = archive.lock().unwrap();
+        lock.commit(&files()).unwrap();
+        fs::rename(lock.staging.join(MANIFEST), lock.staging.join("draft")).unwrap();
+        drop(lock);
+        archive.recover().unwrap();
+        assert_eq!(contents(directory.path()), b"");
+    }
+
+    #[test]
+    fn a_kill_at_any_step_after_the_commit_loses_nothing() {
+        for moved in 0..=2 {
+            let (directory, archive) = archive();
+            let lock = archive.lock().unwrap();
+            lock.commit(&files()).unwrap();
+            for (number, (path, _)) in files().iter().enumerate().take(moved) {
+                fs::rename(lock.staging.join(number.to_string()), directory.path().join(path)).unwrap();
+            }
+            drop(lock);
+            archive.recover().unwrap();
+            assert_eq!(contents(&directory.path().join("day")), b"12");
+            assert_eq!(contents(&archive.state_directory()), b"");
+        }
+    }
+
+    #[test]
+    fn with_nothing_to_recover_nothing_is_written() {
+        let (directory, archive) = archive();
+        archive.recover().unwrap();
+        assert_eq!(fs::read_dir(directory.path()).unwrap().count(), 0);
+    }
+}

@@ -11,7 +11,7 @@ mod develop;
 mod listen;
 pub(crate) mod mode;
 mod picture;
-mod plane;
+pub(crate) mod plane;
 mod raster;
 mod subcarrier;
 mod tone_map;

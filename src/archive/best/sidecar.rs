@@ -1,6 +1,7 @@
 //! Finding and reading combined pictures.
 
 use std::cmp::Reverse;
+use std::path::PathBuf;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -45,6 +46,11 @@ impl Archive {
         let improved = |id: &PictureId| self.root.join(id.best_path_of(Part::Sidecar)).metadata()?.modified();
         ids.sort_by_cached_key(|id| Reverse(improved(id).ok()));
         Ok(ids)
+    }
+
+    /// Where the combined picture's PNG is.
+    pub fn best_path(&self, id: &PictureId) -> PathBuf {
+        self.root.join(id.best_path_of(Part::Png))
     }
 
     pub fn best_png(&self, id: &PictureId) -> Result<Vec<u8>> {

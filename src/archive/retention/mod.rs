@@ -134,3 +134,6 @@ fn sizes(directory: &Path) -> Result<Sizes> {
     let pictures = files.chunk_by(|a, b| a.0 == b.0).filter(|files| matches!(files, [.., (_, Part::Sidecar)]));
     Ok(pictures.map(|files| (files[0].0.clone(), files.iter().map(bytes).sum())).collect())
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,65 @@
+//! A thumbnail small enough that ten thousand can be searched at once.
+
+use super::stack::Stack;
+use crate::sstv::colour::luma;
+
+const BANDS: usize = 32;
+const COLUMNS: usize = 16;
+pub(super) const BYTES: usize = BANDS * COLUMNS;
+/// Marks a band that was not heard. No brightness is stored as this.
+const UNHEARD: u8 = 0;
+const MIN_SHARED_BANDS: usize = 3;
+/// A difference in brightness beyond this counts no further, so that a burst of noise hides no match.
+const MAX_STEP: u8 = 48;
+/// The mean difference in brightness beyond which two pictures are not worth a closer look.
+const MAX_DISTANCE: f32 = 24.0;
+
+/// The mean brightness of each cell of a grid.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Signature(pub [u8; BYTES]);
+
+impl Signature {
+    pub fn of(stack: &Stack) -> Self {
+        let (width, height) = (stack.mode.width(), stack.mode.height());
+        let mut cells = [UNHEARD; BYTES];
+        for (band, cells) in cells.chunks_mut(COLUMNS).enumerate() {
+            let all = band * height / BANDS..(band + 1) * height / BANDS;
+            let rows: Vec<_> = all.clone().filter(|&row| stack.is_legible(row)).collect();
+            for (column, cell) in cells.iter_mut().enumerate().filter(|_| 2 * rows.len() > all.len()) {
+                let columns = column * width / COLUMNS..(column + 1) * width / COLUMNS;
+                let pixels = rows.iter().flat_map(|&row| &stack.row(row)[columns.clone()]);
+                let sum: f32 = pixels.map(|pixel| luma(pixel.map(f32::from))).sum();
+                *cell = ((sum / (rows.len() * columns.len()) as f32) as u8).max(UNHEARD + 1);
+            }
+        }
+        Self(cells)
+    }
+
+    /// How unlike the two are, at the best height that keeps both in the frame. `None` if they are far apart.
+    pub fn distance(&self, other: &Self) -> Option<f32> {
+        let ((top, bottom), (other_top, other_bottom)) = (self.extent()?, other.extent()?);
+        let room = BANDS as isize - 1;
+        let distances = (bottom - other_top - room..=top - other_bottom + room).filter_map(|drop| {
+            let pairs = self.bands()[drop.max(0) as usize..].iter().zip(&other.bands()[(-drop).max(0) as usize..]);
+            let (mut sum, mut shared) = (0, 0);
+            for (ours, theirs) in pairs.filter(|(ours, theirs)| ours[0] != UNHEARD && theirs[0] != UNHEARD) {
+                sum += ours.iter().zip(theirs).map(|(a, b)| u32::from(a.abs_diff(*b).min(MAX_STEP))).sum::<u32>();
+                shared += 1;
+            }
+            // A few bands can match by chance.
+            let doubt = 1.0 + 1.0 / shared as f32;
+            (shared >= MIN_SHARED_BANDS).then(|| doubt * sum as f32 / (shared * COLUMNS) as f32)
+        });
+        distances.min_by(f32::total_cmp).filter(|distance| *distance < MAX_DISTANCE)
+    }
+
+    fn bands(&self) -> &[[u8; COLUMNS]] {
+        self.0.as_chunks().0
+    }
+
+    /// The first and the last band that was heard.
+    fn extent(&self) -> Option<(isize, isize)> {
+        let heard = |band: &[u8; COLUMNS]| band[0] != UNHEARD;
+        Some((self.bands().iter().position(heard)? as isize, self.bands().iter().rposition(heard)? as isize))
+    }
+}
