@@ -1,7 +1,9 @@
 //! The command line. Results go to stdout and logs to stderr.
 
+mod decode;
 mod modes;
-mod shell;
+mod simulate;
+mod values;
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
@@ -32,12 +34,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Decode recordings of audio or IQ to pictures
+    Decode(decode::Args),
+    /// Turn a picture into audio or IQ, with noise and Doppler if wanted
+    Simulate(simulate::Args),
     /// List the SSTV modes
     Modes(modes::Args),
-    /// Print the completions for a shell
-    Completions(shell::CompletionsArgs),
-    /// Write the manual pages
-    Manual(shell::ManualArgs),
 }
 
 /// Runs the command that the process's arguments name.
@@ -45,9 +47,9 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     start_logging(&cli);
     let outcome = match cli.command {
+        Command::Decode(args) => decode::run(&args),
+        Command::Simulate(args) => simulate::run(&args),
         Command::Modes(args) => modes::run(&args),
-        Command::Completions(args) => shell::completions(&args),
-        Command::Manual(args) => shell::manual(&args),
     };
     outcome.unwrap_or_else(|error| {
         report(&error);
@@ -55,9 +57,14 @@ pub fn main() -> ExitCode {
     })
 }
 
-/// Prints one line of results. A reader that has left, as `head` does, is no reason to stop working.
+/// Prints one line of results.
 pub(crate) fn print_line(line: impl Display) -> anyhow::Result<()> {
-    match writeln!(io::stdout(), "{line}") {
+    unless_reader_left(writeln!(io::stdout(), "{line}"))
+}
+
+/// A reader of stdout that has left, as `head` does, is no error and no reason to stop working.
+fn unless_reader_left(written: io::Result<()>) -> anyhow::Result<()> {
+    match written {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         outcome => outcome.context("cannot write to standard output"),
     }

@@ -1,5 +1,8 @@
 //! What the tests share.
 
+pub mod decode;
+pub mod pictures;
+
 use std::process::Command;
 
 /// The built binary.

@@ -1,0 +1,123 @@
+//! The options of `sstvd decode`.
+
+use std::num::NonZeroU8;
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+use jiff::Timestamp;
+
+use crate::cli::values;
+use crate::fm::Demodulator;
+use crate::receiver::Options;
+use crate::samples::RawFormat;
+use crate::source::file::Hints;
+use crate::sstv::{Levels, Mode};
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Exits with 0 if there were pictures, 1 if there were none, and 2 if any file failed.
+
+Examples:
+  sstvd decode pass.wav memo.m4a --out pictures
+  sstvd decode pass.cu8 --rate 1.024M --center 146.05M
+  arecord -f S16_LE -r 48000 | sstvd decode -")]
+pub(in crate::cli) struct Args {
+    /// WAV, MP3, FLAC, Ogg, M4A, SigMF or raw samples; '-' is stdin
+    #[arg(value_name = "FILE", required = true)]
+    pub(super) files: Vec<PathBuf>,
+    /// The archive to add the pictures to
+    #[arg(short, long, value_name = "DIR", default_value = "pictures")]
+    pub(super) out: PathBuf,
+    /// Print each picture's sidecar and path as a line of JSON
+    #[arg(long)]
+    pub(super) json: bool,
+    /// When the recording began, such as 2026-12-20T01:37:05Z [default: from the file]
+    #[arg(long, value_name = "RFC3339", value_parser = time)]
+    pub(super) start: Option<Timestamp>,
+    /// Do not combine the pictures with earlier receptions
+    #[arg(long)]
+    pub(super) no_best: bool,
+
+    /// The mode to look for where there is no header; `sstvd modes` lists them
+    #[arg(long, value_name = "SLUG", value_parser = values::mode, help_heading = "Decoder")]
+    pub(super) mode: Option<&'static Mode>,
+    /// Ignore headers, and go by the rhythm of the lines
+    #[arg(long, help_heading = "Decoder")]
+    pub(super) no_header: bool,
+    /// Do not filter noise from the pictures
+    #[arg(long, help_heading = "Decoder")]
+    pub(super) no_denoise: bool,
+    /// The scale of the sender's codes: studio is 16 to 235, and full is 0 to 255
+    #[arg(long, default_value = "auto", help_heading = "Decoder")]
+    levels: LevelsChoice,
+    /// How FM is demodulated; the estimator hears weaker signals
+    #[arg(long, default_value = "estimator", help_heading = "Decoder")]
+    demodulator: DemodulatorChoice,
+
+    /// The format of raw samples [default: from the extension]
+    #[arg(long, help_heading = "Input")]
+    format: Option<RawFormat>,
+    /// Samples a second, for raw samples [default: from the name or metadata]
+    #[arg(long, value_name = "HZ", value_parser = values::rate_hz, help_heading = "Input")]
+    pub(super) rate: Option<f64>,
+    /// The two channels of a WAV are I and Q
+    #[arg(long, help_heading = "Input")]
+    iq: bool,
+    /// The frequency to listen to [default: 145800000, or 437550000 where the recording covers that]
+    #[arg(long, value_name = "HZ", value_parser = values::frequency_hz, help_heading = "Input")]
+    frequency: Option<f64>,
+    /// The frequency at the centre of IQ [default: from the name or metadata, or else --frequency]
+    #[arg(long, value_name = "HZ", value_parser = values::frequency_hz, help_heading = "Input")]
+    center: Option<f64>,
+    /// The channel of audio to listen to, where 1 is the left [default: the loudest]
+    #[arg(long, value_name = "N", conflicts_with = "iq", help_heading = "Input")]
+    channel: Option<NonZeroU8>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LevelsChoice {
+    Auto,
+    Studio,
+    Full,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum DemodulatorChoice {
+    Estimator,
+    Discriminator,
+}
+
+impl Args {
+    pub(super) fn hints(&self) -> Hints {
+        Hints {
+            format: self.format,
+            rate_hz: self.rate,
+            iq: self.iq,
+            frequency_hz: self.frequency,
+            center_hz: self.center,
+            channel: self.channel.map(|channel| usize::from(channel.get()) - 1),
+        }
+    }
+
+    pub(super) fn options(&self) -> Options {
+        Options {
+            mode: self.mode,
+            headers: !self.no_header,
+            levels: match self.levels {
+                LevelsChoice::Auto => None,
+                LevelsChoice::Studio => Some(Levels::Studio),
+                LevelsChoice::Full => Some(Levels::Full),
+            },
+            denoise: !self.no_denoise,
+            demodulator: match self.demodulator {
+                DemodulatorChoice::Estimator => Demodulator::Estimator,
+                DemodulatorChoice::Discriminator => Demodulator::Discriminator,
+            },
+            rows: false,
+        }
+    }
+}
+
+fn time(text: &str) -> Result<Timestamp, &'static str> {
+    text.parse().map_err(|_| "give a date, a time and a zone, such as 2026-12-20T01:37:05Z")
+}

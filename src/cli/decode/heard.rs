@@ -1,0 +1,77 @@
+//! What a recording held, for when it held no picture.
+
+use super::Args;
+use crate::receiver::{Activity, Input, Receiver};
+use crate::source::file::Recording;
+
+/// About half a step of 16 bits.
+const SILENCE_DBFS: f32 = -95.0;
+/// Less of a sound than this is a click, or the meter settling.
+const LEAST_SECONDS: f64 = 0.5;
+/// The shortest mode takes 8 s, and is recognised from part of that.
+const TOO_SHORT_SECONDS: f64 = 3.0;
+
+pub(super) struct Heard {
+    is_iq: bool,
+    seconds: f64,
+    sound_seconds: f64,
+    tones_seconds: f64,
+    loudest_dbfs: f32,
+    /// The carrier at its strongest: its carrier-to-noise ratio in dB, and its offset in hertz.
+    carrier: Option<(f32, f32)>,
+}
+
+impl Heard {
+    pub fn new(input: Input) -> Self {
+        let is_iq = matches!(input, Input::Iq { .. });
+        Self { is_iq, seconds: 0.0, sound_seconds: 0.0, tones_seconds: 0.0, loudest_dbfs: f32::MIN, carrier: None }
+    }
+
+    /// Takes a reading, which stands for all the input since the last.
+    pub fn note(&mut self, receiver: &Receiver) {
+        let (meter, step_seconds) = (receiver.meter(), receiver.seconds() - self.seconds);
+        self.seconds = receiver.seconds();
+        self.sound_seconds += if meter.activity >= Activity::Carrier { step_seconds } else { 0.0 };
+        self.tones_seconds += if meter.activity >= Activity::Tones { step_seconds } else { 0.0 };
+        self.loudest_dbfs = self.loudest_dbfs.max(meter.level_dbfs.unwrap_or(f32::MIN));
+        let strongest_db = self.carrier.map_or(f32::MIN, |(cnr_db, _)| cnr_db);
+        self.carrier =
+            meter.cnr_db.filter(|cnr_db| *cnr_db > strongest_db).zip(meter.carrier_offset_hz).or(self.carrier);
+    }
+
+    /// What was heard, and what to try.
+    pub fn explain(&self, recording: &Recording, args: &Args) -> String {
+        let Self { seconds, sound_seconds, tones_seconds, loudest_dbfs, .. } = *self;
+        let mut text = if seconds < TOO_SHORT_SECONDS {
+            format!("it lasts only {seconds:.1} s")
+        } else if loudest_dbfs < SILENCE_DBFS {
+            format!("heard {seconds:.0} s of silence; check that the right input was recorded")
+        } else if tones_seconds >= LEAST_SECONDS {
+            let advice = match (args.mode, args.no_header) {
+                (None, false) => "if you know the mode, give --mode",
+                _ => "try without --mode and --no-header",
+            };
+            format!(
+                "heard tones like SSTV for {tones_seconds:.0} s of {seconds:.0}, but too few lines of a mode; {advice}"
+            )
+        } else if let Some((cnr_db, offset_hz)) = self.carrier.filter(|_| sound_seconds >= LEAST_SECONDS) {
+            format!(
+                "heard a carrier for {sound_seconds:.0} s of {seconds:.0}, at best {cnr_db:.0} dB over the noise and \
+                 {offset_hz:+.0} Hz from the frequency, but no SSTV on it"
+            )
+        } else if self.is_iq {
+            format!(
+                "heard {seconds:.0} s of noise at up to {loudest_dbfs:.0} dBFS, and no carrier; check --frequency and --center"
+            )
+        } else {
+            format!("heard {seconds:.0} s of noise or other sound at up to {loudest_dbfs:.0} dBFS, and no SSTV tones")
+        };
+        if recording.has_other_channels() {
+            text += "; if its channels are I and Q give --iq, and if only the quieter has the signal give --channel";
+        }
+        if args.rate.is_some() {
+            text += "; a wrong --rate or --format would also hide a picture";
+        }
+        text
+    }
+}

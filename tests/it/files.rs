@@ -1,0 +1,222 @@
+//! `decode` on files as people bring them. The conversions are FFmpeg's, so that they are not our own.
+
+use std::fs;
+
+use serde_json::json;
+use sstvd::simulate::test_card;
+
+use crate::support::decode::{Decoded, Scratch};
+use crate::support::pictures::{mode, psnr_of_file};
+
+/// The shortest mode, since these tests are about the files.
+const MODE: &str = "bw8";
+
+fn with_recording() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.simulate(&format!("--mode {MODE} --out sent.wav"));
+    scratch
+}
+
+#[track_caller]
+fn assert_is_the_card(scratch: &Scratch, decoded: &Decoded, what: &str) {
+    assert_eq!((decoded.status, decoded.pictures.len()), (Some(0), 1), "{what}: {}", decoded.log);
+    let psnr_db = psnr_of_file(scratch.png(decoded.only()), mode(MODE), &test_card(mode(MODE), 1));
+    assert!(psnr_db > 22.0 && decoded.only()["complete"] == true, "{what}: {psnr_db:.1} dB");
+}
+
+#[test]
+fn audio_is_read_in_every_common_form_whatever_its_name() {
+    let scratch = with_recording();
+    for (name, conversion) in [
+        ("u8.wav", "-c:a pcm_u8 -ar 8000"),
+        ("s24.WAV", "-c:a pcm_s24le -ar 192000"),
+        ("s32.wav", "-c:a pcm_s32le -ar 11025"),
+        ("f32.wav", "-c:a pcm_f32le -ar 44100"),
+        ("f64.wav", "-c:a pcm_f64le -ar 16000"),
+        ("alaw.wav", "-c:a pcm_alaw -ar 8000"),
+        ("mulaw.wav", "-c:a pcm_mulaw -ar 8000"),
+        ("rf64.wav", "-rf64 always"),
+        ("right.wav", "-af pan=stereo|c0=0*c0|c1=c0"),
+        ("opposed.wav", "-af pan=stereo|c0=c0|c1=-1*c0"),
+        ("surround.wav", "-af pan=5.1|FC=c0"),
+        ("a.mp3", "-b:a 128k"),
+        ("untagged-mp3.wav", "-b:a 128k -f mp3 -id3v2_version 0 -write_xing 0"),
+        ("flac-with-no-extension", "-f flac -af pan=stereo|c0=0*c0|c1=c0"),
+        ("a.ogg", "-c:a libvorbis -q:a 6"),
+        ("a.m4a", "-b:a 128k"),
+        ("lossless.m4a", "-c:a alac"),
+        ("a.aac", "-b:a 128k"),
+    ] {
+        scratch.ffmpeg(&format!("-i sent.wav {conversion} {name}"));
+        let decoded = scratch.decode(&format!("--no-best {name}"));
+        assert_is_the_card(&scratch, &decoded, name);
+        assert_eq!(decoded.log, "", "{name}");
+    }
+}
+
+#[test]
+fn a_wav_whose_sizes_were_never_filled_in_is_read_to_its_end() {
+    let scratch = with_recording();
+    let mut wav = fs::read(scratch.path("sent.wav")).unwrap();
+    for size in [0, 4096, u32::MAX] {
+        wav[4..8].copy_from_slice(&size.to_le_bytes());
+        wav[40..44].copy_from_slice(&size.to_le_bytes());
+        fs::write(scratch.path("open.wav"), &wav).unwrap();
+        assert_is_the_card(&scratch, &scratch.decode("open.wav"), &size.to_string());
+    }
+}
+
+#[test]
+fn a_file_cut_short_gives_the_rows_that_it_has() {
+    let scratch = with_recording();
+    scratch.ffmpeg("-i sent.wav sent.flac sent.mp3 sent.ogg -movflags faststart sent.m4a");
+    for name in ["sent.wav", "sent.flac", "sent.mp3", "sent.ogg", "sent.m4a"] {
+        let bytes = fs::read(scratch.path(name)).unwrap();
+        fs::write(scratch.path(name), &bytes[..(bytes.len() * 2 / 3) | 1]).unwrap();
+        let decoded = scratch.decode(name);
+        let rows = decoded.only()["rows_received"].as_u64().unwrap();
+        assert!((90..200).contains(&rows), "{name}: {rows}");
+        assert_eq!(decoded.only()["missing_rows"], json!([[rows, 239]]), "{name}");
+    }
+}
+
+#[test]
+fn damage_in_the_middle_leaves_the_later_rows_in_place() {
+    let scratch = with_recording();
+    scratch.ffmpeg("-i sent.wav sent.flac");
+    let mut flac = fs::read(scratch.path("sent.flac")).unwrap();
+    let middle = flac.len() / 2;
+    flac[middle..middle + 8000].fill(0);
+    fs::write(scratch.path("sent.flac"), flac).unwrap();
+    let decoded = scratch.decode("sent.flac");
+    assert!(decoded.log.contains("damaged"), "{}", decoded.log);
+    let (saved, sent) = (crate::support::pictures::read(scratch.png(decoded.only())), test_card(mode(MODE), 1));
+    let last_third = 320 * 160 * 3;
+    assert!(sstvd::simulate::psnr_db(&saved.as_raw()[last_third..], &sent.as_raw()[last_third..]) > 22.0);
+}
+
+#[test]
+fn standard_input_takes_headers_and_raw_samples() {
+    let scratch = with_recording();
+    scratch.ffmpeg("-i sent.wav sent.flac sent.mp3 sent.m4a");
+    for script in [
+        "ffmpeg -v error -i sent.wav -f wav - | sstvd decode --json -",
+        "cat sent.flac | sstvd decode --json -",
+        "cat sent.mp3 | sstvd decode --json -",
+        "sstvd decode --json - < sent.m4a",
+        "sstvd simulate --mode bw8 --format f32 --rate 8k --out - | sstvd decode --json --format f32 --rate 8k -",
+    ] {
+        assert_is_the_card(&scratch, &scratch.shell(script), script);
+    }
+    assert!(scratch.shell("cat sent.m4a | sstvd decode -").log.contains("name the file"));
+}
+
+#[test]
+fn iq_is_tuned_and_timed_by_its_name_its_metadata_or_the_options() {
+    let scratch = Scratch::new();
+    let simulate =
+        |out| scratch.simulate(&format!("--mode {MODE} --rate 96k --frequency 437.55M --center 437.53M {out}"));
+    let meta = json!({
+        "global": {"core:datatype": "ci16_le", "core:sample_rate": 96000, "core:version": "1.2.0"},
+        "captures": [{"core:sample_start": 0, "core:frequency": 437_530_000, "core:datetime": "2024-11-14T13:11:10Z"}],
+    });
+    fs::write(scratch.path("pass.sigmf-meta"), meta.to_string()).unwrap();
+    simulate("--format cs16 --out pass.sigmf-data");
+    simulate("--format cf32 --out gqrx_20241114_131110_437530000_96000_fc.raw");
+    simulate("--out pass.cu8");
+    simulate("--out pass.cs8");
+    simulate("--iq --out tuning-in-header.wav");
+    let plain_wav = "-f s16le -ar 96000 -ac 2 -i pass.sigmf-data";
+    scratch.ffmpeg(&format!("{plain_wav} plain.wav baseband_437530000Hz_14-11-10_14-11-2024.wav"));
+    scratch.ffmpeg(&format!("{plain_wav} SDRSharp_20241114_131110Z_437530000Hz_IQ.wav"));
+    for arguments in [
+        "pass.sigmf-meta",
+        "pass.sigmf-data",
+        "gqrx_20241114_131110_437530000_96000_fc.raw",
+        "baseband_437530000Hz_14-11-10_14-11-2024.wav",
+        "SDRSharp_20241114_131110Z_437530000Hz_IQ.wav",
+        "tuning-in-header.wav --start 2024-11-14T13:11:10Z",
+        "plain.wav --iq --center 437530000 --start 2024-11-14T13:11:10Z",
+        "pass.cu8 --rate 96000 --frequency 437550000 --center 437530000 --start 2024-11-14T13:11:10Z",
+        "pass.cs8 --rate 96k --center 437.53M --demodulator discriminator --start 2024-11-14T13:11:10Z",
+    ] {
+        // An hour ahead of UTC, for SDR++'s local time.
+        let decoded = scratch.shell(&format!("export TZ=CET-1; sstvd decode --json --no-best {arguments}"));
+        assert_is_the_card(&scratch, &decoded, arguments);
+        let picture = decoded.only();
+        assert_eq!(picture["frequency_hz"], 437_550_000, "{arguments}");
+        assert!(
+            picture["start"].as_str().unwrap().starts_with("2024-11-14T13:11:13"),
+            "{arguments}: {}",
+            picture["start"]
+        );
+    }
+}
+
+#[test]
+fn a_file_that_cannot_be_read_is_refused_with_its_mend() {
+    let scratch = with_recording();
+    scratch.ffmpeg("-i sent.wav -t 1 a.opus -t 1 a.aiff -t 1 -c:a adpcm_ms adpcm.wav -t 1 -ac 2 -ar 250000 fast.wav");
+    for (name, content) in [
+        ("empty.wav", ""),
+        ("samples.bin", "\0\x01\x02\x03"),
+        ("samples.cu8", "\0\x01\x02\x03"),
+        ("alone.sigmf-data", "\0\x01\x02\x03"),
+        ("broken.sigmf-meta", "{"),
+        ("lone.sigmf-meta", r#"{"global": {"core:datatype": "cu8"}}"#),
+        ("stub.wav", "RIFF\0\0\0\0WAVEfmt "),
+    ] {
+        fs::write(scratch.path(name), content).unwrap();
+    }
+    for (arguments, mend) in [
+        ("missing.wav", "No such file"),
+        (".", "name the recordings"),
+        ("empty.wav", "it is empty"),
+        ("samples.bin", "give --format"),
+        ("samples.cu8", "give --rate"),
+        ("samples.cu8 --rate 250k --center 100M", "give --frequency"),
+        ("samples.cu8 --rate 250k --frequency 145.8", "the unit is hertz"),
+        ("alone.sigmf-data", "alone.sigmf-meta"),
+        ("broken.sigmf-meta", "line 1"),
+        ("lone.sigmf-meta", "lone.sigmf-data"),
+        ("stub.wav", "cut short"),
+        ("a.opus", "Opus, which cannot be read; convert it"),
+        ("a.aiff", "AIFF, which cannot be read; convert it"),
+        ("adpcm.wav", "ffmpeg -i"),
+        ("fast.wav", "give --iq for IQ"),
+        ("sent.wav --iq", "leave --iq out"),
+        ("sent.wav --channel 2", "no channel 2"),
+        ("sent.wav --mode pd121", "sstvd modes"),
+    ] {
+        let decoded = scratch.decode(arguments);
+        assert!(decoded.status == Some(2) && decoded.log.contains(mend), "{arguments}: {decoded:?}");
+    }
+    assert!(!scratch.path("pictures").exists());
+}
+
+#[test]
+fn where_nothing_is_found_it_says_what_was_heard() {
+    let scratch = with_recording();
+    scratch.ffmpeg("-f lavfi -i anullsrc=r=8000 -t 8 silence.wav");
+    scratch.ffmpeg("-f lavfi -i anoisesrc=r=8000:seed=1 -t 8 noise.wav");
+    scratch.ffmpeg("-f lavfi -i aevalsrc=0.3*cos(2*PI*2000*t)|0.3*sin(2*PI*2000*t):s=48000 -t 8 carrier.wav");
+    scratch.ffmpeg("-i sent.wav -t 1 short.wav");
+    scratch.simulate("--mode bw8 --iq --cnr -30 --out nothing.wav");
+    for (arguments, heard) in [
+        ("silence.wav", "8 s of silence"),
+        ("noise.wav", "no SSTV tones"),
+        ("short.wav", "lasts only 1.0 s"),
+        ("carrier.wav", "give --iq"),
+        ("carrier.wav --iq", "heard a carrier"),
+        ("nothing.wav", "no carrier"),
+        ("sent.wav --no-header --mode pd120", "tones like SSTV"),
+    ] {
+        let decoded = scratch.decode(arguments);
+        assert!(
+            decoded.status == Some(1) && decoded.log.contains(heard),
+            "{arguments}: {:?} {}",
+            decoded.status,
+            decoded.log
+        );
+    }
+}
