@@ -12,6 +12,8 @@ mod samples;
 pub mod simulate;
 mod source;
 mod sstv;
+mod status;
+mod web;
 
 pub use fm::Demodulator;
 pub use receiver::{Decoder, Event, IqDecoder, Options, SetupError};

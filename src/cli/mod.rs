@@ -2,6 +2,7 @@
 
 mod decode;
 mod modes;
+mod shell;
 mod simulate;
 mod values;
 
@@ -40,6 +41,10 @@ enum Command {
     Simulate(simulate::Args),
     /// List the SSTV modes
     Modes(modes::Args),
+    /// Print the completions for a shell
+    Completions(shell::CompletionsArgs),
+    /// Write the manual pages
+    Manual(shell::ManualArgs),
 }
 
 /// Runs the command that the process's arguments name.
@@ -50,6 +55,8 @@ pub fn main() -> ExitCode {
         Command::Decode(args) => decode::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Modes(args) => modes::run(&args),
+        Command::Completions(args) => shell::completions(&args),
+        Command::Manual(args) => shell::manual(&args),
     };
     outcome.unwrap_or_else(|error| {
         report(&error);

@@ -5,7 +5,7 @@
 //! `sstvd passes` beside the daemon adds requests.
 
 use std::fs;
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -141,8 +141,8 @@ impl<'a> Download<'a> {
     }
 }
 
+/// Renaming also lets the daemon replace a file that `sudo sstvd passes` wrote.
 fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    use std::io::Write;
     fs::create_dir_all(path.parent().unwrap_or(path))?;
     let draft = path.with_extension("draft");
     let mut file = fs::File::create(&draft)?;

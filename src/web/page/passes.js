@@ -1,0 +1,64 @@
+// The next passes, each with a chart of its track across the sky, and what came of the last.
+
+import { byId, counted, duration, element, fixed, onChange, setText } from "./common.js";
+
+const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
+const clock = new Intl.DateTimeFormat([], { weekday: "short", hour: "2-digit", minute: "2-digit" });
+
+export function showPasses({ next_pass: next, later_passes: later, last_pass: last, orbit_warning: warning }) {
+  const passes = next ? [next, ...later] : [];
+  showList(passes, passes.map(countdown));
+  setText("time-zone", next ? `${clock.resolvedOptions().timeZone} time` : "");
+  setText("orbit-warning", warning ?? "");
+  byId("orbit-warning").hidden = warning === null;
+  const none = next || warning ? "" : "None to show. Passes need latitude and longitude under [station] in the configuration.";
+  setText("pass-note", last ? `Last pass, ${clock.format(new Date(last.rise))}: ${outcome(last)}.` : none);
+}
+
+function countdown({ rise }) {
+  const ms = Date.parse(rise) - Date.now();
+  return ms <= 0 ? "above the horizon" : `in ${duration(ms)}`;
+}
+
+function outcome(report) {
+  return { nothing: "nothing heard", carrier: "a carrier, but no picture" }[report.outcome] ?? counted(report.pictures, "picture");
+}
+
+const showList = onChange((passes, countdowns) => {
+  const point = (azimuthDeg) => POINTS[Math.round(azimuthDeg / 45) % POINTS.length];
+  const items = passes.map((pass, index) => {
+    const track = `${point(pass.rise_azimuth_deg)} to ${point(pass.set_azimuth_deg)}`;
+    const lines = [
+      element("b", {}, clock.format(new Date(pass.rise))),
+      element("span", {}, `${fixed(pass.max_elevation_deg, 0)}° high, ${track}`),
+      element("span", {}, countdowns[index]),
+    ];
+    return element("li", {}, skyChart(pass), element("p", {}, ...lines));
+  });
+  byId("pass-list").replaceChildren(...items);
+});
+
+// North is up and the zenith is in the middle. The dot is the rise.
+function skyChart(pass) {
+  const place = (azimuthDeg, elevationDeg) => {
+    const [radius, angle] = [1 - elevationDeg / 90, (azimuthDeg * Math.PI) / 180];
+    return [radius * Math.sin(angle), -radius * Math.cos(angle)];
+  };
+  const [rise, set] = [place(pass.rise_azimuth_deg, 0), place(pass.set_azimuth_deg, 0)];
+  // The control point that takes a quadratic curve through the peak.
+  const control = place(pass.peak_azimuth_deg, pass.max_elevation_deg).map((peak, axis) => 2 * peak - (rise[axis] + set[axis]) / 2);
+  const chart = shape("svg", { viewBox: "-1.15 -1.15 2.3 2.3", "aria-hidden": true });
+  chart.append(
+    shape("circle", { class: "sky", r: 1 }),
+    shape("path", { class: "grid", d: "M-1 0H1M0 -1V1" }),
+    shape("path", { class: "track", d: `M${rise}Q${control} ${set}` }),
+    shape("circle", { class: "rise", cx: rise[0], cy: rise[1], r: 0.13 }),
+  );
+  return chart;
+}
+
+function shape(tag, attributes) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  return made;
+}

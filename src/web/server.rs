@@ -1,0 +1,108 @@
+//! The listener, and the limits that keep slow or many clients harmless.
+//!
+//! All clients share one thread, so together they can take one core at most. Each connection has one bounded buffer,
+//! and the number of connections is bounded too.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind};
+use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
+use std::path::Path;
+use std::time::Duration;
+
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::TcpListener;
+use tokio::sync::oneshot;
+use tokio::task::JoinHandle;
+
+use super::disk::Disk;
+use crate::archive::Archive;
+use crate::status::Board;
+
+/// Loopback: the page is shown to the network only when the operator says so.
+pub(crate) const DEFAULT_LISTEN: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 8580));
+
+/// A browser opens up to six.
+const MAX_CONNECTIONS: usize = 64;
+/// Bounds a request's head, and what is queued for a client that does not read.
+const BUFFER_BYTES: usize = 32 << 10;
+/// How long a connection may take to send its next request.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
+/// Accepting fails while the process is out of descriptors, and must not spin meanwhile.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+/// The running server. It stops when this is dropped.
+pub(crate) struct Server {
+    address: SocketAddr,
+    _alive: oneshot::Sender<()>,
+}
+
+/// The address could not be served.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot serve the live page on {address}: {cause}{}", mend(cause))]
+pub(crate) struct StartError {
+    address: SocketAddr,
+    cause: io::Error,
+}
+
+fn mend(cause: &io::Error) -> &'static str {
+    match cause.kind() {
+        ErrorKind::AddrInUse => "; stop the program that has that port (another sstvd?), or choose another port",
+        ErrorKind::AddrNotAvailable => "; use 127.0.0.1 for this machine alone, or 0.0.0.0 for the whole network",
+        ErrorKind::PermissionDenied => "; choose a port of 1024 or above",
+        _ => "",
+    }
+}
+
+impl Server {
+    pub fn start(address: SocketAddr, board: Board, output_directory: &Path) -> Result<Self, StartError> {
+        let routes = super::routes(board, Disk::new(Archive::new(output_directory)));
+        let server = Self::spawn(address, routes).map_err(|cause| StartError { address, cause })?;
+        tracing::info!("live page at {}", server.url());
+        Ok(server)
+    }
+
+    /// Where a browser on this machine finds the page.
+    pub fn url(&self) -> String {
+        if self.address.ip().is_unspecified() {
+            format!("http://localhost:{}/", self.address.port())
+        } else {
+            format!("http://{}/", self.address)
+        }
+    }
+
+    fn spawn(address: SocketAddr, routes: Router) -> io::Result<Self> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().thread_name("web-disk").build()?;
+        let listener = runtime.block_on(TcpListener::bind(address))?;
+        let address = listener.local_addr()?;
+        let (alive, dropped) = oneshot::channel();
+        runtime.spawn(serve(listener, routes));
+        std::thread::Builder::new().name("web".into()).spawn(move || runtime.block_on(dropped))?;
+        Ok(Self { address, _alive: alive })
+    }
+}
+
+async fn serve(listener: TcpListener, routes: Router) {
+    let mut http = http1::Builder::new();
+    http.timer(TokioTimer::new()).header_read_timeout(REQUEST_TIMEOUT).max_buf_size(BUFFER_BYTES);
+    let mut connections: VecDeque<JoinHandle<_>> = VecDeque::new();
+    loop {
+        let Ok((stream, _)) = listener.accept().await else {
+            tokio::time::sleep(ACCEPT_PAUSE).await;
+            continue;
+        };
+        // Closing the oldest, rather than refusing the newest, means that idle clients cannot lock out a health check.
+        connections.retain(|connection| !connection.is_finished());
+        if connections.len() == MAX_CONNECTIONS
+            && let Some(oldest) = connections.pop_front()
+        {
+            oldest.abort();
+            // It is awaited only so that its socket is closed before another is opened.
+            let _ = oldest.await;
+        }
+        let service = TowerToHyperService::new(routes.clone());
+        connections.push_back(tokio::spawn(http.serve_connection(TokioIo::new(stream), service)));
+    }
+}

@@ -1,0 +1,177 @@
+//! The server, over real sockets on loopback. The page itself is tested in a browser, in `tests/it/live_page.rs`.
+
+use std::fs;
+use std::io::{ErrorKind, Read, Write};
+use std::net::{SocketAddr, TcpStream};
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::Server;
+use crate::receiver::Spectrum;
+use crate::sstv::Rows;
+use crate::status::{Board, Health, Spectra, Status};
+
+const PICTURE: &str = "2026-12-20/20261220T013705Z_pd120.png";
+
+struct Site {
+    board: Board,
+    /// Holds the archive, `pictures`.
+    directory: TempDir,
+    server: Server,
+}
+
+impl Site {
+    fn new() -> Self {
+        let (board, directory) = (Board::new(Status::new("iss", Timestamp::UNIX_EPOCH)), TempDir::new().unwrap());
+        fs::create_dir_all(directory.path().join("pictures/2026-12-20")).unwrap();
+        let server =
+            Server::start(([127, 0, 0, 1], 0).into(), board.clone(), &directory.path().join("pictures")).unwrap();
+        Self { board, directory, server }
+    }
+
+    fn address(&self) -> SocketAddr {
+        self.server.url().trim_start_matches("http://").trim_end_matches('/').parse().unwrap()
+    }
+
+    fn store(&self, name: &str, bytes: &[u8]) {
+        fs::write(self.directory.path().join("pictures").join(name), bytes).unwrap();
+    }
+
+    /// Sends bytes as they are: an HTTP client would tidy the paths that matter here.
+    fn send(&self, bytes: &str) -> TcpStream {
+        let mut stream = TcpStream::connect(self.address()).unwrap();
+        stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        stream.write_all(bytes.as_bytes()).unwrap();
+        stream
+    }
+
+    fn request(&self, method: &str, route: &str) -> (u16, Vec<u8>) {
+        let mut reply = Vec::new();
+        self.send(&format!("{method} {route} HTTP/1.1\r\nConnection: close\r\n\r\n")).read_to_end(&mut reply).unwrap();
+        let body = reply.windows(4).position(|bytes| bytes == b"\r\n\r\n").unwrap() + 4;
+        (str::from_utf8(&reply[9..12]).unwrap().parse().unwrap(), reply.split_off(body))
+    }
+
+    fn get(&self, route: &str) -> (u16, Vec<u8>) {
+        self.request("GET", route)
+    }
+
+    fn json(&self, route: &str) -> Value {
+        serde_json::from_slice(&self.get(route).1).unwrap()
+    }
+}
+
+#[test]
+fn the_health_check_the_status_and_the_metrics_name_what_is_failing() {
+    let site = Site::new();
+    site.board.update(|status| (status.radio, status.broker) = (Health::OK, Some(Health::failing("refused"))));
+    site.board.update(|status| status.counters.pictures = 3);
+    assert_eq!(site.get("/healthz"), (503, b"broker: refused\n".to_vec()));
+    assert_eq!(site.json("/status.json")["broker"], json!({ "ok": false, "problem": "refused" }));
+    let metrics = String::from_utf8(site.get("/metrics").1).unwrap();
+    for sample in ["sstvd_healthy{part=\"radio\"} 1", "sstvd_healthy{part=\"broker\"} 0", "sstvd_pictures_total 3"] {
+        assert!(metrics.lines().any(|line| line == sample), "{metrics}");
+    }
+
+    site.board.update(|status| status.broker = Some(Health::OK));
+    assert_eq!(site.get("/healthz"), (200, b"ok\n".to_vec()));
+}
+
+#[test]
+fn pictures_are_served_whole_and_cannot_be_changed() {
+    let site = Site::new();
+    assert_eq!(site.get("/latest.png").0, 404);
+    let bytes: Vec<u8> = (0..100_000u32).map(|n| (n % 251) as u8).collect();
+    for (name, route) in [("latest.png", "/latest.png".to_owned()), (PICTURE, format!("/archive/{PICTURE}"))] {
+        site.store(name, &bytes);
+        assert_eq!(["PUT", "POST", "DELETE"].map(|method| site.request(method, &route).0), [405; 3]);
+        assert!(site.get(&route) == (200, bytes.clone()));
+    }
+}
+
+#[test]
+fn nothing_but_the_archives_own_files_is_served() {
+    let site = Site::new();
+    site.store("../config.toml", b"private");
+    site.store("notes.txt", b"private");
+    let outside = site.directory.path().join("config.toml");
+    std::os::unix::fs::symlink(&outside, site.directory.path().join("pictures").join(PICTURE)).unwrap();
+    let names =
+        ["../config.toml", "%2e%2e%2fconfig.toml", "2026-12-20/../../config.toml", "notes.txt", "2026-12-20/", "%00"];
+    for name in names.into_iter().chain([PICTURE, outside.to_str().unwrap()]) {
+        assert_eq!(site.get(&format!("/archive/{name}")).0, 404, "{name}");
+    }
+}
+
+#[test]
+fn rows_come_in_bounded_pieces_and_only_for_the_picture_asked_for() {
+    let site = Site::new();
+    let rgb: Vec<u8> = (0..100).flat_map(|row| [row; 3 * 640]).collect();
+    site.board.begin_picture("pd120".parse().unwrap());
+    site.board.add_rows(&Rows { rows: 0..100, rgb: rgb.clone() });
+    assert_eq!(site.json("/status.json")["progress_percent"], 20);
+
+    let mut fetched = Vec::new();
+    while fetched.len() < rgb.len() {
+        let (_, piece) = site.get(&format!("/page/rows?serial=1&first={}", fetched.len() / (3 * 640)));
+        assert!((1..=64 << 10).contains(&piece.len()));
+        fetched.extend(piece);
+    }
+    assert!(fetched == rgb);
+    assert_eq!(site.get(&format!("/page/rows?serial=1&first={}", usize::MAX)), (200, Vec::new()));
+    site.board.begin_picture("robot36".parse().unwrap());
+    assert_eq!(site.get("/page/rows?serial=1&first=0").0, 410);
+}
+
+#[test]
+fn spectra_are_computed_only_for_somebody_who_looks() {
+    let site = Site::new();
+    let offer = || {
+        let mut computed = false;
+        site.board.offer_spectra(|| {
+            computed = true;
+            Spectra { channel: None, audio: Spectrum { first_hz: 0.0, step_hz: 1.0, power_db: vec![-20.4] } }
+        });
+        computed
+    };
+    for route in ["/", "/status.json", "/healthz", "/metrics"] {
+        site.get(route);
+        assert!(!offer(), "{route}");
+    }
+    site.get("/page/live");
+    assert_eq!([offer(), offer()], [true, false]);
+}
+
+#[test]
+fn stalled_clients_are_closed_to_make_room_for_new_ones() {
+    let site = Site::new();
+    // Far more than the sockets' buffers hold, so that a client which does not read stalls the reply.
+    let size = 64 << 20;
+    fs::File::create(site.directory.path().join("pictures/latest.png")).unwrap().set_len(size).unwrap();
+    let mut not_reading = site.send("GET /latest.png HTTP/1.1\r\n\r\n");
+    not_reading.read_exact(&mut [0]).unwrap();
+    let _not_writing: Vec<_> = (0..100).map(|_| site.send("GET / HT")).collect();
+
+    assert_eq!(site.get("/page/gallery?shelf=received&page=0").0, 200);
+    match std::io::copy(&mut not_reading, &mut std::io::sink()) {
+        Ok(received) => assert!(received < size),
+        Err(error) => assert_eq!(error.kind(), ErrorKind::ConnectionReset),
+    }
+}
+
+#[test]
+fn an_endless_request_is_refused() {
+    let mut reply = [0; 12];
+    Site::new().send(&format!("GET / HTTP/1.1\r\nCookie: {}", "x".repeat(40 << 10))).read_exact(&mut reply).unwrap();
+    assert_eq!(&reply, b"HTTP/1.1 431");
+}
+
+#[test]
+fn a_port_in_use_is_reported_with_its_mend() {
+    let site = Site::new();
+    let error = Server::start(site.address(), site.board.clone(), site.directory.path()).err().unwrap().to_string();
+    assert!(error.contains(&site.address().to_string()) && error.ends_with("choose another port"), "{error}");
+}
