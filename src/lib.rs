@@ -3,8 +3,10 @@
 mod archive;
 #[doc(hidden)]
 pub mod cli;
+mod config;
 mod dsp;
 mod fm;
+mod mqtt;
 mod orbit;
 mod receiver;
 mod samples;
@@ -12,6 +14,7 @@ mod samples;
 pub mod simulate;
 mod source;
 mod sstv;
+mod station;
 mod status;
 mod web;
 

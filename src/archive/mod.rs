@@ -81,6 +81,11 @@ fn mend(cause: &io::Error) -> &'static str {
     }
 }
 
+/// Logs an error, for a caller that must go on with whatever else it can do.
+pub(crate) fn warn_of<T>(result: Result<T>) -> Option<T> {
+    result.inspect_err(|error| tracing::warn!("{error}")).ok()
+}
+
 type Result<T> = std::result::Result<T, Error>;
 
 /// Adds to an I/O error what was being done, and to which file.

@@ -1,7 +1,11 @@
 //! The command line. Results go to stdout and logs to stderr.
 
 mod decode;
+mod demo;
+mod devices;
+mod doctor;
 mod modes;
+mod run;
 mod shell;
 mod simulate;
 mod values;
@@ -35,6 +39,14 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the station
+    Run(run::Args),
+    /// Run the station on a simulated pass; it needs no radio, broker or config
+    Demo(demo::Args),
+    /// Check the config, radio, output directory and broker, and say how to mend what fails
+    Doctor(doctor::Args),
+    /// List the radios that SoapySDR finds
+    Devices(devices::Args),
     /// Decode recordings of audio or IQ to pictures
     Decode(decode::Args),
     /// Turn a picture into audio or IQ, with noise and Doppler if wanted
@@ -52,6 +64,10 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     start_logging(&cli);
     let outcome = match cli.command {
+        Command::Run(args) => run::run(&args),
+        Command::Demo(args) => demo::run(&args),
+        Command::Doctor(args) => doctor::run(&args),
+        Command::Devices(args) => devices::run(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Modes(args) => modes::run(&args),

@@ -1,5 +1,6 @@
 //! Samples from a radio, a child process or a file.
 
 pub(crate) mod file;
+pub(crate) mod live;
 
 pub(crate) use crate::samples::{Encoding, RawFormat, SampleReader};

@@ -149,6 +149,8 @@ pub(crate) struct Counters {
     pub overflows: u64,
     /// Times that the radio failed and had to be opened again.
     pub radio_faults: u64,
+    /// A level: pictures in the archive.
+    pub archived_pictures: u64,
     /// A level: pictures that the broker is still owed.
     pub unpublished_pictures: u64,
     /// A level: pictures held in memory because the disk refused them.

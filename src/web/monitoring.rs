@@ -27,8 +27,15 @@ pub(super) async fn metrics(State(board): State<Board>) -> impl IntoResponse {
 
 fn exposition(status: &Status) -> String {
     // Taken apart by name, so that a new counter cannot be forgotten here.
-    let Counters { pictures, incomplete_pictures, overflows, radio_faults, unpublished_pictures, unsaved_pictures } =
-        status.counters;
+    let Counters {
+        pictures,
+        incomplete_pictures,
+        overflows,
+        radio_faults,
+        archived_pictures,
+        unpublished_pictures,
+        unsaved_pictures,
+    } = status.counters;
     let Status { signal, outlook, .. } = status;
     let last_picture = status.last_picture.as_ref().map(|picture| picture.start.as_second());
     let next_pass = outlook.next_pass.map(|pass| pass.rise.as_second());
@@ -49,6 +56,7 @@ fn exposition(status: &Status) -> String {
     text.counter("incomplete_pictures_total", "Pictures received with rows missing.", incomplete_pictures);
     text.counter("overflows_total", "Times that the radio lost samples.", overflows);
     text.counter("radio_faults_total", "Times that the radio failed.", radio_faults);
+    text.gauge("archived_pictures", "Pictures in the archive.", Some(archived_pictures));
     text.gauge("unpublished_pictures", "Pictures that the broker is still owed.", Some(unpublished_pictures));
     text.gauge("unsaved_pictures", "Pictures that the disk has refused so far.", Some(unsaved_pictures));
     text.gauge("last_picture_timestamp_seconds", "When the newest picture began, in Unix time.", last_picture);

@@ -1,0 +1,49 @@
+//! Whether pictures can be saved.
+//!
+//! The doctor creates nothing in a directory that is not its user's: a file of root's would lock the service out.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use rustix::fs::{Access, access, statvfs};
+
+use super::{Finding, Verdict};
+use crate::archive::Archive;
+
+/// Some forty pictures, with their unfiltered copies.
+const LOW_SPACE_MB: u64 = 50;
+
+pub(super) fn check(directory: &Path) -> Finding {
+    let directory = std::path::absolute(directory).unwrap_or_else(|_| directory.to_owned());
+    let existing = directory.ancestors().find_map(|path| Some((path, path.metadata().ok()?)));
+    let Some((nearest, metadata)) = existing.filter(|(_, metadata)| metadata.is_dir()) else {
+        return (
+            Verdict::Bad,
+            format!("a file is in the way of {}; move it, or change output.directory", directory.display()),
+        );
+    };
+    if let Err(cause) = access(nearest, Access::WRITE_OK | Access::EXEC_OK) {
+        let mend = "run as its owner (for the service: sudo -u sstvd sstvd doctor), or change output.directory";
+        return (
+            Verdict::Bad,
+            format!("cannot write in {}: {}; {mend}", nearest.display(), std::io::Error::from(cause)),
+        );
+    }
+    if metadata.uid() != rustix::process::geteuid().as_raw() && rustix::process::geteuid().is_root() {
+        let mend = "to check what the service may do, run: sudo -u sstvd sstvd doctor";
+        return (Verdict::Doubtful, format!("{} is another user's, and was not tried; {mend}", nearest.display()));
+    }
+    let is_own = nearest == directory && metadata.uid() == rustix::process::geteuid().as_raw();
+    if let Some(Err(error)) = is_own.then(|| Archive::new(&directory).check_writable()) {
+        return (Verdict::Bad, error.to_string());
+    }
+    let state = if nearest == directory { "can be written" } else { "can be created" };
+    match statvfs(nearest).map(|disk| disk.f_bavail.saturating_mul(disk.f_frsize) / 1_000_000) {
+        Ok(free_mb @ ..LOW_SPACE_MB) => (
+            if free_mb == 0 { Verdict::Bad } else { Verdict::Doubtful },
+            format!("only {free_mb} MB are free for {}; make room, or set output.max_size_mb", directory.display()),
+        ),
+        Ok(free_mb) => (Verdict::Good, format!("{} {state}, with {free_mb} MB free", directory.display())),
+        Err(_) => (Verdict::Good, format!("{} {state}", directory.display())),
+    }
+}

@@ -1,0 +1,154 @@
+//! Whether the source opens, whether samples arrive, and whether their level is right.
+
+use std::time::Instant;
+
+use super::{Chart, Finding, Verdict};
+use crate::receiver::{Input, Options};
+use crate::source::live::{Fault, Settings, Source};
+use crate::station::new_receiver;
+
+const LISTEN_SECONDS: f64 = 2.0;
+/// Left out, since a stream begins with a burst and automatic gain takes a moment.
+const SETTLE_SECONDS: f64 = 0.5;
+/// Wide enough for the jitter of a short count. A wrong format or channel count is off by a factor of two or more.
+const RATE_TOLERANCE: f64 = 0.3;
+const CLIPPING_LEVEL: f32 = 0.98;
+const MAX_CLIPPED_SHARE: f64 = 0.001;
+/// With less noise than this many steps of the converter, its rounding drowns weak signals.
+const MIN_NOISE_STEPS: f64 = 1.0;
+
+pub(super) fn check(chart: &mut Chart, settings: &Settings, decoder: &Options) -> anyhow::Result<()> {
+    let opened = settings.open().and_then(|source| new_receiver(source.input(), decoder).map(|_| source));
+    let mut source = match opened {
+        Ok(source) => source,
+        Err(fault) => return chart.note("source", (Verdict::Bad, fault.to_string())),
+    };
+    chart.note("source", (Verdict::Good, format!("{} opens", source.name())))?;
+    for warning in source.warnings() {
+        chart.note("source", (Verdict::Doubtful, warning.clone()))?;
+    }
+    let mut others_hz = settings.frequencies_hz().iter().skip(1);
+    let mut heard = listen(source.as_mut());
+    if let Ok((_, speed)) = heard {
+        chart.note("samples", arrival(source.as_ref(), speed))?;
+    }
+    loop {
+        match heard {
+            Ok((levels, _)) => {
+                chart.note("level", levels.judge(source.input(), matches!(settings, Settings::Device(_))))?
+            }
+            Err(fault) => return chart.note("samples", (Verdict::Bad, fault.to_string())),
+        }
+        let Some(&frequency_hz) = others_hz.next() else { return Ok(()) };
+        heard = source.tune(frequency_hz).and_then(|()| listen(source.as_mut()));
+    }
+}
+
+/// Returns the levels, and the seconds of samples that came in each second.
+fn listen(source: &mut dyn Source) -> Result<(Levels, f64), Fault> {
+    let input = source.input();
+    let mut levels = Levels::new(if matches!(input, Input::Iq { .. }) { 2 } else { 1 });
+    let (mut settling_seconds, mut seconds, mut began) = (0.0, 0.0, Instant::now());
+    // A source that sends far too little is not waited for.
+    while seconds < LISTEN_SECONDS && (seconds == 0.0 || began.elapsed().as_secs_f64() < 3.0 * LISTEN_SECONDS) {
+        let Some(block) = source.read()? else { break };
+        if settling_seconds < SETTLE_SECONDS && began.elapsed().as_secs_f64() < 3.0 * LISTEN_SECONDS {
+            settling_seconds += block.seconds(input);
+            if settling_seconds >= SETTLE_SECONDS {
+                began = Instant::now();
+            }
+        } else {
+            seconds += block.seconds(input);
+            levels.add(block.samples);
+        }
+    }
+    Ok((levels, seconds / began.elapsed().as_secs_f64()))
+}
+
+fn arrival(source: &dyn Source, speed: f64) -> Finding {
+    let rate_hz = source.input().rate_hz();
+    if source.recorded_at().is_some() || (speed - 1.0).abs() <= RATE_TOLERANCE {
+        return (Verdict::Good, format!("they arrive, {rate_hz} a second"));
+    }
+    let mend = "for a command, make source.format and source.sample_rate_hz match it, in one channel; for a radio, lower \
+                the rate or try another USB port";
+    (Verdict::Doubtful, format!("about {:.0} arrive a second, not {rate_hz}; {mend}", speed * rate_hz))
+}
+
+struct Levels {
+    /// The sums of each channel's values and of their squares.
+    sums: Vec<(f64, f64)>,
+    values: usize,
+    clipped: usize,
+    /// The smallest change seen, which is the converter's step whatever its number of bits.
+    step: f32,
+}
+
+impl Levels {
+    fn new(channels: usize) -> Self {
+        Self { sums: vec![(0.0, 0.0); channels], values: 0, clipped: 0, step: f32::INFINITY }
+    }
+
+    fn add(&mut self, samples: &[f32]) {
+        let channels = self.sums.len();
+        for (index, &value) in samples.iter().enumerate() {
+            let (sum, squares) = &mut self.sums[index % channels];
+            *sum += f64::from(value);
+            *squares += f64::from(value).powi(2);
+            self.clipped += usize::from(value.abs() >= CLIPPING_LEVEL);
+        }
+        let changes = samples.iter().zip(samples.iter().skip(channels)).map(|(a, b)| (a - b).abs());
+        self.step = changes.filter(|change| *change > 0.0).fold(self.step, f32::min);
+        self.values += samples.len();
+    }
+
+    /// Of one channel, without its DC.
+    fn rms(&self) -> f64 {
+        let (channels, frames) = (self.sums.len() as f64, (self.values / self.sums.len()) as f64);
+        let variances = self.sums.iter().map(|(sum, squares)| squares / frames - (sum / frames).powi(2));
+        (variances.sum::<f64>() / channels).abs().sqrt()
+    }
+
+    fn judge(&self, input: Input, is_device: bool) -> Finding {
+        let knob = if is_device { "source.gain_db" } else { "the gain or volume" };
+        let place = match input {
+            Input::Iq { frequency_hz, .. } => format!(" at {:.3} MHz", frequency_hz / 1e6),
+            Input::Audio { .. } => String::new(),
+        };
+        let (rms, clipped_share) = (self.rms(), self.clipped as f64 / self.values as f64);
+        let level = format!("{:.0} dBFS{place}", 20.0 * rms.log10());
+        if self.step.is_infinite() {
+            (Verdict::Bad, format!("silence{place}; check the cable, turn any squelch off, and raise {knob}"))
+        } else if !rms.is_finite() || rms > 1e6 {
+            (Verdict::Bad, "the samples are not numbers of this format; correct source.format".to_owned())
+        } else if clipped_share > MAX_CLIPPED_SHARE {
+            let percent = 100.0 * clipped_share;
+            (Verdict::Doubtful, format!("{level}, and {percent:.1}% of the samples clip; lower {knob}"))
+        } else if rms < MIN_NOISE_STEPS * f64::from(self.step) {
+            (Verdict::Doubtful, format!("{level}, too low for weak signals; connect the antenna, and raise {knob}"))
+        } else {
+            (Verdict::Good, format!("{level}, with no clipping"))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn noise_is_judged_against_the_converters_step_and_its_full_scale() {
+        let judged = |peak: f32, steps: f32| {
+            let mut random = fastrand::Rng::with_seed(1);
+            let sample = |_| ((0.1 + peak * (2.0 * random.f32() - 1.0)).clamp(-1.0, 1.0) * steps).round() / steps;
+            let mut levels = Levels::new(2);
+            levels.add(&(0..20_000).map(sample).collect::<Vec<_>>());
+            levels.judge(Input::Iq { rate_hz: 240e3, frequency_hz: 145.8e6, center_hz: 145.86e6 }, true)
+        };
+        assert_eq!(judged(0.173, 128.0), (Verdict::Good, "-20 dBFS at 145.800 MHz, with no clipping".to_owned()));
+        assert!(judged(0.008, 128.0).1.contains("raise source.gain_db"));
+        assert_eq!(judged(0.008, 32_768.0).0, Verdict::Good);
+        assert!(judged(1.0, 128.0).1.contains("lower source.gain_db"));
+        assert_eq!(judged(0.0, 128.0).0, Verdict::Bad);
+    }
+}

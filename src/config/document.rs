@@ -1,0 +1,160 @@
+//! A TOML document that knows on which line each key stands, so that every mistake can be pointed at.
+//!
+//! No message repeats a line or a string of the file unasked: either could be a password.
+
+use std::fmt;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+/// Each section's name and keys.
+pub(super) type Schema = [(&'static str, &'static [&'static str])];
+
+/// Something wrong in the file, and how to mend it.
+#[derive(Debug, thiserror::Error)]
+#[error("line {line}: {message}")]
+pub(crate) struct Mistake {
+    line: usize,
+    message: String,
+}
+
+pub(super) struct Document<'a> {
+    text: &'a str,
+    root: DeTable<'a>,
+}
+
+impl<'a> Document<'a> {
+    /// Refuses a syntax error, and any section or key that `schema` lacks.
+    pub fn parse(text: &'a str, schema: &Schema) -> Result<Self, Mistake> {
+        let root = DeTable::parse(text).map_err(|error| syntax_mistake(text, &error))?.into_inner();
+        let mut strangers = Vec::new();
+        for (name, value) in &root {
+            let keys = schema.iter().find(|(known, _)| known == name.get_ref()).map(|(_, keys)| *keys);
+            match (keys, value.get_ref()) {
+                (Some(keys), DeValue::Table(table)) => strangers.extend(
+                    table
+                        .keys()
+                        .filter(|key| !keys.contains(&key.get_ref().as_ref()))
+                        .map(|key| (key.span().start, unknown_key(key.get_ref(), name.get_ref(), keys, schema))),
+                ),
+                (Some(_), _) => strangers.push((name.span().start, format!("write this section as [{name}]"))),
+                (None, DeValue::Table(_)) => {
+                    strangers.push((name.span().start, unknown_section(name.get_ref(), schema)))
+                }
+                (None, _) => strangers.push((name.span().start, key_outside_sections(name.get_ref(), schema))),
+            }
+        }
+        match strangers.into_iter().min() {
+            Some((offset, message)) => Err(Mistake { line: line_at(text, offset), message }),
+            None => Ok(Self { text, root }),
+        }
+    }
+
+    pub fn section(&self, name: &'static str) -> Section<'_> {
+        Section { text: self.text, name, value: self.root.get(name) }
+    }
+}
+
+/// One section. Where the file lacks it, it has no keys.
+pub(super) struct Section<'a> {
+    text: &'a str,
+    name: &'static str,
+    value: Option<&'a Spanned<DeValue<'a>>>,
+}
+
+impl<'a> Section<'a> {
+    pub fn is_present(&self) -> bool {
+        self.value.is_some()
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        self.entry(key).is_some()
+    }
+
+    /// The key's value, if it is set. The error from `read` continues a sentence that begins with the key.
+    pub fn get<T>(&self, key: &str, read: impl FnOnce(&DeValue) -> Result<T, String>) -> Result<Option<T>, Mistake> {
+        self.entry(key).map(|value| read(value.get_ref()).map_err(|mend| self.mistake(key, mend))).transpose()
+    }
+
+    /// Refuses the first of `keys` that is set.
+    pub fn forbid(&self, keys: &[&str], mend: &str) -> Result<(), Mistake> {
+        keys.iter().find(|key| self.has(key)).map_or(Ok(()), |key| Err(self.mistake(key, mend)))
+    }
+
+    /// A mistake on the key's line, or on the section's if the key is not set.
+    pub fn mistake(&self, key: &str, mend: impl fmt::Display) -> Mistake {
+        let offset = self.entry(key).or(self.value).map_or(0, |value| value.span().start);
+        Mistake { line: line_at(self.text, offset), message: format!("{}.{key} {mend}", self.name) }
+    }
+
+    fn entry(&self, key: &str) -> Option<&'a Spanned<DeValue<'a>>> {
+        self.value?.get_ref().get(key)
+    }
+}
+
+fn line_at(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+}
+
+fn syntax_mistake(text: &str, error: &toml::de::Error) -> Mistake {
+    let line = line_at(text, error.span().map_or(0, |span| span.start));
+    let source = text.lines().nth(line - 1).unwrap_or_default().trim();
+    let value = source.split_once('=').map(|(_, value)| value.trim());
+    let mend = match value {
+        _ if error.message().contains("duplicate") => "each section and key may appear once: delete one of the two",
+        _ if source.contains(['“', '”', '‘', '’']) => "replace the curly quotes with straight ones (\")",
+        _ if source.contains(|c: char| c.is_whitespace() && !c.is_ascii() || c == '\u{200B}') => {
+            "the line holds a non-breaking or invisible space: type it again"
+        }
+        _ if source.starts_with([';', '/']) => "a comment begins with #",
+        None if source.starts_with('[') => "a section's name stands alone in square brackets, such as [source]",
+        None => "write each setting as key = value",
+        Some("") => "give the key a value, or delete the line",
+        Some(value) if value.contains('\\') => "put text that holds a backslash in single quotes",
+        Some(value) if value.starts_with(['"', '\'']) => "close the quotes, and begin any comment after them with #",
+        Some(value) if value.starts_with(['[', '{']) => {
+            "close the brackets, quote any text, and put commas between items"
+        }
+        Some(value) if value.starts_with(|c: char| c.is_ascii_digit() || "+-−.".contains(c)) => {
+            "write a number as 145_800_000, 145.8e6 or -0.5, with no unit or comma; an address or other text needs \
+             double quotes, and a list square brackets"
+        }
+        Some(_) => "put text in double quotes; a switch is true or false, in lower case",
+    };
+    Mistake { line, message: format!("{}; {mend}", error.message().trim().replace('\n', ", ")) }
+}
+
+fn unknown_section(name: &str, schema: &Schema) -> String {
+    let names: Vec<_> = schema.iter().map(|(name, _)| *name).collect();
+    match nearest(name, &names) {
+        Some(meant) => format!("there is no section [{name}]; did you mean [{meant}]?"),
+        None => format!("there is no section [{name}]; the sections are {}", names.join(", ")),
+    }
+}
+
+fn unknown_key(key: &str, section: &str, keys: &[&'static str], schema: &Schema) -> String {
+    let mend = match (home_of(key, schema), nearest(key, keys)) {
+        (Some(home), _) => format!("it belongs below a line [{home}], with no # before that line"),
+        (None, Some(meant)) => format!("did you mean {meant}?"),
+        (None, None) => format!("its keys are {}", keys.join(", ")),
+    };
+    format!("[{section}] has no key {key}; {mend}")
+}
+
+fn key_outside_sections(key: &str, schema: &Schema) -> String {
+    match home_of(key, schema) {
+        Some(home) => format!("{key} stands above every section; it belongs below a line [{home}]"),
+        None => format!("there is no key {key}; config.example.toml lists every section and key"),
+    }
+}
+
+fn home_of(key: &str, schema: &Schema) -> Option<&'static str> {
+    schema.iter().find(|(_, keys)| keys.contains(&key)).map(|(section, _)| *section)
+}
+
+fn nearest(typed: &str, known: &[&'static str]) -> Option<&'static str> {
+    const ALIKE: f64 = 0.8;
+    let typed = typed.to_lowercase();
+    let scored = known.iter().map(|&name| (strsim::jaro_winkler(&typed, name), name));
+    scored.filter(|(score, _)| *score >= ALIKE).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
+}

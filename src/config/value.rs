@@ -1,0 +1,120 @@
+//! Readers of single values. Each error continues a sentence that begins with the key's name.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use toml::de::DeValue;
+
+pub(super) fn switch(value: &DeValue) -> Result<bool, String> {
+    value.as_bool().ok_or_else(|| "must be true or false, without quotes".to_owned())
+}
+
+/// Any text that a C library can be given, even none.
+pub(super) fn any_text(value: &DeValue) -> Result<String, String> {
+    match value.as_str() {
+        None => Err("must be text in double quotes".to_owned()),
+        Some(text) if text.contains(char::REPLACEMENT_CHARACTER) => {
+            Err("holds a letter in an unknown encoding; save the file as UTF-8".to_owned())
+        }
+        Some(text) if text.contains('\0') => Err("holds a NUL character; remove it".to_owned()),
+        Some(text) => Ok(text.to_owned()),
+    }
+}
+
+/// One line of text, trimmed.
+pub(super) fn text(value: &DeValue) -> Result<String, String> {
+    match any_text(value)?.trim() {
+        "" => Err("is empty; give it a value, or delete the line".to_owned()),
+        text if text.contains(char::is_control) => {
+            Err("holds a control character; put text that has a backslash in single quotes".to_owned())
+        }
+        text => Ok(text.to_owned()),
+    }
+}
+
+/// A path, in which a leading `~` is the home directory, as in a shell.
+pub(super) fn path(value: &DeValue) -> Result<PathBuf, String> {
+    let path = PathBuf::from(text(value)?);
+    let Ok(in_home) = path.strip_prefix("~") else { return Ok(path) };
+    let home = std::env::home_dir().ok_or("begins with ~, but there is no home directory; write the whole path")?;
+    Ok(home.join(in_home))
+}
+
+pub(super) fn number(value: &DeValue) -> Result<f64, String> {
+    let number = match value {
+        DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix()).ok().map(|n| n as f64),
+        DeValue::Float(float) => float.as_str().parse().ok(),
+        _ => None,
+    };
+    number.filter(|number| number.is_finite()).ok_or_else(|| "must be a number, without quotes or a unit".to_owned())
+}
+
+pub(super) fn number_in(range: RangeInclusive<f64>) -> impl Fn(&DeValue) -> Result<f64, String> {
+    move |value| match number(value)? {
+        number if range.contains(&number) => Ok(number),
+        number => Err(format!("is {number}, but must be from {} to {}", range.start(), range.end())),
+    }
+}
+
+pub(super) fn whole_in<T: Copy + Into<u64> + TryFrom<u64>>(
+    range: RangeInclusive<T>,
+) -> impl Fn(&DeValue) -> Result<T, String> {
+    let within = number_in((*range.start()).into() as f64..=(*range.end()).into() as f64);
+    move |value| {
+        let number = within(value)?;
+        let whole = T::try_from(number as u64).ok().filter(|_| number.fract() == 0.0);
+        whole.ok_or_else(|| format!("is {number}, but must be a whole number"))
+    }
+}
+
+/// A frequency or a rate. One that would be in range with a larger unit is taken for that mistake.
+pub(super) fn hertz_in(range: RangeInclusive<f64>) -> impl Fn(&DeValue) -> Result<f64, String> {
+    move |value| {
+        let hz = number(value).map_err(|_| "must be a number in Hz, without quotes or a unit, such as 145_800_000")?;
+        if range.contains(&hz) {
+            return Ok(hz);
+        }
+        let units = [("MHz", 1e6), ("kHz", 1e3)];
+        Err(match units.into_iter().find(|(_, scale)| range.contains(&(hz * scale))) {
+            Some((unit, scale)) => format!("is in Hz, but {hz} looks like {unit}; write {}", grouped(hz * scale)),
+            None => format!("is {hz}, but must be from {} to {} Hz", grouped(*range.start()), grouped(*range.end())),
+        })
+    }
+}
+
+/// A whole number as TOML lets one write it: `145_800_000`.
+fn grouped(number: f64) -> String {
+    match number.round() as u64 {
+        small @ ..1000 => small.to_string(),
+        large => format!("{}_{:03}", grouped((large / 1000) as f64), large % 1000),
+    }
+}
+
+/// One of a few words, whatever its case.
+pub(super) fn choice<T: Copy>(choices: &[(&str, T)]) -> impl Fn(&DeValue) -> Result<T, String> {
+    move |value| {
+        let typed = value.as_str().unwrap_or_default().trim();
+        choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(typed)).map(|(_, choice)| *choice).ok_or_else(|| {
+            let words: Vec<_> = choices.iter().map(|(word, _)| format!("{word:?}")).collect();
+            format!("must be one of {}", words.join(", "))
+        })
+    }
+}
+
+pub(super) fn is_auto(value: &DeValue) -> bool {
+    value.as_str().is_some_and(|word| word.trim().eq_ignore_ascii_case("auto"))
+}
+
+/// A table whose keys are a driver's business, such as `{ TUNER = 30 }`.
+pub(super) fn pairs<T>(
+    value: &DeValue,
+    read: impl Fn(&DeValue) -> Result<T, String>,
+) -> Result<Vec<(String, T)>, String> {
+    let table = value.as_table().ok_or("must be a table, such as { name = value }")?;
+    let pair = |name: &str, value| {
+        let name = text(&DeValue::String(name.into())).map_err(|mend| format!("has a name that {mend}"))?;
+        let value = read(value).map_err(|mend| format!("sets {name}, which {mend}"))?;
+        Ok((name, value))
+    };
+    table.iter().map(|(name, value)| pair(name.get_ref(), value.get_ref())).collect()
+}

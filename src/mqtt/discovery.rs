@@ -1,0 +1,110 @@
+//! The message that makes the station appear in Home Assistant as one device.
+
+use rumqttc::Publish;
+use serde_json::{Map, Value, json};
+
+use super::{ONLINE, PASS_EVENT, PICTURE_EVENT, Settings, Topic};
+
+pub(super) struct Announcement {
+    pub topic: String,
+    pub payload: String,
+    /// Where Home Assistant says that it has started.
+    pub birth_topic: String,
+}
+
+impl Announcement {
+    pub fn new(settings: &Settings, has_passes: bool) -> Option<Self> {
+        let prefix = settings.discovery_prefix.as_ref()?;
+        let (id, version) = (settings.unique_id(), env!("CARGO_PKG_VERSION"));
+        let mut components = Map::new();
+        for (key, name, mut component) in entities(settings, has_passes) {
+            let entity = format!("{id}_{key}").replace('-', "_").to_ascii_lowercase();
+            component["default_entity_id"] = format!("{}.{entity}", component["platform"].as_str()?).into();
+            component["unique_id"] = format!("{id}-{key}").into();
+            component["name"] = name.into();
+            components.insert(key.to_owned(), component);
+        }
+        let payload = json!({
+            "device": {
+                "identifiers": [id],
+                "name": format!("sstvd {}", settings.station),
+                "model": "SSTV ground station",
+                "sw_version": version,
+            },
+            "origin": { "name": "sstvd", "sw_version": version },
+            "components": components,
+            "qos": 1,
+        });
+        let topic = format!("{prefix}/device/{id}/config");
+        Some(Self { topic, payload: payload.to_string(), birth_topic: format!("{prefix}/status") })
+    }
+
+    pub fn is_asked_for_by(&self, message: &Publish) -> bool {
+        message.topic == self.birth_topic && message.payload == ONLINE
+    }
+}
+
+/// Each entity's key, name and settings. A template that gives `None` makes its sensor unknown.
+fn entities(settings: &Settings, has_passes: bool) -> Vec<(&'static str, &'static str, Value)> {
+    // Pictures have no availability, so that they stay on the dashboard while the station is down.
+    let image = |topic, content_type| json!({ "platform": "image", "image_topic": settings.topic(topic), "content_type": content_type });
+    let from_status = |platform, expression: &str, mut details: Value| {
+        details["platform"] = Value::from(platform);
+        details["state_topic"] = settings.topic(Topic::Status).into();
+        details["availability_topic"] = settings.topic(Topic::Availability).into();
+        details["value_template"] = format!("{{{{ {expression} }}}}").into();
+        details
+    };
+    let sensor = |expression, details| from_status("sensor", expression, details);
+    let measurement =
+        |expression, unit| sensor(expression, json!({ "unit_of_measurement": unit, "state_class": "measurement" }));
+    let attributes = |expression: &str, mut entity: Value| {
+        entity["json_attributes_topic"] = settings.topic(Topic::Status).into();
+        entity["json_attributes_template"] = format!("{{{{ ({expression}) | tojson }}}}").into();
+        entity
+    };
+    let problem = |part| {
+        let details = json!({ "device_class": "problem", "entity_category": "diagnostic" });
+        let part = format!("value_json.{part}");
+        attributes(&part, from_status("binary_sensor", &format!("'OFF' if {part}.ok else 'ON'"), details))
+    };
+    let states = ["starting", "listening", "receiving", "no_radio", "stopped"];
+    let event = json!({
+        "platform": "event", "state_topic": settings.topic(Topic::Event), "event_types": [PICTURE_EVENT, PASS_EVENT],
+    });
+    // From the sidecar, which is published even while the disk fails.
+    let last_picture = json!({
+        "platform": "sensor", "state_topic": settings.topic(Topic::Picture), "device_class": "timestamp",
+        "value_template": "{{ value_json.start }}",
+    });
+    let mut entities = vec![
+        ("picture", "Picture", image(Topic::Image, "image/png")),
+        ("preview", "Preview", image(Topic::Preview, "image/jpeg")),
+        ("best", "Best picture", image(Topic::Best, "image/png")),
+        ("event", "Event", event),
+        ("last_picture", "Last picture", last_picture),
+        ("state", "State", sensor("value_json.state", json!({ "device_class": "enum", "options": states }))),
+        ("progress", "Progress", sensor("value_json.progress_percent or 0", json!({ "unit_of_measurement": "%" }))),
+        (
+            "mode",
+            "Mode",
+            sensor("value_json.mode or (value_json.last_picture.mode if value_json.last_picture else None)", json!({})),
+        ),
+        ("signal", "Signal", measurement("value_json.signal.level_dbfs", "dBFS")),
+        ("carrier_to_noise", "Carrier to noise", measurement("value_json.signal.cnr_db", "dB")),
+        ("pictures", "Pictures", sensor("value_json.counters.archived_pictures", json!({ "state_class": "total" }))),
+        ("radio", "Radio", problem("radio")),
+        ("disk", "Disk", problem("disk")),
+    ];
+    if has_passes {
+        let next = sensor(
+            "value_json.next_pass.rise if value_json.next_pass else None",
+            json!({ "device_class": "timestamp" }),
+        );
+        let outcomes = json!({ "device_class": "enum", "options": ["nothing", "carrier", "pictures"] });
+        let last = sensor("value_json.last_pass.outcome if value_json.last_pass else None", outcomes);
+        entities.push(("next_pass", "Next pass", attributes("value_json.next_pass or {}", next)));
+        entities.push(("last_pass", "Last pass", attributes("value_json.last_pass or {}", last)));
+    }
+    entities
+}

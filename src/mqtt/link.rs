@@ -1,0 +1,179 @@
+//! One connection to the broker.
+//!
+//! Each has a client of its own, so that nothing queued for a lost connection can surface in the next. Only one
+//! message is ever in flight, so that an acknowledgement can only be that message's.
+
+use std::collections::VecDeque;
+use std::io::ErrorKind;
+use std::time::Duration;
+
+use rumqttc::{
+    AsyncClient, ConnectReturnCode, ConnectionError, Event, EventLoop, MqttOptions, Packet, Publish, QoS, StateError,
+    TlsError,
+};
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+use tokio::time::timeout;
+
+use super::Settings;
+
+const CONNECT_SECONDS: u64 = 10;
+/// Long enough for a picture to cross poor Wi-Fi.
+const DELIVERY: Duration = Duration::from_secs(60);
+/// The bound on each queue of incoming packets.
+const BACKLOG: usize = 8;
+
+/// Why the broker cannot be used, and the mend. It never holds a password.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Error(String);
+
+impl Error {
+    pub(super) fn new(message: impl Into<String>) -> Self {
+        Self(message.into())
+    }
+}
+
+/// Runs the client's futures on this thread.
+pub(super) fn runtime() -> Result<tokio::runtime::Runtime, Error> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    runtime.map_err(|cause| Error(format!("cannot start the MQTT client: {cause}")))
+}
+
+pub(super) struct Link {
+    address: String,
+    client: AsyncClient,
+    packets: mpsc::Receiver<Result<Packet, ConnectionError>>,
+    pump: JoinHandle<()>,
+    /// Messages that came while an acknowledgement was awaited.
+    heard: VecDeque<Publish>,
+}
+
+impl Link {
+    pub async fn connect(settings: &Settings, options: MqttOptions) -> Result<Self, Error> {
+        let (client, mut events) = AsyncClient::new(options, BACKLOG);
+        events.network_options.set_connection_timeout(CONNECT_SECONDS);
+        if let Err(cause) = events.poll().await {
+            return Err(Error(format!(
+                "cannot connect to the broker at {}: {}",
+                settings.address(),
+                explain(&cause, settings)
+            )));
+        }
+        // The same setting bounds the writing of each message.
+        events.network_options.set_connection_timeout(DELIVERY.as_secs());
+        let (sender, packets) = mpsc::channel(BACKLOG);
+        let pump = tokio::spawn(pump(events, sender));
+        Ok(Self { address: settings.address(), client, packets, pump, heard: VecDeque::new() })
+    }
+
+    /// Publishes at QoS 1, and waits for the acknowledgement.
+    pub async fn publish(&mut self, topic: &str, retain: bool, payload: impl Into<Vec<u8>>) -> Result<(), Error> {
+        // This fails only once the pump has ended, and its reason is then the next packet.
+        let _ = self.client.publish(topic, QoS::AtLeastOnce, retain, payload).await;
+        self.until(|packet| matches!(packet, Packet::PubAck(_))).await
+    }
+
+    pub async fn subscribe(&mut self, topic: &str) -> Result<(), Error> {
+        let _ = self.client.subscribe(topic, QoS::AtMostOnce).await;
+        self.until(|packet| matches!(packet, Packet::SubAck(_))).await
+    }
+
+    /// A message that has come already.
+    pub fn take_heard(&mut self) -> Option<Publish> {
+        self.heard.pop_front()
+    }
+
+    /// Waits until [`Self::take_heard`] has a message. Nothing is lost if the wait is cancelled.
+    pub async fn listen(&mut self) -> Result<(), Error> {
+        while self.heard.is_empty() {
+            self.next_packet().await?;
+        }
+        Ok(())
+    }
+
+    /// Leaves in good order, so that the broker does not publish the will.
+    pub async fn disconnect(mut self) {
+        let _ = self.client.disconnect().await;
+        // The broker answers by closing the connection.
+        let _ = timeout(Duration::from_millis(300), self.until(|_| false)).await;
+    }
+
+    async fn until(&mut self, wanted: impl Fn(&Packet) -> bool) -> Result<(), Error> {
+        let wait = async {
+            while !wanted(&self.next_packet().await?) {}
+            Ok(())
+        };
+        timeout(DELIVERY, wait).await.unwrap_or_else(|_| Err(self.lost("it stopped answering")))
+    }
+
+    async fn next_packet(&mut self) -> Result<Packet, Error> {
+        let packet = match self.packets.recv().await {
+            Some(Ok(packet)) => packet,
+            Some(Err(ConnectionError::MqttState(StateError::ConnectionAborted))) | None => {
+                return Err(self.lost("it hung up; if that goes on, see its log, and give each station its own name"));
+            }
+            Some(Err(cause)) => return Err(self.lost(&cause.to_string())),
+        };
+        if let Packet::Publish(message) = &packet
+            && self.heard.len() < BACKLOG
+        {
+            self.heard.push_back(message.clone());
+        }
+        Ok(packet)
+    }
+
+    fn lost(&self, reason: &str) -> Error {
+        Error(format!("lost the broker at {}: {reason}", self.address))
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.pump.abort();
+    }
+}
+
+/// Polls in a task of its own, because cancelling a poll can cut a packet short. Ends at the first error.
+async fn pump(mut events: EventLoop, packets: mpsc::Sender<Result<Packet, ConnectionError>>) {
+    loop {
+        let packet = match events.poll().await {
+            Ok(Event::Outgoing(_)) => continue,
+            Ok(Event::Incoming(packet)) => Ok(packet),
+            Err(cause) => Err(cause),
+        };
+        let failed = packet.is_err();
+        if packets.send(packet).await.is_err() || failed {
+            return;
+        }
+    }
+}
+
+fn explain(cause: &ConnectionError, settings: &Settings) -> String {
+    use ConnectReturnCode::{BadClientId, BadUserNamePassword, NotAuthorized};
+    match cause {
+        ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => match &settings.login {
+            Some(_) => "it refused the login; check mqtt.username and the password".to_owned(),
+            None => "it wants a login; set mqtt.username and mqtt.password".to_owned(),
+        },
+        ConnectionError::ConnectionRefused(BadClientId) => "it refused the client's id; set mqtt.client_id".to_owned(),
+        ConnectionError::ConnectionRefused(code) => format!("it refused ({code:?}); see its log"),
+        ConnectionError::Io(cause) if cause.kind() == ErrorKind::ConnectionRefused => {
+            "connection refused; start the broker, and check mqtt.host and mqtt.port (Mosquitto needs a `listener` line to \
+             serve other machines)"
+                .to_owned()
+        }
+        ConnectionError::Io(cause) => format!("{cause}; check mqtt.host and the network"),
+        ConnectionError::NetworkTimeout => "no answer; check mqtt.host, mqtt.port and any firewall".to_owned(),
+        ConnectionError::Tls(TlsError::Io(cause)) => match cause.get_ref().and_then(|inner| inner.downcast_ref()) {
+            Some(rustls::Error::InvalidCertificate(flaw)) => format!(
+                "its certificate is not trusted ({flaw}); mqtt.ca_file must hold its authority, mqtt.host must be among its \
+                 subjectAltNames, and this machine's clock must be right"
+            ),
+            _ => format!("TLS failed ({cause}); check that mqtt.port is a TLS port, and if the broker wants mqtt.cert_file"),
+        },
+        // With TLS 1.3, a refusal of the client's certificate comes after the handshake.
+        cause if settings.tls.is_some() => format!("{cause}; if the broker wants a client certificate, check mqtt.cert_file"),
+        cause => format!("{cause}; check that mqtt.port is an MQTT port, and set mqtt.tls = true if it uses TLS"),
+    }
+}

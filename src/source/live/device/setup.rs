@@ -1,0 +1,210 @@
+//! Applying the settings to a device. Drivers accept much that they then ignore, so all is checked or read back.
+
+use soapysdr::{Device, Direction::Rx, Range};
+
+use super::{CHANNEL, refused};
+use crate::receiver::Input;
+use crate::source::live::{DeviceSettings, Fault, Gain};
+
+/// An RTL-SDR makes this rate exactly, and it divides down to the channel's by a whole number.
+const PREFERRED_RATE_HZ: f64 = 240e3;
+/// The lowest rate that holds the channel clear of both the DC spike and the filter's edge.
+const LOWEST_GOOD_RATE_HZ: f64 = 190e3;
+const CHANNEL_HALF_WIDTH_HZ: f64 = 24e3;
+/// The share of the sample rate, on each side of the centre, that a radio's filter leaves flat.
+const FLAT_SHARE: f64 = 0.4;
+/// Enough to clear the DC spike and the noise round it.
+const MAX_OFFSET_HZ: f64 = 250e3;
+
+pub(super) fn driver(device: &Device) -> String {
+    device.driver_key().unwrap_or_default().to_ascii_lowercase()
+}
+
+pub(super) fn name(device: &Device) -> String {
+    format!("{} ({})", device.driver_key().unwrap_or_default(), device.hardware_key().unwrap_or_default())
+}
+
+/// Returns the rate that the device really has.
+pub(super) fn set_rate(device: &Device, wanted_hz: Option<f64>) -> Result<f64, Fault> {
+    let offered = device.get_sample_rate_range(Rx, CHANNEL).unwrap_or_default();
+    let rate_hz = wanted_hz.unwrap_or_else(|| low_rate_hz(&offered));
+    if !covers(&offered, rate_hz) {
+        return Err(Fault::Passing(format!(
+            "the radio has no sample rate of {rate_hz}; delete source.sample_rate_hz, or choose from {}",
+            describe(&offered, 1.0)
+        )));
+    }
+    device.set_sample_rate(Rx, CHANNEL, rate_hz).map_err(refused("set its sample rate"))?;
+    Ok(device.sample_rate(Rx, CHANNEL).ok().filter(|real_hz| *real_hz > 0.0).unwrap_or(rate_hz))
+}
+
+pub(super) fn low_rate_hz(offered: &[Range]) -> f64 {
+    if covers(offered, PREFERRED_RATE_HZ) {
+        return PREFERRED_RATE_HZ;
+    }
+    let nearest_hz = offered.iter().map(|range| PREFERRED_RATE_HZ.max(range.minimum).min(range.maximum));
+    let lowest_good_hz = nearest_hz.clone().filter(|hz| *hz >= LOWEST_GOOD_RATE_HZ).reduce(f64::min);
+    lowest_good_hz.or(nearest_hz.reduce(f64::max)).unwrap_or(PREFERRED_RATE_HZ)
+}
+
+pub(super) fn check_frequencies(device: &Device, frequencies_hz: &[f64]) -> Result<(), Fault> {
+    let reach = device.frequency_range(Rx, CHANNEL).unwrap_or_default();
+    match frequencies_hz.iter().find(|hz| !covers(&reach, **hz)) {
+        Some(hz) => Err(Fault::Passing(format!(
+            "the radio cannot tune to {} MHz, only {} MHz; change source.frequency_hz",
+            hz / 1e6,
+            describe(&reach, 1e6)
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Tunes to one side of the frequency.
+///
+/// The crystal's error is allowed for here, not by the driver: few have a correction, and the RTL-SDR's takes whole
+/// numbers only. The same error in the sample rate is far less than the decoder follows anyway.
+pub(super) fn tune(device: &Device, frequency_hz: f64, rate_hz: f64, ppm: f64) -> Result<Input, Fault> {
+    let crystal = 1.0 + ppm * 1e-6;
+    let request_hz = ((frequency_hz + offset_hz(rate_hz)) / crystal).round();
+    // Plain tuning would spread the request over every component, and so overwrite a correction.
+    let tuned_hz = if device.list_frequencies(Rx, CHANNEL).is_ok_and(|names| names.iter().any(|name| name == "RF")) {
+        (device.set_component_frequency(Rx, CHANNEL, "RF", request_hz, ()))
+            .and_then(|()| device.component_frequency(Rx, CHANNEL, "RF"))
+    } else {
+        device.set_frequency(Rx, CHANNEL, request_hz, ()).and_then(|()| device.frequency(Rx, CHANNEL))
+    };
+    let tuned_hz = tuned_hz.map_err(refused("tune"))?;
+    if (tuned_hz - request_hz).abs() > rate_hz / 8.0 {
+        return Err(Fault::Passing(format!(
+            "the radio tuned to {tuned_hz} Hz, not {request_hz}; check source.frequency_hz"
+        )));
+    }
+    Ok(Input::Iq { rate_hz, frequency_hz, center_hz: tuned_hz * crystal })
+}
+
+fn offset_hz(rate_hz: f64) -> f64 {
+    (rate_hz / 4.0).min(FLAT_SHARE * rate_hz - CHANNEL_HALF_WIDTH_HZ).clamp(0.0, MAX_OFFSET_HZ)
+}
+
+/// Sets the antenna, the gain, the bias tee and the driver's own settings. Returns what did not take.
+pub(super) fn set_front_end(device: &Device, settings: &DeviceSettings) -> Result<Vec<String>, Fault> {
+    if let Some(antenna) = &settings.antenna {
+        let antenna = one_of(antenna, device.antennas(Rx, CHANNEL), "antenna", "source.antenna")?;
+        device.set_antenna(Rx, CHANNEL, antenna).map_err(refused("select its antenna"))?;
+    }
+    let mut warnings = set_gain(device, &settings.gain)?;
+    if settings.bias_tee && !set_bias_tee(device, true) {
+        warnings.push("the driver has no bias tee that sstvd knows of; name its switch in source.settings".to_owned());
+    }
+    for (key, value) in &settings.driver_settings {
+        if !write_setting(device, key, value) {
+            warnings.push(format!("the driver did not take {key} = {value:?}; check it in source.settings"));
+        }
+    }
+    Ok(warnings)
+}
+
+fn set_gain(device: &Device, gain: &Gain) -> Result<Vec<String>, Fault> {
+    let mut warnings = Vec::new();
+    let mut within = |db: f64, range: Result<Range, soapysdr::Error>| {
+        let Some(range) = range.ok().filter(|range| range.minimum < range.maximum) else { return db };
+        let allowed_db = db.clamp(range.minimum, range.maximum);
+        if allowed_db != db {
+            warnings
+                .push(format!("a gain of {db} dB is out of range, so it is {allowed_db} dB; change source.gain_db"));
+        }
+        allowed_db
+    };
+    // The mode comes first: on an R820T, leaving automatic sets the gain to nothing.
+    let has_automatic = device.has_gain_mode(Rx, CHANNEL).unwrap_or(false);
+    if has_automatic {
+        device.set_gain_mode(Rx, CHANNEL, *gain == Gain::Automatic).map_err(refused("set its gain"))?;
+    }
+    match gain {
+        Gain::Automatic if has_automatic => {}
+        Gain::Automatic => warnings.push("the radio has no automatic gain; set source.gain_db to a number".to_owned()),
+        Gain::Overall(db) => {
+            let db = within(*db, device.gain_range(Rx, CHANNEL));
+            device.set_gain(Rx, CHANNEL, db).map_err(refused("set its gain"))?;
+        }
+        Gain::ByElement(elements) => {
+            for (element, db) in elements {
+                let element = one_of(element, device.list_gains(Rx, CHANNEL), "gain element", "source.gain_db")?;
+                let db = within(*db, device.gain_element_range(Rx, CHANNEL, element.as_str()));
+                device.set_gain_element(Rx, CHANNEL, element, db).map_err(refused("set its gain"))?;
+            }
+        }
+    }
+    Ok(warnings)
+}
+
+/// Returns whether it took.
+pub(super) fn set_bias_tee(device: &Device, on: bool) -> bool {
+    let key = match driver(device).as_str() {
+        "sdrplay" => "biasT_ctrl",
+        "hackrf" => "bias_tx",
+        _ => "biastee",
+    };
+    write_setting(device, key, &on.to_string())
+}
+
+/// Returns whether it took. Writing a key that the driver does not know is no error.
+fn write_setting(device: &Device, key: &str, value: &str) -> bool {
+    let same_number = |read: &str| read.parse::<f64>().is_ok_and(|number| value.parse() == Ok(number));
+    let read_back = device.write_setting(key, value).and_then(|()| device.read_setting(key));
+    read_back.is_ok_and(|read| read.eq_ignore_ascii_case(value) || same_number(&read))
+}
+
+/// The driver's spelling of a name.
+fn one_of(name: &str, offered: Result<Vec<String>, soapysdr::Error>, kind: &str, key: &str) -> Result<String, Fault> {
+    let offered = offered.unwrap_or_default();
+    offered.iter().find(|offered| offered.eq_ignore_ascii_case(name)).cloned().ok_or_else(|| {
+        Fault::Passing(format!("the radio has no {kind} {name:?}; in {key}, choose from: {}", offered.join(", ")))
+    })
+}
+
+/// A driver that reports no ranges is given the benefit of the doubt.
+fn covers(ranges: &[Range], value: f64) -> bool {
+    ranges.is_empty() || ranges.iter().any(|range| (range.minimum - 1.0..=range.maximum + 1.0).contains(&value))
+}
+
+/// Such as `225001 to 300000, 900001 to 3200000`.
+pub(super) fn describe(ranges: &[Range], unit: f64) -> String {
+    let one = |range: &Range| match [range.minimum, range.maximum].map(|value| (value / unit * 1e3).round() / 1e3) {
+        [only, same] if only == same => only.to_string(),
+        [lowest, highest] => format!("{lowest} to {highest}"),
+    };
+    ranges.iter().map(one).collect::<Vec<_>>().join(", ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_default_rate_is_the_lowest_that_holds_the_channel() {
+        let fixed = |rates: &[f64]| rates.iter().map(|&hz| (hz, hz)).collect();
+        let radios: [(Vec<(f64, f64)>, f64); 6] = [
+            (vec![(225_001.0, 300e3), (900_001.0, 3.2e6)], 240e3),
+            (fixed(&[10e6, 2.5e6]), 2.5e6),
+            (fixed(&[62.5e3, 96e3, 125e3, 192e3, 250e3, 2e6]), 192e3),
+            (vec![(1e6, 20e6)], 1e6),
+            (fixed(&[48e3, 96e3]), 96e3),
+            (vec![], 240e3),
+        ];
+        for (ranges, rate_hz) in radios {
+            let ranges: Vec<_> =
+                ranges.into_iter().map(|(minimum, maximum)| Range { minimum, maximum, step: 0.0 }).collect();
+            assert_eq!(low_rate_hz(&ranges), rate_hz);
+        }
+    }
+
+    #[test]
+    fn the_channel_is_inside_the_band_and_clear_of_dc_wherever_there_is_room() {
+        for rate_hz in [48e3, 62.5e3, 96e3, 192e3, 240e3, 1.024e6, 20e6] {
+            let offset_hz = offset_hz(rate_hz);
+            assert!(offset_hz + CHANNEL_HALF_WIDTH_HZ <= rate_hz / 2.0, "{rate_hz}");
+            assert!(rate_hz < LOWEST_GOOD_RATE_HZ || offset_hz >= 2.0 * CHANNEL_HALF_WIDTH_HZ, "{rate_hz}");
+        }
+    }
+}

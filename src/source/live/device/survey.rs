@@ -1,0 +1,59 @@
+//! Which radios are there, and what each can do.
+
+use soapysdr::{Args, Device, Direction::Rx};
+
+use super::setup::{describe, low_rate_hz};
+use super::{CHANNEL, capture_logging, open_device, usb};
+use crate::source::live::Fault;
+
+pub(crate) struct Found {
+    pub label: String,
+    /// What to put in `source.device`.
+    pub arguments: String,
+    /// Pairs of a heading and its text, or why the radio could not be asked.
+    pub abilities: Result<Vec<(&'static str, String)>, Fault>,
+}
+
+/// The radios that match `filter`. To find none is a fault, which says what to try.
+pub(crate) fn survey(filter: &str) -> Result<Vec<Found>, Fault> {
+    capture_logging();
+    let listed = soapysdr::enumerate(filter)
+        .map_err(|error| Fault::Passing(format!("cannot list radios: {}", error.message)))?;
+    if listed.is_empty() {
+        return Err(Fault::Passing(format!(
+            "no radio was found. Each kind needs its SoapySDR driver (on Debian: apt install soapysdr-module-rtlsdr); \
+             for an RTL-SDR, {}",
+            usb::why_not_opened(&usb::attached())
+        )));
+    }
+    Ok(listed.iter().map(found).collect())
+}
+
+fn found(listed: &Args) -> Found {
+    let naming = ["driver", "serial"].map(|key| listed.get(key).map(|value| format!("{key}={value}")));
+    let arguments = match naming {
+        [Some(driver), Some(serial)] => format!("{driver},{serial}"),
+        _ => listed.to_string(),
+    };
+    Found {
+        label: listed.get("label").unwrap_or(&arguments).to_owned(),
+        abilities: open_device(&arguments).map(|device| abilities(&device)),
+        arguments,
+    }
+}
+
+fn abilities(device: &Device) -> Vec<(&'static str, String)> {
+    let rates = device.get_sample_rate_range(Rx, CHANNEL).unwrap_or_default();
+    let gain = |element: String| {
+        let range = device.gain_element_range(Rx, CHANNEL, element.as_str());
+        format!("{element} {}", describe(range.as_ref().map_or(&[], std::slice::from_ref), 1.0))
+    };
+    let automatic = device.has_gain_mode(Rx, CHANNEL).unwrap_or(false).then(|| "auto".to_owned());
+    let elements = device.list_gains(Rx, CHANNEL).unwrap_or_default().into_iter().map(gain);
+    vec![
+        ("tunes (MHz)", describe(&device.frequency_range(Rx, CHANNEL).unwrap_or_default(), 1e6)),
+        ("sample rates", format!("{} (default {})", describe(&rates, 1.0), low_rate_hz(&rates))),
+        ("gain (dB)", automatic.into_iter().chain(elements).collect::<Vec<_>>().join(", ")),
+        ("antennas", device.antennas(Rx, CHANNEL).unwrap_or_default().join(", ")),
+    ]
+}

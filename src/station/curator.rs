@@ -1,0 +1,62 @@
+//! The archive's slow work, which no picture should wait for: best-of, retention and counting.
+
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::time::Duration;
+
+use super::{Outlets, Output};
+use crate::archive::{PictureId, Pruner, warn_of};
+
+const MAX_CHORES: usize = 1024;
+/// Pictures grow old even while none comes.
+const PRUNE_INTERVAL: Duration = Duration::from_secs(3600);
+
+pub(super) enum Chore {
+    /// This picture is new. Pruning follows.
+    Combine(PictureId),
+    Prune,
+}
+
+pub(super) struct Curator {
+    outlets: Outlets,
+    chores: Receiver<Chore>,
+    best_of: bool,
+    denoise: bool,
+    pruner: Pruner,
+}
+
+impl Curator {
+    pub fn new(output: &Output, denoise: bool, outlets: Outlets) -> (Self, SyncSender<Chore>) {
+        let (sender, chores) = mpsc::sync_channel(MAX_CHORES);
+        let pruner = Pruner::new(outlets.archive.clone(), output.retention);
+        (Self { outlets, chores, best_of: output.best_of, denoise, pruner }, sender)
+    }
+
+    /// Works until the darkroom has closed and nothing waits.
+    pub fn run(mut self) -> anyhow::Result<()> {
+        loop {
+            self.prune();
+            match self.chores.recv_timeout(PRUNE_INTERVAL) {
+                Ok(Chore::Combine(id)) if self.best_of => self.combine(&id),
+                Ok(_) | Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => return Ok(()),
+            }
+        }
+    }
+
+    fn combine(&self, id: &PictureId) {
+        let Outlets { archive, outbox, .. } = &self.outlets;
+        if let (Some(Some(_)), Some(outbox)) = (warn_of(archive.combine(id, self.denoise)), outbox) {
+            outbox.owe_best();
+        }
+    }
+
+    fn prune(&mut self) {
+        let Outlets { archive, board, outbox, .. } = &self.outlets;
+        // A picture that the broker is still owed must stay.
+        let owed = if outbox.is_some() { archive.owed() } else { Ok(Vec::new()) };
+        warn_of(owed.and_then(|owed| self.pruner.prune(&owed)));
+        if let Some(pictures) = warn_of(archive.list()) {
+            board.update(|status| status.counters.archived_pictures = pictures.len() as u64);
+        }
+    }
+}

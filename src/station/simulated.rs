@@ -1,0 +1,95 @@
+//! A simulated pass as a source, for the demo.
+
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use num_complex::Complex32;
+
+use super::listener::later;
+use crate::receiver::Input;
+use crate::simulate::{Fade, Link, Transmission, test_card};
+use crate::source::live::{Block, Fault, Source};
+use crate::sstv::Mode;
+
+const RATE_HZ: f64 = 48_000.0;
+const FREQUENCY_HZ: f64 = 145.8e6;
+const BLOCK_SAMPLES: usize = 4096;
+/// The silence before and after each picture.
+const QUIET_SECONDS: f64 = 5.0;
+/// Few, so that a slide soon comes round again and there is a best-of to see.
+const SLIDES: u32 = 2;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Script {
+    pub mode: &'static Mode,
+    pub pictures: u32,
+    pub cnr_db: f64,
+    /// Seconds of the pass in each second of the clock, where the machine can keep up.
+    pub speed: f64,
+}
+
+pub(crate) struct Pass {
+    iq: Box<dyn Iterator<Item = Complex32>>,
+    samples: Vec<f32>,
+    recorded_at: Timestamp,
+    speed: f64,
+    next_block: Instant,
+}
+
+impl Pass {
+    pub fn new(script: Script) -> Self {
+        let seconds = f64::from(script.pictures) * (script.mode.picture_seconds() + 2.0 * QUIET_SECONDS);
+        Self {
+            iq: Box::new((0..script.pictures).flat_map(move |index| picture(script, index))),
+            samples: Vec::new(),
+            // As if it had just ended, so that no picture is dated in the future.
+            recorded_at: later(Timestamp::now(), -seconds),
+            speed: script.speed,
+            next_block: Instant::now(),
+        }
+    }
+}
+
+/// One picture with Doppler and a shallow fade.
+fn picture(script: Script, index: u32) -> impl Iterator<Item = Complex32> {
+    let Script { mode, cnr_db, .. } = script;
+    let seconds = mode.picture_seconds();
+    let fade_share = 0.3 + 0.2 * f64::from(index % 3);
+    let link = Link {
+        rate_hz: RATE_HZ,
+        frequency_hz: FREQUENCY_HZ,
+        cnr_db,
+        closest_seconds: Some(seconds / 2.0),
+        fades: vec![Fade {
+            at_seconds: QUIET_SECONDS + fade_share * seconds,
+            width_seconds: 0.08 * seconds,
+            depth_db: 8.0,
+        }],
+        quiet_seconds: QUIET_SECONDS,
+        seed: index.into(),
+        ..Link::default()
+    };
+    link.iq(Transmission::new(mode).audio(&test_card(mode, 1 + index % SLIDES), RATE_HZ))
+}
+
+impl Source for Pass {
+    fn name(&self) -> String {
+        "a simulated pass".to_owned()
+    }
+
+    fn input(&self) -> Input {
+        Input::Iq { rate_hz: RATE_HZ, frequency_hz: FREQUENCY_HZ, center_hz: FREQUENCY_HZ }
+    }
+
+    fn read(&mut self) -> Result<Option<Block<'_>>, Fault> {
+        std::thread::sleep(self.next_block.saturating_duration_since(Instant::now()));
+        self.next_block += Duration::from_secs_f64(BLOCK_SAMPLES as f64 / RATE_HZ / self.speed);
+        self.samples.clear();
+        self.samples.extend(self.iq.by_ref().take(BLOCK_SAMPLES).flat_map(|sample| [sample.re, sample.im]));
+        Ok((!self.samples.is_empty()).then(|| Block::unbroken(&self.samples)))
+    }
+
+    fn recorded_at(&self) -> Option<Timestamp> {
+        Some(self.recorded_at)
+    }
+}

@@ -1,0 +1,77 @@
+//! Tells systemd that the station is ready, what it is doing, and that its receive loop still goes round.
+
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use sd_notify::NotifyState;
+
+use super::TICK;
+use super::radio::Radio;
+use crate::status::{Board, State, Status};
+
+/// The messages go from a thread of their own, because sending blocks if nobody reads the socket.
+pub(super) struct Notifier {
+    /// Nothing is ever sent: dropping it is the word to stop.
+    running: Option<Sender<()>>,
+}
+
+impl Notifier {
+    pub fn start(board: Board, radio: Radio) -> anyhow::Result<Self> {
+        if std::env::var_os("NOTIFY_SOCKET").is_none() {
+            return Ok(Self { running: None });
+        }
+        let (running, stopped) = mpsc::channel();
+        let run = move || {
+            if let Err(error) = notify(&board, &radio, &stopped) {
+                tracing::warn!("cannot notify systemd: {error}");
+            }
+        };
+        std::thread::Builder::new().name("systemd".to_owned()).spawn(run).context("cannot start a thread")?;
+        Ok(Self { running: Some(running) })
+    }
+
+    pub fn stop(&mut self) {
+        self.running = None;
+    }
+}
+
+fn notify(board: &Board, radio: &Radio, stopped: &Receiver<()>) -> std::io::Result<()> {
+    let ping_interval = sd_notify::watchdog_enabled().map(|timeout| timeout / 4);
+    let tick = ping_interval.map_or(TICK, |interval| interval.clamp(Duration::from_millis(10), TICK));
+    let mut line = status_line(&board.status());
+    sd_notify::notify(&[NotifyState::Ready, NotifyState::Status(&line)])?;
+    let mut last_ping: Option<(Instant, u64)> = None;
+    while stopped.recv_timeout(tick) == Err(RecvTimeoutError::Timeout) {
+        let pulse = radio.pulse();
+        let is_due = |interval| last_ping.map_or(pulse > 0, |(at, last)| pulse != last && at.elapsed() >= interval);
+        if ping_interval.is_some_and(is_due) {
+            sd_notify::notify(&[NotifyState::Watchdog])?;
+            last_ping = Some((Instant::now(), pulse));
+        }
+        let new_line = status_line(&board.status());
+        if new_line != line {
+            line = new_line;
+            sd_notify::notify(&[NotifyState::Status(&line)])?;
+        }
+    }
+    sd_notify::notify(&[NotifyState::Stopping])
+}
+
+/// What `systemctl status` shows. It leaves out readings, so that it seldom changes.
+fn status_line(status: &Status) -> String {
+    let doing = match (status.state, status.mode) {
+        (State::Receiving, Some(mode)) => {
+            format!("Receiving {mode}, {}%", status.progress_percent.unwrap_or(0) / 10 * 10)
+        }
+        (State::Listening | State::Receiving, _) => "Listening".to_owned(),
+        (State::Starting, _) => return "Starting".to_owned(),
+        (State::NoRadio, _) => "No radio".to_owned(),
+        (State::Stopped, _) => "Stopped".to_owned(),
+    };
+    let problems = status.parts().filter_map(|(part, health)| Some(format!(". {part}: {}", health.problem()?)));
+    let line =
+        format!("{doing}. Pictures since the start: {}{}", status.counters.pictures, problems.collect::<String>());
+    // A new line would begin a new message.
+    line.replace(char::is_control, " ")
+}
