@@ -4,4 +4,5 @@ mod best_of;
 mod command_line;
 mod decode;
 mod files;
+mod station;
 mod support;

@@ -1,6 +1,10 @@
 //! What the tests share.
 
+pub mod broker;
+pub mod daemon;
 pub mod decode;
+#[cfg(feature = "soapysdr")]
+pub mod dongle;
 pub mod pictures;
 
 use std::process::Command;

@@ -1,0 +1,135 @@
+//! `sstvd run` in a directory of its own.
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus};
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+use tempfile::TempDir;
+
+/// Far longer than anything takes, even on a busy machine.
+const PATIENCE: Duration = Duration::from_secs(90);
+
+/// Polls until there is a result.
+#[track_caller]
+pub fn until<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(result) = look() {
+            return result;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+pub struct Daemon {
+    directory: TempDir,
+    environment: Vec<(&'static str, OsString)>,
+    process: Option<Child>,
+}
+
+impl Daemon {
+    /// A daemon that has yet to be started. Its pictures go to `pictures`.
+    pub fn new(config: &str) -> Self {
+        let daemon = Self { directory: TempDir::new().unwrap(), environment: Vec::new(), process: None };
+        daemon.configure(config);
+        daemon
+    }
+
+    pub fn configure(&self, config: &str) {
+        fs::write(self.file("config.toml"), config).unwrap();
+    }
+
+    pub fn with(mut self, environment: impl IntoIterator<Item = (&'static str, impl Into<OsString>)>) -> Self {
+        self.environment.extend(environment.into_iter().map(|(name, value)| (name, value.into())));
+        self
+    }
+
+    /// A file in its working directory.
+    pub fn file(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.directory.path().join(name)
+    }
+
+    /// Any command, with the daemon's config and environment.
+    pub fn command(&self, name: &str) -> Command {
+        let mut command = super::sstvd();
+        command.arg(name).current_dir(&self.directory).env_remove("NOTIFY_SOCKET").envs(self.environment.clone());
+        command
+    }
+
+    pub fn start(&mut self) {
+        let log = File::options().create(true).append(true).open(self.file("log")).unwrap();
+        self.process = Some(self.command("run").arg("-vv").stderr(log).spawn().unwrap());
+    }
+
+    pub fn started(mut self) -> Self {
+        self.start();
+        self
+    }
+
+    pub fn pid(&self) -> Pid {
+        Pid::from_child(self.process.as_ref().unwrap())
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(self.pid(), signal).unwrap();
+    }
+
+    /// Waits for it to end.
+    pub fn ending(&mut self) -> ExitStatus {
+        let status = until("the daemon to end", || self.process.as_mut().unwrap().try_wait().unwrap());
+        self.process = None;
+        status
+    }
+
+    /// Stops it as systemd would, and checks that it ends well.
+    pub fn stop(&mut self) {
+        self.signal(Signal::TERM);
+        assert_eq!(self.ending().code(), Some(0));
+    }
+
+    pub fn kill(&mut self) {
+        if let Some(mut process) = self.process.take() {
+            process.kill().unwrap();
+            process.wait().unwrap();
+        }
+    }
+
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(self.file("log")).unwrap_or_default()).into_owned()
+    }
+
+    pub fn wait_for_log(&self, text: &str, count: usize) {
+        until(text, || (self.log().matches(text).count() >= count).then_some(()));
+    }
+
+    /// Waits for at least `count` pictures on disk, and returns each one's PNG and sidecar, in the order of their storing.
+    pub fn pictures(&self, count: usize) -> Vec<(PathBuf, Value)> {
+        let entries =
+            |directory: &Path| fs::read_dir(directory).into_iter().flatten().flatten().map(|entry| entry.path());
+        let mut sidecars = until(&format!("{count} pictures"), || {
+            let days =
+                entries(&self.file("pictures")).filter(|day| day.file_name().unwrap().len() == "2026-12-20".len());
+            let files = days.flat_map(|day| entries(&day));
+            let sidecars: Vec<_> = files.filter(|file| file.extension().is_some_and(|end| end == "json")).collect();
+            (sidecars.len() >= count).then_some(sidecars)
+        });
+        sidecars.sort_by_key(|path| path.metadata().unwrap().modified().unwrap());
+        let read =
+            |path: PathBuf| (path.with_extension("png"), serde_json::from_slice(&fs::read(path).unwrap()).unwrap());
+        sidecars.into_iter().map(read).collect()
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        self.kill();
+        if std::thread::panicking() {
+            eprintln!("the daemon's log:\n{}", self.log());
+        }
+    }
+}
