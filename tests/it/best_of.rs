@@ -1,7 +1,7 @@
 //! Best-of through `decode`, one process for each reception.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::Path;
 
 use serde_json::Value;
 
@@ -25,7 +25,7 @@ fn each_picture_heard_again_gets_one_better_picture_and_the_originals_stay() {
     let best = scratch.files("pictures/best", ".png");
     assert_eq!(best.len(), 2);
     for name in ["astronaut", "rocket"] {
-        let psnr_db = |png: &PathBuf| psnr_of_file(png, mode("robot36"), &photograph(name));
+        let psnr_db = |png: &Path| psnr_of_file(png, mode("robot36"), &photograph(name));
         let singles: Vec<_> = heard.iter().filter(|heard| heard.0 == name).map(|heard| &heard.2).collect();
         let combined = best.iter().max_by(|a, b| psnr_db(a).total_cmp(&psnr_db(b))).unwrap();
         assert!(
