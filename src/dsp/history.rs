@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// A stream's items from some position up to the newest.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct History<T> {
     items: Vec<T>,
     start: i64,

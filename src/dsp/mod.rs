@@ -17,7 +17,7 @@ pub(crate) use mixer::Mixer;
 pub(crate) use resampler::{Passband, Resampler};
 pub(crate) use smoother::{Observation, Trend, smooth};
 pub(crate) use spectrum::{Periodogram, RealFft, Spectrum, hann, peak_offset, ramp};
-pub(crate) use statistics::{argmax, decibels, mean, median, quantile};
+pub(crate) use statistics::{argmax, around, decibels, mean, median, moving_mean, quantile};
 pub(crate) use tone_fit::SteadyTone;
 pub(crate) use trigonometry::{angle, phasor};
 

@@ -31,3 +31,26 @@ pub(crate) fn argmax<T: Copy>(
 pub(crate) fn decibels(ratio: f32) -> f32 {
     10.0 * ratio.max(1e-20).log10()
 }
+
+/// Each value's mean with up to `reach` others on each side.
+pub(crate) fn moving_mean(values: &[f32], reach: usize) -> Vec<f32> {
+    let mut total = 0.0;
+    let totals: Vec<f64> = [0.0]
+        .iter()
+        .chain(values)
+        .map(|&value| {
+            total += f64::from(value);
+            total
+        })
+        .collect();
+    let mean = |index: usize| {
+        let (first, end) = (index.saturating_sub(reach), (index + reach + 1).min(values.len()));
+        (totals[end] - totals[first]) as f32 / (end - first) as f32
+    };
+    (0..values.len()).map(mean).collect()
+}
+
+/// The item at `index` and up to `reach` others on each side.
+pub(crate) fn around<T>(items: &[T], index: usize, reach: usize) -> &[T] {
+    &items[index.saturating_sub(reach)..(index + reach + 1).min(items.len())]
+}

@@ -14,6 +14,7 @@ mod picture;
 pub(crate) mod plane;
 mod raster;
 mod subcarrier;
+mod tone_filter;
 mod tone_map;
 
 pub(crate) use capture::Capture;
@@ -27,10 +28,3 @@ pub(crate) const RATE_HZ: f64 = 12_000.0;
 const SAMPLES_PER_MS: f64 = RATE_HZ / 1000.0;
 /// Every audio signal-to-noise ratio is measured in this bandwidth.
 pub(crate) const SNR_BANDWIDTH_HZ: f32 = 2500.0;
-
-pub(crate) fn tune(name: &str, default: f32) -> f32 {
-    static V: std::sync::LazyLock<Vec<(String, f32)>> = std::sync::LazyLock::new(|| {
-        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_owned(), v.parse().ok()?))).collect()
-    });
-    V.iter().find(|v| v.0 == name).map_or(default, |v| v.1)
-}

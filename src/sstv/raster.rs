@@ -8,9 +8,14 @@ use super::Mode;
 use super::colour::NEUTRAL;
 use super::mode::{Band, Scan};
 use super::plane::Plane;
-use super::subcarrier::{Subcarrier, ToneFilter};
-use super::{RATE_HZ, tune};
-use crate::dsp::{History, angle, vectorised};
+use super::subcarrier::Subcarrier;
+use super::tone_filter::ToneFilter;
+use super::{RATE_HZ, SAMPLES_PER_MS};
+use crate::dsp::{History, angle, moving_mean, vectorised};
+
+/// How far a click spreads to each side, and how far round it the usual amplitude is taken from.
+const CLICK_REACH_MS: f64 = 0.4;
+const USUAL_REACH_MS: f64 = 6.0;
 
 /// Where a line lies in the audio, and how it is tuned.
 #[derive(Clone, Copy, Debug)]
@@ -36,27 +41,17 @@ impl LineTiming {
     }
 }
 
-/// Half the audio bandwidth that gives the best picture at a signal-to-noise ratio.
-///
-/// Noise grows with the cube of the bandwidth and a picture's detail falls as its square, so the best
-/// bandwidth grows with the fifth root of the ratio. It must always take in the picture's own tones.
-pub(super) fn half_width_hz(mode: &Mode, snr: f32) -> f32 {
-    let swing = ((mode.band.white_hz - mode.band.black_hz) / (Band::WIDE.white_hz - Band::WIDE.black_hz)) as f32;
-    let pixels_per_ms = mode.scans(0).next().map_or(1.0, |scan| mode.width() as f32 / scan.ms as f32);
-    (tune("HW", 330.0) * (snr * swing * swing * pixels_per_ms).powf(tune("HP", 0.2)))
-        .clamp(tune("HM", 600.0) * swing.sqrt(), 4000.0)
-}
-
 pub(super) struct Raster {
     mode: &'static Mode,
     subcarrier: Subcarrier,
     phase: Vec<f32>,
+    amplitude: Vec<f32>,
 }
 
 impl Raster {
     pub fn new(mode: &'static Mode) -> Self {
         let subcarrier = Subcarrier::new(mode.line_ms());
-        Self { mode, phase: vec![0.0; subcarrier.len()], subcarrier }
+        Self { mode, phase: vec![0.0; subcarrier.len()], amplitude: vec![0.0; subcarrier.len()], subcarrier }
     }
 
     pub fn blank_planes(&self) -> Vec<Plane> {
@@ -66,17 +61,49 @@ impl Raster {
     }
 
     /// Fills the rows of `planes` that `line` holds.
-    pub fn read(&mut self, audio: &History<f32>, line: usize, timing: LineTiming, snr: f32, planes: &mut [Plane]) {
+    pub fn read(
+        &mut self,
+        audio: &History<f32>,
+        line: usize,
+        timing: LineTiming,
+        filter: ToneFilter,
+        planes: &mut [Plane],
+    ) {
         let (mode, band) = (self.mode, self.mode.band);
         self.subcarrier.load(audio, timing.at(mode, 0.0));
-        let tone =
-            self.subcarrier.tone(ToneFilter::new(band.centre_hz() as f32 + timing.offset_hz, half_width_hz(mode, snr)));
+        let tone = self.subcarrier.tone(filter);
         let centre_code = (tone.centre_hz - timing.offset_hz - band.black_hz as f32) / band.hz_per_code() as f32;
         unwrap_phase(tone.samples, &mut self.phase);
+        amplitudes(tone.samples, &mut self.amplitude);
         for scan in mode.scans(line) {
             let row = planes[scan.plane].row_mut(scan.row);
             row.fill(centre_code);
             add_pixels(&self.phase, timing.samples_of(mode, scan, &self.subcarrier), band, row);
+        }
+    }
+
+    /// For the line just read: how far the tone's amplitude strayed near each pixel, as a squared fraction.
+    pub fn disturbance(&self, line: usize, timing: LineTiming, planes: &mut [Plane]) {
+        for scan in self.mode.scans(line) {
+            let (start, length) = timing.samples_of(self.mode, scan, &self.subcarrier);
+            let row = planes[scan.plane].row_mut(scan.row);
+            let step = length / row.len() as f64;
+            let reach = |ms: f64| (ms * SAMPLES_PER_MS / step).ceil() as usize;
+            let own: Vec<f32> = (0..row.len())
+                .map(|pixel| self.amplitude[(start + (pixel as f64 + 0.5) * step + 0.5) as usize])
+                .collect();
+            let usual = moving_mean(&own, reach(USUAL_REACH_MS));
+            let strayed: Vec<f32> =
+                own.iter().zip(usual).map(|(own, usual)| (own / (usual + f32::MIN_POSITIVE) - 1.0).powi(2)).collect();
+            row.copy_from_slice(&moving_mean(&strayed, reach(CLICK_REACH_MS)));
+        }
+    }
+}
+
+vectorised! {
+    fn amplitudes(tone: &[Complex32], amplitude: &mut [f32]) {
+        for (amplitude, sample) in amplitude.iter_mut().zip(tone) {
+            *amplitude = sample.norm_sqr().sqrt();
         }
     }
 }

@@ -5,40 +5,12 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
+use super::tone_filter::ToneFilter;
 use super::{RATE_HZ, SAMPLES_PER_MS};
 use crate::dsp::{History, RealFft, ramp, vectorised};
 
 /// This much audio is taken in on each side of a stretch, and its outer half is faded.
 const MARGIN: usize = 192;
-/// Below this lie DC and hum, and above it the resampler's slope.
-const LOWEST_HZ: (f32, f32) = (110.0, 300.0);
-const HIGHEST_HZ: (f32, f32) = (5900.0, 5300.0);
-
-/// A band-pass filter with soft edges.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct ToneFilter {
-    pub centre_hz: f32,
-    /// To where the gain is a half.
-    pub half_width_hz: f32,
-}
-
-impl ToneFilter {
-    pub fn new(centre_hz: f32, half_width_hz: f32) -> Self {
-        Self { centre_hz, half_width_hz }
-    }
-
-    #[inline(always)]
-    pub fn gain(self, hz: f32) -> f32 {
-        let own = ramp((hz - self.centre_hz).abs(), 1.3 * self.half_width_hz, 0.7 * self.half_width_hz);
-        own * ramp(hz, LOWEST_HZ.0, LOWEST_HZ.1) * ramp(hz, HIGHEST_HZ.0, HIGHEST_HZ.1)
-    }
-
-    /// The width of the ideal filter that would pass as much noise.
-    pub fn noise_width_hz(self) -> f32 {
-        const STEP_HZ: f32 = 50.0;
-        (0..(HIGHEST_HZ.0 / STEP_HZ) as u32).map(|step| self.gain(step as f32 * STEP_HZ).powi(2) * STEP_HZ).sum()
-    }
-}
 
 /// The analytic signal of a stretch, shifted down by `centre_hz`.
 pub(super) struct ComplexTone<'a> {
@@ -110,12 +82,30 @@ impl Subcarrier {
 
     /// The stretch through `filter`. A sine of amplitude 1 gives a tone of amplitude 1.
     pub fn tone(&mut self, filter: ToneFilter) -> ComplexTone<'_> {
-        let bin_hz = RATE_HZ as f32 / self.len() as f32;
-        let centre = (filter.centre_hz / bin_hz).round() as usize;
-        pass(&self.bins, bin_hz, filter, &mut self.tone);
-        self.tone.rotate_left(centre);
+        let centre = (filter.centre_hz / self.bin_hz()).round() as usize;
+        let centre_hz = centre as f32 * self.bin_hz();
+        ComplexTone { samples: self.shifted_tone(filter, centre), centre_hz }
+    }
+
+    /// The same at its true frequency.
+    pub fn unshifted_tone(&mut self, filter: ToneFilter) -> &[Complex32] {
+        self.shifted_tone(filter, 0)
+    }
+
+    /// The stretch's spectrum, from 0 Hz up.
+    pub fn bins(&self) -> &[Complex32] {
+        &self.bins
+    }
+
+    fn bin_hz(&self) -> f32 {
+        RATE_HZ as f32 / self.len() as f32
+    }
+
+    fn shifted_tone(&mut self, filter: ToneFilter, shift_bins: usize) -> &mut [Complex32] {
+        pass(&self.bins, self.bin_hz(), filter, &mut self.tone);
+        self.tone.rotate_left(shift_bins);
         self.inverse.process_with_scratch(&mut self.tone, &mut self.scratch);
-        ComplexTone { samples: &mut self.tone, centre_hz: centre as f32 * bin_hz }
+        &mut self.tone
     }
 }
 

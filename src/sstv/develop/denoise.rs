@@ -5,28 +5,16 @@
 
 use super::blocks::{Basis, filter};
 use super::noise::RowNoise;
+use super::reading::Reading;
 use super::shrink::{CosineWiener, FourierWiener, GuidedWiener, Threshold};
 use crate::sstv::mode::Colour;
 use crate::sstv::plane::Plane;
-use crate::sstv::tune;
-
-/// A picture's planes, and the noise in each of their rows.
-#[derive(Clone)]
-pub(super) struct Reading {
-    pub colour: Colour,
-    pub planes: Vec<Plane>,
-    pub noise: Vec<Vec<RowNoise>>,
-}
 
 /// A first estimate, from the reading alone.
 pub(super) fn rough(reading: &Reading) -> Vec<Plane> {
     let basis = Basis::cosine();
     with_luma_first(reading, &[], |planes, _, noise| {
-        planes
-            .iter()
-            .zip(noise)
-            .map(|(plane, noise)| filter(&basis, [plane], noise, Threshold(tune("THR", 10.0))))
-            .collect()
+        planes.iter().zip(noise).map(|(plane, noise)| filter(&basis, [plane], noise, Threshold)).collect()
     })
 }
 
@@ -35,9 +23,7 @@ pub(super) fn improve(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
     let basis = Basis::fourier();
     with_luma_first(reading, estimate, |planes, estimate, noise| {
         (0..planes.len())
-            .map(|index| {
-                filter(&basis, [&planes[index], &estimate[index]], &noise[index], FourierWiener(tune("MU1", 1.0)))
-            })
+            .map(|index| filter(&basis, [&planes[index], &estimate[index]], &noise[index], FourierWiener))
             .collect()
     })
 }
@@ -46,15 +32,10 @@ pub(super) fn improve(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
 pub(super) fn finish(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
     let basis = Basis::cosine();
     with_luma_first(reading, estimate, |planes, estimate, noise| {
-        let luma = filter(&basis, [&planes[0], &estimate[0]], &noise[0], CosineWiener(tune("MU2", 1.0)));
+        let luma = filter(&basis, [&planes[0], &estimate[0]], &noise[0], CosineWiener);
         let chroma = |index: usize| {
             let guide = luma.with_rows_merged_to(planes[index].height());
-            filter(
-                &basis,
-                [&planes[index], &estimate[index], &guide],
-                &noise[index],
-                GuidedWiener(tune("MU3", 1.0), tune("GW", 100.0)),
-            )
+            filter(&basis, [&planes[index], &estimate[index], &guide], &noise[index], GuidedWiener)
         };
         let chroma: Vec<Plane> = (1..planes.len()).map(chroma).collect();
         [luma].into_iter().chain(chroma).collect()

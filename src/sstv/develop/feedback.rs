@@ -8,19 +8,40 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
+use super::noise::{Conditions, RowNoise, predict};
 use crate::dsp::{History, RealFft, hann, phasor, ramp, vectorised};
 use crate::sstv::mode::Segment;
 use crate::sstv::plane::Plane;
 use crate::sstv::raster::{LineTiming, add_pixels, unwrap_phase};
-use crate::sstv::subcarrier::{Subcarrier, ToneFilter};
-use crate::sstv::{Mode, RATE_HZ, tune};
+use crate::sstv::subcarrier::Subcarrier;
+use crate::sstv::tone_filter::ToneFilter;
+use crate::sstv::{Mode, RATE_HZ};
 
 /// The tone's sidebands reach this much further than its modulation does: half its swing.
-const SWING_HZ: f32 = 400.0;
+const SWING_HZ: f32 = 450.0;
+/// How many times wider than the first reading the second is.
+const WIDENING: f32 = 1.75;
+/// The width of the filter that follows the turned-back tone, as a share of the width measured.
+const STEADY_SHARE: f32 = 0.25;
+/// An estimate has already lost its faintest detail, so a Wiener filter set from it shrinks too much. Telling it
+/// of only this share of the noise makes up for that.
+const NOISE_SHARE: f32 = 0.75;
+
+/// The filter for the second reading, given the first's; and half the width of the modulation that is measured.
+fn widen(first: ToneFilter) -> (ToneFilter, f32) {
+    let half_width_hz = WIDENING * first.half_width_hz;
+    (ToneFilter { half_width_hz: half_width_hz + SWING_HZ, ..first }, half_width_hz)
+}
 
 /// The gain with which modulation at `hz` is measured.
-pub(super) fn gain(hz: f32, half_width_hz: f32) -> f32 {
+fn gain(hz: f32, half_width_hz: f32) -> f32 {
     ramp(hz, 1.4 * half_width_hz, 0.6 * half_width_hz)
+}
+
+/// The noise in a row of the second reading.
+pub(super) fn noise(first: Conditions) -> RowNoise {
+    let (filter, half_width_hz) = widen(first.filter);
+    predict(Conditions { filter, ..first }, |hz| NOISE_SHARE * gain(hz, half_width_hz).powi(2))
 }
 
 pub(super) struct Feedback {
@@ -52,23 +73,20 @@ impl Feedback {
         audio: &History<f32>,
         line: usize,
         timing: LineTiming,
-        half_width_hz: f32,
+        first: ToneFilter,
         guess: &[Plane],
         planes: &mut [Plane],
     ) {
         let mode = self.mode;
         self.subcarrier.load(audio, timing.at(mode, 0.0));
-        let filter = ToneFilter::new(
-            mode.band.centre_hz() as f32 + timing.offset_hz,
-            (half_width_hz + SWING_HZ) * tune("FW", 1.2),
-        );
+        let (filter, half_width_hz) = widen(first);
         let line_start = self.subcarrier.position(timing.at(mode, 0.0));
         let samples_per_ms = (self.subcarrier.position(timing.at(mode, mode.line_ms())) - line_start) / mode.line_ms();
         let tone = self.subcarrier.tone(filter);
         let shift_hz = f64::from(timing.offset_hz - tone.centre_hz);
         expected_phase(mode, guess, line, (line_start, samples_per_ms), shift_hz, &mut self.phase);
         turn_back(tone.samples, &self.phase);
-        let reach = (RATE_HZ as f32 / (tune("WB", 0.4) * half_width_hz) / 2.0) as usize;
+        let reach = (RATE_HZ as f32 / (STEADY_SHARE * half_width_hz) / 2.0) as usize;
         low_pass(tone.samples, reach, &mut self.steady);
         unwrap_phase(&self.steady, &mut self.phase);
         add_across(tone.samples, &self.steady, &mut self.phase);
@@ -164,10 +182,10 @@ vectorised! {
     /// Adds to the phase of `steady` the part of `tone` that lies across it, as an angle.
     fn add_across(tone: &[Complex32], steady: &[Complex32], phase: &mut [f32]) {
         let level = (steady.iter().step_by(16).map(Complex32::norm_sqr).sum::<f32>() * 16.0 / steady.len() as f32).sqrt();
-        let (a, b) = (tune("LA", 0.5), tune("LB", 0.5));
+        // Dividing mostly by the mean level gives a faded sample less say, where its own would give it more.
         for ((phase, sample), steady) in phase.iter_mut().zip(tone).zip(steady) {
             let amplitude = steady.norm_sqr().sqrt();
-            *phase += (sample * steady.conj()).im / (amplitude * (a * amplitude + b * level) + f32::MIN_POSITIVE);
+            *phase += (sample * steady.conj()).im / (amplitude * (0.3 * amplitude + 0.7 * level) + f32::MIN_POSITIVE);
         }
     }
 }

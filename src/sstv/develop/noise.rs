@@ -5,42 +5,96 @@
 
 use std::f32::consts::TAU;
 
+use num_complex::Complex32;
+
 use super::blocks::SIZE;
+use super::junk::Junk;
+use crate::dsp::{around, median, phasor, quantile, vectorised};
+use crate::sstv::plane::Plane;
+use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::{Mode, SNR_BANDWIDTH_HZ};
 
 /// The covariance of the noise in two pixels of a row, in codes squared, by their distance.
 pub(super) type RowNoise = [f32; SIZE];
 
-const STEPS: usize = 48;
+/// The noise's spectrum is summed in this many steps.
+const STEPS: usize = 32;
+/// Near its threshold a discriminator is noisier than theory: by this much, over the signal-to-noise ratio.
+const THRESHOLD_EXCESS: f32 = 2.0;
+/// Junk comes and goes with the tone, so where it is, it is stronger than its mean.
+const JUNK_WEIGHT: f32 = 3.0;
+/// A row is measured in stretches of this many pixels, and the quietest 30% are believed. Pure noise reads a
+/// fifth low that way.
+const STRETCH: usize = 40;
+const QUIET_SHARE: f32 = 0.3;
+const QUIET_BIAS: f32 = 1.2;
+/// The measure may raise the theory's noise this many times at most, in case it is texture after all.
+const MOST_EXCESS: f32 = 3.0;
 
-/// The noise in a row of `plane`. `power_gain` says how much of the modulation at each frequency was kept, and
-/// is zero from `highest_hz` up.
-pub(super) fn row_noise(
-    mode: &Mode,
-    plane: usize,
-    snr: f32,
-    highest_hz: f32,
-    power_gain: impl Fn(f32) -> f32,
-) -> RowNoise {
-    let scan_ms = (0..mode.layout_cycle())
-        .flat_map(|line| mode.scans(line))
-        .find(|scan| scan.plane == plane)
-        .map_or(1.0, |scan| scan.ms);
-    let pixel_seconds = scan_ms as f32 / 1000.0 / mode.width() as f32;
+/// What one row was read through.
+#[derive(Clone, Copy)]
+pub(super) struct Conditions<'a> {
+    pub mode: &'a Mode,
+    pub plane: usize,
+    pub snr: f32,
+    pub junk: &'a Junk,
+    pub filter: ToneFilter,
+}
+
+/// The noise in a row as the raster reads it.
+pub(super) fn of_first_reading(conditions: Conditions) -> RowNoise {
+    predict(Conditions { snr: conditions.snr / (1.0 + THRESHOLD_EXCESS / conditions.snr), ..conditions }, |_| 1.0)
+}
+
+/// The noise in a row. `power_gain` says how much of each modulation frequency was kept after the filter.
+pub(super) fn predict(conditions: Conditions, power_gain: impl Fn(f32) -> f32) -> RowNoise {
+    let Conditions { mode, plane, snr, junk, filter } = conditions;
+    let density = |hz: f32| {
+        filter.modulation_noise(hz, |hz| 1.0 / (snr * SNR_BANDWIDTH_HZ) + JUNK_WEIGHT * junk.density(hz))
+            * power_gain(hz)
+    };
+    let pixel_seconds = 1.0 / mode.pixel_rate_hz(plane);
     let codes_per_radian = 1.0 / (TAU * pixel_seconds * mode.band.hz_per_code() as f32);
-    let step_hz = highest_hz / STEPS as f32;
-    let mut covariance = [0.0; SIZE];
-    for hz in (0..STEPS).map(|step| (step as f32 + 0.5) * step_hz) {
-        let turn = crate::dsp::phasor(TAU * hz * pixel_seconds);
-        let power = power_gain(hz) * step_hz / (snr * SNR_BANDWIDTH_HZ)
-            * (2.0 - 2.0 * turn.re)
-            * codes_per_radian
-            * codes_per_radian;
-        let mut wave = num_complex::Complex32::from(power);
-        for covariance in &mut covariance {
-            *covariance += wave.re;
-            wave *= turn;
-        }
+    let step_hz = filter.reach_hz() / STEPS as f32;
+    let scale = step_hz * codes_per_radian * codes_per_radian;
+    let frequencies_hz: [f32; STEPS] = std::array::from_fn(|step| (step as f32 + 0.5) * step_hz);
+    let turns = frequencies_hz.map(|hz| phasor(TAU * hz * pixel_seconds));
+    let mut waves: [Complex32; STEPS] =
+        std::array::from_fn(|step| (density(frequencies_hz[step]) * (2.0 - 2.0 * turns[step].re) * scale).into());
+    std::array::from_fn(|_| {
+        let covariance = waves.iter().map(|wave| wave.re).sum();
+        waves.iter_mut().zip(&turns).for_each(|(wave, turn)| *wave *= turn);
+        covariance
+    })
+}
+
+/// Raises each row's noise to what the plane shows, where a receiver's noise is not the white noise of the theory.
+///
+/// The measure is the bend from row to row of the step from pixel to pixel, which pictures have little of.
+pub(super) fn calibrate(plane: &Plane, noise: &mut [RowNoise]) {
+    let step_variance = |row: usize| 2.0 * (noise[row][0] - noise[row][1]);
+    let ratio = |row: usize| {
+        let row = row.clamp(1, plane.height() - 2);
+        let stretches = (0..plane.width - STRETCH)
+            .step_by(STRETCH)
+            .map(|left| bend_power([row - 1, row, row + 1].map(|row| &plane.row(row)[left..])));
+        let expected = step_variance(row - 1) + 4.0 * step_variance(row) + step_variance(row + 1);
+        QUIET_BIAS * quantile(stretches, QUIET_SHARE) / (expected + f32::MIN_POSITIVE)
+    };
+    let ratios: Vec<f32> = (0..noise.len()).map(ratio).collect();
+    for (row, noise) in noise.iter_mut().enumerate() {
+        let excess = median(around(&ratios, row, 3).iter().copied()).clamp(1.0, MOST_EXCESS);
+        noise.iter_mut().for_each(|covariance| *covariance *= excess);
     }
-    covariance
+}
+
+vectorised! {
+    fn bend_power(rows: [&[f32]; 3]) -> f32 {
+        let (above, own, below) = (&rows[0][..=STRETCH], &rows[1][..=STRETCH], &rows[2][..=STRETCH]);
+        let mut squares = [0.0; STRETCH];
+        for x in 0..STRETCH {
+            squares[x] = ((above[x + 1] - above[x]) - 2.0 * (own[x + 1] - own[x]) + (below[x + 1] - below[x])).powi(2);
+        }
+        squares.iter().sum::<f32>() / STRETCH as f32
+    }
 }

@@ -7,8 +7,9 @@ use num_complex::Complex32;
 
 use super::timing::Line;
 use crate::dsp::{History, LANES, vectorised};
-use crate::sstv::subcarrier::{Subcarrier, ToneFilter};
-use crate::sstv::{Capture, SNR_BANDWIDTH_HZ, tune};
+use crate::sstv::subcarrier::Subcarrier;
+use crate::sstv::tone_filter::ToneFilter;
+use crate::sstv::{Capture, SNR_BANDWIDTH_HZ};
 
 const HALF_WIDTH_HZ: f32 = 1150.0;
 /// Powers are compared this many samples apart: far enough for the noise to be independent, and near enough
@@ -16,7 +17,9 @@ const HALF_WIDTH_HZ: f32 = 1150.0;
 const LAG: usize = 8;
 /// The filter turns fine detail into amplitude, by at most this share of the power. Below it the sync pulses,
 /// which have no detail, set a limit.
-const DETAIL_SHARE: f32 = 0.03;
+const DETAIL_SHARE: f32 = 0.015;
+/// How much noisier than the sync pulses a scan may be, since a radio may favour low tones.
+const SYNC_ALLOWANCE: f32 = 1.6;
 /// The range that is reported: -10 to 60 dB.
 const SNR_RANGE: (f32, f32) = (0.1, 1e6);
 /// In the line where the signal ends, a scan must be this good to count.
@@ -41,9 +44,8 @@ pub(super) fn measure(capture: &Capture, audio: &History<f32>, lines: &[Line]) -
         for scan in mode.scans(capture.first_line + index) {
             let (start, length) = line.timing.samples_of(mode, scan, &subcarrier);
             let Some(ratio) = noise_over_signal(&power[start as usize..][..length as usize]) else { continue };
-            let limit = line
-                .noise_per_hz
-                .map_or(ratio, |noise| (tune("CAP", 1.6) * noise * width_hz).max(ratio - DETAIL_SHARE));
+            let limit =
+                line.noise_per_hz.map_or(ratio, |noise| (SYNC_ALLOWANCE * noise * width_hz).max(ratio - DETAIL_SHARE));
             let scan_snr = (width_hz / SNR_BANDWIDTH_HZ / ratio.min(limit)).clamp(SNR_RANGE.0, SNR_RANGE.1);
             if !is_last || scan_snr > LAST_LINE_SNR.min(latest_snr / 2.0) {
                 snr[scan.plane][scan.row] = Some(scan_snr);

@@ -1,7 +1,7 @@
 //! Turns planes into pixels, on the right scale.
 
 use super::quality::RowSnr;
-use crate::dsp::mean;
+use crate::dsp::{mean, median};
 use crate::sstv::colour::{NEUTRAL, STUDIO_BLACK, STUDIO_WHITE, paint_row};
 use crate::sstv::mode::Colour;
 use crate::sstv::plane::Plane;
@@ -17,6 +17,9 @@ const MARGIN_PER_NOISE: f32 = 12.0;
 const LEAST_SNR: f32 = 4.0;
 /// The share of cells out of range that proves a full-range sender.
 const FULL_RANGE_SHARE: f32 = 0.004;
+
+/// Theory gives a twelfth, and a radio's audio filter takes a little more.
+const MOST_SHARPENING: f32 = 0.12;
 
 /// Studio range, unless flat areas are blacker than its black or whiter than its white.
 pub(super) fn detect_levels(luma: &Plane, snr: &[Option<f32>]) -> Levels {
@@ -48,6 +51,41 @@ pub(super) fn picture_rows(mode: &Mode, snr: &RowSnr) -> Vec<Option<f32>> {
         noise.map(|noise| needed.len() as f32 / noise)
     };
     (0..mode.height()).map(row).collect()
+}
+
+/// Some senders end their last chroma scan early, so that its last pixels are sync pulse: a green stripe. No
+/// picture has such a colour all the way down, so those columns are given their neighbour's.
+fn hide_sync_stripe(chroma: &mut Plane) {
+    const WIDEST: usize = 10;
+    const BLUR: usize = 3;
+    let is_sync =
+        |&column: &usize| median(chroma.codes.iter().skip(column).step_by(chroma.width).copied()) < STUDIO_BLACK;
+    if let Some(first) = (chroma.width - WIDEST..chroma.width).find(is_sync) {
+        for row in chroma.codes.chunks_exact_mut(chroma.width) {
+            let last_good = row[first - BLUR];
+            row[first - BLUR..].fill(last_good);
+        }
+    }
+}
+
+/// Makes up for the softening that comes from sending each pixel as a steady tone and reading it as a mean.
+/// Over all frequencies the two cancel, so the loss is greater the fewer of them the filter passed.
+/// Also hides any sync stripe.
+pub(super) fn retouch(mode: &Mode, planes: &[Plane], half_width_hz: f32) -> Vec<Plane> {
+    let sharpened = |(index, plane): (usize, &Plane)| {
+        let amount = (0.075 * mode.pixel_rate_hz(index) / half_width_hz).min(MOST_SHARPENING);
+        let mut sharp = plane.clone();
+        for (sharp, row) in sharp.codes.chunks_exact_mut(plane.width).zip(plane.codes.chunks_exact(plane.width)) {
+            for ((sharp, left), right) in sharp[1..].iter_mut().zip(row).zip(&row[2..]) {
+                *sharp += amount * (2.0 * *sharp - left - right);
+            }
+        }
+        if mode.colour == Colour::YCbCr && index > 0 {
+            hide_sync_stripe(&mut sharp);
+        }
+        sharp
+    };
+    planes.iter().enumerate().map(sharpened).collect()
 }
 
 /// The picture's pixels. Rows that never came are grey.

@@ -1,12 +1,18 @@
-//! The rules by which a block's coefficients are shrunk. Each only scales down what was received, so none can
-//! add detail that was not sent.
+//! The rules by which a block's coefficients are shrunk. Each only scales down what was received, in that plane
+//! or in the luma at the same place, so none can add detail that was not sent.
 
 use super::blocks::{Block, SIZE, Shrink};
 
 const HALF: usize = SIZE / 2;
+/// A coefficient is half kept when its power is this many times the noise's.
+const THRESHOLD_VARIANCES: f32 = 7.0;
+/// The last pass follows two others that have each shrunk its estimate, so it allows for less noise.
+const LAST_PASS_SHARE: f32 = 0.6;
+/// Chroma follows luma only where the luma's detail is well over this many times the noise.
+const GUIDE_DOUBT: f32 = 30.0;
 
 /// Keeps the cosine coefficients that stand well clear of the noise.
-pub(super) struct Threshold(pub f32);
+pub(super) struct Threshold;
 
 impl Shrink<1> for Threshold {
     #[inline(always)]
@@ -15,7 +21,7 @@ impl Shrink<1> for Threshold {
         let mut passed = [0.0; SIZE];
         let mut scale = [0.0; SIZE];
         for lane in 0..SIZE {
-            scale[lane] = 1.0 / (self.0 * variances[lane]);
+            scale[lane] = 1.0 / (THRESHOLD_VARIANCES * variances[lane]);
         }
         for row in &mut *block {
             for lane in 0..SIZE {
@@ -41,7 +47,7 @@ fn trust(passed: &[f32; SIZE], variances: &[f32; SIZE]) -> f32 {
 }
 
 /// A Wiener filter on cosine coefficients, with the signal's power taken from an earlier estimate.
-pub(super) struct CosineWiener(pub f32);
+pub(super) struct CosineWiener;
 
 impl Shrink<2> for CosineWiener {
     #[inline(always)]
@@ -51,7 +57,7 @@ impl Shrink<2> for CosineWiener {
         for (row, estimate) in block.iter_mut().zip(estimate) {
             for lane in 0..SIZE {
                 let power = estimate[lane] * estimate[lane];
-                let gain = power / (power + self.0 * variances[lane]);
+                let gain = power / (power + LAST_PASS_SHARE * variances[lane]);
                 row[lane] *= gain;
                 passed[lane] += gain * gain;
             }
@@ -63,7 +69,7 @@ impl Shrink<2> for CosineWiener {
 
 /// The same for chroma, with the luma as a third plane. Within a block, colour mostly changes where brightness
 /// does, so the share of the luma that the chroma is measured to follow is kept whole.
-pub(super) struct GuidedWiener(pub f32, pub f32);
+pub(super) struct GuidedWiener;
 
 impl Shrink<3> for GuidedWiener {
     #[inline(always)]
@@ -81,14 +87,14 @@ impl Shrink<3> for GuidedWiener {
             let weight = 1.0 / (variances[lane] + variances[1]);
             (together[lane], alone[lane]) = (together[lane] * weight, alone[lane] * weight);
         }
-        let share = together.iter().sum::<f32>() / (alone.iter().sum::<f32>() + self.1);
+        let share = together.iter().sum::<f32>() / (alone.iter().sum::<f32>() + GUIDE_DOUBT);
         let mut passed = [0.0; SIZE];
         for ((row, estimate), luma) in block.iter_mut().zip(estimate).zip(luma) {
             for lane in 0..SIZE {
                 let expected = share * luma[lane];
                 let power =
                     (estimate[lane] * estimate[lane]).min((estimate[lane] - expected) * (estimate[lane] - expected));
-                let gain = power / (power + self.0 * variances[lane]);
+                let gain = power / (power + variances[lane]);
                 row[lane] = expected + (row[lane] - expected) * gain;
                 passed[lane] += gain * gain;
             }
@@ -100,7 +106,7 @@ impl Shrink<3> for GuidedWiener {
 
 /// A Wiener filter on Fourier coefficients. Unlike the cosines, they tell the two diagonals apart, and their
 /// power does not depend on where in the block an edge falls.
-pub(super) struct FourierWiener(pub f32);
+pub(super) struct FourierWiener;
 
 impl Shrink<2> for FourierWiener {
     #[inline(always)]
@@ -111,7 +117,7 @@ impl Shrink<2> for FourierWiener {
         let (cosines, sines) = block.split_at_mut(HALF);
         for (row, (cosines, sines)) in cosines.iter_mut().zip(sines).enumerate() {
             for lane in 0..HALF {
-                let noise = 2.0 * self.0 * (variances[lane] + variances[lane + HALF]);
+                let noise = 2.0 * (variances[lane] + variances[lane + HALF]);
                 let received = diagonals([cosines[lane], cosines[lane + HALF], sines[lane], sines[lane + HALF]]);
                 let (upper, lower) = (&estimate[row], &estimate[row + HALF]);
                 let expected = diagonals([upper[lane], upper[lane + HALF], lower[lane], lower[lane + HALF]]);

@@ -6,8 +6,9 @@ use num_complex::Complex32;
 
 use crate::dsp::{History, Observation, argmax, mean, peak_offset, phasor};
 use crate::sstv::mode::{Band, SyncPulse};
-use crate::sstv::subcarrier::{Subcarrier, ToneFilter};
-use crate::sstv::{RATE_HZ, SAMPLES_PER_MS, tune};
+use crate::sstv::subcarrier::Subcarrier;
+use crate::sstv::tone_filter::ToneFilter;
+use crate::sstv::{RATE_HZ, SAMPLES_PER_MS};
 
 /// Room on each side of the pulse for its porch and for the search.
 const ROOM_MS: f64 = 8.0;
@@ -21,7 +22,7 @@ const MATCHED_MS: f64 = 9.5;
 const BLUR_MS: f64 = 0.2;
 /// No measurement is better than this, since the pixels nearby disturb it.
 const LEAST_DEVIATION_MS: f64 = 0.012;
-const LEAST_DEVIATION_HZ: f64 = 0.5;
+const LEAST_DEVIATION_HZ: f64 = 1.5;
 
 /// The audio round one pulse.
 pub(super) struct PulseAudio {
@@ -104,7 +105,7 @@ impl PulseAudio {
 
         // Limiting, as far as the noise allows, keeps a louder tone from drawing the match toward itself.
         let power = mean(self.inside(near_ms, 1.0).iter().map(Complex32::norm_sqr));
-        let softness = power * (tune("SOFT", 8000.0) * noise_per_hz) + f32::MIN_POSITIVE;
+        let softness = power * (2.0 * (2.0 * WIDE_HALF_WIDTH_HZ) * noise_per_hz) + f32::MIN_POSITIVE;
         let limited: Vec<Complex32> = self.wide.iter().map(|z| z / (z.norm_sqr() + softness).sqrt()).collect();
         let fit = |edge: usize| {
             limited[edge - samples(pulse_ms)..]

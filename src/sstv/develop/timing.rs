@@ -1,7 +1,7 @@
 //! Settles every line's timing and tuning, with the whole picture's sync pulses in view.
 
 use super::sync::PulseAudio;
-use crate::dsp::{History, Observation, Trend, mean, smooth};
+use crate::dsp::{History, Observation, Trend, around, mean, smooth};
 use crate::sstv::capture::Mark;
 use crate::sstv::raster::LineTiming;
 use crate::sstv::{Capture, Mode};
@@ -73,21 +73,6 @@ fn settle_run(mode: &Mode, audio: &History<f32>, marks: &[Mark]) -> Vec<Line> {
             let starts =
                 measure(&|pulse, line, noise| pulse.start_ms(times_ms[line], reach_ms, offsets_hz[line] as f32, noise));
             times_ms = smooth(&starts, time_prior, &TIME_WALKS_MS);
-            if std::env::var("DUMP").is_ok() && reach_ms < 1.5 {
-                for l in 0..marks.len() {
-                    eprintln!(
-                        "D {l} {:.2} {:.3} {:.3} {:.3} {:.3} {:.1} {:.1} {:.1}",
-                        marks[l].score,
-                        marks[l].at_ms,
-                        times_ms[l],
-                        starts[l].map_or(f64::NAN, |o| o.value),
-                        starts[l].map_or(f64::NAN, |o| o.variance.sqrt()),
-                        offsets_hz[l],
-                        pitches[l].map_or(f64::NAN, |o| o.value),
-                        noise[l].map_or(f32::NAN, |n| -10.0 * (n * 2500.0).log10())
-                    );
-                }
-            }
         }
     }
 
@@ -114,8 +99,5 @@ fn settle_run(mode: &Mode, audio: &History<f32>, marks: &[Mark]) -> Vec<Line> {
 }
 
 fn local_mean(values: &[Option<f32>], index: usize) -> Option<f32> {
-    let near = values[index.saturating_sub(NOISE_NEIGHBOURS)..]
-        .iter()
-        .take(NOISE_NEIGHBOURS.min(index) + NOISE_NEIGHBOURS + 1);
-    Some(mean(near.flatten().copied())).filter(|&mean| mean > 0.0)
+    Some(mean(around(values, index, NOISE_NEIGHBOURS).iter().flatten().copied())).filter(|&mean| mean > 0.0)
 }

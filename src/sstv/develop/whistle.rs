@@ -1,7 +1,8 @@
 //! Finds steady interfering tones in a picture's audio, and subtracts them.
 
 use crate::dsp::{History, Periodogram, SteadyTone, mean, median};
-use crate::sstv::subcarrier::{Subcarrier, ToneFilter};
+use crate::sstv::subcarrier::Subcarrier;
+use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::{RATE_HZ, SAMPLES_PER_MS};
 
 const BINS: usize = 2048;
@@ -19,18 +20,16 @@ const MOST_TESTED: usize = 8;
 /// Taking a whistle out must leave the envelope's variance at this share or less.
 const IMPROVEMENT: f32 = 0.93;
 
-/// The audio without its whistles, or `None` if it has none.
-///
 /// A flat area of the picture is a steady tone too. But an SSTV signal alone has a constant envelope, so taking
 /// out a whistle steadies the envelope, and taking out part of the picture does the opposite.
-pub(super) fn remove(audio: &History<f32>) -> Option<History<f32>> {
-    let spacing = audio.items().len().checked_sub(WINDOW)? / PROBES;
+pub(super) fn cancel(audio: &mut History<f32>) {
+    let Some(last_start) = audio.items().len().checked_sub(WINDOW) else { return };
+    let spacing = last_start / PROBES;
     let probe = |index: usize| audio.items()[spacing / 2 + index * spacing..][..WINDOW].to_vec();
     let mut probes: Vec<Vec<f32>> = (0..PROBES).map(probe).collect();
     let mut subcarrier = Subcarrier::new(HOP as f64 / SAMPLES_PER_MS);
     let mut ripples: Vec<f32> = probes.iter().map(|probe| ripple(&mut subcarrier, probe)).collect();
 
-    let mut cleaned: Option<History<f32>> = None;
     for hz in lines(&probes) {
         let without = |probe: &Vec<f32>| {
             let mut trial = probe.clone();
@@ -40,14 +39,15 @@ pub(super) fn remove(audio: &History<f32>) -> Option<History<f32>> {
         let (trial_ripples, trials): (Vec<f32>, Vec<Vec<f32>>) = probes.iter().map(without).unzip();
         if median(trial_ripples.iter().zip(&ripples).map(|(after, before)| after / before)) < IMPROVEMENT {
             (ripples, probes) = (trial_ripples, trials);
-            let samples = cleaned.get_or_insert_with(|| audio.excerpt(audio.start()..audio.end())).items_mut();
-            for (index, hop) in samples.chunks_mut(HOP).enumerate() {
-                let start = (index.saturating_sub(1) * HOP).min(audio.items().len() - WINDOW);
-                subtract(fit(&audio.items()[start..][..WINDOW], hz), index * HOP - start, hop);
+            let window_start = |hop: usize| (hop.saturating_sub(1) * HOP).min(last_start);
+            let hops = 0..audio.items().len().div_ceil(HOP);
+            let tones: Vec<SteadyTone> =
+                hops.map(|hop| fit(&audio.items()[window_start(hop)..][..WINDOW], hz)).collect();
+            for (hop, (samples, tone)) in audio.items_mut().chunks_mut(HOP).zip(tones).enumerate() {
+                subtract(tone, hop * HOP - window_start(hop), samples);
             }
         }
     }
-    cleaned
 }
 
 /// The frequencies of the narrow lines that most of the probes share, the strongest first.

@@ -7,7 +7,8 @@ use num_complex::Complex32;
 use super::header::Announcement;
 use crate::dsp::{History, argmax, mean, peak_offset, phasor};
 use crate::sstv::mode::{AVT_FRAME_MS, AVT_FRAMES, AVT_VIS_REPEATS, Header, Tone, VIS_MS, avt_countdown};
-use crate::sstv::subcarrier::{Subcarrier, ToneFilter};
+use crate::sstv::subcarrier::Subcarrier;
+use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::tone_map::{NOISE_PURITY, ToneMap};
 use crate::sstv::{RATE_HZ, SAMPLES_PER_MS};
 

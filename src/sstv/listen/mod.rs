@@ -37,6 +37,12 @@ const LEAD_MS: f64 = 2000.0;
 const FOLLOW_TOTAL: f32 = 6.0 * HIT;
 /// Up to this long after a picture's last pulse, the same rhythm at a new phase is still the same picture.
 const SHORT_GAP_MS: f64 = 10_000.0;
+/// A picture with no header displaces one in progress only when that has been gone this long. Until then it may
+/// be another station, talking over the first.
+const YIELD_MS: f64 = 20_000.0;
+/// When a picture turns out to have been overrun by another, what came before is kept if it has this share of
+/// its lines.
+const LEAST_STUB: f64 = 0.25;
 /// How long the audio still counts as SSTV after it last sounded so. It bridges a header's low tones.
 const TONES_HOLD_MS: i64 = 1000;
 
@@ -75,6 +81,8 @@ pub(crate) struct Listener {
     rhythm: RhythmDetector,
     candidates: Candidates,
     picture: Option<InProgress>,
+    /// A proved picture that waits for the one in progress to yield.
+    rival: Option<Track>,
     /// What lies before this belongs to an earlier picture or an earlier input.
     floor_ms: f64,
     input_start_ms: f64,
@@ -92,6 +100,7 @@ impl Listener {
             rhythm: RhythmDetector::new(Mode::all().iter().filter(|mode| search.hint.is_none_or(|hint| hint == *mode))),
             candidates: Candidates::default(),
             picture: None,
+            rival: None,
             floor_ms: -EDGE_MS,
             input_start_ms: 0.0,
             last_tones_ms: None,
@@ -117,6 +126,9 @@ impl Listener {
     pub fn finish(&mut self, stopped_ms: f64, resumes_ms: f64) -> Vec<Heard> {
         let mut heard = Vec::new();
         self.step(true, &mut heard);
+        if let Some(rival) = self.rival.take() {
+            self.start_picture(rival, &mut heard);
+        }
         self.end_picture(Some(stopped_ms), &mut heard);
         (self.candidates, self.last_tones_ms) = (Candidates::default(), None);
         (self.floor_ms, self.input_start_ms) = (resumes_ms - EDGE_MS, resumes_ms);
@@ -144,18 +156,20 @@ impl Listener {
     fn step(&mut self, to_the_end: bool, heard: &mut Vec<Heard>) {
         self.map.extend(self.audio.get(self.mapped_samples..self.audio.end()));
         self.mapped_samples = self.audio.end();
-        if let Some(picture) = &mut self.picture {
-            picture.track.follow(&self.map, to_the_end);
+        for track in self.picture.iter_mut().map(|picture| &mut picture.track).chain(&mut self.rival) {
+            track.follow(&self.map, to_the_end);
         }
         self.listen_for_header();
         self.listen_for_rhythm();
         if let Some(track) = self.candidates.follow(&self.map, &self.audio, to_the_end) {
-            self.start_picture(track, heard);
+            self.candidates = Candidates::default();
+            self.admit(track, heard);
         }
+        self.judge_rival(heard);
         if let Some(InProgress { track, preview: Some(preview), .. }) = &mut self.picture {
             heard.extend(preview.draw(track, &self.map, &self.audio).map(Heard::Rows));
         }
-        if self.picture.as_ref().is_some_and(|picture| self.is_over(&picture.track)) {
+        if self.picture.as_ref().is_some_and(|picture| self.is_over(&picture.track)) && !self.carry_on(heard) {
             self.end_picture(None, heard);
         }
         if self.sounds_like_sstv() {
@@ -185,6 +199,9 @@ impl Listener {
     }
 
     fn listen_for_rhythm(&mut self) {
+        if self.rival.as_ref().is_some_and(|rival| rival.is_locked() && !rival.is_full()) {
+            return;
+        }
         let mut from_ms = self.floor_ms.max(self.map.span_ms().start as f64);
         if let Some(InProgress { track, .. }) = &self.picture {
             if track.is_locked() && !track.is_full() {
@@ -239,14 +256,69 @@ impl Listener {
         true
     }
 
+    fn admit(&mut self, track: Track, heard: &mut Vec<Heard>) {
+        if track.header.is_none() && self.picture.as_ref().is_some_and(|picture| !picture.track.is_full()) {
+            self.rival.get_or_insert(track);
+            return;
+        }
+        if track.header.is_none() && self.carry_on(heard) {
+            return;
+        }
+        if let Some(mut rival) = self.rival.take() {
+            rival.cut_at(track.began_ms());
+            self.start_picture(rival, heard);
+        }
+        self.start_picture(track, heard);
+    }
+
+    /// The rival is dropped if the picture in progress comes back, and takes over if it does not.
+    fn judge_rival(&mut self, heard: &mut Vec<Heard>) {
+        let Some(rival) = self.rival.take() else { return };
+        let gone_since_ms = self
+            .picture
+            .as_ref()
+            .and_then(|picture| picture.track.heard_ms())
+            .map_or(f64::MIN, |lines_ms| lines_ms.end);
+        let is_back = rival.heard_ms().is_none_or(|lines_ms| gone_since_ms > lines_ms.start + 3000.0);
+        if self.now_ms() > gone_since_ms + YIELD_MS || (rival.is_full() && !is_back) {
+            self.start_picture(rival, heard);
+        } else if !is_back {
+            self.rival = Some(rival);
+        }
+    }
+
+    /// Deals with pulses that run on past a picture's last line, and returns whether there were any to deal with.
+    /// Either the mode has a longer twin, or the last jump was not lost samples but another transmission.
+    fn carry_on(&mut self, heard: &mut Vec<Heard>) -> bool {
+        let Some(InProgress { track, preview, .. }) = &mut self.picture else { return false };
+        if !track.is_full() || !track.overruns(&self.map) {
+            return false;
+        }
+        if let Some(mut later) = track.split_at_jump() {
+            if track.heard().iter().filter(|&&heard| heard).count() as f64 >= LEAST_STUB * track.mode.lines as f64 {
+                self.start_picture(later, heard);
+                return true;
+            }
+            later.settle(&self.map, self.headers.as_ref(), later.began_ms() - track.period_ms());
+            *track = later;
+        } else if let Some(twin) =
+            Mode::all().iter().find(|twin| twin.has_rhythm_of(track.mode) && twin.lines > track.mode.lines)
+        {
+            track.mode = twin;
+        } else {
+            return false;
+        }
+        *preview = self.search.preview.map(|levels| Preview::new(track, levels));
+        true
+    }
+
     fn start_picture(&mut self, mut track: Track, heard: &mut Vec<Heard>) {
         track.settle(&self.map, self.headers.as_ref(), self.floor_for_new_track());
         let Some(lines_ms) = track.heard_ms() else { return };
         if let Some(picture) = &mut self.picture {
-            picture.track.cut_at(track.header.map_or(lines_ms.start, |header| header.code_start_ms - 600.0));
+            picture.track.cut_at(track.began_ms());
         }
         self.end_picture(None, heard);
-        self.candidates = Candidates::default();
         heard.push(Heard::Start(Start {
             mode: track.mode,
             found_by: track.found_by,

@@ -6,6 +6,7 @@ use crate::sstv::colour::{NEUTRAL, paint_row};
 use crate::sstv::mode::Tone;
 use crate::sstv::plane::Plane;
 use crate::sstv::raster::{LineTiming, Raster};
+use crate::sstv::tone_filter::{ClearBand, ToneFilter};
 use crate::sstv::tone_map::{NOISE_PURITY, ToneMap};
 use crate::sstv::{Levels, Rows};
 
@@ -50,7 +51,9 @@ impl Preview {
                     stretch_after: stretch,
                     offset_hz: mark.offset_hz,
                 };
-                self.raster.read(audio, line, timing, rough_snr(track, map, index), &mut self.planes);
+                let filter =
+                    ToneFilter::for_picture(mode, mark.offset_hz, rough_snr(track, map, index), ClearBand::WIDEST);
+                self.raster.read(audio, line, timing, filter, &mut self.planes);
             } else {
                 mode.scans(line).for_each(|scan| self.planes[scan.plane].row_mut(scan.row).fill(NEUTRAL));
             }

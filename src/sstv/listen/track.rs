@@ -82,6 +82,12 @@ impl Track {
             .map(|marks| self.line_start_ms(marks.start)..self.line_start_ms(marks.end - 1) + self.period_ms())
     }
 
+    /// When the transmission was first on the air: at the start of its leader, or of its first line.
+    pub fn began_ms(&self) -> f64 {
+        const LEADERS_MS: f64 = 600.0;
+        self.header.map_or_else(|| self.line_start_ms(0), |header| header.code_start_ms - LEADERS_MS)
+    }
+
     pub fn line_start_ms(&self, index: usize) -> f64 {
         self.marks[index].at_ms - self.mode.sync_start_ms()
     }
@@ -136,6 +142,21 @@ impl Track {
         self.marks[kept + 1].after_jump = true;
         self.marks.truncate(self.mode.lines - self.first_line);
         self.clock = later.clock;
+    }
+
+    /// Whether the pulses go on, at the same phase, past what should have been the last line.
+    pub fn overruns(&self, map: &ToneMap) -> bool {
+        let mut clock = self.clock;
+        let beyond =
+            std::iter::from_fn(|| (clock.ready_ms() <= map.span_ms().end as f64).then(|| clock.step(map).score));
+        self.mode.sync().is_some() && beyond.sum::<f32>() > 2.5 * HIT
+    }
+
+    /// Takes off the lines since the last jump, which were another transmission's.
+    pub fn split_at_jump(&mut self) -> Option<Track> {
+        let mut marks = self.marks.split_off(self.marks.iter().rposition(|mark| mark.after_jump)?);
+        marks[0].after_jump = false;
+        Some(Self { found_by: FoundBy::Rhythm, header: None, first_line: 0, marks, ..*self })
     }
 
     /// Drops the lines that had not ended by `end_ms`, where another transmission took over. Half a line may

@@ -187,6 +187,16 @@ impl Mode {
         self.rows_before(self.lines, plane)
     }
 
+    /// How many pixels of a plane are sent in a second.
+    pub(crate) fn pixel_rate_hz(&self, of: usize) -> f32 {
+        let scan = self
+            .layouts
+            .iter()
+            .flatten()
+            .find(|segment| matches!(segment, Segment::Scan { plane, .. } if *plane == of));
+        scan.map_or(0.0, |scan| (self.width as f64 * 1000.0 / scan.ms()) as f32)
+    }
+
     /// The line's sync pulse. AVT has none.
     pub(crate) fn sync(&self) -> Option<SyncPulse> {
         let mut segments = self.segments(0);

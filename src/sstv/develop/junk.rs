@@ -1,0 +1,108 @@
+//! Measures what lies beside the tones apart from plain hiss: rumble, harmonics, and noise that rises with pitch.
+//!
+//! Where the picture is flat the tone has no sidebands, so whatever else is there does not belong. Let in
+//! unawares, it covers the picture in ripples.
+
+use super::timing::Line;
+use crate::dsp::{History, Periodogram, argmax, mean};
+use crate::sstv::tone_filter::{ClearBand, best_half_width_hz};
+use crate::sstv::{Capture, RATE_HZ, SAMPLES_PER_MS, SNR_BANDWIDTH_HZ};
+
+const BINS: usize = 192;
+const BIN_HZ: f32 = RATE_HZ as f32 / BINS as f32;
+/// About this many frames are looked at, and the purest fifth of them are taken as flat.
+const FRAMES: usize = 2000;
+const FLAT_PART: usize = 5;
+/// A tone's own skirt reaches this many bins.
+const SKIRT_BINS: usize = 4;
+/// The middle of the twice as many bins beyond, by which flatness is judged.
+const SPREAD_HZ: f32 = 2.0 * SKIRT_BINS as f32 * BIN_HZ;
+/// Nearer the middle tone than this, the picture's own tones hide the junk.
+const NEAREST_HZ: f32 = 750.0;
+/// The clear band always takes in this much on each side of the middle tone.
+const LEAST_HZ: f32 = 950.0;
+/// Hiss is allowed for by each line's own filter, so a little more than the hiss is not counted here.
+const HISS_ALLOWANCE: f32 = 1.3;
+/// A stray tone does this many times the harm of hiss, since the noise filter takes its ripples for picture.
+const HARM: f32 = 6.0;
+
+/// The junk's power per hertz over the tone's, in each bin from 0 Hz up.
+#[derive(Default)]
+pub(super) struct Junk(Vec<f32>);
+
+impl Junk {
+    /// `snr` is that of the picture's better rows.
+    pub fn measure(capture: &Capture, audio: &History<f32>, lines: &[Line], snr: f32) -> Self {
+        let (hiss, centre_hz) = (HISS_ALLOWANCE / SNR_BANDWIDTH_HZ / snr, centre_hz(capture, lines));
+        let (spectrum, spread) = flat_spectrum(capture, audio, lines);
+        // Even the flattest stretches may have texture. Its sidebands fall at least as the square of their distance.
+        let texture = (spread - hiss).max(0.0) * SPREAD_HZ.powi(2);
+        let density = |(bin, density): (usize, f32)| {
+            let distance_hz = (bin as f32 * BIN_HZ - centre_hz).abs();
+            if distance_hz > NEAREST_HZ { (density - hiss - texture / distance_hz.powi(2)).max(0.0) } else { 0.0 }
+        };
+        Self(spectrum.into_iter().enumerate().map(density).collect())
+    }
+
+    pub fn density(&self, hz: f32) -> f32 {
+        self.0.get((hz / BIN_HZ + 0.5) as usize).copied().unwrap_or_default()
+    }
+
+    /// Each side ends where the best filter for what it has let in so far would end. Junk counts by the square
+    /// of its distance, as it does in the picture.
+    pub fn clear_band(&self, capture: &Capture, lines: &[Line]) -> ClearBand {
+        let centre_hz = centre_hz(capture, lines);
+        let edge_hz = |direction: f32| {
+            let mut weighted = 0.0;
+            let mut distances_hz = (0..BINS / 2).map(|step| NEAREST_HZ + step as f32 * BIN_HZ);
+            let is_too_far = |&distance_hz: &f32| {
+                weighted += HARM * self.density(centre_hz + direction * distance_hz) * BIN_HZ * distance_hz.powi(2);
+                distance_hz > best_half_width_hz(capture.mode, distance_hz.powi(3) / 3.0 / weighted / SNR_BANDWIDTH_HZ)
+            };
+            centre_hz + direction * distances_hz.find(is_too_far).unwrap_or(f32::MAX).max(LEAST_HZ)
+        };
+        ClearBand {
+            low_hz: edge_hz(-1.0).max(ClearBand::WIDEST.low_hz),
+            high_hz: edge_hz(1.0).min(ClearBand::WIDEST.high_hz),
+        }
+    }
+}
+
+fn centre_hz(capture: &Capture, lines: &[Line]) -> f32 {
+    capture.mode.band.centre_hz() as f32 + mean(lines.iter().map(|line| line.timing.offset_hz))
+}
+
+/// The power per hertz over the tone's, in the flattest stretches of the picture: in each bin from 0 Hz up, and
+/// just outside the tone's skirt.
+fn flat_spectrum(capture: &Capture, audio: &History<f32>, lines: &[Line]) -> (Vec<f32>, f32) {
+    let mode = capture.mode;
+    let heard = (capture.first_line..).zip(lines).zip(&capture.heard).filter(|(_, heard)| **heard);
+    let starts: Vec<i64> = heard
+        .flat_map(|((number, line), _)| {
+            mode.scans(number).map(|scan| {
+                [scan.start_ms, scan.start_ms + scan.ms].map(|ms| (line.timing.at(mode, ms) * SAMPLES_PER_MS) as i64)
+            })
+        })
+        .flat_map(|[start, end]| (start + 24..end - 24 - BINS as i64).step_by(BINS))
+        .collect();
+
+    let (mut periodogram, mut power) = (Periodogram::new(BINS), [0.0; BINS]);
+    let tones = (1000.0 / BIN_HZ) as usize..(2800.0 / BIN_HZ) as usize;
+    let mut frames: Vec<(f32, Vec<f32>)> = (starts.iter().step_by(starts.len() / FRAMES + 1))
+        .filter_map(|&start| {
+            periodogram.measure(audio.get(start..start + BINS as i64), &mut power);
+            let power = &power[BINS / 2..];
+            let (peak, _) = argmax(tones.clone(), |bin| power[bin])?;
+            let tone = Some(power[peak - SKIRT_BINS..=peak + SKIRT_BINS].iter().sum::<f32>())
+                .filter(|tone| tone.is_normal())?;
+            let spread = (SKIRT_BINS..3 * SKIRT_BINS)
+                .map(|distance| power[peak - distance] + power[peak + distance])
+                .sum::<f32>();
+            Some((spread / tone, power.iter().map(|power| power / tone).collect()))
+        })
+        .collect();
+    frames.sort_by(|a, b| a.0.total_cmp(&b.0));
+    frames.truncate(frames.len().div_ceil(FLAT_PART));
+    let spectrum = (0..BINS / 2).map(|bin| mean(frames.iter().map(|(_, power)| power[bin])) / BIN_HZ).collect();
+    (spectrum, mean(frames.iter().map(|(spread, _)| *spread)) / (4 * SKIRT_BINS) as f32 / BIN_HZ)
+}

@@ -1,0 +1,101 @@
+//! A picture's audio, cleaned and measured, from which its planes can be read.
+
+use super::feedback::Feedback;
+use super::junk::Junk;
+use super::noise::{Conditions, RowNoise};
+use super::quality::{self, RowSnr};
+use super::reading::{Reading, fill_gaps};
+use super::{harmonic, timing, whistle};
+use crate::dsp::{History, median, quantile};
+use crate::sstv::mode::Scan;
+use crate::sstv::plane::Plane;
+use crate::sstv::raster::{LineTiming, Raster};
+use crate::sstv::tone_filter::ToneFilter;
+use crate::sstv::{Capture, Mode};
+
+/// A line that has a scan worth reading.
+struct Received {
+    line: usize,
+    timing: LineTiming,
+    filter: ToneFilter,
+}
+
+pub(super) struct Negative {
+    mode: &'static Mode,
+    audio: History<f32>,
+    received: Vec<Received>,
+    snr: RowSnr,
+    junk: Junk,
+}
+
+impl Negative {
+    pub fn new(capture: &Capture) -> Self {
+        let (mode, mut audio) = (capture.mode, capture.audio.clone());
+        whistle::cancel(&mut audio);
+        harmonic::cancel(&mut audio);
+        let lines = timing::settle(capture, &audio);
+        let snr = quality::measure(capture, &audio, &lines);
+        let junk = Junk::measure(capture, &audio, &lines, quantile(snr[0].iter().flatten().copied(), 0.75));
+        let clear = junk.clear_band(capture, &lines);
+        let receive = |(line, &timing::Line { timing, .. })| {
+            let snr = median(mode.scans(line).filter_map(|scan| snr[scan.plane][scan.row]));
+            (snr > 0.0).then(|| Received {
+                line,
+                timing,
+                filter: ToneFilter::for_picture(mode, timing.offset_hz, snr, clear),
+            })
+        };
+        Self { received: (capture.first_line..).zip(&lines).filter_map(receive).collect(), mode, audio, snr, junk }
+    }
+
+    pub fn snr(&self) -> &RowSnr {
+        &self.snr
+    }
+
+    pub fn timings(&self) -> impl Iterator<Item = LineTiming> {
+        self.received.iter().map(|received| received.timing)
+    }
+
+    pub fn typical_half_width_hz(&self) -> f32 {
+        median(self.received.iter().map(|received| received.filter.half_width_hz))
+    }
+
+    /// The first reading and, if asked for, how disturbed the tone was at each pixel.
+    pub fn read(&self, with_disturbance: bool) -> (Vec<Plane>, Vec<Plane>) {
+        let mut raster = Raster::new(self.mode);
+        let mut planes = raster.blank_planes();
+        let undisturbed = |plane: &Plane| Plane::filled(plane.width, plane.height(), 0.0);
+        let mut disturbance: Vec<Plane> = planes.iter().filter(|_| with_disturbance).map(undisturbed).collect();
+        for &Received { line, timing, filter } in &self.received {
+            raster.read(&self.audio, line, timing, filter, &mut planes);
+            if with_disturbance {
+                raster.disturbance(line, timing, &mut disturbance);
+            }
+        }
+        for (plane, snr) in planes.iter_mut().zip(&self.snr) {
+            fill_gaps(plane, snr, 0.0);
+        }
+        (planes, disturbance)
+    }
+
+    /// A further reading, measured against `guess`.
+    pub fn read_against(&self, guess: &[Plane]) -> Vec<Plane> {
+        let (mut feedback, mut planes) = (Feedback::new(self.mode), guess.to_vec());
+        for &Received { line, timing, filter } in &self.received {
+            feedback.read(&self.audio, line, timing, filter, guess, &mut planes);
+        }
+        planes
+    }
+
+    /// Pairs planes with their noise, which `predict` gives for each row.
+    pub fn with_noise(&self, planes: Vec<Plane>, predict: fn(Conditions) -> RowNoise) -> Reading {
+        let mut noise: Vec<Vec<Option<RowNoise>>> = self.snr.iter().map(|rows| vec![None; rows.len()]).collect();
+        for &Received { line, filter, .. } in &self.received {
+            for Scan { plane, row, .. } in self.mode.scans(line) {
+                noise[plane][row] = self.snr[plane][row]
+                    .map(|snr| predict(Conditions { mode: self.mode, plane, snr, junk: &self.junk, filter }));
+            }
+        }
+        Reading::new(self.mode.colour, planes, noise)
+    }
+}

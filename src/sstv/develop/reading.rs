@@ -1,0 +1,38 @@
+//! A picture's planes as they were read, and the noise in each of their rows.
+
+use super::noise::{self, RowNoise};
+use crate::sstv::mode::Colour;
+use crate::sstv::plane::Plane;
+
+pub(super) struct Reading {
+    pub colour: Colour,
+    pub planes: Vec<Plane>,
+    pub noise: Vec<Vec<RowNoise>>,
+}
+
+impl Reading {
+    /// `predicted` is each row's noise in theory, or `None` if the row never came.
+    pub fn new(colour: Colour, mut planes: Vec<Plane>, predicted: Vec<Vec<Option<RowNoise>>>) -> Self {
+        let noise_of = |(plane, predicted): (&mut Plane, Vec<Option<RowNoise>>)| {
+            let mut noise = fill_gaps(plane, &predicted, RowNoise::default());
+            noise::calibrate(plane, &mut noise);
+            noise
+        };
+        let noise = planes.iter_mut().zip(predicted).map(noise_of).collect();
+        Self { colour, planes, noise }
+    }
+}
+
+/// Gives each row that never came the content and the facts of the nearest that did, so that a filter sees no
+/// edge there. Such rows are painted grey in the end.
+pub(super) fn fill_gaps<T: Copy>(plane: &mut Plane, facts: &[Option<T>], otherwise: T) -> Vec<T> {
+    let fill = |row: usize| {
+        let mut outward = (0..facts.len()).flat_map(|distance| [row.wrapping_sub(distance), row + distance]);
+        let Some((source, fact)) = outward.find_map(|other| Some((other, (*facts.get(other)?)?))) else {
+            return otherwise;
+        };
+        plane.codes.copy_within(source * plane.width..(source + 1) * plane.width, row * plane.width);
+        fact
+    };
+    (0..facts.len()).map(fill).collect()
+}
