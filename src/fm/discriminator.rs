@@ -106,6 +106,8 @@ fn integrator(gain: impl Fn(f32) -> f32) -> Vec<Complex32> {
 }
 
 fn integrate(fft: &mut RealFft, bins: &mut [Complex32], response: &[Complex32], steps: &mut [f32]) {
+    // No step leads to the first sample, and what lies there is left over from the last block.
+    steps[0] = 0.0;
     taper(steps);
     fft.forward(steps, bins);
     bins.iter_mut().zip(response).for_each(|(bin, response)| *bin *= response);

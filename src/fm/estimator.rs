@@ -73,10 +73,10 @@ impl Estimator {
         let unit = |z: Complex32| z / (z.norm_sqr() + f32::MIN_POSITIVE).sqrt();
         // What the carrier tracker left is a steady turn. Smoothing along it keeps a narrow filter on tune.
         let pairs: [Complex32; RUNS - 1] = std::array::from_fn(|run| sums[run] + sums[run + 1]);
-        let turn = unit(pairs.windows(3).map(|near| near[2] * near[0].conj()).sum()).sqrt();
+        let turn = unit(pairs.windows(3).map(|near| near[2] * near[0].conj()).sum()).arg() / 2.0;
         let middle = SMOOTHED_RUNS / 2;
         let taps: [Complex32; SMOOTHED_RUNS] =
-            std::array::from_fn(|tap| turn.powi(middle as i32 - tap as i32) * self.smoothing[tap]);
+            std::array::from_fn(|tap| phasor(turn * (middle as f32 - tap as f32)) * self.smoothing[tap]);
         let smoothed: [Complex32; RUNS] = std::array::from_fn(|run| {
             let near = &sums[run.saturating_sub(middle)..];
             near.iter().zip(&taps[middle.saturating_sub(run)..]).map(|(sum, tap)| sum * tap).sum()

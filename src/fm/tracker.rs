@@ -166,7 +166,10 @@ impl Tracker {
             self.hops.pop_front();
         }
         let mut newest = [0.0; BINS];
-        self.periodogram.measure(hop, &mut newest);
+        // A hop that a gap cuts into scatters more than a whole one, enough for noise to pass for a signal.
+        if hop[0] != Complex32::ZERO && hop[HOP_SAMPLES - 1] != Complex32::ZERO {
+            self.periodogram.measure(hop, &mut newest);
+        }
         self.hops.push_back(newest);
 
         let (mut sum, mut count) = ([0.0; BINS], 0);
