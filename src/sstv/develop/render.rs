@@ -53,27 +53,29 @@ pub(super) fn picture_rows(mode: &Mode, snr: &RowSnr) -> Vec<Option<f32>> {
     (0..mode.height()).map(row).collect()
 }
 
-/// Some senders end their last chroma scan early, so that its last pixels are sync pulse: a green stripe. No
-/// picture has such a colour all the way down, so those columns are given their neighbour's.
-fn hide_sync_stripe(chroma: &mut Plane) {
-    const WIDEST: usize = 10;
-    const BLUR: usize = 3;
+/// The filter blurs the tones on each side of a scan into its outermost pixels, and some senders end their last
+/// scan early, so that it ends in sync pulse. In chroma either shows as a vivid stripe, so those pixels are given
+/// their neighbour's colour.
+fn hide_stripes(chroma: &mut Plane, blurred_pixels: usize) {
+    const EARLIEST: usize = 10;
+    // No picture has so deep a colour all the way down.
     let is_sync =
         |&column: &usize| median(chroma.codes.iter().skip(column).step_by(chroma.width).copied()) < STUDIO_BLACK;
-    if let Some(first) = (chroma.width - WIDEST..chroma.width).find(is_sync) {
-        for row in chroma.codes.chunks_exact_mut(chroma.width) {
-            let last_good = row[first - BLUR];
-            row[first - BLUR..].fill(last_good);
-        }
+    let end = (chroma.width - EARLIEST..chroma.width).find(is_sync).unwrap_or(chroma.width) - blurred_pixels;
+    for row in chroma.codes.chunks_exact_mut(chroma.width) {
+        let (first, last) = (row[blurred_pixels], row[end - 1]);
+        row[..blurred_pixels].fill(first);
+        row[end..].fill(last);
     }
 }
 
 /// Makes up for the softening that comes from sending each pixel as a steady tone and reading it as a mean.
 /// Over all frequencies the two cancel, so the loss is greater the fewer of them the filter passed.
-/// Also hides any sync stripe.
+/// Also hides stripes at the sides.
 pub(super) fn retouch(mode: &Mode, planes: &[Plane], half_width_hz: f32) -> Vec<Plane> {
     let sharpened = |(index, plane): (usize, &Plane)| {
-        let amount = (0.075 * mode.pixel_rate_hz(index) / half_width_hz).min(MOST_SHARPENING);
+        let blur_pixels = mode.pixel_rate_hz(index) / half_width_hz.max(500.0);
+        let amount = (0.075 * blur_pixels).min(MOST_SHARPENING);
         let mut sharp = plane.clone();
         for (sharp, row) in sharp.codes.chunks_exact_mut(plane.width).zip(plane.codes.chunks_exact(plane.width)) {
             for ((sharp, left), right) in sharp[1..].iter_mut().zip(row).zip(&row[2..]) {
@@ -81,7 +83,7 @@ pub(super) fn retouch(mode: &Mode, planes: &[Plane], half_width_hz: f32) -> Vec<
             }
         }
         if mode.colour == Colour::YCbCr && index > 0 {
-            hide_sync_stripe(&mut sharp);
+            hide_stripes(&mut sharp, (0.4 * blur_pixels).round() as usize);
         }
         sharp
     };

@@ -42,7 +42,7 @@ const SHORT_GAP_MS: f64 = 10_000.0;
 const YIELD_MS: f64 = 20_000.0;
 /// When a picture turns out to have been overrun by another, what came before is kept if it has this share of
 /// its lines.
-const LEAST_STUB: f64 = 0.25;
+const LEAST_STUB: f64 = 1.0 / 3.0;
 /// How long the audio still counts as SSTV after it last sounded so. It bridges a header's low tones.
 const TONES_HOLD_MS: i64 = 1000;
 

@@ -189,18 +189,22 @@ impl Track {
     fn reach_back_to_header(&mut self, map: &ToneMap, headers: &HeaderDetector, floor_ms: f64) -> bool {
         let (Some(&first), period_ms) = (self.marks.first(), self.period_ms()) else { return false };
         let earlier = |lines: usize| Mark { at_ms: first.at_ms - lines as f64 * period_ms, score: MISS, ..first };
-        let found = (0..self.mode.lines).take_while(|&lines| earlier(lines).at_ms > floor_ms).find_map(|lines| {
-            let slack_ms = header::SLACK_MS + lines as f64 * period_ms * PERIOD_DEVIATION;
-            let header = headers.find_before(
-                map,
-                self.mode,
-                earlier(lines).at_ms,
-                slack_ms.min(period_ms / 2.0),
-                first.offset_hz,
-            )?;
-            (lines + self.marks.len() <= header.mode.lines).then_some((lines, header))
-        });
-        let Some((lines, header)) = found else { return false };
+        let (phase, cycle) = (layout_phase(map, self.mode, &self.marks), self.mode.layout_cycle());
+        let found = (phase..self.mode.lines)
+            .step_by(cycle)
+            .take_while(|&lines| earlier(lines).at_ms > floor_ms)
+            .filter_map(|lines| {
+                let slack_ms = header::SLACK_MS + lines as f64 * period_ms * PERIOD_DEVIATION;
+                let header = headers.find_before(
+                    map,
+                    self.mode,
+                    earlier(lines).at_ms,
+                    slack_ms.min(period_ms / 2.0),
+                    first.offset_hz,
+                )?;
+                (lines + self.marks.len() <= header.mode.lines).then_some((lines, header))
+            });
+        let Some(((lines, header), _)) = argmax(found, |(_, header)| header.fit) else { return false };
         self.marks.splice(..0, (1..=lines).rev().map(earlier));
         (self.mode, self.found_by, self.header) = (header.mode, FoundBy::Header, Some(header));
         true
