@@ -5,6 +5,7 @@ mod demo;
 mod devices;
 mod doctor;
 mod modes;
+mod passes;
 mod run;
 mod shell;
 mod simulate;
@@ -47,6 +48,8 @@ enum Command {
     Doctor(doctor::Args),
     /// List the radios that SoapySDR finds
     Devices(devices::Args),
+    /// List the coming passes of the ISS
+    Passes(passes::Args),
     /// Decode recordings of audio or IQ to pictures
     Decode(decode::Args),
     /// Turn a picture into audio or IQ, with noise and Doppler if wanted
@@ -68,6 +71,7 @@ pub fn main() -> ExitCode {
         Command::Demo(args) => demo::run(&args),
         Command::Doctor(args) => doctor::run(&args),
         Command::Devices(args) => devices::run(&args),
+        Command::Passes(args) => passes::run(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Modes(args) => modes::run(&args),

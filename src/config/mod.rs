@@ -16,6 +16,7 @@ use std::time::Duration;
 use toml::de::DeValue;
 
 use self::document::{Document, Mistake, Schema, Section};
+pub(crate) use self::source::DEFAULT_FREQUENCY_HZ;
 use self::value::{choice, is_auto, number_in, path, switch, text, whole_in};
 use crate::archive::{Archive, Retention};
 use crate::fm::Demodulator;
@@ -176,7 +177,7 @@ fn orbit(document: &Document, source: &live::Settings, output: &Output) -> Resul
             cache_directory: Archive::new(&output.directory).state_directory(),
         },
     };
-    let frequency_hz = source.frequencies_hz().first().copied().unwrap_or(source::DEFAULT_FREQUENCY_HZ);
+    let frequency_hz = source.frequencies_hz().first().copied().unwrap_or(DEFAULT_FREQUENCY_HZ);
     Ok(observer(&document.section("station"))?.map(|observer| orbit::Settings {
         observer,
         catalog_number,

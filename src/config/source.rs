@@ -12,7 +12,7 @@ use crate::source::file::Hints;
 use crate::source::live::{CommandSettings, DeviceSettings, Gain, Settings};
 
 const DEFAULT_DEVICE: &str = "driver=rtlsdr";
-pub(super) const DEFAULT_FREQUENCY_HZ: f64 = 145.8e6;
+pub(crate) const DEFAULT_FREQUENCY_HZ: f64 = 145.8e6;
 const DEFAULT_AUDIO_RATE_HZ: f64 = 48_000.0;
 const FREQUENCIES_HZ: RangeInclusive<f64> = 1e6..=11e9;
 /// With more, a round of the list would outlast most of a short picture's start.

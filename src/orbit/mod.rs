@@ -15,7 +15,7 @@ pub(crate) use download::CELESTRAK_URL;
 pub(crate) use observer::Observer;
 pub(crate) use pass::{Pass, passes};
 pub(crate) use source::{ElementSource, Supply};
-pub(crate) use tracker::{Outlook, PassReport, Tracker};
+pub(crate) use tracker::{Outlook, Tracker};
 
 /// The International Space Station in NORAD's catalogue.
 pub(crate) const ISS_CATALOG_NUMBER: u64 = 25_544;

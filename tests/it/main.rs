@@ -4,5 +4,7 @@ mod best_of;
 mod command_line;
 mod decode;
 mod files;
+mod live_page;
+mod passes;
 mod station;
 mod support;

@@ -33,7 +33,11 @@ export async function get(url) {
 
 export const joined = (...parts) => parts.filter(Boolean).join(" · ");
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
-export const fixed = (value, digits) => value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+export const fixed = (value, digits) =>
+  value
+    .toFixed(digits)
+    .replace(/^-(?=[0.]*$)/, "")
+    .replace("-", "−");
 export const signed = (value, digits) => (value > 0 ? "+" : "") + fixed(value, digits);
 export const megahertz = (hz) => `${fixed(hz / 1e6, hz % 1000 ? 4 : 3)} MHz`;
 export const utc = (time) => `${time.slice(0, 10)} ${time.slice(11, 16)} UTC`;

@@ -58,14 +58,17 @@ const address = ({ file, sidecar }) => `archive/${file}${sidecar.sources ? `?sou
 function card(picture) {
   const { sidecar, mode_name: mode } = picture;
   const partial = !sidecar.complete && `${Math.floor((100 * sidecar.rows_received) / sidecar.height)}%`;
-  const badge = joined(sidecar.sources && counted(sidecar.sources.length, "reception"), partial && `${partial} of rows`);
+  const badge = joined(
+    sidecar.sources && counted(sidecar.sources.length, "reception"),
+    partial && `${partial} of rows`,
+  );
   const button = element(
     "button",
     { className: "card", onclick: () => showDetails(picture) },
     element("img", { src: address(picture), alt: "", loading: "lazy" }),
-    element("mark", { hidden: !badge }, badge),
     element("b", {}, joined(mode, sidecar.callsign)),
     element("span", {}, utc(sidecar.start ?? sidecar.last_heard)),
+    element("mark", {}, badge),
   );
   return element("li", {}, button);
 }
@@ -85,7 +88,10 @@ function showDetails(picture) {
     Elevation: known(sidecar.elevation_deg, (deg) => `${fixed(deg, 0)}°`),
     "Audio SNR": known(sidecar.snr_db, (db) => `${fixed(db, 1)} dB`),
     "Carrier / noise": known(sidecar.carrier, (carrier) => `${fixed(carrier.cnr_db, 1)} dB`),
-    Offset: known(sidecar.carrier, (carrier) => `${signed(carrier.start_offset_hz, 0)} to ${signed(carrier.end_offset_hz, 0)} Hz`),
+    Offset: known(
+      sidecar.carrier,
+      (carrier) => `${signed(carrier.start_offset_hz, 0)} to ${signed(carrier.end_offset_hz, 0)} Hz`,
+    ),
     "Clock error": known(sidecar.clock_error_ppm, (ppm) => `${signed(ppm, 0)} ppm`),
     "Found by": sidecar.found_by,
   };
@@ -102,10 +108,14 @@ function showDetails(picture) {
   const dialog = byId("details");
   dialog.querySelector("img").src = address(picture);
   dialog.querySelector("h2").textContent = joined(picture.mode_name, sidecar.sources && "best of");
-  dialog.querySelector("dl").replaceChildren(...present(facts).flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
-  dialog.querySelector(".downloads").replaceChildren(
-    ...present(downloads).map(([name, path]) => element("a", { href: `archive/${path}`, download: "" }, name)),
-  );
+  dialog
+    .querySelector("dl")
+    .replaceChildren(...present(facts).flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
+  dialog
+    .querySelector(".downloads")
+    .replaceChildren(
+      ...present(downloads).map(([name, path]) => element("a", { href: `archive/${path}`, download: "" }, name)),
+    );
   dialog.showModal();
 }
 

@@ -11,7 +11,8 @@ export function showPasses({ next_pass: next, later_passes: later, last_pass: la
   setText("time-zone", next ? `${clock.resolvedOptions().timeZone} time` : "");
   setText("orbit-warning", warning ?? "");
   byId("orbit-warning").hidden = warning === null;
-  const none = next || warning ? "" : "None to show. Passes need latitude and longitude under [station] in the configuration.";
+  const none =
+    next || warning ? "" : "None to show. Passes need latitude and longitude under [station] in the configuration.";
   setText("pass-note", last ? `Last pass, ${clock.format(new Date(last.rise))}: ${outcome(last)}.` : none);
 }
 
@@ -21,7 +22,10 @@ function countdown({ rise }) {
 }
 
 function outcome(report) {
-  return { nothing: "nothing heard", carrier: "a carrier, but no picture" }[report.outcome] ?? counted(report.pictures, "picture");
+  return (
+    { nothing: "nothing heard", carrier: "a carrier, but no picture" }[report.outcome] ??
+    counted(report.pictures, "picture")
+  );
 }
 
 const showList = onChange((passes, countdowns) => {
@@ -46,7 +50,9 @@ function skyChart(pass) {
   };
   const [rise, set] = [place(pass.rise_azimuth_deg, 0), place(pass.set_azimuth_deg, 0)];
   // The control point that takes a quadratic curve through the peak.
-  const control = place(pass.peak_azimuth_deg, pass.max_elevation_deg).map((peak, axis) => 2 * peak - (rise[axis] + set[axis]) / 2);
+  const control = place(pass.peak_azimuth_deg, pass.max_elevation_deg).map(
+    (peak, axis) => 2 * peak - (rise[axis] + set[axis]) / 2,
+  );
   const chart = shape("svg", { viewBox: "-1.15 -1.15 2.3 2.3", "aria-hidden": true });
   chart.append(
     shape("circle", { class: "sky", r: 1 }),

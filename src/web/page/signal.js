@@ -2,7 +2,12 @@
 
 import { byId, element, fixed, onChange, setText, signed } from "./common.js";
 
-const HEARD = { nothing: "no carrier", carrier: "a carrier", tones: "SSTV tones", picture: "a picture" };
+const HEARD = {
+  nothing: "nothing heard",
+  carrier: "hearing a signal",
+  tones: "hearing SSTV tones",
+  picture: "hearing a picture",
+};
 // Above this, peaks are likely to clip.
 const TOO_LOUD_DBFS = -6;
 // The waterfall shows this much above the noise floor, and the audio spectrum this much below its peak.
@@ -11,7 +16,14 @@ const AUDIO_RANGE_DB = 50;
 const AUDIO_SPAN_HZ = 3000;
 // How far a scale moves toward each new spectrum's; slowly, so that a fade shows as one.
 const SCALE_STEP = 0.1;
-const PALETTE = [[7, 11, 22], [20, 32, 84], [92, 48, 140], [208, 70, 112], [255, 160, 72], [255, 246, 200]];
+const PALETTE = [
+  [7, 11, 22],
+  [20, 32, 84],
+  [92, 48, 140],
+  [208, 70, 112],
+  [255, 160, 72],
+  [255, 246, 200],
+];
 
 const waterfall = byId("waterfall");
 let floorDb;
@@ -53,7 +65,7 @@ function drawWaterfall({ first_hz: firstHz, step_hz: stepHz, power_db: power }, 
   context.putImageData(line, 0, 0);
 
   const across = (hz) => ((hz - firstHz) / stepHz + 0.5) / power.length;
-  labelChannel([-20, -10, 0, 10, 20].map((khz) => [across(1000 * khz), signed(khz, 0)]));
+  labelChannel([-15, -10, -5, 0, 5, 10, 15].map((khz) => [across(1000 * khz), signed(khz, 0)]));
   byId("carrier").hidden = offsetHz === null;
   byId("carrier").style.left = `${100 * across(offsetHz)}%`;
 }
@@ -72,13 +84,18 @@ function drawAudio({ first_hz: firstHz, step_hz: stepHz, power_db: power }) {
 }
 
 function label(id, ticks) {
-  const marks = ticks.filter(([fraction]) => fraction > 0 && fraction < 1).map(([fraction, text]) => {
-    const mark = element("span", {}, text);
-    mark.style.left = `${100 * fraction}%`;
-    return mark;
-  });
+  const marks = ticks
+    .filter(([fraction]) => fraction > 0 && fraction < 1)
+    .map(([fraction, text]) => {
+      const mark = element("span", {}, text);
+      mark.style.left = `${100 * fraction}%`;
+      return mark;
+    });
   byId(id).replaceChildren(...marks);
 }
 
 const labelChannel = onChange((ticks) => label("channel-axis", ticks));
-label("audio-axis", [500, 1200, 1500, 1900, 2300].map((hz) => [hz / AUDIO_SPAN_HZ, hz]));
+label(
+  "audio-axis",
+  [500, 1200, 1500, 1900, 2300].map((hz) => [hz / AUDIO_SPAN_HZ, hz]),
+);

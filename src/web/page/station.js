@@ -32,16 +32,26 @@ const showHealth = onChange((radio, broker, disk, counters) => {
   byId("parts").replaceChildren(
     part("Radio", radio, "Samples are arriving"),
     part("Broker", broker, "Connected", counters.unpublished_pictures),
-    part("Disk", disk, "No faults", counters.unsaved_pictures),
+    part("Disk", disk, `${counted(counters.archived_pictures, "picture")} stored`, counters.unsaved_pictures),
   );
-  const counts = { Pictures: counters.pictures, Overflows: counters.overflows, "Radio faults": counters.radio_faults };
+  const counts = {
+    "New pictures": counters.pictures,
+    Overflows: counters.overflows,
+    "Radio faults": counters.radio_faults,
+  };
   byId("counters").replaceChildren(
-    ...Object.entries(counts).map(([name, count]) => element("div", {}, element("span", {}, name), element("b", {}, count))),
+    ...Object.entries(counts).map(([name, count]) =>
+      element("div", {}, element("span", {}, name), element("b", {}, count)),
+    ),
   );
 });
 
 function part(name, health, allWell, waiting) {
-  const [className, text] = !health ? ["unused", "Not configured"] : health.ok ? ["good", allWell] : ["bad", health.problem];
+  const [className, text] = !health
+    ? ["unused", "Not configured"]
+    : health.ok
+      ? ["good", allWell]
+      : ["bad", health.problem];
   const detail = joined(text, waiting && `${counted(waiting, "picture")} waiting`);
   return element("li", { className }, element("b", {}, name), element("span", {}, detail));
 }

@@ -1,6 +1,7 @@
 //! What the tests share.
 
 pub mod broker;
+pub mod browser;
 pub mod daemon;
 pub mod decode;
 #[cfg(feature = "soapysdr")]

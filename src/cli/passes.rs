@@ -1,0 +1,136 @@
+//! `sstvd passes`: when the satellite will be above the horizon.
+
+use std::env;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, anyhow};
+use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+
+use super::print_line;
+use super::values::{frequency_hz, within};
+use crate::config::{Config, DEFAULT_FREQUENCY_HZ};
+use crate::orbit::{self, ElementSource, Observer, Pass, Settings, Supply};
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub(super) struct Args {
+    /// The station's config, which gives the position and the defaults below [default: as for `run`]
+    #[arg(short, long, value_name = "FILE", conflicts_with = "latitude")]
+    config: Option<PathBuf>,
+    /// Decimal degrees, negative to the south. With this, no config is read
+    #[arg(long, value_name = "DEGREES", requires = "longitude")]
+    latitude: Option<f64>,
+    /// Decimal degrees, negative to the west
+    #[arg(long, value_name = "DEGREES", requires = "latitude")]
+    longitude: Option<f64>,
+    /// Height above the sea [default: 0]
+    #[arg(long, value_name = "METRES", requires = "latitude")]
+    altitude: Option<f64>,
+    /// Orbital elements, as TLE or OMM JSON [default: downloaded from CelesTrak, and cached]
+    #[arg(long, value_name = "FILE")]
+    elements: Option<PathBuf>,
+    /// The satellite [default: 25544, the ISS]
+    #[arg(long, value_name = "NUMBER")]
+    catalog_number: Option<u64>,
+    /// When to start looking, such as 2026-12-20T18:00:00Z [default: now]
+    #[arg(long, value_name = "TIME", value_parser = time)]
+    from: Option<Timestamp>,
+    /// How far ahead to look
+    #[arg(long, value_name = "N", default_value_t = 24.0, value_parser = within(0.0..=8784.0))]
+    hours: f64,
+    /// Leave out passes that peak lower than this [default: 0]
+    #[arg(long, value_name = "DEGREES", value_parser = within(0.0..=90.0))]
+    min_elevation: Option<f64>,
+    /// The downlink, for the Doppler shift [default: 145800000]
+    #[arg(long, value_name = "HZ", value_parser = frequency_hz)]
+    frequency: Option<f64>,
+    /// Print one JSON object for each pass, with times in UTC
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
+    let settings = settings(args)?;
+    let from = args.from.unwrap_or_else(Timestamp::now);
+    let until = from.checked_add(SignedDuration::from_secs_f64(args.hours * 3600.0)).unwrap_or(Timestamp::MAX);
+    let mut supply = Supply::default();
+    supply.refresh(&settings, Timestamp::now());
+    let warning = supply.warning(from);
+    let Some(satellite) = &supply.satellite else {
+        let cause = warning.as_deref().unwrap_or("the last download did not finish");
+        return Err(anyhow!("{cause}\nGive --elements a TLE or OMM JSON file that holds the --catalog-number."));
+    };
+    if let Some(warning) = warning {
+        tracing::warn!("{warning}");
+    }
+
+    let zone = TimeZone::system();
+    let mut passes = orbit::passes(satellite, &settings, from..until).peekable();
+    if passes.peek().is_none() {
+        tracing::info!("no pass in {} hours; try more --hours or a lower --min-elevation", args.hours);
+    } else if !args.json {
+        print_line(format_args!(
+            "{:29} {:9} {:9} {:>9}  {:12} {:>15}",
+            "RISE", "PEAK", "SET", "ELEVATION", "TRACK", "DOPPLER AT RISE"
+        ))?;
+    }
+    for pass in passes {
+        print_line(if args.json { serde_json::to_string(&pass)? } else { table_row(&pass, &zone) })?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn settings(args: &Args) -> anyhow::Result<Settings> {
+    let defaults = match args.latitude.zip(args.longitude) {
+        Some((latitude, longitude)) => Settings {
+            observer: Observer::new(latitude, longitude, args.altitude.unwrap_or(0.0))?,
+            catalog_number: orbit::ISS_CATALOG_NUMBER,
+            min_elevation_deg: 0.0,
+            frequency_hz: DEFAULT_FREQUENCY_HZ,
+            elements: ElementSource::Download { url: orbit::CELESTRAK_URL.to_owned(), cache_directory: PathBuf::new() },
+        },
+        None => Config::load(args.config.as_deref())?.settings.orbit.context(
+            "the station's position is not known; give --latitude and --longitude, \
+             or set latitude and longitude under [station] in the config",
+        )?,
+    };
+    let elements = match (&args.elements, defaults.elements) {
+        (Some(file), _) => ElementSource::File(file.clone()),
+        // A station's cache is shared but never created: made under sudo, it would shut the daemon out of its archive.
+        (None, ElementSource::Download { url, cache_directory }) if !cache_directory.is_dir() => {
+            ElementSource::Download { url, cache_directory: user_cache_directory()? }
+        }
+        (None, configured) => configured,
+    };
+    Ok(Settings {
+        observer: defaults.observer,
+        catalog_number: args.catalog_number.unwrap_or(defaults.catalog_number),
+        min_elevation_deg: args.min_elevation.unwrap_or(defaults.min_elevation_deg),
+        frequency_hz: args.frequency.unwrap_or(defaults.frequency_hz),
+        elements,
+    })
+}
+
+fn user_cache_directory() -> anyhow::Result<PathBuf> {
+    let named = env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
+    let caches = named.or_else(|| Some(env::home_dir()?.join(".cache")));
+    Ok(caches.context("there is nowhere to keep downloaded elements; set HOME, or give --elements")?.join("sstvd"))
+}
+
+fn table_row(pass: &Pass, zone: &TimeZone) -> String {
+    let local = |time: Timestamp, format| time.to_zoned_datetime(zone.clone()).strftime(format).to_string();
+    let (rise, peak, set) = (local(pass.rise, "%a %F %T %Z"), local(pass.peak, "%T"), local(pass.set, "%T"));
+    let track = [pass.rise_azimuth_deg, pass.peak_azimuth_deg, pass.set_azimuth_deg].map(compass_point).join(" > ");
+    let Pass { max_elevation_deg, doppler_at_rise_hz, .. } = pass;
+    format!("{rise:29} {peak:9} {set:9} {max_elevation_deg:8.1}°  {track:12} {doppler_at_rise_hz:+12} Hz")
+}
+
+fn compass_point(azimuth_deg: u16) -> &'static str {
+    ["N", "NE", "E", "SE", "S", "SW", "W", "NW"][usize::from(azimuth_deg + 22) / 45 % 8]
+}
+
+fn time(text: &str) -> Result<Timestamp, &'static str> {
+    text.parse().map_err(|_| "give a date, a time and a zone, as in 2026-12-20T18:00:00Z or 2026-12-20T19:00:00+01:00")
+}
