@@ -44,7 +44,7 @@ need_packages() {
         fail "could not install$missing; mend what apt reports above, then try again"
 }
 
-# Makes sure of all that `cargo build` needs. An old cargo cannot even read Cargo.toml, and does not say why.
+# Makes sure of all that `cargo build` needs, and of any packages given. An old cargo cannot even read Cargo.toml, and does not say why.
 need_build_tools() {
     wanted=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
     PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
