@@ -25,7 +25,7 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "DIR", default_value = "sstvd-demo")]
     out: PathBuf,
     /// Serve the live page until Ctrl-C [default address: 127.0.0.1:8580]
-    #[arg(long, value_name = "ADDRESS:PORT")]
+    #[arg(long, value_name = "ADDRESS:PORT", value_parser = config::listen_address)]
     web: Option<Option<SocketAddr>>,
     /// The mode to send
     #[arg(long, value_name = "SLUG", default_value = "pd120", value_parser = mode)]
@@ -116,7 +116,7 @@ impl Progress {
         if !bar.is_hidden() {
             bar.set_message(signal);
             bar.set_position(percent.into());
-        } else if percent / 25 > self.logged_quarters {
+        } else if percent < 100 && percent / 25 > self.logged_quarters {
             self.logged_quarters = percent / 25;
             tracing::info!("{percent:3}%  {signal}");
         }

@@ -9,7 +9,7 @@ mod text;
 mod value;
 
 use std::io;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -25,6 +25,7 @@ use crate::receiver::Options;
 use crate::source::live;
 use crate::sstv::{Levels, Mode, UnknownMode};
 use crate::station::{Output, Settings};
+use crate::web::DEFAULT_LISTEN;
 
 /// Where the config is looked for, in order, when none is named.
 const DEFAULT_PATHS: [&str; 2] = ["config.toml", "/etc/sstvd/config.toml"];
@@ -215,15 +216,17 @@ fn url(value: &DeValue) -> Result<String, String> {
 }
 
 fn web(section: &Section) -> Result<Option<SocketAddr>, Mistake> {
-    let address = |value: &DeValue| {
-        let typed = value.as_str().unwrap_or_default().trim().replace("localhost", "127.0.0.1");
-        let with_usual_port = |ip: IpAddr| SocketAddr::new(ip, crate::web::DEFAULT_LISTEN.port());
-        typed.parse().or_else(|_| typed.parse().map(with_usual_port)).map_err(|_| {
-            "must be an address and a port in quotes: \"127.0.0.1:8580\" for this machine alone, or \"0.0.0.0:8580\" \
-             for the whole network"
-                .to_owned()
+    let listen = section.get("listen", |value| listen_address(value.as_str().unwrap_or_default()))?;
+    Ok(section.is_present().then(|| listen.unwrap_or(DEFAULT_LISTEN)))
+}
+
+/// An address and a port. Where one is left out, it is the usual one.
+pub(crate) fn listen_address(text: &str) -> Result<SocketAddr, String> {
+    let text = text.trim().replace("localhost", "127.0.0.1");
+    (text.parse().ok())
+        .or_else(|| Some(SocketAddr::new(text.parse().ok()?, DEFAULT_LISTEN.port())))
+        .or_else(|| Some(SocketAddr::new(DEFAULT_LISTEN.ip(), text.parse().ok()?)))
+        .ok_or_else(|| {
+            "must be like \"127.0.0.1:8580\" for this machine alone, or \"0.0.0.0:8580\" for the whole network".into()
         })
-    };
-    let listen = section.get("listen", address)?.unwrap_or(crate::web::DEFAULT_LISTEN);
-    Ok(section.is_present().then_some(listen))
 }

@@ -14,6 +14,7 @@
 mod crew;
 mod curator;
 mod darkroom;
+mod heap;
 mod listener;
 mod radio;
 mod scanner;
@@ -117,6 +118,7 @@ impl Station {
         settings: Settings,
         open: impl FnMut() -> Result<Box<dyn Source>, Fault> + Send + 'static,
     ) -> anyhow::Result<Self> {
+        heap::return_large_blocks();
         let mut crew = Crew::new().context("cannot catch signals")?;
         let board = Board::new(Status::new(&settings.name, Timestamp::now()));
         let archive = Archive::new(&settings.output.directory);

@@ -132,7 +132,7 @@ impl Settings {
             Self::Device(_) => Err(Fault::Lasting(NO_SOAPYSDR.to_owned())),
             Self::Command(settings) => Ok(Box::new(command::Program::start(settings)?)),
             Self::File { path, hints } => {
-                let name = path.display().to_string();
+                let name = std::path::absolute(path).as_ref().unwrap_or(path).display().to_string();
                 let recording = Recording::open(path, hints).map_err(|error| unreadable(&name, error))?;
                 Ok(Box::new(Playback { name, start: recording.start().unwrap_or_else(Timestamp::now), recording }))
             }
@@ -184,5 +184,6 @@ fn unreadable(name: &str, error: super::file::Error) -> Fault {
         ("--channel", "source.channel"),
     ];
     let advice = keys.iter().fold(error.to_string(), |advice, (option, key)| advice.replace(option, key));
-    Fault::Lasting(format!("{name}: {advice}"))
+    let mend = if matches!(error, super::file::Error::Io(_)) { "; check source.file" } else { "" };
+    Fault::Lasting(format!("{name}: {advice}{mend}"))
 }

@@ -47,7 +47,7 @@ fn run_refuses_what_cannot_work_and_says_what_to_do() {
     fs::write(daemon.file("pass.cu8"), [127; 4096]).unwrap();
     for (config, mend) in [
         ("[source]\r\n\r\nfrequency_hz = 145.8\r\n", "config.toml, line 3: source.frequency_hz is in Hz"),
-        ("[source]\nfile = 'missing.wav'", "missing.wav"),
+        ("[source]\nfile = 'missing.wav'", "check source.file"),
         ("[source]\nfile = 'pass.cu8'", "source.sample_rate_hz"),
         (
             "[source]\ncommand = ['cat', '/dev/zero']\nformat = 'cu8'\nsample_rate_hz = 48e3\ncenter_hz = 146e6",

@@ -21,8 +21,9 @@ pub(crate) fn survey(filter: &str) -> Result<Vec<Found>, Fault> {
         .map_err(|error| Fault::Passing(format!("cannot list radios: {}", error.message)))?;
     if listed.is_empty() {
         return Err(Fault::Passing(format!(
-            "no radio was found. Each kind needs its SoapySDR driver (on Debian: apt install soapysdr-module-rtlsdr); \
-             for an RTL-SDR, {}",
+            "No radio was found.\n\
+             Each kind needs its SoapySDR driver, such as: sudo apt install soapysdr-module-rtlsdr\n\
+             As for an RTL-SDR: {}",
             usb::why_not_opened(&usb::attached())
         )));
     }

@@ -1,0 +1,16 @@
+//! Giving memory back after each picture.
+
+/// Has every large block mapped on its own, so that freeing it returns it to the system.
+///
+/// glibc starts out that way, but raises the threshold to the largest block that has been freed. From the second PD120
+/// picture on, an idle station then holds some 30 MiB more.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[expect(unsafe_code, reason = "glibc has no other way to be told once a process has started")]
+pub(super) fn return_large_blocks() {
+    const GLIBC_DEFAULT_BYTES: i32 = 128 * 1024;
+    // SAFETY: it takes two integers, and no other thread of ours has been started.
+    unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, GLIBC_DEFAULT_BYTES) };
+}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub(super) fn return_large_blocks() {}
