@@ -6,6 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use rustix::fs::{Access, access, statvfs};
+use rustix::io::Errno;
 
 use super::{Finding, Verdict};
 use crate::archive::Archive;
@@ -23,7 +24,10 @@ pub(super) fn check(directory: &Path) -> Finding {
         );
     };
     if let Err(cause) = access(nearest, Access::WRITE_OK | Access::EXEC_OK) {
-        let mend = "run as its owner (for the service: sudo -u sstvd sstvd doctor), or change output.directory";
+        let mend = match cause {
+            Errno::ROFS => "remount it writable, or change output.directory",
+            _ => "run as its owner (for the service: sudo -u sstvd sstvd doctor), or change output.directory",
+        };
         return (
             Verdict::Bad,
             format!("cannot write in {}: {}; {mend}", nearest.display(), std::io::Error::from(cause)),
