@@ -3,6 +3,7 @@
 //! The hot loops are plain Rust over slices, shaped so that the compiler vectorises them. [`vectorised`]
 //! compiles each a second time for AVX2 and picks at run time; on arm64, NEON is always there.
 
+mod half_band;
 mod history;
 mod mixer;
 mod resampler;
@@ -32,3 +33,9 @@ pub(crate) use vectorised;
 
 /// How many `f32` values the widest vector holds.
 pub(crate) const LANES: usize = 8;
+
+/// The sum of a vector's lanes, added as a tree so that the additions overlap.
+#[inline(always)]
+pub(crate) fn sum_lanes([a, b, c, d, e, f, g, h]: [f32; LANES]) -> f32 {
+    ((a + e) + (c + g)) + ((b + f) + (d + h))
+}

@@ -2,7 +2,8 @@
 
 use std::f64::consts::PI;
 
-use super::{LANES, vectorised};
+use super::half_band::HalfBand;
+use super::{LANES, sum_lanes, vectorised};
 
 /// The Kaiser window's shape, and the length that it needs in samples per unit of transition width, for a
 /// stopband 70 dB down: more than an 8-bit radio's range.
@@ -37,6 +38,8 @@ impl Passband {
 /// Filters and resamples `CHANNELS` streams in step. Output `n` lies at `n / output_hz` seconds: there is
 /// no delay in the result, only in when it is known.
 pub(crate) struct Resampler<const CHANNELS: usize> {
+    /// For each channel, the stages that first bring a high rate down.
+    halvers: [Vec<HalfBand>; CHANNELS],
     /// One row of taps for each fraction of an input sample, from 0 to 1 inclusive.
     taps: Vec<f32>,
     length: usize,
@@ -48,8 +51,13 @@ pub(crate) struct Resampler<const CHANNELS: usize> {
 
 impl<const CHANNELS: usize> Resampler<CHANNELS> {
     pub fn new(input_hz: f64, output_hz: f64, band: Passband) -> Self {
+        let halvings =
+            (0..).take_while(|&done| band.high_hz <= HalfBand::CLEAN_SHARE * input_hz / 2_f64.powi(done)).count();
+        let input_hz = input_hz / 2_f64.powi(halvings as i32);
         let length = ((KAISER_LENGTH * input_hz / band.transition_hz).ceil() as usize).next_multiple_of(LANES);
-        let phases = (TIME_STEPS * (output_hz / input_hz).min(1.0)).ceil() as u64;
+        // A whole-number ratio needs no fractions.
+        let phases =
+            if input_hz % output_hz == 0.0 { 1 } else { (TIME_STEPS * (output_hz / input_hz).min(1.0)).ceil() as u64 };
         let centre = length / 2 - 1;
         let tap = |samples: f64| {
             let low_pass = |hz: f64| {
@@ -64,6 +72,7 @@ impl<const CHANNELS: usize> Resampler<CHANNELS> {
         let row =
             |phase: u64| (0..length).map(move |index| index as f64 - centre as f64 - phase as f64 / phases as f64);
         Self {
+            halvers: std::array::from_fn(|_| vec![HalfBand::new(); halvings]),
             taps: (0..=phases).flat_map(row).map(tap).collect(),
             length,
             phases,
@@ -75,8 +84,8 @@ impl<const CHANNELS: usize> Resampler<CHANNELS> {
 
     /// Appends to `out` every output that `input` completes.
     pub fn process(&mut self, input: [&[f32]; CHANNELS], out: &mut Vec<[f32; CHANNELS]>) {
-        for (pending, input) in self.pending.iter_mut().zip(input) {
-            pending.extend_from_slice(input);
+        for ((pending, halvers), input) in self.pending.iter_mut().zip(&mut self.halvers).zip(input) {
+            pending.extend_from_slice(halvers.iter_mut().fold(input, |samples, halver| halver.process(samples)));
         }
         convolve(self, out);
         let used = self.position >> FRACTION_BITS;
@@ -89,16 +98,17 @@ impl<const CHANNELS: usize> Resampler<CHANNELS> {
 
 vectorised! {
     fn convolve<const CHANNELS: usize>(filter: &mut Resampler<CHANNELS>, out: &mut Vec<[f32; CHANNELS]>) {
-        let Resampler { ref taps, ref pending, length, phases, step, mut position } = *filter;
-        while (position >> FRACTION_BITS) as usize + length <= pending[0].len() {
+        let Resampler { ref taps, ref pending, length, phases, step, mut position, .. } = *filter;
+        let end = ((pending[0].len() + 1).saturating_sub(length) as u64) << FRACTION_BITS;
+        let done = out.len();
+        out.resize(done + end.saturating_sub(position).div_ceil(step) as usize, [0.0; CHANNELS]);
+        for frame in &mut out[done..] {
             let start = (position >> FRACTION_BITS) as usize;
             let phase = ((position & ((1 << FRACTION_BITS) - 1)) * phases + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS;
             let taps = &taps[phase as usize * length..][..length];
-            let mut frame = [0.0; CHANNELS];
             for (sample, pending) in frame.iter_mut().zip(pending) {
                 *sample = dot(taps, &pending[start..start + length]);
             }
-            out.push(frame);
             position += step;
         }
         filter.position = position;
@@ -124,11 +134,11 @@ fn dot(a: &[f32], b: &[f32]) -> f32 {
             sums[lane] += a[lane] * b[lane];
         }
     }
-    sums.iter().sum()
+    sum_lanes(sums)
 }
 
 /// The Kaiser window over -1..1.
-fn kaiser(x: f64) -> f64 {
+pub(super) fn kaiser(x: f64) -> f64 {
     let bessel_i0 = |x: f64| (1..20).rev().fold(1.0, |tail, k| 1.0 + tail * (x / f64::from(2 * k)).powi(2));
     bessel_i0(KAISER_BETA * (1.0 - x * x).max(0.0).sqrt()) / bessel_i0(KAISER_BETA)
 }
@@ -164,6 +174,8 @@ mod tests {
 
     #[test]
     fn a_tone_that_would_alias_is_stopped() {
-        assert!(resampled(7100.0, 44_100.0)[50..].iter().all(|sample| sample.abs() < 1e-3));
+        for (hz, input_hz) in [(7100.0, 44_100.0), (26_000.0, 60_000.0), (93_000.0, 192_000.0)] {
+            assert!(resampled(hz, input_hz)[50..].iter().all(|sample| sample.abs() < 1e-3), "{hz}");
+        }
     }
 }

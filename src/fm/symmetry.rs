@@ -6,14 +6,14 @@
 use std::ops::Range;
 
 use super::tracker::{BIN_HZ, BINS};
-use crate::dsp::{LANES, argmax, peak_offset, vectorised};
+use crate::dsp::{argmax, peak_offset, vectorised};
 
 /// How far from the carrier its sidebands are sought.
 pub(super) const REACH_HZ: f32 = 7500.0;
 /// Nearer than this, a pair of bins could be the two sides of one line.
 const NEAREST_HZ: f32 = 330.0;
 const NEAREST_BINS: usize = (NEAREST_HZ / BIN_HZ) as usize;
-const PAIRS: usize = ((REACH_HZ - NEAREST_HZ) / BIN_HZ) as usize / LANES * LANES;
+const REACH_BINS: usize = (REACH_HZ / BIN_HZ) as usize;
 /// How many times better than the expected centre another must be to replace it.
 const LOYALTY: f32 = 2.0;
 
@@ -32,10 +32,23 @@ pub(super) fn find_centre(
     if amplitude.iter().sum::<f32>() < 2.0 * threshold {
         return None;
     }
-    let mut mirrored = *amplitude;
-    mirrored.reverse();
+    let mut totals = [0.0; BINS + 1];
+    for bin in 0..BINS {
+        totals[bin + 1] = totals[bin] + amplitude[bin];
+    }
+    let pairs = [0, 1].map(|gap| pair_sums(amplitude, search.start - 1..search.end + 1, gap));
     // Centres are counted in half bins: the sum of a pair's two bins.
-    let score = |halves: usize| mirror_score(amplitude, &mirrored, halves);
+    let score = |halves: usize| {
+        let (below, above) = (halves / 2, halves.div_ceil(2));
+        let pairs = pairs[halves % 2][below];
+        let lower = totals[below + 1 - NEAREST_BINS] - totals[below - REACH_BINS];
+        let upper = totals[above + 1 + REACH_BINS] - totals[above + NEAREST_BINS];
+        let balance = upper.min(lower) / (upper.max(lower) + 1e-6);
+        // A line at the centre breaks the tie with the point halfway to the first sideband. It counts no more
+        // than its sidebands do, or a birdie would win.
+        let line = (amplitude[below - 1] + amplitude[below] + amplitude[above] + amplitude[above + 1]) / 2.0;
+        (pairs + line.min(pairs)) * balance * balance
+    };
     let loyalty =
         |halves: usize| if expected.as_ref().is_some_and(|bins| bins.contains(&(halves / 2))) { LOYALTY } else { 1.0 };
     let (best, _) = argmax(2 * search.start..2 * search.end, |halves| score(halves) * loyalty(halves))?;
@@ -43,26 +56,17 @@ pub(super) fn find_centre(
 }
 
 vectorised! {
-    fn mirror_score(amplitude: &[f32; BINS], mirrored: &[f32; BINS], halves: usize) -> f32 {
-        let (below, above) = (halves / 2, halves.div_ceil(2));
-        let upper = amplitude[above + NEAREST_BINS..][..PAIRS].as_chunks::<LANES>().0;
-        let lower = mirrored[BINS - 1 - below + NEAREST_BINS..][..PAIRS].as_chunks::<LANES>().0;
-        let mut sums = [[0.0; LANES]; 3];
-        for (upper, lower) in upper.iter().zip(lower) {
-            for lane in 0..LANES {
-                let (a, b) = (upper[lane], lower[lane]);
+    /// For the centre `gap` half bins above each of `bins`, how well the two sides match. A pair of bins counts
+    /// as its weaker side, times how alike the two are.
+    fn pair_sums(amplitude: &[f32; BINS], bins: Range<usize>, gap: usize) -> [f32; BINS] {
+        let mut sums = [0.0; BINS];
+        for distance in NEAREST_BINS..=REACH_BINS {
+            let sides = amplitude[bins.start - distance..].iter().zip(&amplitude[bins.start + gap + distance..]);
+            for (sum, (&a, &b)) in sums[bins.clone()].iter_mut().zip(sides) {
                 let (small, large) = if a < b { (a, b) } else { (b, a) };
-                // A pair counts as its weaker side, times how alike the two are.
-                sums[0][lane] += small * small / (large + 1e-6);
-                sums[1][lane] += a;
-                sums[2][lane] += b;
+                *sum += small * small / (large + 1e-6);
             }
         }
-        let [pairs, upper, lower] = sums.map(|lanes| lanes.iter().sum::<f32>());
-        let balance = upper.min(lower) / (upper.max(lower) + 1e-6);
-        // A line at the centre breaks the tie with the point halfway to the first sideband. It counts no more
-        // than its sidebands do, or a birdie would win.
-        let line = (amplitude[below - 1] + amplitude[below] + amplitude[above] + amplitude[above + 1]) / 2.0;
-        (pairs + line.min(pairs)) * balance * balance
+        sums
     }
 }

@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex32;
 
 use super::noise::{Conditions, RowNoise, predict};
-use crate::dsp::{History, RealFft, hann, phasor, ramp, vectorised};
+use crate::dsp::{History, RealFft, phasor, ramp, vectorised};
 use crate::sstv::mode::Segment;
 use crate::sstv::plane::Plane;
 use crate::sstv::raster::{LineTiming, add_pixels, unwrap_phase};
@@ -49,6 +49,7 @@ pub(super) struct Feedback {
     subcarrier: Subcarrier,
     fft: RealFft,
     phase: Vec<f32>,
+    half_steady: Vec<Complex32>,
     steady: Vec<Complex32>,
     bins: Vec<Complex32>,
 }
@@ -62,6 +63,7 @@ impl Feedback {
             subcarrier,
             fft: RealFft::new(length),
             phase: vec![0.0; length],
+            half_steady: vec![Complex32::ZERO; length],
             steady: vec![Complex32::ZERO; length],
             bins: vec![Complex32::ZERO; length / 2 + 1],
         }
@@ -86,8 +88,9 @@ impl Feedback {
         let shift_hz = f64::from(timing.offset_hz - tone.centre_hz);
         expected_phase(mode, guess, line, (line_start, samples_per_ms), shift_hz, &mut self.phase);
         turn_back(tone.samples, &self.phase);
-        let reach = (RATE_HZ as f32 / (STEADY_SHARE * half_width_hz) / 2.0) as usize;
-        low_pass(tone.samples, reach, &mut self.steady);
+        let reach = (RATE_HZ as f32 / (STEADY_SHARE * half_width_hz) / 4.0) as usize;
+        boxcar(tone.samples, reach, &mut self.half_steady);
+        boxcar(&self.half_steady, reach, &mut self.steady);
         unwrap_phase(&self.steady, &mut self.phase);
         add_across(tone.samples, &self.steady, &mut self.phase);
         self.smooth_phase(half_width_hz);
@@ -164,17 +167,14 @@ vectorised! {
     }
 }
 
-vectorised! {
-    /// A Hann window that reaches `reach` samples to each side.
-    fn low_pass(tone: &[Complex32], reach: usize, out: &mut [Complex32]) {
-        out.fill(Complex32::ZERO);
-        let length = 2 * reach + 1;
-        for tap in 0..length {
-            let weight = hann(tap, length) * 2.0 / length as f32;
-            for (out, sample) in out[reach..].iter_mut().zip(&tone[tap..]) {
-                *out += sample * weight;
-            }
-        }
+/// The mean of the samples up to `reach` on each side.
+fn boxcar(samples: &[Complex32], reach: usize, out: &mut [Complex32]) {
+    let share = 1.0 / (2 * reach + 1) as f32;
+    let mut sum: Complex32 = samples[..2 * reach].iter().sum();
+    out.fill(Complex32::ZERO);
+    for ((out, newest), oldest) in out[reach..].iter_mut().zip(&samples[2 * reach..]).zip(samples) {
+        *out = (sum + newest) * share;
+        sum += newest - oldest;
     }
 }
 

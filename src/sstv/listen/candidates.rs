@@ -5,6 +5,7 @@ use super::header::Announcement;
 use super::presence::latest_run;
 use super::proof;
 use super::pulse::HIT;
+use super::rhythm::Beat;
 use super::track::Track;
 use crate::dsp::History;
 use crate::sstv::tone_map::ToneMap;
@@ -32,14 +33,17 @@ impl Candidates {
         }
     }
 
-    pub fn add(&mut self, track: Track) {
-        if self.tracks.len() < MOST_TRACKS {
-            self.tracks.push(track);
-        }
+    /// Whether `beat` is new, and there is room to follow it.
+    pub fn has_room_for(&self, beat: Beat) -> bool {
+        self.tracks.len() < MOST_TRACKS && !self.tracks.iter().any(|track| track.explains(beat))
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Track> {
-        self.tracks.iter()
+    pub fn add(&mut self, track: Track) {
+        self.tracks.push(track);
+    }
+
+    pub fn any_is_locked(&self) -> bool {
+        self.tracks.iter().any(Track::is_locked)
     }
 
     pub fn awaits_lines_after_header(&self) -> bool {

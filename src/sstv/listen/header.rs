@@ -99,13 +99,15 @@ impl HeaderDetector {
         Self { templates: Mode::all().iter().map(Template::of).collect(), next_ms: 0, best: None }
     }
 
-    /// Works through the map as far as the longest code allows, stopping at a header.
-    pub fn detect(&mut self, map: &ToneMap) -> Option<Announcement> {
+    /// Works through the map as far as the longest code allows, stopping at a header. `is_taken` rules out a
+    /// time, at the end of a leader, when something else is known to have been on the air.
+    pub fn detect(&mut self, map: &ToneMap, is_taken: impl Fn(f64) -> bool) -> Option<Announcement> {
         while self.next_ms + LONGEST_CODE_MS <= map.span_ms().end {
             let start_ms = self.next_ms as f64;
             self.next_ms += STEP_MS;
-            if let Some(found) =
-                self.match_at(map, start_ms).filter(|found| self.best.is_none_or(|best| found.fit > best.fit))
+            if !is_taken(start_ms)
+                && let Some(found) =
+                    self.match_at(map, start_ms).filter(|found| self.best.is_none_or(|best| found.fit > best.fit))
             {
                 self.best = Some(found);
             }

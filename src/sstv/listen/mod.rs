@@ -6,6 +6,7 @@
 mod avt;
 mod candidates;
 mod header;
+mod in_progress;
 mod line_clock;
 mod presence;
 mod preview;
@@ -16,33 +17,26 @@ mod track;
 
 use super::mode::Band;
 use super::tone_map::ToneMap;
-use super::{Capture, FoundBy, Levels, Mode, Rows, SAMPLES_PER_MS, Start, callsign};
+use super::{Capture, FoundBy, Levels, Mode, Rows, SAMPLES_PER_MS, Start};
 use crate::dsp::{History, mean};
 use candidates::Candidates;
 use header::HeaderDetector;
-use preview::Preview;
+use in_progress::{InProgress, TIMEOUT_MS};
 use pulse::HIT;
-use rhythm::{Beat, RhythmDetector};
+use rhythm::RhythmDetector;
 use track::Track;
 
 /// Decisions are taken once for each 40 ms of audio, however the audio is cut.
 const STEP_SAMPLES: i64 = 480;
-/// A picture ends when its signal has been gone this long. The ISS pauses for twice as long between pictures.
-const TIMEOUT_MS: f64 = 60_000.0;
 /// How far back a picture that is found late can be recovered.
 const LOOK_BACK_MS: f64 = TIMEOUT_MS + 2000.0;
-/// The audio kept before a picture, so that its header and the tones before that are in it.
-const LEAD_MS: f64 = 2000.0;
 /// A rhythm is followed once it has this total, and mends a picture's timing after a short gap with less.
 const FOLLOW_TOTAL: f32 = 6.0 * HIT;
-/// Up to this long after a picture's last pulse, the same rhythm at a new phase is still the same picture.
-const SHORT_GAP_MS: f64 = 10_000.0;
 /// A picture with no header displaces one in progress only when that has been gone this long. Until then it may
 /// be another station, talking over the first.
 const YIELD_MS: f64 = 20_000.0;
-/// When a picture turns out to have been overrun by another, what came before is kept if it has this share of
-/// its lines.
-const LEAST_STUB: f64 = 1.0 / 3.0;
+/// Two stations can both be heard for this long as one gives way to the other.
+const OVERLAP_MS: f64 = 3000.0;
 /// How long the audio still counts as SSTV after it last sounded so. It bridges a header's low tones.
 const TONES_HOLD_MS: i64 = 1000;
 
@@ -63,13 +57,6 @@ pub(crate) enum Heard {
     Start(Start),
     Rows(Rows),
     End(Capture),
-}
-
-struct InProgress {
-    track: Track,
-    preview: Option<Preview>,
-    /// Whether the input was already running when its lines began.
-    began_in_earshot: bool,
 }
 
 pub(crate) struct Listener {
@@ -166,10 +153,10 @@ impl Listener {
             self.admit(track, heard);
         }
         self.judge_rival(heard);
-        if let Some(InProgress { track, preview: Some(preview), .. }) = &mut self.picture {
-            heard.extend(preview.draw(track, &self.map, &self.audio).map(Heard::Rows));
-        }
-        if self.picture.as_ref().is_some_and(|picture| self.is_over(&picture.track)) && !self.carry_on(heard) {
+        heard.extend(
+            self.picture.as_mut().and_then(|picture| picture.new_rows(&self.map, &self.audio)).map(Heard::Rows),
+        );
+        if self.picture.as_ref().is_some_and(|picture| picture.is_over(self.now_ms())) && !self.carry_on(heard) {
             self.end_picture(None, heard);
         }
         if self.sounds_like_sstv() {
@@ -178,22 +165,21 @@ impl Listener {
 
         let oldest_ms = self.now_ms() - LOOK_BACK_MS;
         self.map.release_before(oldest_ms as i64);
-        let oldest_ms = self.picture.as_ref().map_or(oldest_ms, |picture| oldest_ms.min(kept_from_ms(&picture.track)));
+        let oldest_ms = self.picture.as_ref().map_or(oldest_ms, |picture| oldest_ms.min(picture.kept_from_ms()));
         self.audio.release_before((oldest_ms * SAMPLES_PER_MS) as i64);
     }
 
     fn listen_for_header(&mut self) {
-        let Some(header) = self.headers.as_mut().and_then(|headers| headers.detect(&self.map)) else { return };
+        let track = self.picture.as_ref().map(|picture| &picture.track);
         // While a real header is on the air, the picture in progress has no syncs.
-        let is_false = self.picture.as_ref().is_some_and(|InProgress { track, .. }| {
-            let during = track
-                .marks
-                .iter()
-                .filter(|mark| (header.code_start_ms - 280.0..header.end_ms - 40.0).contains(&mark.at_ms));
-            let is_its_own = track.header.is_some_and(|own| (own.end_ms - header.end_ms).abs() < 100.0);
-            is_its_own || mean(during.map(|mark| mark.score)) > HIT / 2.0
-        });
-        if !is_false && header.code_start_ms > self.floor_ms {
+        let is_taken = |code_ms: f64| {
+            code_ms < self.floor_ms || track.is_some_and(|track| track.was_on_air(code_ms - 280.0..code_ms + 260.0))
+        };
+        let Some(header) = self.headers.as_mut().and_then(|headers| headers.detect(&self.map, is_taken)) else {
+            return;
+        };
+        // A picture in a quick mode can be proved, and its header found, before the detector has come to it.
+        if track.and_then(|track| track.header).is_none_or(|own| header.end_ms > own.end_ms + 100.0) {
             self.candidates.announce(header);
         }
     }
@@ -211,49 +197,21 @@ impl Listener {
         }
         for beat in self.rhythm.detect(&self.map, from_ms as i64) {
             let floor_ms = self.floor_for_new_track();
-            if self.mend_timing(beat)
-                || beat.total < FOLLOW_TOTAL
-                || self.candidates.iter().any(|track| track.explains(beat))
-            {
-                continue;
+            let sure = beat.total >= FOLLOW_TOTAL;
+            if let Some(picture) = self.picture.as_mut().filter(|picture| picture.could_own(beat)) {
+                if !self.candidates.awaits_lines_after_header() {
+                    picture.mend_timing(&self.map, beat, sure, floor_ms);
+                }
+            } else if sure && self.candidates.has_room_for(beat) {
+                let found_by = if self.search.hint.is_some() { FoundBy::Hint } else { FoundBy::Rhythm };
+                self.candidates.add(Track::from_beat(&self.map, beat, floor_ms, found_by));
             }
-            let found_by = if self.search.hint.is_some() { FoundBy::Hint } else { FoundBy::Rhythm };
-            self.candidates.add(Track::from_beat(&self.map, beat, floor_ms, found_by));
         }
     }
 
     fn floor_for_new_track(&self) -> f64 {
-        let last_heard = self.picture.as_ref().and_then(|InProgress { track, .. }| {
-            Some(track.marks[track.heard_range()?.end - 1].at_ms + track.period_ms() / 4.0)
-        });
-        last_heard.unwrap_or(f64::NEG_INFINITY).max(self.floor_ms).max(self.map.span_ms().start as f64 - EDGE_MS)
-    }
-
-    /// Moves the picture in progress onto `beat`, if that is its own rhythm at a new phase. Returns whether
-    /// the beat is accounted for.
-    fn mend_timing(&mut self, beat: Beat) -> bool {
-        let floor_ms = self.floor_for_new_track();
-        let Some(InProgress { track, preview, .. }) = &mut self.picture else { return false };
-        let is_soon = beat.at_ms - floor_ms < SHORT_GAP_MS;
-        let could_be_its_own = track.mode.has_rhythm_of(beat.mode)
-            && !track.is_full()
-            && (is_soon || track.header.is_some() || track.explains(beat));
-        if !could_be_its_own {
-            return false;
-        }
-        let drift_hz = track.marks.last().map_or(0.0, |mark| (mark.offset_hz - beat.offset_hz).abs());
-        if self.candidates.awaits_lines_after_header() || (beat.total < FOLLOW_TOTAL && (!is_soon || drift_hz > 110.0))
-        {
-            return true;
-        }
-        let mut later = Track::from_beat(&self.map, Beat { mode: track.mode, ..beat }, floor_ms, track.found_by);
-        later.follow(&self.map, false);
-        if proof::is_continuation(&self.map, &later) {
-            let first_moved = track.marks.iter().position(|mark| mark.at_ms > floor_ms).unwrap_or(0);
-            track.splice(&self.map, later);
-            preview.iter_mut().for_each(|preview| preview.rewind(first_moved));
-        }
-        true
+        let claimed_ms = self.picture.as_ref().map_or(self.floor_ms, InProgress::claimed_until_ms);
+        claimed_ms.max(self.map.span_ms().start as f64 - EDGE_MS)
     }
 
     fn admit(&mut self, track: Track, heard: &mut Vec<Heard>) {
@@ -279,7 +237,7 @@ impl Listener {
             .as_ref()
             .and_then(|picture| picture.track.heard_ms())
             .map_or(f64::MIN, |lines_ms| lines_ms.end);
-        let is_back = rival.heard_ms().is_none_or(|lines_ms| gone_since_ms > lines_ms.start + 3000.0);
+        let is_back = rival.heard_ms().is_none_or(|lines_ms| gone_since_ms > lines_ms.start + OVERLAP_MS);
         if self.now_ms() > gone_since_ms + YIELD_MS || (rival.is_full() && !is_back) {
             self.start_picture(rival, heard);
         } else if !is_back {
@@ -290,25 +248,11 @@ impl Listener {
     /// Deals with pulses that run on past a picture's last line, and returns whether there were any to deal with.
     /// Either the mode has a longer twin, or the last jump was not lost samples but another transmission.
     fn carry_on(&mut self, heard: &mut Vec<Heard>) -> bool {
-        let Some(InProgress { track, preview, .. }) = &mut self.picture else { return false };
-        if !track.is_full() || !track.overruns(&self.map) {
-            return false;
-        }
-        if let Some(mut later) = track.split_at_jump() {
-            if track.heard().iter().filter(|&&heard| heard).count() as f64 >= LEAST_STUB * track.mode.lines as f64 {
-                self.start_picture(later, heard);
-                return true;
-            }
-            later.settle(&self.map, self.headers.as_ref(), later.began_ms() - track.period_ms());
-            *track = later;
-        } else if let Some(twin) =
-            Mode::all().iter().find(|twin| twin.has_rhythm_of(track.mode) && twin.lines > track.mode.lines)
-        {
-            track.mode = twin;
-        } else {
-            return false;
-        }
-        *preview = self.search.preview.map(|levels| Preview::new(track, levels));
+        let overruns = |picture: &&mut InProgress| picture.track.is_full() && picture.track.overruns(&self.map);
+        let Some(picture) = self.picture.as_mut().filter(overruns) else { return false };
+        let Some(later) = picture.track.split_at_jump(&self.map) else { return picture.lengthen() };
+        picture.track.cut_at(later.began_ms());
+        self.start_picture(later, heard);
         true
     }
 
@@ -324,41 +268,14 @@ impl Listener {
             found_by: track.found_by,
             start_seconds: lines_ms.start / 1000.0,
         }));
-        self.picture = Some(InProgress {
-            preview: self.search.preview.map(|levels| Preview::new(&track, levels)),
-            began_in_earshot: lines_ms.start > self.input_start_ms + 2.0 * track.period_ms() + 500.0,
-            track,
-        });
+        self.picture = Some(InProgress::new(track, self.search.preview, self.input_start_ms));
     }
 
-    fn is_over(&self, track: &Track) -> bool {
-        if track.is_full() {
-            return self.now_ms()
-                > track.line_start_ms(track.marks.len() - 1) + track.period_ms() + callsign::LONGEST_MS;
-        }
-        !track.is_locked() && track.heard_ms().is_none_or(|lines_ms| self.now_ms() > lines_ms.end + TIMEOUT_MS)
-    }
-
-    /// `stopped_ms` is when the input stopped, if that is why the picture ends.
     fn end_picture(&mut self, stopped_ms: Option<f64>, heard: &mut Vec<Heard>) {
-        let Some(InProgress { track, began_in_earshot, .. }) = self.picture.take() else { return };
-        let marks = track.heard_range().unwrap_or(0..track.marks.len());
-        let last = track.marks[marks.end - 1];
-        let end_ms = track.line_start_ms(marks.end - 1) + track.period_ms();
-        let was_cut_off = stopped_ms.is_some_and(|stopped_ms| stopped_ms < end_ms + 30.0);
-        let (mode, first_line) = track.placement(&marks, was_cut_off && began_in_earshot);
-        let samples = (kept_from_ms(&track) * SAMPLES_PER_MS) as i64
-            ..((end_ms + callsign::LONGEST_MS).min(stopped_ms.unwrap_or(f64::MAX)) * SAMPLES_PER_MS) as i64;
-        self.floor_ms = last.at_ms + track.period_ms() / 4.0;
-        heard.push(Heard::End(Capture {
-            mode,
-            found_by: track.found_by,
-            callsign: callsign::read(&self.map, end_ms, last.offset_hz, track.period_ms() / mode.line_ms()),
-            audio: self.audio.excerpt(samples),
-            first_line: first_line + marks.start,
-            heard: track.heard()[marks.clone()].to_vec(),
-            marks: track.marks[marks].to_vec(),
-        }));
+        if let Some(picture) = self.picture.take() {
+            self.floor_ms = picture.claimed_until_ms();
+            heard.push(Heard::End(picture.into_capture(&self.map, &self.audio, stopped_ms)));
+        }
     }
 
     /// SSTV is one tone at a time, among the picture tones. Speech lies lower, and packets are never one tone.
@@ -369,10 +286,6 @@ impl Listener {
         let (share, in_noise) = self.map.picture_share(end_ms - WINDOW_MS..end_ms, Band::WIDE, 0.0);
         let pieces = (end_ms - WINDOW_MS..end_ms).step_by(4 * PIECE_MS as usize);
         let purity = || mean(pieces.map(|start| self.map.purest(start..start + PIECE_MS, 1400.0..2400.0)));
-        self.candidates.iter().any(Track::is_locked) || (share > (1.0 + in_noise) / 2.0 - 0.05 && purity() > 0.45)
+        self.candidates.any_is_locked() || (share > (1.0 + in_noise) / 2.0 - 0.05 && purity() > 0.45)
     }
-}
-
-fn kept_from_ms(track: &Track) -> f64 {
-    track.line_start_ms(0) - LEAD_MS - track.mode.header.ms()
 }

@@ -1,25 +1,25 @@
 //! Draws the picture in progress, line by line, with what is known so far.
 
 use super::track::Track;
-use crate::dsp::History;
+use crate::dsp::{History, mean};
 use crate::sstv::colour::{NEUTRAL, paint_row};
 use crate::sstv::mode::Tone;
 use crate::sstv::plane::Plane;
 use crate::sstv::raster::{LineTiming, Raster};
 use crate::sstv::tone_filter::{ClearBand, ToneFilter};
 use crate::sstv::tone_map::{NOISE_PURITY, ToneMap};
-use crate::sstv::{Levels, Rows};
+use crate::sstv::{Levels, Mode, Rows};
 
 pub(super) struct Preview {
     raster: Raster,
-    levels: Levels,
+    pub levels: Levels,
     planes: Vec<Plane>,
     next_mark: usize,
 }
 
 impl Preview {
-    pub fn new(track: &Track, levels: Levels) -> Self {
-        let raster = Raster::new(track.mode);
+    pub fn new(mode: &'static Mode, levels: Levels) -> Self {
+        let raster = Raster::new(mode);
         Self { planes: raster.blank_planes(), raster, levels, next_mark: 0 }
     }
 
@@ -76,6 +76,6 @@ impl Preview {
 fn rough_snr(track: &Track, map: &ToneMap, index: usize) -> f32 {
     let tone = Tone { hz: track.mode.band.sync_hz, ms: track.mode.sync().map_or(0.0, |sync| sync.ms) };
     let near = track.marks[..=index].iter().rev().take(4);
-    let purity = crate::dsp::mean(near.map(|mark| map.purity(mark.at_ms, tone, mark.offset_hz)));
+    let purity = mean(near.map(|mark| map.purity(mark.at_ms, tone, mark.offset_hz)));
     (purity - NOISE_PURITY).max(0.1) / (0.97 - purity).max(0.01)
 }

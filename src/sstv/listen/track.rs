@@ -66,6 +66,13 @@ impl Track {
         self.marks.iter().rev().take(3).map(|mark| mark.score).sum::<f32>() > HIT / 2.0
     }
 
+    /// Whether there were pulses due in a stretch of time, and they were there.
+    pub fn was_on_air(&self, ms: Range<f64>) -> bool {
+        let during =
+            self.marks.iter().rev().take_while(|mark| mark.at_ms >= ms.start).filter(|mark| mark.at_ms < ms.end);
+        self.mode.sync().is_some() && mean(during.map(|mark| mark.score)) > HIT / 2.0
+    }
+
     pub fn heard(&self) -> Vec<bool> {
         presence::heard(&self.marks, self.header.is_some(), self.header.is_some() && self.is_full())
     }
@@ -109,6 +116,7 @@ impl Track {
             if !headers.is_some_and(|headers| self.reach_back_to_header(map, headers, floor_ms)) {
                 self.recover_first_line(map, floor_ms);
                 self.first_line = layout_phase(map, self.mode, &self.marks);
+                self.marks.truncate(self.mode.lines - self.first_line);
             }
         }
         // Lines before the first pulse were placed by guess. The pulses since place them better.
@@ -152,10 +160,14 @@ impl Track {
         self.mode.sync().is_some() && beyond.sum::<f32>() > 2.5 * HIT
     }
 
-    /// Takes off the lines since the last jump, which were another transmission's.
-    pub fn split_at_jump(&mut self) -> Option<Track> {
-        let mut marks = self.marks.split_off(self.marks.iter().rposition(|mark| mark.after_jump)?);
-        marks[0].after_jump = false;
+    /// Takes off the lines since the last jump, which were another transmission's, along with any that it sent
+    /// while this one could still be heard.
+    pub fn split_at_jump(&mut self, map: &ToneMap) -> Option<Track> {
+        let later = self.marks.split_off(self.marks.iter().rposition(|mark| mark.after_jump)?);
+        let first = later.iter().position(|mark| mark.score > 0.0).unwrap_or(0);
+        let beat = Beat { mode: self.mode, at_ms: later[first].at_ms, offset_hz: later[first].offset_hz, total: 0.0 };
+        let (mut marks, _) = trace_back(map, beat, self.marks[0].at_ms.max(map.span_ms().start as f64));
+        marks.extend(later[first..].iter().map(|&mark| Mark { after_jump: false, ..mark }));
         Some(Self { found_by: FoundBy::Rhythm, header: None, first_line: 0, marks, ..*self })
     }
 
@@ -163,7 +175,7 @@ impl Track {
     /// hang over, since it holds a row or part of one.
     pub fn cut_at(&mut self, end_ms: f64) {
         let latest_ms = end_ms - self.period_ms() / 2.0 + self.mode.sync_start_ms();
-        self.marks.retain(|mark| mark.at_ms < latest_ms);
+        self.marks.truncate(self.marks.partition_point(|mark| mark.at_ms < latest_ms).max(1));
     }
 
     /// The mode, and the line of the first mark, once the picture is over.
