@@ -4,6 +4,8 @@
 //! and those that read need none, because files only ever appear by being renamed into place.
 
 mod best;
+#[cfg(test)]
+mod compatibility;
 mod encoded;
 mod listing;
 mod name;
@@ -20,7 +22,6 @@ mod transaction;
 use std::io;
 use std::path::{Path, PathBuf};
 
-pub(crate) use best::BestSidecar;
 pub(crate) use encoded::{Circumstances, Encoded, encode_png};
 pub(crate) use name::PictureId;
 pub(crate) use retention::{Pruner, Retention};

@@ -8,6 +8,7 @@ use std::time::SystemTime;
 use tempfile::TempDir;
 
 use super::{Archive, Circumstances, Encoded, PictureId};
+use crate::receiver::{Input, Options, Receiver, Report};
 use crate::sstv::{FoundBy, Levels, Picture};
 
 pub fn archive() -> (TempDir, Archive) {
@@ -55,11 +56,10 @@ pub fn snapshot(directory: &Path) -> BTreeMap<PathBuf, (Vec<u8>, SystemTime)> {
     fs::read_dir(directory).unwrap().flat_map(|entry| files(entry.unwrap().path())).collect()
 }
 
-/// Copies the files under one directory to another.
-pub fn copy_tree(from: &Path, to: &Path) {
-    for (path, (bytes, _)) in snapshot(from) {
-        let path = to.join(path.strip_prefix(from).unwrap());
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(path, bytes).unwrap();
-    }
+/// The first picture in some samples, unfiltered.
+pub fn receive(input: Input, samples: &[f32]) -> Picture {
+    let mut receiver = Receiver::new(input, &Options { denoise: false, rows: false, ..Options::default() }).unwrap();
+    let mut reports = [receiver.feed(samples), receiver.finish()].into_iter().flatten();
+    let ended = reports.find_map(|report| if let Report::Ended(reception) = report { Some(reception) } else { None });
+    ended.expect("no picture was found").develop()
 }

@@ -3,7 +3,7 @@
 //! A reception with no header can be at any height. A radio's group delay moves any a pixel or two sideways, and
 //! timing wanders by more, so each row gets a shift of its own.
 
-use super::sketch::{STEP, Sketch, blend, centred, dot, slope};
+use super::sketch::{STEP, Sketch, blend, centred, difference, dot, slope};
 use super::stack::Stack;
 use crate::dsp::argmax;
 
@@ -42,7 +42,7 @@ pub(super) struct Pair {
 
 /// `None` if the two have no legible rows in common at any height.
 pub(super) fn align(stacks: [&Stack; 2], sketches: &[Sketch; 2]) -> Option<Alignment> {
-    let legible = stacks.map(|stack| (0..stack.mode.height()).map(|row| stack.is_legible(row)).collect::<Vec<_>>());
+    let legible = stacks.map(Stack::legible);
     let pairs_at = |drop: isize| {
         let legible = &legible;
         (0..legible[0].len()).filter_map(move |ours| {
@@ -103,8 +103,7 @@ fn shifts(sketches: &[Sketch; 2], pairs: &[Pair]) -> Vec<f32> {
     let fit = |shift: isize| {
         let misfit = |pair: &Pair| {
             let theirs = &theirs.row(pair.theirs)[(MAX_SHIFT_COLUMNS - shift) as usize..];
-            let difference: Vec<f32> =
-                ours.row(pair.ours)[inner.clone()].iter().zip(theirs).map(|(a, b)| a - b).collect();
+            let difference = difference(&ours.row(pair.ours)[inner.clone()], theirs);
             (dot(&difference, &difference) / difference.len() as f32 + FLAT_VARIANCE).ln()
         };
         -pairs.iter().map(misfit).sum::<f32>()

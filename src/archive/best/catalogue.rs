@@ -31,8 +31,8 @@ impl Catalogue {
         let mut signatures: HashMap<_, _> =
             records(File::open(&path).ok()).filter(|(id, _)| present.contains(id)).collect();
         let file_bytes = path.metadata().map_or(0, |metadata| metadata.len() as usize);
-        let is_sound =
-            file_bytes % RECORD_BYTES == 0 && (1..=2 * signatures.len()).contains(&(file_bytes / RECORD_BYTES));
+        let is_sound = file_bytes.is_multiple_of(RECORD_BYTES)
+            && (1..=2 * signatures.len()).contains(&(file_bytes / RECORD_BYTES));
 
         // Those nearest in time are the likeliest to be of the same event.
         let mut lacking: Vec<_> = pictures.iter().filter(|id| **id != new.id && !signatures.contains_key(id)).collect();
@@ -59,20 +59,14 @@ impl Catalogue {
         Ok(Self { signatures })
     }
 
-    /// The other pictures that resemble one, the most alike first.
-    pub fn most_like(&self, id: &PictureId) -> Vec<&PictureId> {
-        self.most_like_among(id, |_| true)
-    }
-
-    pub fn most_like_among(&self, id: &PictureId, wanted: impl Fn(&PictureId) -> bool) -> Vec<&PictureId> {
+    /// The other wanted pictures that resemble one, the most alike first.
+    pub fn most_like(&self, id: &PictureId, wanted: impl Fn(&PictureId) -> bool) -> Vec<(&PictureId, &Signature)> {
         let Some(ours) = self.signatures.get(id) else { return Vec::new() };
         let others = self.signatures.iter().filter(|(other, _)| *other != id && wanted(other));
         let mut like: Vec<_> =
             others.filter_map(|(other, theirs)| Some((ours.distance(theirs)?, other, theirs))).collect();
         like.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(b.1)));
-        // Copies of one picture must not crowd out the others.
-        let mut seen = HashSet::new();
-        like.into_iter().filter(|(.., signature)| seen.insert(*signature)).map(|(_, other, _)| other).collect()
+        like.into_iter().map(|(_, other, signature)| (other, signature)).collect()
     }
 }
 

@@ -2,12 +2,14 @@
 //!
 //! A new reception is set beside the few stored pictures whose [`signature`] resembles its own. Each is brought into
 //! line with it ([`align`]) and searched for any place where the two disagree ([`compare`]). Those that agree are
-//! averaged row by row, weighted by their noise ([`stack`]). Wherever there is doubt, nothing is combined: two slides
+//! averaged row by row, weighted by their noise. Wherever there is doubt, nothing is combined: two slides
 //! mixed are worse than two slides apart.
 
 mod align;
 mod catalogue;
 mod compare;
+mod merge;
+mod remainders;
 mod sidecar;
 mod signature;
 mod sketch;
@@ -25,7 +27,7 @@ use super::{Archive, PictureId, Result};
 use crate::sstv::Mode;
 use catalogue::Catalogue;
 use compare::{Verdict, compare};
-pub(crate) use sidecar::BestSidecar;
+use merge::merge;
 use stack::Stack;
 
 /// Twice a series of slides that look alike.
@@ -91,7 +93,9 @@ impl Search<'_> {
             match compare(&stored, new) {
                 Verdict::Same(_) if self.holds_twin(&stored, new) => {
                     debug!("{} is a recording that {} already has", new.id, stored.id);
-                    return None;
+                    if !stored.is_lone() {
+                        return None;
+                    }
                 }
                 Verdict::Same(_) => matches.push(stored),
                 Verdict::Different => rivals.push(stored.id),
@@ -106,7 +110,7 @@ impl Search<'_> {
             match compare(so_far, &stored) {
                 Verdict::Same(_) if self.holds_twin(so_far, &stored) => {}
                 Verdict::Same(agreement) => {
-                    best = Some(so_far.merged(&stored, &agreement));
+                    best = Some(merge(so_far, &stored, &agreement));
                     absorbed.push(stored.id);
                 }
                 Verdict::Different => {
@@ -121,9 +125,15 @@ impl Search<'_> {
 
     /// The pictures most like `new`, each as part of its combined picture if it has one.
     fn candidates(&self, new: &Stack) -> impl Iterator<Item = Stack> {
-        let mut seen = HashSet::new();
-        let like = self.catalogue.most_like(&new.id).into_iter().map(|id| self.groups.get(id).unwrap_or(id));
-        like.filter(move |id| seen.insert(*id)).take(MAX_CANDIDATES).filter_map(|id| self.load(id))
+        let (mut groups_seen, mut signatures_seen) = (HashSet::new(), HashSet::new());
+        let distinct = self.catalogue.most_like(&new.id, |_| true).into_iter().filter_map(move |(id, signature)| {
+            match self.groups.get(id) {
+                Some(group) => groups_seen.insert(group).then_some(group),
+                // Copies of one picture must not crowd out the others.
+                None => signatures_seen.insert(signature).then_some(id),
+            }
+        });
+        distinct.take(MAX_CANDIDATES).filter_map(|id| self.load(id))
     }
 
     fn load(&self, id: &PictureId) -> Option<Stack> {
@@ -142,8 +152,8 @@ impl Search<'_> {
         /// The same noise gives the same signature, so a twin is among the very nearest.
         const SUSPECTS: usize = 3;
         let sources: HashSet<_> = stack.sources.iter().map(|source| &source.picture).collect();
-        let suspects = self.catalogue.most_like_among(&lone.id, |id| sources.contains(id)).into_iter().take(SUSPECTS);
-        let mut suspects = suspects.filter_map(|id| Stack::of_picture(self.archive, self.mode, id).ok());
+        let suspects = self.catalogue.most_like(&lone.id, |id| sources.contains(id)).into_iter().take(SUSPECTS);
+        let mut suspects = suspects.filter_map(|(id, _)| Stack::of_picture(self.archive, self.mode, id).ok());
         lone.is_lone() && suspects.any(|suspect| twins::are_twins(&suspect, lone))
     }
 }

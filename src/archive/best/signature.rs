@@ -21,10 +21,10 @@ pub(super) struct Signature(pub [u8; BYTES]);
 impl Signature {
     pub fn of(stack: &Stack) -> Self {
         let (width, height) = (stack.mode.width(), stack.mode.height());
-        let mut cells = [UNHEARD; BYTES];
+        let (mut cells, legible) = ([UNHEARD; BYTES], stack.legible());
         for (band, cells) in cells.chunks_mut(COLUMNS).enumerate() {
             let all = band * height / BANDS..(band + 1) * height / BANDS;
-            let rows: Vec<_> = all.clone().filter(|&row| stack.is_legible(row)).collect();
+            let rows: Vec<_> = all.clone().filter(|&row| legible[row]).collect();
             for (column, cell) in cells.iter_mut().enumerate().filter(|_| 2 * rows.len() > all.len()) {
                 let columns = column * width / COLUMNS..(column + 1) * width / COLUMNS;
                 let pixels = rows.iter().flat_map(|&row| &stack.row(row)[columns.clone()]);

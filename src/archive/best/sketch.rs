@@ -53,6 +53,10 @@ pub(super) fn dot(a: &[f32], b: &[f32]) -> f32 {
     sums.iter().sum::<f32>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f32>()
 }
 
+pub(super) fn difference(a: &[f32], b: &[f32]) -> Vec<f32> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}
+
 /// A row less its mean.
 pub(super) fn centred(row: &[f32]) -> Vec<f32> {
     let mean = crate::dsp::mean(row.iter().copied());

@@ -1,27 +1,27 @@
 //! One reception or several, as unfiltered rows with a weight for each.
 
 use std::io;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use image::{ImageDecoder, codecs::png::PngDecoder};
 use jiff::Timestamp;
 
-use super::align::resample;
-use super::compare::Agreement;
 use super::sidecar::{BestSidecar, Source};
 use crate::archive::name::Part;
 use crate::archive::sidecar::{missing_rows, tenths, to_json};
 use crate::archive::transaction::Lock;
 use crate::archive::{Archive, Doing, FORMAT, PictureId, Result, encode_png};
 use crate::dsp::{decibels, median};
-use crate::sstv::colour::NEUTRAL;
 use crate::sstv::{Mode, denoise_rgb};
 
 /// Past this, errors of timing and tuning outweigh the noise, and one reception is as good as another.
 const MAX_SNR_DB: f32 = 40.0;
 const MIN_SNR_DB: f32 = -40.0;
-/// Below this a row is mostly noise, and says nothing of where it belongs or what it shows.
-const LEGIBLE_SNR_DB: f32 = 2.0;
+/// Below this range a row is mostly noise. Within it, a row is legible unless it is at the edge of a fade, where
+/// tracking and timing go astray together.
+const LEGIBLE_SNR_DB: RangeInclusive<f32> = 2.0..=7.0;
+/// How far below the picture's usual signal a fade begins.
+const FADE_DB: f32 = 4.0;
 
 pub(super) struct Stack {
     /// That of the first source.
@@ -33,8 +33,8 @@ pub(super) struct Stack {
     /// Whether the rows are known to lie at their true height.
     pub anchored: bool,
     pub sources: Vec<Source>,
-    first_heard: Timestamp,
-    last_heard: Timestamp,
+    pub first_heard: Timestamp,
+    pub last_heard: Timestamp,
 }
 
 impl Stack {
@@ -97,87 +97,28 @@ impl Stack {
         self.sources.len() == 1
     }
 
-    pub fn is_legible(&self, row: usize) -> bool {
-        self.weights[row] >= power(LEGIBLE_SNR_DB)
+    /// For each row, whether it can be relied on to say where it belongs and what it shows.
+    pub fn legible(&self) -> Vec<bool> {
+        let usual_db = decibels(median(self.weights.iter().copied().filter(|weight| *weight > 0.0)));
+        let least = power((usual_db - FADE_DB).clamp(*LEGIBLE_SNR_DB.start(), *LEGIBLE_SNR_DB.end()));
+        self.weights.iter().map(|weight| *weight >= least).collect()
     }
 
     /// From the first legible row to the last.
     pub fn extent(&self) -> Range<usize> {
-        let mut legible = (0..self.weights.len()).filter(|&row| self.is_legible(row));
-        let first = legible.next();
-        first.map_or(0..0, |first| first..legible.next_back().unwrap_or(first) + 1)
+        let legible = self.legible();
+        let (first, last) = (legible.iter().position(|row| *row), legible.iter().rposition(|row| *row));
+        first.zip(last).map_or(0..0, |(first, last)| first..last + 1)
     }
 
-    /// How much of the picture it holds, in proportion to Shannon's measure.
     pub fn strength(&self) -> f32 {
-        self.weights.iter().map(|weight| weight.ln_1p()).sum()
+        strength(&self.weights)
     }
+}
 
-    /// The two as one. `agreement` is from comparing `self` with `other`, in that order.
-    pub fn merged(&self, other: &Self, agreement: &Agreement) -> Self {
-        let (width, height, alignment) = (self.mode.width(), self.mode.height(), &agreement.alignment);
-        // The weaker one moves sideways, since its timing is the less sure.
-        let moves = if self.strength() >= other.strength() { [0.0, 1.0] } else { [-1.0, 0.0] };
-        let top = self.top_of_merged(other, alignment.drop);
-        let (mut rgb, mut weights) = (vec![NEUTRAL as u8; self.rgb.len()], vec![0.0; height]);
-        for (row, (pixels, total)) in rgb.chunks_mut(3 * width).zip(&mut weights).enumerate() {
-            let at = top + row as isize;
-            let rows = [at, at - alignment.drop].map(|row| usize::try_from(row).ok().filter(|&row| row < height));
-            let mut shares =
-                [(self, rows[0]), (other, rows[1])].map(|(stack, row)| row.map_or(0.0, |row| stack.weights[row]));
-            if !rows[0].is_some_and(|row| agreement.checked[row]) {
-                // Nothing shows that these two rows are of one slide, so the better stands alone.
-                shares[usize::from(shares[0] >= shares[1])] = 0.0;
-            }
-            *total = shares[0] + shares[1];
-            let shift = alignment.shifts[at.clamp(0, height as isize - 1) as usize];
-            let mut sum = vec![0.0; pixels.len()];
-            for (index, stack) in [self, other].into_iter().enumerate().filter(|(index, _)| shares[*index] > 0.0) {
-                let values: Vec<f32> = rows[index]
-                    .iter()
-                    .flat_map(|&row| stack.row(row).as_flattened())
-                    .map(|&byte| byte.into())
-                    .collect();
-                let (moved, share) = (resample(&values, 3, moves[index] * shift), shares[index] / *total);
-                sum.iter_mut().zip(moved).for_each(|(sum, value)| *sum += share * value);
-            }
-            if *total > 0.0 {
-                pixels.iter_mut().zip(sum).for_each(|(byte, sum)| *byte = (sum + 0.5) as u8);
-            }
-        }
-        // A combined picture keeps its name, so that a link to it stays good.
-        let [first, second] = if self.sources.len() > other.sources.len() { [self, other] } else { [other, self] };
-        Self {
-            id: first.id.clone(),
-            mode: self.mode,
-            rgb,
-            weights,
-            anchored: self.anchored || other.anchored,
-            sources: [&first.sources[..], &second.sources].concat(),
-            first_heard: self.first_heard.min(other.first_heard),
-            last_heard: self.last_heard.max(other.last_heard),
-        }
-    }
-
-    /// Which of our rows is the top of the merged picture, when the other's rows lie `drop` lower in ours.
-    pub fn top_of_merged(&self, other: &Self, drop: isize) -> isize {
-        match (self.anchored, other.anchored) {
-            (true, false) => 0,
-            (false, true) => drop,
-            (true, true) => {
-                if self.strength() >= other.strength() {
-                    0
-                } else {
-                    drop
-                }
-            }
-            // Neither is sure, so move no further than it takes to keep every row.
-            (false, false) => {
-                let theirs = other.extent();
-                0.max(theirs.end as isize + drop - self.weights.len() as isize).min(theirs.start as isize + drop)
-            }
-        }
-    }
+/// How much some rows hold of their picture, in proportion to Shannon's measure.
+pub(super) fn strength(weights: &[f32]) -> f32 {
+    weights.iter().map(|weight| weight.ln_1p()).sum()
 }
 
 fn power(db: f32) -> f32 {

@@ -1,0 +1,92 @@
+//! Every later version must open `tests/fixtures/archive-0.1`, which version 0.1 wrote. Never change its files.
+
+use std::fs;
+use std::path::Path;
+
+use tempfile::TempDir;
+
+use super::testing::{self, encoded, receive, snapshot};
+use super::*;
+use crate::receiver::Input;
+use crate::simulate::{Transmission, add_noise, test_card};
+use crate::source::file::{Hints, Recording};
+
+/// In the order of storing. The first two are of test card 1, and the last is part of card 2, with its samples.
+const PICTURES: [&str; 3] = ["20261002T120001Z_bw8", "20261003T120001Z_bw8", "20261001T120003Z_bw8"];
+
+fn fixture() -> (TempDir, Archive, [PictureId; 3]) {
+    let original = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/archive-0.1");
+    let (directory, archive) = testing::archive();
+    for (path, (bytes, _)) in snapshot(&original) {
+        let path = directory.path().join(path.strip_prefix(&original).unwrap());
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, bytes).unwrap();
+    }
+    (directory, archive, PICTURES.map(|name| name.parse().unwrap()))
+}
+
+fn hear_card_1_again(archive: &Archive) -> Result<Option<PictureId>> {
+    let mode = "bw8".parse().unwrap();
+    let audio = add_noise(Transmission::new(mode).audio(&test_card(mode, 1), 12e3), 12e3, 30.0, 99);
+    let picture = receive(Input::Audio { rate_hz: 12e3 }, &audio.collect::<Vec<_>>());
+    archive.combine(&archive.store(&encoded(&picture, "2026-10-04T12:00:00Z"), false)?.0, true)
+}
+
+#[test]
+fn its_pictures_sidecars_and_kept_samples_open() {
+    let (_directory, archive, [first, second, part]) = fixture();
+    assert_eq!(archive.list().unwrap(), [part.clone(), first.clone(), second]);
+    let (whole, cut) = (archive.sidecar(&first).unwrap(), archive.sidecar(&part).unwrap());
+    assert!(whole.complete && whole.callsign.as_deref() == Some("N0CALL"));
+    assert!(!cut.complete && cut.frequency_hz == Some(437_550_000) && cut.carrier.is_some());
+    assert_eq!(image::load_from_memory(&archive.png(&first).unwrap()).unwrap().width(), 320);
+
+    for name in [cut.audio, cut.iq] {
+        let mut recording =
+            Recording::open(&archive.path(&part).with_file_name(name.unwrap()), &Hints::default()).unwrap();
+        let samples: Vec<f32> =
+            std::iter::from_fn(|| recording.read().unwrap().map(<[f32]>::to_vec)).flatten().collect();
+        let again = receive(recording.input(), &samples);
+        assert!(again.mode.slug() == "bw8" && again.rows_received().abs_diff(cut.rows_received) < 12);
+    }
+}
+
+#[test]
+fn its_outbox_and_its_ledger_keep_their_order() {
+    let (_directory, archive, ids) = fixture();
+    assert_eq!(archive.owed().unwrap(), ids);
+    Pruner::new(archive.clone(), Retention { max_bytes: Some(1), max_age: None }).prune(&[]).unwrap();
+    assert_eq!(archive.list().unwrap(), ids[2..]);
+}
+
+#[test]
+fn its_combined_picture_goes_on_improving() {
+    let (_directory, archive, [first, second, _]) = fixture();
+    assert_eq!(hear_card_1_again(&archive).unwrap().as_ref(), Some(&first));
+    let sources = archive.best_sidecar(&first).unwrap().sources;
+    assert!(matches!(&sources[..], [a, b, _] if a.picture == first && b.picture == second), "{sources:?}");
+}
+
+#[test]
+fn fields_and_names_from_a_later_version_do_no_harm() {
+    let (_directory, archive, [first, ..]) = fixture();
+    let path = archive.path(&first).with_extension("json");
+    let later =
+        fs::read_to_string(&path).unwrap().replacen('{', r#"{"new":[1],"#, 1).replace("\"header\"", "\"magic\"");
+    fs::write(path, later).unwrap();
+    assert_eq!(archive.sidecar(&first).unwrap().found_by, "magic");
+}
+
+#[test]
+fn no_one_damaged_file_stops_pictures_being_stored() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for index in 0..snapshot(fixture().0.path()).len() {
+        let (directory, archive, _) = fixture();
+        let (path, (mut bytes, _)) = snapshot(directory.path()).into_iter().nth(index).unwrap();
+        bytes.truncate(random.usize(..=bytes.len()));
+        fs::write(&path, bytes).unwrap();
+        hear_card_1_again(&archive).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+        Pruner::new(archive.clone(), Retention { max_bytes: Some(u64::MAX), max_age: None }).prune(&[]).unwrap();
+        assert_eq!(archive.list().unwrap().len(), 4, "{}", path.display());
+    }
+}
