@@ -6,6 +6,9 @@ pub mod cli;
 mod config;
 mod dsp;
 mod fm;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzz;
 mod mqtt;
 mod orbit;
 mod receiver;

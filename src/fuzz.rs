@@ -1,0 +1,108 @@
+//! One way into every parser, for the fuzzer in `fuzz/` and for seeded mutations of `tests/corpus/`.
+
+use std::fs;
+use std::path::Path;
+
+use jiff::{SignedDuration, Timestamp};
+
+use crate::archive::PictureId;
+use crate::config::Config;
+use crate::orbit::{self, ElementSource, Observer, Supply};
+use crate::source::file::{Hints, Recording};
+
+/// Compressed silence can be very long, and reading more of it would show nothing new.
+const MAX_BLOCKS: usize = 200;
+
+/// Writes a file into an empty directory and parses it as its name suggests. The first line of `input` is the name,
+/// and the rest is the content. Returns whether it was accepted.
+pub fn parse(directory: &Path, input: &[u8]) -> bool {
+    let mut parts = input.splitn(2, |byte| *byte == b'\n');
+    let name = String::from_utf8_lossy(parts.next().unwrap_or_default()).replace('/', "_");
+    if let Ok(id) = name.parse::<PictureId>() {
+        assert_eq!(id.to_string(), name, "two names for one picture");
+        return true;
+    }
+    let path = directory.join(&name);
+    let samples = directory.join("a.sigmf-data");
+    if fs::write(&samples, [0; 64]).and_then(|()| fs::write(&path, parts.next().unwrap_or_default())).is_err() {
+        return false;
+    }
+    let accepted = match name.rsplit('.').next() {
+        Some("toml") => Config::load(Some(&path)).map_err(|error| error.to_string()).is_ok(),
+        Some("tle" | "json") => elements(&path),
+        _ => recording(&path).map_err(|error| error.to_string()).is_ok(),
+    };
+    fs::remove_file(path).expect("it was just written");
+    accepted
+}
+
+fn recording(path: &Path) -> Result<(), crate::source::file::Error> {
+    let mut recording = Recording::open(path, &Hints::default())?;
+    let channels = if matches!(recording.input(), crate::receiver::Input::Iq { .. }) { 2 } else { 1 };
+    recording.start_by_modification();
+    for _ in 0..MAX_BLOCKS {
+        let Some(samples) = recording.read()? else { break };
+        assert_eq!(samples.len() % channels, 0, "an I without its Q");
+    }
+    Ok(())
+}
+
+fn elements(path: &Path) -> bool {
+    let settings = orbit::Settings {
+        observer: Observer::new(48.0, 16.0, 0.0).expect("it is on the earth"),
+        catalog_number: orbit::ISS_CATALOG_NUMBER,
+        min_elevation_deg: 0.0,
+        frequency_hz: 145.8e6,
+        elements: ElementSource::File(path.to_owned()),
+    };
+    let now = Timestamp::constant(1_575_900_000, 0);
+    let mut supply = Supply::default();
+    supply.refresh(&settings, now);
+    let span = now..now + SignedDuration::from_hours(1);
+    supply
+        .satellite
+        .is_some_and(|satellite| orbit::passes(&satellite, &settings, span).all(|pass| pass.rise <= pass.set))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn corpus(directory: &str) -> Vec<(String, Vec<u8>)> {
+        let entries = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/corpus").join(directory)).unwrap();
+        let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
+        paths.sort();
+        assert!(!paths.is_empty());
+        paths.iter().map(|path| (path.display().to_string(), fs::read(path).unwrap())).collect()
+    }
+
+    fn mutate(input: &mut Vec<u8>, random: &mut fastrand::Rng) {
+        // Headers are at the front, so most changes go there.
+        let reach = random.usize(1..=input.len());
+        let at = random.usize(..reach);
+        let end = input.len().min(at + random.usize(1..=8));
+        match random.u8(..6) {
+            0 => input[at] ^= 1 << random.u8(..8),
+            1 => input[at] = random.u8(b'0'..=b'9'),
+            2 => input[at..end].fill(random.choice([0, 0x7F, 0xFF]).unwrap()),
+            3 => drop(input.splice(at..at, input[at..end].to_vec())),
+            4 => drop(input.drain(at + 1..end)),
+            _ => input.truncate(at + 1),
+        }
+    }
+
+    #[test]
+    fn good_files_are_accepted_and_no_damage_to_them_panics_or_hangs() {
+        let (directory, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+        for (name, good) in corpus("good") {
+            assert!(parse(directory.path(), &good), "{name}");
+            let mut refused = 0;
+            for _ in 0..150 {
+                let mut damaged = good.clone();
+                (0..random.u8(1..=3)).for_each(|_| mutate(&mut damaged, &mut random));
+                refused += usize::from(!parse(directory.path(), &damaged));
+            }
+            assert!(refused > 0, "the damage never reached the parser of {name}");
+        }
+    }
+}
