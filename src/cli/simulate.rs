@@ -68,7 +68,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "PPM", default_value_t = 0.0, value_parser = within(-2e4..=2e4), help_heading = "Sender")]
     clock_error: f64,
     /// Shift every tone
-    #[arg(long, value_name = "HZ", default_value_t = 0.0, value_parser = within(-600.0..=600.0), help_heading = "Sender")]
+    #[arg(long, value_name = "HZ", default_value_t = 0.0, value_parser = within(-6e2..=6e2), help_heading = "Sender")]
     tone_offset: f64,
 
     /// Add noise: the signal-to-noise ratio in 2.5 kHz
@@ -139,7 +139,8 @@ impl Args {
         let format = self.format.or(RawFormat::of_extension(&extension));
         ensure!(
             format.is_some() || extension.eq_ignore_ascii_case("wav") || is_stdout(&self.out),
-            "{} does not say what to write; end its name in .wav, .cu8, .cs8, .cs16, .cf32, .s16 or .f32, or give --format",
+            "{} does not say what to write; end its name in .wav, .cu8, .cs8, .cs16, .cf32, .s16 or .f32, \
+         or give --format",
             self.out.display()
         );
         Ok(format)

@@ -3,4 +3,4 @@
 pub(crate) mod file;
 pub(crate) mod live;
 
-pub(crate) use crate::samples::{Encoding, RawFormat, SampleReader};
+pub(crate) use crate::samples::{RawFormat, SampleReader};

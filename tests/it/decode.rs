@@ -104,7 +104,8 @@ fn ctrl_c_on_a_live_pipe_saves_the_picture_so_far() {
     let output = child.wait_with_output().unwrap();
     assert_eq!(output.status.signal(), Some(2));
     let pictures = Decoded::from(output).pictures;
-    assert!(pictures.len() == 1 && (90..130).contains(&pictures[0]["rows_received"].as_u64().unwrap()));
+    let rows: Vec<_> = pictures.iter().map(|picture| picture["rows_received"].as_u64().unwrap()).collect();
+    assert!(matches!(rows[..], [90..130]), "{rows:?}");
 }
 
 #[test]

@@ -3,10 +3,10 @@
 use std::fs;
 
 use serde_json::json;
-use sstvd::simulate::test_card;
+use sstvd::simulate::{Link, psnr_db, test_card};
 
 use crate::support::decode::{Decoded, Scratch};
-use crate::support::pictures::{mode, psnr_of_file};
+use crate::support::pictures::{mode, psnr_of_file, read};
 
 /// The shortest mode, since these tests are about the files.
 const MODE: &str = "bw8";
@@ -90,9 +90,9 @@ fn damage_in_the_middle_leaves_the_later_rows_in_place() {
     fs::write(scratch.path("sent.flac"), flac).unwrap();
     let decoded = scratch.decode("sent.flac");
     assert!(decoded.log.contains("damaged"), "{}", decoded.log);
-    let (saved, sent) = (crate::support::pictures::read(scratch.png(decoded.only())), test_card(mode(MODE), 1));
+    let (saved, sent) = (read(scratch.png(decoded.only())), test_card(mode(MODE), 1));
     let last_third = 320 * 160 * 3;
-    assert!(sstvd::simulate::psnr_db(&saved.as_raw()[last_third..], &sent.as_raw()[last_third..]) > 22.0);
+    assert!(psnr_db(&saved.as_raw()[last_third..], &sent.as_raw()[last_third..]) > 22.0);
 }
 
 #[test]
@@ -199,7 +199,10 @@ fn where_nothing_is_found_it_says_what_was_heard() {
     let scratch = with_recording();
     scratch.ffmpeg("-f lavfi -i anullsrc=r=8000 -t 8 silence.wav");
     scratch.ffmpeg("-f lavfi -i anoisesrc=r=8000:seed=1 -t 8 noise.wav");
-    scratch.ffmpeg("-f lavfi -i aevalsrc=0.3*cos(2*PI*2000*t)|0.3*sin(2*PI*2000*t):s=48000 -t 8 carrier.wav");
+    let carrier = Link::default().iq(std::iter::repeat_n(0.0, 4 * 48_000));
+    let bytes: Vec<u8> = carrier.flat_map(|z| [z.re, z.im]).flat_map(f32::to_le_bytes).collect();
+    fs::write(scratch.path("carrier.cf32"), bytes).unwrap();
+    scratch.ffmpeg("-f f32le -ar 48000 -ac 2 -i carrier.cf32 carrier.wav");
     scratch.ffmpeg("-i sent.wav -t 1 short.wav");
     scratch.simulate("--mode bw8 --iq --cnr -30 --out nothing.wav");
     for (arguments, heard) in [

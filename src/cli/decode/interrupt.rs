@@ -1,6 +1,7 @@
 //! Ctrl-C, which is how a live pipe is ended. It must not lose the picture in progress.
 
 use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Duration;
@@ -9,30 +10,40 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::emulate_default_handler;
 
-/// Time to finish a picture on a Pi. A read from a pipe that has stalled would never see the request.
-const GRACE: Duration = Duration::from_secs(5);
+/// A request not seen in this time never will be: the read is from a pipe that has stalled.
+const PATIENCE: Duration = Duration::from_secs(5);
 
+#[derive(Default)]
 pub(super) struct Interrupt {
-    signal: Arc<OnceLock<i32>>,
+    signal: OnceLock<i32>,
+    seen: AtomicBool,
 }
 
 impl Interrupt {
-    pub fn watch() -> io::Result<Self> {
+    pub fn watch() -> io::Result<Arc<Self>> {
         let mut signals = Signals::new([SIGINT, SIGTERM])?;
-        let interrupt = Self { signal: Arc::default() };
-        let watcher = Self { signal: interrupt.signal.clone() };
+        let interrupt = Arc::new(Self::default());
+        let watched = interrupt.clone();
         thread::Builder::new().name("signals".to_owned()).spawn(move || {
-            if let Some(signal) = signals.forever().next() {
-                watcher.signal.get_or_init(|| signal);
-                thread::sleep(GRACE);
-                watcher.exit_if_asked();
+            for signal in signals.forever() {
+                // A second signal does not wait for the picture.
+                if watched.signal.set(signal).is_err() {
+                    watched.exit_if_asked();
+                }
+                thread::sleep(PATIENCE);
+                if !watched.seen.load(Ordering::Relaxed) {
+                    watched.exit_if_asked();
+                }
             }
         })?;
         Ok(interrupt)
     }
 
+    /// Once this says yes, the caller has as long as it needs.
     pub fn is_asked(&self) -> bool {
-        self.signal.get().is_some()
+        let asked = self.signal.get().is_some();
+        self.seen.store(asked, Ordering::Relaxed);
+        asked
     }
 
     /// Dies of the signal, so that a shell's loop stops too.

@@ -7,6 +7,7 @@ mod progress;
 
 use std::path::Path;
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
@@ -47,7 +48,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 struct Decoding<'a> {
     args: &'a Args,
     archive: Archive,
-    interrupt: Interrupt,
+    interrupt: Arc<Interrupt>,
     pictures: usize,
     failed: bool,
 }
@@ -74,14 +75,14 @@ impl Decoding<'_> {
         let (mut progress, mut heard) = (Progress::new(name, &recording), Heard::new(input));
         let pictures_before = self.pictures;
         let outcome = loop {
-            match recording.read() {
-                Ok(Some(samples)) if !self.interrupt.is_asked() => {
+            match (recording.read(), self.interrupt.is_asked()) {
+                (Ok(Some(samples)), false) => {
                     let reports = receiver.feed(samples);
                     heard.note(&receiver);
                     self.handle(reports, &of_recording, &progress);
                     progress.advance(&recording, receiver.seconds());
                 }
-                ended => break ended.map(drop),
+                (ended, _) => break ended.map(drop),
             }
         };
         // Also after an error: the picture so far is still a picture.

@@ -1,7 +1,9 @@
 //! MP3, FLAC, Ogg Vorbis, AAC and ALAC, through Symphonia.
 
+use std::cell::Cell;
 use std::io::ErrorKind;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
 
 use symphonia::core::codecs::audio::well_known::CODEC_ID_OPUS;
 use symphonia::core::codecs::audio::{AudioDecoder, AudioDecoderOptions};
@@ -185,7 +187,19 @@ impl From<Fault> for Error {
     }
 }
 
-/// Symphonia can panic on a damaged file, which must cost neither the picture in progress nor the other files.
+/// Symphonia can panic on a damaged file, which must cost neither the picture in progress nor the other files. Nor
+/// should it look like a crash, so its report goes to the debug log.
 fn contained<T>(decode: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
-    catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|_| Err(Error::Undecodable("it is damaged".to_owned())))
+    thread_local!(static DECODING: Cell<bool> = const { Cell::new(false) });
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(
+            move |report| if DECODING.get() { tracing::debug!("{report}") } else { usual(report) },
+        ));
+    });
+    DECODING.set(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(decode));
+    DECODING.set(false);
+    outcome.unwrap_or_else(|_| Err(Error::Undecodable("it is damaged".to_owned())))
 }

@@ -53,7 +53,12 @@ impl Stream {
                     error => error,
                 })
             }
-            (Some(_), _) => Self::compressed(head, file, named),
+            // One that is cut short is refused if its length is known, yet can be read as a stream.
+            (Some(Container::Mp4), _) => Self::compressed(head, file.try_clone()?, named).or_else(|error| {
+                (&file).rewind()?;
+                Self::decoded(Box::new(ReadOnlySource::new(file)), named).map_err(|_| error)
+            }),
+            (Some(Container::Compressed), _) => Self::compressed(head, file, named),
             (None, Some(format)) if hints.iq && !format.is_iq() => Err(Error::IqFormat(format)),
             (None, Some(format)) => {
                 let rate_hz = hints.rate_hz.or(named.rate_hz).ok_or(Error::NoRate)?;
@@ -80,12 +85,14 @@ impl Stream {
     }
 
     fn compressed(head: Vec<u8>, mut file: File, clues: Clues) -> Result<Self, Error> {
-        let source: Box<dyn MediaSource> = if length(&file).is_some() {
-            file.rewind()?;
-            Box::new(file)
-        } else {
-            Box::new(ReadOnlySource::new(Cursor::new(head).chain(file)))
-        };
+        if length(&file).is_none() {
+            return Self::decoded(Box::new(ReadOnlySource::new(Cursor::new(head).chain(file))), clues);
+        }
+        file.rewind()?;
+        Self::decoded(Box::new(file), clues)
+    }
+
+    fn decoded(source: Box<dyn MediaSource>, clues: Clues) -> Result<Self, Error> {
         let audio = Box::new(Compressed::open(source)?);
         let (channels, rate_hz, seconds) = (audio.channels(), audio.rate_hz(), audio.seconds());
         Ok(Self { frames: Frames::Compressed(audio), channels, rate_hz, seconds, clues })
