@@ -161,7 +161,8 @@ impl Publisher {
         if let Some(discovery) = &self.discovery {
             link.publish(&discovery.topic, true, discovery.payload.as_str()).await?;
         }
-        self.last_status = None;
+        // The preview is not retained, so whoever has just arrived has none.
+        (self.last_status, self.last_preview) = (None, None);
         self.send_status(link).await?;
         self.send(link, Topic::Availability, ONLINE.into()).await
     }

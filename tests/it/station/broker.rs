@@ -69,7 +69,9 @@ fn everything_comes_back_after_the_broker_or_home_assistant_restarts() {
     assert!(watcher.on("event").is_empty(), "an old picture is no news");
     watcher.status(|status| status["counters"]["archived_pictures"] == 2);
 
+    let previews = watcher.wait("preview", 1).len();
     watcher.publish("homeassistant/status", "online");
+    watcher.wait("preview", previews + 1);
     watcher.wait(DISCOVERY, 2);
     watcher.wait("availability", 2);
     assert!(broker.watch().wait(DISCOVERY, 1)[0].retain);
@@ -78,11 +80,17 @@ fn everything_comes_back_after_the_broker_or_home_assistant_restarts() {
 #[test]
 fn each_entity_that_home_assistant_is_told_of_reads_something_that_is_published() {
     let broker = Broker::started();
-    let elements = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/orbit/iss-2019-12-09.tle");
-    let position = format!("[station]\nlatitude = 48.2\nlongitude = 16.4\n[orbit]\nelements_file = '{elements}'");
-    let (watcher, daemon) = (broker.watch(), daemon(&broker, &position).started());
+    let daemon = daemon(&broker, "[station]\nlatitude = 48.2\nlongitude = 16.4\n[orbit]\nelements_file = 'iss.json'");
+    let elements = serde_json::json!([{
+        "EPOCH": jiff::Timestamp::now().strftime("%FT%T").to_string(), "NORAD_CAT_ID": 25544, "MEAN_MOTION": 15.5,
+        "INCLINATION": 51.64, "ECCENTRICITY": 0.0007, "RA_OF_ASC_NODE": 0, "ARG_OF_PERICENTER": 0, "MEAN_ANOMALY": 0,
+        "BSTAR": 0, "MEAN_MOTION_DOT": 0, "MEAN_MOTION_DDOT": 0, "EPHEMERIS_TYPE": 0, "CLASSIFICATION_TYPE": "U",
+        "ELEMENT_SET_NO": 1, "REV_AT_EPOCH": 1, "OBJECT_NAME": "ISS", "OBJECT_ID": "1998-067A",
+    }]);
+    fs::write(daemon.file("iss.json"), elements.to_string()).unwrap();
+    let (watcher, daemon) = (broker.watch(), daemon.started());
     Slide::robot36(1).play(&daemon, 1);
-    let status = watcher.status(|status| status["last_picture"].is_object() && status["orbit_warning"].is_string());
+    let status = watcher.status(|status| status["last_picture"].is_object() && status["next_pass"].is_object());
     let (event, sidecar) = (json(&watcher.wait("event", 1)[0]), json(&watcher.on("picture")[0]));
 
     let message = &watcher.on(DISCOVERY)[0];
