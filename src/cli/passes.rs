@@ -60,7 +60,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let warning = supply.warning(from);
     let Some(satellite) = &supply.satellite else {
         let cause = warning.as_deref().unwrap_or("the last download did not finish");
-        return Err(anyhow!("{cause}\nGive --elements a TLE or OMM JSON file that holds the --catalog-number."));
+        return Err(anyhow!(
+            "{cause}\nGive --elements a TLE or OMM JSON file that lists the satellite (--catalog-number)."
+        ));
     };
     if let Some(warning) = warning {
         tracing::warn!("{warning}");

@@ -64,7 +64,9 @@ impl Supply {
 fn read_file(path: &Path, catalog_number: u64) -> io::Result<Satellite> {
     let mut bytes = Vec::new();
     let max_bytes = MAX_FILE_MIB << 20;
-    if File::open(path)?.take(max_bytes + 1).read_to_end(&mut bytes)? as u64 > max_bytes {
+    let file =
+        File::open(path).map_err(|cause| io::Error::other(format!("{cause}; check its path and permissions")))?;
+    if file.take(max_bytes + 1).read_to_end(&mut bytes)? as u64 > max_bytes {
         return Err(io::Error::other(format!("it is larger than {MAX_FILE_MIB} MiB")));
     }
     Satellite::parse(&String::from_utf8_lossy(&bytes), catalog_number).map_err(io::Error::other)

@@ -74,7 +74,11 @@ impl Server {
     }
 
     fn spawn(address: SocketAddr, routes: Router) -> io::Result<Self> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().thread_name("web-disk").build()?;
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .max_blocking_threads(1)
+            .thread_name("web-disk")
+            .build()?;
         let listener = runtime.block_on(TcpListener::bind(address))?;
         let address = listener.local_addr()?;
         let (alive, dropped) = oneshot::channel();

@@ -97,5 +97,5 @@ function label(id, ticks) {
 const labelChannel = onChange((ticks) => label("channel-axis", ticks));
 label(
   "audio-axis",
-  [500, 1200, 1500, 1900, 2300].map((hz) => [hz / AUDIO_SPAN_HZ, hz]),
+  [500, 1000, 1500, 2000, 2500].map((hz) => [hz / AUDIO_SPAN_HZ, hz]),
 );
