@@ -199,7 +199,8 @@ fn where_nothing_is_found_it_says_what_was_heard() {
     let scratch = with_recording();
     scratch.ffmpeg("-f lavfi -i anullsrc=r=8000 -t 8 silence.wav");
     scratch.ffmpeg("-f lavfi -i anoisesrc=r=8000:seed=1 -t 8 noise.wav");
-    let carrier = Link::default().iq(std::iter::repeat_n(0.0, 4 * 48_000));
+    let hum_of_600_hz = (0..4 * 48_000).map(|n| (std::f32::consts::TAU * (n % 80) as f32 / 80.0).sin());
+    let carrier = Link { pre_emphasis: false, ..Link::default() }.iq(hum_of_600_hz);
     let bytes: Vec<u8> = carrier.flat_map(|z| [z.re, z.im]).flat_map(f32::to_le_bytes).collect();
     fs::write(scratch.path("carrier.cf32"), bytes).unwrap();
     scratch.ffmpeg("-f f32le -ar 48000 -ac 2 -i carrier.cf32 carrier.wav");
@@ -211,7 +212,7 @@ fn where_nothing_is_found_it_says_what_was_heard() {
         ("short.wav", "lasts only 1.0 s"),
         ("carrier.wav", "give --iq"),
         ("carrier.wav --iq", "heard a carrier"),
-        ("nothing.wav", "no carrier"),
+        ("nothing.wav", "no modulated carrier"),
         ("sent.wav --no-header --mode pd120", "tones like SSTV"),
     ] {
         let decoded = scratch.decode(arguments);

@@ -61,8 +61,8 @@ impl Heard {
             )
         } else if self.is_iq {
             format!(
-                "heard {seconds:.0} s of noise at up to {loudest_dbfs:.0} dBFS, and no carrier that came or \
-                 went; check --frequency and --center"
+                "heard {seconds:.0} s of noise or a bare carrier at up to {loudest_dbfs:.0} dBFS, and no \
+                 modulated carrier; check --frequency and --center"
             )
         } else {
             format!("heard {seconds:.0} s of noise or other sound at up to {loudest_dbfs:.0} dBFS, and no SSTV tones")
