@@ -1,4 +1,5 @@
-//! A day of passes and faults, as fast as the machine can go. It takes minutes, so it runs only when asked for:
+//! A day of passes and faults, as fast as the machine can go. It takes a quarter of an hour of one core,
+//! so it runs only when asked for:
 //!
 //!     cargo test --test it soak -- --ignored --nocapture
 
@@ -51,7 +52,7 @@ impl Usage {
 }
 
 #[test]
-#[ignore = "takes several minutes"]
+#[ignore = "takes a quarter of an hour"]
 fn a_day_of_passes_and_faults_loses_no_picture_and_leaks_nothing() {
     let (mut broker, dongle, began) = (Broker::started(), Dongle::new(FLAT_OUT), Instant::now());
     let config = format!(
