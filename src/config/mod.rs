@@ -74,8 +74,10 @@ fn mend(cause: &io::Error) -> &'static str {
 impl Config {
     /// Reads the named file, or else the first of the default ones that exists.
     pub fn load(named: Option<&Path>) -> Result<Self, Error> {
-        // A file that may exist but is out of reach must be reported, not passed over.
-        let usual = || DEFAULT_PATHS.map(Path::new).into_iter().find(|path| path.try_exists().unwrap_or(true));
+        // The system's file is reported if it is out of reach. A working directory that is closed to this user, as
+        // after `sudo -u`, is passed over.
+        let is_there = |path: &&Path| path.try_exists().unwrap_or(path.is_absolute());
+        let usual = || DEFAULT_PATHS.map(Path::new).into_iter().find(is_there);
         let path = named.or_else(usual).map(Path::to_owned);
         let bytes = match &path {
             Some(path) => text::read(path).map_err(|cause| Error::Unreadable { path: path.clone(), cause })?,
