@@ -72,7 +72,7 @@ impl<T: Copy> History<T> {
             self.items.drain(..count);
             self.start += count as i64;
             // Give back what a long stretch took, but not the little that the steady state needs.
-            self.items.shrink_to((self.items.len() * 3 / 2).max(1 << 15));
+            self.items.shrink_to((self.items.len() * 5 / 4).max(1 << 15));
         }
     }
 }

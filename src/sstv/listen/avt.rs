@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::header::Announcement;
 use crate::dsp::{History, argmax, mean, peak_offset, phasor};
-use crate::sstv::mode::{AVT_FRAME_MS, AVT_FRAMES, AVT_VIS_REPEATS, Header, Tone, VIS_MS, avt_countdown};
+use crate::sstv::mode::{AVT_FRAME_MS, AVT_FRAMES, AVT_VIS_REPEATS, Header, LEADER_HZ, Tone, VIS_MS, avt_countdown};
 use crate::sstv::subcarrier::Subcarrier;
 use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::tone_map::{NOISE_PURITY, ToneMap};
@@ -43,9 +43,17 @@ pub(super) fn time_picture(map: &ToneMap, audio: &History<f32>, header: Announce
     else {
         return (header, line_ms);
     };
-    let leader = map.purity(header.code_start_ms - 200.0, Tone { hz: 1900.0, ms: 200.0 }, header.offset_hz);
+    let leader = map.purity(header.code_start_ms - 200.0, Tone { hz: LEADER_HZ, ms: 200.0 }, header.offset_hz);
     if purity < (leader + NOISE_PURITY) / 2.0 {
-        return (header, line_ms);
+        let code_ms = header.end_ms - header.code_start_ms;
+        let start_ms = refine(
+            &mut Subcarrier::new(code_ms),
+            audio,
+            &header.mode.header.code_tones(),
+            header.code_start_ms,
+            header.offset_hz,
+        );
+        return (Announcement { end_ms: start_ms + code_ms, ..header }, line_ms);
     }
 
     let mut subcarrier = Subcarrier::new(AVT_FRAME_MS);
@@ -61,9 +69,9 @@ pub(super) fn time_picture(map: &ToneMap, audio: &History<f32>, header: Announce
     (Announcement { end_ms, ..header }, line_ms * stretch)
 }
 
-/// A frame's start to within microseconds, by matching its waveform.
+/// The start of some tones of equal length, to within microseconds, by matching its waveform.
 fn refine(subcarrier: &mut Subcarrier, audio: &History<f32>, frame: &[Tone], near_ms: f64, offset_hz: f32) -> f64 {
-    const REACH: i64 = 18;
+    const REACH: i64 = 30;
     subcarrier.load(audio, near_ms);
     let first = subcarrier.position(near_ms).round() as i64;
     let first_ms = subcarrier.time_ms(first as f64);

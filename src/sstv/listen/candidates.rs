@@ -24,9 +24,11 @@ pub(super) struct Candidates {
 }
 
 impl Candidates {
-    /// A header starts a new transmission, so whatever came before it is over.
+    /// A header starts a new transmission, so tracks that wait for lines must not take its lines for their own.
+    /// Those that have lines are kept, since a picture can mimic a header.
     pub fn announce(&mut self, header: Announcement) {
-        *self = Self::default();
+        self.tracks.retain(Track::is_locked);
+        self.tracks.truncate(MOST_TRACKS - 1);
         match header.mode.sync() {
             Some(_) => self.tracks.push(Track::after_header(header, header.mode.line_ms())),
             None => self.countdown = Some(header),

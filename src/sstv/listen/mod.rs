@@ -15,6 +15,8 @@ mod pulse;
 mod rhythm;
 mod track;
 
+use std::ops::Range;
+
 use super::mode::Band;
 use super::tone_map::ToneMap;
 use super::{Capture, FoundBy, Levels, Mode, Rows, SAMPLES_PER_MS, Start};
@@ -42,6 +44,9 @@ const TONES_HOLD_MS: i64 = 1000;
 
 /// A sync pulse at the very start of the input may be placed this much before it.
 const EDGE_MS: f64 = 3.0;
+
+/// The detectors look this far behind the moment that they judge.
+const MARGIN_MS: f64 = 1000.0;
 
 /// What to listen for.
 #[derive(Clone, Copy)]
@@ -73,6 +78,8 @@ pub(crate) struct Listener {
     /// What lies before this belongs to an earlier picture or an earlier input.
     floor_ms: f64,
     input_start_ms: f64,
+    /// The latest stretch with no digital silence in it. A radio with no carrier gives nothing else.
+    sound_ms: Range<f64>,
     last_tones_ms: Option<i64>,
 }
 
@@ -90,6 +97,7 @@ impl Listener {
             rival: None,
             floor_ms: -EDGE_MS,
             input_start_ms: 0.0,
+            sound_ms: 0.0..0.0,
             last_tones_ms: None,
         }
     }
@@ -141,7 +149,12 @@ impl Listener {
     }
 
     fn step(&mut self, to_the_end: bool, heard: &mut Vec<Heard>) {
-        self.map.extend(self.audio.get(self.mapped_samples..self.audio.end()));
+        let (fresh, fresh_from_ms) = (self.audio.get(self.mapped_samples..self.audio.end()), self.now_ms());
+        self.map.extend(fresh);
+        if fresh.iter().any(|&sample| sample != 0.0) {
+            self.sound_ms =
+                if self.sound_ms.end < fresh_from_ms { fresh_from_ms } else { self.sound_ms.start }..self.now_ms();
+        }
         self.mapped_samples = self.audio.end();
         for track in self.picture.iter_mut().map(|picture| &mut picture.track).chain(&mut self.rival) {
             track.follow(&self.map, to_the_end);
@@ -163,7 +176,18 @@ impl Listener {
             self.last_tones_ms = Some(self.map.span_ms().end);
         }
 
-        let oldest_ms = self.now_ms() - LOOK_BACK_MS;
+        self.forget();
+    }
+
+    /// Lets go of what no picture can need: all but the look-back, and that too if it is silence or is spoken for.
+    fn forget(&mut self) {
+        let is_all_silence = self.sound_ms.end < self.map.span_ms().start as f64;
+        let useful_from_ms = match self.picture {
+            Some(_) => f64::MIN,
+            None if is_all_silence => self.now_ms(),
+            None => self.floor_ms.min(self.now_ms()),
+        };
+        let oldest_ms = (self.now_ms() - LOOK_BACK_MS).max(useful_from_ms - MARGIN_MS);
         self.map.release_before(oldest_ms as i64);
         let oldest_ms = self.picture.as_ref().map_or(oldest_ms, |picture| oldest_ms.min(picture.kept_from_ms()));
         self.audio.release_before((oldest_ms * SAMPLES_PER_MS) as i64);
@@ -185,10 +209,11 @@ impl Listener {
     }
 
     fn listen_for_rhythm(&mut self) {
-        if self.rival.as_ref().is_some_and(|rival| rival.is_locked() && !rival.is_full()) {
+        let is_silent = self.sound_ms.end < self.now_ms();
+        if is_silent || self.rival.as_ref().is_some_and(|rival| rival.is_locked() && !rival.is_full()) {
             return;
         }
-        let mut from_ms = self.floor_ms.max(self.map.span_ms().start as f64);
+        let mut from_ms = self.floor_ms.max(self.map.span_ms().start as f64).max(self.sound_ms.start - MARGIN_MS);
         if let Some(InProgress { track, .. }) = &self.picture {
             if track.is_locked() && !track.is_full() {
                 return;
