@@ -137,7 +137,8 @@ impl Tracker {
         let with_birdies = excess;
         self.birdies.erase(&mut excess);
         let search = bins_within(self.search_hz, 0.0);
-        self.hears_line = excess[search.clone()].iter().any(|&excess| excess > LINE_THRESHOLD);
+        self.hears_line = excess[search.clone()].iter().any(|&excess| excess > LINE_THRESHOLD)
+            || self.birdies.any_unsettled(&search, LINE_THRESHOLD);
 
         let mut amplitude = [0.0; BINS];
         for bin in self.usable.clone() {

@@ -3,7 +3,7 @@
 /// How much there is to hear, from least to most.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Activity {
-    /// Noise, and birdies that have been learnt.
+    /// Noise, and lines that have stood still for 15 s.
     #[default]
     Quiet,
     /// A carrier, or in audio any sound. It is known within 0.4 s.
@@ -21,4 +21,58 @@ pub(crate) struct Meter {
     pub level_dbfs: Option<f32>,
     pub carrier_offset_hz: Option<f32>,
     pub cnr_db: Option<f32>,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Options;
+    use crate::receiver::{Input, Receiver};
+    use crate::simulate::{Link, Transmission, test_card};
+
+    /// The activity after each tenth of a second, while `audio` is sent from half a second in.
+    fn activities(link: Link, audio: impl Iterator<Item = f32>, tenths: usize) -> Vec<Activity> {
+        let link = Link { quiet_seconds: 0.0, ..link };
+        let input = Input::Iq { rate_hz: link.rate_hz, frequency_hz: link.frequency_hz, center_hz: link.frequency_hz };
+        let mut receiver = Receiver::new(input, &Options::default()).unwrap();
+        let values: Vec<f32> = link.iq(audio).take(tenths * 4800).flat_map(|sample| [sample.re, sample.im]).collect();
+        let hear = |tenth| {
+            receiver.feed(tenth);
+            receiver.meter().activity
+        };
+        values.chunks(9600).map(hear).collect()
+    }
+
+    #[test]
+    fn a_moving_bare_carrier_stays_a_carrier_and_a_still_one_becomes_a_birdie() {
+        let link = Link { cnr_db: 6.0, offset_hz: 1000.0, ..Link::default() };
+        let passing = activities(Link { closest_seconds: Some(30.0), ..link.clone() }, std::iter::repeat(0.0), 300);
+        assert!(passing[3..].iter().all(|&activity| activity == Activity::Carrier), "{passing:?}");
+        let still = activities(link, std::iter::repeat(0.0), 300);
+        assert!(
+            still[3] == Activity::Carrier && still[170..].iter().all(|&activity| activity == Activity::Quiet),
+            "{still:?}"
+        );
+    }
+
+    #[test]
+    fn a_picture_joined_late_sounds_like_sstv_within_the_stated_time() {
+        let mode = "pd120".parse().unwrap();
+        let audio = Transmission::new(mode).audio(&test_card(mode, 1), 48e3).skip(48_000 * 40);
+        let heard = activities(Link { cnr_db: 0.0, ..Link::default() }, audio, 100);
+        assert!(heard[5 + 10..].iter().all(|&activity| activity >= Activity::Tones), "{heard:?}");
+        assert_eq!(heard.last(), Some(&Activity::Picture));
+    }
+
+    #[test]
+    fn packets_are_only_a_carrier() {
+        let (mut random, mut radians) = (fastrand::Rng::with_seed(1), 0.0_f32);
+        let bits = std::iter::repeat_with(move || if random.bool() { 1200.0 } else { 2200.0 });
+        let audio = bits.flat_map(|hz| std::iter::repeat_n(hz, 40)).map(move |hz| {
+            radians = (radians + std::f32::consts::TAU * hz / 48e3) % std::f32::consts::TAU;
+            radians.sin()
+        });
+        let heard = activities(Link::default(), audio, 100);
+        assert!(heard[3..].iter().all(|&activity| activity == Activity::Carrier), "{heard:?}");
+    }
 }
