@@ -3,6 +3,7 @@
 mod best_of;
 mod command_line;
 mod decode;
+mod decoder;
 mod files;
 mod live_page;
 mod passes;

@@ -1,0 +1,85 @@
+//! Signals that hold no picture must give no event at all.
+
+use std::f64::consts::TAU;
+
+use super::*;
+
+#[track_caller]
+fn assert_nothing(audio: &[f32]) {
+    assert_eq!(events_with(audio, |_| {}), []);
+    assert_eq!(events_with(audio, |options| options.mode = Some(mode("robot36"))), []);
+}
+
+/// One tone after another, each at a pitch that `next_hz` picks.
+fn keyed(seconds: f64, tone_samples: usize, mut next_hz: impl FnMut() -> f64) -> Vec<f32> {
+    let (mut hz, mut cycles) = (0.0, 0.0);
+    let sample = |index: usize| {
+        if index.is_multiple_of(tone_samples) {
+            hz = next_hz();
+        }
+        cycles += hz / RATE_HZ;
+        (TAU * cycles).sin() as f32
+    };
+    (0..samples(seconds)).map(sample).collect()
+}
+
+#[test]
+fn noise_and_silence_give_nothing() {
+    assert_nothing(&noise(600.0, 1));
+    assert_nothing(&vec![0.0; samples(30.0)]);
+}
+
+#[test]
+fn packets_and_random_tones_give_nothing() {
+    let mut random = fastrand::Rng::with_seed(1);
+    assert_nothing(&keyed(120.0, 10, || if random.bool() { 1200.0 } else { 2200.0 }));
+    for tone_samples in [60, 108, 240, 360] {
+        assert_nothing(&keyed(120.0, tone_samples, || 1000.0 + 1400.0 * random.f64()));
+    }
+}
+
+#[test]
+fn speech_gives_nothing() {
+    let mut random = fastrand::Rng::with_seed(1);
+    // A syllable: a buzz through one resonance, swelling and dying away.
+    let syllable = |_| {
+        let (period, formant_hz, length) =
+            (random.usize(50..130), 400.0 + 2000.0 * random.f64(), random.usize(900..3000));
+        (0..length).map(move |index| {
+            sine(formant_hz, index % period)
+                * 0.97_f32.powi((index % period) as i32)
+                * (index * (length - index)) as f32
+        })
+    };
+    assert_nothing(&(0..1500).flat_map(syllable).collect::<Vec<_>>());
+}
+
+#[test]
+fn pips_at_a_modes_period_give_nothing() {
+    for (period_seconds, pip_seconds) in [(0.15, 0.009), (1.0, 0.02), (0.2, 0.006)] {
+        let pip = |index: usize| {
+            if index % samples(period_seconds) < samples(pip_seconds) { sine(1200.0, index) } else { 0.0 }
+        };
+        assert_nothing(&add_noise((0..samples(60.0)).map(pip), RATE_HZ, 20.0, 1).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn a_header_with_no_picture_after_it_gives_nothing() {
+    for (slug, header_seconds) in [("pd120", 0.91), ("robot36", 0.91), ("mp73", 1.15), ("mc110", 0.95), ("avt90", 8.05)]
+    {
+        let header: Vec<f32> =
+            plain(slug).audio(&soft("rocket"), RATE_HZ).take(samples(header_seconds + 0.2)).collect();
+        assert_nothing(&[header, noise(70.0, 1)].concat());
+    }
+}
+
+/// `cargo test --release --test it a_day_of_noise -- --ignored --nocapture`
+#[test]
+#[ignore = "takes minutes"]
+fn a_day_of_noise_gives_nothing() {
+    let mut decoder = Decoder::new(RATE_HZ, &Options::default()).unwrap();
+    let events: usize = (0..24 * 60).map(|minute| decoder.feed(&noise(60.0, minute)).len()).sum();
+    println!("{events} events in 24 hours of noise");
+    assert_eq!(events + decoder.finish().len(), 0);
+}

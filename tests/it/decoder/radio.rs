@@ -1,0 +1,176 @@
+//! Pictures from IQ: weak, off frequency, and among other signals.
+
+use num_complex::Complex32;
+use sstvd::simulate::{Fade, Link};
+use sstvd::{Demodulator, IqDecoder, SetupError};
+
+use super::*;
+
+const UHF_HZ: f64 = 437.55e6;
+
+/// A pass that is nearest in the middle of a Robot 36 picture.
+fn pass(cnr_db: f64) -> Link {
+    Link { cnr_db, closest_seconds: Some(20.0), ..Link::default() }
+}
+
+fn on_air(link: &Link, sent: &RgbImage) -> impl Iterator<Item = Complex32> + use<> {
+    link.iq(Transmission { vox: true, ..plain("robot36") }.audio(sent, link.rate_hz))
+}
+
+fn receive_with(
+    link: &Link,
+    iq: impl Iterator<Item = Complex32>,
+    center_hz: f64,
+    demodulator: Demodulator,
+) -> Vec<Picture> {
+    let mut options = Options::default();
+    (options.demodulator, options.rows) = (demodulator, false);
+    let mut decoder = IqDecoder::new(link.rate_hz, link.frequency_hz, center_hz, &options).unwrap();
+    pictures(
+        [decoder.feed(&iq.flat_map(|sample| [sample.re, sample.im]).collect::<Vec<_>>()), decoder.finish()].concat(),
+    )
+}
+
+fn receive(link: &Link, iq: impl Iterator<Item = Complex32>) -> Vec<Picture> {
+    receive_with(link, iq, link.frequency_hz, Demodulator::Estimator)
+}
+
+#[test]
+fn a_picture_comes_through_below_the_noise_on_both_bands() {
+    let sent = photograph("astronaut");
+    for (frequency_hz, cnr_db, least_db) in
+        [(145.8e6, 12.0, 26.0), (145.8e6, -2.0, 20.5), (UHF_HZ, 3.0, 22.8), (UHF_HZ, -2.0, 20.5)]
+    {
+        let link = Link { frequency_hz, ..pass(cnr_db) };
+        let picture = only(receive(&link, on_air(&link, &sent)));
+        assert_whole(&picture, "robot36", &sent, least_db);
+        let carrier = picture.carrier.unwrap();
+        assert!((f64::from(carrier.cnr_db) - cnr_db).abs() < 1.0, "{carrier:?}");
+        assert!(
+            (f64::from(carrier.start_offset_hz) - link.carrier_hz(picture.start_seconds)).abs() < 40.0,
+            "{carrier:?}"
+        );
+    }
+}
+
+#[test]
+fn the_carrier_is_found_at_the_ends_of_its_range_with_any_deviation() {
+    let sent = soft("rocket");
+    let rising = Link { closest_seconds: Some(400.0), ..pass(6.0) };
+    for link in [
+        Link { offset_hz: 8750.0, deviation_hz: 2000.0, ..rising.clone() },
+        Link { offset_hz: -8750.0, deviation_hz: 5000.0, closest_seconds: Some(-400.0), ..rising.clone() },
+        Link { frequency_hz: UHF_HZ, offset_hz: 4000.0, pre_emphasis: false, ..rising.clone() },
+        // At this deviation the carrier's own line vanishes.
+        Link { deviation_hz: 2.405 * 1900.0, ..rising },
+    ] {
+        assert_whole(&only(receive(&link, on_air(&link, &sent))), "robot36", &sent, 28.0);
+    }
+}
+
+#[test]
+fn a_birdie_in_the_channel_does_not_capture_the_tracker() {
+    let sent = soft("rocket");
+    let link = Link { quiet_seconds: 3.0, ..pass(6.0) };
+    // The carrier's amplitude is 0.02, so these are 20, 6 and 14 dB stronger.
+    for (birdie_hz, amplitude) in [(-6000.0, 0.2), (2100.0, 0.04), (0.0, 0.1)] {
+        let birdie = |index: usize| {
+            Complex32::cis((std::f64::consts::TAU * (birdie_hz * index as f64 / link.rate_hz).fract()) as f32)
+                * amplitude
+        };
+        let iq = on_air(&link, &sent).enumerate().map(|(index, sample)| sample + birdie(index));
+        assert_whole(&only(receive(&link, iq)), "robot36", &sent, 28.0);
+    }
+}
+
+#[test]
+fn a_strong_neighbour_does_not_capture_the_tracker() {
+    let sent = soft("rocket");
+    let link = Link { rate_hz: 96_000.0, ..pass(6.0) };
+    for offset_hz in [20_000.0, -20_000.0] {
+        // Without noise of its own it has amplitude 0.5: 28 dB over the wanted carrier.
+        let neighbour =
+            Link { cnr_db: f64::INFINITY, offset_hz, quiet_seconds: 0.0, closest_seconds: None, ..link.clone() };
+        let other = neighbour.iq(plain("pd120").audio(&soft("astronaut"), link.rate_hz));
+        assert_whole(
+            &only(receive(&link, on_air(&link, &sent).zip(other).map(|(a, b)| a + b))),
+            "robot36",
+            &sent,
+            28.0,
+        );
+    }
+}
+
+#[test]
+fn the_carrier_is_held_through_a_deep_fade() {
+    let sent = soft("rocket");
+    let link = Link {
+        frequency_hz: UHF_HZ,
+        fades: vec![Fade { at_seconds: 22.0, width_seconds: 6.0, depth_db: 35.0 }],
+        ..pass(10.0)
+    };
+    let picture = only(receive(&link, on_air(&link, &sent)));
+    assert_rows(&picture, &sent, 0..70, 30.0);
+    assert_rows(&picture, &sent, 170..240, 30.0);
+}
+
+#[test]
+fn any_sample_rate_and_centre_will_do() {
+    let sent = soft("rocket");
+    for (rate_hz, offset_hz) in [(24_000.0, 0.0), (250_000.0, -60_000.0), (912_345.0, 201_000.0)] {
+        let link = Link { rate_hz, offset_hz, ..pass(20.0) };
+        let iq = on_air(&link, &sent).take((14.0 * rate_hz) as usize);
+        assert_rows(
+            &only(receive_with(&link, iq, link.frequency_hz - offset_hz, Demodulator::Estimator)),
+            &sent,
+            0..60,
+            34.0,
+        );
+    }
+}
+
+#[test]
+fn the_estimator_matches_the_discriminator_on_clipped_audio_and_beats_it_when_weak() {
+    let sent = photograph("astronaut");
+    for (cnr_db, gain, least_lead_db) in [(14.0, 3.0, -0.3), (2.0, 1.0, 2.0)] {
+        let link = pass(cnr_db);
+        let [estimator, discriminator] = [Demodulator::Estimator, Demodulator::Discriminator].map(|demodulator| {
+            let audio = plain("robot36").audio(&sent, link.rate_hz).map(|sample| (sample * gain).clamp(-1.0, 1.0));
+            rows_psnr_db(&only(receive_with(&link, link.iq(audio), link.frequency_hz, demodulator)), &sent, 0..240)
+        });
+        assert!(estimator - discriminator > least_lead_db, "{estimator:.1} and {discriminator:.1} dB");
+    }
+}
+
+#[test]
+fn a_decoder_that_is_finished_over_and_over_still_hears_and_keeps_time() {
+    let (link, sent) = (pass(20.0), soft("rocket"));
+    let values: Vec<f32> =
+        on_air(&Link { quiet_seconds: 10.0, ..link }, &sent).flat_map(|sample| [sample.re, sample.im]).collect();
+    let mut decoder = IqDecoder::new(48e3, 145.8e6, 145.8e6, &Options::default()).unwrap();
+    let (noise, rest) = values.split_at(16 * 39_360);
+    for dwell in noise.chunks(39_360) {
+        assert_eq!([decoder.feed(dwell), decoder.finish()].concat(), []);
+    }
+    let picture = only(pictures(decoder.feed(rest)));
+    assert_whole(&picture, "robot36", &sent, 34.0);
+    assert!((picture.start_seconds - (10.0 + 0.5 + 0.8 + 0.91)).abs() < 0.002, "{picture:?}");
+}
+
+#[test]
+fn a_bare_carrier_gives_nothing() {
+    let link = pass(15.0);
+    assert_eq!(receive(&link, link.iq(std::iter::repeat_n(0.0, 48_000 * 40))), []);
+}
+
+#[test]
+fn impossible_rates_and_frequencies_are_refused_with_the_limit() {
+    let options = Options::default();
+    for rate_hz in [0.0, 5999.0, 1e9, f64::NAN] {
+        assert!(Decoder::new(rate_hz, &options).unwrap_err().to_string().contains("6000 to 768000"));
+        assert!(matches!(IqDecoder::new(rate_hz, 1e8, 1e8, &options), Err(SetupError::IqRate { .. })));
+    }
+    for center_hz in [146e6, f64::NAN] {
+        assert!(matches!(IqDecoder::new(240e3, 145.8e6, center_hz, &options), Err(SetupError::OutOfBand { .. })));
+    }
+}
