@@ -1,4 +1,35 @@
-//! Slow-scan television from audio or from narrow-FM IQ.
+//! Slow-scan television (SSTV) from audio, or from the IQ of a weak, Doppler-shifted FM signal.
+//!
+//! This is the decoder inside the `sstvd` daemon, an unattended ground station for the ISS. It finds any of 48
+//! [modes](Mode) with or without a header, follows mistuning and clock error, and filters noise. It does no I/O,
+//! starts no threads and reads no clock.
+//!
+//! Feed a [`Decoder`] audio, or an [`IqDecoder`] IQ, and handle the [events](Event) that come back:
+//!
+//! ```
+//! use sstvd::{Decoder, Event, Options};
+//! # use sstvd::simulate::{Transmission, test_card};
+//! # let mode = "robot36".parse()?;
+//! # let audio: Vec<f32> = Transmission::new(mode).audio(&test_card(mode, 1), 11_025.0).collect();
+//!
+//! let mut decoder = Decoder::new(11_025.0, &Options::default())?;
+//! let mut events = Vec::new();
+//! for block in audio.chunks(4096) {
+//!     events.extend(decoder.feed(block));
+//! }
+//! events.extend(decoder.finish());
+//!
+//! let Some(Event::Picture(picture)) = events.pop() else { panic!("no picture") };
+//! assert_eq!(picture.mode.name(), "Robot 36");
+//! assert_eq!(picture.rgb.len(), 320 * 240 * 3);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! `examples/raw_audio.rs` is a whole program. Turn off the default `soapysdr` feature to build with no system
+//! library.
+//!
+//! What is documented here keeps working in later versions. The hidden modules serve the `sstvd` program, its
+//! tests and its benchmarks, and are not part of that promise.
 
 mod archive;
 #[doc(hidden)]
