@@ -34,12 +34,6 @@ impl<T: Copy> History<T> {
         &self.items[index(range.start)..index(range.end.max(range.start))]
     }
 
-    /// The kept item nearest to `position`. There must be one.
-    #[inline]
-    pub fn nearest(&self, position: i64) -> &T {
-        &self.items[(position.clamp(self.start, self.end() - 1) - self.start) as usize]
-    }
-
     /// Fills `out` from `start` on, with the default value where nothing is kept.
     pub fn copy_to(&self, start: i64, out: &mut [T])
     where
@@ -51,9 +45,16 @@ impl<T: Copy> History<T> {
         out[missing..missing + kept.len()].copy_from_slice(kept);
     }
 
-    /// A copy of the part of `range` that is kept.
-    pub fn excerpt(&self, range: Range<i64>) -> Self {
-        Self { start: range.start.clamp(self.start, self.end()), items: self.get(range).to_vec() }
+    /// Takes out the part of `range` that is kept, without copying it. What lies from `keep_from` on also stays.
+    pub fn take(&mut self, range: Range<i64>, keep_from: i64) -> Self {
+        let rest =
+            Self { start: keep_from.clamp(self.start, self.end()), items: self.get(keep_from..self.end()).to_vec() };
+        let mut taken = std::mem::replace(self, rest);
+        let (start, count) = (range.start.clamp(taken.start, taken.end()), taken.get(range).len());
+        taken.items.drain(..(start - taken.start) as usize);
+        taken.items.truncate(count);
+        taken.items.shrink_to_fit();
+        Self { start, ..taken }
     }
 
     pub fn items(&self) -> &[T] {
@@ -88,11 +89,15 @@ mod tests {
         history.release_before(4);
         assert_eq!((history.start(), history.end()), (4, 10));
         assert_eq!(history.get(2..6), [5, 6]);
-        assert_eq!((*history.nearest(0), *history.nearest(99)), (5, 10));
         let mut window = [9; 9];
         history.copy_to(2, &mut window);
         assert_eq!(window, [0, 0, 5, 6, 7, 8, 9, 10, 0]);
         history.copy_to(-50, &mut window);
         assert_eq!(window, [0; 9]);
+        let taken = history.take(5..8, 7);
+        assert_eq!(
+            (taken.start(), taken.items(), history.start(), history.items()),
+            (5, &[6, 7, 8][..], 7, &[8, 9, 10][..])
+        );
     }
 }

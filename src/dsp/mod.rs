@@ -3,9 +3,11 @@
 //! The hot loops are plain Rust over slices, shaped so that the compiler vectorises them. [`vectorised`]
 //! compiles each a second time for AVX2 and picks at run time; on arm64, NEON is always there.
 
-mod half_band;
+mod decimator;
 mod history;
 mod mixer;
+mod passband;
+mod polyphase;
 mod resampler;
 mod smoother;
 mod spectrum;
@@ -15,7 +17,8 @@ mod trigonometry;
 
 pub(crate) use history::History;
 pub(crate) use mixer::Mixer;
-pub(crate) use resampler::{Passband, Resampler};
+pub(crate) use passband::Passband;
+pub(crate) use resampler::{ComplexResampler, Resampler};
 pub(crate) use smoother::{Observation, Trend, smooth};
 pub(crate) use spectrum::{Periodogram, RealFft, Spectrum, hann, peak_offset, ramp};
 pub(crate) use statistics::{argmax, around, decibels, mean, median, moving_mean, quantile};

@@ -1,150 +1,72 @@
-//! A polyphase filter that changes the sample rate by any ratio.
+//! Filters a stream and changes its sample rate by any ratio, in the cheapest stages that will do.
 
-use std::f64::consts::PI;
+use num_complex::Complex32;
 
-use super::half_band::HalfBand;
-use super::{LANES, sum_lanes, vectorised};
+use super::Passband;
+use super::decimator::Decimator;
+use super::polyphase::Polyphase;
 
-/// The Kaiser window's shape, and the length that it needs in samples per unit of transition width, for a
-/// stopband 70 dB down: more than an 8-bit radio's range.
-const KAISER_BETA: f64 = 6.76;
-const KAISER_LENGTH: f64 = 4.32;
-/// Output times are rounded to this fraction of a sample at the lower rate, which adds noise 69 dB down.
-const TIME_STEPS: f64 = 2048.0;
-/// The input position is kept in fixed point, so that it does not depend on how the input is cut.
-const FRACTION_BITS: u32 = 32;
+/// A rate is halved by a short filter while it is at least this many times the band's upper edge.
+const HALVING_RATIO: f64 = 10.0;
 
-/// A filter's half-amplitude edges, and the width of the slope centred on each.
-#[derive(Clone, Copy)]
-pub(crate) struct Passband {
-    pub low_hz: f64,
-    pub high_hz: f64,
-    pub transition_hz: f64,
+/// Output `n` lies at `n / output_hz` seconds: there is no delay in the result, only in when it is known.
+pub(crate) struct Resampler {
+    halvers: Vec<Decimator>,
+    last: LastStage,
 }
 
-impl Passband {
-    /// Keeps all that both rates can carry, less a slope whose aliases fall only on itself.
-    pub fn widest(input_hz: f64, output_hz: f64) -> Self {
-        let lower_hz = input_hz.min(output_hz);
-        Self { low_hz: 0.0, high_hz: lower_hz / 2.0, transition_hz: lower_hz * 0.16 }
-    }
-
-    /// The highest frequency that passes untouched.
-    pub fn flat_hz(self) -> f64 {
-        self.high_hz - self.transition_hz / 2.0
-    }
+enum LastStage {
+    Whole(Decimator),
+    Fractional(Polyphase),
 }
 
-/// Filters and resamples `CHANNELS` streams in step. Output `n` lies at `n / output_hz` seconds: there is
-/// no delay in the result, only in when it is known.
-pub(crate) struct Resampler<const CHANNELS: usize> {
-    /// For each channel, the stages that first bring a high rate down.
-    halvers: [Vec<HalfBand>; CHANNELS],
-    /// One row of taps for each fraction of an input sample, from 0 to 1 inclusive.
-    taps: Vec<f32>,
-    length: usize,
-    phases: u64,
-    step: u64,
-    position: u64,
-    pending: [Vec<f32>; CHANNELS],
-}
-
-impl<const CHANNELS: usize> Resampler<CHANNELS> {
-    pub fn new(input_hz: f64, output_hz: f64, band: Passband) -> Self {
-        let halvings =
-            (0..).take_while(|&done| band.high_hz <= HalfBand::CLEAN_SHARE * input_hz / 2_f64.powi(done)).count();
-        let input_hz = input_hz / 2_f64.powi(halvings as i32);
-        let length = ((KAISER_LENGTH * input_hz / band.transition_hz).ceil() as usize).next_multiple_of(LANES);
-        // A whole-number ratio needs no fractions.
-        let phases =
-            if input_hz % output_hz == 0.0 { 1 } else { (TIME_STEPS * (output_hz / input_hz).min(1.0)).ceil() as u64 };
-        let centre = length / 2 - 1;
-        let tap = |samples: f64| {
-            let low_pass = |hz: f64| {
-                if samples == 0.0 {
-                    2.0 * hz / input_hz
-                } else {
-                    (2.0 * PI * hz / input_hz * samples).sin() / (PI * samples)
-                }
-            };
-            ((low_pass(band.high_hz) - low_pass(band.low_hz)) * kaiser(2.0 * samples / length as f64)) as f32
+impl Resampler {
+    pub fn new(mut input_hz: f64, output_hz: f64, band: Passband) -> Self {
+        let is_whole = |input_hz: f64| input_hz % output_hz == 0.0;
+        let mut halvers = Vec::new();
+        // A small whole ratio is not given up for a fractional one.
+        let is_worth_halving = |hz: f64| !is_whole(hz) || is_whole(hz / 2.0) || hz > 8.0 * output_hz;
+        while input_hz >= HALVING_RATIO * band.high_hz && is_worth_halving(input_hz) {
+            let transition_hz = input_hz / 2.0 - 2.0 * band.high_hz;
+            halvers.push(Decimator::new(input_hz, 2, Passband { low_hz: 0.0, high_hz: input_hz / 4.0, transition_hz }));
+            input_hz /= 2.0;
+        }
+        let last = if is_whole(input_hz) {
+            LastStage::Whole(Decimator::new(input_hz, (input_hz / output_hz) as usize, band))
+        } else {
+            LastStage::Fractional(Polyphase::new(input_hz, output_hz, band))
         };
-        let row =
-            |phase: u64| (0..length).map(move |index| index as f64 - centre as f64 - phase as f64 / phases as f64);
-        Self {
-            halvers: std::array::from_fn(|_| vec![HalfBand::new(); halvings]),
-            taps: (0..=phases).flat_map(row).map(tap).collect(),
-            length,
-            phases,
-            step: (input_hz / output_hz * (1_u64 << FRACTION_BITS) as f64).round() as u64,
-            position: 0,
-            pending: std::array::from_fn(|_| vec![0.0; centre]),
-        }
+        Self { halvers, last }
     }
 
-    /// Appends to `out` every output that `input` completes.
-    pub fn process(&mut self, input: [&[f32]; CHANNELS], out: &mut Vec<[f32; CHANNELS]>) {
-        for ((pending, halvers), input) in self.pending.iter_mut().zip(&mut self.halvers).zip(input) {
-            pending.extend_from_slice(halvers.iter_mut().fold(input, |samples, halver| halver.process(samples)));
-        }
-        convolve(self, out);
-        let used = self.position >> FRACTION_BITS;
-        self.position -= used << FRACTION_BITS;
-        for pending in &mut self.pending {
-            pending.drain(..used as usize);
+    /// Returns every output that `input` completes.
+    pub fn process(&mut self, input: &[f32]) -> &[f32] {
+        let samples = self.halvers.iter_mut().fold(input, |samples, halver| halver.process(samples));
+        match &mut self.last {
+            LastStage::Whole(decimator) => decimator.process(samples),
+            LastStage::Fractional(polyphase) => polyphase.process(samples),
         }
     }
 }
 
-vectorised! {
-    fn convolve<const CHANNELS: usize>(filter: &mut Resampler<CHANNELS>, out: &mut Vec<[f32; CHANNELS]>) {
-        let Resampler { ref taps, ref pending, length, phases, step, mut position, .. } = *filter;
-        let end = ((pending[0].len() + 1).saturating_sub(length) as u64) << FRACTION_BITS;
-        let done = out.len();
-        out.resize(done + end.saturating_sub(position).div_ceil(step) as usize, [0.0; CHANNELS]);
-        for frame in &mut out[done..] {
-            let start = (position >> FRACTION_BITS) as usize;
-            let phase = ((position & ((1 << FRACTION_BITS) - 1)) * phases + (1 << (FRACTION_BITS - 1))) >> FRACTION_BITS;
-            let taps = &taps[phase as usize * length..][..length];
-            for (sample, pending) in frame.iter_mut().zip(pending) {
-                *sample = dot(taps, &pending[start..start + length]);
-            }
-            position += step;
-        }
-        filter.position = position;
-    }
-}
+/// The same for a complex stream, given as its real and its imaginary parts.
+pub(crate) struct ComplexResampler([Resampler; 2]);
 
-/// The length is a multiple of [`LANES`]. Four running sums hide the latency of an addition.
-#[inline(always)]
-fn dot(a: &[f32], b: &[f32]) -> f32 {
-    let ((a_wide, a_rest), (b_wide, b_rest)) = (a.as_chunks::<{ 4 * LANES }>(), b.as_chunks::<{ 4 * LANES }>());
-    let mut wide = [0.0; 4 * LANES];
-    for (a, b) in a_wide.iter().zip(b_wide) {
-        for lane in 0..4 * LANES {
-            wide[lane] += a[lane] * b[lane];
-        }
+impl ComplexResampler {
+    pub fn new(input_hz: f64, output_hz: f64, band: Passband) -> Self {
+        Self([(); 2].map(|()| Resampler::new(input_hz, output_hz, band)))
     }
-    let mut sums = [0.0; LANES];
-    for lane in 0..LANES {
-        sums[lane] = (wide[lane] + wide[lane + LANES]) + (wide[lane + 2 * LANES] + wide[lane + 3 * LANES]);
-    }
-    for (a, b) in a_rest.as_chunks::<LANES>().0.iter().zip(b_rest.as_chunks::<LANES>().0) {
-        for lane in 0..LANES {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    sum_lanes(sums)
-}
 
-/// The Kaiser window over -1..1.
-pub(super) fn kaiser(x: f64) -> f64 {
-    let bessel_i0 = |x: f64| (1..20).rev().fold(1.0, |tail, k| 1.0 + tail * (x / f64::from(2 * k)).powi(2));
-    bessel_i0(KAISER_BETA * (1.0 - x * x).max(0.0).sqrt()) / bessel_i0(KAISER_BETA)
+    pub fn process<'a>(&'a mut self, parts: &[Vec<f32>; 2]) -> impl Iterator<Item = Complex32> + use<'a> {
+        let [real, imaginary] = &mut self.0;
+        real.process(&parts[0]).iter().zip(imaginary.process(&parts[1])).map(|(&re, &im)| Complex32::new(re, im))
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::f64::consts::PI;
+
     use super::*;
 
     fn sine(hz: f64, rate_hz: f64) -> impl Iterator<Item = f32> {
@@ -155,14 +77,14 @@ mod tests {
         let mut out = Vec::new();
         let mut resampler = Resampler::new(input_hz, 12_000.0, Passband::widest(input_hz, 12_000.0));
         for block in sine(hz, input_hz).collect::<Vec<_>>().chunks(333) {
-            resampler.process([block], &mut out);
+            out.extend(resampler.process(block));
         }
-        out.into_flattened()
+        out
     }
 
     #[test]
     fn a_tone_keeps_its_level_and_its_time_at_any_ratio() {
-        for input_hz in [8_000.0, 11_025.0, 12_000.0, 44_100.0, 192_000.0, 1_234_567.0] {
+        for input_hz in [8_000.0, 11_025.0, 12_000.0, 36_000.0, 44_100.0, 48_000.0, 192_000.0, 1_234_567.0] {
             let errors = resampled(2300.0, input_hz)
                 .into_iter()
                 .zip(sine(2300.0, 12_000.0))

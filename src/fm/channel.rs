@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::dsp::{Mixer, Passband, Resampler};
+use crate::dsp::{ComplexResampler, Mixer, Passband};
 
 /// Room for a carrier 15 kHz off frequency, with its sidebands.
 pub(super) const CHANNEL_RATE_HZ: f64 = 48_000.0;
@@ -11,8 +11,7 @@ pub(super) struct Channel {
     mixer: Mixer,
     mixed: [Vec<f32>; 2],
     band: Passband,
-    resampler: Resampler<2>,
-    out: Vec<[f32; 2]>,
+    resampler: ComplexResampler,
 }
 
 impl Channel {
@@ -23,8 +22,7 @@ impl Channel {
             mixer: Mixer::new(-offset_hz, rate_hz),
             mixed: Default::default(),
             band,
-            resampler: Resampler::new(rate_hz, CHANNEL_RATE_HZ, band),
-            out: Vec::new(),
+            resampler: ComplexResampler::new(rate_hz, CHANNEL_RATE_HZ, band),
         }
     }
 
@@ -35,8 +33,6 @@ impl Channel {
 
     pub fn process(&mut self, iq: &[[f32; 2]]) -> impl Iterator<Item = Complex32> {
         self.mixer.process(iq, &mut self.mixed);
-        self.out.clear();
-        self.resampler.process([&self.mixed[0], &self.mixed[1]], &mut self.out);
-        self.out.iter().map(|&[re, im]| Complex32::new(re, im))
+        self.resampler.process(&self.mixed)
     }
 }

@@ -12,7 +12,9 @@ use super::NARROW_IQ_RATE_HZ;
 use super::phase::{BLOCK, Strength};
 use crate::dsp::{RealFft, hann, phasor, ramp, vectorised};
 
-const ROUNDS: usize = 4;
+/// Below each of these carrier-to-noise ratios, 5 and 0 dB, one more round gains over 0.05 dB.
+const LEAST_ROUNDS: usize = 2;
+const EXTRA_ROUND_CNRS: [f32; 2] = [3.2, 1.0];
 const FRAME: usize = 512;
 const FRAME_BINS: usize = FRAME / 2 + 1;
 /// A discriminator's guess converges more surely from too small than from too large.
@@ -57,7 +59,7 @@ impl Estimator {
         phase.iter_mut().for_each(|phase| *phase *= FIRST_GUESS_GAIN);
         // A discriminator also multiplies noise by noise.
         let mut noise = variance * 2.0 * (2.0 * variance).max(1.0);
-        for _ in 0..ROUNDS {
+        for _ in 0..LEAST_ROUNDS + EXTRA_ROUND_CNRS.iter().filter(|&&cnr| strength.cnr() < cnr).count() {
             filter(self, phase, noise);
             let sums = turn_back(block, &self.guess, &mut self.residual);
             let (carrier, amplitude) = self.slow_phase(&sums);

@@ -20,7 +20,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use crate::dsp::{History, Passband, Resampler, Spectrum, phasor, vectorised};
+use crate::dsp::{ComplexResampler, History, Passband, Spectrum, phasor, vectorised};
 use channel::{CHANNEL_RATE_HZ, Channel};
 use phase::PhaseDemodulator;
 pub(crate) use tracker::Lock;
@@ -65,8 +65,7 @@ pub(crate) struct FmReceiver {
     carrier_cycles: f64,
     hop: Vec<Complex32>,
     centred: [Vec<f32>; 2],
-    narrow_filter: Resampler<2>,
-    narrow: Vec<[f32; 2]>,
+    narrow_filter: ComplexResampler,
     phase: PhaseDemodulator,
 }
 
@@ -82,8 +81,8 @@ impl FmReceiver {
             carrier_cycles: 0.0,
             hop: vec![Complex32::ZERO; HOP_SAMPLES],
             centred: [vec![0.0; HOP_SAMPLES], vec![0.0; HOP_SAMPLES]],
-            narrow_filter: Resampler::new(CHANNEL_RATE_HZ, NARROW_IQ_RATE_HZ, NARROW_BAND),
-            narrow: Vec::new(),
+            narrow_filter: ComplexResampler::new(CHANNEL_RATE_HZ, NARROW_IQ_RATE_HZ, NARROW_BAND),
+
             phase: PhaseDemodulator::new(demodulator),
         }
     }
@@ -155,10 +154,8 @@ impl FmReceiver {
         } else {
             self.centred.iter_mut().for_each(|part| part.fill(0.0));
         }
-        self.narrow.clear();
-        self.narrow_filter.process([&self.centred[0], &self.centred[1]], &mut self.narrow);
         let fresh = out.narrow_iq.len();
-        out.narrow_iq.extend(self.narrow.iter().map(|&[re, im]| Complex32::new(re, im)));
+        out.narrow_iq.extend(self.narrow_filter.process(&self.centred));
         self.phase.process(&out.narrow_iq[fresh..], lock.map(|lock| lock.noise_density), &mut out.audio);
         out.locks.push(lock);
     }

@@ -32,6 +32,12 @@ pub(super) struct Strength {
     pub noise_density: f32,
 }
 
+impl Strength {
+    pub fn cnr(self) -> f32 {
+        self.carrier_power / (self.noise_density * CNR_BANDWIDTH_HZ)
+    }
+}
+
 pub(super) struct PhaseDemodulator {
     method: Demodulator,
     input: History<Complex32>,
@@ -97,7 +103,7 @@ impl PhaseDemodulator {
 
         match self.method {
             Demodulator::Discriminator => self.discriminator.ordinary(&self.block, &mut self.phase),
-            Demodulator::Estimator if strength.carrier_power > STRONG_CNR * noise_density * CNR_BANDWIDTH_HZ => {
+            Demodulator::Estimator if strength.cnr() > STRONG_CNR => {
                 self.discriminator.wideband(&self.block, &mut self.phase);
             }
             Demodulator::Estimator => {

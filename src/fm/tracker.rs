@@ -29,6 +29,8 @@ const LINE_THRESHOLD: f32 = 5.0;
 const COAST_HOPS: usize = (3.0 / HOP_SECONDS) as usize;
 /// A centre further than this from the course is a different carrier.
 const CAPTURE_HZ: f32 = 200.0;
+/// While a carrier is held, the whole range is searched only once in this many hops.
+const SWEEP_HOPS: usize = 6;
 const CENTRE_DEVIATION_HZ: f64 = 20.0;
 /// Doppler's steepest slope is 180 Hz/s, on 70 cm.
 const SLOPE_DEVIATION_HZ_PER_HOP: f64 = 120.0 * HOP_SECONDS;
@@ -61,6 +63,7 @@ pub(super) struct Tracker {
     course: Option<Course>,
     lock: Option<Lock>,
     hears_line: bool,
+    hops_since_sweep: usize,
 }
 
 /// The bin, with its fraction, of a frequency in the channel.
@@ -88,6 +91,7 @@ impl Tracker {
             course: None,
             lock: None,
             hears_line: false,
+            hops_since_sweep: 0,
         }
     }
 
@@ -145,7 +149,12 @@ impl Tracker {
             amplitude[bin] = (excess[bin] - FLOOR_RIPPLE - 2.0 * scatter).max(0.0).sqrt();
         }
         let expected = self.course.as_ref().map(|course| bins_within(CAPTURE_HZ, course.offset_hz.value as f32));
-        let centre = symmetry::find_centre(&amplitude, search, expected, SYMMETRY_THRESHOLD * scatter.sqrt());
+        self.hops_since_sweep = (self.hops_since_sweep + 1) % SWEEP_HOPS;
+        let is_held = self.hops_since_sweep > 0 && self.course.as_ref().is_some_and(|course| course.unseen_hops == 1);
+        let near =
+            expected.clone().filter(|bins| is_held && search.contains(&bins.start) && search.contains(&bins.end));
+        let centre =
+            symmetry::find_centre(&amplitude, near.unwrap_or(search), expected, SYMMETRY_THRESHOLD * scatter.sqrt());
         if let Some(Centre(bin)) = centre {
             self.steer(hz_of(bin));
         }

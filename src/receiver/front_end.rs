@@ -21,7 +21,6 @@ impl FrontEnd {
             Input::Audio { rate_hz } => Self::Audio(AudioFrontEnd {
                 rate_hz,
                 resampler: Resampler::new(rate_hz, RATE_HZ, Passband::widest(rate_hz, RATE_HZ)),
-                out: Vec::new(),
             }),
             Input::Iq { rate_hz, frequency_hz, center_hz } => Self::Radio(Box::new(RadioFrontEnd {
                 fm: FmReceiver::new(rate_hz, frequency_hz, center_hz, demodulator),
@@ -35,7 +34,7 @@ impl FrontEnd {
     /// Takes whole samples, or whole pairs of I and Q, and returns the audio that they complete.
     pub fn process(&mut self, samples: &[f32]) -> &[f32] {
         match self {
-            Self::Audio(audio) => audio.process(samples),
+            Self::Audio(audio) => audio.resampler.process(samples),
             Self::Radio(radio) => radio.run(|fm, out| fm.process(samples.as_chunks().0, out)),
         }
     }
@@ -43,7 +42,7 @@ impl FrontEnd {
     /// The same for a stretch of silence.
     pub fn skip(&mut self, seconds: f64) -> &[f32] {
         match self {
-            Self::Audio(audio) => audio.process(&vec![0.0; (seconds * audio.rate_hz).round() as usize]),
+            Self::Audio(audio) => audio.resampler.process(&vec![0.0; (seconds * audio.rate_hz).round() as usize]),
             Self::Radio(radio) => radio.run(|fm, out| fm.skip(seconds, out)),
         }
     }
@@ -67,16 +66,7 @@ impl FrontEnd {
 
 pub(super) struct AudioFrontEnd {
     rate_hz: f64,
-    resampler: Resampler<1>,
-    out: Vec<[f32; 1]>,
-}
-
-impl AudioFrontEnd {
-    fn process(&mut self, samples: &[f32]) -> &[f32] {
-        self.out.clear();
-        self.resampler.process([samples], &mut self.out);
-        self.out.as_flattened()
-    }
+    resampler: Resampler,
 }
 
 /// The FM receiver, and a record of what it heard for as long as the audio is kept.

@@ -24,7 +24,7 @@ use crate::{Levels, Rows, Start};
 use front_end::FrontEnd;
 
 /// Input is worked through in pieces of this many values, which stay in the processor's cache.
-const PIECE: usize = 4096;
+const PIECE: usize = 8192;
 /// No real sample is larger, even on a 32-bit integer's scale. A larger one is damage, and is taken as zero.
 const LARGEST_SAMPLE: f32 = 4.3e9;
 /// Every picture has ended after this much silence, so a longer gap only moves the clock.
@@ -80,10 +80,17 @@ impl Receiver {
         let values_per_sample = if self.front_end.radio().is_some() { 2 } else { 1 };
         let mut reports = Vec::new();
         for piece in samples.chunks(PIECE) {
-            append_safely(piece, &mut self.piece);
-            let count = self.piece.len() / values_per_sample;
-            let heard = self.listener.feed(self.front_end.process(&self.piece[..count * values_per_sample]));
-            self.piece.drain(..count * values_per_sample);
+            let (count, heard);
+            if self.piece.is_empty() && piece.len().is_multiple_of(values_per_sample) && is_safe(piece) {
+                count = piece.len() / values_per_sample;
+                heard = self.listener.feed(self.front_end.process(piece));
+            } else {
+                self.piece
+                    .extend(piece.iter().map(|&sample| if sample.abs() <= LARGEST_SAMPLE { sample } else { 0.0 }));
+                count = self.piece.len() / values_per_sample;
+                heard = self.listener.feed(self.front_end.process(&self.piece[..count * values_per_sample]));
+                self.piece.drain(..count * values_per_sample);
+            }
             self.samples_taken += count as u64;
             self.report(heard, &mut reports);
         }
@@ -197,8 +204,8 @@ impl Receiver {
 }
 
 vectorised! {
-    /// NaN and infinity would spread through every filter, so they stop here.
-    fn append_safely(samples: &[f32], out: &mut Vec<f32>) {
-        out.extend(samples.iter().map(|&sample| if sample.abs() <= LARGEST_SAMPLE { sample } else { 0.0 }));
+    /// NaN and infinity would spread through every filter. As integers, they lie above every other magnitude.
+    fn is_safe(samples: &[f32]) -> bool {
+        samples.iter().fold(0, |largest, sample| sample.abs().to_bits().max(largest)) <= LARGEST_SAMPLE.to_bits()
     }
 }
