@@ -18,7 +18,7 @@ mod tone_filter;
 mod tone_map;
 
 pub(crate) use capture::Capture;
-pub(crate) use develop::{Treatment, denoise_rgb, develop};
+pub(crate) use develop::{Combination, Treatment, develop};
 pub(crate) use listen::{Heard, Listener, Search};
 pub use mode::{Mode, UnknownMode};
 pub use picture::{Carrier, FoundBy, Levels, Picture, Rows, Start};

@@ -78,7 +78,7 @@ impl Raster {
         for scan in mode.scans(line) {
             let row = planes[scan.plane].row_mut(scan.row);
             row.fill(centre_code);
-            add_pixels(&self.phase, timing.samples_of(mode, scan, &self.subcarrier), band, row);
+            add_pixels(&self.phase, RATE_HZ, timing.samples_of(mode, scan, &self.subcarrier), band, row);
         }
     }
 
@@ -122,25 +122,36 @@ vectorised! {
     }
 }
 
-/// Adds to each pixel of `row` the codes for the phase gained across it. The scan has the given start and
-/// length in samples.
-pub(super) fn add_pixels(phase: &[f32], (start, length): (f64, f64), band: Band, row: &mut [f32]) {
-    let step = length / row.len() as f64;
-    let codes_per_radian = (RATE_HZ / std::f64::consts::TAU / step / band.hz_per_code()) as f32;
-    let mut left = cubic(phase, start);
-    for (edge, code) in (1..).zip(row) {
-        let right = cubic(phase, start + f64::from(edge) * step);
-        *code += (right - left) * codes_per_radian;
-        left = right;
+vectorised! {
+    /// Adds to each pixel of `row` the codes for the phase gained across it. The scan has the given start and
+    /// length in samples.
+    pub(super) fn add_pixels(phase: &[f32], rate_hz: f64, scan: (f64, f64), band: Band, row: &mut [f32]) {
+        const RUN: usize = 32;
+        let (start, step) = (scan.0, scan.1 / row.len() as f64);
+        let codes_per_radian = (rate_hz / std::f64::consts::TAU / step / band.hz_per_code()) as f32;
+        let [start, step] = [start, step].map(|samples| (samples * (1_u64 << 32) as f64) as u64);
+        for (run, codes) in row.chunks_mut(RUN).enumerate() {
+            // Fetching the samples round each edge comes first, so that the arithmetic is all in vectors.
+            let (mut near, mut fractions) = ([[0.0; 4]; RUN + 1], [0.0; RUN + 1]);
+            for (edge, (near, fraction)) in near.iter_mut().zip(&mut fractions).enumerate() {
+                let position = start + (run * RUN + edge) as u64 * step;
+                near.copy_from_slice(&phase[((position >> 32) as usize).clamp(1, phase.len() - 3) - 1..][..4]);
+                *fraction = (position as u32 >> 8) as i32 as f32 / (1 << 24) as f32;
+            }
+            let mut edges = [0.0; RUN + 1];
+            for edge in 0..=RUN {
+                edges[edge] = cubic(near[edge], fractions[edge]);
+            }
+            for ((code, left), right) in codes.iter_mut().zip(&edges).zip(&edges[1..]) {
+                *code += (right - left) * codes_per_radian;
+            }
+        }
     }
 }
 
-/// Lagrange interpolation through the four nearest samples.
-#[inline]
-fn cubic(samples: &[f32], position: f64) -> f32 {
-    let index = (position as i32).clamp(1, samples.len() as i32 - 3);
-    let x = ((position - f64::from(index)) as f32).clamp(0.0, 1.0);
-    let near = &samples[index as usize - 1..][..4];
+/// Lagrange interpolation through four samples, `x` of the way from the second to the third.
+#[inline(always)]
+fn cubic(near: [f32; 4], x: f32) -> f32 {
     let (a, c, d) = (near[0] - near[1], near[2] - near[1], near[3] - near[1]);
     near[1] + x * (c - a * (1.0 / 3.0) - d * (1.0 / 6.0) + x * ((a + c) * 0.5 + x * ((d - a) * (1.0 / 6.0) - c * 0.5)))
 }

@@ -7,10 +7,12 @@ use rustfft::{Fft, FftPlanner};
 
 use super::tone_filter::ToneFilter;
 use super::{RATE_HZ, SAMPLES_PER_MS};
-use crate::dsp::{History, RealFft, ramp, vectorised};
+use crate::dsp::{History, RealFft, mean, ramp, vectorised};
 
 /// This much audio is taken in on each side of a stretch, and its outer half is faded.
 const MARGIN: usize = 192;
+
+pub(super) const HALF_RATE_REACH_HZ: f32 = RATE_HZ as f32 / 4.0;
 
 /// The analytic signal of a stretch, shifted down by `centre_hz`.
 pub(super) struct ComplexTone<'a> {
@@ -22,6 +24,8 @@ pub(super) struct Subcarrier {
     real_fft: RealFft,
     inverse: Arc<dyn Fft<f32>>,
     scratch: Vec<Complex32>,
+    /// The tone has one sample for this many of the audio.
+    thinning: usize,
     first_sample: i64,
     audio: Vec<f32>,
     bins: Vec<Complex32>,
@@ -31,6 +35,15 @@ pub(super) struct Subcarrier {
 impl Subcarrier {
     /// For stretches of `ms`, or up to 1% more.
     pub fn new(ms: f64) -> Self {
+        Self::thinned(ms, 1)
+    }
+
+    /// The same with tones at half the rate, for filters that reach no further than [`HALF_RATE_REACH_HZ`].
+    pub fn at_half_rate(ms: f64) -> Self {
+        Self::thinned(ms, 2)
+    }
+
+    fn thinned(ms: f64, thinning: usize) -> Self {
         let least = (ms * 1.01 * SAMPLES_PER_MS) as usize + 2 * MARGIN;
         // Lengths with only small factors are the quick ones.
         let length = [8, 9, 10, 12, 14]
@@ -38,15 +51,16 @@ impl Subcarrier {
             .into_iter()
             .min()
             .unwrap_or(least);
-        let inverse = FftPlanner::new().plan_fft_inverse(length);
+        let inverse = FftPlanner::new().plan_fft_inverse(length / thinning);
         Self {
             real_fft: RealFft::new(length),
             scratch: vec![Complex32::ZERO; inverse.get_inplace_scratch_len()],
             inverse,
+            thinning,
             first_sample: 0,
             audio: vec![0.0; length],
             bins: vec![Complex32::ZERO; length / 2 + 1],
-            tone: vec![Complex32::ZERO; length],
+            tone: vec![Complex32::ZERO; length / thinning],
         }
     }
 
@@ -55,13 +69,18 @@ impl Subcarrier {
         self.tone.len()
     }
 
+    /// A tone's sample rate.
+    pub fn rate_hz(&self) -> f64 {
+        RATE_HZ / self.thinning as f64
+    }
+
     /// Takes in the stretch that begins at `start_ms`.
     pub fn load(&mut self, audio: &History<f32>, start_ms: f64) {
         self.first_sample = (start_ms * SAMPLES_PER_MS) as i64 - MARGIN as i64;
         audio.copy_to(self.first_sample, &mut self.audio);
         // Faded along with the tone, a large DC offset would spill into the band.
-        let offset = self.audio.iter().step_by(7).sum::<f32>() / self.audio.len().div_ceil(7) as f32;
         let last = self.audio.len() - 1;
+        let offset = mean(self.audio[..MARGIN].iter().chain(&self.audio[last - MARGIN..]).copied());
         for index in 0..MARGIN / 2 {
             let gain = ramp(index as f32, 0.0, (MARGIN / 2) as f32);
             for index in [index, last - index] {
@@ -73,11 +92,11 @@ impl Subcarrier {
 
     /// Where a moment falls among the samples of a tone.
     pub fn position(&self, ms: f64) -> f64 {
-        ms * SAMPLES_PER_MS - self.first_sample as f64
+        (ms * SAMPLES_PER_MS - self.first_sample as f64) / self.thinning as f64
     }
 
     pub fn time_ms(&self, position: f64) -> f64 {
-        (position + self.first_sample as f64) / SAMPLES_PER_MS
+        (position * self.thinning as f64 + self.first_sample as f64) / SAMPLES_PER_MS
     }
 
     /// The stretch through `filter`. A sine of amplitude 1 gives a tone of amplitude 1.
@@ -98,24 +117,31 @@ impl Subcarrier {
     }
 
     fn bin_hz(&self) -> f32 {
-        RATE_HZ as f32 / self.len() as f32
+        RATE_HZ as f32 / self.audio.len() as f32
     }
 
     fn shifted_tone(&mut self, filter: ToneFilter, shift_bins: usize) -> &mut [Complex32] {
-        pass(&self.bins, self.bin_hz(), filter, &mut self.tone);
-        self.tone.rotate_left(shift_bins);
+        let (bin_hz, length, scale) = (self.bin_hz(), self.len(), 2.0 / self.audio.len() as f32);
+        let [first, end] = [-1.0, 1.0].map(|side| ((filter.centre_hz + side * filter.reach_hz()) / bin_hz) as usize);
+        let (first, end) =
+            (first.max(shift_bins.saturating_sub(length / 2)), end.min(self.bins.len()).min(shift_bins + length / 2));
+        self.tone.fill(Complex32::ZERO);
+        // What lies below the shift wraps round to the top.
+        let middle = shift_bins.clamp(first, end);
+        for (bins, target) in
+            [(first..middle, (length + first - shift_bins) % length), (middle..end, middle - shift_bins)]
+        {
+            pass(&self.bins[bins.clone()], bins.start, bin_hz, filter, scale, &mut self.tone[target..]);
+        }
         self.inverse.process_with_scratch(&mut self.tone, &mut self.scratch);
         &mut self.tone
     }
 }
 
 vectorised! {
-    fn pass(bins: &[Complex32], bin_hz: f32, filter: ToneFilter, out: &mut [Complex32]) {
-        let scale = 2.0 / out.len() as f32;
-        let (positive, negative) = out.split_at_mut(bins.len());
-        for (index, (out, bin)) in positive.iter_mut().zip(bins).enumerate() {
-            *out = bin * (filter.gain(index as i32 as f32 * bin_hz) * scale);
+    fn pass(bins: &[Complex32], first: usize, bin_hz: f32, filter: ToneFilter, scale: f32, out: &mut [Complex32]) {
+        for (index, (out, bin)) in out.iter_mut().zip(bins).enumerate() {
+            *out = bin * (filter.gain((first + index) as i32 as f32 * bin_hz) * scale);
         }
-        negative.fill(Complex32::ZERO);
     }
 }

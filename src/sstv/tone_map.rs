@@ -4,12 +4,13 @@
 //! noise, whatever the level. The map keeps running sums, so the mean over any stretch costs one subtraction.
 //! Every detector reads it in place of the audio.
 
+use std::collections::VecDeque;
 use std::f32::consts::TAU;
 use std::ops::Range;
 
 use super::RATE_HZ;
 use super::mode::{Band, Tone};
-use crate::dsp::{History, Passband, Resampler, vectorised};
+use crate::dsp::{Passband, Resampler, vectorised};
 
 pub(super) const STEP_HZ: f32 = 50.0;
 const LOWEST_HZ: f32 = 750.0;
@@ -50,44 +51,55 @@ fn bin_of(hz: f32) -> usize {
 }
 
 pub(super) struct ToneMap {
-    filter: Resampler<1>,
-    pending: Vec<[f32; 1]>,
-    /// For each sample of the window, every bin's cosine and then every bin's sine.
-    basis: Box<[[f32; 2 * BINS]; WINDOW]>,
-    /// Item `t` is the sum of the frames before `t`.
-    sums: History<[u16; BINS]>,
+    filter: Resampler,
+    pending: Vec<f32>,
+    basis: Box<Basis>,
+    /// For each millisecond from `start_ms` on, the sum of the frames before it.
+    sums: VecDeque<[u16; BINS]>,
+    start_ms: i64,
 }
+
+/// For each distance from the middle of the window, every bin's cosine and every bin's sine.
+type Basis = [[[f32; BINS]; 2]; WINDOW / 2];
 
 impl ToneMap {
     pub fn new() -> Self {
         let rate_hz = SAMPLES_PER_FRAME as f32 * 1000.0;
-        let wave = |sample: usize, column: usize| {
-            let radians = TAU * (LOWEST_HZ + (column % BINS) as f32 * STEP_HZ) * sample as f32 / rate_hz;
-            if column < BINS { radians.cos() } else { radians.sin() }
-        };
-        let mut sums = History::new();
-        sums.extend([[0; BINS]]);
+        let radians =
+            |distance: usize, bin: usize| TAU * (LOWEST_HZ + bin as f32 * STEP_HZ) * (distance as f32 + 0.5) / rate_hz;
+        let waves = |distance| [f32::cos, f32::sin].map(|wave| std::array::from_fn(|bin| wave(radians(distance, bin))));
         Self {
             filter: Resampler::new(RATE_HZ, rate_hz.into(), TONE_BAND),
-            pending: vec![[0.0]; (WINDOW - SAMPLES_PER_FRAME) / 2],
-            basis: Box::new(std::array::from_fn(|sample| std::array::from_fn(|column| wave(sample, column)))),
-            sums,
+            pending: vec![0.0; (WINDOW - SAMPLES_PER_FRAME) / 2],
+            basis: Box::new(std::array::from_fn(waves)),
+            sums: [[0; BINS]].into(),
+            start_ms: 0,
         }
     }
 
     pub fn extend(&mut self, audio: &[f32]) {
-        self.filter.process([audio], &mut self.pending);
-        let used = add_frames(self.pending.as_flattened(), &self.basis, &mut self.sums);
+        self.pending.extend(self.filter.process(audio));
+        let used = add_frames(&self.pending, &self.basis, &mut self.sums);
         self.pending.drain(..used);
     }
 
     /// The time that the map covers.
     pub fn span_ms(&self) -> Range<i64> {
-        self.sums.start()..self.sums.end() - 1
+        self.start_ms..self.start_ms + self.sums.len() as i64 - 1
     }
 
     pub fn release_before(&mut self, ms: i64) {
-        self.sums.release_before(ms);
+        let count = self.index(ms);
+        self.sums.drain(..count);
+        self.start_ms += count as i64;
+        if self.sums.len() < self.sums.capacity() / 8 {
+            self.sums.shrink_to(2 * self.sums.len());
+        }
+    }
+
+    #[inline(always)]
+    fn index(&self, ms: i64) -> usize {
+        ((ms - self.start_ms).max(0) as usize).min(self.sums.len() - 1)
     }
 
     /// The mean purity of `tone`, if it began at `start_ms` and lay `offset_hz` high.
@@ -104,7 +116,11 @@ impl ToneMap {
 
     /// The highest mean purity over `frames` of any tone in `hz`.
     pub fn purest(&self, frames: Range<i64>, hz: Range<f32>) -> f32 {
-        self.means::<BINS>(frames, 0)[bin_of(hz.start)..bin_of(hz.end)].iter().copied().fold(0.0, f32::max)
+        self.means::<BINS>(frames, 0)[bin_of(hz.start)..bin_of(hz.end)]
+            .iter()
+            .map(|purity| purity.to_bits())
+            .max()
+            .map_or(0.0, f32::from_bits)
     }
 
     /// The share of the energy over `frames` that lies among the picture tones of `band`, and the share that
@@ -129,8 +145,8 @@ impl ToneMap {
     #[inline(always)]
     fn means<const COUNT: usize>(&self, frames: Range<i64>, first_bin: usize) -> [f32; COUNT] {
         let (before, after) = (
-            &self.sums.nearest(frames.start)[first_bin..][..COUNT],
-            &self.sums.nearest(frames.end)[first_bin..][..COUNT],
+            &self.sums[self.index(frames.start)][first_bin..][..COUNT],
+            &self.sums[self.index(frames.end)][first_bin..][..COUNT],
         );
         let scale = 1.0 / (SCALE * (frames.end - frames.start) as f32);
         let mut means = [0.0; COUNT];
@@ -143,27 +159,31 @@ impl ToneMap {
 
 vectorised! {
     /// Returns how many samples are used up.
-    fn add_frames(samples: &[f32], basis: &[[f32; 2 * BINS]; WINDOW], sums: &mut History<[u16; BINS]>) -> usize {
+    fn add_frames(samples: &[f32], basis: &Basis, sums: &mut VecDeque<[u16; BINS]>) -> usize {
         // Adding 2^23 leaves the rounded value in the low bits, which is quicker than a saturating cast.
         const ROUNDER: f32 = 8_388_608.0;
-        let mut sum = *sums.nearest(i64::MAX);
+        let mut sum = sums[sums.len() - 1];
         let mut used = 0;
+        let energies: Vec<f32> = samples.as_chunks::<SAMPLES_PER_FRAME>().0.iter().map(|ms| ms.iter().map(|sample| sample * sample).sum()).collect();
         while let Some(window) = samples[used..].first_chunk::<WINDOW>() {
-            let energy: f32 = window.iter().map(|sample| sample * sample).sum();
+            let energy: f32 = energies[used / SAMPLES_PER_FRAME..][..WINDOW_MS].iter().sum();
             if energy > 1e-30 {
-                let mut parts = [0.0; 2 * BINS];
-                for (sample, waves) in window.iter().zip(basis) {
-                    for column in 0..2 * BINS {
-                        parts[column] += sample * waves[column];
+                let (mut cosines, mut sines) = ([0.0; BINS], [0.0; BINS]);
+                // Folded about its middle, the window's even part meets only cosines and its odd part only sines.
+                for (distance, [cosine, sine]) in basis.iter().enumerate() {
+                    let (after, before) = (window[WINDOW / 2 + distance], window[WINDOW / 2 - 1 - distance]);
+                    for bin in 0..BINS {
+                        cosines[bin] += (after + before) * cosine[bin];
+                        sines[bin] += (after - before) * sine[bin];
                     }
                 }
                 let scale = 2.0 * SCALE / (WINDOW as f32 * energy);
                 for bin in 0..BINS {
-                    let purity = ((parts[bin] * parts[bin] + parts[BINS + bin] * parts[BINS + bin]) * scale).min(SCALE);
+                    let purity = ((cosines[bin] * cosines[bin] + sines[bin] * sines[bin]) * scale).min(SCALE);
                     sum[bin] = sum[bin].wrapping_add((purity + ROUNDER).to_bits() as u16);
                 }
             }
-            sums.extend([sum]);
+            sums.push_back(sum);
             used += SAMPLES_PER_FRAME;
         }
         used

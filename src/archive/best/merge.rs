@@ -15,25 +15,29 @@ pub(super) fn merge(ours: &Stack, theirs: &Stack, agreement: &Agreement) -> Stac
     // The weaker one moves sideways, since its timing is the less sure.
     let directions = if ours.strength() >= theirs.strength() { [0.0, 1.0] } else { [-1.0, 0.0] };
 
-    let mut rgb = Vec::with_capacity(ours.rgb.len());
-    for (our_row, (rows, weights)) in (top..).zip(rows.iter().zip(&weights)) {
-        let (shift, total) =
-            (alignment.shifts[our_row.clamp(0, height as isize - 1) as usize], weights[0] + weights[1]);
-        let mut sums = vec![if total > 0.0 { 0.0 } else { NEUTRAL }; 3 * width];
-        for (side, stack) in [ours, theirs].into_iter().enumerate() {
-            let Some(row) = rows[side].filter(|_| weights[side] > 0.0) else { continue };
-            let values: Vec<f32> = stack.row(row).as_flattened().iter().map(|&byte| byte.into()).collect();
-            let (moved, share) = (resample(&values, 3, directions[side] * shift), weights[side] / total);
-            sums.iter_mut().zip(moved).for_each(|(sum, value)| *sum += share * value);
+    let average = |pixels: [&[u8]; 2]| {
+        let mut rgb = Vec::with_capacity(ours.rgb.len());
+        for (our_row, (rows, weights)) in (top..).zip(rows.iter().zip(&weights)) {
+            let (shift, total) =
+                (alignment.shifts[our_row.clamp(0, height as isize - 1) as usize], weights[0] + weights[1]);
+            let mut sums = vec![if total > 0.0 { 0.0 } else { NEUTRAL }; 3 * width];
+            for (side, pixels) in pixels.into_iter().enumerate() {
+                let Some(row) = rows[side].filter(|_| weights[side] > 0.0) else { continue };
+                let values: Vec<f32> = pixels[3 * width * row..][..3 * width].iter().map(|&byte| byte.into()).collect();
+                let (moved, share) = (resample(&values, 3, directions[side] * shift), weights[side] / total);
+                sums.iter_mut().zip(moved).for_each(|(sum, value)| *sum += share * value);
+            }
+            rgb.extend(sums.iter().map(|sum| (sum + 0.5) as u8));
         }
-        rgb.extend(sums.iter().map(|sum| (sum + 0.5) as u8));
-    }
+        rgb
+    };
     // A combined picture keeps its name, so that a link to it stays good.
     let [first, second] = if ours.sources.len() > theirs.sources.len() { [ours, theirs] } else { [theirs, ours] };
     Stack {
         id: first.id.clone(),
         mode: ours.mode,
-        rgb,
+        rgb: average([&ours.rgb, &theirs.rgb]),
+        filtered_rgb: average([&ours.filtered_rgb, &theirs.filtered_rgb]),
         weights: weights.iter().map(|[ours, theirs]| ours + theirs).collect(),
         anchored: ours.anchored || theirs.anchored,
         sources: [&first.sources[..], &second.sources].concat(),

@@ -40,7 +40,8 @@ impl Signature {
         let ((top, bottom), (other_top, other_bottom)) = (self.extent()?, other.extent()?);
         let room = BANDS as isize - 1;
         let distances = (bottom - other_top - room..=top - other_bottom + room).filter_map(|drop| {
-            let pairs = self.bands()[drop.max(0) as usize..].iter().zip(&other.bands()[(-drop).max(0) as usize..]);
+            let pairs =
+                self.bands().iter().skip(drop.max(0) as usize).zip(other.bands().iter().skip((-drop).max(0) as usize));
             let (mut sum, mut shared) = (0, 0);
             for (ours, theirs) in pairs.filter(|(ours, theirs)| ours[0] != UNHEARD && theirs[0] != UNHEARD) {
                 sum += ours.iter().zip(theirs).map(|(a, b)| u32::from(a.abs_diff(*b).min(MAX_STEP))).sum::<u32>();
@@ -61,5 +62,23 @@ impl Signature {
     fn extent(&self) -> Option<(isize, isize)> {
         let heard = |band: &[u8; COLUMNS]| band[0] != UNHEARD;
         Some((self.bands().iter().position(heard)? as isize, self.bands().iter().rposition(heard)? as isize))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn scraps_from_any_heights_match_if_they_share_enough_bands() {
+        let scrap = |bands: std::ops::Range<usize>| {
+            Signature(std::array::from_fn(|cell| u8::from(bands.contains(&(cell / COLUMNS))) * 99))
+        };
+        for count in 1..=MIN_SHARED_BANDS {
+            for (top, other_top) in (0..=BANDS - count).flat_map(|top| [(top, 0), (top, BANDS - count)]) {
+                let distance = scrap(top..top + count).distance(&scrap(other_top..other_top + count));
+                assert_eq!(distance, (count == MIN_SHARED_BANDS).then_some(0.0));
+            }
+        }
     }
 }

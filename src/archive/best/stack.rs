@@ -12,7 +12,7 @@ use crate::archive::sidecar::{missing_rows, tenths, to_json};
 use crate::archive::transaction::Lock;
 use crate::archive::{Archive, Doing, FORMAT, PictureId, Result, encode_png};
 use crate::dsp::{decibels, median};
-use crate::sstv::{Mode, denoise_rgb};
+use crate::sstv::{Combination, Mode};
 
 /// Past this, errors of timing and tuning outweigh the noise, and one reception is as good as another.
 const MAX_SNR_DB: f32 = 40.0;
@@ -28,6 +28,8 @@ pub(super) struct Stack {
     pub id: PictureId,
     pub mode: &'static Mode,
     pub rgb: Vec<u8>,
+    /// The same rows after noise filtering, which reads a wider band and so has detail that `rgb` lacks.
+    pub filtered_rgb: Vec<u8>,
     /// Each row's signal-to-noise ratio, which is the inverse of its noise's variance. Zero if it never came.
     pub weights: Vec<f32>,
     /// Whether the rows are known to lie at their true height.
@@ -46,6 +48,7 @@ impl Stack {
             id: id.clone(),
             mode,
             rgb: read_rgb(archive, mode, &id.path_of(part))?,
+            filtered_rgb: read_rgb(archive, mode, &id.path_of(Part::Png))?,
             weights: weights(mode, capped),
             anchored: sidecar.complete || sidecar.found_by == "header",
             sources: vec![Source { picture: id.clone(), rows_received: sidecar.rows_received, snr_db: sidecar.snr_db }],
@@ -57,7 +60,8 @@ impl Stack {
     pub fn of_best(archive: &Archive, mode: &'static Mode, id: &PictureId) -> Result<Self> {
         let BestSidecar { anchored, sources, first_heard, last_heard, row_snr_db, .. } = archive.best_sidecar(id)?;
         let (rgb, weights) = (read_rgb(archive, mode, &id.best_path_of(Part::Stack))?, weights(mode, row_snr_db));
-        Ok(Self { id: id.clone(), mode, rgb, weights, anchored, sources, first_heard, last_heard })
+        let filtered_rgb = read_rgb(archive, mode, &id.best_path_of(Part::Png))?;
+        Ok(Self { id: id.clone(), mode, rgb, filtered_rgb, weights, anchored, sources, first_heard, last_heard })
     }
 
     pub fn store(&self, lock: &Lock, denoise: bool) -> Result<()> {
@@ -65,7 +69,15 @@ impl Stack {
         let row_snr_db: Vec<_> =
             self.weights.iter().map(|&weight| (weight > 0.0).then(|| tenths(decibels(weight)))).collect();
         let unfiltered = encode_png(width, height, &self.rgb);
-        let filtered = denoise.then(|| encode_png(width, height, &denoise_rgb(self.mode, &self.rgb, &row_snr_db)));
+        let row_snr: Vec<_> = self.weights.iter().map(|&weight| (weight > 0.0).then_some(weight)).collect();
+        let combination = Combination {
+            mode: self.mode,
+            unfiltered_rgb: &self.rgb,
+            filtered_rgb: &self.filtered_rgb,
+            row_snr: &row_snr,
+            receptions: self.sources.len(),
+        };
+        let filtered = denoise.then(|| encode_png(width, height, &combination.denoise()));
         let rows_received = row_snr_db.iter().flatten().count();
         let sidecar = BestSidecar {
             format: FORMAT,

@@ -10,10 +10,19 @@ use crate::dsp::{LANES, vectorised};
 use crate::sstv::plane::Plane;
 
 pub(super) const SIZE: usize = 16;
-/// Blocks start this far apart, so each pixel lies in sixteen.
-const STEP: usize = 4;
+/// Blocks start this far apart along a band, and every other band is staggered by half of that.
+const STEP: usize = 8;
 /// The mirrored border that gives the outermost pixels their share of blocks.
-const BORDER: usize = SIZE - STEP;
+const BORDER: usize = 12;
+
+/// How closely the bands of blocks overlap: the number of rows from one to the next.
+#[derive(Clone, Copy)]
+pub(super) enum Overlap {
+    /// Each pixel lies in four blocks, which is enough for an estimate that will be improved.
+    Sparse = 8,
+    /// Each lies in eight. Sixteen would gain under 0.1 dB.
+    Dense = 4,
+}
 
 /// Coefficients by vertical frequency, then by horizontal.
 pub(super) type Block = [[f32; SIZE]; SIZE];
@@ -101,7 +110,7 @@ fn mirror(padded: usize, length: usize) -> usize {
 
 vectorised! {
     /// Transforms every block of the `planes`, shrinks it, and returns the weighted mean of the results.
-    pub(super) fn filter<const PLANES: usize, S: Shrink<PLANES>>(basis: &Basis, planes: [&Plane; PLANES], noise: &[RowNoise], shrink: S) -> Plane {
+    pub(super) fn filter<const PLANES: usize, S: Shrink<PLANES>>(basis: &Basis, overlap: Overlap, planes: [&Plane; PLANES], noise: &[RowNoise], shrink: S) -> Plane {
         let (width, height) = (planes[0].width, planes[0].height());
         let padded_width = (width + 2 * BORDER).next_multiple_of(LANES);
         let mut pixels = vec![0.0; SIZE * padded_width];
@@ -110,7 +119,7 @@ vectorised! {
         let (mut sum, mut weights) = (Plane::filled(width, height, 0.0), Plane::filled(width, height, 0.0));
         let mut blocks = [[[0.0; SIZE]; SIZE]; PLANES];
 
-        for top in (0..height + BORDER).step_by(STEP) {
+        for (band, top) in (0..height + BORDER).step_by(overlap as usize).enumerate() {
             for (plane, band) in planes.iter().zip(&mut bands) {
                 for (row, padded) in pixels.chunks_exact_mut(padded_width).enumerate() {
                     pad(plane.row(mirror(top + row, height)), padded);
@@ -120,7 +129,7 @@ vectorised! {
             let variances = basis.variances((top..top + SIZE).map(|row| &noise[mirror(row, height)]));
             kept.fill(0.0);
             band_weights.fill(0.0);
-            for left in (0..width + BORDER).step_by(STEP) {
+            for left in (band % 2 * STEP / 2..width + BORDER).step_by(STEP) {
                 for (block, band) in blocks.iter_mut().zip(&bands) {
                     for (pair, rows) in block.as_chunks_mut::<2>().0.iter_mut().zip(band.chunks_exact(2 * padded_width)) {
                         *pair = combine([&rows[left..], &rows[padded_width + left..]], &basis.analysis_by_pixel);

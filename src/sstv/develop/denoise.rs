@@ -3,7 +3,7 @@
 //! Noise is independent from row to row and rises with horizontal frequency; pictures are neither. The noise is
 //! measured in the audio, so the filter fades out as it does.
 
-use super::blocks::{Basis, filter};
+use super::blocks::{Basis, Overlap, filter};
 use super::noise::RowNoise;
 use super::reading::Reading;
 use super::shrink::{CosineWiener, FourierWiener, GuidedWiener, Threshold};
@@ -14,16 +14,20 @@ use crate::sstv::plane::Plane;
 pub(super) fn rough(reading: &Reading) -> Vec<Plane> {
     let basis = Basis::cosine();
     with_luma_first(reading, &[], |planes, _, noise| {
-        planes.iter().zip(noise).map(|(plane, noise)| filter(&basis, [plane], noise, Threshold)).collect()
+        planes
+            .iter()
+            .zip(noise)
+            .map(|(plane, noise)| filter(&basis, Overlap::Sparse, [plane], noise, Threshold))
+            .collect()
     })
 }
 
 /// A better estimate, from the reading and an estimate of it.
-pub(super) fn improve(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
+pub(super) fn improve(reading: &Reading, estimate: &[Plane], overlap: Overlap) -> Vec<Plane> {
     let basis = Basis::fourier();
     with_luma_first(reading, estimate, |planes, estimate, noise| {
         (0..planes.len())
-            .map(|index| filter(&basis, [&planes[index], &estimate[index]], &noise[index], FourierWiener))
+            .map(|index| filter(&basis, overlap, [&planes[index], &estimate[index]], &noise[index], FourierWiener))
             .collect()
     })
 }
@@ -32,10 +36,10 @@ pub(super) fn improve(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
 pub(super) fn finish(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
     let basis = Basis::cosine();
     with_luma_first(reading, estimate, |planes, estimate, noise| {
-        let luma = filter(&basis, [&planes[0], &estimate[0]], &noise[0], CosineWiener);
+        let luma = filter(&basis, Overlap::Dense, [&planes[0], &estimate[0]], &noise[0], CosineWiener);
         let chroma = |index: usize| {
             let guide = luma.with_rows_merged_to(planes[index].height());
-            filter(&basis, [&planes[index], &estimate[index], &guide], &noise[index], GuidedWiener)
+            filter(&basis, Overlap::Dense, [&planes[index], &estimate[index], &guide], &noise[index], GuidedWiener)
         };
         let chroma: Vec<Plane> = (1..planes.len()).map(chroma).collect();
         [luma].into_iter().chain(chroma).collect()

@@ -10,17 +10,19 @@ use num_complex::Complex32;
 
 use super::noise::{Conditions, RowNoise, predict};
 use crate::dsp::{History, RealFft, phasor, ramp, vectorised};
+use crate::sstv::Mode;
 use crate::sstv::mode::Segment;
 use crate::sstv::plane::Plane;
 use crate::sstv::raster::{LineTiming, add_pixels, unwrap_phase};
-use crate::sstv::subcarrier::Subcarrier;
+use crate::sstv::subcarrier::{HALF_RATE_REACH_HZ, Subcarrier};
 use crate::sstv::tone_filter::ToneFilter;
-use crate::sstv::{Mode, RATE_HZ};
 
 /// The tone's sidebands reach this much further than its modulation does: half its swing.
 const SWING_HZ: f32 = 450.0;
 /// How many times wider than the first reading the second is.
 const WIDENING: f32 = 1.75;
+/// A filter's slope reaches 1.3 times its half width.
+const WIDEST_HZ: f32 = HALF_RATE_REACH_HZ / 1.3;
 /// The width of the filter that follows the turned-back tone, as a share of the width measured.
 const STEADY_SHARE: f32 = 0.25;
 /// An estimate has already lost its faintest detail, so a Wiener filter set from it shrinks too much. Telling it
@@ -29,8 +31,8 @@ const NOISE_SHARE: f32 = 0.75;
 
 /// The filter for the second reading, given the first's; and half the width of the modulation that is measured.
 fn widen(first: ToneFilter) -> (ToneFilter, f32) {
-    let half_width_hz = WIDENING * first.half_width_hz;
-    (ToneFilter { half_width_hz: half_width_hz + SWING_HZ, ..first }, half_width_hz)
+    let half_width_hz = (WIDENING * first.half_width_hz).min(WIDEST_HZ);
+    (ToneFilter { half_width_hz: (half_width_hz + SWING_HZ).min(WIDEST_HZ), ..first }, half_width_hz)
 }
 
 /// The gain with which modulation at `hz` is measured.
@@ -56,7 +58,7 @@ pub(super) struct Feedback {
 
 impl Feedback {
     pub fn new(mode: &'static Mode) -> Self {
-        let subcarrier = Subcarrier::new(mode.line_ms());
+        let subcarrier = Subcarrier::at_half_rate(mode.line_ms());
         let length = subcarrier.len();
         Self {
             mode,
@@ -79,16 +81,16 @@ impl Feedback {
         guess: &[Plane],
         planes: &mut [Plane],
     ) {
-        let mode = self.mode;
+        let (mode, rate_hz) = (self.mode, self.subcarrier.rate_hz());
         self.subcarrier.load(audio, timing.at(mode, 0.0));
         let (filter, half_width_hz) = widen(first);
         let line_start = self.subcarrier.position(timing.at(mode, 0.0));
         let samples_per_ms = (self.subcarrier.position(timing.at(mode, mode.line_ms())) - line_start) / mode.line_ms();
         let tone = self.subcarrier.tone(filter);
         let shift_hz = f64::from(timing.offset_hz - tone.centre_hz);
-        expected_phase(mode, guess, line, (line_start, samples_per_ms), shift_hz, &mut self.phase);
+        expected_phase(mode, guess, line, (line_start, samples_per_ms), shift_hz, rate_hz, &mut self.phase);
         turn_back(tone.samples, &self.phase);
-        let reach = (RATE_HZ as f32 / (STEADY_SHARE * half_width_hz) / 4.0) as usize;
+        let reach = (rate_hz as f32 / (STEADY_SHARE * half_width_hz) / 4.0) as usize;
         boxcar(tone.samples, reach, &mut self.half_steady);
         boxcar(&self.half_steady, reach, &mut self.steady);
         unwrap_phase(&self.steady, &mut self.phase);
@@ -97,15 +99,16 @@ impl Feedback {
         for scan in mode.scans(line) {
             let row = planes[scan.plane].row_mut(scan.row);
             row.copy_from_slice(guess[scan.plane].row(scan.row));
-            add_pixels(&self.phase, timing.samples_of(mode, scan, &self.subcarrier), mode.band, row);
+            add_pixels(&self.phase, rate_hz, timing.samples_of(mode, scan, &self.subcarrier), mode.band, row);
         }
     }
 
     fn smooth_phase(&mut self, half_width_hz: f32) {
         let length = self.phase.len() as f32;
+        let bin_hz = self.subcarrier.rate_hz() as f32 / length;
         self.fft.forward(&mut self.phase, &mut self.bins);
         for (index, bin) in (0_i32..).zip(&mut self.bins) {
-            *bin *= gain(index as f32 * RATE_HZ as f32 / length, half_width_hz) / length;
+            *bin *= gain(index as f32 * bin_hz, half_width_hz) / length;
         }
         self.fft.inverse(&mut self.bins, &mut self.phase);
     }
@@ -118,16 +121,17 @@ fn expected_phase(
     line: usize,
     (line_start, samples_per_ms): (f64, f64),
     shift_hz: f64,
+    rate_hz: f64,
     phase: &mut [f32],
 ) {
-    let band = mode.band;
-    let (mut next, mut radians, mut from) = (0, 0.0, 0.0);
+    let (band, radians_per_hz, hz_per_code) = (mode.band, TAU / rate_hz, mode.band.hz_per_code());
+    let (mut next, mut radians, mut from) = (0_u32, 0.0, 0.0);
     // Carries a steady tone on up to the sample position `to`.
     let mut glide = |hz: f64, to: f64| {
         if to > from {
-            let step = (hz + shift_hz) * (TAU / RATE_HZ);
-            while (next as f64) < to && next < phase.len() {
-                phase[next] = (radians + step * (next as f64 - from)) as f32;
+            let step = (hz + shift_hz) * radians_per_hz;
+            while f64::from(next) < to && (next as usize) < phase.len() {
+                phase[next as usize] = (radians + step * (f64::from(next) - from)) as f32;
                 next += 1;
             }
             (radians, from) = (radians + step * (to - from), to);
@@ -148,7 +152,7 @@ fn expected_phase(
                     let in_reach = start + length > 0.0 && start < line_start * 2.0 + mode.line_ms() * samples_per_ms;
                     let pixel = length / mode.width() as f64;
                     for (edge, &code) in (1..).zip(rows.next().filter(|_| in_reach).unwrap_or_default()) {
-                        hz = band.black_hz + f64::from(code) * band.hz_per_code();
+                        hz = band.black_hz + f64::from(code) * hz_per_code;
                         glide(hz, start + f64::from(edge) * pixel);
                     }
                 }

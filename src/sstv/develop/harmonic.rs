@@ -1,6 +1,8 @@
 //! Cancels the tone's second harmonic, which most radios add 25 to 35 dB down. It lies among the upper sidebands,
 //! so a filter could remove it only along with the picture's detail.
 
+use std::borrow::Cow;
+
 use num_complex::Complex32;
 
 use crate::dsp::{History, RealFft, median, ramp};
@@ -19,7 +21,7 @@ const PROBES: usize = 9;
 const LEAST_SHARE: f32 = 0.1;
 const LEAST_LEVEL: f32 = 1e-5;
 
-pub(super) fn cancel(audio: &mut History<f32>) {
+pub(super) fn cancel(audio: &mut Cow<History<f32>>) {
     let blocks = audio.items().len() / BLOCK;
     let mut fitter = Fitter::new();
     let probes: Vec<Fit> =
@@ -30,7 +32,7 @@ pub(super) fn cancel(audio: &mut History<f32>) {
         return;
     }
     let original = audio.clone();
-    for (block, samples) in audio.items_mut().chunks_mut(BLOCK).enumerate() {
+    for (block, samples) in audio.to_mut().items_mut().chunks_mut(BLOCK).enumerate() {
         let first = fitter.fit(&original, block).first;
         fitter.fft.inverse(&mut fitter.bins, &mut fitter.harmonic);
         let scale = 1.0 / fitter.harmonic.len() as f32;

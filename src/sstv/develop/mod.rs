@@ -7,6 +7,7 @@
 
 mod blocks;
 mod clicks;
+mod combination;
 mod denoise;
 mod feedback;
 mod harmonic;
@@ -21,16 +22,13 @@ mod sync;
 mod timing;
 mod whistle;
 
-use super::colour::planes_of;
 use super::mode::Colour;
 use super::plane::Plane;
-use super::tone_filter::{ClearBand, ToneFilter};
-use super::{Capture, Levels, Mode, Picture};
+use super::{Capture, Levels, Picture};
 use crate::dsp::{decibels, mean, quantile};
-use junk::Junk;
+use blocks::Overlap;
+pub(crate) use combination::Combination;
 use negative::Negative;
-use noise::Conditions;
-use reading::Reading;
 
 /// A picture has no noise worth filtering if its typical row has 42 dB, and all but a few have 33 dB.
 const CLEAN_SNR: f32 = 16_000.0;
@@ -96,27 +94,7 @@ fn filter(negative: &Negative, planes: Vec<Plane>, disturbance: &[Plane]) -> Vec
     let mut estimate = denoise::rough(&reading);
     for _ in 0..FEEDBACK_ROUNDS {
         reading = negative.with_noise(negative.read_against(&estimate), feedback::noise);
-        estimate = denoise::improve(&reading, &estimate);
+        estimate = denoise::improve(&reading, &estimate, Overlap::Sparse);
     }
     denoise::finish(&reading, &estimate)
-}
-
-/// Filters an unfiltered picture, or a weighted mean of several, whose rows have the given quality.
-pub(crate) fn denoise_rgb(mode: &Mode, rgb: &[u8], row_snr_db: &[Option<f32>]) -> Vec<u8> {
-    let rows: Vec<Option<f32>> = row_snr_db.iter().map(|db| db.map(|db| 10_f32.powf(db / 10.0))).collect();
-    if !is_noisy(&rows) {
-        return rgb.to_vec();
-    }
-    let plane_noise = |plane| {
-        let noise = |shared: &[Option<f32>]| {
-            let snr = mean(shared.iter().copied().collect::<Option<Vec<_>>>()?);
-            let filter = ToneFilter::for_picture(mode, 0.0, snr, ClearBand::WIDEST);
-            Some(noise::of_first_reading(Conditions { mode, plane, snr, junk: &Junk::default(), filter }))
-        };
-        rows.chunks(mode.height() / mode.plane_rows(plane)).map(noise).collect()
-    };
-    let reading =
-        Reading::new(mode.colour, planes_of(mode, rgb, Levels::Studio), (0..mode.planes()).map(plane_noise).collect());
-    let estimate = denoise::improve(&reading, &denoise::rough(&reading));
-    render::paint(mode, &denoise::finish(&reading, &estimate), Levels::Studio, &rows)
 }

@@ -1,5 +1,7 @@
 //! A picture's audio, cleaned and measured, from which its planes can be read.
 
+use std::borrow::Cow;
+
 use super::feedback::Feedback;
 use super::junk::Junk;
 use super::noise::{Conditions, RowNoise};
@@ -20,17 +22,17 @@ struct Received {
     filter: ToneFilter,
 }
 
-pub(super) struct Negative {
+pub(super) struct Negative<'a> {
     mode: &'static Mode,
-    audio: History<f32>,
+    audio: Cow<'a, History<f32>>,
     received: Vec<Received>,
     snr: RowSnr,
     junk: Junk,
 }
 
-impl Negative {
-    pub fn new(capture: &Capture) -> Self {
-        let (mode, mut audio) = (capture.mode, capture.audio.clone());
+impl<'a> Negative<'a> {
+    pub fn new(capture: &'a Capture) -> Self {
+        let (mode, mut audio) = (capture.mode, Cow::Borrowed(&capture.audio));
         whistle::cancel(&mut audio);
         harmonic::cancel(&mut audio);
         let lines = timing::settle(capture, &audio);

@@ -14,7 +14,7 @@ use crate::sstv::{Capture, SNR_BANDWIDTH_HZ};
 const HALF_WIDTH_HZ: f32 = 1150.0;
 /// Powers are compared this many samples apart: far enough for the noise to be independent, and near enough
 /// to ignore fading.
-const LAG: usize = 8;
+const LAG: usize = 4;
 /// The filter turns fine detail into amplitude, by at most this share of the power. Below it the sync pulses,
 /// which have no detail, set a limit.
 const DETAIL_SHARE: f32 = 0.015;
@@ -31,7 +31,7 @@ pub(super) type RowSnr = Vec<Vec<Option<f32>>>;
 pub(super) fn measure(capture: &Capture, audio: &History<f32>, lines: &[Line]) -> RowSnr {
     let mode = capture.mode;
     let mut snr: RowSnr = (0..mode.planes()).map(|plane| vec![None; mode.plane_rows(plane)]).collect();
-    let mut subcarrier = Subcarrier::new(mode.line_ms());
+    let mut subcarrier = Subcarrier::at_half_rate(mode.line_ms());
     let mut power = vec![0.0; subcarrier.len()];
     let mut latest_snr = 0.0;
     for (index, line) in lines.iter().enumerate().filter(|&(index, _)| capture.heard[index]) {

@@ -23,14 +23,15 @@ impl Reading {
     }
 }
 
-/// Gives each row that never came the content and the facts of the nearest that did, so that a filter sees no
-/// edge there. Such rows are painted grey in the end.
+/// Gives each row that never came the content and the facts of its mirror image among those that did, so that a
+/// filter sees no edge there. Copies of one row would pass its noise off as picture. Such rows are painted grey
+/// in the end.
 pub(super) fn fill_gaps<T: Copy>(plane: &mut Plane, facts: &[Option<T>], otherwise: T) -> Vec<T> {
     let fill = |row: usize| {
         let mut outward = (0..facts.len()).flat_map(|distance| [row.wrapping_sub(distance), row + distance]);
-        let Some((source, fact)) = outward.find_map(|other| Some((other, (*facts.get(other)?)?))) else {
-            return otherwise;
-        };
+        let known = |other: usize| Some((other, (*facts.get(other)?)?));
+        let Some(nearest) = outward.find_map(known) else { return otherwise };
+        let (source, fact) = known((2 * nearest.0).wrapping_sub(row)).unwrap_or(nearest);
         plane.codes.copy_within(source * plane.width..(source + 1) * plane.width, row * plane.width);
         fact
     };

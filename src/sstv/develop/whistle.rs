@@ -1,5 +1,7 @@
 //! Finds steady interfering tones in a picture's audio, and subtracts them.
 
+use std::borrow::Cow;
+
 use crate::dsp::{History, Periodogram, SteadyTone, mean, median};
 use crate::sstv::subcarrier::Subcarrier;
 use crate::sstv::tone_filter::ToneFilter;
@@ -22,7 +24,7 @@ const IMPROVEMENT: f32 = 0.93;
 
 /// A flat area of the picture is a steady tone too. But an SSTV signal alone has a constant envelope, so taking
 /// out a whistle steadies the envelope, and taking out part of the picture does the opposite.
-pub(super) fn cancel(audio: &mut History<f32>) {
+pub(super) fn cancel(audio: &mut Cow<History<f32>>) {
     let Some(last_start) = audio.items().len().checked_sub(WINDOW) else { return };
     let spacing = last_start / PROBES;
     let probe = |index: usize| audio.items()[spacing / 2 + index * spacing..][..WINDOW].to_vec();
@@ -43,7 +45,7 @@ pub(super) fn cancel(audio: &mut History<f32>) {
             let hops = 0..audio.items().len().div_ceil(HOP);
             let tones: Vec<SteadyTone> =
                 hops.map(|hop| fit(&audio.items()[window_start(hop)..][..WINDOW], hz)).collect();
-            for (hop, (samples, tone)) in audio.items_mut().chunks_mut(HOP).zip(tones).enumerate() {
+            for (hop, (samples, tone)) in audio.to_mut().items_mut().chunks_mut(HOP).zip(tones).enumerate() {
                 subtract(tone, hop * HOP - window_start(hop), samples);
             }
         }

@@ -44,10 +44,6 @@ impl Candidates {
         self.tracks.push(track);
     }
 
-    pub fn any_is_locked(&self) -> bool {
-        self.tracks.iter().any(Track::is_locked)
-    }
-
     pub fn awaits_lines_after_header(&self) -> bool {
         self.countdown.is_some() || self.tracks.iter().any(|track| track.header.is_some())
     }

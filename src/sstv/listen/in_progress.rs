@@ -5,6 +5,7 @@ use super::proof;
 use super::rhythm::Beat;
 use super::track::Track;
 use crate::dsp::History;
+use crate::sstv::capture::Mark;
 use crate::sstv::tone_map::ToneMap;
 use crate::sstv::{Capture, Levels, Mode, Rows, SAMPLES_PER_MS, callsign};
 
@@ -46,6 +47,17 @@ impl InProgress {
     pub fn claimed_until_ms(&self) -> f64 {
         let last = self.track.heard_range().map_or(0, |marks| marks.end - 1);
         self.track.marks[last].at_ms + self.track.period_ms() / 4.0
+    }
+
+    /// The time of the last of three lines in a row that were heard with pulses that `is_own` lets it claim. Another
+    /// mode's pulses can fall on some of its own places.
+    pub fn last_pulse_ms(&self, is_own: impl Fn(f64) -> bool) -> f64 {
+        let lines: Vec<_> = self.track.marks.iter().zip(self.track.heard()).collect();
+        let is_claimed = |&(mark, heard): &(&Mark, bool)| heard && mark.score > 0.0 && is_own(mark.at_ms);
+        lines
+            .windows(3)
+            .rfind(|lines| lines.iter().all(is_claimed))
+            .map_or(self.track.began_ms(), |lines| lines[2].0.at_ms)
     }
 
     /// Whether `beat` should be taken for this picture's own rhythm, moved by lost samples.
@@ -93,7 +105,7 @@ impl InProgress {
     }
 
     /// `stopped_ms` is when the input stopped, if that is why the picture ends.
-    pub fn into_capture(self, map: &ToneMap, audio: &History<f32>, stopped_ms: Option<f64>) -> Capture {
+    pub fn into_capture(self, map: &ToneMap, audio: &mut History<f32>, stopped_ms: Option<f64>) -> Capture {
         let track = &self.track;
         // A picture was proved before it began, so it has lines even if it was since cut too short to show it.
         let (marks, heard) = match track.heard_range() {
@@ -104,6 +116,7 @@ impl InProgress {
         let was_cut_off = stopped_ms.is_some_and(|stopped_ms| stopped_ms < end_ms + 30.0);
         let (mode, first_line) = track.placement(&marks, was_cut_off && self.began_in_earshot);
         let kept_until_ms = (end_ms + callsign::LONGEST_MS).min(stopped_ms.unwrap_or(f64::MAX));
+        let sample = |ms: f64| (ms * SAMPLES_PER_MS) as i64;
         Capture {
             mode,
             found_by: track.found_by,
@@ -113,8 +126,10 @@ impl InProgress {
                 track.marks[marks.end - 1].offset_hz,
                 track.period_ms() / mode.line_ms(),
             ),
-            audio: audio
-                .excerpt((self.kept_from_ms() * SAMPLES_PER_MS) as i64..(kept_until_ms * SAMPLES_PER_MS) as i64),
+            audio: audio.take(
+                sample(self.kept_from_ms())..sample(kept_until_ms),
+                sample(self.claimed_until_ms() - 2.0 * LEAD_MS),
+            ),
             first_line: first_line + marks.start,
             heard,
             marks: track.marks[marks].to_vec(),

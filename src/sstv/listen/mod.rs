@@ -34,11 +34,11 @@ const STEP_SAMPLES: i64 = 480;
 const LOOK_BACK_MS: f64 = TIMEOUT_MS + 2000.0;
 /// A rhythm is followed once it has this total, and mends a picture's timing after a short gap with less.
 const FOLLOW_TOTAL: f32 = 6.0 * HIT;
-/// A picture with no header displaces one in progress only when that has been gone this long. Until then it may
-/// be another station, talking over the first.
+/// A picture in another mode, or with no header, displaces one in progress only when that has been gone this long.
+/// Until then it may be another station, talking over the first.
 const YIELD_MS: f64 = 20_000.0;
 /// Two stations can both be heard for this long as one gives way to the other.
-const OVERLAP_MS: f64 = 3000.0;
+const OVERLAP_MS: f64 = 4000.0;
 /// How long the audio still counts as SSTV after it last sounded so. It bridges a header's low tones.
 const TONES_HOLD_MS: i64 = 1000;
 
@@ -172,7 +172,7 @@ impl Listener {
         if self.picture.as_ref().is_some_and(|picture| picture.is_over(self.now_ms())) && !self.carry_on(heard) {
             self.end_picture(None, heard);
         }
-        if self.sounds_like_sstv() {
+        if self.picture.is_none() && self.sounds_like_sstv() {
             self.last_tones_ms = Some(self.map.span_ms().end);
         }
 
@@ -189,15 +189,17 @@ impl Listener {
         };
         let oldest_ms = (self.now_ms() - LOOK_BACK_MS).max(useful_from_ms - MARGIN_MS);
         self.map.release_before(oldest_ms as i64);
-        let oldest_ms = self.picture.as_ref().map_or(oldest_ms, |picture| oldest_ms.min(picture.kept_from_ms()));
+        let oldest_ms =
+            self.picture.as_ref().map_or(oldest_ms - MARGIN_MS, |picture| oldest_ms.min(picture.kept_from_ms()));
         self.audio.release_before((oldest_ms * SAMPLES_PER_MS) as i64);
     }
 
     fn listen_for_header(&mut self) {
         let track = self.picture.as_ref().map(|picture| &picture.track);
+        let tracks = track.into_iter().chain(&self.rival);
         // While a real header is on the air, the picture in progress has no syncs.
         let is_taken = |code_ms: f64| {
-            code_ms < self.floor_ms || track.is_some_and(|track| track.was_on_air(code_ms - 280.0..code_ms + 260.0))
+            code_ms < self.floor_ms || tracks.clone().any(|track| track.was_on_air(code_ms - 280.0..code_ms + 260.0))
         };
         let Some(header) = self.headers.as_mut().and_then(|headers| headers.detect(&self.map, is_taken)) else {
             return;
@@ -239,30 +241,28 @@ impl Listener {
         claimed_ms.max(self.map.span_ms().start as f64 - EDGE_MS)
     }
 
+    /// Starts a proved picture, or makes it wait. Only a header in the same rhythm shows at once that the picture
+    /// in progress is over, since that would otherwise take the new lines for its own.
     fn admit(&mut self, track: Track, heard: &mut Vec<Heard>) {
-        if track.header.is_none() && self.picture.as_ref().is_some_and(|picture| !picture.track.is_full()) {
-            self.rival.get_or_insert(track);
-            return;
-        }
-        if track.header.is_none() && self.carry_on(heard) {
-            return;
-        }
-        if let Some(mut rival) = self.rival.take() {
+        if let Some(mut rival) = self.rival.take_if(|_| track.header.is_some()) {
             rival.cut_at(track.began_ms());
             self.start_picture(rival, heard);
         }
-        self.start_picture(track, heard);
+        let must_wait =
+            |current: &Track| !current.is_full() && (track.header.is_none() || !current.mode.has_rhythm_of(track.mode));
+        if self.picture.as_ref().is_some_and(|picture| must_wait(&picture.track)) {
+            self.rival.get_or_insert(track);
+        } else if track.header.is_some() || !self.carry_on(heard) {
+            self.start_picture(track, heard);
+        }
     }
 
     /// The rival is dropped if the picture in progress comes back, and takes over if it does not.
     fn judge_rival(&mut self, heard: &mut Vec<Heard>) {
         let Some(rival) = self.rival.take() else { return };
-        let gone_since_ms = self
-            .picture
-            .as_ref()
-            .and_then(|picture| picture.track.heard_ms())
-            .map_or(f64::MIN, |lines_ms| lines_ms.end);
-        let is_back = rival.heard_ms().is_none_or(|lines_ms| gone_since_ms > lines_ms.start + OVERLAP_MS);
+        let own_pulse_ms = |picture: &InProgress| picture.last_pulse_ms(|at_ms| !rival.has_pulse_at(at_ms));
+        let gone_since_ms = self.picture.as_ref().map_or(f64::MIN, own_pulse_ms);
+        let is_back = gone_since_ms > rival.began_ms() + OVERLAP_MS;
         if self.now_ms() > gone_since_ms + YIELD_MS || (rival.is_full() && !is_back) {
             self.start_picture(rival, heard);
         } else if !is_back {
@@ -299,7 +299,7 @@ impl Listener {
     fn end_picture(&mut self, stopped_ms: Option<f64>, heard: &mut Vec<Heard>) {
         if let Some(picture) = self.picture.take() {
             self.floor_ms = picture.claimed_until_ms();
-            heard.push(Heard::End(picture.into_capture(&self.map, &self.audio, stopped_ms)));
+            heard.push(Heard::End(picture.into_capture(&self.map, &mut self.audio, stopped_ms)));
         }
     }
 
@@ -311,6 +311,6 @@ impl Listener {
         let (share, in_noise) = self.map.picture_share(end_ms - WINDOW_MS..end_ms, Band::WIDE, 0.0);
         let pieces = (end_ms - WINDOW_MS..end_ms).step_by(4 * PIECE_MS as usize);
         let purity = || mean(pieces.map(|start| self.map.purest(start..start + PIECE_MS, 1400.0..2400.0)));
-        self.candidates.any_is_locked() || (share > (1.0 + in_noise) / 2.0 - 0.05 && purity() > 0.45)
+        share > (1.0 + in_noise) / 2.0 - 0.05 && purity() > 0.45
     }
 }

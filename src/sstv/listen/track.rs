@@ -103,6 +103,13 @@ impl Track {
         self.clock.period_ms()
     }
 
+    /// Whether one of its pulses was heard at about this time.
+    pub fn has_pulse_at(&self, at_ms: f64) -> bool {
+        const NEAR_MS: f64 = 15.0;
+        let next = self.marks.get(self.marks.partition_point(|mark| mark.at_ms < at_ms - NEAR_MS));
+        next.is_some_and(|mark| mark.at_ms < at_ms + NEAR_MS && mark.score > 0.0)
+    }
+
     /// Whether `beat` falls on this track's pulses.
     pub fn explains(&self, beat: Beat) -> bool {
         let lines = (beat.at_ms - self.clock.due_ms()) / self.period_ms();

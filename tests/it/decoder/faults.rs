@@ -148,6 +148,18 @@ fn a_new_header_ends_the_picture_before_it() {
 }
 
 #[test]
+fn a_new_picture_whose_pulses_fall_on_the_old_ones_is_still_new() {
+    let second = soft("rocket");
+    for (old, new) in [("robot36", "robot72"), ("robot72", "robot36")] {
+        // The header and this much of the old picture make a whole number of lines of both.
+        let begun = &audio(&plain(old), &soft("astronaut"))[..samples(9.0)];
+        let pictures = decode(&[begun, &audio(&plain(new), &second)].concat());
+        assert_eq!(pictures.len(), 2, "{pictures:?}");
+        assert_whole(&pictures[1], new, &second, 35.0);
+    }
+}
+
+#[test]
 fn a_picture_whose_header_was_lost_is_not_taken_for_the_end_of_the_one_before() {
     let ((first_audio, first), second) = (robot36(), soft("rocket"));
     for slug in ["robot36", "robot24"] {
@@ -161,10 +173,12 @@ fn a_picture_whose_header_was_lost_is_not_taken_for_the_end_of_the_one_before() 
 
 #[test]
 fn a_station_that_talks_over_a_picture_does_not_split_it() {
-    let (mut first_audio, sent) = robot36();
-    let other = audio(&plain("martin2"), &soft("rocket"));
-    first_audio[row(80)..row(130)].copy_from_slice(&other[row(80)..row(130)]);
-    assert_rows(&only(decode(&first_audio)), &sent, 134..240, 35.0);
+    for header in [false, true] {
+        let (mut first_audio, sent) = robot36();
+        let other = audio(&Transmission { header, ..plain("martin2") }, &soft("rocket"));
+        first_audio[row(80)..row(130)].copy_from_slice(&other[..row(130) - row(80)]);
+        assert_rows(&only(decode(&first_audio)), &sent, 134..240, 35.0);
+    }
 }
 
 #[test]
