@@ -50,6 +50,7 @@ mod source;
 mod sstv;
 mod station;
 mod status;
+mod tls;
 mod web;
 
 pub use fm::Demodulator;

@@ -47,12 +47,7 @@ fn password_in(path: &Path) -> Result<String, Error> {
 }
 
 fn tls_config(tls: &Tls) -> Result<ClientConfig, Error> {
-    #[expect(
-        deprecated,
-        reason = "ring has no post-quantum key exchange, but the alternative is a long C build on a Pi"
-    )]
-    let provider = rustls::crypto::ring::default_provider();
-    let builder = ClientConfig::builder_with_provider(Arc::new(provider))
+    let builder = ClientConfig::builder_with_provider(crate::tls::provider())
         .with_safe_default_protocol_versions()
         .expect("ring has ciphers for the default versions")
         .with_root_certificates(authorities(tls.ca_file.as_deref())?);

@@ -12,6 +12,8 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use sgp4::Elements;
+use ureq::Agent;
+use ureq::tls::TlsConfig;
 
 use super::elements::{Satellite, excerpt};
 
@@ -117,7 +119,12 @@ impl<'a> Download<'a> {
     }
 
     fn fetch(&self) -> Result<Satellite, Failure> {
-        let mut reply = ureq::get(self.url)
+        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(crate::tls::provider()).build();
+        let mut reply = Agent::config_builder()
+            .tls_config(tls)
+            .build()
+            .new_agent()
+            .get(self.url)
             .query("CATNR", self.catalog_number.to_string())
             .query("FORMAT", "JSON")
             .config()

@@ -1,6 +1,6 @@
 //! The download against a stand-in server on loopback. Every refresh starts from the disk, as after a restart.
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
 
@@ -150,4 +150,20 @@ fn a_cache_of_format_1_is_read_whatever_else_it_holds() {
     fs::create_dir(rig.directory.path().join("state")).unwrap();
     fs::write(rig.directory.path().join("state/orbit-25544.json"), cache).unwrap();
     assert_eq!(rig.at_hour(1), good("2019-12-09", 0));
+}
+
+#[test]
+fn an_https_address_gets_a_tls_handshake() {
+    const HANDSHAKE_RECORD: u8 = 22;
+    let (listener, directory) = (TcpListener::bind("127.0.0.1:0").unwrap(), tempfile::tempdir().unwrap());
+    let url = format!("https://{}/gp.php", listener.local_addr().unwrap());
+    let server = std::thread::spawn(move || {
+        let mut first = [0];
+        listener.accept().unwrap().0.read_exact(&mut first).unwrap();
+        first
+    });
+    let (satellite, problem) =
+        Download::new(&url, directory.path(), ISS_CATALOG_NUMBER).refresh(at("2019-12-10T00:00:00Z"));
+    assert!(satellite.is_none() && problem.is_some());
+    assert_eq!(server.join().unwrap(), [HANDSHAKE_RECORD]);
 }
