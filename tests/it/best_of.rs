@@ -41,6 +41,20 @@ fn each_picture_heard_again_gets_one_better_picture_and_the_originals_stay() {
 }
 
 #[test]
+fn a_combined_picture_is_better_than_a_reception_with_no_fade() {
+    let (scratch, sent) = (Scratch::new(), photograph("astronaut"));
+    sent.save(scratch.path("sent.png")).unwrap();
+    let psnr_db = |png: &Path| psnr_of_file(png, mode("robot36"), &sent);
+    let receive = |seed| {
+        scratch.simulate(&format!("sent.png --mode robot36 --cnr 6 --seed {seed} --out pass.cf32"));
+        psnr_db(&scratch.png(scratch.decode("pass.cf32 --rate 48k").only()))
+    };
+    let single_db = (0..3).map(receive).fold(0.0, f64::max);
+    let combined_db = psnr_db(&scratch.files("pictures/best", ".png")[0]);
+    assert!(combined_db > single_db + 0.3, "{combined_db} against {single_db}");
+}
+
+#[test]
 fn the_same_recording_counts_once_whatever_its_options_or_format() {
     let scratch = Scratch::new();
     scratch.simulate("--mode robot24 --snr 14 --out first.wav");

@@ -20,8 +20,8 @@ use crate::sstv::{Levels, Mode};
 
 /// How many pixels to each side the first reading's filter is taken to blur.
 const BLUR_REACH: usize = 16;
-/// The outermost pixels hold some of the neighbouring tones, which the guess knows nothing of.
-const EDGE_PIXELS: usize = 4;
+/// This much of each end of a scan holds some of the neighbouring tones, which the guess knows nothing of.
+const EDGE_SECONDS: f32 = 0.0014;
 /// How much of the luma's and the chroma's noise power reaches red, green and blue.
 const LUMA_TO_RGB: f32 = 1.36;
 const CHROMA_TO_RGB: [f32; 3] = [2.5, 0.8, 4.1];
@@ -54,23 +54,28 @@ impl Combination<'_> {
         };
         let (filters, noise): (Vec<Vec<_>>, Vec<Vec<_>>) = (0..mode.planes()).map(per_plane).unzip();
 
-        let mut guess = planes(self.filtered_rgb);
+        let guess = planes(self.filtered_rgb);
         let blurred: Vec<Plane> =
             (0..guess.len()).map(|plane| blur(&guess[plane], mode.pixel_rate_hz(plane), &filters[plane])).collect();
         let mut expected = render::paint(mode, &blurred, Levels::Studio, self.row_snr);
         self.add_clipping_bias(&mut expected, &noise);
-        for ((guess, measured), expected) in guess.iter_mut().zip(planes(self.unfiltered_rgb)).zip(planes(&expected)) {
-            for row in 0..guess.height() {
-                let errors =
-                    measured.row(row).iter().zip(expected.row(row)).map(|(measured, expected)| measured - expected);
-                let inner =
-                    guess.row_mut(row).iter_mut().zip(errors).take(mode.width() - EDGE_PIXELS).skip(EDGE_PIXELS);
-                inner.for_each(|(code, error)| *code += error);
+        let correct = |(plane, (mut error, expected)): (usize, (Plane, Plane))| {
+            error.codes.iter_mut().zip(expected.codes).for_each(|(code, expected)| *code -= expected);
+            let edge = (EDGE_SECONDS * mode.pixel_rate_hz(plane)) as usize;
+            for row in error.codes.chunks_exact_mut(mode.width()) {
+                row[..edge].fill(0.0);
+                row[mode.width() - edge..].fill(0.0);
             }
-        }
+            // Outside the filter's band the error is not measured, and would only build up from pass to pass.
+            let mut corrected = blur(&error, mode.pixel_rate_hz(plane), &filters[plane]);
+            corrected.codes.iter_mut().zip(&guess[plane].codes).for_each(|(code, guess)| *code += guess);
+            corrected
+        };
+        let corrected =
+            planes(self.unfiltered_rgb).into_iter().zip(planes(&expected)).enumerate().map(correct).collect();
 
-        let reading = Reading::new(mode.colour, guess, noise);
-        let estimate = denoise::improve(&reading, &denoise::rough(&reading), Overlap::Dense);
+        let reading = Reading::new(mode.colour, corrected, noise);
+        let estimate = denoise::improve(&reading, &guess, Overlap::Dense);
         render::paint(mode, &denoise::finish(&reading, &estimate), Levels::Studio, self.row_snr)
     }
 
