@@ -11,7 +11,7 @@ use super::junk::Junk;
 use super::noise::{self, Conditions, RowNoise};
 use super::reading::Reading;
 use super::{denoise, is_noisy, render};
-use crate::dsp::{mean, phasor};
+use crate::dsp::{mean, median, phasor, ramp};
 use crate::sstv::colour::planes_of;
 use crate::sstv::mode::Colour;
 use crate::sstv::plane::Plane;
@@ -22,6 +22,9 @@ use crate::sstv::{Levels, Mode};
 const BLUR_REACH: usize = 16;
 /// This much of each end of a scan holds some of the neighbouring tones, which the guess knows nothing of.
 const EDGE_SECONDS: f32 = 0.0014;
+/// A row with these shares of the usual signal-to-noise ratio is trusted not at all, and fully. In a fade the
+/// unfiltered rows are full of clicks, which the filtered ones have already lost.
+const FADED_SHARES: (f32, f32) = (0.1, 0.4);
 /// How much of the luma's and the chroma's noise power reaches red, green and blue.
 const LUMA_TO_RGB: f32 = 1.36;
 const CHROMA_TO_RGB: [f32; 3] = [2.5, 0.8, 4.1];
@@ -59,10 +62,14 @@ impl Combination<'_> {
             (0..guess.len()).map(|plane| blur(&guess[plane], mode.pixel_rate_hz(plane), &filters[plane])).collect();
         let mut expected = render::paint(mode, &blurred, Levels::Studio, self.row_snr);
         self.add_clipping_bias(&mut expected, &noise);
+        let usual_snr = median(self.row_snr.iter().flatten().copied());
         let correct = |(plane, (mut error, expected)): (usize, (Plane, Plane))| {
             error.codes.iter_mut().zip(expected.codes).for_each(|(code, expected)| *code -= expected);
             let edge = (EDGE_SECONDS * mode.pixel_rate_hz(plane)) as usize;
-            for row in error.codes.chunks_exact_mut(mode.width()) {
+            let sharing = mode.height() / error.height();
+            for (row, snr) in error.codes.chunks_exact_mut(mode.width()).zip(self.row_snr.iter().step_by(sharing)) {
+                let trust = ramp(snr.unwrap_or(0.0) / usual_snr, FADED_SHARES.0, FADED_SHARES.1);
+                row.iter_mut().for_each(|code| *code *= trust);
                 row[..edge].fill(0.0);
                 row[mode.width() - edge..].fill(0.0);
             }
