@@ -43,10 +43,11 @@ pub(crate) struct Combination<'a> {
 impl Combination<'_> {
     pub fn denoise(self) -> Vec<u8> {
         let mode = self.mode;
-        if !is_noisy(self.row_snr) {
+        let planes = |rgb: &[u8]| planes_of(mode, rgb, Levels::Studio);
+        let measured = planes(self.unfiltered_rgb);
+        if !is_noisy(self.row_snr, &measured) {
             return self.unfiltered_rgb.to_vec();
         }
-        let planes = |rgb: &[u8]| planes_of(mode, rgb, Levels::Studio);
         let per_plane = |plane| {
             let conditions = |shared: &[Option<f32>]| {
                 let snr = mean(shared.iter().copied().collect::<Option<Vec<_>>>()?);
@@ -78,8 +79,7 @@ impl Combination<'_> {
             corrected.codes.iter_mut().zip(&guess[plane].codes).for_each(|(code, guess)| *code += guess);
             corrected
         };
-        let corrected =
-            planes(self.unfiltered_rgb).into_iter().zip(planes(&expected)).enumerate().map(correct).collect();
+        let corrected = measured.into_iter().zip(planes(&expected)).enumerate().map(correct).collect();
 
         let reading = Reading::new(mode.colour, corrected, noise);
         let estimate = denoise::improve(&reading, &guess, Overlap::Dense);

@@ -22,6 +22,8 @@ mod sync;
 mod timing;
 mod whistle;
 
+use std::ops::Range;
+
 use super::mode::Colour;
 use super::plane::Plane;
 use super::{Capture, Levels, Picture};
@@ -30,9 +32,10 @@ use blocks::Overlap;
 pub(crate) use combination::Combination;
 use negative::Negative;
 
-/// A picture has no noise worth filtering if its typical row has 42 dB, and all but a few have 33 dB.
-const CLEAN_SNR: f32 = 16_000.0;
+/// A picture is filtered unless all but a few of its rows have 33 dB and its typical row has 42 dB. From there up to
+/// 55 dB its flat areas must be smooth too, since detail hides the noise in the envelope.
 const CLEAN_WORST_SNR: f32 = 2000.0;
+const DOUBTFUL_SNR: Range<f32> = 16_000.0..300_000.0;
 /// A third round of feedback gains under 0.05 dB.
 const FEEDBACK_ROUNDS: usize = 2;
 
@@ -48,8 +51,8 @@ pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
     let mode = capture.mode;
     let negative = Negative::new(capture);
     let rows = render::picture_rows(mode, negative.snr());
-    let is_filtered = treatment.denoise && is_noisy(&rows);
-    let (planes, disturbance) = negative.read(is_filtered);
+    let (planes, disturbance) = negative.read(treatment.denoise);
+    let is_filtered = treatment.denoise && is_noisy(&rows, &planes);
 
     let levels = match mode.colour {
         Colour::Rgb => Levels::Full,
@@ -83,9 +86,11 @@ pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
     }
 }
 
-fn is_noisy(rows: &[Option<f32>]) -> bool {
+fn is_noisy(rows: &[Option<f32>], planes: &[Plane]) -> bool {
     let snr = |fraction| quantile(rows.iter().flatten().copied(), fraction);
-    snr(0.5) < CLEAN_SNR || snr(0.03) < CLEAN_WORST_SNR
+    snr(0.03) < CLEAN_WORST_SNR
+        || snr(0.5) < DOUBTFUL_SNR.start
+        || (DOUBTFUL_SNR.contains(&snr(0.5)) && !planes.iter().all(noise::has_smooth_areas))
 }
 
 fn filter(negative: &Negative, planes: Vec<Plane>, disturbance: &[Plane]) -> Vec<Plane> {

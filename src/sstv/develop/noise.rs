@@ -75,17 +75,28 @@ pub(super) fn calibrate(plane: &Plane, noise: &mut [RowNoise]) {
     let step_variance = |row: usize| 2.0 * (noise[row][0] - noise[row][1]);
     let ratio = |row: usize| {
         let row = row.clamp(1, plane.height() - 2);
-        let stretches = (0..plane.width - STRETCH)
-            .step_by(STRETCH)
-            .map(|left| bend_power([row - 1, row, row + 1].map(|row| &plane.row(row)[left..])));
         let expected = step_variance(row - 1) + 4.0 * step_variance(row) + step_variance(row + 1);
-        QUIET_BIAS * quantile(stretches, QUIET_SHARE) / (expected + f32::MIN_POSITIVE)
+        QUIET_BIAS * quantile(bend_powers(plane, row), QUIET_SHARE) / (expected + f32::MIN_POSITIVE)
     };
     let ratios: Vec<f32> = (0..noise.len()).map(ratio).collect();
     for (row, noise) in noise.iter_mut().enumerate() {
         let excess = median(around(&ratios, row, 3).iter().copied()).clamp(1.0, MOST_EXCESS);
         noise.iter_mut().for_each(|covariance| *covariance *= excess);
     }
+}
+
+/// Whether the quietest twentieth of a plane has less than about a code of noise.
+pub(super) fn has_smooth_areas(plane: &Plane) -> bool {
+    /// A bend has six times the variance of a step, and a step two or three times that of a pixel.
+    const ONE_CODE: f32 = 12.0;
+    quantile((1..plane.height() - 1).step_by(2).flat_map(|row| bend_powers(plane, row)), 0.05) < ONE_CODE
+}
+
+/// The mean square of the bend in each stretch of a row.
+fn bend_powers(plane: &Plane, row: usize) -> impl Iterator<Item = f32> {
+    (0..plane.width - STRETCH)
+        .step_by(STRETCH)
+        .map(move |left| bend_power([row - 1, row, row + 1].map(|row| &plane.row(row)[left..])))
 }
 
 vectorised! {

@@ -80,7 +80,19 @@ impl Track {
     /// The marks from the first that was heard to the last.
     pub fn heard_range(&self) -> Option<Range<usize>> {
         let heard = self.heard();
-        Some(heard.iter().position(|&heard| heard)?..heard.iter().rposition(|&heard| heard)? + 1)
+        let (first, last) = (heard.iter().position(|&heard| heard)?, heard.iter().rposition(|&heard| heard)?);
+        // Noise passes for a faint pulse in one line of thirty. With no header, one such at either end would move the
+        // whole picture by a line. A signal does not fall from clear to faint so quickly.
+        let is_stray = |outer: usize, inner: [usize; 2]| {
+            self.marks[outer].score < 0.7 * HIT && inner.iter().all(|&inner| self.marks[inner].score >= HIT)
+        };
+        if self.header.is_some() || last < first + 4 {
+            return Some(first..last + 1);
+        }
+        Some(
+            first + usize::from(is_stray(first, [first + 1, first + 2]))
+                ..last + usize::from(!is_stray(last, [last - 1, last - 2])),
+        )
     }
 
     /// From the start of the first line heard to the end of the last.

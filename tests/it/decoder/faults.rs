@@ -65,6 +65,15 @@ fn a_picture_joined_late_hangs_from_its_end_whichever_line_came_first() {
 }
 
 #[test]
+fn noise_beside_a_picture_with_no_header_does_not_move_it() {
+    let scrap = &audio(&plain("bw8"), &soft("rocket"))[samples(6.98)..];
+    let rows: Vec<usize> = (0..100)
+        .map(|seed| only(decode(&[&noise(0.5, seed), scrap, &noise(1.0, 1000 + seed)].concat())).rows_received())
+        .collect();
+    assert!(rows.iter().filter(|&&count| count != 58).count() <= 2, "{rows:?}");
+}
+
+#[test]
 fn a_picture_with_no_header_that_is_stopped_stands_at_the_top() {
     let (audio, sent) = robot36();
     let picture = only(decode(&[&noise(3.0, 1), &audio[row(0)..row(100)]].concat()));
@@ -198,6 +207,15 @@ fn noise_filtering_helps_can_be_turned_off_and_keeps_the_unfiltered_picture() {
     assert!(filtered.unfiltered_rgb.as_ref() == Some(&unfiltered.rgb) && unfiltered.unfiltered_rgb.is_none());
     assert_rows(&filtered, &sent, 0..240, rows_psnr_db(&unfiltered, &sent, 0..240) + 4.0);
     assert!((filtered.snr_db() - 10.0).abs() < 1.0, "{filtered:?}");
+}
+
+#[test]
+fn even_faint_noise_is_filtered() {
+    let sent = soft("rocket");
+    for snr_db in [40.0, 44.0, 48.0] {
+        let noisy: Vec<f32> = add_noise(plain("robot24").audio(&sent, RATE_HZ), RATE_HZ, snr_db, 1).collect();
+        assert_whole(&only(decode(&noisy)), "robot24", &sent, 41.0);
+    }
 }
 
 #[test]
