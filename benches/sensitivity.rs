@@ -2,6 +2,7 @@
 //!
 //! `cargo bench --bench sensitivity` prints a table of PSNR, and saves the pictures side by side. sstvd gets the IQ
 //! of a pass as it is. The others get it with the Doppler shift removed exactly, through a plain discriminator.
+//! They also get full-range levels, which they assume, where sstvd gets the ISS's studio range.
 
 mod support;
 
@@ -13,7 +14,7 @@ use image::imageops::{self, FilterType};
 use image::{Rgb, RgbImage};
 use num_complex::{Complex32, Complex64};
 use sstvd::simulate::{Link, Transmission, as_sent, psnr_db};
-use sstvd::{Decoder, Demodulator, Event, IqDecoder, Mode, Options};
+use sstvd::{Decoder, Demodulator, Event, IqDecoder, Levels, Mode, Options};
 use support::{PHOTOGRAPH, RATE_HZ, slowrx_crate, sstv_crate};
 
 const CNRS_DB: [f64; 9] = [30.0, 20.0, 12.0, 9.0, 6.0, 3.0, 0.0, -2.0, -4.0];
@@ -30,7 +31,8 @@ fn main() -> Result<()> {
     for (slug, frequency_hz) in [("pd120", 145.8e6), ("robot36", 437.55e6)] {
         let mode: &Mode = slug.parse()?;
         let sent = as_sent(mode, &photograph);
-        let audio = Transmission { vox: true, ..Transmission::new(mode) }.audio(&sent, RATE_HZ.into());
+        let [audio, full_range] = [Levels::Studio, Levels::Full]
+            .map(|levels| Transmission { vox: true, levels, ..Transmission::new(mode) }.audio(&sent, RATE_HZ.into()));
         let print = |name: &str, pictures: &[Option<RgbImage>]| {
             let cells: Vec<String> = pictures.iter().map(|picture| score(picture.as_ref(), &sent)).collect();
             println!("| {name} | {} |", cells.join(" | "));
@@ -43,14 +45,16 @@ fn main() -> Result<()> {
         let clean: Vec<f32> = audio.clone().chain(std::iter::repeat_n(0.0, RATE_HZ as usize)).collect();
         let mut decoder = Decoder::new(RATE_HZ.into(), &Options::default())?;
         let [ours, unfiltered] = pictures([decoder.feed(&clean), decoder.finish()]);
-        let pcm = || clean.iter().map(|sample| (sample * 16_000.0) as i16);
+        let pcm = || {
+            full_range.clone().map(|sample| (sample * 16_000.0) as i16).chain(std::iter::repeat_n(0, RATE_HZ as usize))
+        };
         print("Clean audio", &[sstv_crate(pcm()), slowrx_crate(pcm()), ours.clone(), unfiltered, ours]);
 
         for cnr_db in CNRS_DB {
             let closest_seconds = Some(mode.picture_seconds() / 2.0);
             let link = Link { cnr_db, frequency_hz, offset_hz: 400.0, closest_seconds, ..Link::default() };
             let iq: Vec<Complex32> = link.iq(audio.clone()).collect();
-            let plain = plain_receiver(&link, &iq);
+            let plain = plain_receiver(&link, &link.iq(full_range.clone()).collect::<Vec<_>>());
             let [ours, unfiltered] = receive(&link, &iq, Demodulator::Estimator)?;
             let [discriminated, _] = receive(&link, &iq, Demodulator::Discriminator)?;
             let results = [
