@@ -3,7 +3,7 @@
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::Duration;
 
-use super::{Outlets, Output};
+use super::{Outlets, Output, heap};
 use crate::archive::{PictureId, Pruner, warn_of};
 
 const MAX_CHORES: usize = 1024;
@@ -35,6 +35,7 @@ impl Curator {
     pub fn run(mut self) -> anyhow::Result<()> {
         loop {
             self.prune();
+            heap::return_free_pages();
             match self.chores.recv_timeout(PRUNE_INTERVAL) {
                 Ok(Chore::Combine(id)) if self.best_of => self.combine(&id),
                 Ok(_) | Err(RecvTimeoutError::Timeout) => {}

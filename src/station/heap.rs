@@ -12,5 +12,16 @@ pub(super) fn return_large_blocks() {
     unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, GLIBC_DEFAULT_BYTES) };
 }
 
+/// Returns the free pages that lie among the small blocks, which finishing and combining a picture leave in plenty.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[expect(unsafe_code, reason = "glibc has no other way to be asked")]
+pub(super) fn return_free_pages() {
+    // SAFETY: it takes an integer, and locks each arena itself.
+    unsafe { libc::malloc_trim(0) };
+}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub(super) fn return_free_pages() {}
+
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
 pub(super) fn return_large_blocks() {}
