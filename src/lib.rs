@@ -55,4 +55,4 @@ mod web;
 
 pub use fm::Demodulator;
 pub use receiver::{Decoder, Event, IqDecoder, Options, SetupError};
-pub use sstv::{Carrier, FoundBy, Levels, Mode, Picture, Rows, Start, UnknownMode};
+pub use sstv::{Carrier, FoundBy, Join, Levels, Mode, Picture, Rows, Start, UnknownMode};

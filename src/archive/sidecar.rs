@@ -21,6 +21,9 @@ pub(crate) struct Sidecar {
     pub rows_received: usize,
     /// The first and the last row of each run that never came.
     pub missing_rows: Vec<[usize; 2]>,
+    /// Version 0.1 did not write this.
+    #[serde(default)]
+    pub joins: Vec<Join>,
     pub found_by: String,
     pub levels: String,
     pub frequency_hz: Option<u64>,
@@ -36,6 +39,13 @@ pub(crate) struct Sidecar {
     pub audio: Option<String>,
     pub iq: Option<String>,
     pub row_snr_db: Vec<Option<f32>>,
+}
+
+/// A place where samples were lost or added.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Join {
+    pub row: usize,
+    pub doubtful: bool,
 }
 
 /// The FM carrier, where the input was IQ.
@@ -63,6 +73,7 @@ impl Sidecar {
             end,
             rows_received: picture.rows_received(),
             missing_rows: missing_rows(&picture.row_snr_db),
+            joins: picture.joins.iter().map(|join| Join { row: join.row, doubtful: join.doubtful }).collect(),
             found_by: match picture.found_by {
                 FoundBy::Header => "header",
                 FoundBy::Rhythm => "rhythm",

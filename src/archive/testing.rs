@@ -32,6 +32,7 @@ pub fn flat(shade: u8) -> Picture {
         tone_offset_hz: 0.0,
         clock_error_ppm: 0.0,
         carrier: None,
+        joins: Vec::new(),
     }
 }
 

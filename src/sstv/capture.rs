@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::{FoundBy, Mode};
+use super::mode::Scan;
+use super::{FoundBy, Join, Mode};
 use crate::dsp::History;
 
 /// One line's sync pulse, as the listener placed it. For AVT, which has none, the line's start.
@@ -10,10 +11,22 @@ use crate::dsp::History;
 pub(super) struct Mark {
     pub at_ms: f64,
     pub offset_hz: f32,
-    /// The log-likelihood that the pulse was there. Where it is negative, the place is a prediction.
+    /// The log-likelihood that the pulse was there, capped so that no single sound proves much. Where it is negative,
+    /// the place is a prediction.
     pub score: f32,
-    /// Whether samples were lost between the pulse before and this one.
+    /// The same with no cap.
+    pub strength: f32,
+    /// Whether samples were lost or added between the pulse before and this one.
     pub after_jump: bool,
+}
+
+/// A place where samples were lost or added.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Jump {
+    /// The marks of the last pulse heard before it, and of the first after it.
+    pub from_mark: usize,
+    pub to_mark: usize,
+    pub is_doubtful: bool,
 }
 
 pub(crate) struct Capture {
@@ -21,11 +34,16 @@ pub(crate) struct Capture {
     pub(super) found_by: FoundBy,
     pub(super) callsign: Option<String>,
     pub(super) audio: History<f32>,
+    /// The sender's mean line period.
+    pub(super) period_ms: f64,
+    /// The tuning of the header's leader, if there was one.
+    pub(super) header_offset_hz: Option<f32>,
     /// The line of the picture that the first mark belongs to.
     pub(super) first_line: usize,
     pub(super) marks: Vec<Mark>,
     /// For each mark, whether there was a signal. The first and the last are true.
     pub(super) heard: Vec<bool>,
+    pub(super) jumps: Vec<Jump>,
 }
 
 impl Capture {
@@ -37,6 +55,17 @@ impl Capture {
     /// From the start of the first line heard to the end of the last.
     pub fn seconds(&self) -> Range<f64> {
         let start = |mark: Option<&Mark>| mark.map_or(0.0, |mark| mark.at_ms - self.mode.sync_start_ms());
-        start(self.marks.first()) / 1000.0..(start(self.marks.last()) + self.mode.line_ms()) / 1000.0
+        start(self.marks.first()) / 1000.0..(start(self.marks.last()) + self.period_ms) / 1000.0
+    }
+
+    /// The jump that may have torn a scan of the line with this mark, because the scan lies between its two pulses.
+    pub(super) fn tear_in(&self, mark: usize, scan: &Scan) -> Option<&Jump> {
+        let pulse_before = mark.checked_sub(usize::from(scan.start_ms < self.mode.sync_start_ms()))?;
+        self.jumps.iter().find(|jump| (jump.from_mark..jump.to_mark).contains(&pulse_before))
+    }
+
+    pub(super) fn joins(&self) -> Vec<Join> {
+        let row = |mark: usize| (self.first_line + mark) * self.mode.rows_per_line();
+        self.jumps.iter().map(|jump| Join { row: row(jump.to_mark), doubtful: jump.is_doubtful }).collect()
     }
 }

@@ -21,7 +21,7 @@ pub(crate) use capture::Capture;
 pub(crate) use develop::{Combination, Treatment, develop};
 pub(crate) use listen::{Heard, Listener, Search};
 pub use mode::{Mode, UnknownMode};
-pub use picture::{Carrier, FoundBy, Levels, Picture, Rows, Start};
+pub use picture::{Carrier, FoundBy, Join, Levels, Picture, Rows, Start};
 
 /// The sample rate of the audio. Its 5 kHz of bandwidth hold all that a clean PD120 has to give.
 pub(crate) const RATE_HZ: f64 = 12_000.0;

@@ -57,6 +57,8 @@ pub struct Picture {
     pub clock_error_ppm: f32,
     /// The FM carrier, where the input was IQ.
     pub carrier: Option<Carrier>,
+    /// Each place where the lines broke step and were taken up again, from the top down.
+    pub joins: Vec<Join>,
 }
 
 impl Picture {
@@ -76,6 +78,16 @@ impl Picture {
         received.sort_by(f32::total_cmp);
         received.get(received.len() / 2).copied().unwrap_or_default()
     }
+}
+
+/// A place in a picture where samples were lost or added, so that the lines after it had to be found afresh.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Join {
+    /// The first row after it.
+    pub row: usize,
+    /// Whether the rows from here on could nearly as well lie at another height, or belong to another picture.
+    pub doubtful: bool,
 }
 
 /// The FM carrier during a picture.

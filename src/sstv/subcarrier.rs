@@ -5,6 +5,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
+use super::mode::MOST_CLOCK_ERROR;
 use super::tone_filter::ToneFilter;
 use super::{RATE_HZ, SAMPLES_PER_MS};
 use crate::dsp::{History, RealFft, mean, ramp, vectorised};
@@ -33,7 +34,7 @@ pub(super) struct Subcarrier {
 }
 
 impl Subcarrier {
-    /// For stretches of `ms`, or up to 1% more.
+    /// For stretches of `ms`, or as much more as a slow clock makes them.
     pub fn new(ms: f64) -> Self {
         Self::thinned(ms, 1)
     }
@@ -44,7 +45,7 @@ impl Subcarrier {
     }
 
     fn thinned(ms: f64, thinning: usize) -> Self {
-        let least = (ms * 1.01 * SAMPLES_PER_MS) as usize + 2 * MARGIN;
+        let least = (ms * (1.0 + MOST_CLOCK_ERROR) * SAMPLES_PER_MS) as usize + 2 * MARGIN;
         // Lengths with only small factors are the quick ones.
         let length = [8, 9, 10, 12, 14]
             .map(|factor| factor * least.div_ceil(factor).next_power_of_two())

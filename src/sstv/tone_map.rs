@@ -2,11 +2,11 @@
 //!
 //! Purity is the share of a 5 ms window's energy that a tone explains: 1 for a clean tone, and about 0.09 in
 //! noise, whatever the level. The map keeps running sums, so the mean over any stretch costs one subtraction.
-//! Every detector reads it in place of the audio.
+//! It keeps the audio's level in the same way. Every detector reads it in place of the audio.
 
 use std::collections::VecDeque;
 use std::f32::consts::TAU;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use super::RATE_HZ;
 use super::mode::{Band, Tone};
@@ -31,6 +31,8 @@ const EDGE_MS: f64 = 1.5;
 /// Purities are stored in hundredths, and their sums wrap. That is exact over up to 655 ms.
 const SCALE: f32 = 100.0;
 const LONGEST_MS: i64 = 650;
+/// The top 16 bits of a float are its logarithm to within 0.3 dB (Mitchell's approximation), in steps of this size.
+const LEVEL_STEP_DB: f32 = 3.0103 / 128.0;
 
 pub(super) fn offset_of(tuning: usize) -> f32 {
     (tuning as f32 - IN_TUNE as f32) * STEP_HZ
@@ -50,12 +52,19 @@ fn bin_of(hz: f32) -> usize {
     (((hz - LOWEST_HZ) / STEP_HZ + 0.5) as usize).min(BINS - 1)
 }
 
+/// The bins of the picture tones, with the 100 Hz that the window spreads them by.
+fn picture_bins(band: Band, offset_hz: f32) -> RangeInclusive<usize> {
+    bin_of(band.black_hz as f32 + offset_hz - 100.0)..=bin_of(band.white_hz as f32 + offset_hz + 100.0)
+}
+
 pub(super) struct ToneMap {
     filter: Resampler,
     pending: Vec<f32>,
     basis: Box<Basis>,
     /// For each millisecond from `start_ms` on, the sum of the frames before it.
     sums: VecDeque<[u16; BINS]>,
+    /// The same for the frames' levels.
+    level_sums: VecDeque<u32>,
     start_ms: i64,
 }
 
@@ -63,6 +72,13 @@ pub(super) struct ToneMap {
 type Basis = [[[f32; BINS]; 2]; WINDOW / 2];
 
 impl ToneMap {
+    #[cfg(test)]
+    pub fn of(audio: &[f32]) -> Self {
+        let mut map = Self::new();
+        map.extend(audio);
+        map
+    }
+
     pub fn new() -> Self {
         let rate_hz = SAMPLES_PER_FRAME as f32 * 1000.0;
         let radians =
@@ -73,13 +89,14 @@ impl ToneMap {
             pending: vec![0.0; (WINDOW - SAMPLES_PER_FRAME) / 2],
             basis: Box::new(std::array::from_fn(waves)),
             sums: [[0; BINS]].into(),
+            level_sums: [0].into(),
             start_ms: 0,
         }
     }
 
     pub fn extend(&mut self, audio: &[f32]) {
         self.pending.extend(self.filter.process(audio));
-        let used = add_frames(&self.pending, &self.basis, &mut self.sums);
+        let used = add_frames(&self.pending, &self.basis, &mut self.sums, &mut self.level_sums);
         self.pending.drain(..used);
     }
 
@@ -91,9 +108,11 @@ impl ToneMap {
     pub fn release_before(&mut self, ms: i64) {
         let count = self.index(ms);
         self.sums.drain(..count);
+        self.level_sums.drain(..count);
         self.start_ms += count as i64;
         if self.sums.len() < self.sums.capacity() / 8 {
             self.sums.shrink_to(2 * self.sums.len());
+            self.level_sums.shrink_to(2 * self.sums.len());
         }
     }
 
@@ -128,7 +147,7 @@ impl ToneMap {
     pub fn picture_share(&self, frames: Range<i64>, band: Band, offset_hz: f32) -> (f32, f32) {
         // A tone spreads over 200 Hz, so its bins sum to four times its share.
         const SPREAD_BINS: f32 = 1000.0 / WINDOW_MS as f32 / STEP_HZ;
-        let bins = bin_of(band.black_hz as f32 + offset_hz - 100.0)..=bin_of(band.white_hz as f32 + offset_hz + 100.0);
+        let bins = picture_bins(band, offset_hz);
         let pieces = frames.clone().step_by(LONGEST_MS as usize).map(|start| start..frames.end.min(start + LONGEST_MS));
         let sum: f32 = pieces
             .map(|piece| {
@@ -139,6 +158,23 @@ impl ToneMap {
             sum / (frames.end - frames.start).max(1) as f32 / SPREAD_BINS,
             bins.count() as f32 * NOISE_PURITY / SPREAD_BINS,
         )
+    }
+
+    /// The mean pitch over `frames` among the picture tones of `band`. Squaring the purities keeps the noise in the
+    /// other bins from pulling it to the middle.
+    pub fn pitch_hz(&self, frames: Range<i64>, band: Band, offset_hz: f32) -> f32 {
+        let purities = self.means::<BINS>(frames, 0);
+        let (moment, weight) = picture_bins(band, offset_hz).fold((0.0, f32::MIN_POSITIVE), |(moment, weight), bin| {
+            (moment + bin as f32 * purities[bin].powi(2), weight + purities[bin].powi(2))
+        });
+        LOWEST_HZ + moment / weight * STEP_HZ - offset_hz
+    }
+
+    /// The mean of the levels over `frames`, in dB from no particular zero.
+    #[inline(always)]
+    pub fn level_db(&self, frames: Range<i64>) -> f32 {
+        let sum = self.level_sums[self.index(frames.end)].wrapping_sub(self.level_sums[self.index(frames.start)]);
+        sum as f32 * LEVEL_STEP_DB / (frames.end - frames.start).max(1) as f32
     }
 
     /// Frames that are not in the map count as silence.
@@ -159,10 +195,10 @@ impl ToneMap {
 
 vectorised! {
     /// Returns how many samples are used up.
-    fn add_frames(samples: &[f32], basis: &Basis, sums: &mut VecDeque<[u16; BINS]>) -> usize {
+    fn add_frames(samples: &[f32], basis: &Basis, sums: &mut VecDeque<[u16; BINS]>, level_sums: &mut VecDeque<u32>) -> usize {
         // Adding 2^23 leaves the rounded value in the low bits, which is quicker than a saturating cast.
         const ROUNDER: f32 = 8_388_608.0;
-        let mut sum = sums[sums.len() - 1];
+        let (mut sum, mut level_sum) = (sums[sums.len() - 1], level_sums[sums.len() - 1]);
         let mut used = 0;
         let energies: Vec<f32> = samples.as_chunks::<SAMPLES_PER_FRAME>().0.iter().map(|ms| ms.iter().map(|sample| sample * sample).sum()).collect();
         while let Some(window) = samples[used..].first_chunk::<WINDOW>() {
@@ -184,6 +220,8 @@ vectorised! {
                 }
             }
             sums.push_back(sum);
+            level_sum = level_sum.wrapping_add(energy.to_bits() >> 16);
+            level_sums.push_back(level_sum);
             used += SAMPLES_PER_FRAME;
         }
         used
@@ -201,13 +239,21 @@ mod tests {
             let audio: Vec<f32> = (0..24_000)
                 .map(|index| level * (3.0 + (TAU * hz(index) * (index % 120) as f32 / 12_000.0).sin()))
                 .collect();
-            let mut map = ToneMap::new();
-            map.extend(&audio);
+            let map = ToneMap::of(&audio);
             let pulse = Tone { hz: 1200.0, ms: 10.0 };
             assert!(map.purity(1000.0, pulse, 0.0) > 0.93);
             assert!(map.purity(1000.0, pulse, 200.0) < 0.05);
             assert!(map.purity(988.0, pulse, 0.0) < 0.05);
             assert!(map.purity(1100.0, Tone { hz: 1900.0, ms: 640.0 }, 0.0) > 0.95);
+            assert!((map.pitch_hz(500..600, Band::WIDE, 0.0) - 1900.0).abs() < 10.0);
         }
+    }
+
+    #[test]
+    fn a_tenth_of_the_amplitude_is_twenty_decibels_down() {
+        let sample = |index: usize| (TAU * 1900.0 * (index % 120) as f32 / 12_000.0).sin();
+        let audio: Vec<f32> = (0..24_000).map(|index| sample(index) * if index < 12_000 { 1.0 } else { 0.1 }).collect();
+        let map = ToneMap::of(&audio);
+        assert!((map.level_db(100..900) - map.level_db(1100..1900) - 20.0).abs() < 0.3);
     }
 }

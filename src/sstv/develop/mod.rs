@@ -19,6 +19,7 @@ mod reading;
 mod render;
 mod shrink;
 mod sync;
+mod tears;
 mod timing;
 mod whistle;
 
@@ -31,6 +32,7 @@ use crate::dsp::{decibels, mean, quantile};
 use blocks::Overlap;
 pub(crate) use combination::Combination;
 use negative::Negative;
+use tears::Tears;
 
 /// A picture is filtered unless all but a few of its rows have 33 dB and its typical row has 42 dB. From there up to
 /// 55 dB its flat areas must be smooth too, since detail hides the noise in the envelope.
@@ -50,16 +52,19 @@ pub(crate) struct Treatment {
 pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
     let mode = capture.mode;
     let negative = Negative::new(capture);
-    let rows = render::picture_rows(mode, negative.snr());
+    let tears = Tears::of(capture);
+    let rows = render::picture_rows(mode, &tears.counted_in(negative.snr()));
     let (planes, disturbance) = negative.read(treatment.denoise);
-    let is_filtered = treatment.denoise && is_noisy(&rows, &planes);
+    let is_filtered = treatment.denoise && is_noisy(&render::picture_rows(mode, negative.snr()), &planes);
 
     let levels = match mode.colour {
         Colour::Rgb => Levels::Full,
         _ => treatment.levels.unwrap_or_else(|| render::detect_levels(&planes[0], &negative.snr()[0])),
     };
     let paint = |planes: &[Plane]| {
-        render::paint(mode, &render::retouch(mode, planes, negative.typical_half_width_hz()), levels, &rows)
+        let mut planes = render::retouch(mode, planes, negative.typical_half_width_hz());
+        tears.conceal(&mut planes, negative.snr());
+        render::paint(mode, &planes, levels, &rows)
     };
     let unfiltered = paint(&planes);
     let filtered =
@@ -71,7 +76,7 @@ pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
 
     let seconds = capture.seconds();
     Picture {
-        mode,
+        mode: mode.standard(),
         rgb,
         unfiltered_rgb,
         row_snr_db: rows.iter().map(|snr| snr.map(decibels)).collect(),
@@ -83,6 +88,7 @@ pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
         tone_offset_hz: mean(negative.timings().map(|timing| timing.offset_hz)),
         clock_error_ppm: mean(negative.timings().map(|timing| ((timing.stretch_after - 1.0) * 1e6) as f32)),
         carrier: None,
+        joins: capture.joins(),
     }
 }
 

@@ -21,7 +21,7 @@ const DETAIL_SHARE: f32 = 0.015;
 /// How much noisier than the sync pulses a scan may be, since a radio may favour low tones.
 const SYNC_ALLOWANCE: f32 = 1.6;
 /// The range that is reported: -10 to 60 dB.
-const SNR_RANGE: (f32, f32) = (0.1, 1e6);
+pub(super) const SNR_RANGE: (f32, f32) = (0.1, 1e6);
 /// In the line where the signal ends, a scan must be this good to count.
 const LAST_LINE_SNR: f32 = 1.5;
 
@@ -41,7 +41,7 @@ pub(super) fn measure(capture: &Capture, audio: &History<f32>, lines: &[Line]) -
         envelope(subcarrier.tone(filter).samples, &mut power);
         let is_last = !capture.heard.get(index + 1).is_some_and(|&heard| heard) && capture.marks[index].score > 0.0
             || index + 1 == lines.len();
-        for scan in mode.scans(capture.first_line + index) {
+        for scan in mode.scans(capture.first_line + index).filter(|scan| capture.tear_in(index, scan).is_none()) {
             let (start, length) = line.timing.samples_of(mode, scan, &subcarrier);
             let Some(ratio) = noise_over_signal(&power[start as usize..][..length as usize]) else { continue };
             let limit =

@@ -1,10 +1,13 @@
 //! Settles every line's timing and tuning, with the whole picture's sync pulses in view.
 
+use std::ops::Range;
+
 use super::sync::PulseAudio;
-use crate::dsp::{History, Observation, Trend, around, mean, smooth};
+use crate::dsp::{History, Observation, Trend, around, mean, median, quantile, smooth};
 use crate::sstv::capture::Mark;
+use crate::sstv::mode::{MOST_CLOCK_ERROR, SyncPulse};
 use crate::sstv::raster::LineTiming;
-use crate::sstv::{Capture, Mode};
+use crate::sstv::{Capture, SAMPLES_PER_MS};
 
 /// The kinds of wander that a picture may show, as random walks per line of the value and of its slope. The
 /// first is none, which makes a straight line.
@@ -22,10 +25,18 @@ const TIME_WALKS_MS: [(f64, f64); 9] = [
 const TUNING_WALKS_HZ: [(f64, f64); 4] = [(0.0, 0.0), (0.0, 0.01), (0.3, 0.05), (2.0, 0.3)];
 /// Each round's reach in time, and how much of a pulse's ends it distrusts. The second trusts the first.
 const ROUNDS_MS: [(f64, f64); 2] = [(1.7, 1.8), (1.0, 1.0)];
+/// The same for soft pulses, where the louder tone beside the pulse would draw a long search toward itself.
+const SOFT_ROUNDS_MS: [(f64, f64); 2] = [(0.5, 1.8), (0.25, 1.0)];
 /// A pulse with a lower score is not measured.
 const LEAST_SCORE: f32 = -0.5;
 /// One pulse holds few independent samples, so its noise is averaged with this many on each side.
 const NOISE_NEIGHBOURS: usize = 2;
+/// How well the listener knows the line period, as a share of it.
+const PERIOD_DEVIATION: f64 = 0.001;
+/// A pulse is soft if it has under this share of the louder picture tones' power. Pre-emphasis alone leaves it 0.4.
+const SOFT_PULSE_SHARE: f32 = 0.25;
+/// The louder tones beside a soft pulse can pull its pitch this far. Within that, the header's is believed instead.
+const SOFT_PULSE_PULL_HZ: f64 = 90.0;
 
 /// What the sync pulses tell of a line.
 #[derive(Clone, Copy, Debug)]
@@ -37,18 +48,11 @@ pub(super) struct Line {
 
 /// One [`Line`] for each of the capture's marks.
 pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
-    capture
-        .marks
-        .chunk_by(|_, next| !next.after_jump)
-        .flat_map(|marks| settle_run(capture.mode, audio, marks))
-        .collect()
-}
-
-/// The same for lines with no jump between them.
-fn settle_run(mode: &Mode, audio: &History<f32>, marks: &[Mark]) -> Vec<Line> {
+    let (mode, marks, period_ms) = (capture.mode, &capture.marks, capture.period_ms);
     let mut times_ms: Vec<f64> = marks.iter().map(|mark| mark.at_ms).collect();
     let mut offsets_hz: Vec<f64> = marks.iter().map(|mark| mark.offset_hz.into()).collect();
     let mut noise = vec![None; marks.len()];
+    let runs = runs(marks);
 
     if let Some(pulse) = mode.sync() {
         let mut subcarrier = PulseAudio::subcarrier(pulse);
@@ -57,10 +61,14 @@ fn settle_run(mode: &Mode, audio: &History<f32>, marks: &[Mark]) -> Vec<Line> {
                 .then(|| PulseAudio::new(&mut subcarrier, audio, pulse, mode.band, mark.at_ms, mark.offset_hz))
         };
         let pulses: Vec<Option<PulseAudio>> = marks.iter().map(listen).collect();
-        let time_prior = Trend::new(times_ms[0], 10.0, mode.line_ms(), 0.005 * mode.line_ms());
-        let tuning_prior = Trend::new(offsets_hz[0], 50.0, 0.0, 0.02 * mode.line_ms());
+        let tuning_prior = Trend::new(offsets_hz[0], 50.0, 0.0, 0.02 * period_ms);
+        let is_soft = has_soft_pulses(audio, marks, pulse, period_ms);
+        let (rounds_ms, time_walks, tuning_walks) = match is_soft {
+            true => (SOFT_ROUNDS_MS, &TIME_WALKS_MS[..1], &TUNING_WALKS_HZ[..1]),
+            false => (ROUNDS_MS, &TIME_WALKS_MS[..], &TUNING_WALKS_HZ[..]),
+        };
 
-        for (reach_ms, trim_ms) in ROUNDS_MS.into_iter().filter(|_| pulses.iter().any(Option::is_some)) {
+        for (reach_ms, trim_ms) in rounds_ms.into_iter().filter(|_| pulses.iter().any(Option::is_some)) {
             let own: Vec<Option<f32>> =
                 pulses.iter().zip(&times_ms).map(|(pulse, &ms)| Some(pulse.as_ref()?.noise_per_hz(ms))).collect();
             noise = (0..own.len()).map(|line| local_mean(&own, line)).collect();
@@ -69,21 +77,29 @@ fn settle_run(mode: &Mode, audio: &History<f32>, marks: &[Mark]) -> Vec<Line> {
             };
             let pitches =
                 measure(&|pulse, line, noise| pulse.offset_hz(times_ms[line], offsets_hz[line] as f32, trim_ms, noise));
-            offsets_hz = smooth(&pitches, tuning_prior, &TUNING_WALKS_HZ);
+            offsets_hz = smooth(&pitches, tuning_prior, tuning_walks);
+            let is_near = |header_hz: &f64| offsets_hz.iter().all(|hz| (hz - header_hz).abs() < SOFT_PULSE_PULL_HZ);
+            if let Some(header_hz) = capture.header_offset_hz.map(f64::from).filter(|hz| is_soft && is_near(hz)) {
+                offsets_hz.fill(header_hz);
+            }
             let starts =
                 measure(&|pulse, line, noise| pulse.start_ms(times_ms[line], reach_ms, offsets_hz[line] as f32, noise));
-            times_ms = smooth(&starts, time_prior, &TIME_WALKS_MS);
+            // A jump breaks the timing, but not the tuning.
+            let settle_run = |run: &Range<usize>| {
+                let prior = Trend::new(marks[run.start].at_ms, 10.0, period_ms, PERIOD_DEVIATION * period_ms);
+                smooth(&starts[run.clone()], prior, time_walks)
+            };
+            times_ms = runs.iter().flat_map(settle_run).collect();
         }
     }
 
-    // The stretch from pulse `line` to the next, or else the nearest that is known.
-    let stretch = |line: usize| match times_ms.len() {
-        1 => 1.0,
-        count => {
-            ((times_ms[line.min(count - 2) + 1] - times_ms[line.min(count - 2)]) / mode.line_ms()).clamp(0.99, 1.01)
-        }
-    };
-    let line = |line: usize| {
+    let line = |(run, line): (&Range<usize>, usize)| {
+        // The stretch from pulse `line` to the next, or else the nearest that is known.
+        let stretch = |line: usize| {
+            let line = line.clamp(run.start, run.end.saturating_sub(2).max(run.start));
+            let line_ms = if run.len() > 1 { times_ms[line + 1] - times_ms[line] } else { period_ms };
+            (line_ms / mode.line_ms()).clamp(1.0 - MOST_CLOCK_ERROR, 1.0 + MOST_CLOCK_ERROR)
+        };
         let (stretch_before, stretch_after) = (stretch(line.saturating_sub(1)), stretch(line));
         Line {
             timing: LineTiming {
@@ -95,7 +111,27 @@ fn settle_run(mode: &Mode, audio: &History<f32>, marks: &[Mark]) -> Vec<Line> {
             noise_per_hz: noise[line],
         }
     };
-    (0..marks.len()).map(line).collect()
+    runs.iter().flat_map(|run| run.clone().map(move |line| (run, line))).map(line).collect()
+}
+
+/// The stretches of marks with no jump between them.
+fn runs(marks: &[Mark]) -> Vec<Range<usize>> {
+    let starts: Vec<usize> =
+        (0..=marks.len()).filter(|&index| index == 0 || marks.get(index).is_none_or(|mark| mark.after_jump)).collect();
+    starts.windows(2).map(|pair| pair[0]..pair[1]).collect()
+}
+
+/// Whether the pulses are much softer than the picture tones, as from a small loudspeaker. The echo of the picture then
+/// shifts each pulse by an amount that changes slowly down the picture, and that would pass for a wandering clock.
+fn has_soft_pulses(audio: &History<f32>, marks: &[Mark], pulse: SyncPulse, period_ms: f64) -> bool {
+    let power = |start_ms: f64, ms: f64| {
+        let samples = audio.get((start_ms * SAMPLES_PER_MS) as i64..((start_ms + ms) * SAMPLES_PER_MS) as i64);
+        let offset = mean(samples.iter().copied());
+        mean(samples.iter().map(|sample| (sample - offset).powi(2)))
+    };
+    let heard = || marks.iter().filter(|mark| mark.score > 0.0);
+    let picture = heard().flat_map(|mark| [0.3, 0.8].map(|part| power(mark.at_ms + part * period_ms, 10.0)));
+    median(heard().map(|mark| power(mark.at_ms + 1.0, pulse.ms - 2.0))) < SOFT_PULSE_SHARE * quantile(picture, 0.9)
 }
 
 fn local_mean(values: &[Option<f32>], index: usize) -> Option<f32> {

@@ -3,70 +3,128 @@
 use super::avt;
 use super::header::Announcement;
 use super::presence::latest_run;
-use super::proof;
-use super::pulse::HIT;
+use super::proof::{self, Objection};
+use super::pulse::{HIT, total_score};
 use super::rhythm::Beat;
 use super::track::Track;
-use crate::dsp::History;
+use crate::dsp::{History, argmax};
 use crate::sstv::tone_map::ToneMap;
 
 /// One picture stirs several rhythms, at multiples of its period. This bounds the work of following them.
-const MOST_TRACKS: usize = 12;
+const MOST_CANDIDATES: usize = 16;
 /// A track is dropped once this many of its latest lines add up to nothing. If its picture is there after all,
 /// the rhythm detector finds it, and its header too.
 const PATIENCE_LINES: usize = 10;
+/// The clock errors that are tried after a header. A line clock pulls in from half the distance between two.
+const CLOCK_ERRORS: [f64; 7] = [0.0, -0.006, 0.006, -0.012, 0.012, -0.018, 0.018];
+/// Nearly every sender has a crystal, so its pulses must fit a poor clock better by this log-likelihood.
+const POOR_CLOCK_COST: f32 = 4.0;
 
 #[derive(Default)]
 pub(super) struct Candidates {
-    tracks: Vec<Track>,
+    candidates: Vec<Candidate>,
     /// A VIS of AVT, whose countdown has yet to end.
     countdown: Option<Announcement>,
 }
 
+/// One suspected picture.
+struct Candidate {
+    /// Its lines at each line period that is tried, with the likeliest period first.
+    tracks: Vec<Track>,
+    /// What was last found against it, so that each objection is logged once.
+    objection: Objection,
+}
+
 impl Candidates {
     /// A header starts a new transmission, so tracks that wait for lines must not take its lines for their own.
-    /// Those that have lines are kept, since a picture can mimic a header.
+    /// Those that have lines or another sync tone are kept, since a picture can mimic a header.
     pub fn announce(&mut self, header: Announcement) {
-        self.tracks.retain(Track::is_locked);
-        self.tracks.truncate(MOST_TRACKS - 1);
+        let is_safe = |track: &Track| track.is_locked() || track.mode.band != header.mode.band;
+        self.candidates.retain(|candidate| candidate.tracks.iter().any(is_safe));
+        self.candidates.truncate(MOST_CANDIDATES - 1);
+        let with_clock = |error: f64| Track::after_header(header, header.mode.line_ms() * (1.0 + error));
         match header.mode.sync() {
-            Some(_) => self.tracks.push(Track::after_header(header, header.mode.line_ms())),
+            Some(_) => self.push(CLOCK_ERRORS.map(with_clock).into()),
             None => self.countdown = Some(header),
         }
     }
 
     /// Whether `beat` is new, and there is room to follow it.
     pub fn has_room_for(&self, beat: Beat) -> bool {
-        self.tracks.len() < MOST_TRACKS && !self.tracks.iter().any(|track| track.explains(beat))
+        let mut tracks = self.candidates.iter().flat_map(|candidate| &candidate.tracks);
+        self.candidates.len() < MOST_CANDIDATES && !tracks.any(|track| track.explains(beat))
     }
 
     pub fn add(&mut self, track: Track) {
-        self.tracks.push(track);
-    }
-
-    pub fn awaits_lines_after_header(&self) -> bool {
-        self.countdown.is_some() || self.tracks.iter().any(|track| track.header.is_some())
+        self.push(vec![track]);
     }
 
     /// Follows each track, and takes out the first that has proved itself.
     pub fn follow(&mut self, map: &ToneMap, audio: &History<f32>, to_the_end: bool) -> Option<Track> {
         if let Some(header) = self.countdown.take_if(|header| map.span_ms().end as f64 > header.end_ms + avt::WAIT_MS) {
             let (header, period_ms) = avt::time_picture(map, audio, header);
-            self.tracks.push(Track::after_header(header, period_ms));
+            self.add(Track::after_header(header, period_ms));
         }
-        let proved = self.tracks.iter_mut().position(|track| {
-            let known = track.marks.len();
-            track.follow(map, to_the_end);
-            track.marks.len() > known && proof::is_picture(map, track)
-        });
-        let proved = proved.map(|index| self.tracks.remove(index));
-        self.tracks.retain(|track| {
-            let latest = &track.marks[track.marks.len().saturating_sub(PATIENCE_LINES)..];
-            !track.is_full()
-                && (latest.len() < PATIENCE_LINES
-                    || latest_run(latest).1 > HIT / 2.0
-                    || latest.iter().map(|mark| mark.score).sum::<f32>() > 0.0)
+        let proved = (self.candidates.iter_mut().enumerate())
+            .find_map(|(index, candidate)| Some((index, candidate.follow(map, to_the_end)?)));
+        let proved = proved.map(|(index, track)| self.candidates.remove(index).tracks.swap_remove(track));
+        self.candidates.retain(|candidate| {
+            let is_alive = candidate.tracks.iter().any(is_worth_following);
+            if !is_alive {
+                candidate.log("gave up a suspected picture");
+            }
+            is_alive
         });
         proved
     }
+
+    fn push(&mut self, tracks: Vec<Track>) {
+        self.candidates.push(Candidate { tracks, objection: Objection::TooFewPulses });
+    }
+}
+
+impl Candidate {
+    /// Returns which of its tracks is proved to be a picture, if one is.
+    fn follow(&mut self, map: &ToneMap, to_the_end: bool) -> Option<usize> {
+        let known = self.tracks[self.leader()].marks.len();
+        self.tracks.iter_mut().for_each(|track| track.follow(map, to_the_end));
+        let leader = self.leader();
+        if self.tracks[leader].marks.len() == known {
+            return None;
+        }
+        let Err(objection) = proof::check_picture(map, &self.tracks[leader]) else { return Some(leader) };
+        if objection != Objection::TooFewPulses && std::mem::replace(&mut self.objection, objection) != objection {
+            self.log("doubt a suspected picture");
+        }
+        None
+    }
+
+    /// The track that fits best, over the lines that all of them have had.
+    fn leader(&self) -> usize {
+        let lines = self.tracks.iter().map(|track| track.marks.len()).min().unwrap_or(0);
+        let fit = |index: usize| {
+            self.tracks[index].marks[..lines].iter().map(|mark| mark.strength).sum::<f32>()
+                - if index == 0 { 0.0 } else { POOR_CLOCK_COST }
+        };
+        argmax(0..self.tracks.len(), fit).map_or(0, |(index, _)| index)
+    }
+
+    fn log(&self, decision: &str) {
+        let track = &self.tracks[self.leader()];
+        tracing::debug!(
+            seconds = track.marks.last().map(|mark| mark.at_ms.round() / 1000.0),
+            mode = track.mode.slug(),
+            found_by = ?track.found_by,
+            period_ms = format_args!("{:.2}", track.period_ms()),
+            lines = track.marks.len(),
+            score = format_args!("{:.0}", latest_run(&track.marks).1),
+            "{decision}: {}",
+            self.objection
+        );
+    }
+}
+
+fn is_worth_following(track: &Track) -> bool {
+    let latest = &track.marks[track.marks.len().saturating_sub(PATIENCE_LINES)..];
+    !track.is_full() && (latest.len() < PATIENCE_LINES || latest_run(latest).1 > HIT / 2.0 || total_score(latest) > 0.0)
 }

@@ -1,9 +1,13 @@
 //! Finds headers by matching each mode's whole tone sequence against the map. No bit is decided alone, so a
 //! damaged bit or a wrong parity costs only its share of the fit.
 
-use crate::dsp::{argmax, mean};
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use crate::dsp::{argmax, mean, ramp};
 use crate::sstv::Mode;
-use crate::sstv::mode::{FSK_GUARD, LEADER_HZ, Tone, VIS_FRAME};
+use crate::sstv::capture::Mark;
+use crate::sstv::mode::{Band, FSK_GUARD, LEADER_HZ, Tone, VIS_FRAME};
 use crate::sstv::tone_map::{NOISE_PURITY, STEP_HZ, TUNINGS, ToneMap, frames_inside, offset_of};
 
 const STEP_MS: i64 = 4;
@@ -15,6 +19,13 @@ const LONGEST_CODE_MS: i64 = 650;
 const HOLD_MS: f64 = 100.0;
 /// How far a sender's first sync may lie from its due place: QSSTV leaves out 20 ms of PD's.
 pub(super) const SLACK_MS: f64 = 22.0;
+
+/// How well a few lines give the period, when it is carried back to a header.
+const PERIOD_DEVIATION: f64 = 0.0005;
+/// How many headers are remembered. Picture content can mimic several between a true one and its picture's proof.
+const REMEMBERED: usize = 16;
+/// A header belongs to lines only if their tunings are this close.
+const SAME_TUNING_HZ: f32 = 150.0;
 
 /// The least that a header's purities must be.
 #[derive(Clone, Copy)]
@@ -28,6 +39,13 @@ const ANYWHERE: Thresholds = Thresholds { leader: 2.0 * NOISE_PURITY, contrast: 
 const IN_PLACE: Thresholds = Thresholds { leader: 1.5 * NOISE_PURITY, contrast: 0.06 };
 /// The contrast must also be this share of the leader's purity, or a strong picture could pass for a header.
 const CONTRAST_SHARE: f32 = 0.25;
+/// That share falls to nothing as the code's level falls this far below the leader's.
+const SOFT_CODE_DB: Range<f32> = 4.0..12.0;
+
+/// How far a pulse that comes `after_ms` after a header may lie from where that puts it.
+pub(super) fn slack_ms(after_ms: f64) -> f64 {
+    SLACK_MS + after_ms * PERIOD_DEVIATION
+}
 
 /// A header that was heard.
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +55,19 @@ pub(super) struct Announcement {
     pub end_ms: f64,
     pub offset_hz: f32,
     pub fit: f32,
+}
+
+impl Announcement {
+    /// The tuning between the map's steps, from the leader.
+    pub fn fine_offset_hz(&self, map: &ToneMap) -> f32 {
+        let leader = frames_inside(self.code_start_ms - LEADER.ms, LEADER.ms);
+        self.offset_hz + map.pitch_hz(leader, Band::WIDE, self.offset_hz) - LEADER_HZ as f32
+    }
+
+    /// When the first line's sync pulse is due, from a sender with this line period.
+    pub fn first_sync_ms(&self, period_ms: f64) -> f64 {
+        self.end_ms + self.mode.first_sync_ms() * period_ms / self.mode.line_ms()
+    }
 }
 
 /// A mode's code: its tones, each with its start from the end of the leader.
@@ -83,8 +114,12 @@ impl Template {
             };
             purity_where(true) - purity_where(false)
         };
-        leader > thresholds.leader
-            && bits().all(|(_, tone)| contrast(tone.hz) > thresholds.contrast.max(CONTRAST_SHARE * leader))
+        // A small loudspeaker plays the code's low tones more softly than the leader, so they are less pure.
+        let level_db = |start_ms: f64, ms: f64| map.level_db(frames_inside(start_ms, ms));
+        let softer_db = level_db(found.code_start_ms - LEADER.ms, LEADER.ms) - level_db(found.code_start_ms, self.ms);
+        let least =
+            thresholds.contrast.max(CONTRAST_SHARE * leader * ramp(softer_db, SOFT_CODE_DB.end, SOFT_CODE_DB.start));
+        leader > thresholds.leader && bits().all(|(_, tone)| contrast(tone.hz) > least)
     }
 }
 
@@ -92,11 +127,18 @@ pub(super) struct HeaderDetector {
     templates: Vec<Template>,
     next_ms: i64,
     best: Option<Announcement>,
+    /// The latest that were found, oldest first.
+    recent: VecDeque<Announcement>,
 }
 
 impl HeaderDetector {
     pub fn new() -> Self {
-        Self { templates: Mode::all().iter().map(Template::of).collect(), next_ms: 0, best: None }
+        Self {
+            templates: Mode::all().iter().map(Template::of).collect(),
+            next_ms: 0,
+            best: None,
+            recent: VecDeque::new(),
+        }
     }
 
     /// Works through the map as far as the longest code allows, stopping at a header. `is_taken` rules out a
@@ -113,14 +155,45 @@ impl HeaderDetector {
             }
             if let Some(found) = self.best.take_if(|best| start_ms > best.code_start_ms + HOLD_MS) {
                 self.next_ms = self.next_ms.max(found.end_ms as i64);
+                self.recent.drain(..usize::from(self.recent.len() == REMEMBERED));
+                self.recent.push_back(found);
                 return Some(found);
             }
         }
         None
     }
 
+    /// The last header that was found within `ms` and that could announce lines of `mode` at this tuning.
+    pub fn latest_for(&self, mode: &Mode, offset_hz: f32, ms: Range<f64>) -> Option<Announcement> {
+        self.recent.iter().copied().rfind(|header| {
+            ms.contains(&header.code_start_ms)
+                && header.mode.has_rhythm_of(mode)
+                && (header.offset_hz - offset_hz).abs() < SAME_TUNING_HZ
+        })
+    }
+
+    /// Looks for a header too weak to be found alone, a whole number of lines before `marks` and after `floor_ms`.
+    /// Returns that number with it.
+    pub fn find_before_lines(
+        &self,
+        map: &ToneMap,
+        mode: &Mode,
+        marks: &[Mark],
+        period_ms: f64,
+        floor_ms: f64,
+    ) -> Option<(usize, Announcement)> {
+        let first = marks.first()?;
+        let sync_ms = |lines: usize| first.at_ms - lines as f64 * period_ms;
+        let found = (0..mode.lines).take_while(|&lines| sync_ms(lines) > floor_ms).filter_map(|lines| {
+            let slack_ms = slack_ms(lines as f64 * period_ms).min(period_ms / 2.0);
+            let header = self.find_before(map, mode, sync_ms(lines), slack_ms, first.offset_hz)?;
+            (lines + marks.len() <= header.mode.lines).then_some((lines, header))
+        });
+        argmax(found, |(_, header)| header.fit).map(|(best, _)| best)
+    }
+
     /// Looks for the header of a mode with the rhythm of `mode`, whose first sync is at about `sync_ms`.
-    pub fn find_before(
+    fn find_before(
         &self,
         map: &ToneMap,
         mode: &Mode,

@@ -1,8 +1,11 @@
-//! The picture that is being received: mending its timing, knowing when it is over, and handing it on.
+//! The picture that is being received: keeping up with its lines, and knowing when to ask whether it is over.
 
+use super::header::{Announcement, HeaderDetector};
 use super::preview::Preview;
 use super::proof;
-use super::rhythm::Beat;
+use super::review::{self, Account, Evidence, Limit};
+use super::rhythm::RhythmDetector;
+use super::state::{Event, Relation};
 use super::track::Track;
 use crate::dsp::History;
 use crate::sstv::capture::Mark;
@@ -13,34 +16,98 @@ use crate::sstv::{Capture, Levels, Mode, Rows, SAMPLES_PER_MS, callsign};
 pub(super) const TIMEOUT_MS: f64 = 60_000.0;
 /// The audio kept before a picture's header, for the tones that wake a transmitter.
 const LEAD_MS: f64 = 2000.0;
-/// Up to this long after a picture's last pulse, the same rhythm at a new phase is still the same picture.
+/// Up to this long after a picture's last pulse, a faint rhythm at a new phase is enough to take it up again.
 const SHORT_GAP_MS: f64 = 10_000.0;
 /// The tuning drifts no further than this in a short gap.
 const SHORT_GAP_DRIFT_HZ: f32 = 110.0;
+/// When lock is lost, the search for the new phase goes back this many lines.
+pub(super) const RETRACE_LINES: f64 = 5.0;
+/// A picture that the review finds unfinished is reviewed again after this long.
+const REVIEW_INTERVAL_MS: f64 = 4000.0;
 
 pub(super) struct InProgress {
     pub track: Track,
+    /// What lies before this is not the picture's.
+    pub floor_ms: f64,
+    /// The track's header, or else one that came before it and that a loss of samples may have parted from it.
+    header: Option<Announcement>,
+    /// Seeks the picture's own rhythm at any phase, while its pulses are not where they are due.
+    reacquisition: Option<RhythmDetector>,
     preview: Option<Preview>,
     /// Whether the input was already running when its lines began.
     began_in_earshot: bool,
+    next_review_ms: f64,
 }
 
 impl InProgress {
-    pub fn new(track: Track, preview: Option<Levels>, input_start_ms: f64) -> Self {
+    pub fn new(
+        track: Track,
+        headers: Option<&HeaderDetector>,
+        preview: Option<Levels>,
+        floor_ms: f64,
+        input_start_ms: f64,
+    ) -> Self {
+        let first = track.marks[0];
         Self {
+            floor_ms: track.header.map_or(floor_ms, |_| track.began_ms()),
+            header: track.header.or_else(|| headers?.latest_for(track.mode, first.offset_hz, floor_ms..first.at_ms)),
+            reacquisition: None,
             preview: preview.map(|levels| Preview::new(track.mode, levels)),
             began_in_earshot: track.began_ms() > input_start_ms + 2.0 * track.period_ms() + 500.0,
+            next_review_ms: f64::MIN,
             track,
+        }
+    }
+
+    /// Follows the lines as far as the map allows, at their old phase or at a new one.
+    pub fn follow(&mut self, map: &ToneMap, to_the_end: bool) {
+        self.track.follow(map, to_the_end);
+        if self.track.is_locked() || self.track.is_full() {
+            self.reacquisition = None;
+        } else {
+            self.reacquire(map);
+        }
+    }
+
+    /// What the lines are doing at this moment.
+    pub fn progress(&self) -> Event {
+        if self.track.is_full() {
+            Event::LastLinePassed
+        } else if self.track.is_locked() {
+            Event::PulsesHeard
+        } else {
+            Event::PulsesMissed
+        }
+    }
+
+    pub fn is_wait_over(&self, now_ms: f64) -> bool {
+        let track = &self.track;
+        let until_ms = || match self.progress() {
+            Event::LastLinePassed => {
+                track.line_start_ms(track.marks.len() - 1) + track.period_ms() + callsign::LONGEST_MS
+            }
+            Event::PulsesMissed => self.claimed_until_ms() + TIMEOUT_MS,
+            _ => f64::MAX,
+        };
+        now_ms > self.next_review_ms && now_ms > until_ms()
+    }
+
+    pub fn relation_of(&self, other: &Track) -> Relation {
+        let own = &self.track;
+        match other.header {
+            _ if !own.mode.has_rhythm_of(other.mode) => Relation::Stranger,
+            Some(header) if !own.was_on_air(header.code_start_ms) => Relation::Successor,
+            _ if own.keeps_time_with(other.mode, other.period_ms())
+                && other.marks.last().is_some_and(|mark| self.is_in_tune(mark.offset_hz)) =>
+            {
+                Relation::Continuation
+            }
+            _ => Relation::Stranger,
         }
     }
 
     pub fn new_rows(&mut self, map: &ToneMap, audio: &History<f32>) -> Option<Rows> {
         self.preview.as_mut()?.draw(&self.track, map, audio)
-    }
-
-    /// Where its audio begins.
-    pub fn kept_from_ms(&self) -> f64 {
-        self.track.line_start_ms(0) - LEAD_MS - self.track.mode.header.ms()
     }
 
     /// A little after the last pulse that was heard. Later pulses may be another transmission's.
@@ -60,83 +127,88 @@ impl InProgress {
             .map_or(self.track.began_ms(), |lines| lines[2].0.at_ms)
     }
 
-    /// Whether `beat` should be taken for this picture's own rhythm, moved by lost samples.
-    pub fn could_own(&self, beat: Beat) -> bool {
-        let track = &self.track;
-        track.mode.has_rhythm_of(beat.mode)
-            && !track.is_full()
-            && (self.is_soon(beat) || track.header.is_some() || track.explains(beat))
+    /// The best account of all that has been heard since the picture could have begun.
+    pub fn review(&self, map: &ToneMap, headers: Option<&HeaderDetector>, limit: Limit) -> Account {
+        let Self { ref track, header, floor_ms, began_in_earshot, .. } = *self;
+        review::review(&Evidence { map, headers, track, header, floor_ms, limit, began_in_earshot })
     }
 
-    /// Moves onto `beat`, if the lines since `floor_ms` bear it out. A beat that is not yet `sure` is enough
-    /// only soon after the last pulse, and at much the same tuning.
-    pub fn mend_timing(&mut self, map: &ToneMap, beat: Beat, sure: bool, floor_ms: f64) {
-        let in_tune =
-            self.track.marks.last().is_some_and(|mark| (mark.offset_hz - beat.offset_hz).abs() < SHORT_GAP_DRIFT_HZ);
-        if !(sure || in_tune && self.is_soon(beat)) {
+    /// Goes on with a picture that the review found unfinished, in the mode that it found.
+    pub fn go_on(&mut self, mode: &'static Mode, now_ms: f64) {
+        self.next_review_ms = now_ms + REVIEW_INTERVAL_MS;
+        if mode.lines > self.track.mode.lines {
+            self.track.mode = mode;
+            self.preview = self.preview.as_ref().map(|preview| Preview::new(mode, preview.levels));
+        }
+    }
+
+    fn is_in_tune(&self, offset_hz: f32) -> bool {
+        let last = self.track.marks.iter().rfind(|mark| mark.score > 0.0);
+        last.is_some_and(|mark| (mark.offset_hz - offset_hz).abs() < SHORT_GAP_DRIFT_HZ)
+    }
+
+    /// Moves onto the picture's rhythm at a new phase, if the lines since the last pulse bear it out. A faint beat is
+    /// enough only soon after that pulse, and at much the same tuning.
+    fn reacquire(&mut self, map: &ToneMap) {
+        let (mode, period_ms) = (self.track.mode, self.track.period_ms());
+        let detector = self.reacquisition.get_or_insert_with(|| RhythmDetector::for_period(mode, period_ms));
+        let Some(beat) = detector.detect(map, map.span_ms().end - (RETRACE_LINES * period_ms) as i64).pop() else {
+            return;
+        };
+        let floor_ms = self.claimed_until_ms();
+        if !(beat.is_sure() || self.is_in_tune(beat.offset_hz) && beat.at_ms - floor_ms < SHORT_GAP_MS) {
             return;
         }
-        let mut later = Track::from_beat(map, Beat { mode: self.track.mode, ..beat }, floor_ms, self.track.found_by);
+        let mut later = Track::from_beat(map, beat, floor_ms, self.track.found_by);
         later.follow(map, false);
-        if proof::is_continuation(map, &later) {
-            let first_moved = self.track.marks.partition_point(|mark| mark.at_ms <= floor_ms);
-            self.track.splice(map, later);
-            self.preview.iter_mut().for_each(|preview| preview.rewind(first_moved));
+        let seconds = beat.at_ms.round() / 1000.0;
+        if let Err(objection) = proof::check_continuation(map, &later) {
+            return tracing::trace!(
+                seconds,
+                offset_hz = beat.offset_hz,
+                "passed over the picture's rhythm: {objection}"
+            );
         }
+        tracing::debug!(
+            seconds,
+            offset_hz = beat.offset_hz,
+            score = beat.total.round(),
+            "found the picture's rhythm again"
+        );
+        let first_moved = self.track.marks.partition_point(|mark| mark.at_ms <= floor_ms);
+        self.track.splice(map, later);
+        self.preview.iter_mut().for_each(|preview| preview.rewind(first_moved));
     }
+}
 
-    /// Changes to the mode that has the same lines but more of them, if there is one.
-    pub fn lengthen(&mut self) -> bool {
-        let mode = self.track.mode;
-        let Some(twin) = Mode::all().iter().find(|twin| twin.has_rhythm_of(mode) && twin.lines > mode.lines) else {
-            return false;
-        };
-        self.track.mode = twin;
-        self.preview = self.preview.as_ref().map(|preview| Preview::new(twin, preview.levels));
-        true
-    }
+/// How much audio before a picture's first line is kept with it.
+pub(super) fn lead_ms(mode: &Mode) -> f64 {
+    LEAD_MS + mode.header.ms()
+}
 
-    pub fn is_over(&self, now_ms: f64) -> bool {
-        let track = &self.track;
-        if track.is_full() {
-            return now_ms > track.line_start_ms(track.marks.len() - 1) + track.period_ms() + callsign::LONGEST_MS;
-        }
-        !track.is_locked() && now_ms > self.claimed_until_ms() + TIMEOUT_MS
-    }
-
-    /// `stopped_ms` is when the input stopped, if that is why the picture ends.
-    pub fn into_capture(self, map: &ToneMap, audio: &mut History<f32>, stopped_ms: Option<f64>) -> Capture {
-        let track = &self.track;
-        // A picture was proved before it began, so it has lines even if it was since cut too short to show it.
-        let (marks, heard) = match track.heard_range() {
-            Some(marks) => (marks.clone(), track.heard()[marks].to_vec()),
-            None => (0..track.marks.len(), vec![true; track.marks.len()]),
-        };
-        let end_ms = track.line_start_ms(marks.end - 1) + track.period_ms();
-        let was_cut_off = stopped_ms.is_some_and(|stopped_ms| stopped_ms < end_ms + 30.0);
-        let (mode, first_line) = track.placement(&marks, was_cut_off && self.began_in_earshot);
-        let kept_until_ms = (end_ms + callsign::LONGEST_MS).min(stopped_ms.unwrap_or(f64::MAX));
-        let sample = |ms: f64| (ms * SAMPLES_PER_MS) as i64;
-        Capture {
-            mode,
-            found_by: track.found_by,
-            callsign: callsign::read(
-                map,
-                end_ms,
-                track.marks[marks.end - 1].offset_hz,
-                track.period_ms() / mode.line_ms(),
-            ),
-            audio: audio.take(
-                sample(self.kept_from_ms())..sample(kept_until_ms),
-                sample(self.claimed_until_ms() - 2.0 * LEAD_MS),
-            ),
-            first_line: first_line + marks.start,
-            heard,
-            marks: track.marks[marks].to_vec(),
-        }
-    }
-
-    fn is_soon(&self, beat: Beat) -> bool {
-        beat.at_ms - self.claimed_until_ms() < SHORT_GAP_MS
+/// Takes the audio of a reviewed picture out of `audio`, leaving what the next may need.
+pub(super) fn capture(account: Account, map: &ToneMap, audio: &mut History<f32>, limit: Limit) -> Capture {
+    let claimed_until_ms = account.claimed_until_ms();
+    let Account { mode, found_by, header, period_ms, first_line, marks, heard, jumps, .. } = account;
+    let (first, last) = (marks[0], marks[marks.len() - 1]);
+    let start_ms = header.map_or(first.at_ms - mode.sync_start_ms(), |header| header.end_ms);
+    let end_ms = last.at_ms - mode.sync_start_ms() + period_ms;
+    let kept_until_ms = match limit {
+        Limit::InputEnd(stopped_ms) => stopped_ms.min(end_ms + callsign::LONGEST_MS),
+        _ => end_ms + callsign::LONGEST_MS,
+    };
+    let sample = |ms: f64| (ms * SAMPLES_PER_MS) as i64;
+    Capture {
+        mode,
+        found_by,
+        callsign: callsign::read(map, end_ms, last.offset_hz, period_ms / mode.line_ms()),
+        audio: audio
+            .take(sample(start_ms - lead_ms(mode))..sample(kept_until_ms), sample(claimed_until_ms - 2.0 * LEAD_MS)),
+        period_ms,
+        header_offset_hz: header.map(|header| header.fine_offset_hz(map)),
+        first_line,
+        marks,
+        heard,
+        jumps,
     }
 }

@@ -1,18 +1,19 @@
 //! Steps from one line to the next, following the sync pulses as closely as their noise allows and coasting
 //! where there are none.
 
-use super::pulse::{HIT, MISS, Pulse};
-use crate::dsp::{Observation, Trend, argmax, peak_offset};
+use super::pulse::{HIT, MISS, Pulse, mark};
+use crate::dsp::{Observation, Trend, argmax};
 use crate::sstv::Mode;
 use crate::sstv::capture::Mark;
-use crate::sstv::tone_map::{STEP_HZ, TUNINGS, ToneMap, offset_of, tuning_of};
+use crate::sstv::tone_map::{ToneMap, offset_of, tuning_of};
 
-const CLOCK_DEVIATION: f64 = 0.0012;
+/// How far a sender's line period is expected to be from the one that a clock starts with.
+pub(super) const CLOCK_DEVIATION: f64 = 0.0012;
 /// How far the timing and the tuning may wander in a second. Recordings of the ISS wobble this much.
-const WOBBLE_MS: f64 = 0.4;
-const TUNING_WALK_HZ: f64 = 6.0;
+pub(super) const WOBBLE_MS: f64 = 0.4;
+pub(super) const TUNING_WALK_HZ: f64 = 6.0;
 /// A drift of 600 Hz in one Robot 36 picture is 17 Hz a second.
-const DRIFT_DEVIATION_HZ_PER_SECOND: f64 = 8.0;
+pub(super) const DRIFT_DEVIATION_HZ_PER_SECOND: f64 = 8.0;
 /// How well one pulse gives its time and its tuning.
 const TIME_DEVIATION_MS: f64 = 0.7;
 const TUNING_DEVIATION_HZ: f64 = 25.0;
@@ -20,7 +21,11 @@ const TUNING_DEVIATION_HZ: f64 = 25.0;
 const GATE_DEVIATIONS: f64 = 3.0;
 const WIDEST_GATE_MS: f64 = 30.0;
 /// The clock is steered only by pulses that score this much.
-const STEERING_SCORE: f32 = 0.8;
+pub(super) const STEERING_SCORE: f32 = 0.8;
+/// In AVT, a line scores zero when this much more of its energy is among the picture tones than in noise, which then
+/// scores about as a missed pulse does. Both were found by trial.
+const LEAST_SHARE: f32 = 0.14;
+const SCORE_PER_SHARE: f32 = 30.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct LineClock {
@@ -71,12 +76,7 @@ impl LineClock {
             Some(pulse) => self.seek(map, pulse),
             None => self.judge_content(map),
         };
-        let mark = Mark {
-            at_ms: self.due_ms(),
-            offset_hz: self.offset_hz.value as f32,
-            score: score.clamp(MISS, HIT),
-            after_jump: false,
-        };
+        let mark = mark(self.due_ms(), self.offset_hz.value as f32, score);
         let root_seconds = (self.period_ms() / 1000.0).sqrt();
         self.time_ms.advance(WOBBLE_MS * root_seconds, 0.0);
         self.offset_hz.advance(TUNING_WALK_HZ * root_seconds, 0.0);
@@ -112,11 +112,9 @@ impl LineClock {
         // A wide gate gives noise more chances.
         let score = score - (deviation_ms.max(1.0).ln()) as f32;
         if score > STEERING_SCORE {
-            let (at_ms, offset_hz) = refine(map, pulse, at_ms, tuning);
-            let doubt = f64::from(HIT / score.min(HIT));
-            self.time_ms.observe(Observation { value: at_ms, variance: TIME_DEVIATION_MS.powi(2) * doubt });
-            self.offset_hz
-                .observe(Observation { value: offset_hz.into(), variance: TUNING_DEVIATION_HZ.powi(2) * doubt });
+            let [time_ms, offset_hz] = measure(map, pulse, at_ms, tuning, score);
+            self.time_ms.observe(time_ms);
+            self.offset_hz.observe(offset_hz);
         }
         score
     }
@@ -125,19 +123,16 @@ impl LineClock {
     fn judge_content(&self, map: &ToneMap) -> f32 {
         let frames = self.due_ms() as i64..(self.due_ms() + self.period_ms()) as i64;
         let (share, in_noise) = map.picture_share(frames, self.mode.band, self.offset_hz.value as f32);
-        30.0 * (share - in_noise - 0.14)
+        SCORE_PER_SHARE * (share - in_noise - LEAST_SHARE)
     }
 }
 
-/// A pulse's time and tuning, between the map's steps.
-fn refine(map: &ToneMap, pulse: Pulse, at_ms: i64, tuning: usize) -> (f64, f32) {
-    let near: [_; 7] = std::array::from_fn(|index| pulse.scores(map, at_ms + index as i64 - 3));
-    // The score is flat-topped in time, so its centroid is steadier than its peak.
-    let weights = near.map(|scores| (scores[tuning] - MISS - 0.6 * (near[3][tuning] - MISS)).max(0.0));
-    let shift =
-        (-3..).zip(weights).map(|(shift, weight)| shift as f32 * weight).sum::<f32>() / weights.iter().sum::<f32>();
-    let (peak, _) =
-        argmax(tuning.max(2) - 1..=(tuning + 1).min(TUNINGS - 2), |tuning| near[3][tuning]).unwrap_or((1, 0.0));
-    let between = peak_offset([peak - 1, peak, peak + 1].map(|tuning| near[3][tuning]));
-    (at_ms as f64 + f64::from(shift), offset_of(peak) + between * STEP_HZ)
+/// The time and the tuning of a pulse that scores `score` at about this place. A weak one is trusted less.
+pub(super) fn measure(map: &ToneMap, pulse: Pulse, at_ms: i64, tuning: usize, score: f32) -> [Observation; 2] {
+    let (at_ms, offset_hz) = pulse.centre(map, at_ms, tuning);
+    let doubt = f64::from(HIT / score.min(HIT));
+    [
+        Observation { value: at_ms, variance: TIME_DEVIATION_MS.powi(2) * doubt },
+        Observation { value: offset_hz.into(), variance: TUNING_DEVIATION_HZ.powi(2) * doubt },
+    ]
 }

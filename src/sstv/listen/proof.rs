@@ -2,15 +2,15 @@
 //! and a header with nothing after it give no picture.
 
 use super::presence::latest_run;
-use super::pulse::{HIT, Pulse};
+use super::pulse::{HIT, MISS, Pulse};
 use super::track::Track;
-use crate::dsp::mean;
-use crate::sstv::FoundBy;
+use crate::dsp::{mean, quantile, ramp};
 use crate::sstv::capture::Mark;
-use crate::sstv::mode::Tone;
-use crate::sstv::tone_map::{NOISE_PURITY, ToneMap, frames_inside, tuning_of};
+use crate::sstv::mode::{MOST_CLOCK_ERROR, SyncPulse, Tone};
+use crate::sstv::tone_map::{NOISE_PURITY, TUNINGS, ToneMap, frames_inside, offset_of, tuning_of};
+use crate::sstv::{FoundBy, Mode};
 
-/// The furthest that a headerless line period may be from its mode's. The nearest two modes are 8300 ppm apart.
+/// A line period this near a mode's is taken for that mode's own. The nearest two modes are 8300 ppm apart.
 const CLOCK_ERROR: f64 = 0.0035;
 /// The furthest that its tones may be off: half the way from a wide mode's sync to a narrow one's.
 const OFFSET_HZ: f32 = 350.0;
@@ -22,48 +22,102 @@ const TONE_MS: f64 = 7.0;
 const STRONG_PURITY: f32 = 0.6;
 /// How many of the latest lines are examined.
 const EXAMINED_LINES: usize = 24;
+/// A faster rhythm is looked for down to this period, which is a little under the quickest mode's.
+const SHORTEST_LINE_MS: f64 = 50.0;
+/// A pulse's length is measured to within this.
+const LENGTH_SLACK_MS: f64 = 2.2;
 
-pub(super) fn is_picture(map: &ToneMap, track: &Track) -> bool {
-    let (run, total) = latest_run(&track.marks);
-    // In clean pulses: five after a header, seven in a mode that was asked for, and otherwise ten.
-    let needed = match track.found_by {
+/// Why a track is not taken for a picture.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(super) enum Objection {
+    #[error("too few sync pulses")]
+    TooFewPulses,
+    #[error("there are pulses between its own, so the true rhythm is faster")]
+    PulsesBetween,
+    #[error("every other pulse is missing, so the true rhythm is another")]
+    AlternatePulses,
+    #[error("the pulses are shorter than the mode's")]
+    ShortPulses,
+    #[error("the sync tone sounds between the pulses")]
+    SyncToneInLines,
+    #[error("there are no picture tones between the pulses")]
+    NoPictureTones,
+    #[error("it is too far off pitch")]
+    OffPitch,
+    #[error("its period and pulse length do not single out this mode")]
+    ModeUncertain,
+    #[error("a lower tone may be the true sync")]
+    LowerTone,
+}
+
+fn require(holds: bool, otherwise: Objection) -> Result<(), Objection> {
+    if holds { Ok(()) } else { Err(otherwise) }
+}
+
+/// The total score that makes a picture. In clean pulses it is five after a header, seven in a mode that was asked for,
+/// and otherwise ten.
+pub(super) fn needed_score(found_by: FoundBy) -> f32 {
+    match found_by {
         FoundBy::Header => 4.5 * HIT,
         FoundBy::Hint => 7.0 * HIT,
         FoundBy::Rhythm => 10.0 * HIT,
-    };
-    // The tests below are lenient to a weak signal, so they must not be made on lines that have none.
-    if total < needed || !track.is_locked() {
-        return false;
     }
-    let recent = &run[run.len().saturating_sub(EXAMINED_LINES)..];
-    let Some(pulse) = Pulse::of(track.mode) else { return keeps_its_tone_for_syncs(map, track, recent, STRONG_PURITY) };
-    !has_pulses_between(map, track, recent)
-        && has_whole_pulses(map, pulse, recent)
-        && keeps_its_tone_for_syncs(map, track, recent, strong_purity(map, pulse, recent))
-        && holds_picture_tones(map, track, pulse, recent)
-        && (track.header.is_some()
-            || (keeps_period_and_pitch(track, run) && is_the_lowest_tone(map, track, pulse, recent, WATCH_MS)))
 }
 
-/// Whether a track can be a known picture's own lines, taken up again after a jump in its timing.
-pub(super) fn is_continuation(map: &ToneMap, track: &Track) -> bool {
-    let ((run, total), Some(pulse)) = (latest_run(&track.marks), Pulse::of(track.mode)) else { return false };
-    total >= 3.0 * HIT
-        && !has_pulses_between(map, track, run)
-        && holds_picture_tones(map, track, pulse, run)
-        && is_the_lowest_tone(map, track, pulse, run, track.period_ms())
+pub(super) fn check_picture(map: &ToneMap, track: &Track) -> Result<(), Objection> {
+    let (run, total) = latest_run(&track.marks);
+    // The tests below are lenient to a weak signal, so they must not be made on lines that have none.
+    require(total >= needed_score(track.found_by) && track.is_locked(), Objection::TooFewPulses)?;
+    let recent = examined(run);
+    let Some(pulse) = Pulse::of(track.mode) else {
+        return require(keeps_its_tone_for_syncs(map, track, recent, STRONG_PURITY), Objection::SyncToneInLines);
+    };
+    require(!has_pulses_between(map, track, pulse, recent), Objection::PulsesBetween)?;
+    require(!has_alternate_pulses(recent), Objection::AlternatePulses)?;
+    require(has_whole_pulses(map, pulse, recent), Objection::ShortPulses)?;
+    require(
+        keeps_its_tone_for_syncs(map, track, recent, strong_purity(map, pulse, recent)),
+        Objection::SyncToneInLines,
+    )?;
+    require(holds_picture_tones(map, track, pulse, recent), Objection::NoPictureTones)?;
+    let ([first, .., last], None) = (run, track.header) else { return Ok(()) };
+    require(last.at_ms - first.at_ms >= WATCH_MS, Objection::TooFewPulses)?;
+    require(last.offset_hz.abs() < OFFSET_HZ, Objection::OffPitch)?;
+    require(is_the_only_mode_that_fits(map, track, pulse, run), Objection::ModeUncertain)?;
+    require(is_the_lowest_tone(map, track, pulse, recent, WATCH_MS), Objection::LowerTone)
 }
 
-/// Whether the true rhythm is two or three times as fast.
-fn has_pulses_between(map: &ToneMap, track: &Track, marks: &[Mark]) -> bool {
-    let Some(pulse) = Pulse::of(track.mode) else { return false };
-    [2.0, 3.0].into_iter().any(|parts| {
+/// Whether a track can be lines of a mode that is already on the air, taken up again after a jump in its timing.
+pub(super) fn check_continuation(map: &ToneMap, track: &Track) -> Result<(), Objection> {
+    let ((run, total), pulse) = (latest_run(&track.marks), Pulse::of(track.mode).ok_or(Objection::TooFewPulses)?);
+    require(total >= 3.0 * HIT, Objection::TooFewPulses)?;
+    let recent = examined(run);
+    require(!has_pulses_between(map, track, pulse, recent), Objection::PulsesBetween)?;
+    require(!has_alternate_pulses(recent), Objection::AlternatePulses)?;
+    require(holds_picture_tones(map, track, pulse, recent), Objection::NoPictureTones)?;
+    require(is_the_lowest_tone(map, track, pulse, recent, track.period_ms()), Objection::LowerTone)
+}
+
+fn examined(run: &[Mark]) -> &[Mark] {
+    &run[run.len().saturating_sub(EXAMINED_LINES)..]
+}
+
+/// Whether the true rhythm is some whole number of times as fast.
+fn has_pulses_between(map: &ToneMap, track: &Track, pulse: Pulse, marks: &[Mark]) -> bool {
+    (2..=((track.period_ms() / SHORTEST_LINE_MS) as u32).max(3)).any(|parts| {
         let score = |mark: &Mark| {
-            pulse.scores(map, (mark.at_ms - track.period_ms() / parts).round() as i64)[tuning_of(mark.offset_hz)]
-                .min(HIT)
+            let at_ms = mark.at_ms - track.period_ms() / f64::from(parts);
+            pulse.scores(map, at_ms.round() as i64)[tuning_of(mark.offset_hz)].min(HIT)
         };
         mean(marks.iter().map(score)) > 0.25 * mean(marks.iter().map(|mark| mark.score))
     })
+}
+
+/// Whether only every other line has its pulse, which still adds up to a rising score. In a weak signal the two halves
+/// differ by chance, so they must differ by most of the way from a hit to a miss.
+fn has_alternate_pulses(marks: &[Mark]) -> bool {
+    let [even, odd] = [0, 1].map(|first| mean(marks.iter().skip(first).step_by(2).map(|mark| mark.score)));
+    (even - odd).abs() > 0.6 * (HIT - MISS)
 }
 
 /// Whether the pulses are as long as the mode's: a shorter one leaves part of its place empty. The map is too
@@ -112,10 +166,43 @@ fn holds_picture_tones(map: &ToneMap, track: &Track, pulse: Pulse, marks: &[Mark
     mean(marks.windows(2).filter(|pair| pair[0].score > 0.0).map(surplus)) > 0.0
 }
 
-fn keeps_period_and_pitch(track: &Track, run: &[Mark]) -> bool {
+/// A period that is a mode's own names that mode, unless clear pulses have another's length. Any other period names a
+/// mode only if no second one is within reach of a poor clock and has pulses as long.
+fn is_the_only_mode_that_fits(map: &ToneMap, track: &Track, pulse: Pulse, run: &[Mark]) -> bool {
     let [first, .., last] = run else { return false };
-    let (ms, due_ms) = (last.at_ms - first.at_ms, (run.len() - 1) as f64 * track.mode.line_ms());
-    ms >= WATCH_MS && last.offset_hz.abs() < OFFSET_HZ && (ms - due_ms).abs() < CLOCK_ERROR * due_ms + 1.0
+    let is_within = |mode: &Mode, error: f64| {
+        let due_ms = (run.len() - 1) as f64 * mode.line_ms();
+        (last.at_ms - first.at_ms - due_ms).abs() < error * due_ms + 1.0
+    };
+    if track.found_by == FoundBy::Hint {
+        return is_within(track.mode, MOST_CLOCK_ERROR);
+    }
+    let length_ms = pulse_length_ms(map, pulse, examined(run));
+    let fits = |mode: &Mode| {
+        let has_length = |sync: SyncPulse| length_ms.is_none_or(|ms| (ms - sync.ms).abs() < LENGTH_SLACK_MS);
+        mode.band == track.mode.band && is_within(mode, MOST_CLOCK_ERROR) && mode.sync().is_some_and(has_length)
+    };
+    let another_fits = Mode::all().iter().any(|mode| !mode.has_rhythm_of(track.mode) && fits(mode));
+    if is_within(track.mode, CLOCK_ERROR) {
+        fits(track.mode) || !another_fits
+    } else {
+        fits(track.mode) && !another_fits
+    }
+}
+
+/// The width at half height of the pulses' mean purity, made up for the map's window. `None` if they are too weak.
+fn pulse_length_ms(map: &ToneMap, pulse: Pulse, marks: &[Mark]) -> Option<f64> {
+    /// Purity is the square of the share of the 5 ms window that a pulse fills, so it passes a half this far inside.
+    const INSET_MS: f64 = 0.8;
+    const REACH_MS: i32 = 24;
+    let instant = Tone { ms: 0.0, ..pulse.tone() };
+    let purity =
+        |ms: i32| mean(marks.iter().map(|mark| map.purity(mark.at_ms + f64::from(ms), instant, mark.offset_hz)));
+    let profile: Vec<f32> = (-REACH_MS..REACH_MS).map(purity).collect();
+    let peak = quantile(profile.iter().copied(), 1.0);
+    // Each millisecond near half height counts in part, which interpolates the two edges.
+    let width_ms: f32 = profile.iter().map(|purity| ramp(purity / peak, 0.3, 0.7)).sum();
+    (peak > STRONG_PURITY).then_some(f64::from(width_ms) + 2.0 * INSET_MS)
 }
 
 /// A dark stripe in a picture looks like a sync pulse 300 Hz high. The true sync below it gives it away.
@@ -124,6 +211,23 @@ fn is_the_lowest_tone(map: &ToneMap, track: &Track, pulse: Pulse, marks: &[Mark]
     let Some(last) = marks.last() else { return false };
     let below = 0.0..track.mode.band.sync_hz as f32 + last.offset_hz - MARGIN_HZ;
     let strong = strong_purity(map, pulse, marks);
-    (0..watch_ms as u32)
-        .all(|ago_ms| map.purest(frames_inside(last.at_ms - f64::from(ago_ms), TONE_MS), below.clone()) < strong)
+    let has_lower_tone = (0..watch_ms as u32)
+        .any(|ago_ms| map.purest(frames_inside(last.at_ms - f64::from(ago_ms), TONE_MS), below.clone()) >= strong);
+    !has_lower_tone && !has_lower_pulses(map, pulse, marks, track.period_ms(), last.offset_hz - MARGIN_HZ)
+}
+
+/// Whether faint pulses keep step with `marks` at some tuning below `offset_hz`. From a small loudspeaker the porch can
+/// look more like a pulse than the sync before it does.
+fn has_lower_pulses(map: &ToneMap, pulse: Pulse, marks: &[Mark], period_ms: f64, offset_hz: f32) -> bool {
+    // Well above what the best of so many places scores in noise.
+    let least_total = 0.5 * marks.len() as f32 + 3.0 * (marks.len() as f32).sqrt();
+    let tunings = (0..TUNINGS).take_while(|&tuning| offset_of(tuning) < offset_hz).count();
+    (0..period_ms as i64).filter(|_| tunings > 0).any(|before_ms| {
+        let mut totals = [0.0; TUNINGS];
+        for mark in marks {
+            let scores = pulse.scores(map, mark.at_ms.round() as i64 - before_ms);
+            totals.iter_mut().zip(scores).for_each(|(total, score)| *total += score.min(HIT));
+        }
+        totals[..tunings].iter().any(|&total| total > least_total)
+    })
 }

@@ -5,11 +5,14 @@
 //! stay near zero; along a picture's syncs they climb, however weak each pulse.
 
 use super::pulse::{HIT, Pulse};
+use super::train::{PulseTrain, Repeat};
 use crate::dsp::{argmax, vectorised};
 use crate::sstv::Mode;
+use crate::sstv::mode::MOST_CLOCK_ERROR;
 use crate::sstv::tone_map::{TUNINGS, ToneMap, offset_of};
 
 const STEP_MS: i64 = 2;
+/// How far from its period one set of paths reaches.
 const CLOCK_ERROR: f64 = 0.0022;
 /// What a path pays to move one step in time, and one in tuning.
 const SLIP_COST: f32 = 0.6;
@@ -17,20 +20,30 @@ const DRIFT_COST: f32 = 1.0;
 /// The least total that is reported, and the most that is remembered.
 const REPORT_TOTAL: f32 = 14.0;
 const MOST_TOTAL: f32 = 32.0;
+/// A rhythm with this total is worth following, though nothing else speaks for it.
+const SURE_TOTAL: f32 = 6.0 * HIT;
 
 /// The latest pulse of a rhythm.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Beat {
     /// The first mode that has this rhythm.
     pub mode: &'static Mode,
+    pub period_ms: f64,
     pub at_ms: f64,
     pub offset_hz: f32,
     pub total: f32,
 }
 
+impl Beat {
+    pub fn is_sure(self) -> bool {
+        self.total >= SURE_TOTAL
+    }
+}
+
 /// The paths of one line period.
 struct Paths {
     mode: &'static Mode,
+    period_ms: f64,
     pulse_index: usize,
     period_steps: usize,
     slack_steps: usize,
@@ -43,27 +56,49 @@ pub(super) struct RhythmDetector {
     /// For each pulse, its scores at each step of the present call.
     scores: Vec<Vec<[f32; TUNINGS]>>,
     paths: Vec<Paths>,
+    /// One for each pulse, or none.
+    trains: Vec<PulseTrain>,
     next_step: i64,
 }
 
 impl RhythmDetector {
-    pub fn new(modes: impl Iterator<Item = &'static Mode>) -> Self {
+    /// Looks for every mode at its proper period, and for a clear signal at any period that a poor clock gives.
+    pub fn for_any_mode() -> Self {
+        let mut detector = Self::new(Mode::all().iter().map(|mode| (mode, mode.line_ms())));
+        detector.trains = detector.pulses.iter().map(|&pulse| PulseTrain::new(pulse)).collect();
+        detector
+    }
+
+    /// Looks for one mode, at each period that a poor clock may give it.
+    pub fn for_mode(mode: &'static Mode) -> Self {
+        let reach = (MOST_CLOCK_ERROR / (2.0 * CLOCK_ERROR)) as i32;
+        let period_ms = |step: i32| mode.line_ms() * (1.0 + 2.0 * CLOCK_ERROR * f64::from(step));
+        let outward = (1..=reach).flat_map(|step| [-step, step]);
+        Self::new([0].into_iter().chain(outward).map(|step| (mode, period_ms(step))))
+    }
+
+    /// Looks for one sender's lines.
+    pub fn for_period(mode: &'static Mode, period_ms: f64) -> Self {
+        Self::new([(mode, period_ms)].into_iter())
+    }
+
+    fn new(rhythms: impl Iterator<Item = (&'static Mode, f64)>) -> Self {
         let (mut pulses, mut paths) = (Vec::new(), Vec::<Paths>::new());
-        for (mode, pulse) in modes.filter_map(|mode| Some((mode, Pulse::of(mode)?))) {
-            if paths.iter().any(|known| known.mode.has_rhythm_of(mode)) {
+        for (mode, period_ms, pulse) in rhythms.filter_map(|(mode, ms)| Some((mode, ms, Pulse::of(mode)?))) {
+            if paths.iter().any(|known| known.mode.band == mode.band && known.period_ms == period_ms) {
                 continue;
             }
             let pulse_index = pulses.iter().position(|known| *known == pulse).unwrap_or_else(|| {
                 pulses.push(pulse);
                 pulses.len() - 1
             });
-            let period = mode.line_ms() / STEP_MS as f64;
+            let period = period_ms / STEP_MS as f64;
             let slack_steps = (period * CLOCK_ERROR + (period - period.round()).abs()).ceil() as usize;
             let period_steps = period.round() as usize;
             let totals = vec![[0.0; TUNINGS]; (period_steps + slack_steps + 1).next_power_of_two()];
-            paths.push(Paths { mode, pulse_index, period_steps, slack_steps, totals });
+            paths.push(Paths { mode, period_ms, pulse_index, period_steps, slack_steps, totals });
         }
-        Self { scores: vec![Vec::new(); pulses.len()], pulses, paths, next_step: 0 }
+        Self { scores: vec![Vec::new(); pulses.len()], pulses, paths, trains: Vec::new(), next_step: 0 }
     }
 
     /// Works through the map to its end, and returns each rhythm's best beat. If the last call stopped short
@@ -79,11 +114,27 @@ impl RhythmDetector {
         for (pulse, scores) in self.pulses.iter().zip(&mut self.scores) {
             score_steps(*pulse, map, steps.clone(), scores);
         }
-        self.paths
+        let on_time =
+            self.paths.iter_mut().filter_map(|paths| extend(paths, steps.start, &self.scores[paths.pulse_index]));
+        let off_time = self
+            .trains
             .iter_mut()
-            .filter_map(|paths| extend(paths, steps.start as usize, &self.scores[paths.pulse_index]))
-            .collect()
+            .zip(&self.scores)
+            .flat_map(|(train, scores)| train.extend(steps.clone().map(middle_ms).zip(scores)));
+        let as_beat = |Repeat { mode, period_ms, at_ms, offset_hz }| Beat {
+            mode,
+            period_ms,
+            at_ms,
+            offset_hz,
+            total: MOST_TOTAL,
+        };
+        on_time.chain(off_time.map(as_beat)).collect()
     }
+}
+
+/// A step's score is the better of its two milliseconds'.
+fn middle_ms(step: i64) -> f64 {
+    (step * STEP_MS) as f64 + 0.5
 }
 
 vectorised! {
@@ -111,11 +162,13 @@ fn smaller(a: f32, b: f32) -> f32 {
 }
 
 vectorised! {
-    fn extend(paths: &mut Paths, first_step: usize, scores: &[[f32; TUNINGS]]) -> Option<Beat> {
+    fn extend(paths: &mut Paths, first_step: i64, scores: &[[f32; TUNINGS]]) -> Option<Beat> {
         let mask = paths.totals.len() - 1;
         let mut best: Option<Beat> = None;
         for (step, scores) in (first_step..).zip(scores) {
-            let earlier = step.wrapping_sub(paths.period_steps);
+            // Only the low bits index the ring, so the cast may wrap.
+            let slot = step as usize;
+            let earlier = slot.wrapping_sub(paths.period_steps);
             let mut inherited = paths.totals[earlier & mask];
             for slip in 1..=paths.slack_steps {
                 let (before, after) = (&paths.totals[earlier.wrapping_sub(slip) & mask], &paths.totals[earlier.wrapping_add(slip) & mask]);
@@ -132,15 +185,15 @@ vectorised! {
                 totals[tuning] = smaller(larger(inherited + smaller(scores[tuning], HIT), 0.0), MOST_TOTAL);
                 worth_reporting |= totals[tuning] >= REPORT_TOTAL;
             }
-            paths.totals[step & mask] = totals;
+            paths.totals[slot & mask] = totals;
             if worth_reporting {
                 // Capped totals tie, so the pulse's own score picks among them.
                 let hits = (0..TUNINGS).filter(|&tuning| totals[tuning] >= REPORT_TOTAL && scores[tuning] > 0.0);
                 if let Some((tuning, _)) = argmax(hits, |tuning| totals[tuning] + scores[tuning])
                     && best.is_none_or(|best| totals[tuning] > best.total)
                 {
-                    let at_ms = (step as i64 * STEP_MS) as f64 + 0.5;
-                    best = Some(Beat { mode: paths.mode, at_ms, offset_hz: offset_of(tuning), total: totals[tuning] });
+                    let (mode, period_ms) = (paths.mode, paths.period_ms);
+                    best = Some(Beat { mode, period_ms, at_ms: middle_ms(step), offset_hz: offset_of(tuning), total: totals[tuning] });
                 }
             }
         }

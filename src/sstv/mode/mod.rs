@@ -11,6 +11,10 @@ pub(crate) use header::{
     LEADER_HZ, VIS_FRAME, VIS_MS, avt_countdown, fsk_symbols,
 };
 
+/// The furthest that a sender's clock is followed, as a share of the line period. A microcontroller's RC oscillator
+/// can be 2% off, and the rest is room for the error of the measurement.
+pub(crate) const MOST_CLOCK_ERROR: f64 = 0.022;
+
 /// An SSTV mode, such as PD120 or Robot 36.
 ///
 /// ```
@@ -216,6 +220,25 @@ impl Mode {
     /// From the end of the header to the first line's sync pulse.
     pub(crate) fn first_sync_ms(&self) -> f64 {
         self.lead_in.map_or(0.0, |tone| tone.ms) + self.sync_start_ms()
+    }
+
+    /// The same mode with its layouts the other way round, as from a sender that begins Robot 36 with the B-Y line.
+    pub(crate) fn with_layouts_swapped(&self) -> Option<&'static Mode> {
+        table::SWAPPED.iter().find(|swapped| *swapped == self)
+    }
+
+    pub(crate) fn has_layouts_swapped(&'static self) -> bool {
+        self.layouts != self.standard().layouts
+    }
+
+    /// The mode as the table has it, with its layouts in their usual order.
+    pub(crate) fn standard(&'static self) -> &'static Mode {
+        Self::all().iter().find(|mode| *mode == self).unwrap_or(self)
+    }
+
+    /// The modes that have this one's rhythm, itself included, with the longest first.
+    pub(crate) fn with_same_rhythm(&self) -> impl Iterator<Item = &'static Mode> {
+        Self::all().iter().filter(move |other| other.has_rhythm_of(self))
     }
 
     /// Whether the sync pulses of two modes are too alike to tell them apart.

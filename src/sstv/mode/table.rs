@@ -77,6 +77,12 @@ pub(super) static MODES: LazyLock<Vec<Mode>> = LazyLock::new(|| {
     .collect()
 });
 
+/// Each mode that has two layouts, with them in the other order.
+pub(super) static SWAPPED: LazyLock<Vec<Mode>> = LazyLock::new(|| {
+    let swapped = |mode: &Mode| Mode { layouts: mode.layouts.iter().rev().cloned().collect(), ..*mode };
+    MODES.iter().filter(|mode| mode.layouts.len() == 2).map(swapped).collect()
+});
+
 /// What the modes of a family have in common.
 struct Line {
     band: Band,

@@ -1,0 +1,166 @@
+//! The likeliest place of every line's pulse, by the Viterbi algorithm over each millisecond.
+//!
+//! A path visits one moment in each line, and at each it is either hearing the pulse or coasting. It may slip by a
+//! millisecond to follow a wandering clock, and at a far higher cost jump to any other phase.
+
+use crate::sstv::listen::presence::CHANGE_COST;
+use crate::sstv::listen::pulse::{HIT, MISS};
+
+/// The most that one pulse counts for. Two clean ones pay for a jump, and one alone does not.
+pub(super) const MOST_SCORE: f32 = 2.0 * HIT;
+/// What a path pays to slip by a millisecond while it hears pulses, and while it coasts.
+const SLIP_COST: f32 = 2.0;
+const COASTING_SLIP_COST: f32 = 1.0;
+/// What a jump to a given millisecond costs, apart from the logarithm of how many it could have chosen from.
+const JUMP_COST: f32 = 7.5;
+/// Two pulses cannot be closer than this, however much was lost between them.
+const CLOSEST_MS: usize = 12;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Step {
+    /// An index into the scores.
+    pub ms: usize,
+    pub is_heard: bool,
+    pub after_jump: bool,
+}
+
+/// The total of the best path that ends at one moment, in each of the two states.
+#[derive(Clone, Copy)]
+struct Totals {
+    hearing: f32,
+    coasting: f32,
+}
+
+struct Trellis<'a> {
+    scores: &'a [f32],
+    period_ms: f64,
+    /// A header says that the first pulse is within this many milliseconds of the start.
+    due_within_ms: Option<usize>,
+    jump_cost: f32,
+    /// What each millisecond between the two ends of a jump costs a path that is hearing: a miss for each line.
+    miss_per_ms: f32,
+    totals: Vec<Totals>,
+}
+
+/// `scores` are the log-likelihoods of a pulse at each millisecond.
+pub(super) fn best_path(scores: &[f32], period_ms: f64, due_within_ms: Option<usize>) -> Vec<Step> {
+    let mut trellis = Trellis {
+        scores,
+        period_ms,
+        due_within_ms,
+        jump_cost: JUMP_COST + (period_ms as f32).ln(),
+        miss_per_ms: -MISS / period_ms as f32,
+        totals: Vec::with_capacity(scores.len()),
+    };
+    trellis.fill();
+    trellis.trace_back()
+}
+
+impl Trellis<'_> {
+    fn fill(&mut self) {
+        let (mut from_hearing, mut from_coasting) = (f32::MIN, f32::MIN);
+        for ms in 0..self.scores.len() {
+            if let Some(origin) = ms.checked_sub(CLOSEST_MS).map(|ms| self.totals[ms]) {
+                from_hearing = (from_hearing - self.miss_per_ms).max(origin.hearing);
+                from_coasting = from_coasting.max(origin.coasting - CHANGE_COST);
+            }
+            let [hearing, coasting] = [true, false].map(|is_heard| self.in_step(ms, is_heard).0);
+            let by_jump = from_hearing.max(from_coasting) - self.jump_cost;
+            self.totals.push(Totals { hearing: hearing.max(by_jump) + self.scores[ms].min(MOST_SCORE), coasting });
+        }
+    }
+
+    /// The best total with which a path arrives without a jump, and the moment and state that it comes from.
+    #[inline(always)]
+    fn in_step(&self, ms: usize, is_heard: bool) -> (f32, Option<(usize, bool)>) {
+        let change_from = |was_heard: bool| if was_heard == is_heard { 0.0 } else { CHANGE_COST };
+        // The whole-number steps are dithered so that their mean is the period.
+        let line = (ms as f64 / self.period_ms) as usize as f64;
+        let step = ((line + 1.0) * self.period_ms) as usize - (line * self.period_ms) as usize;
+        let Some(before) = ms.checked_sub(step + 1) else {
+            let is_out_of_place = self.due_within_ms.is_some_and(|within_ms| ms > within_ms);
+            let jump_cost = if is_out_of_place { self.jump_cost } else { 0.0 };
+            return (-change_from(self.due_within_ms.is_some()) - jump_cost, None);
+        };
+        let mut best = (f32::MIN, None);
+        for (earlier, slip) in [(before + 1, 0.0), (before, 1.0), (before + 2, 1.0)] {
+            let Totals { hearing, coasting } = self.totals[earlier];
+            for (total, was_heard) in
+                [(hearing - slip * SLIP_COST, true), (coasting - slip * COASTING_SLIP_COST, false)]
+            {
+                if total - change_from(was_heard) > best.0 {
+                    best = (total - change_from(was_heard), Some((earlier, was_heard)));
+                }
+            }
+        }
+        best
+    }
+
+    /// The same for a path that arrives by a jump.
+    fn by_jump(&self, ms: usize) -> (f32, Option<(usize, bool)>) {
+        let Some(latest) = ms.checked_sub(CLOSEST_MS) else { return (f32::MIN, None) };
+        let origins = self.totals[..=latest].iter().enumerate().flat_map(|(earlier, totals)| {
+            [
+                (totals.hearing - (latest - earlier) as f32 * self.miss_per_ms, Some((earlier, true))),
+                (totals.coasting - CHANGE_COST, Some((earlier, false))),
+            ]
+        });
+        let (total, origin) = origins.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f32::MIN, None));
+        (total - self.jump_cost, origin)
+    }
+
+    fn trace_back(&self) -> Vec<Step> {
+        let last_line = self.totals.len().saturating_sub(self.period_ms.ceil() as usize)..self.totals.len();
+        let ends =
+            last_line.flat_map(|ms| [(self.totals[ms].hearing, (ms, true)), (self.totals[ms].coasting, (ms, false))]);
+        let mut next = ends.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, end)| end);
+        let mut path = Vec::new();
+        while let Some((ms, is_heard)) = next {
+            let (total, origin) = self.in_step(ms, is_heard);
+            let after_jump = is_heard && total + self.scores[ms].min(MOST_SCORE) < self.totals[ms].hearing;
+            path.push(Step { ms, is_heard, after_jump });
+            next = if after_jump { self.by_jump(ms).1 } else { origin };
+        }
+        path.reverse();
+        path
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PERIOD_MS: f64 = 150.3;
+
+    fn train(first_ms: f64, count: usize) -> impl Iterator<Item = usize> {
+        (0..count).map(move |line| (first_ms + line as f64 * PERIOD_MS).round() as usize)
+    }
+
+    /// The pulses that the best path hears, and those at which it jumps.
+    fn followed(pulses: &[usize]) -> (Vec<usize>, Vec<usize>) {
+        let mut scores = vec![MISS; 12_000];
+        for &ms in pulses {
+            scores[ms - 1..=ms + 1].copy_from_slice(&[0.9 * MOST_SCORE, MOST_SCORE, 0.9 * MOST_SCORE]);
+        }
+        let path = best_path(&scores, PERIOD_MS, None);
+        let pulse_near = |step: &Step| pulses.iter().copied().find(|ms| ms.abs_diff(step.ms) <= 1);
+        let among = |is_wanted: fn(&&Step) -> bool| path.iter().filter(is_wanted).filter_map(pulse_near).collect();
+        (among(|step| step.is_heard), among(|step| step.after_jump))
+    }
+
+    #[test]
+    fn it_coasts_through_a_fade_and_jumps_only_where_the_phase_does() {
+        let pulses: Vec<usize> = train(500.0, 10)
+            .chain(train(500.0 + 30.0 * PERIOD_MS, 10))
+            .chain(train(6444.0, 3))
+            .chain(train(6940.0, 20))
+            .collect();
+        assert_eq!(followed(&pulses), (pulses.clone(), vec![6444, 6940]));
+    }
+
+    #[test]
+    fn a_single_pulse_out_of_step_is_ignored() {
+        let own: Vec<usize> = train(500.0, 20).collect();
+        assert_eq!(followed(&[&own[..], &[1033, 3560, 9000]].concat()), (own, vec![]));
+    }
+}
