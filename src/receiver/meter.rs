@@ -65,6 +65,23 @@ mod tests {
     }
 
     #[test]
+    fn speech_is_only_a_carrier() {
+        let mut random = fastrand::Rng::with_seed(1);
+        // A syllable: a high voice through one resonance among the picture tones, swelling and dying away.
+        let syllable = |_| {
+            let (period, formant_hz, length) =
+                (random.usize(150..260), 1500.0 + 800.0 * random.f32(), random.usize(7000..16_000));
+            (0..length).map(move |index| {
+                let ringing = (std::f32::consts::TAU * formant_hz * (index % period) as f32 / 48e3).sin();
+                ringing * 0.995_f32.powi((index % period) as i32) * (4 * index * (length - index)) as f32
+                    / (length * length) as f32
+            })
+        };
+        let heard = activities(Link { cnr_db: 20.0, ..Link::default() }, (0..200).flat_map(syllable), 300);
+        assert!(heard[3..].iter().all(|&activity| activity == Activity::Carrier), "{heard:?}");
+    }
+
+    #[test]
     fn packets_are_only_a_carrier() {
         let (mut random, mut radians) = (fastrand::Rng::with_seed(1), 0.0_f32);
         let bits = std::iter::repeat_with(move || if random.bool() { 1200.0 } else { 2200.0 });

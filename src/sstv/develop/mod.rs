@@ -9,6 +9,7 @@ mod blocks;
 mod clicks;
 mod combination;
 mod denoise;
+mod edges;
 mod feedback;
 mod harmonic;
 mod junk;
@@ -62,7 +63,8 @@ pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
         _ => treatment.levels.unwrap_or_else(|| render::detect_levels(&planes[0], &negative.snr()[0])),
     };
     let paint = |planes: &[Plane]| {
-        let mut planes = render::retouch(mode, planes, negative.typical_half_width_hz());
+        let mut planes = render::sharpen(mode, planes, negative.typical_half_width_hz());
+        edges::clean(mode, &mut planes, negative.snr(), negative.typical_half_width_hz());
         tears.conceal(&mut planes, negative.snr());
         render::paint(mode, &planes, levels, &rows)
     };

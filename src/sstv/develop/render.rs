@@ -1,7 +1,7 @@
 //! Turns planes into pixels, on the right scale.
 
 use super::quality::RowSnr;
-use crate::dsp::{mean, median};
+use crate::dsp::mean;
 use crate::sstv::colour::{NEUTRAL, STUDIO_BLACK, STUDIO_WHITE, paint_row};
 use crate::sstv::mode::Colour;
 use crate::sstv::plane::Plane;
@@ -53,26 +53,9 @@ pub(super) fn picture_rows(mode: &Mode, snr: &RowSnr) -> Vec<Option<f32>> {
     (0..mode.height()).map(row).collect()
 }
 
-/// The filter blurs the tones on each side of a scan into its outermost pixels, and some senders end their last
-/// scan early, so that it ends in sync pulse. In chroma either shows as a vivid stripe, so those pixels are given
-/// their neighbour's colour.
-fn hide_stripes(chroma: &mut Plane, blurred_pixels: usize) {
-    const EARLIEST: usize = 10;
-    // No picture has so deep a colour all the way down.
-    let is_sync =
-        |&column: &usize| median(chroma.codes.iter().skip(column).step_by(chroma.width).copied()) < STUDIO_BLACK;
-    let end = (chroma.width - EARLIEST..chroma.width).find(is_sync).unwrap_or(chroma.width) - blurred_pixels;
-    for row in chroma.codes.chunks_exact_mut(chroma.width) {
-        let (first, last) = (row[blurred_pixels], row[end - 1]);
-        row[..blurred_pixels].fill(first);
-        row[end..].fill(last);
-    }
-}
-
 /// Makes up for the softening that comes from sending each pixel as a steady tone and reading it as a mean.
 /// Over all frequencies the two cancel, so the loss is greater the fewer of them the filter passed.
-/// Also hides stripes at the sides.
-pub(super) fn retouch(mode: &Mode, planes: &[Plane], half_width_hz: f32) -> Vec<Plane> {
+pub(super) fn sharpen(mode: &Mode, planes: &[Plane], half_width_hz: f32) -> Vec<Plane> {
     let sharpened = |(index, plane): (usize, &Plane)| {
         let blur_pixels = mode.pixel_rate_hz(index) / half_width_hz.max(500.0);
         let amount = (0.075 * blur_pixels).min(MOST_SHARPENING);
@@ -81,9 +64,6 @@ pub(super) fn retouch(mode: &Mode, planes: &[Plane], half_width_hz: f32) -> Vec<
             for ((sharp, left), right) in sharp[1..].iter_mut().zip(row).zip(&row[2..]) {
                 *sharp += amount * (2.0 * *sharp - left - right);
             }
-        }
-        if mode.colour == Colour::YCbCr && index > 0 {
-            hide_stripes(&mut sharp, (0.4 * blur_pixels).round() as usize);
         }
         sharp
     };

@@ -112,8 +112,7 @@ impl InProgress {
 
     /// A little after the last pulse that was heard. Later pulses may be another transmission's.
     pub fn claimed_until_ms(&self) -> f64 {
-        let last = self.track.heard_range().map_or(0, |marks| marks.end - 1);
-        self.track.marks[last].at_ms + self.track.period_ms() / 4.0
+        self.last_heard().at_ms + self.track.period_ms() / 4.0
     }
 
     /// The time of the last of three lines in a row that were heard with pulses that `is_own` lets it claim. Another
@@ -142,9 +141,12 @@ impl InProgress {
         }
     }
 
+    fn last_heard(&self) -> Mark {
+        self.track.marks[self.track.heard_range().map_or(0, |marks| marks.end - 1)]
+    }
+
     fn is_in_tune(&self, offset_hz: f32) -> bool {
-        let last = self.track.marks.iter().rfind(|mark| mark.score > 0.0);
-        last.is_some_and(|mark| (mark.offset_hz - offset_hz).abs() < SHORT_GAP_DRIFT_HZ)
+        (self.last_heard().offset_hz - offset_hz).abs() < SHORT_GAP_DRIFT_HZ
     }
 
     /// Moves onto the picture's rhythm at a new phase, if the lines since the last pulse bear it out. A faint beat is

@@ -3,12 +3,16 @@
 use super::track::Track;
 use crate::dsp::{History, mean};
 use crate::sstv::colour::{NEUTRAL, paint_row};
-use crate::sstv::mode::Tone;
+use crate::sstv::mode::{Colour, Tone};
 use crate::sstv::plane::Plane;
 use crate::sstv::raster::{LineTiming, Raster};
 use crate::sstv::tone_filter::{ClearBand, ToneFilter};
 use crate::sstv::tone_map::{NOISE_PURITY, ToneMap};
 use crate::sstv::{Levels, Mode, Rows};
+
+/// How much is hidden at each side of a scan, in units of the inverse of the filter's half width.
+const HIDDEN_LUMA: f32 = 0.3;
+const HIDDEN_CHROMA: f32 = 1.0;
 
 pub(super) struct Preview {
     raster: Raster,
@@ -54,6 +58,11 @@ impl Preview {
                 let filter =
                     ToneFilter::for_picture(mode, mark.offset_hz, rough_snr(track, map, index), ClearBand::WIDEST);
                 self.raster.read(audio, line, timing, filter, &mut self.planes);
+                for scan in mode.scans(line) {
+                    let blur_pixels = mode.pixel_rate_hz(scan.plane) / filter.half_width_hz;
+                    let part = if mode.colour == Colour::YCbCr && scan.plane > 0 { HIDDEN_CHROMA } else { HIDDEN_LUMA };
+                    hide_edges(self.planes[scan.plane].row_mut(scan.row), (part * blur_pixels).ceil() as usize);
+                }
             } else {
                 mode.scans(line).for_each(|scan| self.planes[scan.plane].row_mut(scan.row).fill(NEUTRAL));
             }
@@ -70,6 +79,16 @@ impl Preview {
         }
         Some(Rows { rows, rgb })
     }
+}
+
+/// The filter blurs the tones on each side of a scan into its outermost pixels, which in chroma shows as a green stripe.
+/// Those pixels take the mean of the next ones, over which the filter's ringing cancels.
+fn hide_edges(row: &mut [f32], count: usize) {
+    let (count, width) = (count.min(row.len() / 8), row.len());
+    let (left, right) =
+        (mean(row[count..2 * count].iter().copied()), mean(row[width - 2 * count..width - count].iter().copied()));
+    row[..count].fill(left);
+    row[width - count..].fill(right);
 }
 
 /// The signal-to-noise ratio, from how pure the latest sync pulses were. The map reads at most 20 dB.

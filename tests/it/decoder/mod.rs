@@ -1,6 +1,8 @@
 //! The library's decoders, on simulated signals.
 
+mod edges;
 mod faults;
+mod hiccups;
 mod modes;
 mod other_encoder;
 mod phantoms;

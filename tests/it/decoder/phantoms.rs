@@ -65,6 +65,20 @@ fn pips_at_a_modes_period_give_nothing() {
 }
 
 #[test]
+fn lines_at_a_period_that_is_no_modes_give_nothing() {
+    // Eleven of the first make a line of SC2-180, seven of the second one of PD160, and two of the third make three of Martin 2.
+    for line_ms in [64.64, 114.9, 340.197, 120.0, 173.0, 1176.0] {
+        let line_samples = samples(line_ms / 1000.0 * 16.0);
+        let mut sixteenths = (0..).step_by(16).map(|index: usize| index % line_samples);
+        let hz = || match sixteenths.next().unwrap() / 16 {
+            ..60 => 1200.0,
+            column => 1900.0 + 350.0 * (column as f64 / 90.0).sin(),
+        };
+        assert_eq!(events_with(&keyed(60.0, 1, hz), |_| {}), [], "{line_ms} ms");
+    }
+}
+
+#[test]
 fn a_header_with_no_picture_after_it_gives_nothing() {
     for (slug, header_seconds) in [("pd120", 0.91), ("robot36", 0.91), ("mp73", 1.15), ("mc110", 0.95), ("avt90", 8.05)]
     {

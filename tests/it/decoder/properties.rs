@@ -10,7 +10,7 @@ use sstvd::{IqDecoder, Mode};
 
 use super::*;
 
-fn seeded(cases: u32) -> ProptestConfig {
+pub(super) fn seeded(cases: u32) -> ProptestConfig {
     let cases = std::env::var("PROPTEST_CASES").map_or(cases, |text| text.parse().unwrap());
     ProptestConfig {
         cases,

@@ -91,10 +91,16 @@ fn heard(lines: &Lines, slots: &[(Mark, Basis)], from_the_top: bool, to_the_bott
     let score = |(mark, basis): &(Mark, Basis)| if *basis == Basis::Heard { f32::INFINITY } else { mark.score };
     let mut heard = presence::likeliest_states(slots.iter().map(score), Some(from_the_top), Some(to_the_bottom));
     let last_heard = slots.iter().rposition(|(_, basis)| *basis == Basis::Heard).unwrap_or(0);
+    // Tones after the last pulse could be anything, unless they last just until the picture must end.
+    let last_known =
+        match to_the_bottom && slots[last_heard + 1..].iter().all(|(mark, _)| lines.has_only_picture_tones(mark)) {
+            true => slots.len(),
+            false => last_heard,
+        };
     for (index, (heard, (mark, basis))) in heard.iter_mut().zip(slots).enumerate() {
         *heard = match basis {
             Basis::Heard => true,
-            Basis::InStep => *heard || (index < last_heard && lines.has_only_picture_tones(mark)),
+            Basis::InStep => *heard || (index < last_known && lines.has_only_picture_tones(mark)),
             Basis::Unknown => false,
         };
     }

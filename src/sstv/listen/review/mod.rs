@@ -35,6 +35,8 @@ use runs::{Lines, TRIMMED_END_COST};
 const PRELUDE_MS: f64 = 3000.0;
 /// A picture's lines are still coming if one of the latest few was heard.
 const RECENT_LINES: f64 = 3.0;
+/// A picture that went silent short of its end is waited for this long, even if its time is up.
+const LONGEST_STALL_MS: f64 = 15_000.0;
 /// What it costs to suppose that a header named the shorter of two modes in error.
 const LONGER_MODE_COST: f32 = 5.0;
 /// What it costs to suppose that the sender has the layouts the other way round. With no header, a line that went
@@ -135,6 +137,7 @@ pub(super) fn review(evidence: &Evidence) -> Account {
     let Assembly { first_line, marks, heard, jumps } =
         assembly::assemble(evidence, &lines, &ranges, &places, mode, header);
     let (last, last_place) = (&ranges[places.len() - 1], places[places.len() - 1]);
+    let is_short = last_place.first_line + last.len() < mode.lines;
     let is_seamless = last_place.first_line + last.len() > frame(mode, lines.period_ms).most_lines();
     let overrun = is_seamless.then(|| last.start + mode.lines - last_place.first_line..last.end);
     let later: Vec<Range<usize>> = overrun.into_iter().chain(ranges[places.len()..].iter().cloned()).collect();
@@ -147,7 +150,7 @@ pub(super) fn review(evidence: &Evidence) -> Account {
         marks,
         heard,
         jumps,
-        unfinished_as: unfinished_as(evidence, &lines, &ranges, &runs),
+        unfinished_as: unfinished_as(evidence, &lines, &ranges, &runs, is_short),
         next_picture: next_picture(evidence, &lines, &later),
     }
 }
@@ -260,17 +263,27 @@ fn score_of(lines: &Lines, ranges: &[Range<usize>]) -> f32 {
     ranges.iter().map(|range| total_score(&lines.marks()[range.clone()])).sum()
 }
 
-fn unfinished_as(evidence: &Evidence, lines: &Lines, ranges: &[Range<usize>], runs: &[Run]) -> Option<&'static Mode> {
+/// `is_short` says that the best account leaves the picture short of its last line.
+fn unfinished_as(
+    evidence: &Evidence,
+    lines: &Lines,
+    ranges: &[Range<usize>],
+    runs: &[Run],
+    is_short: bool,
+) -> Option<&'static Mode> {
     let (now_ms, mode, period_ms) = (evidence.limit.ms(evidence.map), evidence.track.mode, lines.period_ms);
-    let (first_ms, last_ms) = (lines.marks()[ranges.first()?.start].at_ms, lines.marks()[ranges.last()?.end - 1].at_ms);
-    let is_coming = matches!(evidence.limit, Limit::Now) && now_ms - last_ms < RECENT_LINES * period_ms;
+    let (first, last) = (lines.marks()[ranges.first()?.start], lines.marks()[ranges.last()?.end - 1]);
+    let is_coming = now_ms - last.at_ms < RECENT_LINES * period_ms;
+    let may_be_stalled = || is_short && now_ms - last.at_ms < LONGEST_STALL_MS && lines.is_silent_after(&last, now_ms);
+    if !(matches!(evidence.limit, Limit::Now) && (is_coming || may_be_stalled())) {
+        return None;
+    }
     let has_room = |longer: &&'static Mode| {
         // However often a stream stalls, the audio that is kept for one picture has a bound.
-        now_ms - first_ms < 2.0 * longer.lines as f64 * period_ms + TIMEOUT_MS
+        now_ms - first.at_ms < 2.0 * longer.lines as f64 * period_ms + TIMEOUT_MS
             && numbering::could_be_unfinished(runs, frame(longer, period_ms))
     };
-    let longer = mode.with_same_rhythm().filter(|other| other.lines > mode.lines);
-    [mode].into_iter().chain(longer).filter(|_| is_coming).find(has_room)
+    [mode].into_iter().chain(mode.with_same_rhythm().filter(|other| other.lines > mode.lines)).find(has_room)
 }
 
 /// The first of the runs after the picture that can be followed, if together they have enough lines to be a picture.

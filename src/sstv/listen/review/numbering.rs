@@ -17,6 +17,8 @@ const IN_STEP_LOSS_COST: f32 = 7.0;
 /// Time that was added costs nothing where just as much silence was heard, up to this length.
 const SHORT_STALL_MS: f64 = 1000.0;
 const LONG_STALL_COST: f32 = 4.0;
+/// What it costs that a stall came with a loss, or lasted a whole number of lines.
+const SECOND_FAULT_COST: f32 = 2.5;
 /// A little time can also be added unseen, in noise or as a repeated buffer.
 const UNSEEN_STALL_COST: f32 = 3.5;
 /// What it costs that a jump happened to fall in a fade.
@@ -159,19 +161,25 @@ impl Gap {
         }
         let lost_ms = lines as f64 * period_ms - self.ms;
         let hidden = if self.is_fade(period_ms) { HIDDEN_JUMP_COST } else { 0.0 };
+        let out_of_step = hidden + if self.is_in_step { IN_STEP_LOSS_COST } else { 0.0 };
+        let stall_cost = if -lost_ms < SHORT_STALL_MS { 0.0 } else { LONG_STALL_COST };
+        // What was lost, if all the silence was added.
+        let rest_ms = self.silent_ms + lost_ms;
         let cost = if lost_ms > SHORT_LOSS_MS {
-            hidden + LONG_LOSS_COST + 0.5 * (lost_ms / SHORT_LOSS_MS).ln() as f32
+            out_of_step + LONG_LOSS_COST + 0.5 * (lost_ms / SHORT_LOSS_MS).ln() as f32
         } else if lost_ms >= 0.0 {
-            hidden
-        } else if (self.silent_ms + lost_ms).abs() < self.silence_slack_ms {
-            if -lost_ms < SHORT_STALL_MS { 0.0 } else { LONG_STALL_COST }
+            out_of_step
+        } else if rest_ms.abs() < self.silence_slack_ms {
+            stall_cost + if self.is_in_step { SECOND_FAULT_COST } else { 0.0 }
         } else if -lost_ms < SHORT_LOSS_MS {
             // A loss that the source reported was filled with silence, whose length may be a little off.
-            hidden + if self.silent_ms > -lost_ms { 0.0 } else { UNSEEN_STALL_COST }
+            out_of_step + if rest_ms > 0.0 { 0.0 } else { UNSEEN_STALL_COST }
+        } else if rest_ms.abs() < SHORT_LOSS_MS {
+            stall_cost + out_of_step + SECOND_FAULT_COST
         } else {
             return None;
         };
-        Some(cost + if self.is_in_step { IN_STEP_LOSS_COST } else { 0.0 } - likeness)
+        Some(cost - likeness)
     }
 
     fn new_picture_cost(&self, period_ms: f64) -> f32 {
@@ -322,11 +330,12 @@ mod tests {
             ("a short loss",                 header(), gap(432.0, 0.0),         148, CLEAR, Some((100, false))),
             ("one that takes a pulse",       header(), gap(932.0, 0.0),         147, CLEAR, Some((101, false))),
             ("a long loss",                  header(), gap(432.0, 0.0),         143, CLEAR, Some((105, false))),
-            ("a short one, then a fade",     header(), gap(432.0, 0.0),         143, FADED, Some((100, true))),
-            ("the same, with like rows",     header(), Some(like_neighbours),   143, FADED, Some((100, false))),
+            ("a short one, then a fade",     header(), gap(432.0, 0.0),         147, FADED, Some((100, false))),
+            ("like rows, but a clear end",   header(), Some(like_neighbours),   143, CLEAR, Some((105, true))),
             ("a short one, then a cut",      header(), gap(432.0, 0.0),         143, CUT,   Some((100, false))),
             ("added silence",                header(), gap(560.0, 58.0),        100, CUT,   Some((100, false))),
             ("a long stall",                 header(), gap(7730.0, 7228.0),     148, CLEAR, Some((100, false))),
+            ("one that is in step",          header(), gap(2500.0, 1999.0),     148, CLEAR, Some((100, false))),
             ("a fade",                       header(), gap(10_500.0, 0.0),      50,  CLEAR, Some((120, false))),
             ("a loss in a fade",             header(), gap(10_430.0, 0.0),      128, CLEAR, Some((120, false))),
             ("the same, with no end",        header(), gap(10_430.0, 0.0),      50,  CUT,   Some((120, true))),

@@ -11,7 +11,7 @@ use crate::dsp::median;
 use crate::sstv::capture::Mark;
 use crate::sstv::listen::header::{self, Announcement};
 use crate::sstv::listen::line_clock::DRIFT_DEVIATION_HZ_PER_SECOND;
-use crate::sstv::listen::pulse::Pulse;
+use crate::sstv::listen::pulse::{HIT, Pulse};
 use crate::sstv::listen::{presence, separators};
 
 /// What a line with no pulse scores if its picture tones repeat those of the line before.
@@ -19,7 +19,7 @@ const REPEATED_LINE_SCORE: f32 = 3.0;
 /// Picture tones this far below the picture's level are something else's, heard through a fade.
 const FADED_DB: f32 = 10.0;
 /// Audio this far below the lines on each side is silence. De-emphasis alone makes 6 dB between sync and white.
-const SILENT_DB: f32 = 9.0;
+const SILENT_DB: f32 = 7.0;
 /// The map's window blurs each edge of a silence by a few milliseconds.
 const SILENCE_SLACK_MS: f64 = 10.0;
 /// A change of tuning, beyond what drift explains, that suggests another sender.
@@ -70,7 +70,8 @@ impl<'a> Lines<'a> {
     /// The runs, as ranges of marks. `after_header` says that the first mark is the first line after a header.
     pub fn runs(&self, after_header: bool) -> Vec<Range<usize>> {
         let (map, mode, marks) = (self.evidence.map, self.evidence.track.mode, &self.with_picture_tones_scored());
-        let heard = presence::heard(marks, after_header, false);
+        let mut heard = presence::heard(marks, after_header, false);
+        heard.iter_mut().zip(marks).for_each(|(heard, mark)| *heard = *heard && !self.is_in_silence(mark));
         let indices: Vec<usize> = (0..marks.len()).collect();
         let runs = indices.chunk_by(|&before, &next| heard[before] == heard[next] && !marks[next].after_jump);
         let trimmed = runs.filter(|run| heard[run[0]]).filter_map(|run| {
@@ -83,13 +84,36 @@ impl<'a> Lines<'a> {
             let edges: Vec<usize> = [lines.start].into_iter().chain(slips).chain([lines.end]).collect();
             (1..edges.len()).map(move |index| edges[index - 1]..edges[index])
         });
-        let mut runs: Vec<Range<usize>> = split.collect();
-        for index in 1..runs.len() {
-            runs[index - 1].end -=
-                usize::from(self.is_one_pulse(&marks[runs[index - 1].end - 1], &marks[runs[index].start]));
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        // The path must jump somewhere between two runs, and a stray pulse on its way costs it nothing.
+        for run in split.filter(|run| run.len() > 1 || !marks[run.start].after_jump) {
+            if let Some(before) =
+                runs.last_mut().filter(|before| self.is_one_pulse(&marks[before.end - 1], &marks[run.start]))
+            {
+                before.end -= 1;
+            }
+            runs.retain(|before| !before.is_empty());
+            runs.push(run);
         }
-        runs.retain(|run| !run.is_empty());
         runs
+    }
+
+    /// Whether a mark lies in silence. A stall can last a whole number of lines, and must still part two runs.
+    fn is_in_silence(&self, mark: &Mark) -> bool {
+        let (map, mode) = (self.evidence.map, self.evidence.track.mode);
+        let Some(pulse) = Pulse::of(mode) else { return false };
+        let is_silent = |start_ms: f64| {
+            let ms = start_ms..start_ms + ENDING_MS;
+            map.level_db(frames(ms.clone())) < self.level_db - SILENT_DB
+                && !has_picture_tones(map, mode, ms, mark.offset_hz)
+        };
+        mark.score < HIT && is_silent(mark.at_ms - ENDING_MS) && is_silent(mark.at_ms + pulse.tone().ms)
+    }
+
+    /// Whether the audio has been silent for nearly all the time since a line ended.
+    pub fn is_silent_after(&self, mark: &Mark, until_ms: f64) -> bool {
+        let ms = mark.at_ms + self.period_ms..until_ms;
+        self.silence_in(ms.clone()).silent_ms > 0.9 * (ms.end - ms.start)
     }
 
     /// Whether two marks are the halves of one pulse that silence was put into.
@@ -231,12 +255,11 @@ impl<'a> Lines<'a> {
 
     /// A gap with only its silence filled in.
     fn silence_in(&self, ms: Range<f64>) -> Gap {
-        let is_silent = |&ms: &i64| self.evidence.map.level_db(ms..ms + 1) < self.level_db - SILENT_DB;
-        Gap {
-            silent_ms: frames(ms).filter(is_silent).count() as f64,
-            silence_slack_ms: SILENCE_SLACK_MS,
-            ..Gap::default()
-        }
+        let score =
+            |ms: i64| ((self.level_db - SILENT_DB - self.evidence.map.level_db(ms..ms + 1)) / 2.0).clamp(-2.0, 2.0);
+        let silent = presence::likeliest_states(frames(ms).map(score), Some(false), Some(false));
+        let silent_ms = silent.into_iter().filter(|&is_silent| is_silent).count() as f64;
+        Gap { silent_ms, silence_slack_ms: SILENCE_SLACK_MS, ..Gap::default() }
     }
 }
 

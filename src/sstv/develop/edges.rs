@@ -1,0 +1,220 @@
+//! Takes the neighbouring tones out of the pixels at each side of the picture.
+//!
+//! Every filter from the sender to the raster blurs the tone beside a scan into its outermost pixels, and rings for a
+//! few more. That tone is known, and the share of it that leaks into each column is the same in every row: it is the
+//! step response of those filters. The sender's are unknown, so the response is measured from the picture, as the
+//! median over its rows. A border that was sent also shows in every row, but not with a step response's shape, and is
+//! left alone.
+
+use super::quality::RowSnr;
+use crate::dsp::{mean, median, moving_mean};
+use crate::sstv::Mode;
+use crate::sstv::mode::{Colour, Segment};
+use crate::sstv::plane::Plane;
+
+/// A filter rings for this many times the inverse of its half width. A voice radio's is never wider than the second
+/// width, and feedback reads even a weak picture through the first.
+const RINGING: f32 = 2.8;
+const NARROWEST_HZ: f32 = 1200.0;
+const WIDEST_HZ: f32 = 1700.0;
+/// No more columns than this are corrected, however narrow the filter.
+const MOST_COLUMNS: usize = 16;
+/// The picture's own level is the mean of this many pixels just beyond the ringing.
+const REFERENCE_COLUMNS: usize = 3;
+/// A row measures the leak only if the tone differs from its level by this many codes, and enough rows must.
+const LEAST_STEP: f32 = 30.0;
+const LEAST_ROWS: usize = 24;
+/// The leak is measured apart in this many bands of rows.
+const BANDS: usize = 4;
+/// A step response stays within these shares: while it falls, which takes this part of its length, and while it rings.
+const FALLING_LEAK: std::ops::Range<f32> = -0.35..0.85;
+const FALLING_PART: f32 = 0.3;
+const RINGING_LEAK: f32 = 0.25;
+/// In luma only the start of the fall is taken on trust, since a thin line at the side of a picture looks like the rest.
+const SURE_LUMA_PART: f32 = 0.17;
+/// Some senders end their last scan up to this many pixels early, so that it ends in the next tone.
+const EARLIEST: usize = 10;
+/// A column with a lower code than this is sync pulse.
+const SYNC_CODE: f32 = -20.0;
+/// A pixel with a larger leak than this holds too little of its own, and takes its inner neighbour's code. The eye sees
+/// less detail in chroma, and more of its errors.
+const MOST_LUMA_LEAK: f32 = 0.25;
+const MOST_CHROMA_LEAK: f32 = 0.1;
+/// The ripple in chroma is averaged with this many pixels on each side, which is about one cycle of it.
+const RIPPLE_REACH: usize = 2;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Side {
+    Left,
+    Right,
+}
+
+impl Side {
+    /// The column that lies `depth` in from this side.
+    fn column(self, depth: usize, width: usize) -> usize {
+        if self == Self::Left { depth } else { width - 1 - depth }
+    }
+}
+
+/// `snr` says which rows were read, and `half_width_hz` is that of the filter that they were read through.
+pub(super) fn clean(mode: &Mode, planes: &mut [Plane], snr: &RowSnr, half_width_hz: f32) {
+    let reach = |plane: usize| {
+        ((RINGING * mode.pixel_rate_hz(plane) / half_width_hz.clamp(NARROWEST_HZ, WIDEST_HZ)).round() as usize)
+            .clamp(2, MOST_COLUMNS)
+    };
+    for side in [Side::Left, Side::Right] {
+        let mut tones = tones_beside(mode, planes, side, reach);
+        tones.iter_mut().zip(snr).for_each(|(tones, snr)| tones.retain(|&(row, _)| snr[row].is_some()));
+        let measure = |index: usize| {
+            StepResponse::measure(
+                &planes[index],
+                side,
+                &tones[index],
+                reach(index),
+                mode.colour == Colour::YCbCr && index > 0,
+            )
+        };
+        let responses: Vec<Option<StepResponse>> = (0..planes.len()).map(measure).collect();
+        // A border that shows in one plane is in the others too.
+        let has_border = responses.iter().flatten().any(|response| !response.is_plausible);
+        for ((plane, tones), response) in planes.iter_mut().zip(&tones).zip(responses) {
+            let Some(response) = response else { continue };
+            for &(row, tone) in tones {
+                match has_border {
+                    true => response.hide_stripe(plane.row_mut(row), side),
+                    false => response.take_out(plane.row_mut(row), side, tone),
+                }
+            }
+        }
+    }
+}
+
+/// For each plane, each row with the code of what was sent next to it on one side.
+fn tones_beside(mode: &Mode, planes: &[Plane], side: Side, reach: impl Fn(usize) -> usize) -> Vec<Vec<(usize, f32)>> {
+    let code = |hz: f64| ((hz - mode.band.black_hz) / mode.band.hz_per_code()) as f32;
+    let facing = if side == Side::Left { Side::Right } else { Side::Left };
+    // Everything in the order sent: the plane and row if it is a scan, and the code that it shows to its neighbour.
+    let mut sent: Vec<(Option<(usize, usize)>, f32)> = Vec::new();
+    for line in 0..mode.lines {
+        let mut scans = mode.scans(line);
+        sent.extend(mode.segments(line).filter_map(|(_, segment)| match segment {
+            Segment::Sync { .. } => Some((None, code(mode.band.sync_hz))),
+            Segment::Steady(tone) => Some((None, code(tone.hz))),
+            Segment::Hold { .. } => None,
+            Segment::Scan { .. } => scans.next().map(|scan| {
+                let level = level(planes[scan.plane].row(scan.row), facing, reach(scan.plane) / 2);
+                (Some((scan.plane, scan.row)), level)
+            }),
+        }));
+    }
+    let mut tones = vec![Vec::new(); planes.len()];
+    for (index, (plane, row)) in sent.iter().enumerate().filter_map(|(index, (scan, _))| Some((index, (*scan)?))) {
+        let beside = if side == Side::Left { index + sent.len() - 1 } else { index + 1 };
+        tones[plane].push((row, sent[beside % sent.len()].1));
+    }
+    tones
+}
+
+fn level(row: &[f32], side: Side, depth: usize) -> f32 {
+    mean((depth..depth + REFERENCE_COLUMNS).map(|depth| row[side.column(depth, row.len())]))
+}
+
+/// What the tone beside a scan does to its columns, from the side inward.
+struct StepResponse {
+    /// The tone's share in each.
+    leaks: Vec<f32>,
+    /// How many of them the tone surely reaches, so that they may be replaced.
+    sure: usize,
+    is_chroma: bool,
+    /// Whether it has the shape of a step response, and so is not a border.
+    is_plausible: bool,
+}
+
+impl StepResponse {
+    /// `None` if the tone is too like the picture to leave a trace.
+    fn measure(plane: &Plane, side: Side, tones: &[(usize, f32)], reach: usize, is_chroma: bool) -> Option<Self> {
+        let code = |row: usize, depth: usize| plane.row(row)[side.column(depth, plane.width)];
+        // No picture is as black as a sync pulse, so columns that are cannot be a border.
+        let is_sync = |depth: &usize| median(tones.iter().map(|&(row, _)| code(row, *depth))) < SYNC_CODE;
+        let early = (0..EARLIEST).rfind(is_sync).map_or(0, |depth| depth + 1);
+        let falling = early + (FALLING_PART * reach as f32).ceil() as usize;
+        let sure = if is_chroma { falling } else { early + (SURE_LUMA_PART * reach as f32).round() as usize };
+
+        let steps = tones.iter().map(|&(row, tone)| (row, level(plane.row(row), side, early + reach), tone));
+        let steps: Vec<_> = steps.filter(|(_, level, tone)| (tone - level).abs() > LEAST_STEP).collect();
+        if steps.len() < LEAST_ROWS {
+            return None;
+        }
+        let leak = |depth: usize| {
+            let share = |&(row, level, tone): &(usize, f32, f32)| (code(row, depth) - level) / (tone - level);
+            // Ringing is as faint as a vertical line in the picture, but runs through every band of rows. So of the
+            // bands' leaks, the one nearest to zero is taken.
+            let bands = steps.chunks(steps.len().div_ceil(if depth < sure { 1 } else { BANDS }));
+            let leaks = bands.map(|band| median(band.iter().map(share)));
+            leaks.reduce(|a, b| a.min(b).max(0.0) + a.max(b).min(0.0)).unwrap_or_default()
+        };
+        let leaks: Vec<f32> = (0..early + reach).map(leak).collect();
+        let is_plausible = leaks[early..falling].iter().all(|leak| FALLING_LEAK.contains(leak))
+            && leaks[falling..].iter().all(|leak| leak.abs() < RINGING_LEAK);
+        Some(Self { leaks, sure, is_chroma, is_plausible })
+    }
+
+    /// Beside a border the leak cannot be measured, so only the vivid stripe in the outermost chroma is covered.
+    fn hide_stripe(&self, row: &mut [f32], side: Side) {
+        let (width, hidden) = (row.len(), if self.is_chroma { self.sure - 1 } else { 0 });
+        (0..hidden).for_each(|depth| row[side.column(depth, width)] = row[side.column(hidden, width)]);
+    }
+
+    fn take_out(&self, row: &mut [f32], side: Side, tone: f32) {
+        let most_leak = if self.is_chroma { MOST_CHROMA_LEAK } else { MOST_LUMA_LEAK };
+        let lost = self.leaks[..self.sure].iter().rposition(|leak| leak.abs() > most_leak).map_or(0, |depth| depth + 1);
+        let width = row.len();
+        let column = |depth: usize| side.column(depth, width);
+        for (depth, leak) in self.leaks.iter().enumerate().skip(lost) {
+            row[column(depth)] = (row[column(depth)] - leak * tone) / (1.0 - leak);
+        }
+        // Part of the ringing depends on the tone's phase, and so differs from row to row. It is quick, and chroma
+        // has little quick detail, so a moving mean takes it out.
+        if self.is_chroma && lost > 0 {
+            let kept: Vec<f32> = (lost..self.leaks.len() + RIPPLE_REACH).map(|depth| row[column(depth)]).collect();
+            (lost..self.leaks.len())
+                .zip(moving_mean(&kept, RIPPLE_REACH))
+                .for_each(|(depth, code)| row[column(depth)] = code);
+        }
+        (0..lost).for_each(|depth| row[column(depth)] = row[column(lost)]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SYNC: f32 = -96.0;
+
+    /// The right-hand columns of the first row after cleaning, where `edge` draws them from each row's level.
+    fn cleaned(edge: impl Fn(f32) -> [f32; 4]) -> Vec<f32> {
+        let row = |level: f32| [level; 16].into_iter().chain(edge(level));
+        let mut plane = Plane { width: 20, codes: (100..140_u8).map(f32::from).flat_map(row).collect() };
+        let tones: Vec<_> = (0..40).map(|row| (row, SYNC)).collect();
+        if let Some(response) =
+            StepResponse::measure(&plane, Side::Right, &tones, 8, false).filter(|it| it.is_plausible)
+        {
+            response.take_out(plane.row_mut(0), Side::Right, SYNC);
+        }
+        plane.row(0)[16..].iter().map(|code| code.round()).collect()
+    }
+
+    #[test]
+    fn a_ringing_step_and_an_early_end_are_taken_out() {
+        for leaks in [[0.03, -0.1, 0.1, 0.4], [-0.1, 0.4, 1.0, 1.0]] {
+            assert_eq!(cleaned(|level| leaks.map(|leak| level + leak * (SYNC - level))), [100.0; 4]);
+        }
+    }
+
+    #[test]
+    fn a_border_is_left_alone() {
+        for border in [16.0, 235.0] {
+            assert_eq!(cleaned(|_| [border; 4]), [border; 4]);
+        }
+    }
+}
