@@ -160,6 +160,12 @@ impl ToneMap {
         )
     }
 
+    /// Whether the share of the energy among the picture tones is over half way from that of noise to all of it.
+    pub fn has_picture_tones(&self, ms: Range<f64>, band: Band, offset_hz: f32) -> bool {
+        let (share, in_noise) = self.picture_share(ms.start as i64..ms.end as i64, band, offset_hz);
+        share > (1.0 + in_noise) / 2.0
+    }
+
     /// The mean pitch over `frames` among the picture tones of `band`. Squaring the purities keeps the noise in the
     /// other bins from pulling it to the middle.
     pub fn pitch_hz(&self, frames: Range<i64>, band: Band, offset_hz: f32) -> f32 {

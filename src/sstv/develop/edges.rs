@@ -36,10 +36,9 @@ const SURE_LUMA_PART: f32 = 0.17;
 const EARLIEST: usize = 10;
 /// A column with a lower code than this is sync pulse.
 const SYNC_CODE: f32 = -20.0;
-/// A pixel with a larger leak than this holds too little of its own, and takes its inner neighbour's code. The eye sees
-/// less detail in chroma, and more of its errors.
-const MOST_LUMA_LEAK: f32 = 0.25;
-const MOST_CHROMA_LEAK: f32 = 0.1;
+/// A large leak is not quite linear, so over this range a pixel gives way to its inner neighbour. In chroma, where the
+/// eye sees less detail and more of the errors, it does so at once.
+const DOUBTFUL_LEAK: std::ops::Range<f32> = 0.1..0.4;
 /// The ripple in chroma is averaged with this many pixels on each side, which is about one cycle of it.
 const RIPPLE_REACH: usize = 2;
 
@@ -166,12 +165,15 @@ impl StepResponse {
     }
 
     fn take_out(&self, row: &mut [f32], side: Side, tone: f32) {
-        let most_leak = if self.is_chroma { MOST_CHROMA_LEAK } else { MOST_LUMA_LEAK };
+        let most_leak = if self.is_chroma { DOUBTFUL_LEAK.start } else { DOUBTFUL_LEAK.end };
         let lost = self.leaks[..self.sure].iter().rposition(|leak| leak.abs() > most_leak).map_or(0, |depth| depth + 1);
         let width = row.len();
         let column = |depth: usize| side.column(depth, width);
-        for (depth, leak) in self.leaks.iter().enumerate().skip(lost) {
-            row[column(depth)] = (row[column(depth)] - leak * tone) / (1.0 - leak);
+        for (depth, leak) in self.leaks.iter().enumerate().skip(lost).rev() {
+            let own = (row[column(depth)] - leak * tone) / (1.0 - leak);
+            let doubt =
+                ((leak.abs() - DOUBTFUL_LEAK.start) / (DOUBTFUL_LEAK.end - DOUBTFUL_LEAK.start)).clamp(0.0, 1.0);
+            row[column(depth)] = own + doubt * (row[column(depth + 1)] - own);
         }
         // Part of the ringing depends on the tone's phase, and so differs from row to row. It is quick, and chroma
         // has little quick detail, so a moving mean takes it out.

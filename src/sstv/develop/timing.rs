@@ -33,10 +33,13 @@ const LEAST_SCORE: f32 = -0.5;
 const NOISE_NEIGHBOURS: usize = 2;
 /// How well the listener knows the line period, as a share of it.
 const PERIOD_DEVIATION: f64 = 0.001;
+/// Runs share a period to within this, and closer still where soft pulses would tilt each by itself.
+const SHARED_PERIOD_DEVIATION: f64 = 1e-4;
+const SOFT_PERIOD_DEVIATION: f64 = 5e-6;
 /// A pulse is soft if it has under this share of the louder picture tones' power. Pre-emphasis alone leaves it 0.4.
 const SOFT_PULSE_SHARE: f32 = 0.25;
 /// The louder tones beside a soft pulse can pull its pitch this far. Within that, the header's is believed instead.
-const SOFT_PULSE_PULL_HZ: f64 = 90.0;
+const SOFT_PULSE_PULL_HZ: f32 = 120.0;
 
 /// What the sync pulses tell of a line.
 #[derive(Clone, Copy, Debug)]
@@ -68,6 +71,11 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
             false => (ROUNDS_MS, &TIME_WALKS_MS[..], &TUNING_WALKS_HZ[..]),
         };
 
+        let deviation = match (runs.len(), is_soft) {
+            (1, _) => PERIOD_DEVIATION,
+            (_, false) => SHARED_PERIOD_DEVIATION,
+            (_, true) => SOFT_PERIOD_DEVIATION,
+        };
         for (reach_ms, trim_ms) in rounds_ms.into_iter().filter(|_| pulses.iter().any(Option::is_some)) {
             let own: Vec<Option<f32>> =
                 pulses.iter().zip(&times_ms).map(|(pulse, &ms)| Some(pulse.as_ref()?.noise_per_hz(ms))).collect();
@@ -78,15 +86,16 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
             let pitches =
                 measure(&|pulse, line, noise| pulse.offset_hz(times_ms[line], offsets_hz[line] as f32, trim_ms, noise));
             offsets_hz = smooth(&pitches, tuning_prior, tuning_walks);
-            let is_near = |header_hz: &f64| offsets_hz.iter().all(|hz| (hz - header_hz).abs() < SOFT_PULSE_PULL_HZ);
-            if let Some(header_hz) = capture.header_offset_hz.map(f64::from).filter(|hz| is_soft && is_near(hz)) {
+            let typical_hz = median(offsets_hz.iter().map(|&hz| hz as f32));
+            let is_near = |header_hz: &f32| (typical_hz - header_hz).abs() < SOFT_PULSE_PULL_HZ;
+            if let Some(header_hz) = capture.header_offset_hz.filter(|hz| is_soft && is_near(hz)).map(f64::from) {
                 offsets_hz.fill(header_hz);
             }
             let starts =
                 measure(&|pulse, line, noise| pulse.start_ms(times_ms[line], reach_ms, offsets_hz[line] as f32, noise));
-            // A jump breaks the timing, but not the tuning.
+            // A jump breaks the timing, but not the tuning or the period, which one short run would measure badly.
             let settle_run = |run: &Range<usize>| {
-                let prior = Trend::new(marks[run.start].at_ms, 10.0, period_ms, PERIOD_DEVIATION * period_ms);
+                let prior = Trend::new(marks[run.start].at_ms, 10.0, period_ms, deviation * period_ms);
                 smooth(&starts[run.clone()], prior, time_walks)
             };
             times_ms = runs.iter().flat_map(settle_run).collect();

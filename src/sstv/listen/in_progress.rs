@@ -10,7 +10,7 @@ use super::track::Track;
 use crate::dsp::History;
 use crate::sstv::capture::Mark;
 use crate::sstv::tone_map::ToneMap;
-use crate::sstv::{Capture, Levels, Mode, Rows, SAMPLES_PER_MS, callsign};
+use crate::sstv::{Capture, FoundBy, Levels, Mode, Rows, SAMPLES_PER_MS, callsign};
 
 /// A picture ends when its signal has been gone this long. The ISS pauses for twice as long between pictures.
 pub(super) const TIMEOUT_MS: f64 = 60_000.0;
@@ -20,6 +20,10 @@ const LEAD_MS: f64 = 2000.0;
 const SHORT_GAP_MS: f64 = 10_000.0;
 /// The tuning drifts no further than this in a short gap.
 const SHORT_GAP_DRIFT_HZ: f32 = 110.0;
+/// No other sender begins this soon after a picture's last pulse.
+const PROMPT_MS: f64 = 1000.0;
+/// A dark stripe in a picture looks like a pulse at least this far above the sync tone.
+const STRIPE_HZ: f32 = 200.0;
 /// When lock is lost, the search for the new phase goes back this many lines.
 pub(super) const RETRACE_LINES: f64 = 5.0;
 /// A picture that the review finds unfinished is reviewed again after this long.
@@ -92,13 +96,20 @@ impl InProgress {
         now_ms > self.next_review_ms && now_ms > until_ms()
     }
 
+    /// Whether lines with no header are left to this picture: to its search for its own rhythm or, once it is full, to
+    /// its review.
+    pub fn could_own(&self, mode: &Mode, period_ms: f64) -> bool {
+        self.track.keeps_time_with(mode, period_ms) || (self.track.is_full() && self.track.mode.has_rhythm_of(mode))
+    }
+
     pub fn relation_of(&self, other: &Track) -> Relation {
         let own = &self.track;
         match other.header {
             _ if !own.mode.has_rhythm_of(other.mode) => Relation::Stranger,
             Some(header) if !own.was_on_air(header.code_start_ms) => Relation::Successor,
-            _ if own.keeps_time_with(other.mode, other.period_ms())
-                && other.marks.last().is_some_and(|mark| self.is_in_tune(mark.offset_hz)) =>
+            // A loss among a picture's first lines can give it a wrong period, which a prompt sequel corrects.
+            _ if self.could_own(other.mode, other.period_ms())
+                || other.began_ms() < self.claimed_until_ms() + PROMPT_MS =>
             {
                 Relation::Continuation
             }
@@ -145,10 +156,6 @@ impl InProgress {
         self.track.marks[self.track.heard_range().map_or(0, |marks| marks.end - 1)]
     }
 
-    fn is_in_tune(&self, offset_hz: f32) -> bool {
-        (self.last_heard().offset_hz - offset_hz).abs() < SHORT_GAP_DRIFT_HZ
-    }
-
     /// Moves onto the picture's rhythm at a new phase, if the lines since the last pulse bear it out. A faint beat is
     /// enough only soon after that pulse, and at much the same tuning.
     fn reacquire(&mut self, map: &ToneMap) {
@@ -158,13 +165,20 @@ impl InProgress {
             return;
         };
         let floor_ms = self.claimed_until_ms();
-        if !(beat.is_sure() || self.is_in_tune(beat.offset_hz) && beat.at_ms - floor_ms < SHORT_GAP_MS) {
+        let offset_hz = self.last_heard().offset_hz;
+        let is_in_tune = (beat.offset_hz - offset_hz).abs() < SHORT_GAP_DRIFT_HZ;
+        // If the picture tones never left their band, then it is only the syncs that have gone.
+        let is_stripe =
+            beat.offset_hz > offset_hz + STRIPE_HZ && map.has_picture_tones(floor_ms..beat.at_ms, mode.band, offset_hz);
+        if is_stripe || !(beat.is_sure() || is_in_tune && beat.at_ms - floor_ms < SHORT_GAP_MS) {
             return;
         }
-        let mut later = Track::from_beat(map, beat, floor_ms, self.track.found_by);
+        let mut later = Track::from_beat(map, beat, floor_ms, FoundBy::Hint);
         later.follow(map, false);
         let seconds = beat.at_ms.round() / 1000.0;
-        if let Err(objection) = proof::check_continuation(map, &later) {
+        // At another tuning it could be another station, so it must give a new picture's proof.
+        let check = if is_in_tune { proof::check_continuation } else { proof::check_picture };
+        if let Err(objection) = check(map, &later) {
             return tracing::trace!(
                 seconds,
                 offset_hz = beat.offset_hz,
@@ -177,6 +191,12 @@ impl InProgress {
             score = beat.total.round(),
             "found the picture's rhythm again"
         );
+        self.take_up(map, later);
+    }
+
+    /// Moves onto lines that go on from the last that was heard.
+    pub fn take_up(&mut self, map: &ToneMap, later: Track) {
+        let floor_ms = self.claimed_until_ms();
         let first_moved = self.track.marks.partition_point(|mark| mark.at_ms <= floor_ms);
         self.track.splice(map, later);
         self.preview.iter_mut().for_each(|preview| preview.rewind(first_moved));

@@ -17,6 +17,8 @@ pub(super) const DRIFT_DEVIATION_HZ_PER_SECOND: f64 = 8.0;
 /// How well one pulse gives its time and its tuning.
 const TIME_DEVIATION_MS: f64 = 0.7;
 const TUNING_DEVIATION_HZ: f64 = 25.0;
+/// The same for the tuning of one that is only a dip in level, which the porch beside it would draw upward.
+const DIP_DEVIATION_HZ: f64 = 1e5;
 /// A pulse is sought this many deviations either side of where it is due, and never further than this.
 const GATE_DEVIATIONS: f64 = 3.0;
 const WIDEST_GATE_MS: f64 = 30.0;
@@ -129,10 +131,12 @@ impl LineClock {
 
 /// The time and the tuning of a pulse that scores `score` at about this place. A weak one is trusted less.
 pub(super) fn measure(map: &ToneMap, pulse: Pulse, at_ms: i64, tuning: usize, score: f32) -> [Observation; 2] {
+    let tuning_deviation_hz =
+        if pulse.is_only_a_dip(map, at_ms, tuning) { DIP_DEVIATION_HZ } else { TUNING_DEVIATION_HZ };
     let (at_ms, offset_hz) = pulse.centre(map, at_ms, tuning);
     let doubt = f64::from(HIT / score.min(HIT));
     [
         Observation { value: at_ms, variance: TIME_DEVIATION_MS.powi(2) * doubt },
-        Observation { value: offset_hz.into(), variance: TUNING_DEVIATION_HZ.powi(2) * doubt },
+        Observation { value: offset_hz.into(), variance: tuning_deviation_hz.powi(2) * doubt },
     ]
 }

@@ -206,6 +206,11 @@ impl Listener {
         self.state = after;
         match (action, subject) {
             (Action::Begin, Subject::Track(track)) => self.begin(track),
+            (Action::TakeUp, Subject::Track(track)) => {
+                if let Some(picture) = &mut self.picture {
+                    picture.take_up(&self.map, track);
+                }
+            }
             (Action::HoldRival, Subject::Track(track)) => self.rival = Some(track),
             (Action::DropRival, _) => self.rival = None,
             (Action::PromoteRival, _) => self.promote_rival(),
@@ -276,9 +281,7 @@ impl Listener {
         let from_ms = (self.floor_ms.max(self.map.span_ms().start as f64).max(self.sound_ms.start - MARGIN_MS))
             .max(track.map_or(f64::MIN, |track| self.now_ms() - RETRACE_LINES * track.period_ms()));
         for beat in self.rhythm.detect(&self.map, from_ms as i64) {
-            // The picture in progress seeks its own rhythm for itself.
-            let is_own =
-                track.is_some_and(|track| !track.is_full() && track.keeps_time_with(beat.mode, beat.period_ms));
+            let is_own = self.picture.as_ref().is_some_and(|picture| picture.could_own(beat.mode, beat.period_ms));
             if beat.is_sure() && !is_own && self.candidates.has_room_for(beat) {
                 tracing::trace!(?beat, "suspect a picture, from its rhythm");
                 let found_by = if self.search.hint.is_some() { FoundBy::Hint } else { FoundBy::Rhythm };

@@ -1,5 +1,7 @@
 //! The evidence for one sync pulse.
 
+use std::ops::Range;
+
 use crate::dsp::{argmax, mean, peak_offset};
 use crate::sstv::Mode;
 use crate::sstv::capture::Mark;
@@ -64,20 +66,33 @@ impl Pulse {
     pub fn scores(self, map: &ToneMap, start_ms: i64) -> [f32; TUNINGS] {
         let flank = |start: i64| map.purities(start..start + FLANK_MS, self.hz);
         let (before, after) = (flank(start_ms - FLANK_GAP_MS - FLANK_MS), flank(start_ms + self.ms + FLANK_GAP_MS));
-        let inside = frames_inside(0.0, self.ms as f64);
-        let inside = start_ms + inside.start..start_ms + inside.end;
-        let level_db = |start: i64| map.level_db(start..start + SURROUND_MS);
-        let dip_db = level_db(start_ms - FLANK_GAP_MS - SURROUND_MS).min(level_db(start_ms + self.ms + FLANK_GAP_MS))
-            - map.level_db(inside.clone());
-        let mut scores = map.purities(inside, self.hz);
+        let mut scores = map.purities(self.inside(start_ms), self.hz);
         // Noise scatters the purity by about 0.2 over the square root of the length.
-        let gain = 5.0
-            * (self.ms as f32).sqrt()
-            * (1.0 + WEIGHT_PER_DIP_DB * (dip_db - LEAST_DIP_DB)).clamp(1.0, MOST_DIP_WEIGHT);
+        let gain = 5.0 * (self.ms as f32).sqrt() * self.dip_weight(map, start_ms);
         for tuning in 0..TUNINGS {
             scores[tuning] = (scores[tuning] - before[tuning].max(after[tuning])).max(0.0) * gain + MISS;
         }
         scores
+    }
+
+    /// Whether a pulse scores for its dip in level and hardly for its tone, and so says nothing of the tuning.
+    pub fn is_only_a_dip(self, map: &ToneMap, start_ms: i64, tuning: usize) -> bool {
+        self.dip_weight(map, start_ms) > 1.5 && map.purities(self.inside(start_ms), self.hz)[tuning] < 0.5
+    }
+
+    #[inline(always)]
+    fn inside(self, start_ms: i64) -> Range<i64> {
+        let inside = frames_inside(0.0, self.ms as f64);
+        start_ms + inside.start..start_ms + inside.end
+    }
+
+    #[inline(always)]
+    fn dip_weight(self, map: &ToneMap, start_ms: i64) -> f32 {
+        let level_db = |start: i64| map.level_db(start..start + SURROUND_MS);
+        let around_db =
+            level_db(start_ms - FLANK_GAP_MS - SURROUND_MS).min(level_db(start_ms + self.ms + FLANK_GAP_MS));
+        let dip_db = around_db - map.level_db(self.inside(start_ms));
+        (1.0 + WEIGHT_PER_DIP_DB * (dip_db - LEAST_DIP_DB)).clamp(1.0, MOST_DIP_WEIGHT)
     }
 
     /// A pulse's time and tuning, between the map's steps.

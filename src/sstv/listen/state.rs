@@ -27,7 +27,7 @@ pub(super) enum State {
 pub(super) enum Relation {
     /// It has the picture's rhythm and a header of its own, so the picture must be over.
     Successor,
-    /// It has the picture's rhythm and tuning, and no header. The review decides whose lines they are.
+    /// It has the picture's rhythm, and no header. The review decides whose lines they are.
     Continuation,
     /// Anything else: a new picture, or a station that talks over this one.
     Stranger,
@@ -53,6 +53,8 @@ pub(super) enum Action {
     None,
     /// End any picture where the proved track begins, and follow that.
     Begin,
+    /// Move the picture onto the proved track's lines.
+    TakeUp,
     /// Keep the proved track as the rival.
     HoldRival,
     DropRival,
@@ -78,6 +80,7 @@ impl State {
             | (Following | Coasting | Closing, Proved(Successor))
             | (Closing, Proved(Stranger)) => (Following, Action::Begin),
             (Following | Coasting, Proved(Stranger)) => (Contested, Action::HoldRival),
+            (Following | Coasting, Proved(Continuation)) => (Following, Action::TakeUp),
             (Following, PulsesMissed) => (Coasting, Action::None),
             // A picture leaves Closing when the review finds it to be of a mode with more lines.
             (Coasting | Closing, PulsesHeard) => (Following, Action::None),
@@ -104,6 +107,7 @@ mod tests {
     #[rustfmt::skip]
     const TABLE: [(Event, [Option<(State, Action)>; 5]); 11] = {
         const BEGIN: Option<(State, Action)> = Some((Following, Action::Begin));
+        const TAKE_UP: Option<(State, Action)> = Some((Following, Action::TakeUp));
         const HOLD: Option<(State, Action)> = Some((Contested, Action::HoldRival));
         const DROP: Option<(State, Action)> = Some((Following, Action::DropRival));
         const PROMOTE: Option<(State, Action)> = Some((Following, Action::PromoteRival));
@@ -114,7 +118,7 @@ mod tests {
         [
             //                      Searching  Following     Coasting          Contested  Closing
             (Proved(Successor),    [BEGIN,     BEGIN,        BEGIN,            None,      BEGIN]),
-            (Proved(Continuation), [BEGIN,     None,         None,             None,      None]),
+            (Proved(Continuation), [BEGIN,     TAKE_UP,      TAKE_UP,          None,      None]),
             (Proved(Stranger),     [BEGIN,     HOLD,         HOLD,             None,      BEGIN]),
             (PulsesHeard,          [None,      None,         to(Following),    None,      to(Following)]),
             (PulsesMissed,         [None,      to(Coasting), None,             None,      None]),

@@ -86,7 +86,11 @@ impl Sent {
         for rows in untouched.chunk_by(|row, next| row + 1 == *next).filter(|rows| rows.len() >= 4) {
             let (own, context) =
                 (error(rows, 0), format!("rows {}..={} of {picture:?}", rows[0], rows[rows.len() - 1]));
-            assert!(rows.iter().all(|&row| picture.row_snr_db[row].is_some()), "some are missing in {context}");
+            assert!(
+                rows.iter().all(|&row| picture.row_snr_db[row].is_some()),
+                "some are missing in {context}: {:?}",
+                picture.joins
+            );
             assert!(own < most_error, "an error of {own:.1} in {context}");
             assert!(
                 [-2, -1, 1, 2].iter().all(|&shift| own < error(rows, shift) + 0.3),

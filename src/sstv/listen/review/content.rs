@@ -55,12 +55,6 @@ impl Profile {
     }
 }
 
-/// Whether most of the energy in `ms` lies among the picture tones.
-pub(super) fn has_picture_tones(map: &ToneMap, mode: &Mode, ms: std::ops::Range<f64>, offset_hz: f32) -> bool {
-    let (share, in_noise) = map.picture_share(ms.start as i64..ms.end as i64, mode.band, offset_hz);
-    share > (1.0 + in_noise) / 2.0
-}
-
 /// How unlike each other this picture's lines are at each lag.
 pub(super) struct Likeness {
     /// For each lag from 1 up, the log distances of all the pairs at that lag.

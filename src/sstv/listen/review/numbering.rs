@@ -13,7 +13,9 @@ const LONGEST_LOSS_MS: f64 = 3300.0;
 /// A longer loss costs this, and a half more for each factor of e. A clear end outweighs it, and a faded one does not.
 const LONG_LOSS_COST: f32 = 3.0;
 /// On top of that, the cost of supposing that a loss was a whole number of lines by chance.
-const IN_STEP_LOSS_COST: f32 = 7.0;
+const IN_STEP_LOSS_COST: f32 = 10.0;
+/// The same where the timing has a step, though one too small to prove a loss.
+const KINK_LOSS_COST: f32 = 3.0;
 /// Time that was added costs nothing where just as much silence was heard, up to this length.
 const SHORT_STALL_MS: f64 = 1000.0;
 const LONG_STALL_COST: f32 = 4.0;
@@ -37,8 +39,8 @@ const RETUNING_WEIGHT: f32 = 4.0;
 const FREE_START_COST: f32 = 4.0;
 /// Some senders add lines, such as 256 in place of 240. Up to this share of a picture is taken for that.
 const EXTRA_SHARE: f64 = 0.07;
-const EXTRA_LINES_COST: f32 = 9.5;
-const EXTRA_LINE_COST: f32 = 0.1;
+const EXTRA_LINE_COST: f32 = 3.5;
+const MOST_EXTRA_COST: f32 = 10.0;
 /// More than that must be a second picture that follows with no gap and in step.
 const SEAMLESS_COST: f32 = 30.0;
 /// What it costs to go against the separators, where they are clear and where they are not.
@@ -75,6 +77,8 @@ pub(super) struct Gap {
     pub ms: f64,
     /// Whether the pulses are a whole number of lines apart.
     pub is_in_step: bool,
+    /// Whether they are, but for a slight step.
+    pub has_kink: bool,
     /// How much of it was far quieter than the lines, and how well that is measured.
     pub silent_ms: f64,
     pub silence_slack_ms: f64,
@@ -132,7 +136,7 @@ impl Frame {
             Some(short) => {
                 (short as f32 * run.ending.cost_per_line).min(run.ending.most_cost) + SHORTFALL_COST * short as f32
             }
-            None if end <= self.most_lines() => EXTRA_LINES_COST + EXTRA_LINE_COST * (end - self.lines) as f32,
+            None if end <= self.most_lines() => (EXTRA_LINE_COST * (end - self.lines) as f32).min(MOST_EXTRA_COST),
             None => SEAMLESS_COST + SHORTFALL_COST * end as f32,
         }
     }
@@ -161,7 +165,8 @@ impl Gap {
         }
         let lost_ms = lines as f64 * period_ms - self.ms;
         let hidden = if self.is_fade(period_ms) { HIDDEN_JUMP_COST } else { 0.0 };
-        let out_of_step = hidden + if self.is_in_step { IN_STEP_LOSS_COST } else { 0.0 };
+        let in_step_cost = if self.has_kink { KINK_LOSS_COST } else { IN_STEP_LOSS_COST };
+        let out_of_step = hidden + if self.is_in_step { in_step_cost } else { 0.0 };
         let stall_cost = if -lost_ms < SHORT_STALL_MS { 0.0 } else { LONG_STALL_COST };
         // What was lost, if all the silence was added.
         let rest_ms = self.silent_ms + lost_ms;

@@ -21,6 +21,8 @@ const PEAK_REACH_MS: i64 = 4;
 /// line to line. Finishing follows a smaller one by itself. An echo can shift an impure pulse much further.
 const LEAST_JUMP_MS: f32 = 1.3;
 const LEAST_JUMP_RATIO: f32 = 6.0;
+/// A smaller step is a kink. It may be all that shows of a loss of very nearly a whole number of lines.
+const LEAST_KINK_MS: f32 = 0.25;
 /// How far the timing may drift unseen, as a share of the time that passes.
 const DRIFT: f64 = 2e-4;
 /// A step must part this many pulses on one side from as many on the other.
@@ -31,6 +33,8 @@ const PLACE_DEVIATION_MS: f64 = 0.55;
 /// The pulses of a stretch.
 pub(super) struct Pulses {
     pub marks: Vec<Mark>,
+    /// The marks that follow a slight step in the timing.
+    pub kinks: Vec<usize>,
     /// A pulse's score at each millisecond from `first_ms` on.
     scores: Vec<f32>,
     first_ms: i64,
@@ -41,7 +45,7 @@ impl Pulses {
     pub fn find(map: &ToneMap, track: &Track, period_ms: f64, ms: Range<i64>, due_within_ms: Option<usize>) -> Self {
         let Some(pulse) = Pulse::of(track.mode) else {
             let marks = track.marks.iter().copied().filter(|mark| mark.at_ms < ms.end as f64).collect();
-            return Self { marks, scores: Vec::new(), first_ms: ms.start };
+            return Self { marks, kinks: Vec::new(), scores: Vec::new(), first_ms: ms.start };
         };
         let tunings = tunings(track, ms.clone());
         let scores = score_each_ms(map, pulse, ms.start, &tunings);
@@ -57,13 +61,15 @@ impl Pulses {
                 measured: measured.map(|(at_ms, score)| line_clock::measure(map, pulse, at_ms, tuning, score)),
                 purity: peak.map_or(0.0, |(at_ms, _)| map.purity(at_ms as f64, pulse.tone(), offset_of(tuning))),
                 after_jump: step.after_jump,
+                after_kink: false,
             }
         };
         let mut sightings: Vec<Sighting> = path.iter().map(measure).collect();
-        sightings.chunk_by_mut(|_, next| !next.after_jump).for_each(|stretch| flag_small_jumps(stretch, period_ms));
+        sightings.chunk_by_mut(|_, next| !next.after_jump).for_each(|stretch| flag_steps(stretch, period_ms));
         let stretches = sightings.chunk_by(|_, next| !next.after_jump);
         let marks = stretches.flat_map(|stretch| smooth_stretch(map, track.mode, stretch, period_ms)).collect();
-        Self { marks, scores, first_ms: ms.start }
+        let kinks = (0..sightings.len()).filter(|&index| sightings[index].after_kink).collect();
+        Self { marks, kinks, scores, first_ms: ms.start }
     }
 
     /// Whether there is a clear pulse anywhere in `ms`.
@@ -96,6 +102,7 @@ struct Sighting {
     measured: Option<[Observation; 2]>,
     purity: f32,
     after_jump: bool,
+    after_kink: bool,
 }
 
 /// The tuning at each millisecond, which is that of the nearest pulse that the track heard.
@@ -127,7 +134,7 @@ vectorised! {
 }
 
 /// Finds the losses so short that the path slipped across them, as steps in the timing.
-fn flag_small_jumps(stretch: &mut [Sighting], period_ms: f64) {
+fn flag_steps(stretch: &mut [Sighting], period_ms: f64) {
     let lateness = |(line, sighting): (usize, &Sighting)| {
         Some((line, (sighting.measured?[0].value - stretch[0].near_ms - line as f64 * period_ms) as f32))
     };
@@ -137,11 +144,15 @@ fn flag_small_jumps(stretch: &mut [Sighting], period_ms: f64) {
         let near = index - STEP_PULSES..index + STEP_PULSES;
         let purity = mean(lines[near.clone()].iter().map(|&line| stretch[line].purity));
         let unseen_ms = (lines[index] - lines[index - 1] - 1) as f64 * period_ms;
-        let least_ms = (LEAST_JUMP_MS / purity.powi(2)).max(LEAST_JUMP_RATIO * usual_ms)
-            + (WOBBLE_MS * (unseen_ms / 1000.0).sqrt() + DRIFT * unseen_ms) as f32;
+        let wander_ms =
+            LEAST_JUMP_RATIO * usual_ms + (WOBBLE_MS * (unseen_ms / 1000.0).sqrt() + DRIFT * unseen_ms) as f32;
         let (before, after) = late_ms[near].split_at(STEP_PULSES);
         let direction = (after[0] - before[STEP_PULSES - 1]).signum();
-        stretch[lines[index]].after_jump |= before.iter().all(|a| after.iter().all(|b| direction * (b - a) > least_ms));
+        let is_over = |least_ms: f32| {
+            before.iter().all(|a| after.iter().all(|b| direction * (b - a) > wander_ms.max(least_ms / purity.powi(2))))
+        };
+        stretch[lines[index]].after_jump |= is_over(LEAST_JUMP_MS);
+        stretch[lines[index]].after_kink = is_over(LEAST_KINK_MS);
     }
 }
 
@@ -173,10 +184,10 @@ mod tests {
         let sighting = |line: usize| {
             let at_ms = line as f64 * 150.0 + late_ms(line) + 0.3 * random.f64();
             let measured = Some([Observation { value: at_ms, variance: 1.0 }; 2]);
-            Sighting { near_ms: at_ms, near_hz: 0.0, measured, purity: 0.95, after_jump: false }
+            Sighting { near_ms: at_ms, near_hz: 0.0, measured, purity: 0.95, after_jump: false, after_kink: false }
         };
         let mut stretch: Vec<Sighting> = (0..100).map(sighting).collect();
-        flag_small_jumps(&mut stretch, 150.0);
+        flag_steps(&mut stretch, 150.0);
         (0..100).filter(|&line| stretch[line].after_jump).collect()
     }
 

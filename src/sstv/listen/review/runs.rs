@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::content::{Likeness, Profile, has_picture_tones};
+use super::content::{Likeness, Profile};
 use super::numbering::{Ending, Gap, Run};
 use super::pulses::Pulses;
 use super::trellis::MOST_SCORE;
@@ -62,7 +62,7 @@ impl<'a> Lines<'a> {
         let (map, mode) = (self.evidence.map, self.evidence.track.mode);
         let start_ms = mark.at_ms - mode.sync_start_ms();
         let line_ms = start_ms..start_ms + self.period_ms;
-        has_picture_tones(map, mode, line_ms.clone(), mark.offset_hz)
+        map.has_picture_tones(line_ms.clone(), mode.band, mark.offset_hz)
             && map.level_db(frames(line_ms.clone())) > self.level_db - FADED_DB
             && !self.pulses.any_in(line_ms)
     }
@@ -73,7 +73,9 @@ impl<'a> Lines<'a> {
         let mut heard = presence::heard(marks, after_header, false);
         heard.iter_mut().zip(marks).for_each(|(heard, mark)| *heard = *heard && !self.is_in_silence(mark));
         let indices: Vec<usize> = (0..marks.len()).collect();
-        let runs = indices.chunk_by(|&before, &next| heard[before] == heard[next] && !marks[next].after_jump);
+        let runs = indices.chunk_by(|&before, &next| {
+            heard[before] == heard[next] && !marks[next].after_jump && !self.pulses.kinks.contains(&next)
+        });
         let trimmed = runs.filter(|run| heard[run[0]]).filter_map(|run| {
             let has_signal = |index: &&usize| marks[**index].score > 0.0;
             let lines = *run.iter().find(has_signal)?..run.iter().rfind(has_signal)? + 1;
@@ -105,9 +107,9 @@ impl<'a> Lines<'a> {
         let is_silent = |start_ms: f64| {
             let ms = start_ms..start_ms + ENDING_MS;
             map.level_db(frames(ms.clone())) < self.level_db - SILENT_DB
-                && !has_picture_tones(map, mode, ms, mark.offset_hz)
+                && !map.has_picture_tones(ms, mode.band, mark.offset_hz)
         };
-        mark.score < HIT && is_silent(mark.at_ms - ENDING_MS) && is_silent(mark.at_ms + pulse.tone().ms)
+        mark.score < HIT && (is_silent(mark.at_ms - ENDING_MS) || is_silent(mark.at_ms + pulse.tone().ms))
     }
 
     /// Whether the audio has been silent for nearly all the time since a line ended.
@@ -208,7 +210,7 @@ impl<'a> Lines<'a> {
         let tail_ms = end_ms - 2.0 * ENDING_MS..end_ms - ENDING_MS;
         let has_tail = |lines_before: f64| {
             let ms = tail_ms.start - lines_before * self.period_ms..tail_ms.end - lines_before * self.period_ms;
-            has_picture_tones(map, track.mode, ms.clone(), last.offset_hz)
+            map.has_picture_tones(ms.clone(), track.mode.band, last.offset_hz)
                 && map.level_db(frames(ms)) > self.level_db - 2.0 * FADED_DB
         };
         let broke_off = !has_tail(0.0) && has_tail(1.0) && has_tail(2.0);
@@ -246,6 +248,7 @@ impl<'a> Lines<'a> {
         Gap {
             ms,
             is_in_step,
+            has_kink: self.pulses.kinks.contains(&after.start),
             has_header: !is_in_step && headers.and_then(find_header).is_some(),
             is_retuned: (first.offset_hz - last.offset_hz).abs()
                 > RETUNING_HZ + (DRIFT_DEVIATION_HZ_PER_SECOND * ms / 1000.0) as f32,

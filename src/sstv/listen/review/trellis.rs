@@ -153,9 +153,9 @@ mod tests {
         let pulses: Vec<usize> = train(500.0, 10)
             .chain(train(500.0 + 30.0 * PERIOD_MS, 10))
             .chain(train(6444.0, 3))
-            .chain(train(6940.0, 20))
+            .chain(train(6840.0, 20))
             .collect();
-        assert_eq!(followed(&pulses), (pulses.clone(), vec![6444, 6940]));
+        assert_eq!(followed(&pulses), (pulses.clone(), vec![6444, 6840]));
     }
 
     #[test]
