@@ -15,6 +15,8 @@ mod statistics;
 mod tone_fit;
 mod trigonometry;
 
+use num_complex::Complex32;
+
 pub(crate) use history::History;
 pub(crate) use mixer::Mixer;
 pub(crate) use passband::Passband;
@@ -41,4 +43,30 @@ pub(crate) const LANES: usize = 8;
 #[inline(always)]
 pub(crate) fn sum_lanes([a, b, c, d, e, f, g, h]: [f32; LANES]) -> f32 {
     ((a + e) + (c + g)) + ((b + f) + (d + h))
+}
+
+/// Unlike `f32::max`, this is one instruction: it need not care for NaN.
+#[inline(always)]
+pub(crate) fn larger(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+#[inline(always)]
+pub(crate) fn smaller(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}
+
+vectorised! {
+    /// The sum of the products of two complex sequences, as far as the shorter goes. Neither is conjugated.
+    pub(crate) fn correlate(a: &[Complex32], b: &[Complex32]) -> Complex32 {
+        let length = a.len().min(b.len());
+        let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<LANES>(), b[..length].as_chunks::<LANES>());
+        let mut sums = [Complex32::ZERO; LANES];
+        for (a, b) in a.iter().zip(b) {
+            for lane in 0..LANES {
+                sums[lane] += a[lane] * b[lane];
+            }
+        }
+        sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a * b)).sum()
+    }
 }

@@ -34,20 +34,24 @@ pub(crate) fn decibels(ratio: f32) -> f32 {
 
 /// Each value's mean with up to `reach` others on each side.
 pub(crate) fn moving_mean(values: &[f32], reach: usize) -> Vec<f32> {
-    let mut total = 0.0;
-    let totals: Vec<f64> = [0.0]
-        .iter()
-        .chain(values)
-        .map(|&value| {
-            total += f64::from(value);
-            total
-        })
-        .collect();
-    let mean = |index: usize| {
+    let mut totals = Vec::with_capacity(values.len() + 1);
+    totals.push(0.0);
+    totals.extend(values.iter().scan(0.0, |total, &value| {
+        *total += f64::from(value);
+        Some(*total)
+    }));
+    let near_an_end = |index: usize| {
         let (first, end) = (index.saturating_sub(reach), (index + reach + 1).min(values.len()));
         (totals[end] - totals[first]) as f32 / (end - first) as f32
     };
-    (0..values.len()).map(mean).collect()
+    // Away from the ends the count is the same, so the loop vectorises.
+    let (count, share) = (2 * reach + 1, 1.0 / (2 * reach + 1) as f32);
+    let mut means: Vec<f32> = Vec::with_capacity(values.len());
+    means.extend((0..reach.min(values.len())).map(near_an_end));
+    means
+        .extend(totals.iter().zip(&totals[count.min(totals.len())..]).map(|(first, end)| (end - first) as f32 * share));
+    means.extend((means.len()..values.len()).map(near_an_end));
+    means
 }
 
 /// The item at `index` and up to `reach` others on each side.

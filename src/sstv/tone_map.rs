@@ -105,12 +105,18 @@ impl ToneMap {
         self.start_ms..self.start_ms + self.sums.len() as i64 - 1
     }
 
+    /// Makes room for this much more, so that the map is not copied as it grows.
+    pub fn reserve(&mut self, ms: usize) {
+        self.sums.reserve_exact(ms);
+        self.level_sums.reserve_exact(ms);
+    }
+
     pub fn release_before(&mut self, ms: i64) {
         let count = self.index(ms);
         self.sums.drain(..count);
         self.level_sums.drain(..count);
         self.start_ms += count as i64;
-        if self.sums.len() < self.sums.capacity() / 8 {
+        if count > 0 && self.sums.len() < self.sums.capacity() / 8 {
             self.sums.shrink_to(2 * self.sums.len());
             self.level_sums.shrink_to(2 * self.sums.len());
         }

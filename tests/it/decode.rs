@@ -54,6 +54,21 @@ fn the_decoders_options_reach_it() {
 }
 
 #[test]
+fn a_loss_is_listed_in_the_sidecar_and_explained_in_the_log() {
+    let scratch = Scratch::new();
+    scratch.simulate("--mode robot36 --rate 8k --snr 30 --out sent.s16");
+    let mut bytes = fs::read(scratch.path("sent.s16")).unwrap();
+    bytes.drain(2 * 8000 * 20..2 * (8000 * 21 + 500));
+    fs::write(scratch.path("torn.s16"), bytes).unwrap();
+    let decoded = scratch.decode("torn.s16 --rate 8k -vv");
+    let (join, missing) = (&decoded.only()["joins"][0], &decoded.only()["missing_rows"][0]);
+    assert_eq!((join["row"].as_u64(), &join["doubtful"]), (missing[1].as_u64().map(|last| last + 1), &false.into()));
+    for decision in ["Following -> Coasting on PulsesMissed", "found the picture's rhythm again", "after_jump=true"] {
+        assert!(decoded.log.contains(decision), "{}", decoded.log);
+    }
+}
+
+#[test]
 fn one_bad_file_does_not_stop_the_rest() {
     let scratch = Scratch::new();
     scratch.simulate("--mode bw8 --rate 8k --out first.wav");

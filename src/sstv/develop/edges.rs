@@ -144,6 +144,13 @@ impl StepResponse {
         if steps.len() < LEAST_ROWS {
             return None;
         }
+        // The rows that are flattest for their step measure it best, and half of them are used.
+        let roughness = |&(row, level, tone): &(usize, f32, f32)| {
+            let inner = early + reach..early + 2 * reach;
+            (mean(inner.map(|depth| (code(row, depth) - level).abs())) + 1.0) / (tone - level).abs()
+        };
+        let most_roughness = median(steps.iter().map(roughness));
+        let steps: Vec<_> = steps.into_iter().filter(|step| roughness(step) <= most_roughness).collect();
         let leak = |depth: usize| {
             let share = |&(row, level, tone): &(usize, f32, f32)| (code(row, depth) - level) / (tone - level);
             // Ringing is as faint as a vertical line in the picture, but runs through every band of rows. So of the

@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
-use crate::dsp::{History, Observation, argmax, mean, peak_offset, phasor};
+use crate::dsp::{History, Observation, argmax, correlate, mean, peak_offset, phasor};
 use crate::sstv::mode::{Band, SyncPulse};
 use crate::sstv::subcarrier::Subcarrier;
 use crate::sstv::tone_filter::ToneFilter;
@@ -107,14 +107,7 @@ impl PulseAudio {
         let power = mean(self.inside(near_ms, 1.0).iter().map(Complex32::norm_sqr));
         let softness = power * (2.0 * (2.0 * WIDE_HALF_WIDTH_HZ) * noise_per_hz) + f32::MIN_POSITIVE;
         let limited: Vec<Complex32> = self.wide.iter().map(|z| z / (z.norm_sqr() + softness).sqrt()).collect();
-        let fit = |edge: usize| {
-            limited[edge - samples(pulse_ms)..]
-                .iter()
-                .zip(&template)
-                .map(|(z, wave)| z * wave)
-                .sum::<Complex32>()
-                .norm_sqr()
-        };
+        let fit = |edge: usize| correlate(&limited[edge - samples(pulse_ms)..], &template).norm_sqr();
         let near = self.index(near_ms + self.pulse.ms);
         let (edge, _) = argmax(near - samples(reach_ms)..=near + samples(reach_ms), fit).unwrap_or((near, 0.0));
         let edge = edge as f64 - 0.5 + f64::from(peak_offset([edge - 1, edge, edge + 1].map(fit)));

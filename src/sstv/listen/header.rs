@@ -205,8 +205,9 @@ impl HeaderDetector {
         let relatives = self.templates.iter().filter(|template| template.mode.has_rhythm_of(mode));
         let trials = relatives.flat_map(|template| {
             let due_ms = sync_ms - template.mode.first_sync_ms() - template.ms;
+            // The porch pulls a soft pulse's tuning upward, so the search reaches further down.
             let tunings = move |shift| {
-                [0.0, -STEP_HZ, STEP_HZ].map(|drift_hz| (template, due_ms + shift as f64, offset_hz + drift_hz))
+                [0.0, -1.0, 1.0, -2.0].map(|steps| (template, due_ms + shift as f64, offset_hz + steps * STEP_HZ))
             };
             shifts.clone().flat_map(tunings)
         });

@@ -26,7 +26,7 @@ mod train;
 use std::ops::Range;
 
 use super::tone_map::ToneMap;
-use super::{Capture, FoundBy, Levels, Mode, Rows, SAMPLES_PER_MS, Start};
+use super::{Capture, FoundBy, Levels, Mode, Rows, SAMPLES_PER_MS, Start, callsign};
 use crate::dsp::History;
 use candidates::Candidates;
 use header::HeaderDetector;
@@ -143,6 +143,7 @@ impl Listener {
         self.handle(Event::InputEnded, Subject::StoppedAtMs(stopped_ms));
         (self.candidates, self.last_tones_ms) = (Candidates::default(), None);
         (self.floor_ms, self.input_start_ms) = (resumes_ms - EDGE_MS, resumes_ms);
+        self.forget();
         std::mem::take(&mut self.heard)
     }
 
@@ -350,6 +351,7 @@ impl Listener {
     fn follow(&mut self, track: Track) {
         let start_seconds = track.line_start_ms(track.heard_range().map_or(0, |marks| marks.start)) / 1000.0;
         self.heard.push(Heard::Start(Start { mode: track.mode.standard(), found_by: track.found_by, start_seconds }));
+        self.map.reserve((track.mode.picture_seconds() * 1000.0 + callsign::LONGEST_MS + MARGIN_MS) as usize);
         let (headers, floor_ms) = (self.headers.as_ref(), self.earliest_ms());
         self.picture = Some(InProgress::new(track, headers, self.search.preview, floor_ms, self.input_start_ms));
     }

@@ -6,7 +6,7 @@
 
 use super::pulse::{HIT, Pulse};
 use super::train::{PulseTrain, Repeat};
-use crate::dsp::{argmax, vectorised};
+use crate::dsp::{argmax, larger, smaller, vectorised};
 use crate::sstv::Mode;
 use crate::sstv::mode::MOST_CLOCK_ERROR;
 use crate::sstv::tone_map::{TUNINGS, ToneMap, offset_of};
@@ -148,17 +148,6 @@ vectorised! {
             scores.push(best);
         }
     }
-}
-
-/// Unlike `f32::max`, this is one instruction: it need not care for NaN.
-#[inline(always)]
-fn larger(a: f32, b: f32) -> f32 {
-    if a > b { a } else { b }
-}
-
-#[inline(always)]
-fn smaller(a: f32, b: f32) -> f32 {
-    if a < b { a } else { b }
 }
 
 vectorised! {

@@ -117,6 +117,6 @@ mod tests {
     fn a_train_names_the_modes_within_two_percent_of_its_period_or_of_a_multiple() {
         assert_eq!(modes_found(152.7), ["mr115", "robot36", "robot72"]);
         assert_eq!(modes_found(1031.0), [""; 0]);
-        assert_eq!(modes_found(338.0), [""; 0]);
+        assert_eq!(modes_found(750.0), [""; 0]);
     }
 }

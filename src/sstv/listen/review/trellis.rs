@@ -3,6 +3,7 @@
 //! A path visits one moment in each line, and at each it is either hearing the pulse or coasting. It may slip by a
 //! millisecond to follow a wandering clock, and at a far higher cost jump to any other phase.
 
+use crate::dsp::larger;
 use crate::sstv::listen::presence::CHANGE_COST;
 use crate::sstv::listen::pulse::{HIT, MISS};
 
@@ -29,6 +30,25 @@ pub(super) struct Step {
 struct Totals {
     hearing: f32,
     coasting: f32,
+}
+
+impl Totals {
+    fn of(self, is_heard: bool) -> f32 {
+        if is_heard { self.hearing } else { self.coasting }
+    }
+
+    fn best(a: Self, b: Self) -> Self {
+        Self { hearing: larger(a.hearing, b.hearing), coasting: larger(a.coasting, b.coasting) }
+    }
+
+    fn after_slip(self) -> Self {
+        Self { hearing: self.hearing - SLIP_COST, coasting: self.coasting - COASTING_SLIP_COST }
+    }
+
+    /// Lets each state be reached from the other.
+    fn with_changes(self) -> Self {
+        Self::best(self, Self { hearing: self.coasting - CHANGE_COST, coasting: self.hearing - CHANGE_COST })
+    }
 }
 
 struct Trellis<'a> {
@@ -59,41 +79,61 @@ pub(super) fn best_path(scores: &[f32], period_ms: f64, due_within_ms: Option<us
 impl Trellis<'_> {
     fn fill(&mut self) {
         let (mut from_hearing, mut from_coasting) = (f32::MIN, f32::MIN);
+        let (mut step, mut next_line_ms) = (0, 0);
         for ms in 0..self.scores.len() {
-            if let Some(origin) = ms.checked_sub(CLOSEST_MS).map(|ms| self.totals[ms]) {
-                from_hearing = (from_hearing - self.miss_per_ms).max(origin.hearing);
-                from_coasting = from_coasting.max(origin.coasting - CHANGE_COST);
+            if ms == next_line_ms {
+                (step, next_line_ms) = self.step_at(ms);
             }
-            let [hearing, coasting] = [true, false].map(|is_heard| self.in_step(ms, is_heard).0);
-            let by_jump = from_hearing.max(from_coasting) - self.jump_cost;
-            self.totals.push(Totals { hearing: hearing.max(by_jump) + self.scores[ms].min(MOST_SCORE), coasting });
+            if let Some(origin) = ms.checked_sub(CLOSEST_MS).map(|ms| self.totals[ms]) {
+                from_hearing = larger(from_hearing - self.miss_per_ms, origin.hearing);
+                from_coasting = larger(from_coasting, origin.coasting - CHANGE_COST);
+            }
+            let Totals { hearing, coasting } = match ms.checked_sub(step + 1) {
+                Some(earliest) => {
+                    let near = &self.totals[earliest..earliest + 3];
+                    Totals::best(near[1], Totals::best(near[0], near[2]).after_slip())
+                }
+                None => self.at_start(ms),
+            }
+            .with_changes();
+            let by_jump = larger(from_hearing, from_coasting) - self.jump_cost;
+            self.totals.push(Totals { hearing: larger(hearing, by_jump) + self.scores[ms].min(MOST_SCORE), coasting });
+        }
+    }
+
+    /// The whole-number step that leads to a moment, and where the next differs. They are dithered so that their mean is
+    /// the period.
+    fn step_at(&self, ms: usize) -> (usize, usize) {
+        let start_ms = |line: usize| (line as f64 * self.period_ms).ceil() as usize;
+        let line = ((ms as f64 + 1e-6) / self.period_ms) as usize;
+        (start_ms(line + 1) - start_ms(line), start_ms(line + 1).max(ms + 1))
+    }
+
+    /// Where a path stands before the first line. After a header it is hearing, and otherwise it is coasting.
+    fn at_start(&self, ms: usize) -> Totals {
+        match self.due_within_ms {
+            Some(within_ms) => {
+                Totals { hearing: if ms > within_ms { -self.jump_cost } else { 0.0 }, coasting: f32::MIN }
+            }
+            None => Totals { hearing: f32::MIN, coasting: 0.0 },
         }
     }
 
     /// The best total with which a path arrives without a jump, and the moment and state that it comes from.
-    #[inline(always)]
     fn in_step(&self, ms: usize, is_heard: bool) -> (f32, Option<(usize, bool)>) {
-        let change_from = |was_heard: bool| if was_heard == is_heard { 0.0 } else { CHANGE_COST };
-        // The whole-number steps are dithered so that their mean is the period.
-        let line = (ms as f64 / self.period_ms) as usize as f64;
-        let step = ((line + 1.0) * self.period_ms) as usize - (line * self.period_ms) as usize;
-        let Some(before) = ms.checked_sub(step + 1) else {
-            let is_out_of_place = self.due_within_ms.is_some_and(|within_ms| ms > within_ms);
-            let jump_cost = if is_out_of_place { self.jump_cost } else { 0.0 };
-            return (-change_from(self.due_within_ms.is_some()) - jump_cost, None);
+        let Some(earliest) = ms.checked_sub(self.step_at(ms).0 + 1) else {
+            return (self.at_start(ms).with_changes().of(is_heard), None);
         };
-        let mut best = (f32::MIN, None);
-        for (earlier, slip) in [(before + 1, 0.0), (before, 1.0), (before + 2, 1.0)] {
-            let Totals { hearing, coasting } = self.totals[earlier];
-            for (total, was_heard) in
-                [(hearing - slip * SLIP_COST, true), (coasting - slip * COASTING_SLIP_COST, false)]
-            {
-                if total - change_from(was_heard) > best.0 {
-                    best = (total - change_from(was_heard), Some((earlier, was_heard)));
-                }
-            }
-        }
-        best
+        let origins = [earliest, earliest + 2, earliest + 1].into_iter().flat_map(|earlier| {
+            let totals = if earlier == earliest + 1 { self.totals[earlier] } else { self.totals[earlier].after_slip() };
+            [!is_heard, is_heard].map(|was_heard| {
+                (
+                    totals.of(was_heard) - if was_heard == is_heard { 0.0 } else { CHANGE_COST },
+                    Some((earlier, was_heard)),
+                )
+            })
+        });
+        origins.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f32::MIN, None))
     }
 
     /// The same for a path that arrives by a jump.
