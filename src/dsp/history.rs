@@ -34,6 +34,11 @@ impl<T: Copy> History<T> {
         &self.items[index(range.start)..index(range.end.max(range.start))]
     }
 
+    /// A copy of the part of `range` that is kept.
+    pub fn part(&self, range: Range<i64>) -> Self {
+        Self { start: range.start.clamp(self.start, self.end()), items: self.get(range).to_vec() }
+    }
+
     /// Fills `out` from `start` on, with the default value where nothing is kept.
     pub fn copy_to(&self, start: i64, out: &mut [T])
     where

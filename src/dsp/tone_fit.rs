@@ -19,6 +19,11 @@ pub(crate) struct SteadyTone {
 }
 
 impl SteadyTone {
+    /// The least length from `length` up of which a fit uses every sample.
+    pub fn whole_length(length: usize) -> usize {
+        length.next_multiple_of(PIECES)
+    }
+
     /// The strongest tone within `reach` of `near`, both in cycles per sample. The reach must be under
     /// about 20 cycles over the whole of `samples`.
     pub fn fit<T: Copy + Into<Complex32>>(samples: &[T], near: f32, reach: f32) -> Self {

@@ -1,14 +1,13 @@
 //! Frequency discriminators, each integrated to give the phase.
 
 use std::f32::consts::TAU;
-use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
-use super::NARROW_IQ_RATE_HZ;
-use super::phase::{BIN_HZ, BLOCK, Strength, taper};
-use crate::dsp::{RealFft, angle, ramp, vectorised};
+use super::blanker::{self, CELL};
+use super::block::{BIN_HZ, BLOCK, MARGIN, NARROW_IQ_RATE_HZ, WINDOW_POWER, fade};
+use super::channel::{Channel, Channeliser};
+use crate::dsp::{RealFft, angle, mean, moving_mean, ramp, vectorised};
 
 /// Half the width of an ordinary narrow-FM receiver's filter.
 const ORDINARY_HALF_WIDTH_HZ: f32 = 7000.0;
@@ -17,11 +16,12 @@ const LEAST_HALF_WIDTH_HZ: f32 = 4300.0;
 const FILTER_SLOPE_HZ: f32 = 700.0;
 /// A band is worth its noise to the first guess if it stands this many times above the noise floor.
 const WORTHWHILE_LEVEL: f32 = 1.12;
+/// The carrier's power is smoothed over this many cells on each side, 17 ms in all, and counts as no less than this share
+/// of its mean.
+const FADING_REACH: usize = 12;
+const LEAST_POWER_SHARE: f32 = 0.4;
 
 pub(super) struct Discriminator {
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
-    scratch: Vec<Complex32>,
     filtered: Vec<Complex32>,
     real_fft: RealFft,
     bins: Vec<Complex32>,
@@ -32,12 +32,7 @@ pub(super) struct Discriminator {
 
 impl Discriminator {
     pub fn new() -> Self {
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(BLOCK), planner.plan_fft_inverse(BLOCK));
         Self {
-            scratch: vec![Complex32::ZERO; forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())],
-            forward,
-            inverse,
             filtered: vec![Complex32::ZERO; BLOCK],
             real_fft: RealFft::new(BLOCK),
             bins: vec![Complex32::ZERO; BLOCK / 2 + 1],
@@ -53,48 +48,58 @@ impl Discriminator {
     }
 
     /// The same behind an ordinary receiver's filter.
-    pub fn ordinary(&mut self, block: &[Complex32], phase: &mut [f32]) {
-        self.transform(block);
-        self.filter(ORDINARY_HALF_WIDTH_HZ);
+    pub fn ordinary(&mut self, block: &[Complex32], channeliser: &mut Channeliser, phase: &mut [f32]) {
+        self.filtered.copy_from_slice(block);
+        channeliser.filter(&mut self.filtered, |bins| low_pass(bins, ORDINARY_HALF_WIDTH_HZ));
         limited_steps(&self.filtered, phase);
         integrate(&mut self.real_fft, &mut self.bins, &self.whole_band, phase);
     }
 
     /// A first guess for a weak signal. With no limiter there is more hiss, but there are no clicks.
-    pub fn without_limiter(&mut self, block: &[Complex32], strength: Strength, phase: &mut [f32]) {
-        self.transform(block);
-        self.filter(self.occupied_half_width_hz(strength.noise_density));
+    pub fn without_limiter(&mut self, channel: &Channel, channeliser: &mut Channeliser, phase: &mut [f32]) {
+        self.filtered.copy_from_slice(&channel.samples);
+        let mut half_width_hz = 0.0;
+        channeliser.filter(&mut self.filtered, |bins| {
+            half_width_hz = occupied_half_width_hz(bins, channel.strength.noise_density);
+            low_pass(bins, half_width_hz);
+        });
+        // Its gain goes with the carrier's power, so that is divided out as it fades.
+        let (usual, noise) = (channel.strength.carrier_power, channel.strength.noise_density * 2.0 * half_width_hz);
+        let powers = moving_mean(&blanker::cell_powers(&self.filtered), FADING_REACH);
+        let hop = &powers[MARGIN / CELL..(BLOCK - MARGIN) / CELL];
+        let level = mean(hop.iter().copied());
+        let trust = ramp(mean(hop.iter().map(|power| (power / level - 1.0).powi(2))).sqrt(), 0.1, 0.25);
+        let gain =
+            |power: &f32| 1.0 / (usual + trust * (power / CELL as f32 - noise - usual)).max(LEAST_POWER_SHARE * usual);
         for (step, pair) in phase[1..].iter_mut().zip(self.filtered.windows(2)) {
-            *step = (pair[1] * pair[0].conj()).im / strength.carrier_power;
+            *step = (pair[1] * pair[0].conj()).im;
+        }
+        for (steps, gain) in phase.chunks_exact_mut(CELL).zip(powers.iter().map(gain)) {
+            steps.iter_mut().for_each(|step| *step *= gain);
         }
         integrate(&mut self.real_fft, &mut self.bins, &self.tone_band, phase);
     }
+}
 
-    fn transform(&mut self, block: &[Complex32]) {
-        self.filtered.copy_from_slice(block);
-        self.forward.process_with_scratch(&mut self.filtered, &mut self.scratch);
-    }
-
-    /// How far the sidebands reach above the noise, which depends on the deviation.
-    fn occupied_half_width_hz(&self, noise_density: f32) -> f32 {
-        let cost = 2.0 * WORTHWHILE_LEVEL * noise_density * (NARROW_IQ_RATE_HZ * BLOCK as f64) as f32;
-        let (mut worth, mut best) = (0.0, (0.0, LEAST_HALF_WIDTH_HZ));
-        for bin in (LEAST_HALF_WIDTH_HZ / BIN_HZ) as usize..BLOCK / 2 {
-            worth += self.filtered[bin].norm_sqr() + self.filtered[BLOCK - bin].norm_sqr() - cost;
-            if worth > best.0 {
-                best = (worth, bin as f32 * BIN_HZ);
-            }
+/// How far the sidebands reach above the noise, which depends on the deviation.
+fn occupied_half_width_hz(bins: &[Complex32], noise_density: f32) -> f32 {
+    let cost = 2.0 * WORTHWHILE_LEVEL * WINDOW_POWER * noise_density * (NARROW_IQ_RATE_HZ * BLOCK as f64) as f32;
+    let (mut worth, mut best) = (0.0, (0.0, LEAST_HALF_WIDTH_HZ));
+    for bin in (LEAST_HALF_WIDTH_HZ / BIN_HZ) as usize..BLOCK / 2 {
+        worth += bins[bin].norm_sqr() + bins[BLOCK - bin].norm_sqr() - cost;
+        if worth > best.0 {
+            best = (worth, bin as f32 * BIN_HZ);
         }
-        best.1
     }
+    best.1
+}
 
-    /// Low-passes the transformed block and transforms it back.
-    fn filter(&mut self, half_width_hz: f32) {
+vectorised! {
+    fn low_pass(bins: &mut [Complex32], half_width_hz: f32) {
         let (open_hz, closed_hz) = (half_width_hz - FILTER_SLOPE_HZ / 2.0, half_width_hz + FILTER_SLOPE_HZ / 2.0);
-        for (bin, value) in (0_i32..).zip(&mut self.filtered) {
-            *value *= ramp(bin.min(BLOCK as i32 - bin) as f32 * BIN_HZ, closed_hz, open_hz) / BLOCK as f32;
+        for (bin, value) in (0_i32..).zip(bins) {
+            *value *= ramp(bin.min(BLOCK as i32 - bin) as f32 * BIN_HZ, closed_hz, open_hz);
         }
-        self.inverse.process_with_scratch(&mut self.filtered, &mut self.scratch);
     }
 }
 
@@ -108,7 +113,7 @@ fn integrator(gain: impl Fn(f32) -> f32) -> Vec<Complex32> {
 fn integrate(fft: &mut RealFft, bins: &mut [Complex32], response: &[Complex32], steps: &mut [f32]) {
     // No step leads to the first sample, and what lies there is left over from the last block.
     steps[0] = 0.0;
-    taper(steps);
+    fade(steps, MARGIN / 4);
     fft.forward(steps, bins);
     bins.iter_mut().zip(response).for_each(|(bin, response)| *bin *= response);
     fft.inverse(bins, steps);

@@ -5,16 +5,25 @@
 //! measure the guess's error, add it, and repeat. The filter is a Wiener filter set from each 21 ms of the phase
 //! itself. An SSTV tone is narrow over such a time, so the guess holds far less noise than the audio band does.
 //! What is returned is the last measurement, not the last guess: unbiased, with white noise.
+//!
+//! Where samples were blanked or bins were cut out, the guess stands in for them. That makes each round a step of the
+//! expectation-maximisation algorithm.
 
 use num_complex::Complex32;
 
-use super::NARROW_IQ_RATE_HZ;
-use super::phase::{BLOCK, Strength};
-use crate::dsp::{RealFft, hann, phasor, ramp, vectorised};
+use super::access_tone::AccessTone;
+use super::blanker::CELL;
+use super::block::{BLOCK, NARROW_IQ_RATE_HZ};
+use super::channel::{Channel, Channeliser};
+use super::fading::{Fading, RUN, RUNS};
+use crate::dsp::{RealFft, hann, mean, phasor, ramp, vectorised};
 
 /// Below each of these carrier-to-noise ratios, 5 and 0 dB, one more round gains over 0.05 dB.
 const LEAST_ROUNDS: usize = 2;
 const EXTRA_ROUND_CNRS: [f32; 2] = [3.2, 1.0];
+/// Filling in what is missing takes this many more, once over this share of the block is.
+const FILLING_ROUNDS: usize = 2;
+const HARMLESS_HOLES: f32 = 0.03;
 const FRAME: usize = 512;
 const FRAME_BINS: usize = FRAME / 2 + 1;
 /// A discriminator's guess converges more surely from too small than from too large.
@@ -22,17 +31,14 @@ const FIRST_GUESS_GAIN: f32 = 0.85;
 /// How many times the noise a bin must be to enter the guess: where tones or hum are expected, and elsewhere.
 const EXPECTED_THRESHOLD: f32 = 3.0;
 const UNEXPECTED_THRESHOLD: f32 = 12.0;
-/// The carrier's own slow phase is taken from sums of this many samples, smoothed over 24 ms.
-const RUN: usize = 64;
-const RUNS: usize = BLOCK / RUN;
-const SMOOTHED_RUNS: usize = 9;
+/// An access tone is looked for if the first guess gathers less than this share of the carrier's amplitude.
+const POOR_COHERENCE: f32 = 0.7;
 
 pub(super) struct Estimator {
     fft: RealFft,
     /// The square root of a Hann window, applied both before and after the transform.
     window: [f32; FRAME],
     thresholds: [f32; FRAME_BINS],
-    smoothing: [f32; SMOOTHED_RUNS],
     guess: Vec<f32>,
     residual: Vec<Complex32>,
 }
@@ -47,57 +53,78 @@ impl Estimator {
             fft: RealFft::new(FRAME),
             window: std::array::from_fn(|index| hann(index, FRAME).sqrt()),
             thresholds: std::array::from_fn(|bin| threshold(bin as f32 * NARROW_IQ_RATE_HZ as f32 / FRAME as f32)),
-            smoothing: std::array::from_fn(|index| hann(index, SMOOTHED_RUNS)),
             guess: vec![0.0; BLOCK],
             residual: vec![Complex32::ZERO; BLOCK],
         }
     }
 
-    /// Turns a discriminator's rough `phase` into a clean measurement.
-    pub fn refine(&mut self, block: &[Complex32], strength: Strength, phase: &mut [f32]) {
+    /// Turns a discriminator's rough `phase` into a clean measurement, and returns how the carrier faded.
+    pub fn refine(&mut self, channel: &Channel, channeliser: &mut Channeliser, phase: &mut [f32]) -> Fading {
+        let strength = channel.strength;
         let variance = strength.noise_density * NARROW_IQ_RATE_HZ as f32 / 2.0 / strength.carrier_power;
         phase.iter_mut().for_each(|phase| *phase *= FIRST_GUESS_GAIN);
         // A discriminator also multiplies noise by noise.
-        let mut noise = variance * 2.0 * (2.0 * variance).max(1.0);
-        for _ in 0..LEAST_ROUNDS + EXTRA_ROUND_CNRS.iter().filter(|&&cnr| strength.cnr() < cnr).count() {
-            filter(self, phase, noise);
-            let sums = turn_back(block, &self.guess, &mut self.residual);
-            let (carrier, amplitude) = self.slow_phase(&sums);
-            // Where the guess is poor the carrier seems weaker, and so does the error measured against it.
-            let gain = 1.0 / amplitude.max(0.5 * strength.carrier_power.sqrt());
-            measure(&self.residual, &carrier, gain, &self.guess, phase);
-            noise = variance * strength.carrier_power * gain * gain;
+        filter(self, phase, &[variance * 2.0 * (2.0 * variance).max(1.0); RUNS]);
+        let mut fading = Fading::measure(&turn_back(&channel.samples, &self.guess, &mut self.residual), channel);
+        let access_tone = (fading.coherence < POOR_COHERENCE).then(|| AccessTone::find(&self.residual)).flatten();
+        let swing: Option<Vec<f32>> = access_tone.map(|tone| (0..BLOCK).map(|sample| tone.at(sample)).collect());
+
+        let middle = &channel.kept[BLOCK / CELL / 8..BLOCK / CELL * 7 / 8];
+        let has_gaps = channel.excision.is_some() || mean(middle.iter().copied()) < 1.0 - HARMLESS_HOLES;
+        let rounds = LEAST_ROUNDS
+            + EXTRA_ROUND_CNRS.iter().filter(|&&cnr| strength.cnr() < cnr).count()
+            + if has_gaps { FILLING_ROUNDS } else { usize::from(swing.is_some() || fading.is_deep()) };
+        for round in 0..rounds {
+            if round > 0 {
+                filter(self, phase, &fading.gains.map(|gain| variance * strength.carrier_power * gain * gain));
+            }
+            if round > 0 || swing.is_some() {
+                let whole: Option<Vec<f32>> =
+                    swing.as_ref().map(|swing| swing.iter().zip(&self.guess).map(|(a, b)| a + b).collect());
+                fading = Fading::measure(
+                    &turn_back(&channel.samples, whole.as_ref().unwrap_or(&self.guess), &mut self.residual),
+                    channel,
+                );
+            }
+            if let Some(gains) = &channel.excision {
+                self.fill_in_bins(channel, channeliser, gains, swing.as_deref(), &mut fading);
+            }
+            measure(&self.residual, &fading, &self.guess, phase);
         }
+        fading
     }
 
-    /// The residual's direction at each boundary between runs, and its mean amplitude in that direction.
-    fn slow_phase(&self, sums: &[Complex32; RUNS]) -> ([Complex32; RUNS + 1], f32) {
-        let unit = |z: Complex32| z / (z.norm_sqr() + f32::MIN_POSITIVE).sqrt();
-        // What the carrier tracker left is a steady turn. Smoothing along it keeps a narrow filter on tune.
-        let pairs: [Complex32; RUNS - 1] = std::array::from_fn(|run| sums[run] + sums[run + 1]);
-        let turn = unit(pairs.windows(3).map(|near| near[2] * near[0].conj()).sum()).arg() / 2.0;
-        let middle = SMOOTHED_RUNS / 2;
-        let taps: [Complex32; SMOOTHED_RUNS] =
-            std::array::from_fn(|tap| phasor(turn * (middle as f32 - tap as f32)) * self.smoothing[tap]);
-        let smoothed: [Complex32; RUNS] = std::array::from_fn(|run| {
-            let near = &sums[run.saturating_sub(middle)..];
-            near.iter().zip(&taps[middle.saturating_sub(run)..]).map(|(sum, tap)| sum * tap).sum()
-        });
-        let amplitude = sums.iter().zip(smoothed).map(|(sum, smoothed)| (sum * unit(smoothed).conj()).re).sum::<f32>()
-            / BLOCK as f32;
-        (std::array::from_fn(|edge| unit(smoothed[edge.saturating_sub(1)] + smoothed[edge.min(RUNS - 1)])), amplitude)
+    /// Adds to the residual what the guess says was in the bins that were cut out.
+    fn fill_in_bins(
+        &mut self,
+        channel: &Channel,
+        channeliser: &mut Channeliser,
+        gains: &[f32],
+        swing: Option<&[f32]>,
+        fading: &mut Fading,
+    ) {
+        let turn = |sample: usize| phasor(self.guess[sample] + swing.map_or(0.0, |swing| swing[sample]));
+        let turns: Vec<Complex32> = (0..BLOCK).map(turn).collect();
+        let mut missing: Vec<Complex32> =
+            (0..BLOCK).map(|sample| turns[sample] * fading.carrier_at(sample) * channel.kept[sample / CELL]).collect();
+        channeliser.filter(&mut missing, |bins| bins.iter_mut().zip(gains).for_each(|(bin, gain)| *bin *= 1.0 - gain));
+        for ((residual, missing), turn) in self.residual.iter_mut().zip(missing).zip(turns) {
+            *residual += missing * turn.conj();
+        }
+        *fading = Fading::measure(&sum_runs(&self.residual), channel);
     }
 }
 
 vectorised! {
-    /// Sets the guess to what stands above `noise`, the variance of a sample of `phase`.
-    fn filter(estimator: &mut Estimator, phase: &[f32], noise: f32) {
+    /// Sets the guess to what stands above the noise, given the variance of a sample of `phase` in each run.
+    fn filter(estimator: &mut Estimator, phase: &[f32], noise: &[f32; RUNS]) {
         let Estimator { fft, window, thresholds, guess, .. } = estimator;
-        // Three bins are summed, and the window's mean square is a half.
-        let per_noise = 1.0 / (3.0 * noise * FRAME as f32 / 2.0);
         let (mut frame, mut bins, mut power) = ([0.0; FRAME], [Complex32::ZERO; FRAME_BINS], [0.0; FRAME_BINS + 2]);
         guess.fill(0.0);
         for start in (0..=BLOCK - FRAME).step_by(FRAME / 2) {
+            // Three bins are summed, and the window's mean square is a half.
+            let noise = noise[start / RUN + 1..][..FRAME / RUN - 2].iter().sum::<f32>() / (FRAME / RUN - 2) as f32;
+            let per_noise = 1.0 / (3.0 * noise * FRAME as f32 / 2.0);
             for ((windowed, sample), weight) in frame.iter_mut().zip(&phase[start..]).zip(&*window) {
                 *windowed = sample * weight;
             }
@@ -123,25 +150,30 @@ vectorised! {
         for ((residual, sample), guess) in residual.iter_mut().zip(block).zip(guess) {
             *residual = sample * phasor(-guess);
         }
-        let mut sums = [Complex32::ZERO; RUNS];
-        for (sum, run) in sums.iter_mut().zip(residual.as_chunks::<RUN>().0) {
-            let mut lanes = [Complex32::ZERO; 4];
-            for four in run.as_chunks::<4>().0 {
-                for lane in 0..4 {
-                    lanes[lane] += four[lane];
-                }
-            }
-            *sum = lanes.iter().sum();
-        }
-        sums
+        sum_runs(residual)
     }
 }
 
+#[inline(always)]
+fn sum_runs(residual: &[Complex32]) -> [Complex32; RUNS] {
+    let mut sums = [Complex32::ZERO; RUNS];
+    for (sum, run) in sums.iter_mut().zip(residual.as_chunks::<RUN>().0) {
+        let mut lanes = [Complex32::ZERO; 4];
+        for four in run.as_chunks::<4>().0 {
+            for lane in 0..4 {
+                lanes[lane] += four[lane];
+            }
+        }
+        *sum = lanes.iter().sum();
+    }
+    sums
+}
+
 vectorised! {
-    /// Adds to the guess the part of the residual that lies across the carrier.
-    fn measure(residual: &[Complex32], carrier: &[Complex32; RUNS + 1], gain: f32, guess: &[f32], phase: &mut [f32]) {
+    /// Adds to the guess the part of the residual that lies across the carrier. In a hole that is nothing.
+    fn measure(residual: &[Complex32], fading: &Fading, guess: &[f32], phase: &mut [f32]) {
         let runs = residual.as_chunks::<RUN>().0.iter().zip(guess.as_chunks::<RUN>().0).zip(phase.as_chunks_mut::<RUN>().0);
-        for (((residual, guess), phase), edges) in runs.zip(carrier.windows(2)) {
+        for (((residual, guess), phase), (edges, gain)) in runs.zip(fading.directions.windows(2).zip(fading.gains)) {
             let (first, step) = (edges[0].conj() * gain, (edges[1] - edges[0]).conj() * (gain / RUN as f32));
             for index in 0..RUN {
                 phase[index] = guess[index] + (residual[index] * (first + step * index as f32)).im;

@@ -1,184 +1,208 @@
-//! IQ to audio: narrow FM from a carrier that is weak, off frequency and moving.
+//! IQ to audio: narrow FM from a carrier that is weak, off frequency, moving, and among others.
 //!
 //! ```text
-//! IQ -> channel -> less birdies -> carrier to 0 Hz -> phase -> audio
-//!          \-> spectrum -> carrier tracker ---^
+//! IQ -> band -> survey -> carriers -> channel -> phase -> the chosen carrier's audio and weights
+//!       blank   floor,    a few,      cut out,   demodulate,
+//!               spurs     tracked     excise     judge the content
 //! ```
 //!
 //! The audio is the carrier's phase modulation, in radians, so its noise is white. It is silent while there
 //! is no modulated carrier, and always as long as the IQ.
 
-mod birdies;
+mod access_tone;
+mod band;
+mod blanker;
+mod block;
+mod carriers;
 mod channel;
+mod content;
 mod discriminator;
 mod estimator;
+mod excision;
+mod fading;
+mod floor;
 mod phase;
+mod spurs;
+mod survey;
 mod symmetry;
-mod tracker;
 
-use std::f64::consts::TAU;
+use std::collections::VecDeque;
+use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::{ComplexResampler, History, Passband, Spectrum, phasor, vectorised};
-use channel::{CHANNEL_RATE_HZ, Channel};
-use phase::PhaseDemodulator;
-pub(crate) use tracker::Lock;
-use tracker::{HOP_SAMPLES, Tracker, WINDOW_HOPS};
+use crate::dsp::{Spectrum, decibels};
+use band::{Band, Block};
+use block::HOP;
+pub(crate) use block::{CNR_BANDWIDTH_HZ, HOP_SECONDS, NARROW_IQ_RATE_HZ};
+use carriers::Carriers;
+use channel::Channeliser;
+pub use phase::Demodulator;
+use phase::{Modulation, PhaseDemodulator, SAMPLES_PER_WEIGHT};
+use spurs::Spurs;
+pub(crate) use survey::Signal;
+use survey::{Survey, WINDOW_BLOCKS};
 
-/// Every carrier-to-noise ratio is measured in this bandwidth.
-pub(crate) const CNR_BANDWIDTH_HZ: f32 = 12_500.0;
-/// The sample rate of the IQ once its carrier is at 0 Hz. The audio has half of it.
-pub(crate) const NARROW_IQ_RATE_HZ: f64 = 24_000.0;
-/// How often the carrier is measured.
-pub(crate) const HOP_SECONDS: f64 = HOP_SAMPLES as f64 / CHANNEL_RATE_HZ;
-/// This much silence pushes out all the audio before it, and leaves the tracker's window empty.
-pub(crate) const LATENCY_SECONDS: f64 = (WINDOW_HOPS + 1) as f64 * HOP_SECONDS;
-/// Wide enough for 5 kHz deviation, and closed to a neighbour 20 kHz away.
-const NARROW_BAND: Passband = Passband { low_hz: 0.0, high_hz: 10_000.0, transition_hz: 3000.0 };
+/// This much silence pushes out all the audio before it, and leaves the survey's window empty.
+pub(crate) const LATENCY_SECONDS: f64 = (WINDOW_BLOCKS + 2) as f64 * HOP_SECONDS;
+/// A carrier is sought this share of the frequency away: a crystal 100 ppm off, and the ISS's Doppler shift.
+const SEARCH_SHARE: f64 = 100e-6 + 24e-6;
+/// Bounds on that. The least is the width of a channel, and the most is what 70 cm needs.
+const SEARCH_HZ: Range<f64> = 13_000.0..55_000.0;
+/// Room beyond a carrier for its sidebands, and the least that it can be heard with.
+const SIDEBANDS_HZ: f64 = 8000.0;
+const LEAST_SIDEBANDS_HZ: f32 = 2500.0;
 
-/// How FM is turned into audio.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Demodulator {
-    /// Estimates the carrier's phase, which makes no clicks however weak the signal.
-    #[default]
-    Estimator,
-    /// The limiter and discriminator of an ordinary FM receiver.
-    Discriminator,
-}
-
-/// What one call produced. The three streams keep the same time.
-#[derive(Default)]
-pub(crate) struct Output {
+/// One hop of what was received.
+pub(crate) struct Hop {
     pub audio: Vec<f32>,
+    /// For each millisecond, the inverse of the audio's noise, as a carrier-to-noise ratio. It is zero in a hole.
+    pub weights: Vec<f32>,
+    /// The carrier that the audio came from.
+    pub carrier: Option<Signal>,
+    /// The same hop with that carrier at 0 Hz, if it was asked for.
     pub narrow_iq: Vec<Complex32>,
-    /// The carrier, once for each hop.
-    pub locks: Vec<Option<Lock>>,
 }
 
 pub(crate) struct FmReceiver {
-    channel: Channel,
-    samples: History<Complex32>,
-    measured_hops: i64,
-    tracker: Tracker,
-    carrier_cycles: f64,
-    hop: Vec<Complex32>,
-    centred: [Vec<f32>; 2],
-    narrow_filter: ComplexResampler,
-    phase: PhaseDemodulator,
+    band: Band,
+    /// The newest blocks. The oldest is in the middle of the survey's window.
+    blocks: VecDeque<Block>,
+    survey: Survey,
+    spurs: Spurs,
+    carriers: Carriers,
+    channeliser: Channeliser,
+    demodulator: PhaseDemodulator,
+    keeps_iq: bool,
+    chosen: Option<Signal>,
+    signals: Vec<Signal>,
 }
 
 impl FmReceiver {
     /// For IQ centred on `center_hz`, in which a transmitter near `frequency_hz` is sought.
     pub fn new(rate_hz: f64, frequency_hz: f64, center_hz: f64, demodulator: Demodulator) -> Self {
-        let channel = Channel::new(rate_hz, frequency_hz - center_hz);
+        let reach_hz = (frequency_hz * SEARCH_SHARE).clamp(SEARCH_HZ.start, SEARCH_HZ.end);
+        let band = Band::new(rate_hz, frequency_hz - center_hz, reach_hz + SIDEBANDS_HZ);
+        let (covered_hz, survey) = (band.covered_hz(), Survey::new(band.covered_hz()));
+        let search_hz = (covered_hz.start + LEAST_SIDEBANDS_HZ).max(-reach_hz as f32)
+            ..(covered_hz.end - LEAST_SIDEBANDS_HZ).min(reach_hz as f32);
         Self {
-            tracker: Tracker::new(search_range_hz(frequency_hz), channel.flat_hz()),
-            channel,
-            samples: History::new(),
-            measured_hops: 0,
-            carrier_cycles: 0.0,
-            hop: vec![Complex32::ZERO; HOP_SAMPLES],
-            centred: [vec![0.0; HOP_SAMPLES], vec![0.0; HOP_SAMPLES]],
-            narrow_filter: ComplexResampler::new(CHANNEL_RATE_HZ, NARROW_IQ_RATE_HZ, NARROW_BAND),
-
-            phase: PhaseDemodulator::new(demodulator),
+            band,
+            blocks: VecDeque::new(),
+            spurs: Spurs::new(survey.axis.bins),
+            survey,
+            carriers: Carriers::new(search_hz),
+            channeliser: Channeliser::new(covered_hz),
+            demodulator: PhaseDemodulator::new(demodulator),
+            keeps_iq: false,
+            chosen: None,
+            signals: Vec::new(),
         }
     }
 
-    /// Takes pairs of I and Q, and appends to `out`.
-    pub fn process(&mut self, iq: &[[f32; 2]], out: &mut Output) {
-        self.samples.extend(self.channel.process(iq));
-        self.advance(out);
+    /// Gives each hop its narrow IQ.
+    pub fn keep_iq(&mut self) {
+        self.keeps_iq = true;
+    }
+
+    /// Takes pairs of I and Q.
+    pub fn push(&mut self, iq: &[[f32; 2]]) {
+        self.band.push(iq);
     }
 
     /// Takes the place of lost samples.
-    pub fn skip(&mut self, seconds: f64, out: &mut Output) {
-        self.samples.extend(std::iter::repeat_n(Complex32::ZERO, (seconds * CHANNEL_RATE_HZ).round() as usize));
-        self.advance(out);
+    pub fn skip(&mut self, seconds: f64) {
+        self.band.skip(seconds);
     }
 
-    /// Forgets the carrier, as after a retune. What has been learnt of birdies is kept.
+    /// The next hop that the samples so far complete. `is_receiving` says that a picture is in progress in the audio.
+    pub fn next_hop(&mut self, is_receiving: bool) -> Option<Hop> {
+        while self.blocks.len() <= WINDOW_BLOCKS / 2 {
+            let block = self.band.next_block()?;
+            self.look_at(&block);
+            self.blocks.push_back(block);
+        }
+        let block = self.blocks.pop_front()?;
+        let hop = self.demodulate(&block, is_receiving);
+        self.band.recycle(block);
+        Some(hop)
+    }
+
+    /// Forgets the carriers, as after a retune. What has been learnt of spurs is kept.
     pub fn release(&mut self) {
-        self.tracker.release();
+        self.carriers.clear();
+        (self.chosen, self.signals) = (None, Vec::new());
     }
 
-    /// The modulated carrier being followed, if any.
-    pub fn lock(&self) -> Option<Lock> {
-        self.tracker.lock()
+    /// The modulated carrier being listened to, if any.
+    pub fn chosen(&self) -> Option<Signal> {
+        self.chosen
     }
 
-    /// Whether there is a carrier, modulated or not, that is not a known birdie.
+    /// Every signal in the range that is searched, modulated or not, that is not a known spur.
+    pub fn signals(&self) -> &[Signal] {
+        &self.signals
+    }
+
     pub fn hears_carrier(&self) -> bool {
-        self.tracker.hears_carrier()
+        !self.signals.is_empty() || self.carriers.iter().any(|carrier| carrier.is_seen())
+    }
+
+    /// How far below and above the nominal frequency a carrier is sought.
+    pub fn search_hz(&self) -> Range<f32> {
+        self.carriers.search_hz().clone()
     }
 
     /// The mean power in the channel.
     pub fn power(&self) -> f32 {
-        self.tracker.power()
+        self.survey.channel_power()
     }
 
     pub fn spectrum(&self) -> Spectrum {
-        self.tracker.spectrum()
+        self.survey.spectrum()
     }
 
-    /// Measures each new hop, and demodulates the one in the middle of the tracker's window.
-    fn advance(&mut self, out: &mut Output) {
-        let (hop, window) = (HOP_SAMPLES as i64, WINDOW_HOPS as i64);
-        while self.samples.end() >= (self.measured_hops + 1) * hop {
-            self.tracker.update(self.samples.get(self.measured_hops * hop..(self.measured_hops + 1) * hop));
-            self.measured_hops += 1;
-            let middle = self.measured_hops - 1 - window / 2;
-            if middle >= 0 {
-                self.demodulate(middle * hop, (self.measured_hops - window) * hop, out);
-            }
-            self.samples.release_before((self.measured_hops - window) * hop);
+    fn look_at(&mut self, block: &Block) {
+        self.survey.update(block);
+        self.carriers.follow(&self.survey, self.survey.prominence(&self.spurs));
+        if self.survey.is_steady() {
+            let hopeful = self.carriers.iter().filter(|carrier| carrier.may_be_sstv());
+            let bins: Vec<f32> = hopeful.map(|carrier| self.survey.axis.bin_of(carrier.offset_hz())).collect();
+            self.spurs.learn(&self.survey.power, &bins);
         }
+        self.signals = self.survey.signals(&self.spurs, self.carriers.search_hz());
     }
 
-    fn demodulate(&mut self, start: i64, window_start: i64, out: &mut Output) {
-        let lock = self.tracker.lock();
-        if let Some(lock) = lock {
-            self.samples.copy_to(start, &mut self.hop);
-            let window = self.samples.get(window_start..self.measured_hops * HOP_SAMPLES as i64);
-            self.tracker.birdies().cancel(
-                lock.offset_hz,
-                window,
-                (start - window_start.max(0)) as usize,
-                &mut self.hop,
+    fn demodulate(&mut self, block: &Block, is_receiving: bool) -> Hop {
+        let Self { survey, carriers, channeliser, demodulator, .. } = self;
+        let spurs_hz: Vec<f32> = self.spurs.iter().map(|spur| survey.axis.hz_of(spur.bin)).collect();
+        let listen = |carrier: &mut carriers::Carrier| {
+            let offset_hz = carrier.offset_hz();
+            let channel = channeliser.cut_out(block, offset_hz, survey.noise_density(offset_hz)?, &spurs_hz)?;
+            let modulation = demodulator.demodulate(&channel, channeliser);
+            carrier.weigh(modulation.evidence);
+            tracing::trace!(
+                offset_hz,
+                cnr_db = decibels(modulation.cnr),
+                evidence = modulation.evidence,
+                "judged a carrier"
             );
-            let cycles_per_sample = f64::from(lock.offset_hz) / CHANNEL_RATE_HZ;
-            centre(&self.hop, self.carrier_cycles, cycles_per_sample, &mut self.centred);
-            self.carrier_cycles = (self.carrier_cycles + cycles_per_sample * HOP_SAMPLES as f64).fract();
-        } else {
-            self.centred.iter_mut().for_each(|part| part.fill(0.0));
-        }
-        let fresh = out.narrow_iq.len();
-        out.narrow_iq.extend(self.narrow_filter.process(&self.centred));
-        self.phase.process(&out.narrow_iq[fresh..], lock.map(|lock| lock.noise_density), &mut out.audio);
-        out.locks.push(lock);
-    }
-}
+            Some((offset_hz, modulation))
+        };
+        let mut heard: Vec<Option<(f32, Modulation)>> = carriers.iter_mut().map(listen).collect();
+        let chosen = carriers.choose(is_receiving).and_then(|index| heard.swap_remove(index));
+        self.chosen = chosen
+            .as_ref()
+            .map(|(offset_hz, modulation)| Signal { offset_hz: *offset_hz, cnr_db: decibels(modulation.cnr) });
 
-/// How far from the nominal frequency a carrier is sought. On 2 m this is 3.5 kHz of Doppler and a crystal
-/// 60 ppm off. On 70 cm Doppler alone is 10 kHz, and the channel has room for 11 ppm more.
-fn search_range_hz(frequency_hz: f64) -> f32 {
-    if frequency_hz < 300e6 { 13_000.0 } else { 15_000.0 }
-}
-
-vectorised! {
-    /// Moves the carrier to 0 Hz. Its phase is worked out afresh for each short run, where `f32` is exact enough.
-    fn centre(hop: &[Complex32], start_cycles: f64, cycles_per_sample: f64, out: &mut [Vec<f32>; 2]) {
-        const RUN: usize = 32;
-        let [real, imaginary] = out.each_mut().map(|part| part.as_chunks_mut::<RUN>().0);
-        let step = (-TAU * cycles_per_sample) as f32;
-        for (run, ((samples, real), imaginary)) in hop.as_chunks::<RUN>().0.iter().zip(real).zip(imaginary).enumerate() {
-            let start = (-TAU * (start_cycles + cycles_per_sample * (run * RUN) as f64).fract()) as f32;
-            for index in 0..RUN {
-                let shifted = samples[index] * phasor(start + step * index as f32);
-                (real[index], imaginary[index]) = (shifted.re, shifted.im);
-            }
+        let mut narrow_iq = Vec::new();
+        match self.chosen {
+            _ if !self.keeps_iq => {}
+            Some(carrier) => self.channeliser.append_narrow_iq(block, carrier.offset_hz, &mut narrow_iq),
+            None => narrow_iq.resize(HOP, Complex32::ZERO),
         }
+        let silence = || (vec![0.0; HOP / 2], vec![0.0; HOP / SAMPLES_PER_WEIGHT]);
+        let (audio, weights) = chosen.map_or_else(silence, |(_, modulation)| (modulation.audio, modulation.weights));
+        Hop { audio, weights, carrier: self.chosen, narrow_iq }
     }
 }

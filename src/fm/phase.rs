@@ -1,53 +1,57 @@
-//! Turns narrow IQ into audio, in overlapping blocks, by whichever method suits each block.
+//! Turns one block of a carrier into audio, by whichever method suits it, and says how far each moment can be trusted.
 
 use num_complex::Complex32;
 
+use super::blanker::{self, CELL};
+use super::block::{BIN_HZ, BLOCK, CNR_BANDWIDTH_HZ, HOP, MARGIN, fade};
+use super::channel::{Channel, Channeliser};
+use super::content::Judge;
 use super::discriminator::Discriminator;
 use super::estimator::Estimator;
-use super::{CNR_BANDWIDTH_HZ, Demodulator, NARROW_BAND, NARROW_IQ_RATE_HZ};
-use crate::dsp::{History, RealFft, mean, ramp};
+use super::fading::RUN;
+use crate::dsp::{RealFft, mean, moving_mean, ramp};
 
-pub(super) const BLOCK: usize = 4096;
-pub(super) const BIN_HZ: f32 = NARROW_IQ_RATE_HZ as f32 / BLOCK as f32;
-/// This much of each end of a block only settles the filters.
-const MARGIN: usize = 512;
-const STEP: usize = BLOCK - 2 * MARGIN;
-/// From this carrier-to-noise ratio up, 16 dB, a discriminator makes no clicks and is exact.
+/// From this carrier-to-noise ratio up, 16 dB, a discriminator makes no clicks and is exact. It must not dip below half of
+/// that.
 const STRONG_CNR: f32 = 40.0;
+/// The power is smoothed over this many cells on each side, 5 ms in all, to show a dip.
+const DIP_REACH: usize = 4;
+/// The audio is faded over this much of each end of a block before it is filtered.
+const AUDIO_FADE: usize = MARGIN / 4;
+/// A guess that gathers less than this share of the carrier's amplitude was made at the wrong frequency, or of noise.
+const LEAST_COHERENCE: f32 = 0.4;
+/// There is one weight for this many samples at the narrow rate: one each millisecond.
+pub(super) const SAMPLES_PER_WEIGHT: usize = 24;
 
-/// Brings a block's ends smoothly to zero, so that its transform does not see a step where they meet.
-pub(super) fn taper(block: &mut [f32]) {
-    const LENGTH: usize = MARGIN / 4;
-    for index in 0..LENGTH {
-        let gain = ramp(index as f32, 0.0, LENGTH as f32);
-        block[index] *= gain;
-        block[BLOCK - 1 - index] *= gain;
-    }
+/// How FM is turned into audio.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Demodulator {
+    /// Estimates the carrier's phase, which makes no clicks however weak the signal.
+    #[default]
+    Estimator,
+    /// The limiter and discriminator of an ordinary FM receiver.
+    Discriminator,
 }
 
-/// How strong a block's carrier and noise are.
-#[derive(Clone, Copy)]
-pub(super) struct Strength {
-    pub carrier_power: f32,
-    pub noise_density: f32,
-}
-
-impl Strength {
-    pub fn cnr(self) -> f32 {
-        self.carrier_power / (self.noise_density * CNR_BANDWIDTH_HZ)
-    }
+/// One hop of a carrier's modulation.
+pub(super) struct Modulation {
+    /// The phase in radians, at half the narrow rate.
+    pub audio: Vec<f32>,
+    /// For each millisecond, the carrier-to-noise ratio that the audio rests on, to which its noise is inverse.
+    pub weights: Vec<f32>,
+    /// From -1 to 1, how much it sounds like SSTV.
+    pub evidence: f32,
+    pub cnr: f32,
 }
 
 pub(super) struct PhaseDemodulator {
     method: Demodulator,
-    input: History<Complex32>,
-    next_block_start: i64,
-    noise_density: f32,
-    block: Vec<Complex32>,
     phase: Vec<f32>,
     bins: Vec<Complex32>,
     discriminator: Discriminator,
     estimator: Estimator,
+    judge: Judge,
     block_fft: RealFft,
     audio_fft: RealFft,
     audio_gain: Vec<f32>,
@@ -58,64 +62,57 @@ impl PhaseDemodulator {
         let gain = |hz: f32| ramp(hz, 100.0, 300.0) * ramp(hz, 6000.0, 5400.0) / BLOCK as f32;
         Self {
             method,
-            input: History::new(),
-            next_block_start: -(MARGIN as i64),
-            noise_density: 0.0,
-            block: vec![Complex32::ZERO; BLOCK],
             phase: vec![0.0; BLOCK],
             bins: vec![Complex32::ZERO; BLOCK / 2 + 1],
             discriminator: Discriminator::new(),
             estimator: Estimator::new(),
+            judge: Judge::new(),
             block_fft: RealFft::new(BLOCK),
             audio_fft: RealFft::new(BLOCK / 2),
             audio_gain: (0..=BLOCK / 4).map(|bin| gain(bin as f32 * BIN_HZ)).collect(),
         }
     }
 
-    /// Appends to `audio`, at half the rate of `iq`. The noise density is unknown where `iq` is silence.
-    pub fn process(&mut self, iq: &[Complex32], noise_density: Option<f32>, audio: &mut Vec<f32>) {
-        self.noise_density = noise_density.unwrap_or(self.noise_density);
-        self.input.extend(iq.iter().copied());
-        while self.input.end() >= self.next_block_start + BLOCK as i64 {
-            self.input.copy_to(self.next_block_start, &mut self.block);
-            self.next_block_start += STEP as i64;
-            self.input.release_before(self.next_block_start);
-            if self.demodulate() {
-                audio.extend_from_slice(&self.phase[MARGIN / 2..(BLOCK - MARGIN) / 2]);
-            } else {
-                audio.resize(audio.len() + STEP / 2, 0.0);
-            }
-        }
-    }
+    pub fn demodulate(&mut self, channel: &Channel, channeliser: &mut Channeliser) -> Modulation {
+        let (strength, noise) = (channel.strength, channel.strength.noise_density * CNR_BANDWIDTH_HZ);
+        // The carrier's power in each cell, by the envelope.
+        let hop_cells = MARGIN / CELL..(MARGIN + HOP) / CELL;
+        let mut powers = moving_mean(&blanker::cell_powers(&channel.samples), DIP_REACH);
+        let scale = strength.carrier_power / mean(powers[hop_cells.clone()].iter().copied()).max(f32::MIN_POSITIVE);
+        powers.iter_mut().for_each(|power| *power *= scale);
+        let is_whole = channel.excision.is_none() && channel.kept[hop_cells.clone()].iter().all(|&kept| kept > 0.5);
+        let is_strong =
+            strength.cnr() > STRONG_CNR && powers[hop_cells].iter().all(|power| power / noise > STRONG_CNR / 2.0);
 
-    /// Leaves the block's audio in the first half of `phase`, unless the block is silent.
-    fn demodulate(&mut self) -> bool {
-        let power = mean(self.block.iter().map(Complex32::norm_sqr));
-        if !power.is_normal() {
-            return false;
-        }
-        // At unit power nothing downstream can overflow, whatever the input's level.
-        let gain = power.sqrt().recip();
-        self.block.iter_mut().for_each(|sample| *sample *= gain);
-        let noise_density = (self.noise_density / power).clamp(1e-12, 1.0);
-        let noise_power = noise_density * 2.0 * NARROW_BAND.high_hz as f32;
-        let strength = Strength { carrier_power: (1.0 - noise_power).max(0.1), noise_density };
-
+        let mut coherence = 1.0;
         match self.method {
-            Demodulator::Discriminator => self.discriminator.ordinary(&self.block, &mut self.phase),
-            Demodulator::Estimator if strength.cnr() > STRONG_CNR => {
-                self.discriminator.wideband(&self.block, &mut self.phase);
+            Demodulator::Discriminator => self.discriminator.ordinary(&channel.samples, channeliser, &mut self.phase),
+            Demodulator::Estimator if is_strong && is_whole => {
+                self.discriminator.wideband(&channel.samples, &mut self.phase)
             }
             Demodulator::Estimator => {
-                self.discriminator.without_limiter(&self.block, strength, &mut self.phase);
-                self.estimator.refine(&self.block, strength, &mut self.phase);
+                self.discriminator.without_limiter(channel, channeliser, &mut self.phase);
+                let fading = self.estimator.refine(channel, channeliser, &mut self.phase);
+                coherence = fading.coherence;
+                powers = (0..BLOCK / CELL).map(|cell| fading.amplitudes[cell * CELL / RUN].powi(2)).collect();
             }
         }
+        let weight = |first: usize| {
+            let cells = [first, first + SAMPLES_PER_WEIGHT - 1].map(|sample| sample / CELL);
+            mean(cells.map(|cell| channel.kept[cell] * powers[cell] / noise))
+        };
+        let weights = (MARGIN..MARGIN + HOP).step_by(SAMPLES_PER_WEIGHT).map(weight).collect();
 
-        taper(&mut self.phase);
+        fade(&mut self.phase, AUDIO_FADE);
         self.block_fft.forward(&mut self.phase, &mut self.bins);
         self.bins.iter_mut().zip(&self.audio_gain).for_each(|(bin, gain)| *bin *= gain);
+        let evidence = self.judge.evidence(&self.bins, strength.noise_density * BIN_HZ / 2.0 / strength.carrier_power);
         self.audio_fft.inverse(&mut self.bins[..=BLOCK / 4], &mut self.phase[..BLOCK / 2]);
-        true
+        Modulation {
+            audio: self.phase[MARGIN / 2..][..HOP / 2].to_vec(),
+            weights,
+            evidence: if coherence < LEAST_COHERENCE { evidence.min(-0.5) } else { evidence },
+            cnr: strength.cnr(),
+        }
     }
 }

@@ -6,8 +6,8 @@ use num_complex::Complex32;
 
 use super::{Input, NARROW_IQ_RATE_HZ};
 use crate::dsp::{History, Passband, Resampler, median};
-use crate::fm::{self, FmReceiver, HOP_SECONDS, Lock};
-use crate::sstv::RATE_HZ;
+use crate::fm::{self, FmReceiver, HOP_SECONDS, Signal};
+use crate::sstv::{Heard, Listener, RATE_HZ};
 use crate::{Carrier, Demodulator};
 
 pub(super) enum FrontEnd {
@@ -24,26 +24,34 @@ impl FrontEnd {
             }),
             Input::Iq { rate_hz, frequency_hz, center_hz } => Self::Radio(Box::new(RadioFrontEnd {
                 fm: FmReceiver::new(rate_hz, frequency_hz, center_hz, demodulator),
-                out: fm::Output::default(),
-                locks: History::new(),
+                carriers: History::new(),
+                weights: History::new(),
                 iq: None,
             })),
         }
     }
 
-    /// Takes whole samples, or whole pairs of I and Q, and returns the audio that they complete.
-    pub fn process(&mut self, samples: &[f32]) -> &[f32] {
+    /// Takes whole samples, or whole pairs of I and Q, and gives `listener` the audio that they complete.
+    pub fn process(&mut self, samples: &[f32], listener: &mut Listener) -> Vec<Heard> {
         match self {
-            Self::Audio(audio) => audio.resampler.process(samples),
-            Self::Radio(radio) => radio.run(|fm, out| fm.process(samples.as_chunks().0, out)),
+            Self::Audio(audio) => listener.feed(audio.resampler.process(samples)),
+            Self::Radio(radio) => {
+                radio.fm.push(samples.as_chunks().0);
+                radio.drain_into(listener)
+            }
         }
     }
 
     /// The same for a stretch of silence.
-    pub fn skip(&mut self, seconds: f64) -> &[f32] {
+    pub fn skip(&mut self, seconds: f64, listener: &mut Listener) -> Vec<Heard> {
         match self {
-            Self::Audio(audio) => audio.resampler.process(&vec![0.0; (seconds * audio.rate_hz).round() as usize]),
-            Self::Radio(radio) => radio.run(|fm, out| fm.skip(seconds, out)),
+            Self::Audio(audio) => {
+                listener.feed(audio.resampler.process(&vec![0.0; (seconds * audio.rate_hz).round() as usize]))
+            }
+            Self::Radio(radio) => {
+                radio.fm.skip(seconds);
+                radio.drain_into(listener)
+            }
         }
     }
 
@@ -72,31 +80,38 @@ pub(super) struct AudioFrontEnd {
 /// The FM receiver, and a record of what it heard for as long as the audio is kept.
 pub(super) struct RadioFrontEnd {
     pub fm: FmReceiver,
-    out: fm::Output,
-    locks: History<Option<Lock>>,
+    /// One for each hop.
+    carriers: History<Option<Signal>>,
+    /// One for each millisecond.
+    weights: History<f32>,
     iq: Option<History<Complex32>>,
 }
 
 impl RadioFrontEnd {
     /// Call this before the first samples.
     pub fn keep_iq(&mut self) {
+        self.fm.keep_iq();
         self.iq = Some(History::new());
     }
 
     pub fn release_before(&mut self, seconds: f64) {
-        self.locks.release_before((seconds / HOP_SECONDS) as i64);
+        self.carriers.release_before((seconds / HOP_SECONDS) as i64);
+        self.weights.release_before((seconds * 1000.0) as i64);
         self.iq.iter_mut().for_each(|iq| iq.release_before((seconds * NARROW_IQ_RATE_HZ) as i64));
     }
 
     pub fn carrier(&self, seconds: Range<f64>) -> Option<Carrier> {
-        let locks = || {
-            self.locks.get((seconds.start / HOP_SECONDS) as i64..(seconds.end / HOP_SECONDS) as i64).iter().flatten()
-        };
+        let hops = self.carriers.get((seconds.start / HOP_SECONDS) as i64..(seconds.end / HOP_SECONDS) as i64);
+        let carriers = || hops.iter().flatten();
         Some(Carrier {
-            start_offset_hz: locks().next()?.offset_hz,
-            end_offset_hz: locks().next_back()?.offset_hz,
-            cnr_db: median(locks().map(|lock| lock.cnr_db)),
+            start_offset_hz: carriers().next()?.offset_hz,
+            end_offset_hz: carriers().next_back()?.offset_hz,
+            cnr_db: median(carriers().map(|carrier| carrier.cnr_db)),
         })
+    }
+
+    pub fn weights(&self, seconds: Range<f64>) -> History<f32> {
+        self.weights.part((seconds.start * 1000.0) as i64..(seconds.end * 1000.0) as i64)
     }
 
     pub fn iq(&self, seconds: Range<f64>) -> Option<Vec<Complex32>> {
@@ -108,14 +123,17 @@ impl RadioFrontEnd {
         )
     }
 
-    fn run(&mut self, work: impl FnOnce(&mut FmReceiver, &mut fm::Output)) -> &[f32] {
-        self.out.audio.clear();
-        work(&mut self.fm, &mut self.out);
-        self.locks.extend(self.out.locks.drain(..));
-        let narrow = self.out.narrow_iq.drain(..);
-        if let Some(iq) = &mut self.iq {
-            iq.extend(narrow);
+    /// Each hop is chosen knowing what the listener made of the last, however the samples were cut.
+    fn drain_into(&mut self, listener: &mut Listener) -> Vec<Heard> {
+        let mut heard = Vec::new();
+        while let Some(hop) = self.fm.next_hop(listener.is_receiving()) {
+            self.carriers.extend([hop.carrier]);
+            self.weights.extend(hop.weights);
+            if let Some(iq) = &mut self.iq {
+                iq.extend(hop.narrow_iq);
+            }
+            heard.extend(listener.feed(&hop.audio));
         }
-        &self.out.audio
+        heard
     }
 }

@@ -83,12 +83,12 @@ impl Receiver {
             let (count, heard);
             if self.piece.is_empty() && piece.len().is_multiple_of(values_per_sample) && is_safe(piece) {
                 count = piece.len() / values_per_sample;
-                heard = self.listener.feed(self.front_end.process(piece));
+                heard = self.front_end.process(piece, &mut self.listener);
             } else {
                 self.piece
                     .extend(piece.iter().map(|&sample| if sample.abs() <= LARGEST_SAMPLE { sample } else { 0.0 }));
                 count = self.piece.len() / values_per_sample;
-                heard = self.listener.feed(self.front_end.process(&self.piece[..count * values_per_sample]));
+                heard = self.front_end.process(&self.piece[..count * values_per_sample], &mut self.listener);
                 self.piece.drain(..count * values_per_sample);
             }
             self.samples_taken += count as u64;
@@ -107,7 +107,7 @@ impl Receiver {
     }
 
     /// Ends the picture in progress: at the end of the input, at a stop, or before a retune. Feeding may go on
-    /// afterwards; the clock runs on, and birdies stay learnt.
+    /// afterwards; the clock runs on, and spurs stay learnt.
     pub fn finish(&mut self) -> Vec<Report> {
         let (stopped_seconds, latency_seconds) =
             (self.seconds() + self.padding_seconds, self.front_end.latency_seconds());
@@ -127,7 +127,7 @@ impl Receiver {
 
     pub fn meter(&self) -> Meter {
         let (power, hears_carrier, lock) = match self.front_end.radio() {
-            Some(radio) => (radio.fm.power(), radio.fm.hears_carrier(), radio.fm.lock()),
+            Some(radio) => (radio.fm.power(), radio.fm.hears_carrier(), radio.fm.chosen()),
             None => {
                 let offset = mean(self.latest_audio().iter().copied());
                 let power = mean(self.latest_audio().iter().map(|sample| (sample - offset).powi(2)));
@@ -173,9 +173,8 @@ impl Receiver {
         const PIECE_SECONDS: f64 = 0.2;
         let mut reports = Vec::new();
         for piece in 0..(seconds / PIECE_SECONDS).ceil() as u32 {
-            let heard = self
-                .listener
-                .feed(self.front_end.skip((seconds - f64::from(piece) * PIECE_SECONDS).min(PIECE_SECONDS)));
+            let seconds = (seconds - f64::from(piece) * PIECE_SECONDS).min(PIECE_SECONDS);
+            let heard = self.front_end.skip(seconds, &mut self.listener);
             self.report(heard, &mut reports);
         }
         reports
@@ -188,9 +187,10 @@ impl Receiver {
                 Report::Started(Start { start_seconds: start.start_seconds - padding_seconds, ..start })
             }
             Heard::Rows(rows) => Report::Rows(rows),
-            Heard::End(capture) => {
+            Heard::End(mut capture) => {
                 let kept_seconds =
                     capture.audio().start() as f64 / AUDIO_RATE_HZ..capture.audio().end() as f64 / AUDIO_RATE_HZ;
+                capture.weights = radio.map(|radio| radio.weights(kept_seconds.clone()));
                 let (carrier, iq) = (
                     radio.and_then(|radio| radio.carrier(capture.seconds())),
                     radio.and_then(|radio| radio.iq(kept_seconds)),

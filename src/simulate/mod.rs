@@ -6,6 +6,8 @@ mod pictures;
 mod transmission;
 
 pub use link::{Fade, Link};
+#[cfg(test)]
+pub(crate) use noise::Noise;
 pub use noise::add_noise;
 pub use pictures::{as_sent, psnr_db, test_card};
 pub use transmission::{Audio, BadCallsign, Callsign, Transmission};

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use crate::dsp::phasor;
 use crate::sstv::SNR_BANDWIDTH_HZ;
 
-pub(super) struct Noise(fastrand::Rng);
+pub(crate) struct Noise(fastrand::Rng);
 
 impl Noise {
     pub fn new(seed: u64) -> Self {

@@ -34,6 +34,8 @@ pub(crate) struct Capture {
     pub(super) found_by: FoundBy,
     pub(super) callsign: Option<String>,
     pub(super) audio: History<f32>,
+    /// For each millisecond of the audio, the inverse of its noise on any scale, where the demodulator knows that.
+    pub weights: Option<History<f32>>,
     /// The sender's mean line period.
     pub(super) period_ms: f64,
     /// The tuning of the header's leader, if there was one.

@@ -1,0 +1,110 @@
+//! Takes out a sub-audio access tone (CTCSS).
+//!
+//! At 67 Hz, 500 Hz of deviation swings the carrier by seven radians. That is below what the estimator's first guess
+//! holds, and too quick for its carrier to follow. But it is one steady sine, so three numbers describe it in a block.
+
+use std::f32::consts::TAU;
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::block::{BLOCK, NARROW_IQ_RATE_HZ};
+use crate::dsp::{SteadyTone, argmax, phasor};
+
+/// The standard tones, with room on each side.
+const TONES_HZ: Range<f32> = 55.0..265.0;
+/// The samples are summed in runs of this many, which still leaves room for 750 Hz of deviation.
+const RUN: usize = 8;
+const RUNS: usize = BLOCK / RUN;
+const RUN_RATE_HZ: f32 = NARROW_IQ_RATE_HZ as f32 / RUN as f32;
+/// A fit is judged by how steady it leaves the carrier over this many runs: 21 ms.
+const STEADY_RUNS: usize = 64;
+/// The largest swing that is tried, and the step between trials.
+const MOST_RADIANS: f32 = 12.0;
+const TRIAL_RADIANS: f32 = 0.6;
+/// A tone is believed if it makes the carrier this many times as strong.
+const LEAST_GAIN: f32 = 1.15;
+
+/// A swing of the carrier's phase: `radians * cos(radians_per_run * (run - RUNS / 2) + phase)`.
+#[derive(Clone, Copy)]
+pub(super) struct AccessTone {
+    radians: f32,
+    radians_per_run: f32,
+    phase: f32,
+}
+
+impl AccessTone {
+    /// Looks for one in `residual`, which is a block with its audio taken out.
+    pub fn find(residual: &[Complex32]) -> Option<Self> {
+        let runs: Vec<Complex32> = residual.chunks_exact(RUN).map(|run| run.iter().sum()).collect();
+        // A discriminator gives the tone's frequency and phase. Its gain is uncertain, so the swing is searched for.
+        let mut steps: Vec<f32> = runs.windows(2).map(|pair| (pair[1] * pair[0].conj()).im).collect();
+        steps.resize(SteadyTone::whole_length(RUNS), 0.0);
+        let (middle, reach) = ((TONES_HZ.start + TONES_HZ.end) / 2.0, (TONES_HZ.end - TONES_HZ.start) / 2.0);
+        let tone = SteadyTone::fit(&steps, middle / RUN_RATE_HZ, reach / RUN_RATE_HZ);
+        let radians_per_run = (tone.at(1) * tone.at(0).conj()).arg();
+        // Summing the steps delays the tone by a quarter of a cycle, and each step lies half a run late.
+        let phase = tone.at(RUNS / 2).arg() - TAU / 4.0 - radians_per_run / 2.0;
+        let trials = (0..=(MOST_RADIANS / TRIAL_RADIANS) as u8).map(|trial| Self {
+            radians: f32::from(trial) * TRIAL_RADIANS,
+            radians_per_run,
+            phase,
+        });
+        let (mut best, mut steadiness) = argmax(trials, |tone| tone.steadiness(&runs))?;
+        if steadiness < LEAST_GAIN * (Self { radians: 0.0, ..best }).steadiness(&runs) {
+            return None;
+        }
+        // Coordinate ascent, in steps that each move the carrier's phase by about this much.
+        for radians in [0.4, 0.2, 0.1] {
+            let phase = radians / best.radians;
+            for (radians, phase, radians_per_run) in
+                [(0.0, phase, 0.0), (0.0, 0.0, 3.0 * phase / RUNS as f32), (radians, 0.0, 0.0)]
+            {
+                let moved = |sign: f32| Self {
+                    radians: best.radians + sign * radians,
+                    phase: best.phase + sign * phase,
+                    radians_per_run: best.radians_per_run + sign * radians_per_run,
+                };
+                let trial = argmax([moved(-1.0), moved(1.0)], |tone| tone.steadiness(&runs));
+                (best, steadiness) = trial.filter(|trial| trial.1 > steadiness).unwrap_or((best, steadiness));
+            }
+        }
+        Some(best)
+    }
+
+    /// The swing at a sample of the block.
+    pub fn at(self, sample: usize) -> f32 {
+        self.at_run((sample as f32 + 0.5) / RUN as f32 - 0.5)
+    }
+
+    #[inline(always)]
+    fn at_run(self, run: f32) -> f32 {
+        self.radians * phasor(self.radians_per_run * (run - (RUNS / 2) as f32) + self.phase).re
+    }
+
+    fn steadiness(self, runs: &[Complex32]) -> f32 {
+        let mut turned = [Complex32::ZERO; RUNS];
+        for ((turned, run), index) in turned.iter_mut().zip(runs).zip(0_i32..) {
+            *turned = run * phasor(-self.at_run(index as f32));
+        }
+        turned.chunks_exact(STEADY_RUNS).map(|runs| runs.iter().sum::<Complex32>().norm()).sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::Noise;
+
+    #[test]
+    fn a_tone_is_matched_to_a_fraction_of_a_radian_and_a_steady_carrier_has_none() {
+        for (hz, deviation_hz) in [(67.0, 500.0), (123.0, 350.0), (250.3, 600.0), (100.0, 0.0)] {
+            let swing = |sample: usize| deviation_hz / hz * (TAU * hz * sample as f32 / 24e3 + 1.0).sin();
+            let mut noise = Noise::new(1);
+            let block: Vec<Complex32> = (0..BLOCK).map(|sample| phasor(swing(sample)) + noise.sample() * 0.5).collect();
+            let error = AccessTone::find(&block)
+                .map(|tone| (512..3584).map(|sample| (tone.at(sample) - swing(sample)).abs()).fold(0.0, f32::max));
+            assert!(error.map_or(deviation_hz == 0.0, |radians| radians < 0.3), "{hz} Hz: {error:?}");
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Brings the radio's samples, whatever their rate, to blocks of the band that is searched: blanked, and transformed.
+//!
+//! One transform of each block serves both to survey the band and to cut out each carrier, as in an overlap-save
+//! channeliser.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+
+use super::blanker::{self, CELL};
+use super::block::{BIN_HZ, BLOCK, FADE, HOP, MARGIN, NARROW_IQ_RATE_HZ, fade};
+use crate::dsp::{ComplexResampler, History, Mixer, Passband, median};
+
+/// The band's rate is one of these multiples of the narrow rate, whose transforms are quick.
+const MULTIPLES: [usize; 8] = [1, 2, 3, 4, 5, 6, 8, 10];
+/// A narrower band would smear a spark over more of the signal.
+const LEAST_BLANKING_RATE_HZ: f64 = 96_000.0;
+/// The share of a rate that a filter can leave flat at a modest cost.
+const FLAT_SHARE: f64 = 0.88;
+/// A burst is blanked if it is shorter than about half of this.
+const BLANKER_REACH_SECONDS: f64 = 0.005;
+/// The floor is compared at this many bins, with and without blanking.
+const FLOOR_SAMPLES: usize = 512;
+/// Less blanking than this share of a block can do no harm.
+const HARMLESS_SHARE: f32 = 0.001;
+
+/// One block of the band.
+pub(super) struct Block {
+    /// Its spectrum, with the nominal frequency first, scaled so that a steady tone's bin has its amplitude. It is empty
+    /// if no samples came.
+    pub bins: Vec<Complex32>,
+    /// For each [`CELL`] of samples at the narrow rate, the share that was neither blanked nor lost.
+    pub kept: Vec<f32>,
+}
+
+impl Block {
+    /// The bin that lies `index` above the nominal frequency, or below it if that is negative.
+    pub fn bin(&self, index: i32) -> Complex32 {
+        self.bins[index.rem_euclid(self.bins.len() as i32) as usize]
+    }
+
+    /// The bins of `range`, from the lowest up, as the one or two slices that they lie in.
+    pub fn slices(&self, range: Range<i32>) -> [&[Complex32]; 2] {
+        let (start, length) = (range.start.rem_euclid(self.bins.len() as i32) as usize, range.len());
+        let first = &self.bins[start..self.bins.len().min(start + length)];
+        [first, &self.bins[..length - first.len()]]
+    }
+}
+
+pub(super) struct Band {
+    mixer: Mixer,
+    mixed: [Vec<f32>; 2],
+    resampler: Option<ComplexResampler>,
+    multiple: usize,
+    covered_hz: Range<f32>,
+    samples: History<Complex32>,
+    next_start: i64,
+    fft: Arc<dyn Fft<f32>>,
+    scratch: Vec<Complex32>,
+    /// Buffers of blocks that have been used.
+    spare: Vec<Vec<Complex32>>,
+}
+
+impl Band {
+    /// The nominal frequency lies `offset_hz` above the centre of the samples, and `reach_hz` is wanted on each side.
+    pub fn new(rate_hz: f64, offset_hz: f64, reach_hz: f64) -> Self {
+        let multiple = multiple_for(rate_hz, reach_hz);
+        let band_hz = multiple as f64 * NARROW_IQ_RATE_HZ;
+        let narrowest_hz = rate_hz.min(band_hz);
+        let flat_hz = if rate_hz == band_hz { f64::MAX } else { reach_hz.min(FLAT_SHARE * narrowest_hz / 2.0) };
+        let passband =
+            Passband { low_hz: 0.0, high_hz: narrowest_hz / 2.0, transition_hz: narrowest_hz - 2.0 * flat_hz };
+        let reach_hz = reach_hz.min(flat_hz);
+        let fft = FftPlanner::new().plan_fft_forward(multiple * BLOCK);
+        Self {
+            mixer: Mixer::new(-offset_hz, rate_hz),
+            mixed: Default::default(),
+            resampler: (rate_hz != band_hz).then(|| ComplexResampler::new(rate_hz, band_hz, passband)),
+            multiple,
+            covered_hz: (-rate_hz / 2.0 - offset_hz).max(-reach_hz) as f32
+                ..(rate_hz / 2.0 - offset_hz).min(reach_hz) as f32,
+            samples: History::new(),
+            next_start: -((multiple * MARGIN) as i64),
+            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
+            fft,
+            spare: Vec::new(),
+        }
+    }
+
+    /// The part of what was wanted that the samples reach, from the nominal frequency.
+    pub fn covered_hz(&self) -> Range<f32> {
+        self.covered_hz.clone()
+    }
+
+    pub fn push(&mut self, iq: &[[f32; 2]]) {
+        self.mixer.process(iq, &mut self.mixed);
+        match &mut self.resampler {
+            Some(resampler) => self.samples.extend(resampler.process(&self.mixed)),
+            None => {
+                self.samples.extend(self.mixed[0].iter().zip(&self.mixed[1]).map(|(&re, &im)| Complex32::new(re, im)))
+            }
+        }
+    }
+
+    /// Takes the place of lost samples.
+    pub fn skip(&mut self, seconds: f64) {
+        let count = (seconds * self.multiple as f64 * NARROW_IQ_RATE_HZ).round() as usize;
+        self.samples.extend(std::iter::repeat_n(Complex32::ZERO, count));
+    }
+
+    pub fn next_block(&mut self) -> Option<Block> {
+        let (start, length) = (self.next_start, self.multiple * BLOCK);
+        if self.samples.end() < start + length as i64 {
+            return None;
+        }
+        let mut bins = self.load(start);
+        let powers = blanker::cell_powers(&bins);
+        let mut holes: Vec<usize> = (0..powers.len()).filter(|&cell| powers[cell] == 0.0).collect();
+        if holes.len() == powers.len() {
+            bins.clear();
+        } else {
+            let reach = (BLANKER_REACH_SECONDS * self.multiple as f64 * NARROW_IQ_RATE_HZ) as usize / CELL;
+            let bursts = blanker::find_bursts(&powers, reach);
+            blanker::zero(&mut bins, &bursts);
+            self.transform(&mut bins);
+            let share = bursts.len() as f32 / powers.len() as f32;
+            if share < HARMLESS_SHARE || self.blanking_helps(start, &mut bins, share) {
+                holes.extend(bursts);
+            }
+        }
+        let mut kept = vec![1.0; BLOCK / CELL];
+        holes.iter().for_each(|cell| {
+            kept[cell / self.multiple] = (kept[cell / self.multiple] - 1.0 / self.multiple as f32).max(0.0)
+        });
+        self.next_start += (self.multiple * HOP) as i64;
+        self.samples.release_before(self.next_start);
+        Some(Block { bins, kept })
+    }
+
+    /// Gives a block's buffer back, to be used again.
+    pub fn recycle(&mut self, block: Block) {
+        self.spare.push(block.bins);
+    }
+
+    /// A strong neighbour whose envelope is not constant trips any blanker, and the holes then splatter it over the band.
+    /// So the block is transformed unblanked too, and `blanked` becomes whichever has the lower floor.
+    fn blanking_helps(&mut self, start: i64, blanked: &mut Vec<Complex32>, blanked_share: f32) -> bool {
+        let mut whole = self.load(start);
+        self.transform(&mut whole);
+        let [first, end] = [self.covered_hz.start, self.covered_hz.end].map(|hz| (hz / BIN_HZ) as i32);
+        let floor = |bins: &[Complex32]| {
+            let indices = (first..end).step_by((end - first) as usize / FLOOR_SAMPLES + 1);
+            median(indices.map(|index| bins[index.rem_euclid(bins.len() as i32) as usize].norm_sqr()))
+        };
+        let helps = floor(blanked) < floor(&whole) * (1.0 - blanked_share);
+        self.spare.push(if helps { whole } else { std::mem::replace(blanked, whole) });
+        helps
+    }
+
+    fn load(&mut self, start: i64) -> Vec<Complex32> {
+        let (mut samples, length) = (self.spare.pop().unwrap_or_default(), self.multiple * BLOCK);
+        let (kept, scale) = (self.samples.get(start..start + length as i64), 1.0 / length as f32);
+        samples.clear();
+        samples.resize(length - kept.len(), Complex32::ZERO);
+        samples.extend(kept.iter().map(|sample| sample * scale));
+        samples
+    }
+
+    fn transform(&mut self, samples: &mut [Complex32]) {
+        fade(samples, self.multiple * FADE);
+        self.fft.process_with_scratch(samples, &mut self.scratch);
+    }
+}
+
+/// The least multiple that holds what is wanted, or else all the samples have. A whole ratio to their rate is preferred,
+/// since it is much the cheapest.
+fn multiple_for(rate_hz: f64, reach_hz: f64) -> usize {
+    let least_hz = (2.0 * reach_hz / FLAT_SHARE).max(LEAST_BLANKING_RATE_HZ).min(rate_hz);
+    let mut enough = MULTIPLES.into_iter().filter(|&multiple| multiple as f64 * NARROW_IQ_RATE_HZ >= least_hz);
+    let whole = enough.clone().find(|&multiple| rate_hz % (multiple as f64 * NARROW_IQ_RATE_HZ) == 0.0);
+    whole.or(enough.next()).unwrap_or(MULTIPLES[MULTIPLES.len() - 1])
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use super::*;
+    use crate::dsp::argmax;
+    use crate::simulate::Noise;
+
+    fn second_block(mut band: Band, rate_hz: f64, mut sample: impl FnMut(f64) -> Complex32) -> Block {
+        let iq: Vec<[f32; 2]> =
+            (0..rate_hz as usize / 2).map(|index| sample(index as f64 / rate_hz)).map(|z| [z.re, z.im]).collect();
+        band.push(&iq);
+        band.next_block().and_then(|_| band.next_block()).unwrap()
+    }
+
+    #[test]
+    fn a_tone_lands_in_its_bin_with_its_amplitude_at_any_rate() {
+        for (rate_hz, offset_hz, bin) in
+            [(240e3, -60e3, -9000), (250e3, -62.5e3, 9000), (960e3, 2e5, 1), (44_100.0, 0.0, -3000)]
+        {
+            let hz = offset_hz + f64::from(bin) * f64::from(BIN_HZ);
+            let block = second_block(Band::new(rate_hz, offset_hz, 62e3), rate_hz, |seconds| {
+                Complex32::cis((TAU * (hz * seconds).fract()) as f32)
+            });
+            let (peak, amplitude) = argmax(-4000 + bin..4000 + bin, |index| block.bin(index).norm()).unwrap();
+            assert!(
+                peak == bin && (amplitude - (1.0 - FADE as f32 / BLOCK as f32)).abs() < 0.01,
+                "{rate_hz}: {peak}, {amplitude}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_neighbour_with_a_peaky_envelope_is_not_blanked() {
+        let mut noise = Noise::new(1);
+        // Eight carriers 500 Hz apart, which peak together every 2 ms.
+        let comb = |seconds: f64| {
+            (0..8)
+                .map(|line| Complex32::cis((TAU * (f64::from(line) * 500.0 * seconds).fract()) as f32))
+                .sum::<Complex32>()
+        };
+        let block = second_block(Band::new(240e3, 0.0, 62e3), 240e3, |seconds| noise.sample() + comb(seconds) * 30.0);
+        assert!(block.kept.iter().all(|&kept| kept == 1.0));
+    }
+}

@@ -1,0 +1,248 @@
+//! Follows a few carriers at once, and chooses the one to listen to by what it carries.
+
+use std::ops::Range;
+
+use super::block::HOP_SECONDS;
+use super::survey::Survey;
+use super::symmetry::{Centre, Pursuit};
+use crate::dsp::{Observation, Trend, argmax};
+
+/// Each is demodulated, so this bounds the work.
+const MOST_CARRIERS: usize = 3;
+/// The most centres that are tried in one block, those that were lately given up among them.
+const MOST_CENTRES: usize = 8;
+/// The symmetry that starts a carrier, and that keeps one, in units of what one noisy pair of bins can give.
+const STARTING_SYMMETRY: f32 = 8.0;
+const KEEPING_SYMMETRY: f32 = 5.0;
+/// How long a carrier's course is held when it fades out.
+const COAST_BLOCKS: usize = (3.0 / HOP_SECONDS) as usize;
+/// A centre further than this from a course is a different carrier.
+const CAPTURE_HZ: f32 = 200.0;
+const CENTRE_DEVIATION_HZ: f64 = 20.0;
+/// Doppler's steepest slope is 180 Hz/s, on 70 cm.
+const SLOPE_DEVIATION_HZ_PER_HOP: f64 = 120.0 * HOP_SECONDS;
+const OFFSET_WALK_HZ: f64 = 2.5;
+const SLOPE_WALK_HZ_PER_HOP: f64 = 0.55;
+/// A carrier's belief is the sum of its blocks' evidence for SSTV, each from -1 to 1, kept within this far of zero.
+const MOST_BELIEF: f32 = 4.0;
+/// Below this belief a carrier is not SSTV for now, and gives its place to a new one.
+const DOUBTED_BELIEF: f32 = -1.5;
+/// One that gave its place is left alone for this long.
+const REST_BLOCKS: usize = (1.5 / HOP_SECONDS) as usize;
+/// A carrier displaces the chosen one if its belief is this much higher.
+const DISPLACING_MARGIN: f32 = 0.9;
+/// A program that follows Doppler retunes the radio in steps of up to this.
+const RETUNING_STEP_HZ: f32 = 3000.0;
+/// A carrier that sounds like SSTV but gives no picture in this long, such as a test tone, is trusted no further than a
+/// new one.
+const PATIENCE_BLOCKS: usize = (12.0 / HOP_SECONDS) as usize;
+
+pub(super) struct Carrier {
+    offset_hz: Trend,
+    unseen_blocks: usize,
+    belief: f32,
+    /// The latest block's.
+    evidence: f32,
+    /// How long it has been chosen, and has sounded like SSTV, with no picture in progress.
+    fruitless_blocks: usize,
+    is_chosen: bool,
+}
+
+impl Carrier {
+    fn new(offset_hz: f32) -> Self {
+        let offset_hz = Trend::new(offset_hz.into(), 2.0 * CENTRE_DEVIATION_HZ, 0.0, SLOPE_DEVIATION_HZ_PER_HOP);
+        Self { offset_hz, unseen_blocks: 0, belief: 0.0, evidence: 0.0, fruitless_blocks: 0, is_chosen: false }
+    }
+
+    pub fn offset_hz(&self) -> f32 {
+        self.offset_hz.value as f32
+    }
+
+    pub fn is_seen(&self) -> bool {
+        self.unseen_blocks == 0
+    }
+
+    pub fn may_be_sstv(&self) -> bool {
+        self.belief > DOUBTED_BELIEF
+    }
+
+    /// Takes a block's evidence that the carrier holds SSTV.
+    pub fn weigh(&mut self, evidence: f32) {
+        let most = if self.fruitless_blocks > PATIENCE_BLOCKS { 0.0 } else { MOST_BELIEF };
+        (self.belief, self.evidence) = ((self.belief + evidence).clamp(-MOST_BELIEF, most), evidence);
+    }
+
+    fn observe(&mut self, offset_hz: f32) {
+        self.offset_hz.observe(Observation { value: offset_hz.into(), variance: CENTRE_DEVIATION_HZ.powi(2) });
+        self.unseen_blocks = 0;
+    }
+}
+
+pub(super) struct Carriers {
+    search_hz: Range<f32>,
+    carriers: Vec<Carrier>,
+    /// Where carriers lately gave up their places, and for how many more blocks each is left alone.
+    resting: Vec<(f32, usize)>,
+}
+
+impl Carriers {
+    pub fn new(search_hz: Range<f32>) -> Self {
+        Self { search_hz, carriers: Vec::new(), resting: Vec::new() }
+    }
+
+    pub fn search_hz(&self) -> &Range<f32> {
+        &self.search_hz
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Carrier> {
+        self.carriers.iter()
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Carrier> {
+        self.carriers.iter_mut()
+    }
+
+    pub fn clear(&mut self) {
+        self.carriers.clear();
+        self.resting.clear();
+    }
+
+    /// Moves each carrier on by a block, and starts any new one. `prominence` is the survey's.
+    pub fn follow(&mut self, survey: &Survey, prominence: Vec<f32>) {
+        for carrier in &mut self.carriers {
+            carrier.offset_hz.advance(OFFSET_WALK_HZ, SLOPE_WALK_HZ_PER_HOP);
+            carrier.unseen_blocks += 1;
+        }
+        self.resting.retain_mut(|(_, blocks)| blocks.checked_sub(1).map(|left| *blocks = left).is_some());
+        let (axis, unit) = (survey.axis, survey.scatter().sqrt());
+        let mut pursuit = Pursuit::new(prominence, &survey.close_floor);
+
+        // The likeliest carriers have the first claim on the spectrum.
+        self.carriers.sort_by(|a, b| b.belief.total_cmp(&a.belief));
+        for carrier in self.carriers.iter_mut().filter(|carrier| carrier.belief > 0.0) {
+            let near = axis.bins_in(carrier.offset_hz() - CAPTURE_HZ..carrier.offset_hz() + CAPTURE_HZ);
+            if let Some(centre) = pursuit.best_in(near).filter(|centre| centre.significance > KEEPING_SYMMETRY * unit) {
+                carrier.observe(axis.hz_of(centre.bin));
+                pursuit.explain(centre);
+            }
+        }
+        // A neighbour just outside the range must be explained too, or its sidebands would make centres inside it.
+        for _ in 0..MOST_CENTRES {
+            let Some(centre) = pursuit.best_in(0..axis.bins) else { break };
+            if !self.take(axis.hz_of(centre.bin), centre, unit) && survey.close_floor[centre.bin as usize] <= 1.0 {
+                break;
+            }
+            pursuit.explain(centre);
+        }
+        let covered_hz = axis.hz_of(0.0)..axis.hz_of(axis.bins as f32);
+        self.carriers
+            .retain(|carrier| carrier.unseen_blocks <= COAST_BLOCKS && covered_hz.contains(&carrier.offset_hz()));
+    }
+
+    /// Which carrier to listen to in this block. While a picture is in progress, its carrier gives way only once it has
+    /// stopped sounding like SSTV, and then only to one that does.
+    pub fn choose(&mut self, is_receiving: bool) -> Option<usize> {
+        let (carriers, incumbent) = (&self.carriers, self.carriers.iter().position(|carrier| carrier.is_chosen));
+        let eligible = (0..carriers.len()).filter(|&index| !is_receiving || carriers[index].belief > 0.0);
+        let best = argmax(eligible, |index| carriers[index].belief).map(|(index, _)| index);
+        let chosen = match incumbent {
+            None => best,
+            Some(own) => self.retuned_from(own).or_else(|| {
+                let is_held = is_receiving && carriers[own].belief > 0.0;
+                best.filter(|&best| !is_held && carriers[best].belief > carriers[own].belief + DISPLACING_MARGIN)
+                    .or(incumbent)
+            }),
+        };
+        for (index, carrier) in self.carriers.iter_mut().enumerate() {
+            carrier.is_chosen = chosen == Some(index);
+            let is_fruitless = carrier.is_chosen && carrier.evidence > 0.0;
+            carrier.fruitless_blocks = if is_receiving && carrier.is_chosen {
+                0
+            } else {
+                carrier.fruitless_blocks + usize::from(is_fruitless)
+            };
+        }
+        if let Some(carrier) = chosen.filter(|_| chosen != incumbent).map(|index| &self.carriers[index]) {
+            tracing::debug!(
+                offset_hz = carrier.offset_hz().round(),
+                belief = carrier.belief,
+                "listening to another carrier"
+            );
+        }
+        chosen
+    }
+
+    /// The carrier that `own` has become, if the radio was retuned: one close by that took up its SSTV as it stopped.
+    fn retuned_from(&self, own: usize) -> Option<usize> {
+        let own = &self.carriers[own];
+        self.carriers.iter().position(|other| {
+            (other.offset_hz() - own.offset_hz()).abs() < RETUNING_STEP_HZ
+                && other.evidence > own.evidence.max(-0.5) + 1.0
+        })
+    }
+
+    /// Gives a centre to the carrier that it belongs to, or to a new one. Returns whether it was significant.
+    fn take(&mut self, offset_hz: f32, centre: Centre, unit: f32) -> bool {
+        let is_near = |hz: f32| (hz - offset_hz).abs() < CAPTURE_HZ;
+        if let Some(carrier) = self.carriers.iter_mut().find(|carrier| is_near(carrier.offset_hz())) {
+            let is_significant = centre.significance > KEEPING_SYMMETRY * unit;
+            if is_significant && !carrier.is_seen() {
+                carrier.observe(offset_hz);
+            }
+            return is_significant;
+        }
+        let is_significant = centre.significance > STARTING_SYMMETRY * unit;
+        let is_wanted = self.search_hz.contains(&offset_hz) && !self.resting.iter().any(|&(hz, _)| is_near(hz));
+        if is_significant && is_wanted && self.make_room() {
+            self.carriers.push(Carrier::new(offset_hz));
+        }
+        is_significant
+    }
+
+    fn make_room(&mut self) -> bool {
+        if self.carriers.len() < MOST_CARRIERS {
+            return true;
+        }
+        let can_go = |carrier: &Carrier| {
+            !carrier.may_be_sstv()
+                || (!carrier.is_chosen && (carrier.unseen_blocks > 1 || carrier.fruitless_blocks > PATIENCE_BLOCKS))
+        };
+        let candidates = (0..self.carriers.len()).filter(|&index| can_go(&self.carriers[index]));
+        let Some((worst, _)) = argmax(candidates, |index| -self.carriers[index].belief) else { return false };
+        let gone = self.carriers.remove(worst);
+        self.resting.extend((!gone.may_be_sstv()).then(|| (gone.offset_hz(), REST_BLOCKS)));
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Which of two carriers is chosen after each block, given their evidence in it.
+    fn choices(offsets_hz: [f32; 2], is_receiving: bool, blocks: impl Iterator<Item = [f32; 2]>) -> Vec<usize> {
+        let mut carriers = Carriers { carriers: offsets_hz.map(Carrier::new).into(), ..Carriers::new(-5e4..5e4) };
+        let choose = |evidence: [f32; 2]| {
+            carriers.iter_mut().zip(evidence).for_each(|(carrier, evidence)| carrier.weigh(evidence));
+            carriers.choose(is_receiving).unwrap()
+        };
+        blocks.map(choose).collect()
+    }
+
+    #[test]
+    fn sstv_is_chosen_over_a_voice_and_kept_through_a_fade() {
+        let blocks = std::iter::repeat_n([-1.0, 1.0], 5).chain(std::iter::repeat_n([-0.2, -1.0], 30));
+        assert!(choices([0.0, 12_500.0], true, blocks).iter().all(|&chosen| chosen == 1));
+    }
+
+    #[test]
+    fn a_retuned_carrier_is_taken_up_at_once() {
+        assert_eq!(choices([0.0, 1000.0], true, [[1.0, -1.0], [1.0, -1.0], [-1.0, 1.0]].into_iter()), [0, 0, 1]);
+    }
+
+    #[test]
+    fn tones_that_give_no_picture_lose_their_claim() {
+        let blocks = std::iter::repeat_n([1.0, -1.0], 2 * PATIENCE_BLOCKS).chain(std::iter::repeat_n([1.0, 1.0], 6));
+        assert_eq!(choices([0.0, 12_500.0], false, blocks).last(), Some(&1));
+    }
+}

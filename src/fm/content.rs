@@ -1,0 +1,90 @@
+//! Judges whether a block of audio is SSTV, so that the right carrier can be chosen before any picture is proved.
+//!
+//! SSTV is one tone at a time between 1100 and 2300 Hz. So nearly all of its power is coherent over a few milliseconds,
+//! within that band. A voice has most of its power lower, data is not coherent, and a spur has no modulation at all.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+
+use super::block::{BIN_HZ, BLOCK, MARGIN};
+use crate::dsp::{correlate, mean};
+
+/// The tones are looked at in this many bins from this frequency up: 1000 to 2500 Hz, at 1500 samples a second.
+const TONE_BINS: usize = 256;
+const LOWEST_TONE_HZ: f32 = 1000.0;
+/// All the modulation that counts. An access tone lies below it.
+const AUDIO_HZ: Range<f32> = 330.0..3600.0;
+/// Coherence is measured at a lag of 1.3 ms, which is over a bit of packet radio, in frames of 8 ms.
+const LAG: usize = 2;
+const FRAME: usize = 12;
+/// Noise in a frame seems to have this share of its power coherent.
+const NOISE_COHERENCE: f32 = 0.25;
+/// The least mean square of the phase that is modulation: that of a tone at 200 Hz deviation.
+const LEAST_POWER: f32 = 0.005;
+/// The coherent share that speaks neither for SSTV nor against it, and how much evidence each unit beyond gives.
+const NEUTRAL_SHARE: f32 = 0.42;
+const EVIDENCE_PER_SHARE: f32 = 5.0;
+/// A carrier with no modulation to judge may be about to begin, so it counts only a little against.
+const UNMODULATED_EVIDENCE: f32 = -0.25;
+
+pub(super) struct Judge {
+    inverse: Arc<dyn Fft<f32>>,
+}
+
+impl Judge {
+    pub fn new() -> Self {
+        Self { inverse: FftPlanner::new().plan_fft_inverse(TONE_BINS) }
+    }
+
+    /// From -1, surely not SSTV, to 1. `bins` are the spectrum of a block's phase, scaled so that a sine's has half its
+    /// amplitude, and `noise` is the power of the noise in one of them.
+    pub fn evidence(&self, bins: &[Complex32], noise: f32) -> f32 {
+        let audio = &bins[(AUDIO_HZ.start / BIN_HZ) as usize..(AUDIO_HZ.end / BIN_HZ) as usize];
+        let audio_noise = noise * audio.len() as f32;
+        let power = audio.iter().map(Complex32::norm_sqr).sum::<f32>() - audio_noise;
+        if 2.0 * power < LEAST_POWER || power < 0.25 * audio_noise {
+            return UNMODULATED_EVIDENCE;
+        }
+        let mut tone = bins[(LOWEST_TONE_HZ / BIN_HZ) as usize..][..TONE_BINS].to_vec();
+        self.inverse.process(&mut tone);
+        let margin = TONE_BINS * MARGIN / BLOCK;
+        let earlier: Vec<Complex32> = tone[margin - LAG..].iter().map(Complex32::conj).collect();
+        let frames = tone[margin..TONE_BINS - margin].chunks_exact(FRAME).zip(earlier.chunks(FRAME));
+        let coherent = mean(frames.map(|(now, earlier)| correlate(now, earlier).norm() / FRAME as f32));
+        let coherent = (coherent.powi(2) - (NOISE_COHERENCE * noise * TONE_BINS as f32).powi(2)).max(0.0).sqrt();
+        (EVIDENCE_PER_SHARE * (coherent / power - NEUTRAL_SHARE)).clamp(-1.0, 1.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f32::consts::TAU;
+
+    use super::*;
+    use crate::dsp::RealFft;
+
+    fn evidence(mut hz: impl FnMut(usize) -> f32, amplitude: f32) -> f32 {
+        let turn = |radians: &mut f32, index| {
+            *radians += TAU * hz(index) / 24e3;
+            Some(*radians)
+        };
+        let mut phase: Vec<f32> =
+            (0..BLOCK).scan(0.0, turn).map(|radians| amplitude * radians.sin() / BLOCK as f32).collect();
+        let mut bins = vec![Complex32::ZERO; BLOCK / 2 + 1];
+        RealFft::new(BLOCK).forward(&mut phase, &mut bins);
+        Judge::new().evidence(&bins, 1e-7)
+    }
+
+    #[test]
+    fn picture_tones_speak_for_sstv_and_packets_and_low_tones_against() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let bits: Vec<f32> = (0..BLOCK).map(|_| if random.bool() { 1200.0 } else { 2200.0 }).collect();
+        assert_eq!(evidence(|index| 1900.0 + 400.0 * (index as f32 / 100.0).sin(), 1.8), 1.0);
+        assert!(evidence(|index| bits[index / 20], 1.8) < 0.0);
+        assert_eq!(evidence(|_| 600.0, 1.8), -1.0);
+        assert_eq!(evidence(|_| 1900.0, 0.0), UNMODULATED_EVIDENCE);
+    }
+}
