@@ -3,17 +3,19 @@
 //! `cargo bench --bench sensitivity` prints a table of PSNR, and saves the pictures side by side. sstvd gets the IQ
 //! of a pass as it is. The others get it with the Doppler shift removed exactly, through a plain discriminator.
 //! They also get full-range levels, which they assume, where sstvd gets the ISS's studio range.
+//!
+//! A last table has rough air, beside an ordinary receiver that is told the carrier and feeds sstvd's audio decoder.
 
 mod support;
 
-use std::f64::consts::TAU;
 use std::path::Path;
 
 use anyhow::Result;
 use image::imageops::{self, FilterType};
 use image::{Rgb, RgbImage};
-use num_complex::{Complex32, Complex64};
-use sstvd::simulate::{Link, Transmission, as_sent, psnr_db};
+use num_complex::Complex32;
+use sstvd::simulate::Interferer::{Hotspot, Hump, Pager, PowerLine, Sparks, Spur, TestTone, Voice};
+use sstvd::simulate::{Flutter, Interference, Link, Transmission, as_sent, ordinary_receiver, psnr_db};
 use sstvd::{Decoder, Demodulator, Event, IqDecoder, Levels, Mode, Options};
 use support::{PHOTOGRAPH, RATE_HZ, slowrx_crate, sstv_crate};
 
@@ -22,15 +24,20 @@ const CNRS_DB: [f64; 9] = [30.0, 20.0, 12.0, 9.0, 6.0, 3.0, 0.0, -2.0, -4.0];
 const SHOWN_CNRS_DB: [f64; 3] = [12.0, 3.0, -2.0];
 const SHOWN_WIDTH: u32 = 400;
 const SHOWN_HEIGHT: u32 = 310;
-/// Half the width of the plain receiver's filter: enough for the first two sidebands, as Carson's rule asks.
-const HALF_WIDTH_HZ: f64 = 6250.0;
 
 fn main() -> Result<()> {
     let photograph = image::open(PHOTOGRAPH)?.into_rgb8();
+    if !std::env::args().any(|argument| argument == "rough") {
+        white_noise(&photograph)?;
+    }
+    rough_air(&photograph)
+}
+
+fn white_noise(photograph: &RgbImage) -> Result<()> {
     let mut sheet = RgbImage::from_pixel(3 * SHOWN_WIDTH + 8, 3 * SHOWN_HEIGHT + 8, Rgb([255; 3]));
     for (slug, frequency_hz) in [("pd120", 145.8e6), ("robot36", 437.55e6)] {
         let mode: &Mode = slug.parse()?;
-        let sent = as_sent(mode, &photograph);
+        let sent = as_sent(mode, photograph);
         let [audio, full_range] = [Levels::Studio, Levels::Full]
             .map(|levels| Transmission { vox: true, levels, ..Transmission::new(mode) }.audio(&sent, RATE_HZ.into()));
         let print = |name: &str, pictures: &[Option<RgbImage>]| {
@@ -54,9 +61,10 @@ fn main() -> Result<()> {
             let closest_seconds = Some(mode.picture_seconds() / 2.0);
             let link = Link { cnr_db, frequency_hz, offset_hz: 400.0, closest_seconds, ..Link::default() };
             let iq: Vec<Complex32> = link.iq(audio.clone()).collect();
-            let plain = plain_receiver(&link, &link.iq(full_range.clone()).collect::<Vec<_>>());
-            let [ours, unfiltered] = receive(&link, &iq, Demodulator::Estimator)?;
-            let [discriminated, _] = receive(&link, &iq, Demodulator::Discriminator)?;
+            let plain = ordinary_receiver(&link, &link.iq(full_range.clone()).collect::<Vec<_>>());
+            let plain: Vec<i16> = plain.iter().map(|sample| (sample * 4000.0) as i16).collect();
+            let [ours, unfiltered] = receive(&link, &iq, frequency_hz, Demodulator::Estimator)?;
+            let [discriminated, _] = receive(&link, &iq, frequency_hz, Demodulator::Discriminator)?;
             let results = [
                 sstv_crate(plain.iter().copied()),
                 slowrx_crate(plain.iter().copied()),
@@ -70,16 +78,79 @@ fn main() -> Result<()> {
             }
         }
     }
-    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join("side-by-side.jpg");
+    save(&sheet, "side-by-side.jpg")
+}
+
+/// Each condition's name, its link, and the gain before a converter of 8 bits.
+fn conditions() -> Vec<(&'static str, Link, f32)> {
+    let uhf = Link {
+        rate_hz: 240e3,
+        offset_hz: -60e3,
+        frequency_hz: 437.55e6,
+        cnr_db: 6.0,
+        closest_seconds: Some(24.0),
+        quiet_seconds: 5.0,
+        ..Link::default()
+    };
+    let with = |others: &[Interference]| Link { interference: others.to_vec(), ..uhf.clone() };
+    let one = |kind, offset_hz, level_db| with(&[Interference::new(kind, offset_hz, level_db)]);
+    let on_2m = |link| Link { frequency_hz: 145.8e6, ..link };
+    let spur = |wander_hz, hum_hz| Spur { wander_hz, hum_hz };
+    let crowd = [-50e3, -37.5e3, -25e3, -12.5e3, 12.5e3, 25e3, 37.5e3].map(|hz| Interference::new(Voice, hz, 10.0));
+    let comb = [-8100.0, -5000.0, -1900.0, 1200.0, 4300.0, 7400.0].map(|hz| Interference::new(spur(200.0, 0.0), hz, -6.0));
+    let late = Interference { from_seconds: 25.0, ..Interference::new(Voice, -12_500.0, 25.0) };
+    let links = [
+        ("Clean air", uhf.clone()),
+        ("A repeater 12.5 kHz below, 14 dB stronger, on 2 m", on_2m(one(Voice, -12_500.0, 14.0))),
+        ("One 25 dB stronger, keyed in mid picture", on_2m(with(&[late]))),
+        ("A DMR hotspot 12.5 kHz above, 14 dB stronger", one(Hotspot, 12_500.0, 14.0)),
+        ("A pager 25 kHz above, 20 dB stronger", one(Pager, 25_000.0, 20.0)),
+        ("A test tone 25 kHz above, 10 dB stronger", one(TestTone, 25_000.0, 10.0)),
+        ("Seven voices, each 10 dB stronger", with(&crowd)),
+        ("A voice as strong, that Doppler carries it across", one(Voice, 500.0, 0.0)),
+        ("A hump of noise 11 kHz above", one(Hump { width_hz: 5000.0 }, 11_000.0, 2.0)),
+        ("A wandering spur, 4 dB stronger", one(spur(400.0, 0.0), 1500.0, 4.0)),
+        ("A spur with hum, 6 dB stronger", one(spur(0.0, 400.0), -3000.0, 6.0)),
+        ("Six wandering spurs, each 6 dB weaker", with(&comb)),
+        ("Ignition sparks", one(Sparks { per_second: 120.0 }, 0.0, 0.0)),
+        ("An arcing power line", one(PowerLine, 0.0, 12.0)),
+        ("Flutter at 6 Hz", Link { flutter: Some(Flutter { hz: 6.0, echo: 0.9 }), ..uhf.clone() }),
+        ("A 67 Hz access tone", Link { access_tone_deviation_hz: 500.0, ..uhf.clone() }),
+        ("A crystal 100 ppm off", Link { crystal_error_ppm: 100.0, ..uhf.clone() }),
+    ];
+    let overloaded = ("A converter that a voice drives 6 dB past full scale", one(Voice, 37_500.0, 20.0), 10.0);
+    links.into_iter().map(|(name, link)| (name, link, 1.0)).chain([overloaded]).collect()
+}
+
+fn rough_air(photograph: &RgbImage) -> Result<()> {
+    let mode: &Mode = "robot36".parse()?;
+    let (sent, conditions) = (as_sent(mode, photograph), conditions());
+    let mut sheet = RgbImage::new(2 * (SHOWN_WIDTH + 4), conditions.len() as u32 * (SHOWN_HEIGHT + 4));
+    println!("\n{mode} at 6 dB CNR in rough air: PSNR in dB\n\n| Condition | Ordinary receiver | sstvd |\n|---|---|---|");
+    for (row, (name, link, gain)) in (0..).zip(conditions) {
+        let eight_bits = |value: f32| (value * gain * 128.0).round().clamp(-128.0, 127.0) / 128.0;
+        let audio = Transmission { vox: true, ..Transmission::new(mode) }.audio(&sent, link.rate_hz);
+        let iq: Vec<_> = link.iq(audio).map(|z| Complex32::new(eight_bits(z.re), eight_bits(z.im))).collect();
+        let mut decoder = Decoder::new(RATE_HZ.into(), &Options::default())?;
+        let [ordinary, _] = pictures([decoder.feed(&ordinary_receiver(&link, &iq)), decoder.finish()]);
+        let [ours, _] = receive(&link, &iq, link.frequency_hz - link.offset_hz, Demodulator::Estimator)?;
+        println!("| {name} | {} | {} |", score(ordinary.as_ref(), &sent), score(ours.as_ref(), &sent));
+        show(&mut sheet, row, &[ordinary, ours]);
+    }
+    save(&sheet, "rough-air.jpg")
+}
+
+fn save(sheet: &RgbImage, name: &str) -> Result<()> {
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
     sheet.save(&path)?;
     println!("\nThe pictures are in {}", path.display());
     Ok(())
 }
 
-fn receive(link: &Link, iq: &[Complex32], demodulator: Demodulator) -> Result<[Option<RgbImage>; 2]> {
+fn receive(link: &Link, iq: &[Complex32], center_hz: f64, demodulator: Demodulator) -> Result<[Option<RgbImage>; 2]> {
     let mut options = Options::default();
     options.demodulator = demodulator;
-    let mut decoder = IqDecoder::new(link.rate_hz, link.frequency_hz, link.frequency_hz, &options)?;
+    let mut decoder = IqDecoder::new(link.rate_hz, link.frequency_hz, center_hz, &options)?;
     let values: Vec<f32> = iq.iter().flat_map(|sample| [sample.re, sample.im]).collect();
     Ok(pictures([decoder.feed(&values), decoder.finish()]))
 }
@@ -94,42 +165,6 @@ fn pictures(events: [Vec<Event>; 2]) -> [Option<RgbImage>; 2] {
     let unfiltered = picture.unfiltered_rgb.unwrap_or_else(|| picture.rgb.clone());
     [picture.rgb, unfiltered]
         .map(|rgb| RgbImage::from_raw(picture.mode.width() as u32, picture.mode.height() as u32, rgb))
-}
-
-/// A textbook receiver that is always exactly on frequency: filter, discriminator, de-emphasis, audio filter.
-fn plain_receiver(link: &Link, iq: &[Complex32]) -> Vec<i16> {
-    let mut cycles = 0.0;
-    let centre = |(index, sample): (usize, &Complex32)| {
-        cycles += link.carrier_hz(index as f64 / link.rate_hz) / link.rate_hz;
-        Complex64::new(sample.re.into(), sample.im.into()) * Complex64::cis(-TAU * cycles)
-    };
-    let channel = band_pass(&iq.iter().enumerate().map(centre).collect::<Vec<_>>(), 0.0, HALF_WIDTH_HZ);
-    let (decay, mut level) = ((-1.0 / (750e-6 * link.rate_hz)).exp(), 0.0);
-    let de_emphasise = |pair: &[Complex64]| {
-        level = decay * level + (pair[1] * pair[0].conj()).arg();
-        level
-    };
-    let audio = band_pass(&channel.windows(2).map(de_emphasise).collect::<Vec<f64>>(), 500.0, 3400.0);
-    audio.iter().map(|sample| (sample * 4000.0) as i16).collect()
-}
-
-fn band_pass<T: Copy + std::ops::Mul<f64, Output = T> + std::iter::Sum>(
-    samples: &[T],
-    low_hz: f64,
-    high_hz: f64,
-) -> Vec<T> {
-    const REACH: i32 = 64;
-    let tap = |index: i32| {
-        // Half a sample off centre, so that no tap needs the limit of sin(x) / x.
-        let time = f64::from(index) + 0.5;
-        let low_pass = |hz: f64| (TAU * hz / f64::from(RATE_HZ) * time).sin() / time;
-        (low_pass(high_hz) - low_pass(low_hz)) * (1.0 + (TAU / 2.0 * time / f64::from(REACH)).cos()) / TAU
-    };
-    let taps: Vec<f64> = (-REACH..REACH).map(tap).collect();
-    samples
-        .windows(taps.len())
-        .map(|window| window.iter().zip(&taps).map(|(&sample, &tap)| sample * tap).sum())
-        .collect()
 }
 
 /// The best PSNR over shifts of up to two pixels, leaving out four at each side: a radio's delay is no fault.

@@ -11,7 +11,8 @@ use std::path::Path;
 use std::process::{Command, ExitCode, Stdio};
 
 use anyhow::{Context, Result, ensure};
-use sstvd::simulate::Link;
+use sstvd::simulate::Interferer::{Hotspot, PowerLine, Sparks, Spur, Voice};
+use sstvd::simulate::{Interference, Link};
 use support::{PHOTOGRAPH, slowrx_crate, sstv_crate};
 use wait4::Wait4;
 
@@ -48,10 +49,12 @@ fn main() -> Result<ExitCode> {
         decode("noisy.wav"),
         decode("pass.cu8 --rate 960000 --center 146000000"),
         decode("noise.cu8 --rate 240000 --center 145860000"),
+        decode("noise.cu8 --rate 240000 --center 437610000 --frequency 437550000"),
+        decode("noise-town.cu8 --rate 240000 --center 437610000 --frequency 437550000"),
         decode("noise-10.cu8 --rate 240000 --center 145860000"),
         decode("noisy-10.s16 --rate 48000 --no-best"),
     ];
-    let mut best = [Usage { cpu_seconds: f64::MAX, peak_mib: 0.0 }; 8];
+    let mut best = [Usage { cpu_seconds: f64::MAX, peak_mib: 0.0 }; 10];
     for _ in 0..ROUNDS {
         for ((program, arguments), best) in jobs.iter().zip(&mut best) {
             let usage = measure(program, arguments)?;
@@ -62,7 +65,8 @@ fn main() -> Result<ExitCode> {
         }
     }
 
-    let [sstv, slowrx, clean, noisy, chain, listening, long_listening, long_noisy] = best;
+    let [sstv, slowrx, clean, noisy, chain, listening, uhf, town, long_listening, long_noisy] = best;
+    let percent = |usage: Usage| 100.0 * usage.cpu_seconds / LISTENING_SECONDS;
     let times = |usage: Usage, other: Usage| usage.cpu_seconds / other.cpu_seconds;
     let unlimited = f64::INFINITY;
     let rows = [
@@ -71,14 +75,9 @@ fn main() -> Result<ExitCode> {
         ("sstvd, the same, `--no-denoise`", clean, times(clean, sstv), "x", 1.0, 80.0),
         ("sstvd, noisy, full quality", noisy, times(noisy, sstv), "x", 2.0, 80.0),
         ("sstvd, 960 kS/s IQ at CNR 6 dB", chain, times(chain, sstv), "x", 7.0, 80.0),
-        (
-            "sstvd, listening to noise",
-            listening,
-            100.0 * listening.cpu_seconds / LISTENING_SECONDS,
-            "% of a core",
-            1.0,
-            32.0,
-        ),
+        ("sstvd, listening to noise on 2 m", listening, percent(listening), "% of a core", 0.4, 32.0),
+        ("The same on 70 cm", uhf, percent(uhf), "% of a core", 0.4, 32.0),
+        ("A noisy town on 70 cm", town, percent(town), "% of a core", 3.0, 32.0),
         ("Ten times the noise", long_listening, times(long_listening, listening), "x one", 12.0, 32.0),
         ("Ten noisy pictures", long_noisy, times(long_noisy, noisy), "x one", 12.0, 80.0),
     ];
@@ -125,12 +124,23 @@ fn make_inputs() -> Result<()> {
         io::copy(&mut File::open("one.s16")?, &mut pictures)?;
     }
 
-    let link = Link { rate_hz: LISTENING_RATE_HZ, quiet_seconds: LISTENING_SECONDS, ..Link::default() };
-    let mut noise = BufWriter::new(File::create("noise.cu8")?);
-    for sample in link.iq(std::iter::empty()).take((LISTENING_SECONDS * LISTENING_RATE_HZ) as usize) {
-        noise.write_all(&[sample.re, sample.im].map(|value| (value * 127.5 + 128.0) as u8))?;
+    let town = vec![
+        Interference::new(Sparks { per_second: 120.0 }, 0.0, 0.0),
+        Interference::new(PowerLine, 0.0, 6.0),
+        Interference::new(Spur { wander_hz: 400.0, hum_hz: 0.0 }, 1500.0, 4.0),
+        Interference::new(Spur { wander_hz: 0.0, hum_hz: 400.0 }, 9000.0, 6.0),
+        Interference::new(Voice, -12_500.0, 14.0),
+        Interference::new(Hotspot, 25_000.0, 14.0),
+    ];
+    for (name, interference) in [("noise.cu8", Vec::new()), ("noise-town.cu8", town)] {
+        let (rate_hz, quiet_seconds) = (LISTENING_RATE_HZ, LISTENING_SECONDS);
+        let link = Link { rate_hz, offset_hz: -60e3, cnr_db: 6.0, quiet_seconds, interference, ..Link::default() };
+        let mut noise = BufWriter::new(File::create(name)?);
+        for sample in link.iq(std::iter::empty()).take((quiet_seconds * rate_hz) as usize) {
+            noise.write_all(&[sample.re, sample.im].map(|value| (value * 127.5 + 128.0) as u8))?;
+        }
+        noise.flush()?;
     }
-    noise.flush()?;
     let mut long = File::create("noise-10.cu8")?;
     for _ in 0..10 {
         io::copy(&mut File::open("noise.cu8")?, &mut long)?;

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -11,7 +12,7 @@ use image::{DynamicImage, ImageDecoder, ImageReader, Limits, RgbImage};
 use super::print_line;
 use super::values::{self, within};
 use crate::samples::{RawFormat, wav};
-use crate::simulate::{Callsign, Fade, Link, Transmission, add_noise, test_card};
+use crate::simulate::{Callsign, Fade, Interference, Interferer, Link, Transmission, add_noise, test_card};
 use crate::sstv::{Levels, Mode};
 
 /// Silence, or noise, before and after audio.
@@ -21,6 +22,8 @@ const MIN_AUDIO_RATE_HZ: f64 = 6_000.0;
 const MAX_RATE_HZ: f64 = 20e6;
 /// Room for an FM signal's sidebands on either side of its carrier.
 const SIDEBANDS_HZ: f64 = 3_000.0;
+/// The levels that interference may have, over the carrier.
+const LEVELS_DB: RangeInclusive<f64> = -60.0..=60.0;
 /// A 100-megapixel photograph.
 const MAX_PICTURE_BYTES: u64 = 400 << 20;
 const WRITE_BYTES: usize = 64 << 10;
@@ -31,7 +34,8 @@ const WRITE_BYTES: usize = 64 << 10;
     after_help = "\
 Examples:
   sstvd simulate photo.jpg --mode robot36 --out photo.wav
-  sstvd simulate --iq --cnr 3 --doppler --fade 60,8,20 --out pass.wav"
+  sstvd simulate --iq --cnr 3 --doppler --fade 60,8,20 --out pass.wav
+  sstvd simulate --rate 240k --cnr 6 --neighbour -12500,14 --sparks 120,0 --crystal-error 45 --out town.cu8"
 )]
 pub(super) struct Args {
     /// A PNG or JPEG, stretched to the mode's size [default: a test card]
@@ -94,6 +98,15 @@ struct Radio {
     /// A fade: its middle and its width in seconds, and its depth in dB; can be repeated
     #[arg(long, value_name = "AT,WIDTH,DEPTH", value_parser = fade)]
     fade: Vec<Fade>,
+    /// Add a voice on FM: its distance in Hz, and its level in dB over the carrier; can be repeated
+    #[arg(long, value_name = "OFFSET,LEVEL", value_parser = neighbour, allow_hyphen_values = true)]
+    neighbour: Vec<Interference>,
+    /// Add sparks: how many a second, and their mean level in 12.5 kHz, in dB over the carrier
+    #[arg(long, value_name = "RATE,LEVEL", value_parser = sparks)]
+    sparks: Option<Interference>,
+    /// Make the receiver's crystal this much too fast, which puts every signal low
+    #[arg(long, value_name = "PPM", value_parser = within(-500.0..=500.0))]
+    crystal_error: Option<f64>,
     /// The transmitter's frequency [default: 145800000]
     #[arg(long, value_name = "HZ", value_parser = values::frequency_hz)]
     frequency: Option<f64>,
@@ -147,8 +160,10 @@ impl Args {
     }
 
     fn check(&self, is_iq: bool) -> anyhow::Result<()> {
-        let Radio { iq, cnr, doppler, ref fade, frequency, center, deviation } = self.radio;
-        let wants_iq = doppler || !fade.is_empty() || cnr.or(frequency).or(center).or(deviation).is_some();
+        let Radio { iq, cnr, doppler, ref fade, ref neighbour, sparks, crystal_error, frequency, center, deviation } =
+            self.radio;
+        let has_troubles = doppler || !fade.is_empty() || !neighbour.is_empty() || sparks.is_some();
+        let wants_iq = has_troubles || cnr.or(crystal_error).or(frequency).or(center).or(deviation).is_some();
         ensure!(is_iq || !iq, "--iq writes a WAV file; for raw IQ, choose cu8, cs8, cs16 or cf32");
         ensure!(is_iq || !wants_iq, "the options under IQ in --help do not apply to audio; add --iq, or use --snr");
         ensure!(!is_iq || self.snr.is_none(), "--snr is for audio; for IQ, give --cnr");
@@ -164,7 +179,8 @@ impl Args {
             header: !self.no_header,
             callsign: self.callsign.clone(),
             levels: if self.full_range { Levels::Full } else { Levels::Studio },
-            clock_error_ppm: self.clock_error,
+            // The same crystal times the samples.
+            clock_error_ppm: self.clock_error + self.radio.crystal_error.unwrap_or(0.0),
             tone_offset_hz: (self.tone_offset, self.tone_offset),
             ..Transmission::new(self.mode)
         }
@@ -181,10 +197,14 @@ impl Args {
             offset_hz: frequency_hz - radio.center.unwrap_or(frequency_hz),
             closest_seconds: radio.doppler.then_some(usual.quiet_seconds + audio_seconds / 2.0),
             fades: radio.fade.clone(),
+            crystal_error_ppm: radio.crystal_error.unwrap_or(0.0),
+            interference: radio.neighbour.iter().chain(&radio.sparks).copied().collect(),
             seed: self.seed,
             ..usual
         };
-        let furthest_hz = link.carrier_hz(0.0).abs().max(link.carrier_hz(audio_seconds).abs());
+        let neighbours_hz = radio.neighbour.iter().map(|neighbour| link.nominal_hz() + neighbour.offset_hz);
+        let carriers_hz = neighbours_hz.chain([link.carrier_hz(0.0), link.carrier_hz(audio_seconds)]);
+        let furthest_hz = carriers_hz.map(f64::abs).fold(0.0, f64::max);
         let needed_hz = 2.0 * (furthest_hz + link.deviation_hz + SIDEBANDS_HZ);
         ensure!(needed_hz <= self.rate, "the signal needs a --rate of {needed_hz:.0} or more, or a nearer --center");
         Ok(link)
@@ -192,13 +212,31 @@ impl Args {
 }
 
 fn fade(text: &str) -> Result<Fade, &'static str> {
-    let numbers: Option<Vec<f64>> = text.split(',').map(|text| within(0.0..=1e4)(text.trim()).ok()).collect();
-    match numbers.as_deref() {
-        Some(&[at_seconds, width_seconds, depth_db]) if width_seconds > 0.0 => {
-            Ok(Fade { at_seconds, width_seconds, depth_db })
-        }
-        _ => Err("give three positive numbers, such as 60,8,20 for a fade at 60 s, 8 s wide and 20 dB deep"),
+    match numbers(text, [0.0..=1e4, f64::MIN_POSITIVE..=1e4, 0.0..=1e4]) {
+        Some([at_seconds, width_seconds, depth_db]) => Ok(Fade { at_seconds, width_seconds, depth_db }),
+        None => Err("give three positive numbers, such as 60,8,20 for a fade at 60 s, 8 s wide and 20 dB deep"),
     }
+}
+
+fn neighbour(text: &str) -> Result<Interference, &'static str> {
+    match numbers(text, [-MAX_RATE_HZ..=MAX_RATE_HZ, LEVELS_DB]) {
+        Some([offset_hz, level_db]) => Ok(Interference::new(Interferer::Voice, offset_hz, level_db)),
+        None => Err("give a distance in Hz and a level from -60 to 60 dB, such as -12500,14"),
+    }
+}
+
+fn sparks(text: &str) -> Result<Interference, &'static str> {
+    match numbers(text, [0.1..=5000.0, LEVELS_DB]) {
+        Some([per_second, level_db]) => Ok(Interference::new(Interferer::Sparks { per_second }, 0.0, level_db)),
+        None => Err("give a rate from 0.1 to 5000 a second and a level from -60 to 60 dB, such as 120,0"),
+    }
+}
+
+/// Numbers between commas, each within its range.
+fn numbers<const COUNT: usize>(text: &str, ranges: [RangeInclusive<f64>; COUNT]) -> Option<[f64; COUNT]> {
+    let parts: [&str; COUNT] = text.split(',').collect::<Vec<_>>().try_into().ok()?;
+    let numbers = parts.into_iter().zip(ranges).map(|(part, range)| within(range)(part.trim()).ok());
+    numbers.collect::<Option<Vec<f64>>>()?.try_into().ok()
 }
 
 fn read_picture(path: &Path) -> anyhow::Result<RgbImage> {

@@ -22,11 +22,6 @@ impl Passband {
         Self { low_hz: 0.0, high_hz: lower_hz / 2.0, transition_hz: lower_hz * 0.16 }
     }
 
-    /// The highest frequency that passes untouched.
-    pub fn flat_hz(self) -> f64 {
-        self.high_hz - self.transition_hz / 2.0
-    }
-
     /// How many samples the filter must span.
     pub(super) fn length(self, rate_hz: f64) -> usize {
         (KAISER_LENGTH * rate_hz / self.transition_hz).ceil() as usize

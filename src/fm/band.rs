@@ -36,12 +36,7 @@ pub(super) struct Block {
 }
 
 impl Block {
-    /// The bin that lies `index` above the nominal frequency, or below it if that is negative.
-    pub fn bin(&self, index: i32) -> Complex32 {
-        self.bins[index.rem_euclid(self.bins.len() as i32) as usize]
-    }
-
-    /// The bins of `range`, from the lowest up, as the one or two slices that they lie in.
+    /// The bins of `range`, counted from the nominal frequency, from the lowest up, as the one or two slices that they lie in.
     pub fn slices(&self, range: Range<i32>) -> [&[Complex32]; 2] {
         let (start, length) = (range.start.rem_euclid(self.bins.len() as i32) as usize, range.len());
         let first = &self.bins[start..self.bins.len().min(start + length)];
@@ -207,7 +202,8 @@ mod tests {
             let block = second_block(Band::new(rate_hz, offset_hz, 62e3), rate_hz, |seconds| {
                 Complex32::cis((TAU * (hz * seconds).fract()) as f32)
             });
-            let (peak, amplitude) = argmax(-4000 + bin..4000 + bin, |index| block.bin(index).norm()).unwrap();
+            let (peak, amplitude) =
+                argmax(-4000 + bin..4000 + bin, |index| block.slices(index..index + 1)[0][0].norm()).unwrap();
             assert!(
                 peak == bin && (amplitude - (1.0 - FADE as f32 / BLOCK as f32)).abs() < 0.01,
                 "{rate_hz}: {peak}, {amplitude}"

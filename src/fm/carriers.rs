@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::block::HOP_SECONDS;
+use super::content::Evidence;
 use super::survey::Survey;
 use super::symmetry::{Centre, Pursuit};
 use crate::dsp::{Observation, Trend, argmax};
@@ -33,9 +34,10 @@ const REST_BLOCKS: usize = (1.5 / HOP_SECONDS) as usize;
 const DISPLACING_MARGIN: f32 = 0.9;
 /// A program that follows Doppler retunes the radio in steps of up to this.
 const RETUNING_STEP_HZ: f32 = 3000.0;
-/// A carrier that sounds like SSTV but gives no picture in this long, such as a test tone, is trusted no further than a
-/// new one.
+/// A carrier that sounds like SSTV but gives no picture in this long is trusted no further than a new one. Nor is one
+/// whose tone has not changed for longer than any line lasts.
 const PATIENCE_BLOCKS: usize = (12.0 / HOP_SECONDS) as usize;
+const STEADY_BLOCKS: usize = (1.2 / HOP_SECONDS) as usize;
 
 pub(super) struct Carrier {
     offset_hz: Trend,
@@ -45,13 +47,14 @@ pub(super) struct Carrier {
     evidence: f32,
     /// How long it has been chosen, and has sounded like SSTV, with no picture in progress.
     fruitless_blocks: usize,
+    steady_blocks: usize,
     is_chosen: bool,
 }
 
 impl Carrier {
     fn new(offset_hz: f32) -> Self {
         let offset_hz = Trend::new(offset_hz.into(), 2.0 * CENTRE_DEVIATION_HZ, 0.0, SLOPE_DEVIATION_HZ_PER_HOP);
-        Self { offset_hz, unseen_blocks: 0, belief: 0.0, evidence: 0.0, fruitless_blocks: 0, is_chosen: false }
+        Self { offset_hz, unseen_blocks: 0, belief: 0.0, evidence: 0.0, fruitless_blocks: 0, steady_blocks: 0, is_chosen: false }
     }
 
     pub fn offset_hz(&self) -> f32 {
@@ -67,9 +70,14 @@ impl Carrier {
     }
 
     /// Takes a block's evidence that the carrier holds SSTV.
-    pub fn weigh(&mut self, evidence: f32) {
-        let most = if self.fruitless_blocks > PATIENCE_BLOCKS { 0.0 } else { MOST_BELIEF };
-        (self.belief, self.evidence) = ((self.belief + evidence).clamp(-MOST_BELIEF, most), evidence);
+    pub fn weigh(&mut self, Evidence { for_sstv, is_steady }: Evidence) {
+        self.steady_blocks = if is_steady { self.steady_blocks.saturating_add(1) } else { 0 };
+        let most = if self.has_disappointed() { 0.0 } else { MOST_BELIEF };
+        (self.belief, self.evidence) = ((self.belief + for_sstv).clamp(-MOST_BELIEF, most), for_sstv);
+    }
+
+    fn has_disappointed(&self) -> bool {
+        self.fruitless_blocks > PATIENCE_BLOCKS || self.steady_blocks > STEADY_BLOCKS
     }
 
     fn observe(&mut self, offset_hz: f32) {
@@ -159,7 +167,7 @@ impl Carriers {
             carrier.fruitless_blocks = if is_receiving && carrier.is_chosen {
                 0
             } else {
-                carrier.fruitless_blocks + usize::from(is_fruitless)
+                carrier.fruitless_blocks.saturating_add(is_fruitless.into())
             };
         }
         if let Some(carrier) = chosen.filter(|_| chosen != incumbent).map(|index| &self.carriers[index]) {
@@ -205,7 +213,7 @@ impl Carriers {
         }
         let can_go = |carrier: &Carrier| {
             !carrier.may_be_sstv()
-                || (!carrier.is_chosen && (carrier.unseen_blocks > 1 || carrier.fruitless_blocks > PATIENCE_BLOCKS))
+                || (!carrier.is_chosen && (carrier.unseen_blocks > 1 || carrier.has_disappointed()))
         };
         let candidates = (0..self.carriers.len()).filter(|&index| can_go(&self.carriers[index]));
         let Some((worst, _)) = argmax(candidates, |index| -self.carriers[index].belief) else { return false };
@@ -223,7 +231,7 @@ mod tests {
     fn choices(offsets_hz: [f32; 2], is_receiving: bool, blocks: impl Iterator<Item = [f32; 2]>) -> Vec<usize> {
         let mut carriers = Carriers { carriers: offsets_hz.map(Carrier::new).into(), ..Carriers::new(-5e4..5e4) };
         let choose = |evidence: [f32; 2]| {
-            carriers.iter_mut().zip(evidence).for_each(|(carrier, evidence)| carrier.weigh(evidence));
+            carriers.iter_mut().zip(evidence).for_each(|(carrier, for_sstv)| carrier.weigh(Evidence { for_sstv, is_steady: false }));
             carriers.choose(is_receiving).unwrap()
         };
         blocks.map(choose).collect()

@@ -54,15 +54,20 @@ impl Channeliser {
     }
 
     /// `spurs_hz` are the known spurs of the whole band.
-    pub fn cut_out(&mut self, block: &Block, offset_hz: f32, noise_density: f32, spurs_hz: &[f32]) -> Option<Channel> {
+    pub fn cut_out(
+        &mut self,
+        block: &Block,
+        offset_hz: f32,
+        noise_density: f32,
+        spurs_hz: impl Iterator<Item = Range<f32>>,
+    ) -> Option<Channel> {
         let centre = (offset_hz / BIN_HZ).round() as i32;
         let mut samples = self.bins_round(block, centre);
         let power: Vec<f32> = samples.iter().map(Complex32::norm_sqr).collect();
         let kept_share = mean(block.kept.iter().copied()) * WINDOW_POWER;
         let noise = noise_density * BIN_HZ * kept_share;
-        let spurs = spurs_hz
-            .iter()
-            .filter_map(|hz| usize::try_from((hz / BIN_HZ).round() as i32 - centre + MIDDLE as i32).ok());
+        let bin = |hz: f32| ((hz / BIN_HZ).round() as i32 - centre + MIDDLE as i32).clamp(0, BLOCK as i32) as usize;
+        let spurs = spurs_hz.map(|hz| bin(hz.start)..bin(hz.end)).filter(|bins| !bins.is_empty());
         let mut gains = excision::gains(&power, noise, spurs);
         let (mut total, mut total_noise) = (0.0, 0.0);
         for (((sample, power), gain), plain) in samples.iter_mut().zip(power).zip(&gains).zip(&self.plain_gains) {

@@ -29,6 +29,18 @@ const NEUTRAL_SHARE: f32 = 0.42;
 const EVIDENCE_PER_SHARE: f32 = 5.0;
 /// A carrier with no modulation to judge may be about to begin, so it counts only a little against.
 const UNMODULATED_EVIDENCE: f32 = -0.25;
+/// A tone is steady if this many bins, 30 Hz, hold this share of the power.
+const STEADY_BINS: usize = 5;
+const STEADY_SHARE: f32 = 0.85;
+
+/// What one block of audio says of its carrier.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Evidence {
+    /// From -1, surely not SSTV, to 1.
+    pub for_sstv: f32,
+    /// Whether it is one unchanging tone, as a picture is only between two of its syncs.
+    pub is_steady: bool,
+}
 
 pub(super) struct Judge {
     inverse: Arc<dyn Fft<f32>>,
@@ -39,23 +51,25 @@ impl Judge {
         Self { inverse: FftPlanner::new().plan_fft_inverse(TONE_BINS) }
     }
 
-    /// From -1, surely not SSTV, to 1. `bins` are the spectrum of a block's phase, scaled so that a sine's has half its
+    /// `bins` are the spectrum of a block's phase, scaled so that a sine's has half its
     /// amplitude, and `noise` is the power of the noise in one of them.
-    pub fn evidence(&self, bins: &[Complex32], noise: f32) -> f32 {
+    pub fn evidence(&self, bins: &[Complex32], noise: f32) -> Evidence {
         let audio = &bins[(AUDIO_HZ.start / BIN_HZ) as usize..(AUDIO_HZ.end / BIN_HZ) as usize];
         let audio_noise = noise * audio.len() as f32;
         let power = audio.iter().map(Complex32::norm_sqr).sum::<f32>() - audio_noise;
         if 2.0 * power < LEAST_POWER || power < 0.25 * audio_noise {
-            return UNMODULATED_EVIDENCE;
+            return Evidence { for_sstv: UNMODULATED_EVIDENCE, is_steady: false };
         }
         let mut tone = bins[(LOWEST_TONE_HZ / BIN_HZ) as usize..][..TONE_BINS].to_vec();
+        let powers: Vec<f32> = tone.iter().map(Complex32::norm_sqr).collect();
+        let is_steady = powers.windows(STEADY_BINS).any(|line| line.iter().sum::<f32>() > STEADY_SHARE * power);
         self.inverse.process(&mut tone);
         let margin = TONE_BINS * MARGIN / BLOCK;
         let earlier: Vec<Complex32> = tone[margin - LAG..].iter().map(Complex32::conj).collect();
         let frames = tone[margin..TONE_BINS - margin].chunks_exact(FRAME).zip(earlier.chunks(FRAME));
         let coherent = mean(frames.map(|(now, earlier)| correlate(now, earlier).norm() / FRAME as f32));
         let coherent = (coherent.powi(2) - (NOISE_COHERENCE * noise * TONE_BINS as f32).powi(2)).max(0.0).sqrt();
-        (EVIDENCE_PER_SHARE * (coherent / power - NEUTRAL_SHARE)).clamp(-1.0, 1.0)
+        Evidence { for_sstv: (EVIDENCE_PER_SHARE * (coherent / power - NEUTRAL_SHARE)).clamp(-1.0, 1.0), is_steady }
     }
 }
 
@@ -66,7 +80,7 @@ mod tests {
     use super::*;
     use crate::dsp::RealFft;
 
-    fn evidence(mut hz: impl FnMut(usize) -> f32, amplitude: f32) -> f32 {
+    fn evidence(mut hz: impl FnMut(usize) -> f32, amplitude: f32) -> Evidence {
         let turn = |radians: &mut f32, index| {
             *radians += TAU * hz(index) / 24e3;
             Some(*radians)
@@ -82,9 +96,10 @@ mod tests {
     fn picture_tones_speak_for_sstv_and_packets_and_low_tones_against() {
         let mut random = fastrand::Rng::with_seed(1);
         let bits: Vec<f32> = (0..BLOCK).map(|_| if random.bool() { 1200.0 } else { 2200.0 }).collect();
-        assert_eq!(evidence(|index| 1900.0 + 400.0 * (index as f32 / 100.0).sin(), 1.8), 1.0);
-        assert!(evidence(|index| bits[index / 20], 1.8) < 0.0);
-        assert_eq!(evidence(|_| 600.0, 1.8), -1.0);
-        assert_eq!(evidence(|_| 1900.0, 0.0), UNMODULATED_EVIDENCE);
+        assert_eq!(evidence(|index| 1900.0 + 400.0 * (index as f32 / 100.0).sin(), 1.8), Evidence { for_sstv: 1.0, is_steady: false });
+        assert!(evidence(|_| 1750.0, 1.8).is_steady);
+        assert!(evidence(|index| bits[index / 20], 1.8).for_sstv < 0.0);
+        assert_eq!(evidence(|_| 600.0, 1.8).for_sstv, -1.0);
+        assert_eq!(evidence(|_| 1900.0, 0.0).for_sstv, UNMODULATED_EVIDENCE);
     }
 }

@@ -16,10 +16,8 @@ const LEAST_HALF_WIDTH_HZ: f32 = 4300.0;
 const FILTER_SLOPE_HZ: f32 = 700.0;
 /// A band is worth its noise to the first guess if it stands this many times above the noise floor.
 const WORTHWHILE_LEVEL: f32 = 1.12;
-/// The carrier's power is smoothed over this many cells on each side, 17 ms in all, and counts as no less than this share
-/// of its mean.
+/// The carrier's power is smoothed over this many cells on each side, 17 ms in all.
 const FADING_REACH: usize = 12;
-const LEAST_POWER_SHARE: f32 = 0.4;
 
 pub(super) struct Discriminator {
     filtered: Vec<Complex32>,
@@ -63,14 +61,13 @@ impl Discriminator {
             half_width_hz = occupied_half_width_hz(bins, channel.strength.noise_density);
             low_pass(bins, half_width_hz);
         });
-        // Its gain goes with the carrier's power, so that is divided out as it fades.
+        // Its gain goes with the carrier's power. A swell is divided out; a fade is not, since that would raise its noise.
         let (usual, noise) = (channel.strength.carrier_power, channel.strength.noise_density * 2.0 * half_width_hz);
         let powers = moving_mean(&blanker::cell_powers(&self.filtered), FADING_REACH);
         let hop = &powers[MARGIN / CELL..(BLOCK - MARGIN) / CELL];
         let level = mean(hop.iter().copied());
         let trust = ramp(mean(hop.iter().map(|power| (power / level - 1.0).powi(2))).sqrt(), 0.1, 0.25);
-        let gain =
-            |power: &f32| 1.0 / (usual + trust * (power / CELL as f32 - noise - usual)).max(LEAST_POWER_SHARE * usual);
+        let gain = |power: &f32| 1.0 / (usual + trust * (power / CELL as f32 - noise - usual)).max(usual);
         for (step, pair) in phase[1..].iter_mut().zip(self.filtered.windows(2)) {
             *step = (pair[1] * pair[0].conj()).im;
         }

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::block::{BIN_HZ, BLOCK};
-use crate::dsp::{argmax, larger, moving_mean, ramp, smaller, vectorised};
+use crate::dsp::{argmax, larger, mean, moving_mean, ramp, smaller, vectorised};
 
 /// The index of the carrier among a channel's bins.
 pub(super) const MIDDLE: usize = BLOCK / 2;
@@ -25,12 +25,14 @@ const BAND_REACH: usize = 48;
 const BAND_RATIO: f32 = 1.8;
 /// Beyond this, the signal only falls. So a neighbour on each side is not taken for it.
 const SKIRT_HZ: f32 = 5500.0;
-/// A known spur is cut within this many bins, down to the level a little further out.
-const SPUR_REACH: usize = 10;
+/// The sidebands of a steady tone are up to this far apart, so the fall is judged from the peaks over such a span.
+const SIDEBAND_SPACING: usize = (2400.0 / BIN_HZ) as usize;
+/// A known spur is cut down to the level of this many bins beside it.
+const BESIDE_SPUR: usize = 24;
 
 /// The gain for each bin of a channel, whose `power` has the carrier in the middle. `noise` is that in one bin, and `spurs`
-/// are the bins of the lines that are known not to be the signal's.
-pub(super) fn gains(power: &[f32], noise: f32, spurs: impl Iterator<Item = usize>) -> Vec<f32> {
+/// are the bins that are known not to be the signal's.
+pub(super) fn gains(power: &[f32], noise: f32, spurs: impl Iterator<Item = Range<usize>>) -> Vec<f32> {
     let mut lines = vec![0.0; BLOCK];
     lines[1..]
         .iter_mut()
@@ -42,27 +44,29 @@ pub(super) fn gains(power: &[f32], noise: f32, spurs: impl Iterator<Item = usize
         mirror_sum = best_mirror_sum(&lines, noise);
         allowed = line_limits(&lines, noise, mirror_sum);
     }
-    for spur in spurs.filter(|spur| (4 * SPUR_REACH..BLOCK - 4 * SPUR_REACH).contains(spur)) {
-        let beside = |bins: Range<usize>| lines[bins].iter().sum::<f32>() / (2 * SPUR_REACH) as f32;
-        let level = beside(spur - 4 * SPUR_REACH..spur - 2 * SPUR_REACH)
-            .min(beside(spur + 2 * SPUR_REACH..spur + 4 * SPUR_REACH));
-        let limit = LINE_RATIO * level.max(2.0 * noise);
-        allowed[spur - SPUR_REACH..=spur + SPUR_REACH]
-            .iter_mut()
-            .for_each(|allowed| *allowed = smaller(*allowed, limit));
+    for spur in spurs {
+        let beside =
+            [spur.start.saturating_sub(BESIDE_SPUR)..spur.start, spur.end..(spur.end + BESIDE_SPUR).min(BLOCK)];
+        let [below, above] = beside.map(|bins| mean(lines[bins].iter().copied()));
+        let limit = LINE_RATIO * below.min(above).max(2.0 * noise);
+        allowed[spur].iter_mut().for_each(|allowed| *allowed = smaller(*allowed, limit));
     }
     let mut gains: Vec<f32> =
         lines.iter().zip(&allowed).map(|(&line, &allowed)| cut(line, allowed, LINE_RATIO)).collect();
 
     let rest: Vec<f32> = power.iter().zip(&gains).map(|(power, gain)| power * gain * gain).collect();
     let bands = moving_mean(&rest, BAND_REACH);
+    let sides = |distance: usize| [mirror_sum / 2 - distance, mirror_sum.div_ceil(2) + distance];
+    let own = |distance: usize| larger(smaller(bands[sides(distance)[0]], bands[sides(distance)[1]]), noise);
     let mut skirt = f32::MAX;
     for distance in 0..MIDDLE - CENTRE_REACH - 1 {
-        let [low, high] = [mirror_sum / 2 - distance, mirror_sum.div_ceil(2) + distance];
-        let own = larger(smaller(bands[low], bands[high]), noise);
-        skirt = if distance as f32 * BIN_HZ > SKIRT_HZ { smaller(skirt, 1.5 * own) } else { skirt };
-        for bin in [low, high] {
-            gains[bin] *= cut(bands[bin], BAND_RATIO * smaller(own, skirt), 1.0);
+        if distance as f32 * BIN_HZ > SKIRT_HZ && distance.is_multiple_of(BAND_REACH) {
+            skirt =
+                smaller(skirt, (distance - SIDEBAND_SPACING..distance).step_by(BAND_REACH).map(own).fold(0.0, larger));
+        }
+        let allowed = BAND_RATIO * smaller(own(distance), skirt);
+        for bin in sides(distance) {
+            gains[bin] *= cut(bands[bin], allowed, 1.0);
         }
     }
     gains
@@ -124,7 +128,7 @@ mod tests {
     fn gains_at<const COUNT: usize>(added: impl Fn(f32) -> f32, spurs: &[f32], at_hz: [f32; COUNT]) -> [f32; COUNT] {
         let mut power: Vec<f32> = (0..BLOCK).map(|bin| 1.0 + added((bin as f32 - MIDDLE as f32) * BIN_HZ)).collect();
         (-2..=2_i8).for_each(|order| power[bin(60.0 + f32::from(order) * 1900.0)] += 3000.0);
-        let gains = gains(&power, 1.0, spurs.iter().map(|&hz| bin(hz)));
+        let gains = gains(&power, 1.0, spurs.iter().map(|&hz| bin(hz) - 8..bin(hz) + 8));
         at_hz.map(|hz| (gains[bin(hz)] * 10.0).round() / 10.0)
     }
 
@@ -148,7 +152,7 @@ mod tests {
             [0.0, 1.0, 1.0]
         );
         assert_eq!(
-            gains_at(|hz| if hz.abs() > 7500.0 { 300.0 } else { 0.0 }, &[], [-8000.0, 6500.0, 8000.0]),
+            gains_at(|hz| if hz.abs() > 7500.0 { 3000.0 } else { 0.0 }, &[], [-8000.0, 6500.0, 8000.0]),
             [0.0, 1.0, 0.0]
         );
     }

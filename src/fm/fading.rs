@@ -11,6 +11,9 @@ use crate::dsp::{hann, mean, phasor};
 pub(super) const RUN: usize = 64;
 pub(super) const RUNS: usize = BLOCK / RUN;
 const SMOOTHED_RUNS: usize = 9;
+/// Above this carrier-to-noise ratio, fewer runs are enough, and they follow flutter better. Found by trial.
+const QUICK_CNR: f32 = 1.0;
+const QUICK_RUNS: usize = 5;
 /// The runs of the block's hop.
 pub(super) const HOP_RUNS: std::ops::Range<usize> = MARGIN / RUN..RUNS - MARGIN / RUN;
 /// The amplitude is taken to vary only by as much as exceeds this many times the variance that noise gives it.
@@ -35,10 +38,12 @@ impl Fading {
         let unit = |z: Complex32| z / (z.norm_sqr() + f32::MIN_POSITIVE).sqrt();
         // What the carrier tracker left is a steady turn. Smoothing along it keeps a narrow filter on tune.
         let turn = unit(sums.windows(4).map(|near| (near[2] + near[3]) * (near[0] + near[1]).conj()).sum()).arg() / 2.0;
+        let length = if channel.strength.cnr() > QUICK_CNR { QUICK_RUNS } else { SMOOTHED_RUNS };
         let (middle, mut weights, mut taps) =
             (SMOOTHED_RUNS / 2, [0.0; SMOOTHED_RUNS], [Complex32::ZERO; SMOOTHED_RUNS]);
         for tap in 0..SMOOTHED_RUNS {
-            weights[tap] = hann(tap, SMOOTHED_RUNS);
+            weights[tap] =
+                if tap.abs_diff(middle) <= length / 2 { hann(tap + length / 2 - middle, length) } else { 0.0 };
             taps[tap] = phasor(turn * (middle as f32 - tap as f32)) * weights[tap];
         }
         let kept: Vec<f32> =
@@ -54,8 +59,7 @@ impl Fading {
         // A Wiener estimate: the amplitude keeps to its mean unless it varies by more than noise explains.
         let usual = mean(amplitudes[HOP_RUNS].iter().copied());
         let variance = mean(amplitudes[HOP_RUNS].iter().map(|amplitude| (amplitude - usual).powi(2)));
-        let noise =
-            channel.strength.noise_density * NARROW_IQ_RATE_HZ as f32 / 2.0 / (RUN * SMOOTHED_RUNS * 2 / 3) as f32;
+        let noise = channel.strength.noise_density * NARROW_IQ_RATE_HZ as f32 / 2.0 / (RUN * length * 2 / 3) as f32;
         let trust = (1.0 - NOISE_ALLOWANCE * noise / (variance + f32::MIN_POSITIVE)).max(0.0);
         amplitudes.iter_mut().for_each(|amplitude| *amplitude = usual + trust * (*amplitude - usual));
 

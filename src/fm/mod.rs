@@ -39,7 +39,7 @@ use carriers::Carriers;
 use channel::Channeliser;
 pub use phase::Demodulator;
 use phase::{Modulation, PhaseDemodulator, SAMPLES_PER_WEIGHT};
-use spurs::Spurs;
+use spurs::{Age, Spurs};
 pub(crate) use survey::Signal;
 use survey::{Survey, WINDOW_BLOCKS};
 
@@ -52,6 +52,8 @@ const SEARCH_HZ: Range<f64> = 13_000.0..55_000.0;
 /// Room beyond a carrier for its sidebands, and the least that it can be heard with.
 const SIDEBANDS_HZ: f64 = 8000.0;
 const LEAST_SIDEBANDS_HZ: f32 = 2500.0;
+/// Two measurements that are nearer than this are of one signal.
+const SAME_SIGNAL_HZ: f32 = 2000.0;
 
 /// One hop of what was received.
 pub(crate) struct Hop {
@@ -144,10 +146,6 @@ impl FmReceiver {
         &self.signals
     }
 
-    pub fn hears_carrier(&self) -> bool {
-        !self.signals.is_empty() || self.carriers.iter().any(|carrier| carrier.is_seen())
-    }
-
     /// How far below and above the nominal frequency a carrier is sought.
     pub fn search_hz(&self) -> Range<f32> {
         self.carriers.search_hz().clone()
@@ -168,32 +166,46 @@ impl FmReceiver {
         if self.survey.is_steady() {
             let hopeful = self.carriers.iter().filter(|carrier| carrier.may_be_sstv());
             let bins: Vec<f32> = hopeful.map(|carrier| self.survey.axis.bin_of(carrier.offset_hz())).collect();
-            self.spurs.learn(&self.survey.power, &bins);
+            self.spurs.learn(&self.survey.power, &self.survey.close_floor, &bins);
         }
         self.signals = self.survey.signals(&self.spurs, self.carriers.search_hz());
     }
 
     fn demodulate(&mut self, block: &Block, is_receiving: bool) -> Hop {
         let Self { survey, carriers, channeliser, demodulator, .. } = self;
-        let spurs_hz: Vec<f32> = self.spurs.iter().map(|spur| survey.axis.hz_of(spur.bin)).collect();
+        let spurs_hz = |age: Age| {
+            let hz = |bins: &Range<usize>| {
+                survey.axis.hz_of(bins.start as f32 - 0.5)..survey.axis.hz_of(bins.end as f32 - 0.5)
+            };
+            self.spurs.extents(age).iter().map(hz)
+        };
         let listen = |carrier: &mut carriers::Carrier| {
             let offset_hz = carrier.offset_hz();
-            let channel = channeliser.cut_out(block, offset_hz, survey.noise_density(offset_hz)?, &spurs_hz)?;
+            // A new line at the carrier is more likely the carrier's own, from before its modulation began.
+            let spurs_hz = spurs_hz(Age::New).filter(|hz| !hz.contains(&offset_hz)).chain(spurs_hz(Age::Established));
+            let channel = channeliser.cut_out(block, offset_hz, survey.noise_density(offset_hz)?, spurs_hz)?;
             let modulation = demodulator.demodulate(&channel, channeliser);
             carrier.weigh(modulation.evidence);
             tracing::trace!(
                 offset_hz,
                 cnr_db = decibels(modulation.cnr),
-                evidence = modulation.evidence,
+                evidence = modulation.evidence.for_sstv,
                 "judged a carrier"
             );
-            Some((offset_hz, modulation))
+            Some((Signal { offset_hz, cnr_db: decibels(modulation.cnr) }, modulation))
         };
-        let mut heard: Vec<Option<(f32, Modulation)>> = carriers.iter_mut().map(listen).collect();
+        let mut heard: Vec<Option<(Signal, Modulation)>> = carriers.iter_mut().map(listen).collect();
+        for (carrier, heard) in carriers.iter().zip(&heard) {
+            // A carrier that is followed is measured better than the survey can.
+            if let Some((signal, _)) = heard.as_ref().filter(|_| carrier.is_seen()) {
+                self.signals.retain(|other| (other.offset_hz - signal.offset_hz).abs() > SAME_SIGNAL_HZ);
+                self.signals.push(*signal);
+            }
+        }
         let chosen = carriers.choose(is_receiving).and_then(|index| heard.swap_remove(index));
         self.chosen = chosen
             .as_ref()
-            .map(|(offset_hz, modulation)| Signal { offset_hz: *offset_hz, cnr_db: decibels(modulation.cnr) });
+            .map(|(signal, _)| *signal);
 
         let mut narrow_iq = Vec::new();
         match self.chosen {

@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use super::blanker::{self, CELL};
 use super::block::{BIN_HZ, BLOCK, CNR_BANDWIDTH_HZ, HOP, MARGIN, fade};
 use super::channel::{Channel, Channeliser};
-use super::content::Judge;
+use super::content::{Evidence, Judge};
 use super::discriminator::Discriminator;
 use super::estimator::Estimator;
 use super::fading::RUN;
@@ -20,6 +20,7 @@ const DIP_REACH: usize = 4;
 const AUDIO_FADE: usize = MARGIN / 4;
 /// A guess that gathers less than this share of the carrier's amplitude was made at the wrong frequency, or of noise.
 const LEAST_COHERENCE: f32 = 0.4;
+const INCOHERENT_EVIDENCE: f32 = -0.5;
 /// There is one weight for this many samples at the narrow rate: one each millisecond.
 pub(super) const SAMPLES_PER_WEIGHT: usize = 24;
 
@@ -40,8 +41,7 @@ pub(super) struct Modulation {
     pub audio: Vec<f32>,
     /// For each millisecond, the carrier-to-noise ratio that the audio rests on, to which its noise is inverse.
     pub weights: Vec<f32>,
-    /// From -1 to 1, how much it sounds like SSTV.
-    pub evidence: f32,
+    pub evidence: Evidence,
     pub cnr: f32,
 }
 
@@ -106,12 +106,15 @@ impl PhaseDemodulator {
         fade(&mut self.phase, AUDIO_FADE);
         self.block_fft.forward(&mut self.phase, &mut self.bins);
         self.bins.iter_mut().zip(&self.audio_gain).for_each(|(bin, gain)| *bin *= gain);
-        let evidence = self.judge.evidence(&self.bins, strength.noise_density * BIN_HZ / 2.0 / strength.carrier_power);
+        let mut evidence = self.judge.evidence(&self.bins, strength.noise_density * BIN_HZ / 2.0 / strength.carrier_power);
+        if coherence < LEAST_COHERENCE {
+            evidence.for_sstv = evidence.for_sstv.min(INCOHERENT_EVIDENCE);
+        }
         self.audio_fft.inverse(&mut self.bins[..=BLOCK / 4], &mut self.phase[..BLOCK / 2]);
         Modulation {
             audio: self.phase[MARGIN / 2..][..HOP / 2].to_vec(),
             weights,
-            evidence: if coherence < LEAST_COHERENCE { evidence.min(-0.5) } else { evidence },
+            evidence,
             cnr: strength.cnr(),
         }
     }

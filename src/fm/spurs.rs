@@ -1,86 +1,93 @@
-//! Learns the steady spurious lines in the band, so that they are neither taken for signals nor let into one.
+//! Learns the spurs in the band, so that they are neither taken for signals nor let into one.
+//!
+//! A satellite's carrier slides, and comes and goes. What is local stays. So a spur is whatever keeps standing out from
+//! the floor in the same bins: one line, or a cluster of them with hum or sidebands.
+
+use std::ops::Range;
 
 use super::block::HOP_SECONDS;
-use crate::dsp::peak_offset;
 
-/// A line's power falls by well over this factor within [`FLANK_BINS`] on both sides.
-const LINE_CONTRAST: f32 = 2.5;
-const FLANK_BINS: usize = 5;
-/// A line with this share of its power at its mirror image about a carrier, within its reach, may be a sideband.
+/// A bin stands out if it has this many times the floor.
+const CONTRAST: f32 = 2.5;
+/// A bin with this share of its power at its mirror image about a carrier, within its reach, may be a sideband.
 const MIRROR_SHARE: f32 = 0.3;
-const SIDEBAND_REACH_BINS: f32 = 200.0;
-/// A bin is a spur once it has held an unexplained line for this share of the recent past.
+const SIDEBAND_REACH_BINS: f32 = 250.0;
+/// A bin is a spur's once it has stood out, unexplained, for this share of the recent past.
 const PERSISTENCE_THRESHOLD: f32 = 0.6;
-/// How long that past is: for hiding a line, and for being sure that it is no passing carrier.
-const MEMORY_SECONDS: [f32; 2] = [1.5, 15.0];
+/// How long that past is, for each [`Age`].
+const MEMORY_SECONDS: [f32; 3] = [1.5, 5.0, 15.0];
 /// A line that has fallen to this share of its power is no longer the spur that was learnt, but a carrier that has begun
 /// to be modulated.
-const SAME_POWER_SHARE: f32 = 0.5;
+const SAME_POWER_SHARE: f32 = 0.3;
 
-/// A spur, in a survey's bins and units.
-pub(super) struct Spur {
-    /// With its fraction.
-    pub bin: f32,
-    power: f32,
-    is_settled: bool,
+/// How long a spur has stood.
+#[derive(Clone, Copy)]
+pub(super) enum Age {
+    /// Long enough to be hidden from the search for carriers.
+    New,
+    /// Longer than a transmitter is keyed before it sends.
+    Established,
+    /// Longer than a passing satellite's bare carrier stands still.
+    Settled,
 }
 
 #[derive(Clone, Copy, Default)]
 struct Memory {
-    persistence: [f32; 2],
-    /// The line's power when it was last unexplained.
+    persistence: [f32; 3],
+    /// The bin's mean power while it was unexplained.
     power: f32,
 }
 
 pub(super) struct Spurs {
     memory: Vec<Memory>,
-    spurs: Vec<Spur>,
+    /// For each age, the runs of a survey's bins that spurs fill.
+    extents: [Vec<Range<usize>>; 3],
 }
 
 impl Spurs {
     pub fn new(bins: usize) -> Self {
-        Self { memory: vec![Memory::default(); bins], spurs: Vec::new() }
+        Self { memory: vec![Memory::default(); bins], extents: Default::default() }
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Spur> {
-        self.spurs.iter()
+    /// The bins of each spur that is at least this old.
+    pub fn extents(&self, age: Age) -> &[Range<usize>] {
+        &self.extents[age as usize]
     }
 
-    /// Takes the survey's spectrum, and the bins of the carriers that may hold SSTV. Nothing is learnt or forgotten of a
-    /// line that could be theirs.
-    pub fn learn(&mut self, power: &[f32], carriers: &[f32]) {
+    /// Takes the survey's spectrum and floor, and the bins of the carriers that may hold SSTV. Nothing is learnt or
+    /// forgotten of a bin that could be theirs.
+    pub fn learn(&mut self, power: &[f32], floor: &[f32], carriers: &[f32]) {
         let is_sideband = |bin: usize, carrier: f32| {
             let mirror = ((2.0 * carrier).round() as usize).saturating_sub(bin).clamp(1, power.len() - 2);
             (bin as f32 - carrier).abs() < SIDEBAND_REACH_BINS
                 && power[mirror - 1..=mirror + 1].iter().any(|&partner| partner > MIRROR_SHARE * power[bin])
         };
         let rates = MEMORY_SECONDS.map(|seconds| HOP_SECONDS as f32 / seconds);
-        self.spurs.clear();
-        for (bin, near) in (FLANK_BINS..).zip(power.windows(2 * FLANK_BINS + 1)) {
-            let memory = &mut self.memory[bin];
-            let is_line = power[bin] > LINE_CONTRAST * near[0].max(near[2 * FLANK_BINS]).max(1.0);
-            if !(is_line && carriers.iter().any(|&carrier| is_sideband(bin, carrier))) {
-                // The floor keeps the value from decaying into the subnormal numbers, which are slow.
-                let target = if is_line { 1.0 } else { 1e-6 };
+        self.extents.iter_mut().for_each(Vec::clear);
+        for (bin, memory) in self.memory.iter_mut().enumerate() {
+            let stands_out = power[bin] > CONTRAST * floor[bin];
+            if !(stands_out && carriers.iter().any(|&carrier| is_sideband(bin, carrier))) {
+                // The least target keeps the value from decaying into the subnormal numbers, which are slow.
+                let target = if stands_out { 1.0 } else { 1e-6 };
                 memory.persistence.iter_mut().zip(rates).for_each(|(share, rate)| *share += (target - *share) * rate);
-                memory.power = if is_line { power[bin] } else { memory.power };
+                memory.power += (power[bin].max(1.0) - memory.power) * rates[0];
             }
-            let [is_spur, is_settled] = memory.persistence.map(|share| share > PERSISTENCE_THRESHOLD);
-            let peak = [power[bin - 1], power[bin], power[bin + 1]];
-            if is_spur && peak[1] > peak[0] && peak[1] >= peak[2] && peak[1] > SAME_POWER_SHARE * memory.power {
-                let bin = bin as f32 + peak_offset(peak.map(|power| power.max(1e-3).ln()));
-                self.spurs.push(Spur { bin, power: peak[1], is_settled });
+            if memory.persistence[0] > PERSISTENCE_THRESHOLD && power[bin] > SAME_POWER_SHARE * memory.power {
+                let old_enough =
+                    self.extents.iter_mut().zip(memory.persistence).filter(|(_, share)| *share > PERSISTENCE_THRESHOLD);
+                old_enough.for_each(|(extents, _)| match extents.last_mut() {
+                    Some(last) if last.end == bin => last.end += 1,
+                    _ => extents.push(bin..bin + 1),
+                });
             }
         }
     }
 
-    /// Bridges a spectrum over each spur, or over only those that have stood still for long.
-    pub fn erase(&self, power: &mut [f32], only_settled: bool) {
-        for spur in self.spurs.iter().filter(|spur| spur.is_settled || !only_settled) {
-            // The window's skirt falls 18 dB for each doubling of the distance.
-            let reach = (1.2 * spur.power.powf(1.0 / 6.0)) as usize + 2;
-            let bin = spur.bin as usize;
-            let (low, high) = (bin.saturating_sub(reach), (bin + 1 + reach).min(power.len() - 1));
+    /// Bridges a spectrum over each spur that is at least this old.
+    pub fn erase(&self, power: &mut [f32], age: Age) {
+        for bins in self.extents(age) {
+            // A bin more on each side takes the part of the skirt that does not stand out.
+            let (low, high) = (bins.start.saturating_sub(2), (bins.end + 1).min(power.len() - 1));
             let level = power[low].min(power[high]);
             power[low..=high].fill(level);
         }
@@ -92,11 +99,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_steady_line_is_learnt_in_two_seconds_unless_it_is_a_sideband() {
-        let power: Vec<f32> =
-            (0..400).map(|bin| if [160, 200, 240, 290].contains(&bin) { 50.0 } else { 1.0 }).collect();
+    fn a_steady_cluster_is_learnt_in_two_seconds_unless_it_is_a_sideband() {
+        let is_high = |bin: usize| [160, 200, 240].contains(&bin) || (290..310).contains(&bin);
+        let power: Vec<f32> = (0..400).map(|bin| if is_high(bin) { 50.0 } else { 1.0 }).collect();
         let mut spurs = Spurs::new(400);
-        (0..(2.0 / HOP_SECONDS) as usize).for_each(|_| spurs.learn(&power, &[200.0]));
-        assert_eq!(spurs.iter().map(|spur| spur.bin).collect::<Vec<_>>(), [290.0]);
+        (0..(2.0 / HOP_SECONDS) as usize).for_each(|_| spurs.learn(&power, &[1.0; 400], &[200.0]));
+        assert!(spurs.extents(Age::New).iter().eq([&(290..310)]) && spurs.extents(Age::Established).is_empty());
     }
 }

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use super::band::Block;
 use super::block::{self, CNR_BANDWIDTH_HZ, WINDOW_POWER};
 use super::floor;
-use super::spurs::Spurs;
+use super::spurs::{Age, Spurs};
 use crate::dsp::{Spectrum, decibels, mean, moving_mean, vectorised};
 
 /// A bin of the survey is this many of a block's.
@@ -129,7 +129,7 @@ impl Survey {
     /// The square root of the power by which each bin clearly stands out from the close floor, with the spurs left out.
     pub fn prominence(&self, spurs: &Spurs) -> Vec<f32> {
         let (mut power, margin) = (self.power.clone(), 1.0 + FLOOR_RIPPLE + 2.0 * self.scatter());
-        spurs.erase(&mut power, false);
+        spurs.erase(&mut power, Age::New);
         power
             .iter_mut()
             .zip(&self.close_floor)
@@ -141,7 +141,7 @@ impl Survey {
     /// spectrum's centre of gravity is its carrier.
     pub fn signals(&self, spurs: &Spurs, search_hz: &Range<f32>) -> Vec<Signal> {
         let mut power = self.power.clone();
-        spurs.erase(&mut power, true);
+        spurs.erase(&mut power, Age::Settled);
         let mut extents: Vec<Range<usize>> = Vec::new();
         for (bin, (level, floor)) in moving_mean(&power, SIGNAL_REACH).into_iter().zip(&self.wide_floor).enumerate() {
             match extents.last_mut() {

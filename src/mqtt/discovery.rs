@@ -55,9 +55,9 @@ fn entities(settings: &Settings, has_passes: bool) -> Vec<(&'static str, &'stati
         details["value_template"] = format!("{{{{ {expression} }}}}").into();
         details
     };
-    let sensor = |expression, details| from_status("sensor", expression, details);
+    let sensor = |expression: &str, details| from_status("sensor", expression, details);
     let measurement =
-        |expression, unit| sensor(expression, json!({ "unit_of_measurement": unit, "state_class": "measurement" }));
+        |expression: &str, unit| sensor(expression, json!({ "unit_of_measurement": unit, "state_class": "measurement" }));
     let attributes = |expression: &str, mut entity: Value| {
         entity["json_attributes_topic"] = settings.topic(Topic::Status).into();
         entity["json_attributes_template"] = format!("{{{{ ({expression}) | tojson }}}}").into();
@@ -103,6 +103,11 @@ fn entities(settings: &Settings, has_passes: bool) -> Vec<(&'static str, &'stati
         );
         let outcomes = json!({ "device_class": "enum", "options": ["nothing", "carrier", "pictures"] });
         let last = sensor("value_json.last_pass.outcome if value_json.last_pass else None", outcomes);
+        let of_last = |field| format!("value_json.last_pass.{field} if value_json.last_pass else None");
+        let heard = format!("{{True: 'ON', False: 'OFF'}}.get({})", of_last("satellite_heard"));
+        entities.push(("satellite_heard", "Satellite heard", from_status("binary_sensor", &heard, json!({}))));
+        entities.push(("pass_carrier_to_noise", "Best carrier to noise", measurement(&of_last("best_cnr_db"), "dB")));
+        entities.push(("crystal_error", "Crystal error", measurement(&of_last("crystal_error_ppm"), "ppm")));
         entities.push(("next_pass", "Next pass", attributes("value_json.next_pass or {}", next)));
         entities.push(("last_pass", "Last pass", attributes("value_json.last_pass or {}", last)));
     }

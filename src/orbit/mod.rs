@@ -2,18 +2,22 @@
 //!
 //! Reception depends on none of this. Whatever goes wrong here ends as a warning in the [`Outlook`].
 
+mod doppler;
 mod download;
 mod elements;
 mod observer;
 mod pass;
+mod report;
 mod source;
 #[cfg(test)]
 mod testing;
 mod tracker;
 
+pub(crate) use doppler::Sighting;
 pub(crate) use download::CELESTRAK_URL;
 pub(crate) use observer::Observer;
 pub(crate) use pass::{Pass, passes};
+pub(crate) use report::PassReport;
 pub(crate) use source::{ElementSource, Supply};
 pub(crate) use tracker::{Outlook, Tracker};
 

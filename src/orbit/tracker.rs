@@ -1,6 +1,5 @@
 //! Following the passes as they come: which are next, and what was heard in the last.
 
-use std::fmt;
 use std::ops::Range;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -11,7 +10,8 @@ use serde::Serialize;
 
 use super::elements::unix_seconds;
 use super::pass::Sky;
-use super::{Pass, Settings, Supply, passes};
+use super::report::{Outcome, PassRecord};
+use super::{Pass, PassReport, Settings, Sighting, Supply, passes};
 
 /// How often the elements file or the download's cache is looked at.
 const REFRESH_INTERVAL: Duration = Duration::from_secs(60);
@@ -33,36 +33,6 @@ pub(crate) struct Outlook {
     pub last_pass: Option<PassReport>,
     /// Why the passes are missing or may be wrong.
     pub orbit_warning: Option<String>,
-}
-
-/// What came of a pass.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(crate) struct PassReport {
-    #[serde(flatten)]
-    pass: Pass,
-    outcome: Outcome,
-    pictures: u32,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-enum Outcome {
-    Nothing,
-    Carrier,
-    Pictures,
-}
-
-impl fmt::Display for PassReport {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Pass { rise, max_elevation_deg, .. } = self.pass;
-        write!(formatter, "the {max_elevation_deg:.0}° pass at {} UTC: ", rise.strftime("%H:%M"))?;
-        match (self.outcome, self.pictures) {
-            (Outcome::Nothing, _) => write!(formatter, "nothing heard"),
-            (Outcome::Carrier, _) => write!(formatter, "a carrier, but no picture"),
-            (Outcome::Pictures, 1) => write!(formatter, "1 picture"),
-            (Outcome::Pictures, pictures) => write!(formatter, "{pictures} pictures"),
-        }
-    }
 }
 
 /// A handle on the station's log of passes. Clones share it, and no method waits for the disk or the network.
@@ -107,6 +77,11 @@ impl Tracker {
         lock(&self.log).hear(at..at, Outcome::Carrier);
     }
 
+    /// Takes all that is on the air round `frequency_hz`, even if that is nothing.
+    pub fn surveyed(&self, at: Timestamp, frequency_hz: u64, seen: &[Sighting]) {
+        lock(&self.log).watched.iter_mut().for_each(|record| record.survey(at, frequency_hz, seen));
+    }
+
     pub fn heard_picture(&self, start: Timestamp, end: Timestamp) {
         lock(&self.log).hear(start..end, Outcome::Pictures);
     }
@@ -129,8 +104,7 @@ struct Log {
     outlook: Outlook,
     /// The times for which the outlook's passes hold.
     predicted_for: Option<Range<Timestamp>>,
-    /// The pass that has risen and is yet to be reported.
-    watched: Option<PassReport>,
+    watched: Option<PassRecord>,
 }
 
 impl Log {
@@ -157,14 +131,15 @@ impl Log {
         self.outlook.orbit_warning = warning;
 
         // A pass that has not risen after all was an illusion of a clock since set back.
-        self.watched.take_if(|report| now < report.pass.rise);
-        let ended = self.watched.take_if(|report| now.duration_since(report.pass.set) >= REPORT_DELAY);
+        self.watched.take_if(|record| now < record.pass.rise);
+        let ended = self.watched.take_if(|record| now.duration_since(record.pass.set) >= REPORT_DELAY);
+        let ended = ended.map(|record| record.report(self.sky()));
         if let Some(report) = ended {
             tracing::info!("{report}");
             self.outlook.last_pass = ended;
         }
         let risen = self.outlook.next_pass.filter(|pass| pass.rise <= now);
-        self.watched = self.watched.or(risen.map(|pass| PassReport { pass, outcome: Outcome::Nothing, pictures: 0 }));
+        self.watched = self.watched.take().or(risen.map(PassRecord::new));
         ended
     }
 
@@ -181,20 +156,17 @@ impl Log {
     }
 
     fn hear(&mut self, during: Range<Timestamp>, heard: Outcome) {
-        if let Some(report) = &mut self.watched
-            && during.start <= report.pass.set
-            && during.end >= report.pass.rise
-        {
-            report.outcome = report.outcome.max(heard);
-            report.pictures += u32::from(heard == Outcome::Pictures);
-        }
+        self.watched.iter_mut().for_each(|record| record.hear(during.clone(), heard));
+    }
+
+    fn sky(&self) -> Option<Sky<'_>> {
+        Some(Sky { satellite: self.supply.satellite.as_ref()?, observer: &self.settings.observer })
     }
 
     fn elevation_deg(&self, during: Range<Timestamp>) -> Option<f64> {
-        let satellite = self.supply.satellite.as_ref()?;
-        let sky = Sky { satellite, observer: &self.settings.observer };
+        let sky = self.sky()?;
         let highest_deg = sky.elevation_deg(sky.peak(unix_seconds(during.start), unix_seconds(during.end)));
-        let trusted = satellite.age_days(during.start).abs() <= MAX_AGE_FOR_ELEVATION_DAYS && highest_deg.is_finite();
+        let trusted = sky.satellite.age_days(during.start).abs() <= MAX_AGE_FOR_ELEVATION_DAYS && highest_deg.is_finite();
         trusted.then_some((highest_deg * 10.0).round() / 10.0)
     }
 }
@@ -249,7 +221,7 @@ mod tests {
             assert_eq!(log.outlook.next_pass.unwrap().rise.strftime("%R").to_string(), rise);
             assert_eq!(log.outlook.later_passes.len(), PASSES_SHOWN - 1);
         }
-        assert_eq!(log.watched, None);
+        assert!(log.watched.is_none());
         for now in [Timestamp::MIN, Timestamp::MAX] {
             log.advance(now);
             assert!(log.outlook.next_pass.is_none() && log.outlook.orbit_warning.is_some());

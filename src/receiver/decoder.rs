@@ -71,7 +71,7 @@ pub struct IqDecoder(Stream);
 
 impl IqDecoder {
     /// A decoder for a transmitter near `frequency_hz`, in samples centred on `center_hz`. The carrier may be
-    /// 13 kHz off below 300 MHz, and 15 kHz off above.
+    /// 124 ppm off, as far as the samples reach: 18 kHz on 2 m, and 54 kHz on 70 cm.
     ///
     /// # Errors
     /// If the rate is not from 16 kHz to 20 MHz, or the samples do not cover the frequency.

@@ -1,9 +1,13 @@
 //! What the receiver hears at this moment.
 
+use std::ops::Range;
+
+use super::Spectrum;
+
 /// How much there is to hear, from least to most.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Activity {
-    /// Noise, and lines that have stood still for 15 s.
+    /// Noise, and spurs that have stood still for 15 s.
     #[default]
     Quiet,
     /// A carrier, or in audio any sound. It is known within 0.4 s.
@@ -23,12 +27,21 @@ pub(crate) struct Meter {
     pub cnr_db: Option<f32>,
 }
 
+/// The band round the nominal frequency, by distance from it.
+pub(crate) struct BandView {
+    pub spectrum: Spectrum,
+    /// Where a carrier is sought.
+    pub search_hz: Range<f32>,
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::Options;
     use crate::receiver::{Input, Receiver};
-    use crate::simulate::{Link, Transmission, test_card};
+    use crate::simulate::{Fade, Flutter, Interference, Interferer, Link, Transmission, test_card};
+
+    const SILENCED: Fade = Fade { at_seconds: 0.0, width_seconds: 1e4, depth_db: 99.0 };
 
     /// The activity after each tenth of a second, while `audio` is sent from half a second in.
     fn activities(link: Link, audio: impl Iterator<Item = f32>, tenths: usize) -> Vec<Activity> {
@@ -44,7 +57,7 @@ mod tests {
     }
 
     #[test]
-    fn a_moving_bare_carrier_stays_a_carrier_and_a_still_one_becomes_a_birdie() {
+    fn a_moving_bare_carrier_stays_a_carrier_and_a_still_one_becomes_a_spur() {
         let link = Link { cnr_db: 6.0, offset_hz: 1000.0, ..Link::default() };
         let passing = activities(Link { closest_seconds: Some(30.0), ..link.clone() }, std::iter::repeat(0.0), 300);
         assert!(passing[3..].iter().all(|&activity| activity == Activity::Carrier), "{passing:?}");
@@ -62,6 +75,19 @@ mod tests {
         let heard = activities(Link { cnr_db: 0.0, ..Link::default() }, audio, 100);
         assert!(heard[5 + 10..].iter().all(|&activity| activity >= Activity::Tones), "{heard:?}");
         assert_eq!(heard.last(), Some(&Activity::Picture));
+    }
+
+    #[test]
+    fn a_neighbour_neither_sounds_like_sstv_nor_hides_it() {
+        let mode = "pd120".parse().unwrap();
+        for (kind, flutter) in [(Interferer::Voice, None), (Interferer::Hotspot, Some(Flutter { hz: 3.0, echo: 0.6 }))] {
+            let interference = vec![Interference::new(kind, -12_500.0, 20.0)];
+            let link = Link { cnr_db: 6.0, interference, flutter, ..Link::default() };
+            let alone = activities(Link { fades: vec![SILENCED], ..link.clone() }, std::iter::repeat(0.0), 300);
+            assert!(alone.iter().all(|&activity| activity <= Activity::Carrier), "{alone:?}");
+            let heard = activities(link, Transmission::new(mode).audio(&test_card(mode, 1), 48e3).skip(48_000 * 40), 30);
+            assert!(heard[5 + 10] >= Activity::Tones, "{heard:?}");
+        }
     }
 
     #[test]

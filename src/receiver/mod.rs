@@ -10,14 +10,14 @@ mod options;
 mod reception;
 
 pub use decoder::{Decoder, Event, IqDecoder};
-pub(crate) use meter::{Activity, Meter};
+pub(crate) use meter::{Activity, BandView, Meter};
 pub(crate) use options::Input;
 pub use options::{Options, SetupError};
 pub(crate) use reception::Reception;
 
 pub(crate) use crate::dsp::Spectrum;
 use crate::dsp::{Periodogram, decibels, mean, vectorised};
-pub(crate) use crate::fm::NARROW_IQ_RATE_HZ;
+pub(crate) use crate::fm::{NARROW_IQ_RATE_HZ, Signal};
 pub(crate) use crate::sstv::RATE_HZ as AUDIO_RATE_HZ;
 use crate::sstv::{Heard, Listener, Search, Treatment};
 use crate::{Levels, Rows, Start};
@@ -127,7 +127,7 @@ impl Receiver {
 
     pub fn meter(&self) -> Meter {
         let (power, hears_carrier, lock) = match self.front_end.radio() {
-            Some(radio) => (radio.fm.power(), radio.fm.hears_carrier(), radio.fm.chosen()),
+            Some(radio) => (radio.fm.power(), !radio.fm.signals().is_empty(), radio.fm.chosen()),
             None => {
                 let offset = mean(self.latest_audio().iter().copied());
                 let power = mean(self.latest_audio().iter().map(|sample| (sample - offset).powi(2)));
@@ -150,9 +150,14 @@ impl Receiver {
         }
     }
 
-    /// The channel, by distance from the nominal frequency. Audio has none.
-    pub fn channel_spectrum(&self) -> Option<Spectrum> {
-        self.front_end.radio().map(|radio| radio.fm.spectrum())
+    /// Everything on the air in the range that is searched. Audio has nothing.
+    pub fn signals(&self) -> &[Signal] {
+        self.front_end.radio().map_or(&[], |radio| radio.fm.signals())
+    }
+
+    /// Audio has none.
+    pub fn band(&self) -> Option<BandView> {
+        self.front_end.radio().map(|radio| BandView { spectrum: radio.fm.spectrum(), search_hz: radio.fm.search_hz() })
     }
 
     /// The latest audio, from 0 to 4 kHz.

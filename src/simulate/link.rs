@@ -1,17 +1,21 @@
-//! Audio to the IQ that a ground station hears: an FM transmitter, an orbit, fades and noise.
+//! Audio to the IQ that a ground station hears: an FM transmitter, an orbit, fades, interference and noise.
 
-use std::f64::consts::{PI, SQRT_2, TAU};
+use std::f64::consts::TAU;
 use std::iter::repeat_n;
 
 use num_complex::{Complex32, Complex64};
 
+use super::Interference;
+use super::biquad::Biquad;
 use super::noise::Noise;
 use crate::dsp::phasor;
 use crate::fm::CNR_BANDWIDTH_HZ;
 
 /// The noise's power per hertz: 0.02 rms in 48 kHz, which an 8-bit converter resolves at any rate.
 const NOISE_DENSITY: f64 = 0.02 * 0.02 / 48_000.0;
-const LOUDEST_CARRIER: f64 = 0.5;
+/// The carrier and the interference together.
+const LOUDEST_AMPLITUDE: f64 = 0.5;
+const ACCESS_TONE_HZ: f64 = 67.0;
 /// The carrier is on for this long before and after the audio.
 const KEYING_SECONDS: f64 = 0.5;
 /// Doppler and fades are worked out afresh this often.
@@ -31,14 +35,22 @@ pub struct Link {
     pub deviation_hz: f64,
     /// Whether the transmitter has 750 µs pre-emphasis.
     pub pre_emphasis: bool,
+    /// The peak deviation of a 67 Hz access tone.
+    pub access_tone_deviation_hz: f64,
     /// The radio frequency, which sets the size of the Doppler shift.
     pub frequency_hz: f64,
     /// The carrier's distance from the centre of the samples, before Doppler.
     pub offset_hz: f64,
+    /// How fast the receiver's crystal runs. A fast one puts every signal low.
+    pub crystal_error_ppm: f64,
     /// When the satellite is nearest, from the start of the IQ. `None` means no Doppler.
     pub closest_seconds: Option<f64>,
     /// Dips in the carrier's level.
     pub fades: Vec<Fade>,
+    /// A second ray.
+    pub flutter: Option<Flutter>,
+    /// What else is on the air.
+    pub interference: Vec<Interference>,
     /// How long there is only noise before and after the transmission.
     pub quiet_seconds: f64,
     /// Picks the noise.
@@ -56,6 +68,15 @@ pub struct Fade {
     pub depth_db: f64,
 }
 
+/// A reflection from the ground or an aircraft, which beats with the direct ray.
+#[derive(Clone, Copy, Debug)]
+pub struct Flutter {
+    /// How often the two cancel.
+    pub hz: f64,
+    /// Its amplitude over the direct ray's.
+    pub echo: f64,
+}
+
 impl Default for Link {
     fn default() -> Self {
         Self {
@@ -63,10 +84,14 @@ impl Default for Link {
             cnr_db: 20.0,
             deviation_hz: 3500.0,
             pre_emphasis: true,
+            access_tone_deviation_hz: 0.0,
             frequency_hz: 145.8e6,
             offset_hz: 0.0,
+            crystal_error_ppm: 0.0,
             closest_seconds: None,
             fades: Vec::new(),
+            flutter: None,
+            interference: Vec::new(),
             quiet_seconds: 2.0,
             seed: 1,
         }
@@ -81,25 +106,33 @@ impl Link {
         let on_air = quiet.clone().chain(keyed.clone().chain(audio).chain(keyed).map(Some)).chain(quiet);
 
         let cnr = 10_f64.powf(self.cnr_db / 10.0);
-        let density = NOISE_DENSITY.min(LOUDEST_CARRIER.powi(2) / cnr / f64::from(CNR_BANDWIDTH_HZ));
-        let amplitude = (NOISE_DENSITY * f64::from(CNR_BANDWIDTH_HZ) * cnr).sqrt().min(LOUDEST_CARRIER);
+        let loudest = LOUDEST_AMPLITUDE / (1.0 + self.interference.iter().map(Interference::gain).sum::<f64>());
+        let density = NOISE_DENSITY.min(loudest.powi(2) / cnr / f64::from(CNR_BANDWIDTH_HZ));
+        let amplitude = (NOISE_DENSITY * f64::from(CNR_BANDWIDTH_HZ) * cnr).sqrt().min(loudest);
         let noise_rms = (density * self.rate_hz / 2.0).sqrt() as f32;
         let update_samples = samples(UPDATE_SECONDS).max(1);
 
         let (link, mut noise, mut filter) =
             (self.clone(), Noise::new(self.seed), AudioPath::new(self.rate_hz, self.pre_emphasis));
-        let (mut cycles, mut carrier_hz, mut level) = (0.0, 0.0, 0.0);
+        let source = |(index, other): (u64, &Interference)| {
+            other.source(self.rate_hz, self.nominal_hz(), self.seed.wrapping_add(index << 32))
+        };
+        let mut others: Vec<_> = (1..).zip(&self.interference).map(source).collect();
+        let (mut cycles, mut carrier_hz, mut level) = (0.0, 0.0, Complex32::ZERO);
         on_air.enumerate().map(move |(index, sample)| {
+            let seconds = index as f64 / link.rate_hz;
             if index % update_samples == 0 {
-                let seconds = index as f64 / link.rate_hz;
-                (cycles, carrier_hz, level) =
-                    (cycles % 1.0, link.carrier_hz(seconds), (amplitude * link.fading(seconds)) as f32);
+                let access_tone_hz = link.access_tone_deviation_hz * (TAU * ACCESS_TONE_HZ * seconds).sin();
+                (cycles, carrier_hz) = (cycles % 1.0, link.carrier_hz(seconds) + access_tone_hz);
+                let gain = link.fading(seconds) * amplitude;
+                level = Complex32::new(gain.re as f32, gain.im as f32);
             }
             let carrier = sample.map_or(Complex32::ZERO, |sample| {
                 cycles += (carrier_hz + link.deviation_hz * filter.process(sample.into())) / link.rate_hz;
                 phasor((TAU * (cycles - cycles as i64 as f64)) as f32) * level
             });
-            carrier + noise.sample() * noise_rms
+            let interference: Complex32 = others.iter_mut().map(|source| source(seconds)).sum();
+            carrier + interference * amplitude as f32 + noise.sample() * noise_rms
         })
     }
 
@@ -109,14 +142,20 @@ impl Link {
             let along_km = SPEED_KM_PER_SECOND * (seconds - closest);
             SPEED_KM_PER_SECOND * along_km / along_km.hypot(CLOSEST_KM)
         });
-        self.offset_hz - self.frequency_hz * receding_km_per_second / LIGHT_KM_PER_SECOND
+        self.nominal_hz() - self.frequency_hz * receding_km_per_second / LIGHT_KM_PER_SECOND
     }
 
-    fn fading(&self, seconds: f64) -> f64 {
+    /// The same with no Doppler.
+    pub fn nominal_hz(&self) -> f64 {
+        self.offset_hz - self.frequency_hz * self.crystal_error_ppm * 1e-6
+    }
+
+    fn fading(&self, seconds: f64) -> Complex64 {
+        let rays = |Flutter { hz, echo }| (1.0 + echo * Complex64::cis(TAU * hz * seconds)) / echo.hypot(1.0);
         let loss_db = |fade: &Fade| {
             fade.depth_db * 0.5_f64.powf((2.0 * (seconds - fade.at_seconds) / fade.width_seconds).powi(2))
         };
-        10_f64.powf(-self.fades.iter().map(loss_db).sum::<f64>() / 20.0)
+        self.flutter.map_or(Complex64::ONE, rays) * 10_f64.powf(-self.fades.iter().map(loss_db).sum::<f64>() / 20.0)
     }
 }
 
@@ -128,48 +167,14 @@ struct AudioPath {
 
 impl AudioPath {
     fn new(rate_hz: f64, pre_emphasis: bool) -> Self {
-        let butterworth = |hz: f64, high_pass: bool| {
-            let k = (PI * hz / rate_hz).tan();
-            let scale = 1.0 / (1.0 + SQRT_2 * k + k * k);
-            let zeros = if high_pass { [1.0, -2.0, 1.0] } else { [k * k, 2.0 * k * k, k * k] };
-            Biquad::new(
-                zeros.map(|zero| zero * scale),
-                [2.0 * (k * k - 1.0) * scale, (1.0 - SQRT_2 * k + k * k) * scale],
-            )
-        };
         let emphasis = if pre_emphasis { (-1.0 / (750e-6 * rate_hz)).exp() } else { 0.0 };
         let sections =
-            [butterworth(300.0, true), butterworth(3400.0, false), Biquad::new([1.0, -emphasis, 0.0], [0.0; 2])];
+            [Biquad::high_pass(300.0, rate_hz), Biquad::low_pass(3400.0, rate_hz), Biquad::new([1.0, -emphasis, 0.0], [0.0; 2])];
         let delay = Complex64::cis(-TAU * 1900.0 / rate_hz);
         Self { gain: 1.0 / sections.iter().map(|section| section.gain(delay)).product::<f64>(), sections }
     }
 
     fn process(&mut self, sample: f64) -> f64 {
-        self.sections.iter_mut().fold(sample * self.gain, |sample, section| section.process(sample))
-    }
-}
-
-struct Biquad {
-    zeros: [f64; 3],
-    poles: [f64; 2],
-    state: [f64; 2],
-}
-
-impl Biquad {
-    fn new(zeros: [f64; 3], poles: [f64; 2]) -> Self {
-        Self { zeros, poles, state: [0.0; 2] }
-    }
-
-    fn gain(&self, delay: Complex64) -> f64 {
-        let Self { zeros, poles, .. } = self;
-        ((zeros[0] + delay * (zeros[1] + delay * zeros[2])) / (1.0 + delay * (poles[0] + delay * poles[1]))).norm()
-    }
-
-    fn process(&mut self, input: f64) -> f64 {
-        let Self { zeros, poles, state } = *self;
-        let output = zeros[0] * input + state[0];
-        // The offset keeps a decaying state out of the subnormal numbers, which are very slow.
-        self.state = [zeros[1] * input - poles[0] * output + state[1], zeros[2] * input - poles[1] * output + 1e-30];
-        output
+        Biquad::cascade(&mut self.sections, sample * self.gain)
     }
 }

@@ -20,6 +20,33 @@ impl Noise {
     }
 }
 
+/// Slow noise of about unit variance: straight lines between random values.
+pub(super) struct Wander {
+    noise: Noise,
+    values_per_second: f64,
+    /// How many values have gone by, and the two that the time lies between.
+    passed: u64,
+    between: [f64; 2],
+}
+
+impl Wander {
+    pub fn new(values_per_second: f64, seed: u64) -> Self {
+        let mut noise = Noise::new(seed);
+        let first = noise.sample();
+        Self { noise, values_per_second, passed: 0, between: [first.re.into(), first.im.into()] }
+    }
+
+    /// The time must not go back.
+    pub fn at(&mut self, seconds: f64) -> f64 {
+        let position = seconds * self.values_per_second;
+        while self.passed < position as u64 {
+            (self.passed, self.between) = (self.passed + 1, [self.between[1], self.noise.sample().re.into()]);
+        }
+        let [before, after] = self.between;
+        before + (after - before) * (position - self.passed as f64)
+    }
+}
+
 /// Adds white noise, such that a tone of peak 1 stands `snr_db` above the noise in 2.5 kHz.
 pub fn add_noise(audio: impl Iterator<Item = f32>, rate_hz: f64, snr_db: f64, seed: u64) -> impl Iterator<Item = f32> {
     let power = 0.5 * 10_f64.powf(-snr_db / 10.0) * rate_hz / 2.0 / f64::from(SNR_BANDWIDTH_HZ);

@@ -6,7 +6,8 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::Outlets;
 use super::darkroom::Negative;
-use crate::receiver::{Activity, Input, Options, Receiver, Report};
+use crate::orbit::Sighting;
+use crate::receiver::{Activity, Input, Options, Receiver, Report, Signal};
 use crate::source::live::{Block, Fault};
 use crate::status::Spectra;
 
@@ -15,7 +16,7 @@ pub(super) struct Listener {
     keep_iq: bool,
     outlets: Outlets,
     darkroom: SyncSender<Negative>,
-    /// The first is the one in use. Each keeps what it has learnt of its frequency's birdies.
+    /// The first is the one in use. Each keeps what it has learnt of its frequency's spurs.
     channels: Vec<Channel>,
     recorded_at: Option<Timestamp>,
 }
@@ -45,11 +46,18 @@ impl Listener {
         let receiver = &self.channels[0].receiver;
         let meter = receiver.meter();
         board.update(|status| (status.signal, status.frequency_hz) = (meter.into(), frequency_hz(input)));
-        board.offer_spectra(|| Spectra { channel: receiver.channel_spectrum(), audio: receiver.audio_spectrum() });
+        board.offer_spectra(|| Spectra { band: receiver.band(), audio: receiver.audio_spectrum() });
         // With audio, any hiss counts as a carrier.
         let least_signal = if matches!(input, Input::Iq { .. }) { Activity::Carrier } else { Activity::Tones };
-        if let Some(tracker) = tracker.as_ref().filter(|_| meter.activity >= least_signal && recorded_at.is_none()) {
-            tracker.heard_carrier(Timestamp::now());
+        if let Some(tracker) = tracker.as_ref().filter(|_| recorded_at.is_none()) {
+            let now = Timestamp::now();
+            if meter.activity >= least_signal {
+                tracker.heard_carrier(now);
+            }
+            if let Some(frequency_hz) = frequency_hz(input) {
+                let sighting = |signal: &Signal| Sighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
+                tracker.surveyed(now, frequency_hz, &receiver.signals().iter().map(sighting).collect::<Vec<_>>());
+            }
         }
         Ok(meter.activity)
     }

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{Preview, State, Status};
-use crate::receiver::Spectrum;
+use crate::receiver::{BandView, Spectrum};
 use crate::sstv::{Mode, Rows};
 
 /// However many people look, spectra are computed no more often than this.
@@ -18,7 +18,7 @@ const SPECTRA_LIFETIME: Duration = Duration::from_secs(2);
 /// One line of the waterfall, and the audio beside it.
 pub(crate) struct Spectra {
     /// `None` for a source of audio.
-    pub channel: Option<Spectrum>,
+    pub band: Option<BandView>,
     pub audio: Spectrum,
 }
 

@@ -18,6 +18,8 @@ pub(super) struct Snapshot {
     status: Status,
     preview: Option<Outline>,
     channel: Option<Trace>,
+    /// The part of the channel in which a carrier is sought.
+    search_hz: Option<[f32; 2]>,
     audio: Option<Trace>,
 }
 
@@ -49,6 +51,7 @@ impl From<&Spectrum> for Trace {
 
 pub(super) async fn snapshot(State(board): State<Board>) -> Json<Snapshot> {
     let spectra = board.ask_for_spectra();
+    let band = spectra.as_ref().and_then(|spectra| spectra.band.as_ref());
     Json(Snapshot {
         status: board.status(),
         preview: board.preview(|preview| Outline {
@@ -59,7 +62,8 @@ pub(super) async fn snapshot(State(board): State<Board>) -> Json<Snapshot> {
             seconds: preview.mode.picture_seconds(),
             rows_done: preview.rows_done,
         }),
-        channel: spectra.as_ref().and_then(|spectra| spectra.channel.as_ref()).map(Trace::from),
+        channel: band.map(|band| Trace::from(&band.spectrum)),
+        search_hz: band.map(|band| [band.search_hz.start, band.search_hz.end]),
         audio: spectra.as_ref().map(|spectra| Trace::from(&spectra.audio)),
     })
 }

@@ -133,7 +133,7 @@ fn spectra_are_computed_only_for_somebody_who_looks() {
         let mut computed = false;
         site.board.offer_spectra(|| {
             computed = true;
-            Spectra { channel: None, audio: Spectrum { first_hz: 0.0, step_hz: 1.0, power_db: vec![-20.4] } }
+            Spectra { band: None, audio: Spectrum { first_hz: 0.0, step_hz: 1.0, power_db: vec![-20.4] } }
         });
         computed
     };

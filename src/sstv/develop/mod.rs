@@ -9,6 +9,7 @@ mod blocks;
 mod clicks;
 mod combination;
 mod denoise;
+mod doubt;
 mod edges;
 mod feedback;
 mod harmonic;
@@ -69,8 +70,9 @@ pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
         render::paint(mode, &planes, levels, &rows)
     };
     let unfiltered = paint(&planes);
-    let filtered =
-        is_filtered.then(|| paint(&filter(&negative, planes, &disturbance))).filter(|filtered| *filtered != unfiltered);
+    let filtered = is_filtered
+        .then(|| paint(&filter(capture, &negative, planes, &disturbance)))
+        .filter(|filtered| *filtered != unfiltered);
     let (rgb, unfiltered_rgb) = match filtered {
         Some(filtered) => (filtered, Some(unfiltered)),
         None => (unfiltered, None),
@@ -101,12 +103,17 @@ fn is_noisy(rows: &[Option<f32>], planes: &[Plane]) -> bool {
         || (DOUBTFUL_SNR.contains(&snr(0.5)) && !planes.iter().all(noise::has_smooth_areas))
 }
 
-fn filter(negative: &Negative, planes: Vec<Plane>, disturbance: &[Plane]) -> Vec<Plane> {
+fn filter(capture: &Capture, negative: &Negative, planes: Vec<Plane>, disturbance: &[Plane]) -> Vec<Plane> {
+    let trust = negative.doubt.as_ref().map_or(Vec::new(), |doubt| doubt.planes(capture, &planes));
     let mut reading = negative.with_noise(planes, noise::of_first_reading);
+    let interpolated: Vec<Plane> =
+        reading.planes.iter().zip(&trust).map(|(plane, trust)| doubt::interpolate(plane, trust)).collect();
+    reading.draw_toward(&interpolated, &trust, negative.snr());
     clicks::suppress(&mut reading, disturbance);
     let mut estimate = denoise::rough(&reading);
     for _ in 0..FEEDBACK_ROUNDS {
         reading = negative.with_noise(negative.read_against(&estimate), feedback::noise);
+        reading.draw_toward(&estimate, &trust, negative.snr());
         estimate = denoise::improve(&reading, &estimate, Overlap::Sparse);
     }
     denoise::finish(&reading, &estimate)

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::doubt::Doubt;
 use super::feedback::Feedback;
 use super::junk::Junk;
 use super::noise::{Conditions, RowNoise};
@@ -28,6 +29,7 @@ pub(super) struct Negative<'a> {
     received: Vec<Received>,
     snr: RowSnr,
     junk: Junk,
+    pub doubt: Option<Doubt>,
 }
 
 impl<'a> Negative<'a> {
@@ -36,6 +38,7 @@ impl<'a> Negative<'a> {
         whistle::cancel(&mut audio);
         harmonic::cancel(&mut audio);
         let lines = timing::settle(capture, &audio);
+        let doubt = Doubt::measure(capture, &audio, &lines);
         let snr = quality::measure(capture, &audio, &lines);
         let junk = Junk::measure(capture, &audio, &lines, quantile(snr[0].iter().flatten().copied(), 0.75));
         let clear = junk.clear_band(capture, &lines);
@@ -47,7 +50,14 @@ impl<'a> Negative<'a> {
                 filter: ToneFilter::for_picture(mode, timing.offset_hz, snr, clear),
             })
         };
-        Self { received: (capture.first_line..).zip(&lines).filter_map(receive).collect(), mode, audio, snr, junk }
+        Self {
+            received: (capture.first_line..).zip(&lines).filter_map(receive).collect(),
+            mode,
+            audio,
+            snr,
+            junk,
+            doubt,
+        }
     }
 
     pub fn snr(&self) -> &RowSnr {

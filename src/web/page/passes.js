@@ -1,6 +1,6 @@
 // The next passes, each with a chart of its track across the sky, and what came of the last.
 
-import { byId, counted, duration, element, fixed, onChange, setText } from "./common.js";
+import { byId, counted, duration, element, fixed, onChange, setText, signed } from "./common.js";
 
 const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 const clock = new Intl.DateTimeFormat([], { weekday: "short", hour: "2-digit", minute: "2-digit" });
@@ -13,7 +13,7 @@ export function showPasses({ next_pass: next, later_passes: later, last_pass: la
   byId("orbit-warning").hidden = warning === null;
   const none =
     next || warning ? "" : "None to show. Passes need latitude and longitude under [station] in the configuration.";
-  setText("pass-note", last ? `Last pass, ${clock.format(new Date(last.rise))}: ${outcome(last)}.` : none);
+  setText("pass-note", last ? `Last pass, ${clock.format(new Date(last.rise))}: ${outcome(last)}.${satellite(last)}` : none);
 }
 
 function countdown({ rise }) {
@@ -26,6 +26,11 @@ function outcome(report) {
     { nothing: "nothing heard", carrier: "a carrier, but no picture" }[report.outcome] ??
     counted(report.pictures, "picture")
   );
+}
+
+function satellite({ outcome, satellite_heard: heard, best_cnr_db: cnr, crystal_error_ppm: ppm }) {
+  if (heard) return ` The satellite was heard, at up to ${fixed(cnr, 0)} dB. The crystal is ${signed(ppm, 1)} ppm off.`;
+  return heard === false && outcome !== "nothing" ? " No signal followed the satellite's Doppler curve." : "";
 }
 
 const showList = onChange((passes, countdowns) => {

@@ -28,21 +28,23 @@ const PALETTE = [
 const waterfall = byId("waterfall");
 let floorDb;
 let peakDb;
+let reachHz = 15_000;
 
-export function showSignal({ status, channel, audio }) {
+export function showSignal({ status, channel, search_hz: searchHz, audio }) {
+  if (searchHz) reachHz = Math.max(...searchHz.map(Math.abs));
   const { heard, level_dbfs: level, cnr_db: cnr, carrier_offset_hz: offset } = status.signal;
   const tooLoud = level !== null && level > TOO_LOUD_DBFS;
   setText("heard", tooLoud ? "very strong: lower the gain" : status.radio.ok ? HEARD[heard] : "");
   showReading("level", level, (db) => `${fixed(db, 0)} dBFS`, -80, 0);
   showReading("cnr", cnr, (db) => `${fixed(db, 1)} dB`, -5, 30);
-  showReading("offset", offset, (hz) => `${signed(hz / 1000, 2)} kHz`, -15_000, 15_000);
+  showReading("offset", offset, (hz) => `${signed(hz / 1000, 2)} kHz`, -reachHz, reachHz);
   byId("level-bar").classList.toggle("hot", tooLoud);
 
   if (audio) {
     byId("channel").hidden = channel === null;
     drawAudio(audio);
   }
-  if (channel) drawWaterfall(channel, offset);
+  if (channel) drawWaterfall(channel, searchHz, offset);
 }
 
 function showReading(id, value, format, least, most) {
@@ -54,7 +56,7 @@ function showReading(id, value, format, least, most) {
 const clamp = (fraction) => Math.min(1, Math.max(0, fraction));
 const follow = (scaleDb, nowDb) => (scaleDb === undefined ? nowDb : scaleDb + SCALE_STEP * (nowDb - scaleDb));
 
-function drawWaterfall({ first_hz: firstHz, step_hz: stepHz, power_db: power }, offsetHz) {
+function drawWaterfall({ first_hz: firstHz, step_hz: stepHz, power_db: power }, searchHz, offsetHz) {
   if (waterfall.width !== power.length) waterfall.width = power.length;
   // The lower quartile is noise even while a signal fills half of the channel.
   floorDb = follow(floorDb, [...power].sort((a, b) => a - b)[power.length >> 2]);
@@ -65,7 +67,12 @@ function drawWaterfall({ first_hz: firstHz, step_hz: stepHz, power_db: power }, 
   context.putImageData(line, 0, 0);
 
   const across = (hz) => ((hz - firstHz) / stepHz + 0.5) / power.length;
-  labelChannel([-15, -10, -5, 0, 5, 10, 15].map((khz) => [across(1000 * khz), signed(khz, 0)]));
+  const tickKhz = [5, 10, 20].find((khz) => 8000 * khz > stepHz * power.length) ?? 20;
+  labelChannel([-3, -2, -1, 0, 1, 2, 3].map((tick) => [across(1000 * tick * tickKhz), signed(tick * tickKhz, 0)]));
+  const [lowHz, highHz] = searchHz;
+  byId("searched").style.left = `${100 * across(lowHz)}%`;
+  byId("searched").style.right = `${100 * (1 - across(highHz))}%`;
+  setText("search-range", `searching ${signed(lowHz / 1000, 0)} to ${signed(highHz / 1000, 0)} kHz`);
   byId("carrier").hidden = offsetHz === null;
   byId("carrier").style.left = `${100 * across(offsetHz)}%`;
 }

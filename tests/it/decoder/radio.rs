@@ -69,16 +69,16 @@ fn the_carrier_is_found_at_the_ends_of_its_range_with_any_deviation() {
 }
 
 #[test]
-fn a_birdie_in_the_channel_does_not_capture_the_tracker() {
+fn a_spur_in_the_channel_does_not_capture_the_tracker() {
     let sent = soft("rocket");
     let link = Link { quiet_seconds: 3.0, ..pass(6.0) };
     // The carrier's amplitude is 0.02, so these are 20, 6 and 14 dB stronger.
-    for (birdie_hz, amplitude) in [(-6000.0, 0.2), (2100.0, 0.04), (0.0, 0.1)] {
-        let birdie = |index: usize| {
-            Complex32::cis((std::f64::consts::TAU * (birdie_hz * index as f64 / link.rate_hz).fract()) as f32)
+    for (spur_hz, amplitude) in [(-6000.0, 0.2), (2100.0, 0.04), (0.0, 0.1)] {
+        let spur = |index: usize| {
+            Complex32::cis((std::f64::consts::TAU * (spur_hz * index as f64 / link.rate_hz).fract()) as f32)
                 * amplitude
         };
-        let iq = on_air(&link, &sent).enumerate().map(|(index, sample)| sample + birdie(index));
+        let iq = on_air(&link, &sent).enumerate().map(|(index, sample)| sample + spur(index));
         assert_whole(&only(receive(&link, iq)), "robot36", &sent, 28.0);
     }
 }

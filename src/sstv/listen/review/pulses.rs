@@ -147,6 +147,8 @@ fn flag_steps(stretch: &mut [Sighting], period_ms: f64) {
         let wander_ms =
             LEAST_JUMP_RATIO * usual_ms + (WOBBLE_MS * (unseen_ms / 1000.0).sqrt() + DRIFT * unseen_ms) as f32;
         let (before, after) = late_ms[near].split_at(STEP_PULSES);
+        let spread_ms = |side: &[f32]| side.windows(2).map(|pair| (pair[1] - pair[0]).abs()).fold(0.0, f32::max);
+        let wander_ms = wander_ms.max(2.0 * spread_ms(before).max(spread_ms(after)));
         let direction = (after[0] - before[STEP_PULSES - 1]).signum();
         let is_over = |least_ms: f32| {
             before.iter().all(|a| after.iter().all(|b| direction * (b - a) > wander_ms.max(least_ms / purity.powi(2))))

@@ -32,7 +32,7 @@ const ENDING_MS: f64 = 15.0;
 const CLEAR_END_COST: f32 = 9.0;
 pub(super) const TRIMMED_END_COST: f32 = 7.0;
 const FADED_END_COST: f32 = 2.5;
-/// A run that ends with under this share of its usual strength was fading.
+/// A run that ends with under this share of the picture's usual strength was fading.
 const FADING_SHARE: f32 = 0.6;
 /// The most that picture content counts for at one join. Across a fade, where it may have changed, half of that.
 const MOST_LIKENESS: f32 = 3.0;
@@ -220,7 +220,9 @@ impl<'a> Lines<'a> {
             0.0
         } else if matches!(limit, Limit::InputEnd(_)) && is_cut_off {
             TRIMMED_END_COST
-        } else if final_strength < FADING_SHARE * median(run.iter().map(strength)) {
+        } else if final_strength
+            < FADING_SHARE * median(self.marks().iter().filter(|mark| mark.score > 0.0).map(strength))
+        {
             FADED_END_COST
         } else {
             CLEAR_END_COST

@@ -1,0 +1,154 @@
+//! How far each pixel can be trusted, where the signal dipped or a burst fell on it.
+//!
+//! The noise filter takes a row's noise to be even, so a short fade or burst would pass through it as a streak. Each
+//! reading is therefore drawn toward an estimate from the rows round it, as far as it is in doubt. Repeated with each
+//! better estimate, that is the expectation-maximisation algorithm for noise that is not even.
+//!
+//! An FM demodulator gives a weight for each millisecond. For plain audio the weight comes from the tone's envelope.
+
+use super::timing::Line;
+use crate::dsp::{History, around, mean, median, moving_mean, vectorised};
+use crate::sstv::Capture;
+use crate::sstv::plane::Plane;
+use crate::sstv::subcarrier::Subcarrier;
+use crate::sstv::tone_filter::ToneFilter;
+
+/// A weight is compared with the usual one in this many lines on each side.
+pub(super) const NEIGHBOUR_LINES: usize = 12;
+/// A pixel is trusted fully down to this share of the usual weight, and less in proportion below that. Found by trial.
+const FULL_TRUST_SHARE: f32 = 0.35;
+/// The tone filter spreads a fault over about this long on each side.
+const TRUST_REACH_MS: f64 = 1.0;
+/// A picture with less doubt than this, on average, is left as it is.
+const LEAST_DOUBT: f32 = 0.002;
+/// A doubted pixel is first estimated from this many rows on each side.
+const NEIGHBOUR_ROWS: usize = 8;
+/// The envelope is taken through a filter of this half width, and smoothed over this many milliseconds on each side.
+const ENVELOPE_HALF_WIDTH_HZ: f32 = 1150.0;
+const ENVELOPE_REACH_MS: usize = 2;
+/// An envelope within this factor of the usual power is ordinary, since a radio favours some tones over others.
+const ORDINARY_POWER_RATIO: f32 = 2.0;
+
+/// For each mark's line, the trust in each of its milliseconds, from 0 to 1.
+pub(super) struct Doubt(Vec<Vec<f32>>);
+
+impl Doubt {
+    /// `None` if there is nothing to doubt.
+    pub fn measure(capture: &Capture, audio: &History<f32>, lines: &[Line]) -> Option<Self> {
+        let ms = capture.period_ms.ceil() as usize + 1;
+        let weights: Vec<Vec<f32>> = match &capture.weights {
+            Some(weights) => {
+                let of_line = |line: &Line| {
+                    let mut own = vec![0.0; ms];
+                    weights.copy_to(line.timing.at(capture.mode, 0.0).round() as i64, &mut own);
+                    own
+                };
+                lines.iter().map(of_line).collect()
+            }
+            None => from_envelope(capture, audio, lines, ms)?,
+        };
+        let means: Vec<Option<f32>> = weights
+            .iter()
+            .zip(&capture.heard)
+            .map(|(weights, heard)| heard.then(|| mean(weights.iter().copied())))
+            .collect();
+        let trust_in = |(index, weights): (usize, &Vec<f32>)| {
+            let usual = median(around(&means, index, NEIGHBOUR_LINES).iter().flatten().copied());
+            weights.iter().map(|weight| (weight / (FULL_TRUST_SHARE * usual + f32::MIN_POSITIVE)).min(1.0)).collect()
+        };
+        let trust: Vec<Vec<f32>> = weights.iter().enumerate().map(trust_in).collect();
+        let heard = trust.iter().zip(&capture.heard).filter(|(_, heard)| **heard);
+        (mean(heard.map(|(trust, _)| 1.0 - mean(trust.iter().copied()))) > LEAST_DOUBT).then_some(Self(trust))
+    }
+
+    /// The trust in the line with this mark, at some milliseconds after its start.
+    fn trust(&self, mark: usize, ms: f64) -> f32 {
+        let trust = &self.0[mark];
+        trust[(ms as usize).min(trust.len() - 1)]
+    }
+
+    /// The trust in each pixel of planes like `blank`. Rows that never came have none.
+    pub fn planes(&self, capture: &Capture, blank: &[Plane]) -> Vec<Plane> {
+        let mut planes: Vec<Plane> =
+            blank.iter().map(|plane| Plane::filled(plane.width, plane.height(), 0.0)).collect();
+        let stretch = capture.period_ms / capture.mode.line_ms();
+        for mark in (0..self.0.len()).filter(|&mark| capture.heard[mark]) {
+            for scan in capture.mode.scans(capture.first_line + mark) {
+                let row = planes[scan.plane].row_mut(scan.row);
+                let pixel_ms = scan.ms / row.len() as f64;
+                let own =
+                    (0..row.len()).map(|x| self.trust(mark, stretch * (scan.start_ms + (x as f64 + 0.5) * pixel_ms)));
+                row.copy_from_slice(&moving_mean(&own.collect::<Vec<_>>(), (TRUST_REACH_MS / pixel_ms) as usize));
+            }
+        }
+        planes
+    }
+}
+
+/// A tone's amplitude is constant, so where its envelope sinks it has faded, and where it swells something was added.
+fn from_envelope(capture: &Capture, audio: &History<f32>, lines: &[Line], ms: usize) -> Option<Vec<Vec<f32>>> {
+    let mode = capture.mode;
+    let mut subcarrier = Subcarrier::at_half_rate(mode.line_ms());
+    let samples_per_ms = (subcarrier.rate_hz() / 1000.0) as usize;
+    let envelope = |line: &Line| {
+        subcarrier.load(audio, line.timing.at(mode, 0.0));
+        let first = subcarrier.position(line.timing.at(mode, 0.0)) as usize;
+        let tone = subcarrier
+            .tone(ToneFilter::new(mode.band.centre_hz() as f32 + line.timing.offset_hz, ENVELOPE_HALF_WIDTH_HZ));
+        let powers =
+            tone.samples[first..].chunks(samples_per_ms).take(ms).map(|ms| ms.iter().map(|z| z.norm_sqr()).sum());
+        moving_mean(&powers.collect::<Vec<f32>>(), ENVELOPE_REACH_MS)
+    };
+    let envelopes: Vec<Vec<f32>> = lines.iter().map(envelope).collect();
+    let weights = |index: usize| {
+        let near = around(&envelopes, index, 4);
+        let weight = |(ms, power): (usize, &f32)| {
+            let ratio = power / (median(near.iter().map(|envelope| envelope[ms])) + f32::MIN_POSITIVE);
+            let excess = (ratio - ORDINARY_POWER_RATIO).max(0.0);
+            (ratio * ORDINARY_POWER_RATIO).min(1.0) / (1.0 + 4.0 * excess)
+        };
+        envelopes[index].iter().enumerate().map(weight).collect()
+    };
+    Some((0..lines.len()).map(weights).collect())
+}
+
+vectorised! {
+    /// Each pixel's estimate from the trusted pixels above and below it, by inverse distance weighting.
+    pub(super) fn interpolate(plane: &Plane, trust: &Plane) -> Plane {
+        let mut estimate = plane.clone();
+        for row in (0..plane.height()).filter(|&row| trust.row(row).iter().any(|&trust| trust < 1.0)) {
+            let (mut sums, mut weights): (Vec<f32>, _) = (plane.row(row).iter().map(|code| 1e-6 * code).collect(), vec![1e-6; plane.width]);
+            for other in (row.saturating_sub(NEIGHBOUR_ROWS)..(row + NEIGHBOUR_ROWS + 1).min(plane.height())).filter(|&other| other != row) {
+                let nearness = (other.abs_diff(row) as f32).powi(-2);
+                for ((sum, weight), (code, trust)) in sums.iter_mut().zip(&mut weights).zip(plane.row(other).iter().zip(trust.row(other))) {
+                    *sum += nearness * trust * trust * code;
+                    *weight += nearness * trust * trust;
+                }
+            }
+            estimate.row_mut(row).iter_mut().zip(sums.iter().zip(weights)).for_each(|(code, (sum, weight))| *code = sum / weight);
+        }
+        estimate
+    }
+}
+
+/// Draws each pixel of `plane` toward `estimate`, as far as it is not trusted.
+pub(super) fn draw_toward(plane: &mut Plane, estimate: &Plane, trust: &Plane) {
+    for (code, (estimate, trust)) in plane.codes.iter_mut().zip(estimate.codes.iter().zip(&trust.codes)) {
+        *code = estimate + trust * (*code - estimate);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_streak_is_filled_from_the_rows_round_it_and_trusted_pixels_stay() {
+        let ramp = Plane { width: 4, codes: (0..20_u8).flat_map(|row| [f32::from(10 * row); 4]).collect() };
+        let (mut plane, mut trust) = (ramp.clone(), Plane::filled(4, 20, 1.0));
+        (plane.row_mut(10)[1], trust.row_mut(10)[1]) = (255.0, 0.0);
+        let estimate = interpolate(&plane, &trust);
+        draw_toward(&mut plane, &estimate, &trust);
+        assert!(plane.codes.iter().zip(&ramp.codes).all(|(got, sent)| (got - sent).abs() < 0.01), "{:?}", plane.codes);
+    }
+}
