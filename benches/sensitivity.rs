@@ -97,7 +97,8 @@ fn conditions() -> Vec<(&'static str, Link, f32)> {
     let on_2m = |link| Link { frequency_hz: 145.8e6, ..link };
     let spur = |wander_hz, hum_hz| Spur { wander_hz, hum_hz };
     let crowd = [-50e3, -37.5e3, -25e3, -12.5e3, 12.5e3, 25e3, 37.5e3].map(|hz| Interference::new(Voice, hz, 10.0));
-    let comb = [-8100.0, -5000.0, -1900.0, 1200.0, 4300.0, 7400.0].map(|hz| Interference::new(spur(200.0, 0.0), hz, -6.0));
+    let comb =
+        [-8100.0, -5000.0, -1900.0, 1200.0, 4300.0, 7400.0].map(|hz| Interference::new(spur(200.0, 0.0), hz, -6.0));
     let late = Interference { from_seconds: 25.0, ..Interference::new(Voice, -12_500.0, 25.0) };
     let links = [
         ("Clean air", uhf.clone()),
@@ -126,7 +127,9 @@ fn rough_air(photograph: &RgbImage) -> Result<()> {
     let mode: &Mode = "robot36".parse()?;
     let (sent, conditions) = (as_sent(mode, photograph), conditions());
     let mut sheet = RgbImage::new(2 * (SHOWN_WIDTH + 4), conditions.len() as u32 * (SHOWN_HEIGHT + 4));
-    println!("\n{mode} at 6 dB CNR in rough air: PSNR in dB\n\n| Condition | Ordinary receiver | sstvd |\n|---|---|---|");
+    println!(
+        "\n{mode} at 6 dB CNR in rough air: PSNR in dB\n\n| Condition | Ordinary receiver | sstvd |\n|---|---|---|"
+    );
     for (row, (name, link, gain)) in (0..).zip(conditions) {
         let eight_bits = |value: f32| (value * gain * 128.0).round().clamp(-128.0, 127.0) / 128.0;
         let audio = Transmission { vox: true, ..Transmission::new(mode) }.audio(&sent, link.rate_hz);

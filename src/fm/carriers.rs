@@ -10,8 +10,8 @@ use crate::dsp::{Observation, Trend, argmax};
 
 /// Each is demodulated, so this bounds the work.
 const MOST_CARRIERS: usize = 3;
-/// The most centres that are tried in one block, those that were lately given up among them.
-const MOST_CENTRES: usize = 8;
+/// The most centres that are found in one block. Those that are not followed take turns in the places that come free.
+const MOST_CENTRES: usize = 12;
 /// The symmetry that starts a carrier, and that keeps one, in units of what one noisy pair of bins can give.
 const STARTING_SYMMETRY: f32 = 8.0;
 const KEEPING_SYMMETRY: f32 = 5.0;
@@ -28,8 +28,10 @@ const SLOPE_WALK_HZ_PER_HOP: f64 = 0.55;
 const MOST_BELIEF: f32 = 4.0;
 /// Below this belief a carrier is not SSTV for now, and gives its place to a new one.
 const DOUBTED_BELIEF: f32 = -1.5;
-/// One that gave its place is left alone for this long.
-const REST_BLOCKS: usize = (1.5 / HOP_SECONDS) as usize;
+/// One that is not the chosen one gives its place below this.
+const YIELDING_BELIEF: f32 = -0.4;
+/// For this long after its turn, it lets the others go first.
+const REST_BLOCKS: usize = 4;
 /// A carrier displaces the chosen one if its belief is this much higher.
 const DISPLACING_MARGIN: f32 = 0.9;
 /// A program that follows Doppler retunes the radio in steps of up to this.
@@ -54,7 +56,15 @@ pub(super) struct Carrier {
 impl Carrier {
     fn new(offset_hz: f32) -> Self {
         let offset_hz = Trend::new(offset_hz.into(), 2.0 * CENTRE_DEVIATION_HZ, 0.0, SLOPE_DEVIATION_HZ_PER_HOP);
-        Self { offset_hz, unseen_blocks: 0, belief: 0.0, evidence: 0.0, fruitless_blocks: 0, steady_blocks: 0, is_chosen: false }
+        Self {
+            offset_hz,
+            unseen_blocks: 0,
+            belief: 0.0,
+            evidence: 0.0,
+            fruitless_blocks: 0,
+            steady_blocks: 0,
+            is_chosen: false,
+        }
     }
 
     pub fn offset_hz(&self) -> f32 {
@@ -89,13 +99,13 @@ impl Carrier {
 pub(super) struct Carriers {
     search_hz: Range<f32>,
     carriers: Vec<Carrier>,
-    /// Where carriers lately gave up their places, and for how many more blocks each is left alone.
-    resting: Vec<(f32, usize)>,
+    /// Where carriers lately gave up their places, the latest last, each with the blocks for which it still rests.
+    tried: Vec<(f32, usize)>,
 }
 
 impl Carriers {
     pub fn new(search_hz: Range<f32>) -> Self {
-        Self { search_hz, carriers: Vec::new(), resting: Vec::new() }
+        Self { search_hz, carriers: Vec::new(), tried: Vec::new() }
     }
 
     pub fn search_hz(&self) -> &Range<f32> {
@@ -112,7 +122,7 @@ impl Carriers {
 
     pub fn clear(&mut self) {
         self.carriers.clear();
-        self.resting.clear();
+        self.tried.clear();
     }
 
     /// Moves each carrier on by a block, and starts any new one. `prominence` is the survey's.
@@ -121,7 +131,7 @@ impl Carriers {
             carrier.offset_hz.advance(OFFSET_WALK_HZ, SLOPE_WALK_HZ_PER_HOP);
             carrier.unseen_blocks += 1;
         }
-        self.resting.retain_mut(|(_, blocks)| blocks.checked_sub(1).map(|left| *blocks = left).is_some());
+        self.tried.retain_mut(|(_, blocks)| blocks.checked_sub(1).map(|left| *blocks = left).is_some());
         let (axis, unit) = (survey.axis, survey.scatter().sqrt());
         let mut pursuit = Pursuit::new(prominence, &survey.close_floor);
 
@@ -135,13 +145,17 @@ impl Carriers {
             }
         }
         // A neighbour just outside the range must be explained too, or its sidebands would make centres inside it.
+        let mut waiting_hz = Vec::new();
         for _ in 0..MOST_CENTRES {
             let Some(centre) = pursuit.best_in(0..axis.bins) else { break };
-            if !self.take(axis.hz_of(centre.bin), centre, unit) && survey.close_floor[centre.bin as usize] <= 1.0 {
+            if !self.take(axis.hz_of(centre.bin), centre, unit, &mut waiting_hz)
+                && survey.close_floor[centre.bin as usize] <= 1.0
+            {
                 break;
             }
             pursuit.explain(centre);
         }
+        self.admit(waiting_hz);
         let covered_hz = axis.hz_of(0.0)..axis.hz_of(axis.bins as f32);
         self.carriers
             .retain(|carrier| carrier.unseen_blocks <= COAST_BLOCKS && covered_hz.contains(&carrier.offset_hz()));
@@ -189,8 +203,8 @@ impl Carriers {
         })
     }
 
-    /// Gives a centre to the carrier that it belongs to, or to a new one. Returns whether it was significant.
-    fn take(&mut self, offset_hz: f32, centre: Centre, unit: f32) -> bool {
+    /// Gives a centre to the carrier that it belongs to, or puts it among those that wait. Returns whether it was significant.
+    fn take(&mut self, offset_hz: f32, centre: Centre, unit: f32, waiting_hz: &mut Vec<f32>) -> bool {
         let is_near = |hz: f32| (hz - offset_hz).abs() < CAPTURE_HZ;
         if let Some(carrier) = self.carriers.iter_mut().find(|carrier| is_near(carrier.offset_hz())) {
             let is_significant = centre.significance > KEEPING_SYMMETRY * unit;
@@ -200,11 +214,20 @@ impl Carriers {
             return is_significant;
         }
         let is_significant = centre.significance > STARTING_SYMMETRY * unit;
-        let is_wanted = self.search_hz.contains(&offset_hz) && !self.resting.iter().any(|&(hz, _)| is_near(hz));
-        if is_significant && is_wanted && self.make_room() {
-            self.carriers.push(Carrier::new(offset_hz));
+        if is_significant && self.search_hz.contains(&offset_hz) && !waiting_hz.iter().any(|&hz| is_near(hz)) {
+            waiting_hz.push(offset_hz);
         }
         is_significant
+    }
+
+    /// Gives the free places to the strongest, except that those that have just had a turn come last.
+    fn admit(&mut self, mut waiting_hz: Vec<f32>) {
+        waiting_hz.sort_by_key(|hz| self.tried.iter().rposition(|(tried_hz, _)| (hz - tried_hz).abs() < CAPTURE_HZ));
+        for offset_hz in waiting_hz {
+            if self.make_room() {
+                self.carriers.push(Carrier::new(offset_hz));
+            }
+        }
     }
 
     fn make_room(&mut self) -> bool {
@@ -213,12 +236,12 @@ impl Carriers {
         }
         let can_go = |carrier: &Carrier| {
             !carrier.may_be_sstv()
-                || (!carrier.is_chosen && (carrier.unseen_blocks > 1 || carrier.has_disappointed()))
+                || (!carrier.is_chosen
+                    && (carrier.unseen_blocks > 1 || carrier.belief < YIELDING_BELIEF || carrier.has_disappointed()))
         };
         let candidates = (0..self.carriers.len()).filter(|&index| can_go(&self.carriers[index]));
         let Some((worst, _)) = argmax(candidates, |index| -self.carriers[index].belief) else { return false };
-        let gone = self.carriers.remove(worst);
-        self.resting.extend((!gone.may_be_sstv()).then(|| (gone.offset_hz(), REST_BLOCKS)));
+        self.tried.push((self.carriers.remove(worst).offset_hz(), REST_BLOCKS));
         true
     }
 }
@@ -229,9 +252,13 @@ mod tests {
 
     /// Which of two carriers is chosen after each block, given their evidence in it.
     fn choices(offsets_hz: [f32; 2], is_receiving: bool, blocks: impl Iterator<Item = [f32; 2]>) -> Vec<usize> {
-        let mut carriers = Carriers { carriers: offsets_hz.map(Carrier::new).into(), ..Carriers::new(-5e4..5e4) };
+        let mut carriers = Carriers::new(-5e4..5e4);
+        carriers.admit(offsets_hz.into());
         let choose = |evidence: [f32; 2]| {
-            carriers.iter_mut().zip(evidence).for_each(|(carrier, for_sstv)| carrier.weigh(Evidence { for_sstv, is_steady: false }));
+            carriers
+                .iter_mut()
+                .zip(evidence)
+                .for_each(|(carrier, for_sstv)| carrier.weigh(Evidence { for_sstv, is_steady: false }));
             carriers.choose(is_receiving).unwrap()
         };
         blocks.map(choose).collect()

@@ -96,7 +96,12 @@ mod tests {
     fn picture_tones_speak_for_sstv_and_packets_and_low_tones_against() {
         let mut random = fastrand::Rng::with_seed(1);
         let bits: Vec<f32> = (0..BLOCK).map(|_| if random.bool() { 1200.0 } else { 2200.0 }).collect();
-        assert_eq!(evidence(|index| 1900.0 + 400.0 * (index as f32 / 100.0).sin(), 1.8), Evidence { for_sstv: 1.0, is_steady: false });
+        assert_eq!(
+            evidence(|index| 1900.0 + 400.0 * (index as f32 / 500.0).sin(), 1.8),
+            Evidence { for_sstv: 1.0, is_steady: false }
+        );
+        // Black and white bars, 13 ms wide, are the least coherent picture.
+        assert!(evidence(|index| 1900.0 + 400.0 * (index as f32 / 100.0).sin(), 1.8).for_sstv > 0.0);
         assert!(evidence(|_| 1750.0, 1.8).is_steady);
         assert!(evidence(|index| bits[index / 20], 1.8).for_sstv < 0.0);
         assert_eq!(evidence(|_| 600.0, 1.8).for_sstv, -1.0);

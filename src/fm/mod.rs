@@ -203,9 +203,7 @@ impl FmReceiver {
             }
         }
         let chosen = carriers.choose(is_receiving).and_then(|index| heard.swap_remove(index));
-        self.chosen = chosen
-            .as_ref()
-            .map(|(signal, _)| *signal);
+        self.chosen = chosen.as_ref().map(|(signal, _)| *signal);
 
         let mut narrow_iq = Vec::new();
         match self.chosen {

@@ -106,16 +106,12 @@ impl PhaseDemodulator {
         fade(&mut self.phase, AUDIO_FADE);
         self.block_fft.forward(&mut self.phase, &mut self.bins);
         self.bins.iter_mut().zip(&self.audio_gain).for_each(|(bin, gain)| *bin *= gain);
-        let mut evidence = self.judge.evidence(&self.bins, strength.noise_density * BIN_HZ / 2.0 / strength.carrier_power);
+        let mut evidence =
+            self.judge.evidence(&self.bins, strength.noise_density * BIN_HZ / 2.0 / strength.carrier_power);
         if coherence < LEAST_COHERENCE {
             evidence.for_sstv = evidence.for_sstv.min(INCOHERENT_EVIDENCE);
         }
         self.audio_fft.inverse(&mut self.bins[..=BLOCK / 4], &mut self.phase[..BLOCK / 2]);
-        Modulation {
-            audio: self.phase[MARGIN / 2..][..HOP / 2].to_vec(),
-            weights,
-            evidence,
-            cnr: strength.cnr(),
-        }
+        Modulation { audio: self.phase[MARGIN / 2..][..HOP / 2].to_vec(), weights, evidence, cnr: strength.cnr() }
     }
 }

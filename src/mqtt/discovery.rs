@@ -56,8 +56,9 @@ fn entities(settings: &Settings, has_passes: bool) -> Vec<(&'static str, &'stati
         details
     };
     let sensor = |expression: &str, details| from_status("sensor", expression, details);
-    let measurement =
-        |expression: &str, unit| sensor(expression, json!({ "unit_of_measurement": unit, "state_class": "measurement" }));
+    let measurement = |expression: &str, unit| {
+        sensor(expression, json!({ "unit_of_measurement": unit, "state_class": "measurement" }))
+    };
     let attributes = |expression: &str, mut entity: Value| {
         entity["json_attributes_topic"] = settings.topic(Topic::Status).into();
         entity["json_attributes_template"] = format!("{{{{ ({expression}) | tojson }}}}").into();

@@ -7,18 +7,19 @@
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
-use crate::dsp::{median, quantile};
+use crate::dsp::{argmax, mean, median, quantile};
 
 /// Sightings of one carrier lie within a band this wide about the curve.
 const BAND_HZ: f32 = 300.0;
 /// The curve is counted in steps of this much shift. A carrier that stands still can cover two at the most.
-const STEP_HZ: f32 = 400.0;
-const LEAST_STEPS: usize = 4;
-/// The satellite must score this many times what chance does.
-const LEAST_LEAD: f32 = 1.5;
+const STEP_HZ: f32 = 300.0;
+/// The satellite must cover this many, and this many more than chance does.
+const LEAST_STEPS: usize = 5;
+const LEAST_LEAD: usize = 4;
 /// Old elements or a wrong clock make the satellite early or late, by up to this.
 const LATENESS_SECONDS: RangeInclusive<i16> = -15..=15;
-/// A frequency is a local signal's if it was busy at two times when the satellite's shifts were this far apart.
+/// A frequency is a local signal's if it was busy this often, at times when the satellite's shifts were this far apart.
+const LOCAL_SIGHTINGS: usize = 10;
 const LOCAL_SPREAD_HZ: f32 = 1200.0;
 /// The best CNR leaves out this share at the top, where another signal may have been taken with it.
 const OUTLIER_SHARE: f32 = 0.03;
@@ -44,13 +45,21 @@ pub(super) struct Match {
 /// Each sighting comes with its time in seconds, at which `doppler_hz` gives the shift.
 pub(super) fn find(sightings: &[(f32, Sighting)], doppler_hz: impl Fn(f32) -> f32) -> Option<Match> {
     let moving = without_local(sightings, &doppler_hz);
-    let best = |sign: f32| {
+    let votes = |sign: f32| {
         let vote = |late: i16| vote(&moving, |seconds| sign * doppler_hz(seconds - f32::from(late)));
-        LATENESS_SECONDS.map(vote).max_by_key(|voters| (steps(voters), voters.len())).unwrap_or_default()
+        LATENESS_SECONDS.map(vote).collect::<Vec<_>>()
     };
-    let (voters, by_chance) = (best(1.0), steps(&best(-1.0)));
-    let steps = steps(&voters);
-    (steps >= LEAST_STEPS && steps as f32 > LEAST_LEAD * by_chance as f32).then(|| Match {
+    let most_steps = |votes: &[Vec<Voter>]| votes.iter().map(|voters| steps(voters)).max().unwrap_or(0);
+    let (votes, by_chance) = (votes(1.0), most_steps(&votes(-1.0)));
+    // Strays add a step here and there, so of the votes that are nearly best, the tightest has the true lateness.
+    let (most_steps, spread_hz) = (most_steps(&votes), |voters: &[Voter]| {
+        let error_hz = median(voters.iter().map(|voter| voter.error_hz));
+        mean(voters.iter().map(|voter| (voter.error_hz - error_hz).abs()))
+    });
+    let nearly_best = votes.iter().filter(|voters| 4 * steps(voters) >= 3 * most_steps);
+    let (voters, _) = argmax(nearly_best, |voters| -spread_hz(voters))?;
+    let steps = most_steps;
+    (steps >= LEAST_STEPS && steps >= by_chance + LEAST_LEAD).then(|| Match {
         steps,
         error_hz: median(voters.iter().map(|voter| voter.error_hz)),
         best_cnr_db: quantile(voters.iter().map(|voter| voter.cnr_db), 1.0 - OUTLIER_SHARE),
@@ -65,7 +74,7 @@ fn without_local(sightings: &[(f32, Sighting)], doppler_hz: impl Fn(f32) -> f32)
     let is_moving = |together: &&[(f32, Sighting)]| {
         // One stray sighting must not hide the satellite, so the extremes are left out.
         let shift_hz = |fraction| quantile(together.iter().map(|&(seconds, _)| doppler_hz(seconds)), fraction);
-        shift_hz(0.9) - shift_hz(0.1) < LOCAL_SPREAD_HZ
+        together.len() < LOCAL_SIGHTINGS || shift_hz(0.9) - shift_hz(0.1) < LOCAL_SPREAD_HZ
     };
     sorted.chunk_by(|a, b| bin(&a.1) == bin(&b.1)).filter(is_moving).flatten().copied().collect()
 }
@@ -106,7 +115,10 @@ mod tests {
     }
 
     fn seen(seconds: impl Iterator<Item = u16>, mut offset_hz: impl FnMut(f32) -> f32) -> Vec<(f32, Sighting)> {
-        seconds.map(f32::from).map(|seconds| (seconds, Sighting { offset_hz: offset_hz(seconds), cnr_db: 9.0 })).collect()
+        seconds
+            .map(f32::from)
+            .map(|seconds| (seconds, Sighting { offset_hz: offset_hz(seconds), cnr_db: 9.0 }))
+            .collect()
     }
 
     /// A repeater, a spur that wanders, a comb that comes and goes, a drifting oscillator and strays.

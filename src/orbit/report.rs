@@ -53,7 +53,10 @@ impl fmt::Display for PassReport {
         }
         match (self.satellite_heard, self.best_cnr_db.zip(self.crystal_error_ppm)) {
             (_, Some((cnr_db, ppm))) => {
-                write!(formatter, "; the satellite was heard at up to {cnr_db:.0} dB CNR, with the crystal {ppm:+.1} ppm off")
+                write!(
+                    formatter,
+                    "; the satellite was heard at up to {cnr_db:.0} dB CNR, with the crystal {ppm:+.1} ppm off"
+                )
             }
             (Some(_), None) => write!(formatter, "; no signal followed the satellite's Doppler curve"),
             (None, None) => Ok(()),
@@ -116,7 +119,8 @@ impl PassRecord {
             satellite_heard: curve.is_some().then_some(found.is_some()),
             best_cnr_db: found.map(|(_, found)| tenths(found.best_cnr_db.into())),
             // A fast crystal tunes high, so the signal comes in low.
-            crystal_error_ppm: found.map(|(frequency_hz, found)| tenths(-1e6 * f64::from(found.error_hz) / frequency_hz)),
+            crystal_error_ppm: found
+                .map(|(frequency_hz, found)| tenths(-1e6 * f64::from(found.error_hz) / frequency_hz)),
         }
     }
 
@@ -151,7 +155,8 @@ mod tests {
     /// 30 ppm fast. `sent` is the satellite's amplitude and deviation at each time.
     fn report(mut sent: impl FnMut(f64) -> (f32, f64)) -> PassReport {
         let (satellite, settings) = (iss(), settings());
-        let pass = passes(&satellite, &settings, at("2019-12-10T10:00:00Z")..at("2019-12-10T12:00:00Z")).next().unwrap();
+        let pass =
+            passes(&satellite, &settings, at("2019-12-10T10:00:00Z")..at("2019-12-10T12:00:00Z")).next().unwrap();
         let interference = vec![
             Interference::new(Interferer::Voice, -12_500.0, 10.0),
             Interference::new(Interferer::Spur { wander_hz: 200.0, hum_hz: 0.0 }, 14_000.0, 0.0),
@@ -187,7 +192,8 @@ mod tests {
 
     #[test]
     fn a_repeater_or_packets_from_the_satellite_give_its_strength_and_the_crystals_error() {
-        let over = |seconds: f64| (if seconds % 20.0 < 8.0 { 0.02 } else { 0.0 }, 2000.0 * (TAU * 500.0 * seconds).sin());
+        let over =
+            |seconds: f64| (if seconds % 20.0 < 8.0 { 0.02 } else { 0.0 }, 2000.0 * (TAU * 500.0 * seconds).sin());
         let (mut random, mut tone_hz, mut cycles) = (fastrand::Rng::with_seed(1), 0.0, 0.0);
         let packet = |seconds: f64| {
             if ((seconds * RATE_HZ).round() as u32).is_multiple_of(40) {

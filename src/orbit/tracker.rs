@@ -166,7 +166,8 @@ impl Log {
     fn elevation_deg(&self, during: Range<Timestamp>) -> Option<f64> {
         let sky = self.sky()?;
         let highest_deg = sky.elevation_deg(sky.peak(unix_seconds(during.start), unix_seconds(during.end)));
-        let trusted = sky.satellite.age_days(during.start).abs() <= MAX_AGE_FOR_ELEVATION_DAYS && highest_deg.is_finite();
+        let trusted =
+            sky.satellite.age_days(during.start).abs() <= MAX_AGE_FOR_ELEVATION_DAYS && highest_deg.is_finite();
         trusted.then_some((highest_deg * 10.0).round() / 10.0)
     }
 }

@@ -80,12 +80,14 @@ mod tests {
     #[test]
     fn a_neighbour_neither_sounds_like_sstv_nor_hides_it() {
         let mode = "pd120".parse().unwrap();
-        for (kind, flutter) in [(Interferer::Voice, None), (Interferer::Hotspot, Some(Flutter { hz: 3.0, echo: 0.6 }))] {
+        for (kind, flutter) in [(Interferer::Voice, None), (Interferer::Hotspot, Some(Flutter { hz: 3.0, echo: 0.6 }))]
+        {
             let interference = vec![Interference::new(kind, -12_500.0, 20.0)];
             let link = Link { cnr_db: 6.0, interference, flutter, ..Link::default() };
             let alone = activities(Link { fades: vec![SILENCED], ..link.clone() }, std::iter::repeat(0.0), 300);
             assert!(alone.iter().all(|&activity| activity <= Activity::Carrier), "{alone:?}");
-            let heard = activities(link, Transmission::new(mode).audio(&test_card(mode, 1), 48e3).skip(48_000 * 40), 30);
+            let heard =
+                activities(link, Transmission::new(mode).audio(&test_card(mode, 1), 48e3).skip(48_000 * 40), 30);
             assert!(heard[5 + 10] >= Activity::Tones, "{heard:?}");
         }
     }

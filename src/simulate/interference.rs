@@ -73,7 +73,8 @@ impl Interference {
 
     /// A function that must be given the time of each sample in turn. The wanted carrier has amplitude 1, at `carrier_hz`.
     pub(super) fn source(&self, rate_hz: f64, carrier_hz: f64, seed: u64) -> Source<Complex32> {
-        let (mut envelope, mut deviation_hz) = (self.kind.envelope(rate_hz, seed), self.kind.deviation_hz(rate_hz, seed));
+        let (mut envelope, mut deviation_hz) =
+            (self.kind.envelope(rate_hz, seed), self.kind.deviation_hz(rate_hz, seed));
         let (gain, hz, from_seconds) = (self.gain() as f32, carrier_hz + self.offset_hz, self.from_seconds);
         let mut cycles = 0.0;
         Box::new(move |seconds| {
@@ -138,7 +139,8 @@ impl Interferer {
                 let mut splatter = [(); 2].map(|()| Biquad::low_pass(3000.0, rate_hz));
                 let gain = (12.0 * rate_hz / 2.0 / 1900.0).sqrt();
                 Box::new(move |seconds| {
-                    let sound = Biquad::cascade(&mut speech, gain * (random.f64() - 0.5)) * syllables.at(seconds).max(0.0);
+                    let sound =
+                        Biquad::cascade(&mut speech, gain * (random.f64() - 0.5)) * syllables.at(seconds).max(0.0);
                     2500.0 * Biquad::cascade(&mut splatter, sound.clamp(-1.0, 1.0))
                 })
             }

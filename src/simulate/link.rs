@@ -168,8 +168,11 @@ struct AudioPath {
 impl AudioPath {
     fn new(rate_hz: f64, pre_emphasis: bool) -> Self {
         let emphasis = if pre_emphasis { (-1.0 / (750e-6 * rate_hz)).exp() } else { 0.0 };
-        let sections =
-            [Biquad::high_pass(300.0, rate_hz), Biquad::low_pass(3400.0, rate_hz), Biquad::new([1.0, -emphasis, 0.0], [0.0; 2])];
+        let sections = [
+            Biquad::high_pass(300.0, rate_hz),
+            Biquad::low_pass(3400.0, rate_hz),
+            Biquad::new([1.0, -emphasis, 0.0], [0.0; 2]),
+        ];
         let delay = Complex64::cis(-TAU * 1900.0 / rate_hz);
         Self { gain: 1.0 / sections.iter().map(|section| section.gain(delay)).product::<f64>(), sections }
     }

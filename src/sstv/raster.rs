@@ -2,6 +2,8 @@
 //!
 //! A pixel is the phase that the tone gains between the pixel's two edges, which fall between samples.
 
+use std::f32::consts::TAU;
+
 use num_complex::Complex32;
 
 use super::Mode;
@@ -46,12 +48,15 @@ pub(super) struct Raster {
     subcarrier: Subcarrier,
     phase: Vec<f32>,
     amplitude: Vec<f32>,
+    /// For each scan of the line just read, the tone's own phase at its start and at its end.
+    pub edge_radians: Vec<[f32; 2]>,
 }
 
 impl Raster {
     pub fn new(mode: &'static Mode) -> Self {
         let subcarrier = Subcarrier::new(mode.line_ms());
-        Self { mode, phase: vec![0.0; subcarrier.len()], amplitude: vec![0.0; subcarrier.len()], subcarrier }
+        let [phase, amplitude] = [(); 2].map(|()| vec![0.0; subcarrier.len()]);
+        Self { mode, phase, amplitude, subcarrier, edge_radians: Vec::new() }
     }
 
     pub fn blank_planes(&self) -> Vec<Plane> {
@@ -71,14 +76,21 @@ impl Raster {
     ) {
         let (mode, band) = (self.mode, self.mode.band);
         self.subcarrier.load(audio, timing.at(mode, 0.0));
+        let spans: Vec<_> = mode.scans(line).map(|scan| timing.samples_of(mode, scan, &self.subcarrier)).collect();
         let tone = self.subcarrier.tone(filter);
         let centre_code = (tone.centre_hz - timing.offset_hz - band.black_hz as f32) / band.hz_per_code() as f32;
         unwrap_phase(tone.samples, &mut self.phase);
         amplitudes(tone.samples, &mut self.amplitude);
-        for scan in mode.scans(line) {
+        let radians = |position: f64| {
+            let sample = (position as usize).min(self.phase.len() - 2);
+            let beyond = position.fract() as f32 * (self.phase[sample + 1] - self.phase[sample]);
+            angle(tone.samples[sample]) + beyond + TAU * (f64::from(tone.centre_hz) * position / RATE_HZ).fract() as f32
+        };
+        self.edge_radians = spans.iter().map(|&(start, length)| [start, start + length].map(radians)).collect();
+        for (scan, span) in mode.scans(line).zip(spans) {
             let row = planes[scan.plane].row_mut(scan.row);
             row.fill(centre_code);
-            add_pixels(&self.phase, RATE_HZ, timing.samples_of(mode, scan, &self.subcarrier), band, row);
+            add_pixels(&self.phase, RATE_HZ, span, band, row);
         }
     }
 

@@ -6,8 +6,10 @@
 //! median over its rows. A border that was sent also shows in every row, but not with a step response's shape, and is
 //! left alone.
 
+use num_complex::Complex32;
+
 use super::quality::RowSnr;
-use crate::dsp::{mean, median, moving_mean};
+use crate::dsp::{mean, median, moving_mean, phasor};
 use crate::sstv::Mode;
 use crate::sstv::mode::{Colour, Segment};
 use crate::sstv::plane::Plane;
@@ -39,8 +41,13 @@ const SYNC_CODE: f32 = -20.0;
 /// A large leak is not quite linear, so over this range a pixel gives way to its inner neighbour. In chroma, where the
 /// eye sees less detail and more of the errors, it does so at once.
 const DOUBTFUL_LEAK: std::ops::Range<f32> = 0.1..0.4;
-/// The ripple in chroma is averaged with this many pixels on each side, which is about one cycle of it.
-const RIPPLE_REACH: usize = 2;
+/// The ripple lasts this many times as long as the ringing.
+const RIPPLE_REACHES: usize = 2;
+/// Just under one, so that the fit stays bounded where every row has the same phase.
+const LOPSIDED_TRUST: f32 = 0.9;
+
+/// For each row of each plane, the tone's phase in radians at its left and at its right.
+pub(super) type EdgePhases = Vec<Vec<[f32; 2]>>;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Side {
@@ -56,7 +63,7 @@ impl Side {
 }
 
 /// `snr` says which rows were read, and `half_width_hz` is that of the filter that they were read through.
-pub(super) fn clean(mode: &Mode, planes: &mut [Plane], snr: &RowSnr, half_width_hz: f32) {
+pub(super) fn clean(mode: &Mode, planes: &mut [Plane], snr: &RowSnr, radians: &EdgePhases, half_width_hz: f32) {
     let reach = |plane: usize| {
         ((RINGING * mode.pixel_rate_hz(plane) / half_width_hz.clamp(NARROWEST_HZ, WIDEST_HZ)).round() as usize)
             .clamp(2, MOST_COLUMNS)
@@ -64,6 +71,9 @@ pub(super) fn clean(mode: &Mode, planes: &mut [Plane], snr: &RowSnr, half_width_
     for side in [Side::Left, Side::Right] {
         let mut tones = tones_beside(mode, planes, side, reach);
         tones.iter_mut().zip(snr).for_each(|(tones, snr)| tones.retain(|&(row, _)| snr[row].is_some()));
+        for (index, plane) in planes.iter_mut().enumerate() {
+            remove_ripple(plane, side, &tones[index], &radians[index], reach(index));
+        }
         let measure = |index: usize| {
             StepResponse::measure(
                 &planes[index],
@@ -85,6 +95,17 @@ pub(super) fn clean(mode: &Mode, planes: &mut [Plane], snr: &RowSnr, half_width_
                 }
             }
         }
+    }
+    if let Some(last) = mode.scans(mode.lines - 1).last() {
+        continue_from_above(&mut planes[last.plane], last.row, reach(last.plane));
+    }
+}
+
+/// Anything may follow the picture's last scan, so its end takes the shape of the row above.
+fn continue_from_above(plane: &mut Plane, row: usize, columns: usize) {
+    let rise = level(plane.row(row), Side::Right, columns) - level(plane.row(row - 1), Side::Right, columns);
+    for column in plane.width - columns..plane.width {
+        plane.row_mut(row)[column] = plane.row(row - 1)[column] + rise;
     }
 }
 
@@ -153,9 +174,9 @@ impl StepResponse {
         let steps: Vec<_> = steps.into_iter().filter(|step| roughness(step) <= most_roughness).collect();
         let leak = |depth: usize| {
             let share = |&(row, level, tone): &(usize, f32, f32)| (code(row, depth) - level) / (tone - level);
-            // Ringing is as faint as a vertical line in the picture, but runs through every band of rows. So of the
+            // Ringing is as faint as a vertical line in the luma, but runs through every band of rows. So of the
             // bands' leaks, the one nearest to zero is taken.
-            let bands = steps.chunks(steps.len().div_ceil(if depth < sure { 1 } else { BANDS }));
+            let bands = steps.chunks(steps.len().div_ceil(if depth < sure || is_chroma { 1 } else { BANDS }));
             let leaks = bands.map(|band| median(band.iter().map(share)));
             leaks.reduce(|a, b| a.min(b).max(0.0) + a.max(b).min(0.0)).unwrap_or_default()
         };
@@ -172,9 +193,7 @@ impl StepResponse {
     }
 
     fn take_out(&self, row: &mut [f32], side: Side, tone: f32) {
-        let most_leak = if self.is_chroma { DOUBTFUL_LEAK.start } else { DOUBTFUL_LEAK.end };
-        let lost = self.leaks[..self.sure].iter().rposition(|leak| leak.abs() > most_leak).map_or(0, |depth| depth + 1);
-        let width = row.len();
+        let (lost, width) = (self.lost(), row.len());
         let column = |depth: usize| side.column(depth, width);
         for (depth, leak) in self.leaks.iter().enumerate().skip(lost).rev() {
             let own = (row[column(depth)] - leak * tone) / (1.0 - leak);
@@ -182,15 +201,43 @@ impl StepResponse {
                 ((leak.abs() - DOUBTFUL_LEAK.start) / (DOUBTFUL_LEAK.end - DOUBTFUL_LEAK.start)).clamp(0.0, 1.0);
             row[column(depth)] = own + doubt * (row[column(depth + 1)] - own);
         }
-        // Part of the ringing depends on the tone's phase, and so differs from row to row. It is quick, and chroma
-        // has little quick detail, so a moving mean takes it out.
+        // What is left of the ringing is quick, and chroma has little quick detail.
         if self.is_chroma && lost > 0 {
-            let kept: Vec<f32> = (lost..self.leaks.len() + RIPPLE_REACH).map(|depth| row[column(depth)]).collect();
-            (lost..self.leaks.len())
-                .zip(moving_mean(&kept, RIPPLE_REACH))
-                .for_each(|(depth, code)| row[column(depth)] = code);
+            let kept: Vec<f32> = (lost..=self.leaks.len() / 2 + lost).map(|depth| row[column(depth)]).collect();
+            (lost..).zip(&moving_mean(&kept, 1)[..kept.len() - 1]).for_each(|(depth, &code)| row[column(depth)] = code);
         }
         (0..lost).for_each(|depth| row[column(depth)] = row[column(lost)]);
+    }
+
+    /// How many of the outermost columns hold too little of the picture to be mended.
+    fn lost(&self) -> usize {
+        let most_leak = if self.is_chroma { DOUBTFUL_LEAK.start } else { DOUBTFUL_LEAK.end };
+        self.leaks[..self.sure].iter().rposition(|leak| leak.abs() > most_leak).map_or(0, |depth| depth + 1)
+    }
+}
+
+/// A step in frequency spreads below 0 Hz, and what folds back from there ripples with twice the tone's phase at the
+/// step. So it differs from row to row. Its size in each column is found by least squares, and taken out.
+fn remove_ripple(plane: &mut Plane, side: Side, tones: &[(usize, f32)], radians: &[[f32; 2]], reach: usize) {
+    let causes = tones.iter().map(|&(row, tone)| {
+        phasor(2.0 * radians[row][side as usize]) * (tone - level(plane.row(row), side, reach / 4))
+    });
+    let causes: Vec<Complex32> = causes.collect();
+    // Rows two apart have much the same picture and the same tone beside them, so their difference is mostly ripple.
+    let changes: Vec<Complex32> = causes.windows(3).map(|near| near[2] - near[0]).collect();
+    let power: f32 = changes.iter().map(Complex32::norm_sqr).sum();
+    let lopsidedness: Complex32 = changes.iter().map(|change| change * change).sum();
+    for column in (0..RIPPLE_REACHES * reach).map(|depth| side.column(depth, plane.width)).collect::<Vec<_>>() {
+        let effects = tones.windows(3).map(|near| plane.row(near[2].0)[column] - plane.row(near[0].0)[column]);
+        let terms = || effects.clone().zip(&changes).map(|(effect, change)| change * effect);
+        let (sum, by_chance): (Complex32, f32) = (terms().sum(), terms().map(|term| term.norm_sqr()).sum());
+        // A Wiener gain keeps the picture's own detail from being fitted.
+        let sum = sum * (1.0 - by_chance / sum.norm_sqr()).max(0.0);
+        let determinant = power * power - LOPSIDED_TRUST * lopsidedness.norm_sqr();
+        let size = 2.0 * (sum * power - LOPSIDED_TRUST * lopsidedness * sum.conj()) / determinant.max(1.0);
+        for (&(row, _), cause) in tones.iter().zip(&causes) {
+            plane.row_mut(row)[column] -= (cause * size.conj()).re;
+        }
     }
 }
 

@@ -33,7 +33,7 @@ use super::{Capture, Levels, Picture};
 use crate::dsp::{decibels, mean, quantile};
 use blocks::Overlap;
 pub(crate) use combination::Combination;
-use negative::Negative;
+use negative::{FirstReading, Negative};
 use tears::Tears;
 
 /// A picture is filtered unless all but a few of its rows have 33 dB and its typical row has 42 dB. From there up to
@@ -56,7 +56,7 @@ pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
     let negative = Negative::new(capture);
     let tears = Tears::of(capture);
     let rows = render::picture_rows(mode, &tears.counted_in(negative.snr()));
-    let (planes, disturbance) = negative.read(treatment.denoise);
+    let FirstReading { planes, disturbance, edge_radians } = negative.read(treatment.denoise);
     let is_filtered = treatment.denoise && is_noisy(&render::picture_rows(mode, negative.snr()), &planes);
 
     let levels = match mode.colour {
@@ -65,7 +65,7 @@ pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
     };
     let paint = |planes: &[Plane]| {
         let mut planes = render::sharpen(mode, planes, negative.typical_half_width_hz());
-        edges::clean(mode, &mut planes, negative.snr(), negative.typical_half_width_hz());
+        edges::clean(mode, &mut planes, negative.snr(), &edge_radians, negative.typical_half_width_hz());
         tears.conceal(&mut planes, negative.snr());
         render::paint(mode, &planes, levels, &rows)
     };

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::doubt::Doubt;
+use super::edges::EdgePhases;
 use super::feedback::Feedback;
 use super::junk::Junk;
 use super::noise::{Conditions, RowNoise};
@@ -21,6 +22,13 @@ struct Received {
     line: usize,
     timing: LineTiming,
     filter: ToneFilter,
+}
+
+pub(super) struct FirstReading {
+    pub planes: Vec<Plane>,
+    /// How disturbed the tone was at each pixel, if that was asked for.
+    pub disturbance: Vec<Plane>,
+    pub edge_radians: EdgePhases,
 }
 
 pub(super) struct Negative<'a> {
@@ -72,14 +80,17 @@ impl<'a> Negative<'a> {
         median(self.received.iter().map(|received| received.filter.half_width_hz))
     }
 
-    /// The first reading and, if asked for, how disturbed the tone was at each pixel.
-    pub fn read(&self, with_disturbance: bool) -> (Vec<Plane>, Vec<Plane>) {
+    pub fn read(&self, with_disturbance: bool) -> FirstReading {
         let mut raster = Raster::new(self.mode);
         let mut planes = raster.blank_planes();
         let undisturbed = |plane: &Plane| Plane::filled(plane.width, plane.height(), 0.0);
         let mut disturbance: Vec<Plane> = planes.iter().filter(|_| with_disturbance).map(undisturbed).collect();
+        let mut edge_radians: EdgePhases = planes.iter().map(|plane| vec![[0.0; 2]; plane.height()]).collect();
         for &Received { line, timing, filter } in &self.received {
             raster.read(&self.audio, line, timing, filter, &mut planes);
+            for (scan, radians) in self.mode.scans(line).zip(&raster.edge_radians) {
+                edge_radians[scan.plane][scan.row] = *radians;
+            }
             if with_disturbance {
                 raster.disturbance(line, timing, &mut disturbance);
             }
@@ -87,7 +98,7 @@ impl<'a> Negative<'a> {
         for (plane, snr) in planes.iter_mut().zip(&self.snr) {
             fill_gaps(plane, snr, 0.0);
         }
-        (planes, disturbance)
+        FirstReading { planes, disturbance, edge_radians }
     }
 
     /// A further reading, measured against `guess`.

@@ -75,8 +75,7 @@ fn a_spur_in_the_channel_does_not_capture_the_tracker() {
     // The carrier's amplitude is 0.02, so these are 20, 6 and 14 dB stronger.
     for (spur_hz, amplitude) in [(-6000.0, 0.2), (2100.0, 0.04), (0.0, 0.1)] {
         let spur = |index: usize| {
-            Complex32::cis((std::f64::consts::TAU * (spur_hz * index as f64 / link.rate_hz).fract()) as f32)
-                * amplitude
+            Complex32::cis((std::f64::consts::TAU * (spur_hz * index as f64 / link.rate_hz).fract()) as f32) * amplitude
         };
         let iq = on_air(&link, &sent).enumerate().map(|(index, sample)| sample + spur(index));
         assert_whole(&only(receive(&link, iq)), "robot36", &sent, 28.0);

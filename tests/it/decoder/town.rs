@@ -95,7 +95,11 @@ fn random_town(seed: u64) -> Link {
             0 | 1 => (Voice, channel_hz, 25.0),
             2 => (Hotspot, channel_hz, 20.0),
             3 => (Pager, 25e3_f64.copysign(channel_hz), 20.0),
-            4 => (Spur { wander_hz: between(0.0, 400.0), hum_hz: between(-400.0, 400.0).max(0.0) }, between(-9e3, 9e3), 8.0),
+            4 => (
+                Spur { wander_hz: between(0.0, 400.0), hum_hz: between(-400.0, 400.0).max(0.0) },
+                between(-9e3, 9e3),
+                8.0,
+            ),
             5 => (Hump { width_hz: between(2000.0, 6000.0) }, between(9e3, 20e3).copysign(channel_hz), 5.0),
             6 => (Sparks { per_second: between(20.0, 300.0) }, 0.0, 5.0),
             7 => (PowerLine, 0.0, 12.0),
