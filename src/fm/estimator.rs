@@ -24,6 +24,11 @@ const EXTRA_ROUND_CNRS: [f32; 2] = [3.2, 1.0];
 /// Filling in what is missing takes this many more, once over this share of the block is.
 const FILLING_ROUNDS: usize = 2;
 const HARMLESS_HOLES: f32 = 0.03;
+/// The variance in square radians that the holes count as at first, if they were all of the block, and what is left of it
+/// after each round. Both were found by trial.
+const HOLE_VARIANCE: f32 = 10.0;
+const HOLE_DECAY: f32 = 0.6;
+const MOST_ROUNDS: usize = 10;
 const FRAME: usize = 512;
 const FRAME_BINS: usize = FRAME / 2 + 1;
 /// A discriminator's guess converges more surely from too small than from too large.
@@ -62,20 +67,24 @@ impl Estimator {
     pub fn refine(&mut self, channel: &Channel, channeliser: &mut Channeliser, phase: &mut [f32]) -> Fading {
         let strength = channel.strength;
         let variance = strength.noise_density * NARROW_IQ_RATE_HZ as f32 / 2.0 / strength.carrier_power;
+        let hole_share = 1.0 - mean(channel.kept[BLOCK / CELL / 8..BLOCK / CELL * 7 / 8].iter().copied());
+        // A filter set for a strong signal would pass the holes as they are. So they count as noise, less in each round.
+        let hole_variance = |round: usize| HOLE_VARIANCE * hole_share * HOLE_DECAY.powi(round as i32);
         phase.iter_mut().for_each(|phase| *phase *= FIRST_GUESS_GAIN);
         // A discriminator also multiplies noise by noise.
-        filter(self, phase, &[variance * 2.0 * (2.0 * variance).max(1.0); RUNS]);
+        filter(self, phase, &[(variance * 2.0 * (2.0 * variance).max(1.0)).max(hole_variance(0)); RUNS]);
         let mut fading = Fading::measure(&turn_back(&channel.samples, &self.guess, &mut self.residual), channel);
         let access_tone = (fading.coherence < POOR_COHERENCE).then(|| AccessTone::find(&self.residual)).flatten();
         let swing: Option<Vec<f32>> = access_tone.map(|tone| (0..BLOCK).map(|sample| tone.at(sample)).collect());
 
-        let middle = &channel.kept[BLOCK / CELL / 8..BLOCK / CELL * 7 / 8];
-        let has_gaps = channel.excision.is_some() || mean(middle.iter().copied()) < 1.0 - HARMLESS_HOLES;
+        let has_gaps = channel.excision.is_some() || hole_share > HARMLESS_HOLES;
         let rounds = LEAST_ROUNDS
             + EXTRA_ROUND_CNRS.iter().filter(|&&cnr| strength.cnr() < cnr).count()
             + if has_gaps { FILLING_ROUNDS } else { usize::from(swing.is_some() || fading.is_deep()) };
+        let rounds = (rounds..MOST_ROUNDS).find(|&round| hole_variance(round) < variance).unwrap_or(MOST_ROUNDS);
         for round in 0..rounds {
             if round > 0 {
+                let variance = variance.max(hole_variance(round));
                 filter(self, phase, &fading.gains.map(|gain| variance * strength.carrier_power * gain * gain));
             }
             if round > 0 || swing.is_some() {

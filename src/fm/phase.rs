@@ -80,7 +80,7 @@ impl PhaseDemodulator {
         let mut powers = moving_mean(&blanker::cell_powers(&channel.samples), DIP_REACH);
         let scale = strength.carrier_power / mean(powers[hop_cells.clone()].iter().copied()).max(f32::MIN_POSITIVE);
         powers.iter_mut().for_each(|power| *power *= scale);
-        let is_whole = channel.excision.is_none() && channel.kept[hop_cells.clone()].iter().all(|&kept| kept > 0.5);
+        let is_whole = channel.excision.is_none() && channel.kept[hop_cells.clone()].iter().all(|&kept| kept == 1.0);
         let is_strong =
             strength.cnr() > STRONG_CNR && powers[hop_cells].iter().all(|power| power / noise > STRONG_CNR / 2.0);
 
