@@ -36,14 +36,18 @@ mod archive;
 pub mod cli;
 mod config;
 mod dsp;
+mod files;
 mod fm;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
+mod logging;
 mod mqtt;
 mod orbit;
+mod panics;
 mod receiver;
 mod samples;
+mod sandbox;
 #[doc(hidden)]
 pub mod simulate;
 mod source;

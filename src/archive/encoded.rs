@@ -26,6 +26,7 @@ pub(crate) struct Circumstances {
 }
 
 /// A picture that is ready to be stored or published.
+#[derive(Clone)]
 pub(crate) struct Encoded {
     pub png: Vec<u8>,
     /// It names no kept files: they get their names as they are stored.
@@ -45,25 +46,36 @@ impl Encoded {
 
     /// Adds the picture's audio, at any level.
     pub fn keep_audio(&mut self, audio: &[f32], rate_hz: u32) {
-        self.keep(Part::Audio, wav::Layout { rate_hz, iq: None }, audio.iter().copied());
+        self.kept.push((Part::Audio, encode_wav(wav::Layout { rate_hz, iq: None }, audio.iter().copied())));
     }
 
     /// Adds the picture's IQ, centred on its frequency and at any level.
     pub fn keep_iq(&mut self, iq: &[Complex32], rate_hz: u32) {
         let Sidecar { frequency_hz, start, .. } = self.sidecar;
         let tuning = wav::Tuning { center_hz: frequency_hz.and_then(|hz| hz.try_into().ok()), start: Some(start) };
-        self.keep(Part::Iq, wav::Layout { rate_hz, iq: Some(tuning) }, iq.iter().flat_map(|z| [z.re, z.im]));
+        let values = iq.iter().flat_map(|z| [z.re, z.im]);
+        self.kept.push((Part::Iq, encode_wav(wav::Layout { rate_hz, iq: Some(tuning) }, values)));
     }
 
-    fn keep(&mut self, part: Part, layout: wav::Layout, values: impl Iterator<Item = f32> + Clone) {
-        let finite = values.clone().filter(|value| value.is_finite());
-        let gain = KEPT_PEAK / finite.fold(f32::MIN_POSITIVE, |peak, value| peak.max(value.abs()));
-        let count = values.clone().count();
-        let mut bytes = layout.header(Some(count as u64));
-        bytes.reserve_exact(count * size_of::<i16>());
-        values.for_each(|value| wav::Layout::FORMAT.encode(value * gain, &mut bytes));
-        self.kept.push((part, bytes));
+    /// Leaves out the audio and IQ, which are many times the picture's size.
+    pub fn drop_samples(&mut self) {
+        self.kept.retain(|(part, _)| !matches!(part, Part::Audio | Part::Iq));
     }
+
+    pub fn bytes(&self) -> usize {
+        self.png.len() + self.kept.iter().map(|(_, bytes)| bytes.len()).sum::<usize>()
+    }
+}
+
+/// Encodes samples of any level.
+pub(super) fn encode_wav(layout: wav::Layout, values: impl Iterator<Item = f32> + Clone) -> Vec<u8> {
+    let finite = values.clone().filter(|value| value.is_finite());
+    let gain = KEPT_PEAK / finite.fold(f32::MIN_POSITIVE, |peak, value| peak.max(value.abs()));
+    let count = values.clone().count();
+    let mut bytes = layout.header(Some(count as u64));
+    bytes.reserve_exact(count * size_of::<i16>());
+    values.for_each(|value| wav::Layout::FORMAT.encode(value * gain, &mut bytes));
+    bytes
 }
 
 /// Encodes pixels of three bytes each, row by row.

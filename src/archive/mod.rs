@@ -18,6 +18,7 @@ pub(crate) mod testing;
 #[cfg(test)]
 mod tests;
 mod transaction;
+mod undecoded;
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -26,6 +27,9 @@ pub(crate) use encoded::{Circumstances, Encoded, encode_png};
 pub(crate) use name::PictureId;
 pub(crate) use retention::{Pruner, Retention};
 pub(crate) use sidecar::Sidecar;
+pub(crate) use undecoded::Undecoded;
+
+use crate::sandbox::Refusal;
 
 /// The version of everything stored. It rises only if an older reader would misread a file.
 const FORMAT: u32 = 1;
@@ -49,6 +53,17 @@ impl Archive {
         self.root.join(id.relative_path())
     }
 
+    /// Each directory inside the archive that a later picture may be written in.
+    pub fn directories_in_use(&self) -> Vec<PathBuf> {
+        let state = listing::names(&self.state_directory()).unwrap_or_default();
+        let state = state.into_iter().map(|name| format!("{STATE_DIRECTORY}/{name}"));
+        let yesterday = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::now()).date().yesterday().ok();
+        let days = self.days().unwrap_or_default().into_iter().filter(|day| Some(*day) >= yesterday);
+        let fixed = [STATE_DIRECTORY, BEST_DIRECTORY, undecoded::DIRECTORY].map(str::to_owned);
+        let names = fixed.into_iter().chain(state).chain(days.map(|day| day.to_string()));
+        names.map(|name| self.root.join(name)).filter(|path| path.is_dir()).collect()
+    }
+
     /// Where the program keeps what is not for people.
     pub fn state_directory(&self) -> PathBuf {
         self.root.join(STATE_DIRECTORY)
@@ -57,7 +72,7 @@ impl Archive {
 
 /// A file that could not be read, written or removed.
 #[derive(Debug, thiserror::Error)]
-#[error("cannot {action} {}: {cause}{}", path.display(), mend(cause))]
+#[error("cannot {action} {}: {cause}{}", path.display(), mend(cause, path))]
 pub(crate) struct Error {
     action: &'static str,
     path: PathBuf,
@@ -71,15 +86,19 @@ impl Error {
     }
 }
 
-fn mend(cause: &io::Error) -> &'static str {
+fn mend(cause: &io::Error, path: &Path) -> String {
     use io::ErrorKind::*;
-    match cause.kind() {
+    if let Some(refusal) = Refusal::of(path).filter(|_| matches!(cause.kind(), ReadOnlyFilesystem | PermissionDenied)) {
+        return format!("; {}", refusal.mend());
+    }
+    let mend = match cause.kind() {
         StorageFull | QuotaExceeded => "; free some space, or choose another output directory",
         ReadOnlyFilesystem => "; remount it writable, or choose another output directory",
-        PermissionDenied => "; give this user access to it, or choose another output directory",
+        PermissionDenied => "; give this user its directory (sudo chown -R), or choose another output directory",
         NotADirectory | AlreadyExists => "; a file is in the way of a directory, so move it or choose another",
         _ => "",
-    }
+    };
+    mend.to_owned()
 }
 
 /// Logs an error, for a caller that must go on with whatever else it can do.

@@ -34,7 +34,7 @@ impl Archive {
     }
 }
 
-fn directory() -> String {
+pub(super) fn directory() -> String {
     format!("{STATE_DIRECTORY}/outbox")
 }
 

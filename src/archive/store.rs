@@ -2,7 +2,7 @@
 
 use super::name::Part;
 use super::transaction::Lock;
-use super::{Archive, Encoded, LATEST, PictureId, Result, Sidecar};
+use super::{Archive, Encoded, LATEST, PictureId, Result, Sidecar, warn_of};
 
 impl Archive {
     /// Stores a picture under a name that no file has. After an error the call can be made
@@ -25,16 +25,16 @@ impl Archive {
         }
         let mut files = Vec::new();
         if all {
-            // First, because it is the likeliest to belong to another user, and then nothing has been moved yet.
-            files.push((LATEST.to_owned(), &encoded.png[..]));
             files.extend(encoded.kept.iter().map(|(part, bytes)| (id.path_of(*part), &bytes[..])));
             let name = |part| encoded.kept.iter().any(|(kept, _)| *kept == part).then(|| id.file_name(part));
             [sidecar.unfiltered, sidecar.audio, sidecar.iq] = [Part::Unfiltered, Part::Audio, Part::Iq].map(name);
         }
         let json = sidecar.to_json();
-        files.extend([(id.path_of(Part::Png), &encoded.png[..]), (id.path_of(Part::Sidecar), &json)]);
+        files.push((id.path_of(Part::Png), &encoded.png));
+        files.extend(all.then(|| (LATEST.to_owned(), &encoded.png[..])));
+        files.push((id.path_of(Part::Sidecar), &json));
         if owed {
-            files.push((self.next_in_outbox(&id)?, &[]));
+            files.extend(warn_of(self.next_in_outbox(&id)).map(|entry| (entry, &[][..])));
         }
         lock.write(&files)?;
         Ok((id, sidecar))

@@ -5,10 +5,11 @@
 //! deletes any others.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Component, Path, PathBuf};
 
-use super::{Archive, Doing, Result};
+use super::{Archive, Doing, LATEST, Result, outbox, warn_of};
+use crate::files::{self, parent};
 
 const LOCK: &str = "lock";
 const STAGING: &str = "staging";
@@ -26,16 +27,24 @@ impl Archive {
     pub(super) fn lock(&self) -> Result<Lock<'_>> {
         let staging = self.state_directory().join(STAGING);
         create_directory(&staging)?;
-        let path = self.state_directory().join(LOCK);
-        let file = File::options().append(true).create(true).open(&path).doing("write", &path)?;
+        let lock = Lock { archive: self, staging, _file: self.lock_file(LOCK)? };
+        lock.empty_staging()?;
+        Ok(lock)
+    }
+
+    /// Waits for the lock of this name, which is held until the file is closed.
+    pub(super) fn lock_file(&self, name: &str) -> Result<File> {
+        create_directory(&self.state_directory())?;
+        let path = self.state_directory().join(name);
+        // NFS locks only a file that is open for writing. Elsewhere one that is another user's will do.
+        let existing = |error: io::Error| File::options().append(true).open(&path).or(File::open(&path)).or(Err(error));
+        let file = files::create_new(&path).or_else(existing).doing("write", &path)?;
         match file.lock() {
             // Some network file systems have no locks. Refusing to write there would lose pictures for certain.
             Err(error) if error.kind() == io::ErrorKind::Unsupported => {}
             locked => locked.doing("lock", &path)?,
         }
-        let lock = Lock { archive: self, staging, _file: file };
-        lock.empty_staging()?;
-        Ok(lock)
+        Ok(file)
     }
 
     /// Finishes storing a picture that a kill interrupted. Writes nothing if there is none.
@@ -56,11 +65,14 @@ impl Archive {
 
 impl Lock<'_> {
     /// Writes files, given by their paths from the archive's root. They appear in the order given, each in place
-    /// of any file of its name.
+    /// of any file of its name. After an error, none that was new is left.
     pub fn write(&self, files: &[(String, &[u8])]) -> Result<()> {
+        let paths = files.iter().filter(|(path, _)| path != LATEST).map(|(path, _)| self.archive.root.join(path));
+        let new: Vec<PathBuf> = paths.filter(|path| path.symlink_metadata().is_err()).collect();
         let written = self.commit(files).and_then(|()| self.move_committed());
         if written.is_err() {
             // The caller will try again, and must not find the files there twice. The first error is the one to tell.
+            new.iter().rev().for_each(|path| _ = files::remove(path));
             let _ = remove_file(&self.staging.join(MANIFEST)).and_then(|()| self.empty_staging());
         }
         written
@@ -68,7 +80,9 @@ impl Lock<'_> {
 
     fn commit(&self, files: &[(String, &[u8])]) -> Result<()> {
         for (number, (path, bytes)) in files.iter().enumerate() {
-            create_directory(parent(&self.archive.root.join(path)))?;
+            if !is_dispensable(path) {
+                create_directory(parent(&self.archive.root.join(path)))?;
+            }
             write_synced(&self.staging.join(number.to_string()), bytes)?;
         }
         let paths: String = files.iter().flat_map(|(path, _)| [path, "\n"]).collect();
@@ -88,10 +102,14 @@ impl Lock<'_> {
         for (number, path) in String::from_utf8_lossy(&paths).lines().enumerate() {
             let staged = self.staging.join(number.to_string());
             if staged.exists() && Path::new(path).components().all(|part| matches!(part, Component::Normal(_))) {
-                let path = self.archive.root.join(path);
-                create_directory(parent(&path))?;
-                fs::rename(staged, &path).doing("write", &path)?;
-                directories.push(parent(&path).to_owned());
+                let target = self.archive.root.join(path);
+                let moved = create_directory(parent(&target))
+                    .and_then(|()| fs::rename(&staged, &target).doing("write", &target));
+                match moved {
+                    Ok(()) => directories.push(parent(&target).to_owned()),
+                    Err(_) if is_dispensable(path) => _ = warn_of(moved).or_else(|| warn_of(remove_file(&staged))),
+                    Err(error) => return Err(error),
+                }
             }
         }
         directories.sort();
@@ -109,39 +127,25 @@ impl Lock<'_> {
     }
 }
 
-/// Removes a file, unless it is gone already.
+/// Whether the pictures are whole without this file. Failing to write it must not cost one, nor store one twice.
+fn is_dispensable(path: &str) -> bool {
+    path == LATEST || path.starts_with(&outbox::directory())
+}
+
 pub(super) fn remove_file(path: &Path) -> Result<()> {
-    match fs::remove_file(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        removed => removed.doing("remove", path),
-    }
+    files::remove(path).doing("remove", path)
 }
 
 fn write_synced(path: &Path, bytes: &[u8]) -> Result<()> {
-    File::create(path).and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all())).doing("write", path)
+    files::write_synced(path, bytes).doing("write", path)
 }
 
-/// Creates a directory and those above it so that they, too, outlast a power cut.
 fn create_directory(path: &Path) -> Result<()> {
-    if path.is_dir() {
-        return Ok(());
-    }
-    create_directory(parent(path))?;
-    fs::create_dir_all(path).doing("create", path)?;
-    sync_directory(parent(path))
+    files::create_directory(path).doing("create", path)
 }
 
 fn sync_directory(path: &Path) -> Result<()> {
-    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-    match File::open(path).and_then(|directory| directory.sync_all()) {
-        // Not every file system can sync a directory, and one that we may write in may not be ours to read.
-        Err(error) if matches!(error.kind(), InvalidInput | Unsupported | PermissionDenied) => Ok(()),
-        synced => synced.doing("sync", path),
-    }
-}
-
-fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    files::sync_directory(path).doing("sync", path)
 }
 
 #[cfg(test)]
@@ -182,6 +186,14 @@ mod tests {
             assert_eq!(contents(&directory.path().join("day")), b"12");
             assert_eq!(contents(&archive.state_directory()), b"");
         }
+    }
+
+    #[test]
+    fn a_write_that_fails_half_way_leaves_nothing() {
+        let (directory, archive) = archive();
+        fs::create_dir_all(directory.path().join("day/second/in the way")).unwrap();
+        assert!(archive.lock().unwrap().write(&files()).is_err());
+        assert_eq!(contents(directory.path()), b"");
     }
 
     #[test]

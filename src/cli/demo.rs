@@ -15,7 +15,7 @@ use crate::config;
 use crate::sstv::Mode;
 use crate::station::simulated::{Pass, Script};
 use crate::station::{Course, Station, TICK};
-use crate::status::Status;
+use crate::status::{Health, Status};
 
 const REDRAW: Duration = Duration::from_millis(50);
 
@@ -57,6 +57,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     settings.web = args.web.map(|address| address.unwrap_or(crate::web::DEFAULT_LISTEN));
 
     let mut station = Station::start(settings, move || Ok(Box::new(Pass::new(script))))?;
+    if let Some(problem) = station.status().web.as_ref().and_then(Health::problem) {
+        anyhow::bail!("{problem} (--web ADDRESS:PORT)");
+    }
     if let Some(url) = station.web_url() {
         print_line(url)?;
     }

@@ -12,14 +12,14 @@ mod simulate;
 mod values;
 
 use std::fmt::Display;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Context;
 use clap::{ArgAction, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::prelude::*;
+
+use crate::logging::{self, report};
 
 /// The exit status of any command that fails. Clap uses it too, for a mistyped command line.
 const EXIT_ERROR: u8 = 2;
@@ -97,11 +97,6 @@ fn unless_reader_left(written: io::Result<()>) -> anyhow::Result<()> {
     }
 }
 
-fn report(error: &anyhow::Error) {
-    // With stderr gone, the exit status is all that is left to tell of it.
-    let _ = writeln!(io::stderr(), "error: {error:#}");
-}
-
 fn start_logging(cli: &Cli) {
     let (ours, libraries) = match cli.verbose {
         0 if cli.quiet => (LevelFilter::WARN, LevelFilter::WARN),
@@ -110,18 +105,7 @@ fn start_logging(cli: &Cli) {
         // Never more from libraries: their traces can hold whole packets, and so passwords.
         _ => (LevelFilter::TRACE, LevelFilter::INFO),
     };
-    // Symphonia logs each damaged frame, and `decode` sums them up.
-    let filter =
-        Targets::new().with_default(libraries).with_target("sstvd", ours).with_target("symphonia", LevelFilter::OFF);
-    let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-    let lines = tracing_subscriber::fmt::layer()
-        .with_writer(io::stderr)
-        .with_ansi(colour)
-        .with_target(false)
-        .log_internal_errors(false);
-    // The journal adds its own time.
-    let lines = if std::env::var_os("JOURNAL_STREAM").is_some() { lines.without_time().boxed() } else { lines.boxed() };
-    tracing_subscriber::registry().with(lines.with_filter(filter)).init();
+    logging::start(ours, libraries, matches!(cli.command, Command::Run(_)));
 }
 
 #[cfg(test)]

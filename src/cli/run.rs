@@ -3,8 +3,12 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use anyhow::ensure;
+
 use crate::config::Config;
-use crate::station::{Course, Ending, Station, TICK};
+use crate::logging;
+use crate::source::live;
+use crate::station::{Course, Ending, Station, TICK, tell_systemd_of};
 use crate::status::Status;
 
 #[derive(clap::Args)]
@@ -15,16 +19,26 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
+    serve(args).inspect_err(tell_systemd_of).map(|()| ExitCode::SUCCESS)
+}
+
+fn serve(args: &Args) -> anyhow::Result<()> {
     let Config { path, settings } = Config::load(args.config.as_deref())?;
     let config = path.map_or_else(|| "no config, so every default".to_owned(), |path| path.display().to_string());
     let directory = std::path::absolute(&settings.output.directory)?;
     tracing::info!("sstvd {} with {config}; pictures go to {}", env!("CARGO_PKG_VERSION"), directory.display());
 
+    if matches!(settings.source, live::Settings::Device(_))
+        && let Err(error) = logging::take_over_stderr()
+    {
+        tracing::warn!("the radio's libraries will write past the log: {error}");
+    }
     let source = settings.source.clone();
     let mut station = Station::start(settings, move || source.open())?;
-    while station.attend(TICK) == Course::Running {}
-    stop(station)?;
-    Ok(ExitCode::SUCCESS)
+    let course = std::iter::repeat_with(|| station.attend(TICK)).find(|&course| course != Course::Running);
+    let lost = stop(station)?.counters.lost_pictures;
+    ensure!(lost == 0 || course != Some(Course::Finished), "{lost} of the recording's pictures were lost");
+    Ok(())
 }
 
 /// Stops a station, and returns its last status.
@@ -32,7 +46,10 @@ pub(super) fn stop(station: Station) -> anyhow::Result<Status> {
     let Ending { status, failure, source_is_open } = station.stop();
     if source_is_open {
         tracing::warn!("leaving without closing the source, which does not answer");
-        failure.iter().for_each(super::report);
+        if let Some(failure) = &failure {
+            tell_systemd_of(failure);
+            super::report(failure);
+        }
         // An ordinary exit would unload the driver from under its own threads.
         signal_hook::low_level::exit(failure.map_or(0, |_| super::EXIT_ERROR.into()));
     }

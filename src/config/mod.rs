@@ -38,7 +38,7 @@ const SCHEMA: &Schema = &[
         "settings", "format", "center_hz", "iq", "channel",
     ]),
     ("decoder", &["mode", "headers", "levels", "denoise", "demodulator"]),
-    ("output", &["directory", "keep_audio", "keep_iq", "best_of", "max_size_mb", "max_age_days"]),
+    ("output", &["directory", "keep_audio", "keep_iq", "keep_undecoded", "best_of", "max_size_mb", "max_age_days"]),
     ("mqtt", &[
         "host", "port", "username", "password", "password_file", "tls", "ca_file", "cert_file", "key_file",
         "client_id", "topic_prefix", "home_assistant", "discovery_prefix", "max_packet_bytes",
@@ -156,6 +156,7 @@ fn output(section: &Section, source: &live::Settings) -> Result<Output, Mistake>
         directory: section.get("directory", path)?.unwrap_or_else(|| "pictures".into()),
         keep_audio: section.get("keep_audio", switch)?.unwrap_or(false),
         keep_iq,
+        keep_undecoded: section.get("keep_undecoded", switch)?.unwrap_or(true),
         best_of: section.get("best_of", switch)?.unwrap_or(true),
         retention: Retention {
             max_bytes: section.get("max_size_mb", limit(1.0..=1e9))?.map(|megabytes| (megabytes * 1e6) as u64),

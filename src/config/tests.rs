@@ -83,7 +83,14 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     assert_eq!((mode.map(Mode::slug), headers, levels, denoise), (Some("robot36"), false, Some(Levels::Full), false));
     assert_eq!(demodulator, Demodulator::Discriminator);
     let retention = Retention { max_bytes: Some(500_000_000), max_age: Some(Duration::from_secs(30 * 86_400)) };
-    let output = Output { directory: "/srv/sstv".into(), keep_audio: true, keep_iq: true, best_of: false, retention };
+    let output = Output {
+        directory: "/srv/sstv".into(),
+        keep_audio: true,
+        keep_iq: true,
+        keep_undecoded: true,
+        best_of: false,
+        retention,
+    };
     assert_eq!(device.output, output);
     let broker = crate::mqtt::Settings {
         host: "broker.example".into(),

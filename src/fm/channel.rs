@@ -78,7 +78,7 @@ impl Channeliser {
         // At unit power nothing downstream can overflow, whatever the input's level.
         let scale = Some(kept_share / total).filter(|scale| scale.is_normal())?;
         samples.iter_mut().for_each(|sample| *sample *= scale.sqrt());
-        self.to_samples(&mut samples);
+        self.inverse_transform(&mut samples);
 
         let mut kept = block.kept.clone();
         let bursts = blanker::find_bursts(&blanker::cell_powers(&samples), BLANKER_REACH);
@@ -104,7 +104,7 @@ impl Channeliser {
         let centre = (offset_hz / BIN_HZ).round() as i32;
         let mut samples = self.bins_round(block, centre);
         samples.iter_mut().zip(&self.plain_gains).for_each(|(sample, gain)| *sample *= gain);
-        self.to_samples(&mut samples);
+        self.inverse_transform(&mut samples);
         // Taking the bins round `centre` mixes with an oscillator that starts afresh in each block.
         let radians_at = |sample: usize| TAU * (centre * sample as i32).rem_euclid(BLOCK as i32) as f32 / BLOCK as f32;
         let turn = radians_at(MARGIN) - self.narrow_radians;
@@ -134,7 +134,7 @@ impl Channeliser {
         bins
     }
 
-    fn to_samples(&mut self, bins: &mut [Complex32]) {
+    fn inverse_transform(&mut self, bins: &mut [Complex32]) {
         bins.rotate_left(MIDDLE);
         self.inverse.process_with_scratch(bins, &mut self.scratch);
     }

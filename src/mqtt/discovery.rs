@@ -5,11 +5,14 @@ use serde_json::{Map, Value, json};
 
 use super::{ONLINE, PASS_EVENT, PICTURE_EVENT, Settings, Topic};
 
+/// The entities that need a position.
+const PASS_ENTITIES: [&str; 5] =
+    ["next_pass", "last_pass", "satellite_heard", "pass_carrier_to_noise", "crystal_error"];
+
 pub(super) struct Announcement {
     pub topic: String,
     pub payload: String,
-    /// Where Home Assistant says that it has started.
-    pub birth_topic: String,
+    birth_topic: String,
 }
 
 impl Announcement {
@@ -17,11 +20,17 @@ impl Announcement {
         let prefix = settings.discovery_prefix.as_ref()?;
         let (id, version) = (settings.unique_id(), env!("CARGO_PKG_VERSION"));
         let mut components = Map::new();
-        for (key, name, mut component) in entities(settings, has_passes) {
+        for (key, name, icon, mut component) in entities(settings) {
+            if !has_passes && PASS_ENTITIES.contains(&key) {
+                // A component that has only its platform is removed, where one that is left out would stay.
+                components.insert(key.to_owned(), json!({ "platform": component["platform"] }));
+                continue;
+            }
             let entity = format!("{id}_{key}").replace('-', "_").to_ascii_lowercase();
             component["default_entity_id"] = format!("{}.{entity}", component["platform"].as_str()?).into();
             component["unique_id"] = format!("{id}-{key}").into();
             component["name"] = name.into();
+            component["icon"] = format!("mdi:{icon}").into();
             components.insert(key.to_owned(), component);
         }
         let payload = json!({
@@ -36,7 +45,7 @@ impl Announcement {
             "qos": 1,
         });
         let topic = format!("{prefix}/device/{id}/config");
-        Some(Self { topic, payload: payload.to_string(), birth_topic: format!("{prefix}/status") })
+        Some(Self { topic, payload: payload.to_string(), birth_topic: settings.birth_topic()? })
     }
 
     pub fn is_asked_for_by(&self, message: &Publish) -> bool {
@@ -44,8 +53,8 @@ impl Announcement {
     }
 }
 
-/// Each entity's key, name and settings. A template that gives `None` makes its sensor unknown.
-fn entities(settings: &Settings, has_passes: bool) -> Vec<(&'static str, &'static str, Value)> {
+/// Each entity's key, name, icon and settings. A template that gives `None` makes its sensor unknown.
+fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static str, Value)> {
     // Pictures have no availability, so that they stay on the dashboard while the station is down.
     let image = |topic, content_type| json!({ "platform": "image", "image_topic": settings.topic(topic), "content_type": content_type });
     let from_status = |platform, expression: &str, mut details: Value| {
@@ -78,39 +87,36 @@ fn entities(settings: &Settings, has_passes: bool) -> Vec<(&'static str, &'stati
         "platform": "sensor", "state_topic": settings.topic(Topic::Picture), "device_class": "timestamp",
         "value_template": "{{ value_json.start }}",
     });
-    let mut entities = vec![
-        ("picture", "Picture", image(Topic::Image, "image/png")),
-        ("preview", "Preview", image(Topic::Preview, "image/jpeg")),
-        ("best", "Best picture", image(Topic::Best, "image/png")),
-        ("event", "Event", event),
-        ("last_picture", "Last picture", last_picture),
-        ("state", "State", sensor("value_json.state", json!({ "device_class": "enum", "options": states }))),
-        ("progress", "Progress", sensor("value_json.progress_percent or 0", json!({ "unit_of_measurement": "%" }))),
-        (
-            "mode",
-            "Mode",
-            sensor("value_json.mode or (value_json.last_picture.mode if value_json.last_picture else None)", json!({})),
-        ),
-        ("signal", "Signal", measurement("value_json.signal.level_dbfs", "dBFS")),
-        ("carrier_to_noise", "Carrier to noise", measurement("value_json.signal.cnr_db", "dB")),
-        ("pictures", "Pictures", sensor("value_json.counters.archived_pictures", json!({ "state_class": "total" }))),
-        ("radio", "Radio", problem("radio")),
-        ("disk", "Disk", problem("disk")),
-    ];
-    if has_passes {
-        let next = sensor(
-            "value_json.next_pass.rise if value_json.next_pass else None",
-            json!({ "device_class": "timestamp" }),
-        );
-        let outcomes = json!({ "device_class": "enum", "options": ["nothing", "carrier", "pictures"] });
-        let last = sensor("value_json.last_pass.outcome if value_json.last_pass else None", outcomes);
-        let of_last = |field| format!("value_json.last_pass.{field} if value_json.last_pass else None");
-        let heard = format!("{{True: 'ON', False: 'OFF'}}.get({})", of_last("satellite_heard"));
-        entities.push(("satellite_heard", "Satellite heard", from_status("binary_sensor", &heard, json!({}))));
-        entities.push(("pass_carrier_to_noise", "Best carrier to noise", measurement(&of_last("best_cnr_db"), "dB")));
-        entities.push(("crystal_error", "Crystal error", measurement(&of_last("crystal_error_ppm"), "ppm")));
-        entities.push(("next_pass", "Next pass", attributes("value_json.next_pass or {}", next)));
-        entities.push(("last_pass", "Last pass", attributes("value_json.last_pass or {}", last)));
-    }
-    entities
+    let mode = "value_json.mode or (value_json.last_picture.mode if value_json.last_picture else None)";
+    let next =
+        sensor("value_json.next_pass.rise if value_json.next_pass else None", json!({ "device_class": "timestamp" }));
+    let of_last = |field| format!("value_json.last_pass.{field} if value_json.last_pass else None");
+    let last =
+        sensor(&of_last("outcome"), json!({ "device_class": "enum", "options": ["nothing", "carrier", "pictures"] }));
+    let heard = format!("{{True: 'ON', False: 'OFF'}}.get({})", of_last("satellite_heard"));
+    let state = sensor("value_json.state", json!({ "device_class": "enum", "options": states }));
+    let progress = sensor("value_json.progress_percent or 0", json!({ "unit_of_measurement": "%" }));
+    let pictures = sensor("value_json.counters.archived_pictures", json!({ "state_class": "total" }));
+    let lost = sensor("value_json.counters.lost_pictures", json!({ "entity_category": "diagnostic" }));
+    vec![
+        ("picture", "Picture", "image", image(Topic::Image, "image/png")),
+        ("preview", "Preview", "image-sync", image(Topic::Preview, "image/jpeg")),
+        ("best", "Best picture", "star", image(Topic::Best, "image/png")),
+        ("event", "Event", "bell", event),
+        ("last_picture", "Last picture", "history", last_picture),
+        ("state", "State", "satellite-uplink", state),
+        ("progress", "Progress", "progress-download", progress),
+        ("mode", "Mode", "sine-wave", sensor(mode, json!({}))),
+        ("signal", "Signal", "signal", measurement("value_json.signal.level_dbfs", "dBFS")),
+        ("carrier_to_noise", "Carrier to noise", "waveform", measurement("value_json.signal.cnr_db", "dB")),
+        ("pictures", "Pictures", "image-multiple", pictures),
+        ("lost_pictures", "Lost pictures", "image-off", lost),
+        ("radio", "Radio", "antenna", problem("radio")),
+        ("disk", "Disk", "micro-sd", problem("disk")),
+        ("next_pass", "Next pass", "space-station", attributes("value_json.next_pass or {}", next)),
+        ("last_pass", "Last pass", "orbit", attributes("value_json.last_pass or {}", last)),
+        ("satellite_heard", "Satellite heard", "ear-hearing", from_status("binary_sensor", &heard, json!({}))),
+        ("pass_carrier_to_noise", "Best carrier to noise", "waveform", measurement(&of_last("best_cnr_db"), "dB")),
+        ("crystal_error", "Crystal error", "tune", measurement(&of_last("crystal_error_ppm"), "ppm")),
+    ]
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use rumqttc::{
     AsyncClient, ConnectReturnCode, ConnectionError, Event, EventLoop, MqttOptions, Packet, Publish, QoS, StateError,
-    TlsError,
+    SubscribeReasonCode, TlsError,
 };
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
@@ -18,10 +18,14 @@ use tokio::time::timeout;
 use super::Settings;
 
 const CONNECT_SECONDS: u64 = 10;
-/// Long enough for a picture to cross poor Wi-Fi.
-const DELIVERY: Duration = Duration::from_secs(60);
-/// The bound on each queue of incoming packets.
+/// An acknowledgement may take this long, and as long again as its message needs at the slowest rate, 16 kbit/s.
+const ANSWER: Duration = Duration::from_secs(30);
+const SLOWEST_BYTES_PER_SECOND: u64 = 2000;
+/// The bound on the client's queues.
 const BACKLOG: usize = 8;
+/// The bounds on the messages that have come and are yet to be taken.
+const MOST_HEARD: usize = 256;
+const MOST_HEARD_BYTES: usize = 8 << 20;
 
 /// Why the broker cannot be used, and the mend. It never holds a password.
 #[derive(Debug, thiserror::Error)]
@@ -60,8 +64,8 @@ impl Link {
                 explain(&cause, settings)
             )));
         }
-        // The same setting bounds the writing of each message.
-        events.network_options.set_connection_timeout(DELIVERY.as_secs());
+        // The same setting bounds the writing of each message, which the wait for its acknowledgement does better.
+        events.network_options.set_connection_timeout(u32::MAX.into());
         let (sender, packets) = mpsc::channel(BACKLOG);
         let pump = tokio::spawn(pump(events, sender));
         Ok(Self { address: settings.address(), client, packets, pump, heard: VecDeque::new() })
@@ -69,14 +73,21 @@ impl Link {
 
     /// Publishes at QoS 1, and waits for the acknowledgement.
     pub async fn publish(&mut self, topic: &str, retain: bool, payload: impl Into<Vec<u8>>) -> Result<(), Error> {
+        let payload: Vec<u8> = payload.into();
+        let patience = ANSWER + Duration::from_secs(payload.len() as u64 / SLOWEST_BYTES_PER_SECOND);
         // This fails only once the pump has ended, and its reason is then the next packet.
         let _ = self.client.publish(topic, QoS::AtLeastOnce, retain, payload).await;
-        self.until(|packet| matches!(packet, Packet::PubAck(_))).await
+        self.until(patience, |packet| matches!(packet, Packet::PubAck(_)).then_some(())).await
     }
 
-    pub async fn subscribe(&mut self, topic: &str) -> Result<(), Error> {
+    /// Returns whether the broker granted it.
+    pub async fn subscribe(&mut self, topic: &str) -> Result<bool, Error> {
         let _ = self.client.subscribe(topic, QoS::AtMostOnce).await;
-        self.until(|packet| matches!(packet, Packet::SubAck(_))).await
+        let is_granted = |packet: &Packet| match packet {
+            Packet::SubAck(answer) => Some(!answer.return_codes.contains(&SubscribeReasonCode::Failure)),
+            _ => None,
+        };
+        self.until(ANSWER, is_granted).await
     }
 
     /// A message that has come already.
@@ -96,15 +107,18 @@ impl Link {
     pub async fn disconnect(mut self) {
         let _ = self.client.disconnect().await;
         // The broker answers by closing the connection.
-        let _ = timeout(Duration::from_millis(300), self.until(|_| false)).await;
+        let _ = self.until(Duration::from_millis(300), |_| None::<()>).await;
     }
 
-    async fn until(&mut self, wanted: impl Fn(&Packet) -> bool) -> Result<(), Error> {
+    async fn until<T>(&mut self, patience: Duration, wanted: impl Fn(&Packet) -> Option<T>) -> Result<T, Error> {
         let wait = async {
-            while !wanted(&self.next_packet().await?) {}
-            Ok(())
+            loop {
+                if let Some(found) = wanted(&self.next_packet().await?) {
+                    return Ok(found);
+                }
+            }
         };
-        timeout(DELIVERY, wait).await.unwrap_or_else(|_| Err(self.lost("it stopped answering")))
+        timeout(patience, wait).await.unwrap_or_else(|_| Err(self.lost("it stopped answering")))
     }
 
     async fn next_packet(&mut self) -> Result<Packet, Error> {
@@ -116,7 +130,8 @@ impl Link {
             Some(Err(cause)) => return Err(self.lost(&cause.to_string())),
         };
         if let Packet::Publish(message) = &packet
-            && self.heard.len() < BACKLOG
+            && self.heard.len() < MOST_HEARD
+            && self.heard.iter().map(|message| message.payload.len()).sum::<usize>() < MOST_HEARD_BYTES
         {
             self.heard.push_back(message.clone());
         }
@@ -137,6 +152,10 @@ impl Drop for Link {
 /// Polls in a task of its own, because cancelling a poll can cut a packet short. Ends at the first error.
 async fn pump(mut events: EventLoop, packets: mpsc::Sender<Result<Packet, ConnectionError>>) {
     loop {
+        // On a slow link a ping queues behind a picture, so its answer is not waited for while one is on its way.
+        if events.state.inflight() > 0 {
+            events.state.await_pingresp = false;
+        }
         let packet = match events.poll().await {
             Ok(Event::Outgoing(_)) => continue,
             Ok(Event::Incoming(packet)) => Ok(packet),
@@ -172,6 +191,10 @@ fn explain(cause: &ConnectionError, settings: &Settings) -> String {
             ),
             _ => format!("TLS failed ({cause}); check that mqtt.port is a TLS port, and if the broker wants mqtt.cert_file"),
         },
+        ConnectionError::MqttState(StateError::ConnectionAborted) if settings.tls.is_none() => {
+            "it hung up at once; it must allow retained messages (retain_available), and if it uses TLS, set mqtt.tls = true"
+                .to_owned()
+        }
         // With TLS 1.3, a refusal of the client's certificate comes after the handshake.
         cause if settings.tls.is_some() => format!("{cause}; if the broker wants a client certificate, check mqtt.cert_file"),
         cause => format!("{cause}; check that mqtt.port is an MQTT port, and set mqtt.tls = true if it uses TLS"),

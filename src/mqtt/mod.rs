@@ -5,6 +5,7 @@
 
 mod discovery;
 mod link;
+mod news;
 mod options;
 mod outbox;
 mod probe;
@@ -71,6 +72,8 @@ enum Topic {
     Event,
     Preview,
     Best,
+    /// Each message has a topic of its own, below this.
+    News,
 }
 
 impl Topic {
@@ -83,6 +86,7 @@ impl Topic {
             Self::Event => "event",
             Self::Preview => "preview",
             Self::Best => "best",
+            Self::News => "news",
         }
     }
 
@@ -101,6 +105,17 @@ const PASS_EVENT: &str = "pass_ended";
 impl Settings {
     fn topic(&self, topic: Topic) -> String {
         format!("{}/{}/{}", self.topic_prefix, self.station, topic.name())
+    }
+
+    /// What the station listens to.
+    fn subscriptions(&self) -> Vec<String> {
+        let own = [self.topic(Topic::Picture), format!("{}/+", self.topic(Topic::News))];
+        own.into_iter().chain(self.birth_topic()).collect()
+    }
+
+    /// Where Home Assistant says that it has started.
+    fn birth_topic(&self) -> Option<String> {
+        self.discovery_prefix.as_ref().map(|prefix| format!("{prefix}/status"))
     }
 
     /// Tells this station from every other on the broker, in the characters that Home Assistant allows in an id.

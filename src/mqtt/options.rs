@@ -81,9 +81,10 @@ fn certificates(path: &Path, key: &str) -> Result<Vec<CertificateDer<'static>>, 
 }
 
 fn read(path: &Path, key: &str) -> Result<Vec<u8>, Error> {
+    let mend = || crate::sandbox::mend_for_reading(path, "check the path, and that this user may read it");
     let mut bytes = Vec::new();
     (File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes)))
-        .map_err(|cause| bad_file(path, key, format!("{cause}; check the path, and that this user may read it")))?;
+        .map_err(|cause| bad_file(path, key, format!("{cause}; {}", mend())))?;
     Ok(bytes)
 }
 

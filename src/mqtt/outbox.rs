@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use tokio::sync::Notify;
 
 use super::PASS_EVENT;
-use crate::archive::{Encoded, PictureId};
+use crate::archive::{PictureId, Sidecar};
 use crate::status::Board;
 
 /// A picture's place in the queue.
@@ -19,7 +19,8 @@ pub(crate) struct Ticket(u64);
 #[derive(Clone)]
 pub(crate) enum Parcel {
     Stored(PictureId),
-    Unsaved(Arc<Encoded>),
+    /// A PNG and its sidecar.
+    Unsaved(Arc<(Vec<u8>, Sidecar)>),
 }
 
 /// A handle on the outbox. Clones share it, and no method waits for the disk or the network.
@@ -46,15 +47,8 @@ pub(super) struct Debts {
 }
 
 impl Outbox {
-    /// Starts with the pictures that the archive says are owed.
-    pub fn new(owed: Vec<PictureId>, board: Board) -> Self {
-        // Whatever kept a picture from the broker kept what was combined from it too.
-        let debts = Mutex::new(Debts { best: !owed.is_empty(), ..Debts::default() });
-        let outbox = Self(Arc::new(Shared { debts, changed: Notify::new(), board }));
-        for id in owed {
-            outbox.owe(Parcel::Stored(id));
-        }
-        outbox
+    pub fn new(board: Board) -> Self {
+        Self(Arc::new(Shared { debts: Mutex::default(), changed: Notify::new(), board }))
     }
 
     pub fn owe(&self, parcel: Parcel) -> Ticket {

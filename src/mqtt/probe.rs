@@ -1,7 +1,8 @@
 //! Trying the broker out, without disturbing a station that is using it.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use rumqttc::{LastWill, QoS};
 use tokio::time::timeout;
 
 use super::Settings;
@@ -10,7 +11,7 @@ use super::options::options;
 
 /// A noisy PD120 picture as a PNG.
 const PICTURE_BYTES: usize = 1_000_000;
-/// How long a message may take to come back, once it is acknowledged.
+/// How long a message may take to come back, once it is acknowledged, beyond twice what it took to send.
 const ECHO: Duration = Duration::from_secs(3);
 
 /// What a broker that took the login passes on. It acknowledges even the messages that it drops.
@@ -18,17 +19,29 @@ pub(crate) enum Delivery {
     Everything,
     OnlySmallMessages,
     Nothing,
+    /// The station cannot even connect, since its will is retained.
+    NoRetaining,
+    /// A subscription to this topic was refused.
+    NoSubscribing(String),
 }
 
-/// Logs in, and sends itself a small message and a large one. Neither is retained.
+/// Logs in, and sends itself a small message and a large one. Nothing is left on the broker.
 pub(crate) fn probe(settings: &Settings) -> Result<Delivery, Error> {
     // The station's own id would throw the station off the broker.
-    let options = options(settings, format!("sstvd-doctor-{:08x}", fastrand::u32(..)))?;
+    let mut options = options(settings, format!("sstvd-doctor-{:08x}", fastrand::u32(..)))?;
     let topic = format!("{}/{}/doctor", settings.topic_prefix, settings.station);
     let large_bytes = PICTURE_BYTES.min(settings.max_packet_bytes.saturating_sub(topic.len() + 16));
     runtime()?.block_on(async {
-        let mut link = Link::connect(settings, options).await?;
-        link.subscribe(&topic).await?;
+        Link::connect(settings, options.clone()).await?.disconnect().await;
+        // An empty retained message only clears its topic.
+        options.set_last_will(LastWill::new(&topic, "", QoS::AtLeastOnce, true));
+        let Ok(mut link) = Link::connect(settings, options).await else { return Ok(Delivery::NoRetaining) };
+        for wanted in settings.subscriptions().into_iter().chain([topic.clone()]) {
+            if !link.subscribe(&wanted).await? {
+                link.disconnect().await;
+                return Ok(Delivery::NoSubscribing(wanted));
+            }
+        }
         let delivery = if !comes_back(&mut link, &topic, 1).await {
             Delivery::Nothing
         } else if !comes_back(&mut link, &topic, large_bytes).await {
@@ -42,7 +55,18 @@ pub(crate) fn probe(settings: &Settings) -> Result<Delivery, Error> {
 }
 
 async fn comes_back(link: &mut Link, topic: &str, bytes: usize) -> bool {
-    link.publish(topic, false, vec![b'.'; bytes]).await.is_ok()
-        && timeout(ECHO, link.listen()).await.is_ok()
-        && link.take_heard().is_some()
+    let began = Instant::now();
+    if link.publish(topic, false, vec![b'.'; bytes]).await.is_err() {
+        return false;
+    }
+    let patience = ECHO + 2 * began.elapsed();
+    let echo = async {
+        while link.listen().await.is_ok() {
+            if link.take_heard().is_some_and(|message| message.topic == topic) {
+                return true;
+            }
+        }
+        false
+    };
+    timeout(patience, echo).await.unwrap_or(false)
 }

@@ -4,15 +4,17 @@ use std::time::{Duration, Instant};
 
 use image::ExtendedColorType;
 use image::codecs::jpeg::JpegEncoder;
-use rumqttc::{LastWill, MqttOptions, QoS};
+use rumqttc::{LastWill, MqttOptions, Publish, QoS};
 use serde_json::json;
 use tokio::time::{sleep, timeout};
 
 use super::link::{Error, Link, runtime};
+use super::news::News;
 use super::options::options;
 use super::size::{SizeLimit, shrink_to_fit};
-use super::{OFFLINE, ONLINE, Outbox, PICTURE_EVENT, Parcel, Settings, Topic, discovery};
+use super::{OFFLINE, ONLINE, Outbox, PICTURE_EVENT, Parcel, Settings, Ticket, Topic, discovery};
 use crate::archive::{self, Archive, PictureId, Sidecar, warn_of};
+use crate::panics;
 use crate::status::{Board, Health, Heard, Preview, Signal, State, Status};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
@@ -27,6 +29,8 @@ const PREVIEW_QUALITY: u8 = 80;
 const FAREWELL: Duration = Duration::from_millis(700);
 /// What a packet takes beside its topic and payload.
 const HEADER_BYTES: usize = 9;
+/// A longer message among the news is none of ours.
+const MOST_NEWS_BYTES: usize = 1024;
 
 pub(crate) struct Publisher {
     settings: Settings,
@@ -36,56 +40,63 @@ pub(crate) struct Publisher {
     discovery: Option<discovery::Announcement>,
     limit: SizeLimit,
     pause: Duration,
+    news: News,
+    /// The subscriptions that the broker has refused.
+    refused: Vec<String>,
+    /// The picture that is being sent.
+    in_hand: Option<Ticket>,
     last_status: Option<(Instant, Status)>,
     /// When it was sent, and its serial and rows.
     last_preview: Option<(Instant, (u64, usize))>,
 }
 
 impl Publisher {
-    /// Fails if a file that the settings name cannot be used. `has_passes` adds the entities that need a position.
-    pub fn new(
-        settings: Settings,
-        has_passes: bool,
-        archive: Archive,
-        board: Board,
-        outbox: Outbox,
-    ) -> Result<Self, Error> {
-        station_options(&settings)?;
+    /// `has_passes` adds the entities that need a position.
+    pub fn new(settings: Settings, has_passes: bool, archive: Archive, board: Board, outbox: Outbox) -> Self {
         board.update(|status| status.broker = Some(Health::failing("not connected yet")));
         let longest_topic = settings.topic(Topic::Availability);
-        Ok(Self {
+        Self {
             discovery: discovery::Announcement::new(&settings, has_passes),
             limit: SizeLimit::new(settings.max_packet_bytes.saturating_sub(HEADER_BYTES + longest_topic.len())),
             pause: FIRST_PAUSE,
+            news: News::default(),
+            refused: Vec::new(),
+            in_hand: None,
             last_status: None,
             last_preview: None,
             settings,
             archive,
             board,
             outbox,
-        })
+        }
     }
 
     /// Publishes until the outbox is closed.
     pub fn run(mut self) -> Result<(), Error> {
-        runtime()?.block_on(async {
-            let mut last_problem = String::new();
-            loop {
-                let Err(problem) = self.connect_and_serve(&mut last_problem).await else { return };
-                let problem = problem.to_string();
-                // Once only: a broker that is away for a week must not wear the SD card with log lines.
-                if problem != last_problem {
-                    tracing::warn!("{problem}");
-                    self.board.update(|status| status.broker = Some(Health::failing(&problem)));
-                    last_problem = problem;
-                }
-                if timeout(self.pause, closed(&self.outbox)).await.is_ok() {
-                    return;
-                }
-                self.pause = LONGEST_PAUSE.min(2 * self.pause);
+        let (runtime, mut last_problem) = (runtime()?, String::new());
+        loop {
+            let problem =
+                match panics::contain("publishing", || runtime.block_on(self.connect_and_serve(&mut last_problem))) {
+                    Some(Ok(())) => return Ok(()),
+                    Some(Err(problem)) => problem.to_string(),
+                    None => {
+                        // The picture that caused it would cause it again. It stays owed on the disk, for the next start.
+                        self.in_hand.take().and_then(|ticket| self.outbox.remove(ticket));
+                        "publishing failed, which is a bug in sstvd".to_owned()
+                    }
+                };
+            self.in_hand = None;
+            // Once only: a broker that is away for a week must not wear the SD card with log lines.
+            if problem != last_problem {
+                tracing::warn!("{problem}");
+                self.board.update(|status| status.broker = Some(Health::failing(&problem)));
+                last_problem = problem;
             }
-        });
-        Ok(())
+            if runtime.block_on(async { timeout(self.pause, closed(&self.outbox)).await }).is_ok() {
+                return Ok(());
+            }
+            self.pause = LONGEST_PAUSE.min(2 * self.pause);
+        }
     }
 
     async fn connect_and_serve(&mut self, last_problem: &mut String) -> Result<(), Error> {
@@ -107,11 +118,15 @@ impl Publisher {
     /// Returns `Ok` when it is time to stop.
     async fn serve(&mut self, link: &mut Link) -> Result<(), Error> {
         let mut forgotten = self.greet(link).await?;
+        let mut unread = if forgotten { self.news.messages() } else { Vec::new() };
         loop {
+            self.answer(link).await?;
             let closing = self.outbox.debts().closing;
             let out_of_time = closing.is_some_and(|deadline| Instant::now() + FAREWELL >= deadline);
             if let Some((ticket, parcel)) = self.outbox.first().filter(|_| !out_of_time) {
+                self.in_hand = Some(ticket);
                 let settled = self.send_parcel(link, &parcel).await?;
+                self.in_hand = None;
                 // It may have reached the disk meanwhile.
                 if let Some(Parcel::Stored(id)) = self.outbox.remove(ticket).filter(|_| settled) {
                     warn_of(self.archive.settle(&id));
@@ -123,7 +138,11 @@ impl Publisher {
                 if std::mem::take(&mut forgotten) {
                     self.restore_picture(link).await?;
                 }
-                self.send_news(link).await?;
+                // After the picture, which a reader of the news will look at.
+                for (topic, payload) in std::mem::take(&mut unread) {
+                    self.send_news(link, &topic, payload).await?;
+                }
+                self.send_best_and_pass(link).await?;
             }
             self.send_status(link).await?;
             if closing.is_some() {
@@ -135,26 +154,59 @@ impl Publisher {
                 () = self.outbox.changed() => {}
                 () = sleep(TICK) => {}
             }
-            while let Some(message) = link.take_heard() {
-                if self.discovery.as_ref().is_some_and(|discovery| discovery.is_asked_for_by(&message)) {
-                    self.announce(link).await?;
-                }
+        }
+    }
+
+    async fn answer(&mut self, link: &mut Link) -> Result<(), Error> {
+        while let Some(message) = link.take_heard() {
+            self.note_news(&message);
+            if self.discovery.as_ref().is_some_and(|discovery| discovery.is_asked_for_by(&message)) {
+                self.announce(link).await?;
             }
         }
+        while let Some(topic) = self.news.stale(Instant::now()) {
+            self.send_news(link, &topic, Vec::new()).await?;
+        }
+        Ok(())
     }
 
     /// Begins a connection. Returns whether the broker has forgotten its retained messages.
     async fn greet(&mut self, link: &mut Link) -> Result<bool, Error> {
-        // A broker that still has the last picture sends its sidecar. To send it again would look like a new one.
         let picture_topic = self.settings.topic(Topic::Picture);
-        link.subscribe(&picture_topic).await?;
-        if let Some(discovery) = &self.discovery {
-            link.subscribe(&discovery.birth_topic).await?;
+        for topic in self.settings.subscriptions() {
+            if !link.subscribe(&topic).await? && !self.refused.contains(&topic) {
+                tracing::warn!(
+                    "the broker refuses a subscription to {topic}, so after a restart of it or of Home Assistant messages may be \
+                     missing or come twice; its ACL should let this user read that topic"
+                );
+                self.refused.push(topic);
+            }
         }
         self.announce(link).await?;
-        let forgotten = !std::iter::from_fn(|| link.take_heard()).any(|message| message.topic == picture_topic);
+        // A broker that still has the last picture sends its sidecar. To send it again would look like a new one.
+        let retained: Vec<Publish> = std::iter::from_fn(|| link.take_heard()).collect();
+        let is_retained = |topic: &str| retained.iter().any(|message| message.topic == topic);
+        let forgotten = !is_retained(&picture_topic);
+        // Where receipts cannot be heard, nothing is known to be unread.
+        let can_restore = forgotten && self.refused.is_empty();
+        self.news.keep_only(|topic| can_restore || is_retained(topic));
+        retained.iter().for_each(|message| self.note_news(message));
         self.outbox.debts().best |= forgotten;
         Ok(forgotten)
+    }
+
+    fn note_news(&mut self, message: &Publish) {
+        let is_news =
+            message.topic.strip_prefix(&self.settings.topic(Topic::News)).is_some_and(|rest| rest.starts_with('/'));
+        if is_news && message.payload.len() <= MOST_NEWS_BYTES {
+            self.news.note(&message.topic, &message.payload, Instant::now());
+        }
+    }
+
+    async fn send_news(&mut self, link: &mut Link, topic: &str, payload: Vec<u8>) -> Result<(), Error> {
+        link.publish(topic, true, payload.as_slice()).await?;
+        self.news.note(topic, &payload, Instant::now());
+        Ok(())
     }
 
     async fn announce(&mut self, link: &mut Link) -> Result<(), Error> {
@@ -170,7 +222,7 @@ impl Publisher {
     /// Returns whether the debt is settled. A picture that cannot be read now stays owed on the disk, for the next start.
     async fn send_parcel(&mut self, link: &mut Link, parcel: &Parcel) -> Result<bool, Error> {
         let (id, (png, sidecar)) = match parcel {
-            Parcel::Unsaved(encoded) => (None, (encoded.png.clone(), encoded.sidecar.clone())),
+            Parcel::Unsaved(picture) => (None, (**picture).clone()),
             Parcel::Stored(id) => match self.load(id) {
                 Ok(loaded) => (Some(id), loaded),
                 Err(error) => {
@@ -188,6 +240,9 @@ impl Publisher {
             "elevation_deg": elevation_deg.map(tenths),
         });
         self.send(link, Topic::Event, event.to_string().into()).await?;
+        let name = id.map_or_else(|| format!("{}_{mode}", start.as_millisecond()), PictureId::to_string);
+        let topic = format!("{}/{}", self.settings.topic(Topic::News), name.replace(['/', '+', '#', '\0'], ""));
+        self.send_news(link, &topic, event.to_string().into()).await?;
         Ok(true)
     }
 
@@ -206,7 +261,7 @@ impl Publisher {
         self.send(link, Topic::Picture, sidecar.to_json()).await
     }
 
-    async fn send_news(&mut self, link: &mut Link) -> Result<(), Error> {
+    async fn send_best_and_pass(&mut self, link: &mut Link) -> Result<(), Error> {
         if std::mem::take(&mut self.outbox.debts().best) {
             let newest = warn_of(self.archive.best_list()).and_then(|list| list.into_iter().next());
             if let Some(png) = newest.and_then(|id| warn_of(self.archive.best_png(&id))) {
@@ -219,7 +274,7 @@ impl Publisher {
 
     async fn send_status(&mut self, link: &mut Link) -> Result<(), Error> {
         let status = self.board.status();
-        if self.last_status.as_ref().is_none_or(|(sent, last)| is_news(&status, last, sent.elapsed())) {
+        if self.last_status.as_ref().is_none_or(|(sent, last)| is_due(&status, last, sent.elapsed())) {
             let payload = serde_json::to_vec(&status).expect("the status is plain data");
             self.send(link, Topic::Status, payload).await?;
             self.last_status = Some((Instant::now(), status));
@@ -254,11 +309,12 @@ impl Publisher {
             tracing::debug!("{bytes} bytes are too many for the broker, so {} is left out", topic.name());
             return Ok(());
         }
+        let began = Instant::now();
         let sent = link.publish(&self.settings.topic(topic), topic.is_retained(), payload).await;
         match sent {
             Ok(()) => self.limit.delivered(bytes),
             // Finding the limit takes a few connections, and the other pictures are waiting.
-            Err(_) if self.limit.lost(bytes, Instant::now()) => self.pause = FIRST_PAUSE,
+            Err(_) if self.limit.lost(bytes, began, Instant::now()) => self.pause = FIRST_PAUSE,
             Err(_) => {}
         }
         sent
@@ -278,7 +334,7 @@ async fn closed(outbox: &Outbox) {
 }
 
 /// Readings never stand still, and Home Assistant writes each one to its database. So they wait; all else goes at once.
-fn is_news(status: &Status, last: &Status, since: Duration) -> bool {
+fn is_due(status: &Status, last: &Status, since: Duration) -> bool {
     let without_readings = |status: &Status| {
         let mut status = status.clone();
         (status.signal, status.frequency_hz, status.progress_percent) = (Signal::default(), None, None);

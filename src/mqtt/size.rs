@@ -12,6 +12,8 @@ use crate::archive::encode_png;
 const ALWAYS_FITS_BYTES: usize = 8 * 1024;
 /// Fewer hang-ups in a row may be a poor network.
 const STRIKES: u32 = 3;
+/// A broker refuses a size as soon as it has read it. A later loss is the link's.
+const PROMPT_REFUSAL: Duration = Duration::from_secs(10);
 /// A limit that was only inferred must not outlast the fault that suggested it.
 const INFERENCE_LIFETIME: Duration = Duration::from_secs(3600);
 
@@ -43,7 +45,7 @@ impl SizeLimit {
     }
 
     /// The connection ended while a payload was on its way. Returns whether its size may be why.
-    pub fn lost(&mut self, bytes: usize, now: Instant) -> bool {
+    pub fn lost(&mut self, bytes: usize, began: Instant, now: Instant) -> bool {
         if bytes <= ALWAYS_FITS_BYTES {
             return false;
         }
@@ -51,10 +53,16 @@ impl SizeLimit {
         self.strikes += 1;
         if self.strikes >= STRIKES {
             self.inferred = Some((bytes / 2, now));
-            tracing::warn!(
-                "the broker keeps hanging up on a message of {bytes} bytes; raise its max_packet_size, or set \
-                 mqtt.max_packet_bytes to match"
-            );
+            if now.duration_since(began) < PROMPT_REFUSAL {
+                tracing::warn!(
+                    "the broker keeps hanging up on a message of {bytes} bytes; raise its max_packet_size, or set \
+                     mqtt.max_packet_bytes to match"
+                );
+            } else {
+                tracing::warn!(
+                    "the link to the broker is too slow or unsteady for {bytes} bytes, so smaller pictures are sent"
+                );
+            }
         }
         true
     }
@@ -86,17 +94,17 @@ mod tests {
     fn only_hang_ups_in_a_row_lower_the_limit_and_only_for_an_hour() {
         let (mut limit, now) = (SizeLimit::new(2_000_000), Instant::now());
         for _ in 0..10 {
-            assert!(limit.lost(600_000, now) && limit.lost(600_000, now) && !limit.lost(500, now));
+            assert!(limit.lost(600_000, now, now) && limit.lost(600_000, now, now) && !limit.lost(500, now, now));
             limit.delivered(600_000);
         }
         assert_eq!(limit.bytes(now), 2_000_000);
 
         for _ in 0..STRIKES {
             limit.delivered(500);
-            limit.lost(600_000, now);
+            limit.lost(600_000, now, now);
         }
         assert_eq!(limit.bytes(now), 300_000);
-        limit.lost(9_000, now);
+        limit.lost(9_000, now, now);
         assert_eq!(limit.bytes(now), ALWAYS_FITS_BYTES);
         assert_eq!(limit.bytes(now + INFERENCE_LIFETIME), 2_000_000);
     }

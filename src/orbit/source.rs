@@ -64,8 +64,8 @@ impl Supply {
 fn read_file(path: &Path, catalog_number: u64) -> io::Result<Satellite> {
     let mut bytes = Vec::new();
     let max_bytes = MAX_FILE_MIB << 20;
-    let file =
-        File::open(path).map_err(|cause| io::Error::other(format!("{cause}; check its path and permissions")))?;
+    let mend = || crate::sandbox::mend_for_reading(path, "check its path and permissions");
+    let file = File::open(path).map_err(|cause| io::Error::other(format!("{cause}; {}", mend())))?;
     if file.take(max_bytes + 1).read_to_end(&mut bytes)? as u64 > max_bytes {
         return Err(io::Error::other(format!("it is larger than {MAX_FILE_MIB} MiB")));
     }

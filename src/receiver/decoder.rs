@@ -114,11 +114,12 @@ impl Stream {
 
 fn events(reports: Vec<Report>) -> Vec<Event> {
     let event = |report| match report {
-        Report::Started(start) => Event::Start(start),
-        Report::Rows(rows) => Event::Rows(rows),
-        Report::Ended(reception) => Event::Picture(reception.develop()),
+        Report::Started(start) => Some(Event::Start(start)),
+        Report::Rows(rows) => Some(Event::Rows(rows)),
+        Report::Ended(reception) => Some(Event::Picture(reception.develop())),
+        Report::Undecoded { .. } => None,
     };
-    reports.into_iter().map(event).collect()
+    reports.into_iter().filter_map(event).collect()
 }
 
 impl fmt::Debug for Decoder {

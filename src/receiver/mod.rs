@@ -8,6 +8,7 @@ mod front_end;
 mod meter;
 mod options;
 mod reception;
+mod tone_recorder;
 
 pub use decoder::{Decoder, Event, IqDecoder};
 pub(crate) use meter::{Activity, BandView, Meter};
@@ -22,6 +23,7 @@ pub(crate) use crate::sstv::RATE_HZ as AUDIO_RATE_HZ;
 use crate::sstv::{Heard, Listener, Search, Treatment};
 use crate::{Levels, Rows, Start};
 use front_end::FrontEnd;
+use tone_recorder::{Recorded, ToneRecorder};
 
 /// Input is worked through in pieces of this many values, which stay in the processor's cache.
 const PIECE: usize = 8192;
@@ -39,6 +41,11 @@ pub(crate) enum Report {
     Started(Start),
     Rows(Rows),
     Ended(Box<Reception>),
+    /// Tones that gave no picture, if the receiver was asked to keep them.
+    Undecoded {
+        start_seconds: f64,
+        audio: Vec<f32>,
+    },
 }
 
 pub(crate) struct Receiver {
@@ -46,6 +53,7 @@ pub(crate) struct Receiver {
     treatment: Treatment,
     front_end: FrontEnd,
     listener: Listener,
+    tone_recorder: Option<ToneRecorder>,
     /// Samples made safe. Between calls it holds at most an I that awaits its Q.
     piece: Vec<f32>,
     samples_taken: u64,
@@ -63,6 +71,7 @@ impl Receiver {
             treatment: Treatment { levels: options.levels, denoise: options.denoise },
             front_end: FrontEnd::new(input, options.demodulator),
             listener: Listener::new(Search { hint: options.mode, headers: options.headers, preview }),
+            tone_recorder: None,
             piece: Vec::new(),
             samples_taken: 0,
             skipped_seconds: 0.0,
@@ -73,6 +82,11 @@ impl Receiver {
     /// Keeps each picture's narrow IQ for [`Reception::iq`]. Call this before the first samples.
     pub fn keep_iq(&mut self) {
         self.front_end.radio_mut().into_iter().for_each(|radio| radio.keep_iq());
+    }
+
+    /// Turns on [`Report::Undecoded`].
+    pub fn keep_undecoded(&mut self) {
+        self.tone_recorder = Some(ToneRecorder::default());
     }
 
     /// Takes mono audio, or I and Q interleaved, at any level and cut anywhere.
@@ -114,6 +128,8 @@ impl Receiver {
         let mut reports = self.feed_silence(latency_seconds);
         let heard = self.listener.finish(stopped_seconds * 1000.0, (stopped_seconds + latency_seconds) * 1000.0);
         self.report(heard, &mut reports);
+        let recorded = self.tone_recorder.as_mut().and_then(ToneRecorder::finish);
+        reports.extend(recorded.map(|recorded| self.undecoded(recorded)));
         self.padding_seconds += latency_seconds;
         self.piece.clear();
         self.front_end.radio_mut().into_iter().for_each(|radio| radio.fm.release());
@@ -134,16 +150,8 @@ impl Receiver {
                 (power, power > QUIET_POWER, None)
             }
         };
-        let activities = [
-            (self.listener.is_receiving(), Activity::Picture),
-            (self.listener.hears_tones(), Activity::Tones),
-            (hears_carrier, Activity::Carrier),
-        ];
         Meter {
-            activity: activities
-                .into_iter()
-                .find_map(|(is_so, activity)| is_so.then_some(activity))
-                .unwrap_or_default(),
+            activity: activity(self.listener.is_receiving(), self.listener.hears_tones(), hears_carrier),
             level_dbfs: (power > 0.0).then(|| decibels(power)),
             carrier_offset_hz: lock.map(|lock| lock.offset_hz),
             cnr_db: lock.map(|lock| lock.cnr_db),
@@ -169,6 +177,10 @@ impl Receiver {
         Spectrum { first_hz: 0.0, step_hz: AUDIO_RATE_HZ as f32 / BINS as f32, power_db }
     }
 
+    fn undecoded(&self, (start, audio): Recorded) -> Report {
+        Report::Undecoded { start_seconds: start as f64 / AUDIO_RATE_HZ - self.padding_seconds, audio }
+    }
+
     fn latest_audio(&self) -> &[f32] {
         let audio = self.listener.audio();
         audio.get(audio.end() - METER_SAMPLES..audio.end())
@@ -187,6 +199,7 @@ impl Receiver {
 
     fn report(&mut self, heard: Vec<Heard>, reports: &mut Vec<Report>) {
         let (radio, padding_seconds) = (self.front_end.radio(), self.padding_seconds);
+        let has_ended = heard.iter().any(|heard| matches!(heard, Heard::End(_)));
         reports.extend(heard.into_iter().map(|heard| match heard {
             Heard::Start(start) => {
                 Report::Started(Start { start_seconds: start.start_seconds - padding_seconds, ..start })
@@ -203,9 +216,22 @@ impl Receiver {
                 Report::Ended(Box::new(Reception { capture, treatment: self.treatment, carrier, iq, padding_seconds }))
             }
         }));
+        let recorded = self.tone_recorder.as_mut().and_then(|recorder| {
+            recorder.listen(
+                self.listener.audio(),
+                activity(has_ended || self.listener.is_receiving(), self.listener.hears_tones(), false),
+            )
+        });
+        reports.extend(recorded.map(|recorded| self.undecoded(recorded)));
         let oldest_seconds = self.listener.audio().start() as f64 / AUDIO_RATE_HZ;
         self.front_end.radio_mut().into_iter().for_each(|radio| radio.release_before(oldest_seconds));
     }
+}
+
+fn activity(is_picture: bool, hears_tones: bool, hears_carrier: bool) -> Activity {
+    let activities =
+        [(is_picture, Activity::Picture), (hears_tones, Activity::Tones), (hears_carrier, Activity::Carrier)];
+    activities.into_iter().find_map(|(is_so, activity)| is_so.then_some(activity)).unwrap_or_default()
 }
 
 vectorised! {

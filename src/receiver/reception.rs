@@ -32,6 +32,17 @@ impl Reception {
         self.capture.audio().items()
     }
 
+    /// Makes finishing panic, as a bug would.
+    #[cfg(test)]
+    pub fn damage(&mut self) {
+        self.capture.damage();
+    }
+
+    /// When that audio begins.
+    pub fn audio_start_seconds(&self) -> f64 {
+        self.capture.audio().start() as f64 / super::AUDIO_RATE_HZ - self.padding_seconds
+    }
+
     /// The same stretch with the carrier at 0 Hz, at [`NARROW_IQ_RATE_HZ`](super::NARROW_IQ_RATE_HZ), if the
     /// receiver was asked to keep it.
     pub fn iq(&self) -> Option<&[Complex32]> {

@@ -66,6 +66,12 @@ impl Capture {
         self.jumps.iter().find(|jump| (jump.from_mark..jump.to_mark).contains(&pulse_before))
     }
 
+    /// Breaks the rule that each mark has its flag.
+    #[cfg(test)]
+    pub fn damage(&mut self) {
+        self.heard.clear();
+    }
+
     pub(super) fn joins(&self) -> Vec<Join> {
         let row = |mark: usize| (self.first_line + mark) * self.mode.rows_per_line();
         self.jumps.iter().map(|jump| Join { row: row(jump.to_mark), doubtful: jump.is_doubtful }).collect()

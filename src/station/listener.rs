@@ -1,21 +1,29 @@
 //! Runs a receiver for each frequency, and sends what it reports where it belongs.
 
 use std::sync::mpsc::{SyncSender, TrySendError};
+use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::Outlets;
-use super::darkroom::Negative;
+use super::finisher::Job;
+use super::{Outlets, Output};
 use crate::orbit::Sighting;
+use crate::panics;
 use crate::receiver::{Activity, Input, Options, Receiver, Report, Signal};
 use crate::source::live::{Block, Fault};
 use crate::status::Spectra;
 
+/// A source that can wait does so for this many times this long, which is less than counts as a hang.
+const WAITS: u32 = 1000;
+const WAIT: Duration = Duration::from_millis(25);
+
 pub(super) struct Listener {
     options: Options,
-    keep_iq: bool,
+    output: Output,
     outlets: Outlets,
-    darkroom: SyncSender<Negative>,
+    finisher: SyncSender<Job>,
+    /// Whether the source loses nothing while it is not read.
+    can_wait: bool,
     /// The first is the one in use. Each keeps what it has learnt of its frequency's spurs.
     channels: Vec<Channel>,
     recorded_at: Option<Timestamp>,
@@ -27,13 +35,19 @@ struct Channel {
 }
 
 impl Listener {
-    pub fn new(options: Options, keep_iq: bool, outlets: Outlets, darkroom: SyncSender<Negative>) -> Self {
-        Self { options, keep_iq, outlets, darkroom, channels: Vec::new(), recorded_at: None }
+    pub fn new(options: Options, output: Output, outlets: Outlets, finisher: SyncSender<Job>) -> Self {
+        Self { options, output, outlets, finisher, can_wait: false, channels: Vec::new(), recorded_at: None }
     }
 
-    /// `recorded_at` is the source's. Fails only if no receiver can work with `input`.
-    pub fn hear(&mut self, input: Input, block: &Block, recorded_at: Option<Timestamp>) -> Result<Activity, Fault> {
-        self.recorded_at = recorded_at;
+    /// `recorded_at` and `can_wait` are the source's. Fails only if no receiver can work with `input`.
+    pub fn hear(
+        &mut self,
+        input: Input,
+        block: &Block,
+        recorded_at: Option<Timestamp>,
+        can_wait: bool,
+    ) -> Result<Activity, Fault> {
+        (self.recorded_at, self.can_wait) = (recorded_at, can_wait);
         if block.lost_seconds > 0.0 {
             self.lose(block.lost_seconds);
         }
@@ -43,7 +57,9 @@ impl Listener {
         self.with_receiver(|receiver| receiver.feed(block.samples));
 
         let Outlets { board, tracker, .. } = &self.outlets;
-        let receiver = &self.channels[0].receiver;
+        let Some(Channel { receiver, .. }) = self.channels.first().filter(|channel| channel.input == input) else {
+            return Ok(Activity::Quiet);
+        };
         let meter = receiver.meter();
         board.update(|status| (status.signal, status.frequency_hz) = (meter.into(), frequency_hz(input)));
         board.offer_spectra(|| Spectra { band: receiver.band(), audio: receiver.audio_spectrum() });
@@ -70,8 +86,9 @@ impl Listener {
         });
     }
 
-    /// Ends the picture in progress. The darkroom closes once it has finished that.
+    /// Ends the picture in progress. The finisher ends once it has finished that.
     pub fn close(mut self) {
+        self.can_wait = true;
         self.with_receiver(Receiver::finish);
     }
 
@@ -83,8 +100,11 @@ impl Listener {
             Some(channel) => channel,
             None => {
                 let mut receiver = new_receiver(input, &self.options)?;
-                if self.keep_iq {
+                if self.output.keep_iq {
                     receiver.keep_iq();
+                }
+                if self.output.keep_undecoded {
+                    receiver.keep_undecoded();
                 }
                 Channel { input, receiver }
             }
@@ -93,10 +113,16 @@ impl Listener {
         Ok(())
     }
 
+    /// After a panic, the picture in progress is saved if it can be, and the receiver makes way for a new one.
     fn with_receiver(&mut self, step: impl FnOnce(&mut Receiver) -> Vec<Report>) {
         let Some(Channel { input, receiver }) = self.channels.first_mut() else { return };
-        let board = &self.outlets.board;
-        for report in step(receiver) {
+        let reports = panics::contain("receiving", || step(receiver));
+        let has_panicked = reports.is_none();
+        let reports = reports.or_else(|| panics::contain("ending its picture", || receiver.finish()));
+        // Counted back from now, so that neither a drifting crystal nor a clock set since matters.
+        let origin = self.recorded_at.unwrap_or_else(|| later(Timestamp::now(), -receiver.seconds()));
+        let (frequency_hz, board) = (frequency_hz(*input), &self.outlets.board);
+        for report in reports.unwrap_or_default() {
             match report {
                 Report::Started(start) => {
                     tracing::info!("receiving {}", start.mode);
@@ -105,14 +131,33 @@ impl Listener {
                 Report::Rows(rows) => board.add_rows(&rows),
                 Report::Ended(reception) => {
                     board.end_picture();
-                    // Counted back from now, so that neither a drifting crystal nor a clock set since matters.
-                    let live_origin = || later(Timestamp::now(), -receiver.seconds());
-                    let origin = self.recorded_at.unwrap_or_else(live_origin);
-                    let negative = Negative { reception, origin, frequency_hz: frequency_hz(*input) };
-                    hand_over(&self.darkroom, negative, self.recorded_at.is_some());
+                    if !self.hand_over(Job::Picture { reception, origin, frequency_hz }) {
+                        tracing::error!("a picture is lost, because those before it are still not finished");
+                        board.update(|status| status.counters.lost_pictures += 1);
+                    }
+                }
+                Report::Undecoded { start_seconds, audio } => {
+                    self.hand_over(Job::Undecoded { start: later(origin, start_seconds), audio });
                 }
             }
         }
+        if has_panicked {
+            board.update(|status| status.counters.lost_pictures += u64::from(status.mode.is_some()));
+            board.end_picture();
+            self.channels.remove(0);
+        }
+    }
+
+    /// Returns whether the finisher took the job.
+    fn hand_over(&self, mut job: Job) -> bool {
+        for _ in 0..WAITS {
+            match self.finisher.try_send(job) {
+                Err(TrySendError::Full(back)) if self.can_wait => job = back,
+                sent => return sent.is_ok(),
+            }
+            std::thread::sleep(WAIT);
+        }
+        false
     }
 }
 
@@ -120,16 +165,6 @@ pub(crate) fn new_receiver(input: Input, options: &Options) -> Result<Receiver, 
     Receiver::new(input, options).map_err(|error| {
         Fault::Lasting(format!("{error}; check sample_rate_hz, frequency_hz and center_hz under [source]"))
     })
-}
-
-fn hand_over(darkroom: &SyncSender<Negative>, negative: Negative, can_wait: bool) {
-    let handed = match darkroom.try_send(negative) {
-        Err(TrySendError::Full(negative)) if can_wait => darkroom.send(negative).is_ok(),
-        handed => handed.is_ok(),
-    };
-    if !handed {
-        tracing::error!("a picture is lost, because those before it are still not saved; is the disk hanging?");
-    }
 }
 
 fn frequency_hz(input: Input) -> Option<u64> {

@@ -1,47 +1,59 @@
 //! The daemon: wires the other modules together, each part on a thread of its own.
 //!
 //! ```text
-//! radio -> darkroom -> curator       radio     reads the source, and runs the receiver as samples come
-//!   |         |           |          darkroom  finishes each picture and stores it
-//!   +------ board and outbox         curator   combines and prunes what is stored
-//!             |       |
-//!            web     mqtt
+//! radio -> finisher -> writer -> housekeeper     radio        reads the source, and runs the receiver as samples come
+//!   |         |          |           |           finisher     makes each picture and its files, in memory
+//!   +--------- board and outbox -----+           writer       stores them
+//!                |       |                       housekeeper  combines and prunes what is stored
+//!               web     mqtt
 //! ```
 //!
-//! Work only flows down and to the right, through bounded queues, so the radio waits for nothing. The thread that owns
+//! Work only flows down and to the right, through bounded queues, so a live radio waits for nothing. The thread that owns
 //! the [`Station`] watches over the others, and stops them in that order.
 
-mod crew;
-mod curator;
-mod darkroom;
+mod finisher;
 mod heap;
+mod housekeeper;
 mod listener;
+mod page;
+mod progress;
 mod radio;
 mod scanner;
 pub(crate) mod simulated;
+mod supervisor;
 mod systemd;
+mod unsaved;
+mod workers;
+mod writer;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow};
 use jiff::Timestamp;
 
-use self::crew::{Crew, Notice, Worker};
-use self::curator::Curator;
-use self::darkroom::Darkroom;
+use self::finisher::Finisher;
+use self::housekeeper::Housekeeper;
 use self::listener::Listener;
 pub(crate) use self::listener::new_receiver;
+use self::page::Page;
+use self::progress::StallTimer;
 use self::radio::Radio;
+use self::supervisor::Supervisor;
 use self::systemd::Notifier;
-use crate::archive::{Archive, Retention, warn_of};
+pub(crate) use self::systemd::tell_systemd_of;
+use self::unsaved::Unsaved;
+use self::workers::{Notice, Worker, Workers};
+use self::writer::Writer;
+use crate::archive::{Archive, Retention};
 use crate::mqtt::{self, Outbox, Publisher};
 use crate::orbit::{self, Tracker};
+use crate::panics;
 use crate::receiver::Options;
 use crate::source::live::{self, Fault, Source};
 use crate::status::{Board, Health, State, Status};
-use crate::web;
 
 /// How often an idle station looks after itself.
 pub(crate) const TICK: Duration = Duration::from_secs(1);
@@ -49,6 +61,10 @@ pub(crate) const TICK: Duration = Duration::from_secs(1);
 const STOP: Duration = Duration::from_secs(4);
 /// Saving the picture in progress may take longer than that, on a slow machine, rather than be given up.
 const SAVE: Duration = Duration::from_secs(30);
+/// What the broker is given after that, at the least.
+const FAREWELL: Duration = Duration::from_secs(2);
+/// How long the start waits for the archive to be read.
+const OPENING: Duration = Duration::from_secs(2);
 /// A source that does not come back from a call for this long never will. Only a new process can open it again.
 const HANG: Duration = Duration::from_secs(45);
 
@@ -68,6 +84,7 @@ pub(crate) struct Output {
     pub directory: PathBuf,
     pub keep_audio: bool,
     pub keep_iq: bool,
+    pub keep_undecoded: bool,
     pub best_of: bool,
     pub retention: Retention,
 }
@@ -103,52 +120,61 @@ struct Outlets {
 
 pub(crate) struct Station {
     outlets: Outlets,
-    crew: Crew,
+    workers: Workers,
+    supervisor: Supervisor,
+    unsaved: Unsaved,
     radio: Radio,
+    radio_stall: StallTimer,
     notifier: Notifier,
-    web: Option<web::Server>,
-    /// The radio's last pulse, and how long it has been the last.
-    pulse: (u64, Duration),
+    page: Option<Page>,
     failure: Option<anyhow::Error>,
 }
 
 impl Station {
-    /// Starts every thread, and waits for no radio, broker or clock. `open` is called whenever a source is needed.
+    /// Starts every thread, and waits for no radio, broker, disk or clock. `open` is called whenever a source is needed.
     pub fn start(
         settings: Settings,
         open: impl FnMut() -> Result<Box<dyn Source>, Fault> + Send + 'static,
     ) -> anyhow::Result<Self> {
         heap::return_large_blocks();
-        let mut crew = Crew::new().context("cannot catch signals")?;
-        let board = Board::new(Status::new(&settings.name, Timestamp::now()));
-        let archive = Archive::new(&settings.output.directory);
-        warn_of(archive.recover());
-        let outbox =
-            settings.mqtt.is_some().then(|| Outbox::new(warn_of(archive.owed()).unwrap_or_default(), board.clone()));
+        let mut workers = Workers::new().context("cannot catch signals")?;
+        let Settings { name, source, decoder, output, mqtt, orbit, web } = settings;
+        let (archive, board) = (Archive::new(&output.directory), Board::new(Status::new(&name, Timestamp::now())));
+        let outbox = mqtt.is_some().then(|| Outbox::new(board.clone()));
+        let publisher = (mqtt.zip(outbox.clone()))
+            .map(|(mqtt, outbox)| Publisher::new(mqtt, orbit.is_some(), archive.clone(), board.clone(), outbox));
+        let page = web.map(|address| Page::new(address, output.directory.clone(), board.clone()));
+        let unsaved = Unsaved::new(board.clone(), outbox.clone());
 
-        // What can refuse its settings comes before anything that others would see.
-        let publisher = settings.mqtt.zip(outbox.clone()).map(|(mqtt, outbox)| {
-            Publisher::new(mqtt, settings.orbit.is_some(), archive.clone(), board.clone(), outbox)
-        });
-        let publisher = publisher.transpose()?;
-        let web = settings.web.map(|listen| web::Server::start(listen, board.clone(), &settings.output.directory));
-        let web = web.transpose()?;
+        let outlets = Outlets { archive, board: board.clone(), outbox, tracker: orbit.map(Tracker::start) };
+        let (housekeeper, to_housekeeper) = Housekeeper::new(&output, decoder.denoise, outlets.clone());
+        let writer = Writer::new(outlets.clone(), unsaved.clone(), to_housekeeper);
+        let (finisher, to_finisher) = Finisher::new(output.clone(), outlets.clone(), unsaved.clone());
+        let radio =
+            Radio::new(Listener::new(decoder, output, outlets.clone(), to_finisher), board.clone(), unsaved.clone());
+        let [writing, finishing, housekeeping] = [&writer.jobs, &finisher.jobs, &housekeeper.jobs].map(Clone::clone);
+        let supervisor = Supervisor::new(board.clone(), unsaved.clone(), writing, finishing, housekeeping);
 
-        let outlets = Outlets { archive, board, outbox, tracker: settings.orbit.map(Tracker::start) };
-        let (curator, to_curator) = Curator::new(&settings.output, settings.decoder.denoise, outlets.clone());
-        let (darkroom, to_darkroom) = Darkroom::new(settings.output.clone(), outlets.clone(), to_curator);
-        let listener = Listener::new(settings.decoder, settings.output.keep_iq, outlets.clone(), to_darkroom);
-        let radio = Radio::new(listener, outlets.board.clone());
-
-        crew.hire(Worker::Curator, move || curator.run())?;
-        crew.hire(Worker::Darkroom, move || darkroom.run())?;
+        let (opened, is_open) = mpsc::channel();
+        workers.spawn(Worker::Writer, move || writer.run(opened))?;
+        // The broker should hear of what it is owed in order, but a disk that hangs must not hold up the start.
+        let _ = is_open.recv_timeout(OPENING);
+        workers.spawn(Worker::Housekeeper, move || {
+            housekeeper.run();
+            Ok(())
+        })?;
+        workers.spawn(Worker::Finisher, move || {
+            finisher.run();
+            Ok(())
+        })?;
         if let Some(publisher) = publisher {
-            crew.hire(Worker::Mqtt, move || Ok(publisher.run()?))?;
+            workers.spawn(Worker::Mqtt, move || Ok(publisher.run()?))?;
         }
-        let (for_thread, frequencies_hz) = (radio.clone(), settings.source.frequencies_hz().to_vec());
-        crew.hire(Worker::Radio, move || for_thread.run(open, &frequencies_hz))?;
-        let notifier = Notifier::start(outlets.board.clone(), radio.clone())?;
-        Ok(Self { outlets, crew, radio, notifier, web, pulse: (0, Duration::ZERO), failure: None })
+        let (for_thread, frequencies_hz) = (radio.clone(), source.frequencies_hz().to_vec());
+        workers.spawn(Worker::Radio, move || for_thread.run(open, &frequencies_hz))?;
+        let notifier = Notifier::start(board, radio.clone())?;
+        let radio_stall = StallTimer::default();
+        Ok(Self { outlets, workers, supervisor, unsaved, radio, radio_stall, notifier, page, failure: None })
     }
 
     pub fn status(&self) -> Status {
@@ -156,28 +182,28 @@ impl Station {
     }
 
     pub fn web_url(&self) -> Option<String> {
-        self.web.as_ref().map(web::Server::url)
+        self.page.as_ref().and_then(Page::url)
     }
 
     /// Waits up to `interval` for something to happen, and then does the housekeeping.
     pub fn attend(&mut self, interval: Duration) -> Course {
-        match self.crew.next_notice(Instant::now() + interval) {
+        match self.workers.next_notice(Instant::now() + interval) {
             Some(Notice::Signal) => return Course::Stop,
             Some(Notice::Ended(Err(failure))) => return self.fail(failure),
             Some(Notice::Ended(Ok(()))) | None => {}
         }
-        // Counted in intervals, not by the clock, so that a pause of the whole process is not taken for a hang.
-        let pulse = self.radio.pulse();
-        self.pulse = (pulse, if pulse == self.pulse.0 { self.pulse.1 + interval } else { Duration::ZERO });
-        if self.pulse.1 >= HANG && self.crew.is_working(Worker::Radio) {
+        let pulse = self.workers.is_running(Worker::Radio).then(|| self.radio.pulse());
+        if self.radio_stall.look(pulse, interval) >= HANG {
             let problem = format!("the source has hung for {} s; if it is a dongle, replug it", HANG.as_secs());
             self.outlets.board.update(|status| status.radio = Health::failing(&problem));
             return self.fail(anyhow!(problem));
         }
-        self.follow_passes();
+        self.supervisor.look(interval);
+        self.page.iter_mut().for_each(Page::keep_up);
+        panics::contain("following the passes", || self.follow_passes());
 
-        // The curator outlives the darkroom, which outlives the radio.
-        if self.crew.is_working(Worker::Curator) {
+        // Each worker outlives the one that feeds it.
+        if self.workers.is_running(Worker::Housekeeper) {
             return Course::Running;
         }
         let status = self.status();
@@ -191,18 +217,23 @@ impl Station {
         self.notifier.stop();
         // Not left to the radio's thread, which may be stuck in a driver.
         self.radio.stop();
-        self.wait_for(Worker::Darkroom, began + SAVE);
-        if self.crew.is_working(Worker::Darkroom) {
-            self.fail(anyhow!("the disk does not answer, so the last picture may not be saved"));
+        self.wait_for(Worker::Writer, began + SAVE);
+        // A writer that hangs with nothing to write has lost nothing.
+        if self.workers.is_running(Worker::Writer)
+            && (self.unsaved.len() > 0 || self.workers.is_running(Worker::Finisher))
+        {
+            self.unsaved.hold();
+            self.fail(anyhow!("the disk does not answer, so the last pictures are not saved"));
         }
+        let deadline = (began + STOP).max(Instant::now() + FAREWELL);
         self.outlets.board.update(|status| status.state = State::Stopped);
         if let Some(outbox) = &self.outlets.outbox {
-            outbox.close(began + STOP);
+            outbox.close(deadline);
         }
-        for worker in [Worker::Mqtt, Worker::Radio, Worker::Curator] {
-            self.wait_for(worker, began + STOP);
+        for worker in [Worker::Mqtt, Worker::Radio, Worker::Housekeeper] {
+            self.wait_for(worker, deadline);
         }
-        Ending { status: self.status(), source_is_open: self.crew.is_working(Worker::Radio), failure: self.failure }
+        Ending { status: self.status(), source_is_open: self.workers.is_running(Worker::Radio), failure: self.failure }
     }
 
     fn follow_passes(&self) {
@@ -216,8 +247,8 @@ impl Station {
     }
 
     fn wait_for(&mut self, worker: Worker, deadline: Instant) {
-        while self.crew.is_working(worker) {
-            match self.crew.next_notice(deadline) {
+        while self.workers.is_running(worker) {
+            match self.workers.next_notice(deadline) {
                 Some(Notice::Ended(Err(failure))) => _ = self.fail(failure),
                 Some(_) => {}
                 None => return,

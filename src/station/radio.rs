@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::listener::Listener;
 use super::scanner::Scanner;
+use super::unsaved::Unsaved;
 use crate::receiver::Input;
 use crate::source::live::{Fault, Source};
 use crate::status::{Board, Health, Signal, State};
@@ -28,6 +29,7 @@ struct Shared {
     stopped: Condvar,
     pulse: AtomicU64,
     board: Board,
+    unsaved: Unsaved,
 }
 
 /// What the loop remembers from one source to the next.
@@ -43,8 +45,14 @@ struct Watch {
 }
 
 impl Radio {
-    pub fn new(listener: Listener, board: Board) -> Self {
-        Self(Arc::new(Shared { listener: Mutex::new(Some(listener)), stopped: Condvar::new(), pulse: 0.into(), board }))
+    pub fn new(listener: Listener, board: Board, unsaved: Unsaved) -> Self {
+        Self(Arc::new(Shared {
+            listener: Mutex::new(Some(listener)),
+            stopped: Condvar::new(),
+            pulse: 0.into(),
+            board,
+            unsaved,
+        }))
     }
 
     /// Rises whenever the loop goes round, with a source or in wait for one. It stands still if a call hangs.
@@ -114,8 +122,12 @@ impl Radio {
         watch: &mut Watch,
         first_samples: &mut Option<Instant>,
     ) -> Result<(), Fault> {
-        let recorded_at = source.recorded_at();
+        let (recorded_at, can_wait) = (source.recorded_at(), source.can_wait());
         loop {
+            while recorded_at.is_some() && self.0.unsaved.is_backed_up() && self.listener().is_some() {
+                self.0.pulse.fetch_add(1, Ordering::Relaxed);
+                std::thread::sleep(PAUSES[0]);
+            }
             let input = source.input();
             let Some(mut block) = source.read()? else { return Ok(()) };
             let (now, seconds) = (Instant::now(), block.seconds(input));
@@ -133,7 +145,7 @@ impl Radio {
             if seconds == 0.0 {
                 continue;
             }
-            let activity = listener.hear(input, &block, recorded_at)?;
+            let activity = listener.hear(input, &block, recorded_at, can_wait)?;
             watch.heard_until = now;
             if is_first {
                 self.report_working(source, watch);
@@ -202,7 +214,7 @@ impl Radio {
         if watch.overflow_logged.is_none_or(|at| at.elapsed() >= OVERFLOW_LOG_INTERVAL) {
             watch.overflow_logged = Some(Instant::now());
             tracing::warn!(
-                "an overflow lost {lost_seconds:.1} s; if the status counts many, lower source.sample_rate_hz"
+                "an overflow lost {lost_seconds:.2} s; if the status counts many, lower source.sample_rate_hz or change the cable"
             );
         }
     }

@@ -36,6 +36,13 @@ impl Notifier {
     }
 }
 
+/// Makes `systemctl status` say why the station has failed. The journal often loses a short-lived process's last lines.
+pub(crate) fn tell_systemd_of(failure: &anyhow::Error) {
+    let line = format!("Failed: {failure:#}").replace(char::is_control, " ");
+    // The same words go to the log, so there is nothing to do if this fails.
+    let _ = sd_notify::notify(&[NotifyState::Status(&line)]);
+}
+
 fn notify(board: &Board, radio: &Radio, stopped: &Receiver<()>) -> std::io::Result<()> {
     let ping_interval = sd_notify::watchdog_enabled().map(|timeout| timeout / 4);
     let tick = ping_interval.map_or(TICK, |interval| interval.clamp(Duration::from_millis(10), TICK));

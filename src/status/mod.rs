@@ -34,6 +34,10 @@ pub(crate) struct Status {
     /// `None` where no broker is configured.
     pub broker: Option<Health>,
     pub disk: Health,
+    /// `None` where no page is configured.
+    pub web: Option<Health>,
+    /// The threads that finish, store and combine pictures.
+    pub workers: Health,
     pub counters: Counters,
     pub last_picture: Option<LastPicture>,
     #[serde(flatten)]
@@ -56,6 +60,8 @@ impl Status {
             radio: Health::failing("not opened yet"),
             broker: None,
             disk: Health::OK,
+            web: None,
+            workers: Health::OK,
             counters: Counters::default(),
             last_picture: None,
             outlook: Outlook::default(),
@@ -64,9 +70,15 @@ impl Status {
 
     /// Each part that can fail, by its name in the JSON.
     pub fn parts(&self) -> impl Iterator<Item = (&'static str, &Health)> {
-        [("radio", Some(&self.radio)), ("disk", Some(&self.disk)), ("broker", self.broker.as_ref())]
-            .into_iter()
-            .filter_map(|(name, health)| Some((name, health?)))
+        [
+            ("radio", Some(&self.radio)),
+            ("disk", Some(&self.disk)),
+            ("broker", self.broker.as_ref()),
+            ("web", self.web.as_ref()),
+            ("workers", Some(&self.workers)),
+        ]
+        .into_iter()
+        .filter_map(|(name, health)| Some((name, health?)))
     }
 }
 
@@ -145,6 +157,8 @@ impl Health {
 pub(crate) struct Counters {
     pub pictures: u64,
     pub incomplete_pictures: u64,
+    /// Pictures that were heard, and will never be on the disk.
+    pub lost_pictures: u64,
     /// Times that the radio lost samples.
     pub overflows: u64,
     /// Times that the radio failed and had to be opened again.
@@ -153,7 +167,7 @@ pub(crate) struct Counters {
     pub archived_pictures: u64,
     /// A level: pictures that the broker is still owed.
     pub unpublished_pictures: u64,
-    /// A level: pictures held in memory because the disk refused them.
+    /// A level: pictures held in memory because the disk refuses or hangs.
     pub unsaved_pictures: u64,
 }
 

@@ -30,6 +30,7 @@ fn exposition(status: &Status) -> String {
     let Counters {
         pictures,
         incomplete_pictures,
+        lost_pictures,
         overflows,
         radio_faults,
         archived_pictures,
@@ -54,6 +55,7 @@ fn exposition(status: &Status) -> String {
     text.gauge("carrier_offset_hertz", "Doppler plus tuning error.", signal.carrier_offset_hz);
     text.counter("pictures_total", "Pictures received.", pictures);
     text.counter("incomplete_pictures_total", "Pictures received with rows missing.", incomplete_pictures);
+    text.counter("lost_pictures_total", "Pictures that were heard but could not be saved.", lost_pictures);
     text.counter("overflows_total", "Times that the radio lost samples.", overflows);
     text.counter("radio_faults_total", "Times that the radio failed.", radio_faults);
     text.gauge("archived_pictures", "Pictures in the archive.", Some(archived_pictures));

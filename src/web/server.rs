@@ -36,6 +36,7 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 /// The running server. It stops when this is dropped.
 pub(crate) struct Server {
     address: SocketAddr,
+    serving: JoinHandle<()>,
     _alive: oneshot::Sender<()>,
 }
 
@@ -64,6 +65,11 @@ impl Server {
         Ok(server)
     }
 
+    /// Only a panic ends it.
+    pub fn is_running(&self) -> bool {
+        !self.serving.is_finished()
+    }
+
     /// Where a browser on this machine finds the page.
     pub fn url(&self) -> String {
         if self.address.ip().is_unspecified() {
@@ -82,9 +88,9 @@ impl Server {
         let listener = runtime.block_on(TcpListener::bind(address))?;
         let address = listener.local_addr()?;
         let (alive, dropped) = oneshot::channel();
-        runtime.spawn(serve(listener, routes));
+        let serving = runtime.spawn(serve(listener, routes));
         std::thread::Builder::new().name("web".into()).spawn(move || runtime.block_on(dropped))?;
-        Ok(Self { address, _alive: alive })
+        Ok(Self { address, serving, _alive: alive })
     }
 }
 

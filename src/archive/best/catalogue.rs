@@ -10,7 +10,6 @@ use std::io::{BufReader, Read, Write};
 
 use super::signature::{self, Signature};
 use super::stack::Stack;
-use crate::archive::transaction::Lock;
 use crate::archive::{Archive, Doing, FORMAT, PictureId, Result, STATE_DIRECTORY};
 
 const NAME_BYTES: usize = 32;
@@ -24,7 +23,7 @@ pub(super) struct Catalogue {
 
 impl Catalogue {
     /// The catalogue of `pictures`, among which is `new`.
-    pub fn update(archive: &Archive, lock: &Lock, pictures: &[PictureId], new: &Stack) -> Result<Self> {
+    pub fn update(archive: &Archive, pictures: &[PictureId], new: &Stack) -> Result<Self> {
         let name = format!("{STATE_DIRECTORY}/signatures-{FORMAT}/{}", new.mode.slug());
         let path = archive.root.join(&name);
         let present: HashSet<_> = pictures.iter().collect();
@@ -54,7 +53,7 @@ impl Catalogue {
                 .doing("write", &path)?;
         } else {
             let all: Vec<u8> = pictures.iter().flat_map(|id| Some(record(id, signatures.get(id)?))).flatten().collect();
-            lock.write(&[(name, &all)])?;
+            archive.lock()?.write(&[(name, &all)])?;
         }
         Ok(Self { signatures })
     }

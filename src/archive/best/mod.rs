@@ -22,7 +22,6 @@ use std::collections::{HashMap, HashSet};
 
 use tracing::{debug, warn};
 
-use super::transaction::Lock;
 use super::{Archive, PictureId, Result};
 use crate::sstv::Mode;
 use catalogue::Catalogue;
@@ -30,6 +29,7 @@ use compare::{Verdict, compare};
 use merge::merge;
 use stack::Stack;
 
+const LOCK: &str = "best.lock";
 /// Twice a series of slides that look alike.
 const MAX_CANDIDATES: usize = 24;
 /// How many stored pictures one reception can bring together, which bounds the memory. Others join at the next pass.
@@ -37,20 +37,20 @@ const MAX_MATCHES: usize = 4;
 
 impl Archive {
     /// Combines a stored picture with the other receptions of it, and returns the name of the result, if there is
-    /// one. It can take a second or two, and other writers wait meanwhile.
+    /// one. It can take a second or two. Only another call of this waits for it.
     pub fn combine(&self, id: &PictureId, denoise: bool) -> Result<Option<PictureId>> {
         let mut pictures = self.list()?;
         pictures.retain(|other| other.slug() == id.slug());
         let (Ok(mode), 2..) = (id.slug().parse(), pictures.len()) else { return Ok(None) };
-        let lock = self.lock()?;
+        let _turn = self.lock_file(LOCK)?;
         let groups = self.groups(mode)?;
         if groups.contains_key(id) {
             return Ok(None);
         }
         let new = Stack::of_picture(self, mode, id)?;
-        let catalogue = Catalogue::update(self, &lock, &pictures, &new)?;
+        let catalogue = Catalogue::update(self, &pictures, &new)?;
         let search = Search { archive: self, mode, groups, catalogue };
-        search.combine(&new).map(|(best, absorbed)| self.replace_best(&lock, best, &absorbed, denoise)).transpose()
+        search.combine(&new).map(|(best, absorbed)| self.replace_best(best, &absorbed, denoise)).transpose()
     }
 
     /// The combined picture that each of a mode's pictures is part of.
@@ -70,8 +70,8 @@ impl Archive {
         Ok(groups)
     }
 
-    fn replace_best(&self, lock: &Lock, best: Stack, absorbed: &[PictureId], denoise: bool) -> Result<PictureId> {
-        best.store(lock, denoise)?;
+    fn replace_best(&self, best: Stack, absorbed: &[PictureId], denoise: bool) -> Result<PictureId> {
+        best.store(self, denoise)?;
         absorbed.iter().filter(|id| **id != best.id).try_for_each(|id| self.remove_best(id))?;
         Ok(best.id)
     }

@@ -9,7 +9,6 @@ use jiff::Timestamp;
 use super::sidecar::{BestSidecar, Source};
 use crate::archive::name::Part;
 use crate::archive::sidecar::{missing_rows, tenths, to_json};
-use crate::archive::transaction::Lock;
 use crate::archive::{Archive, Doing, FORMAT, PictureId, Result, encode_png};
 use crate::dsp::{decibels, median};
 use crate::sstv::{Combination, Mode};
@@ -64,7 +63,7 @@ impl Stack {
         Ok(Self { id: id.clone(), mode, rgb, filtered_rgb, weights, anchored, sources, first_heard, last_heard })
     }
 
-    pub fn store(&self, lock: &Lock, denoise: bool) -> Result<()> {
+    pub fn store(&self, archive: &Archive, denoise: bool) -> Result<()> {
         let (width, height) = (self.mode.width(), self.mode.height());
         let row_snr_db: Vec<_> =
             self.weights.iter().map(|&weight| (weight > 0.0).then(|| tenths(decibels(weight)))).collect();
@@ -94,7 +93,7 @@ impl Stack {
             sources: self.sources.clone(),
             row_snr_db,
         };
-        lock.write(&[
+        archive.lock()?.write(&[
             (self.id.best_path_of(Part::Stack), &unfiltered),
             (self.id.best_path_of(Part::Png), filtered.as_ref().unwrap_or(&unfiltered)),
             (self.id.best_path_of(Part::Sidecar), &to_json(&sidecar)),

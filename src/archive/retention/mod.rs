@@ -34,6 +34,8 @@ pub(crate) struct Pruner {
 
 /// The bytes in the files of each picture that has a sidecar.
 type Sizes = BTreeMap<PictureId, u64>;
+/// For each combined picture, those of its sources that are still there.
+type SourcesLeft = BTreeMap<PictureId, HashSet<PictureId>>;
 
 impl Pruner {
     pub fn new(archive: Archive, retention: Retention) -> Self {
@@ -63,6 +65,7 @@ impl Pruner {
         let best = sizes(&archive.root.join(BEST_DIRECTORY))?;
         let mut total_bytes: u64 = pictures.values().chain(best.values()).sum();
         let keep: HashSet<_> = keep.iter().collect();
+        let mut sources_left: Option<SourcesLeft> = None;
         let mut removed = 0;
         let mut failure = None;
         for (id, age) in ledger.ages_but_last(now).filter(|(id, _)| !keep.contains(id)) {
@@ -71,6 +74,17 @@ impl Pruner {
                 match archive.remove_picture(id) {
                     Ok(true) => {
                         total_bytes -= pictures.remove(id).unwrap_or(0);
+                        let sources = sources_left.get_or_insert_with(|| archive.sources_of(&best, &pictures));
+                        sources.values_mut().for_each(|sources| _ = sources.remove(id));
+                        // A combined picture goes with the last of its sources.
+                        while let Some((gone, _)) = sources.iter().find(|(_, sources)| sources.is_empty()) {
+                            let gone = gone.clone();
+                            sources.remove(&gone);
+                            match archive.remove_best(&gone) {
+                                Ok(()) => total_bytes -= best[&gone],
+                                Err(error) => failure = Some(error),
+                            }
+                        }
                         removed += 1;
                     }
                     Ok(false) => {}
@@ -81,7 +95,6 @@ impl Pruner {
         }
         if removed > 0 {
             tracing::info!("retention removed {removed} old pictures");
-            best.keys().try_for_each(|id| archive.remove_best_without_sources(id, &pictures))?;
             ledger.update(&pictures, now);
         }
         ledger.write_if_changed(archive)?;
@@ -116,13 +129,12 @@ impl Archive {
         Ok(true)
     }
 
-    fn remove_best_without_sources(&self, id: &PictureId, pictures: &Sizes) -> Result<()> {
-        match self.best_sidecar(id) {
-            Ok(best) if !best.sources.iter().any(|source| pictures.contains_key(&source.picture)) => {
-                self.remove_best(id)
-            }
-            _ => Ok(()),
-        }
+    fn sources_of(&self, best: &Sizes, pictures: &Sizes) -> SourcesLeft {
+        let sources = |id: &PictureId| {
+            let sources = self.best_sidecar(id).ok()?.sources.into_iter().map(|source| source.picture);
+            Some((id.clone(), sources.filter(|source| pictures.contains_key(source)).collect()))
+        };
+        best.keys().filter_map(sources).collect()
     }
 }
 

@@ -104,3 +104,21 @@ fn a_combined_picture_goes_with_the_last_of_its_sources() {
     assert_eq!(pruner.prune(&[]).unwrap(), 1);
     assert!(snapshot(&directory.path().join("best")).is_empty());
 }
+
+#[test]
+fn the_room_that_a_combined_picture_leaves_is_counted() {
+    let (directory, archive) = archive();
+    let ids = store_on(&archive, &["2026-01-01", "2026-01-02", "2026-01-03", "2026-01-04"]);
+    let best = serde_json::json!({
+        "format": 1, "mode": "robot36", "width": 320, "height": 240, "complete": true, "rows_received": 240,
+        "missing_rows": [], "snr_db": 9, "row_snr_db": [], "anchored": true, "first_heard": "2026-01-01T00:00:00Z",
+        "last_heard": "2026-01-01T00:00:00Z", "sources": [{ "picture": ids[0], "rows_received": 240, "snr_db": 9 }],
+    });
+    let files = [
+        (ids[0].best_path_of(Part::Png), &vec![0; 1 << 20][..]),
+        (ids[0].best_path_of(Part::Sidecar), &best.to_string().into_bytes()),
+    ];
+    archive.lock().unwrap().write(&files).unwrap();
+    assert_eq!(prune(&mut Pruner::new(archive.clone(), room_for(&archive, &ids[0], 3)), "2026-01-05", 0), 1);
+    assert_eq!(fs::read_dir(directory.path().join("best")).unwrap().count(), 0);
+}

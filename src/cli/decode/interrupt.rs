@@ -1,17 +1,23 @@
 //! Ctrl-C, which is how a live pipe is ended. It must not lose the picture in progress.
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Duration;
 
-use signal_hook::consts::{SIGINT, SIGTERM};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::emulate_default_handler;
 
-/// A request not seen in this time never will be: the read is from a pipe that has stalled.
+/// A request not seen in this time never will be: a named pipe has yet to be opened by its writer.
 const PATIENCE: Duration = Duration::from_secs(5);
+
+/// How soon a relay notices a request.
+const RELAY_TIMEOUT: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 
 #[derive(Default)]
 pub(super) struct Interrupt {
@@ -21,7 +27,7 @@ pub(super) struct Interrupt {
 
 impl Interrupt {
     pub fn watch() -> io::Result<Arc<Self>> {
-        let mut signals = Signals::new([SIGINT, SIGTERM])?;
+        let mut signals = Signals::new([SIGINT, SIGTERM].into_iter().chain((!is_ignored(SIGHUP)).then_some(SIGHUP)))?;
         let interrupt = Arc::new(Self::default());
         let watched = interrupt.clone();
         thread::Builder::new().name("signals".to_owned()).spawn(move || {
@@ -39,6 +45,28 @@ impl Interrupt {
         Ok(interrupt)
     }
 
+    /// A pipe with the same bytes as `stream` that ends at the request, so that no read of it blocks beyond that.
+    pub fn relay(self: &Arc<Self>, mut stream: File) -> io::Result<File> {
+        let (interrupt, (reader, mut writer)) = (Arc::clone(self), io::pipe()?);
+        let mut copy = move || -> io::Result<()> {
+            let mut buffer = vec![0; 64 << 10];
+            while interrupt.signal.get().is_none() {
+                if poll(&mut [PollFd::new(&stream, PollFlags::IN)], Some(&RELAY_TIMEOUT)).unwrap_or(0) > 0 {
+                    match stream.read(&mut buffer)? {
+                        0 => break,
+                        count => writer.write_all(&buffer[..count])?,
+                    }
+                }
+            }
+            Ok(())
+        };
+        thread::Builder::new().name("relay".to_owned()).spawn(move || match copy() {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => tracing::warn!("the input ends early: {error}"),
+            _ => {}
+        })?;
+        Ok(OwnedFd::from(reader).into())
+    }
+
     /// Once this says yes, the caller has as long as it needs.
     pub fn is_asked(&self) -> bool {
         let asked = self.signal.get().is_some();
@@ -53,4 +81,11 @@ impl Interrupt {
             let _ = emulate_default_handler(signal);
         }
     }
+}
+
+/// `nohup` starts a program with the hang-up ignored, and it should stay so.
+fn is_ignored(signal: i32) -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    mask.is_none_or(|mask| mask >> (signal - 1) & 1 == 1)
 }

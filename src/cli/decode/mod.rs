@@ -1,6 +1,7 @@
 //! `sstvd decode`: recordings to pictures in an archive.
 
 mod args;
+mod combiner;
 mod heard;
 mod interrupt;
 mod progress;
@@ -13,14 +14,16 @@ use std::time::Duration;
 use anyhow::Context;
 use jiff::Timestamp;
 use serde::Serialize;
-use tracing::{debug, info, warn};
+use tracing::{debug, warn};
 
 use super::{EXIT_ERROR, print_line, report};
 use crate::archive::{Archive, Circumstances, Encoded, Sidecar};
+use crate::panics;
 use crate::receiver::{Input, Receiver, Report};
 use crate::source::file::Recording;
 use crate::sstv::Picture;
 pub(super) use args::Args;
+use combiner::Combiner;
 use heard::Heard;
 use interrupt::Interrupt;
 use progress::Progress;
@@ -29,14 +32,20 @@ const EXIT_NO_PICTURE: u8 = 1;
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let interrupt = Interrupt::watch().context("cannot watch for Ctrl-C")?;
-    let mut decoding = Decoding { args, archive: Archive::new(&args.out), interrupt, pictures: 0, failed: false };
+    let archive = Archive::new(&args.out);
+    let combiner = (!args.no_best).then(|| Combiner::start(archive.clone(), !args.no_denoise)).transpose()?;
+    let mut decoding = Decoding { args, archive, combiner, interrupt, pictures: 0, failed: false };
     for path in &args.files {
         let name = if path == Path::new("-") { "standard input".into() } else { path.to_string_lossy() };
         if let Err(error) = decoding.decode(path, &name) {
             decoding.fail(&error.context(name.into_owned()));
         }
-        decoding.interrupt.exit_if_asked();
+        if decoding.interrupt.is_asked() {
+            break;
+        }
     }
+    decoding.combiner.take().into_iter().for_each(Combiner::finish);
+    decoding.interrupt.exit_if_asked();
     Ok(ExitCode::from(match decoding {
         Decoding { failed: true, .. } => EXIT_ERROR,
         Decoding { pictures: 0, .. } => EXIT_NO_PICTURE,
@@ -48,6 +57,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 struct Decoding<'a> {
     args: &'a Args,
     archive: Archive,
+    combiner: Option<Combiner>,
     interrupt: Arc<Interrupt>,
     pictures: usize,
     failed: bool,
@@ -55,7 +65,7 @@ struct Decoding<'a> {
 
 impl Decoding<'_> {
     fn decode(&mut self, path: &Path, name: &str) -> anyhow::Result<()> {
-        let mut recording = Recording::open(path, &self.args.hints())?;
+        let mut recording = Recording::open_relayed(path, &self.args.hints(), |pipe| self.interrupt.relay(pipe))?;
         let input = recording.input();
         debug!("{name}: {}", describe(input));
         self.warn_of_unused_rate(name, input);
@@ -108,9 +118,12 @@ impl Decoding<'_> {
         for report in reports {
             match report {
                 Report::Started(start) => progress.show(start.mode.name()),
-                Report::Rows(_) => {}
+                Report::Rows(_) | Report::Undecoded { .. } => {}
                 Report::Ended(reception) => {
-                    let picture = reception.develop();
+                    let Some(picture) = panics::contain("finishing a picture", || reception.develop()) else {
+                        self.failed = true;
+                        continue;
+                    };
                     // Its audio is the largest thing in memory.
                     drop(reception);
                     self.pictures += 1;
@@ -133,15 +146,7 @@ impl Decoding<'_> {
         } else {
             print_line(format_args!("{}  {}", path.display(), summary(picture)))?;
         }
-        if !self.args.no_best {
-            match self.archive.combine(&id, !self.args.no_denoise) {
-                Ok(Some(best)) => {
-                    info!("combined with earlier receptions: {}", self.archive.best_path(&best).display())
-                }
-                Ok(None) => {}
-                Err(error) => warn!("the picture is saved, but not combined with others: {error}"),
-            }
-        }
+        self.combiner.iter().for_each(|combiner| combiner.combine(id.clone()));
         Ok(())
     }
 

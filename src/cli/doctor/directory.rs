@@ -3,7 +3,7 @@
 //! The doctor creates nothing in a directory that is not its user's: a file of root's would lock the service out.
 
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rustix::fs::{Access, access, statvfs};
 use rustix::io::Errno;
@@ -32,6 +32,15 @@ pub(super) fn check(directory: &Path) -> Finding {
             Verdict::Bad,
             format!("cannot write in {}: {}; {mend}", nearest.display(), std::io::Error::from(cause)),
         );
+    }
+    // Root may write anywhere, so for root the owners are compared.
+    let is_blocked = |inner: &PathBuf| match rustix::process::geteuid().is_root() && metadata.uid() != 0 {
+        true => inner.metadata().is_ok_and(|inner| inner.uid() != metadata.uid() && inner.mode() & 0o022 == 0),
+        false => access(inner, Access::WRITE_OK | Access::EXEC_OK).is_err(),
+    };
+    if let Some(inner) = Archive::new(&directory).directories_in_use().into_iter().find(is_blocked) {
+        let mend = format!("sudo chown -R --reference={0} {0}; sudo chmod -R u+w {0}", directory.display());
+        return (Verdict::Bad, format!("the station cannot write in {}; run: {mend}", inner.display()));
     }
     if metadata.uid() != rustix::process::geteuid().as_raw() && rustix::process::geteuid().is_root() {
         let mend = "to check what the service may do, run: sudo -u sstvd sstvd doctor";

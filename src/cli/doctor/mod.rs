@@ -2,6 +2,7 @@
 
 mod directory;
 mod samples;
+mod service;
 
 use std::net::{SocketAddr, TcpListener};
 use std::process::ExitCode;
@@ -51,10 +52,14 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
             let none = "there is none, so every key has its default; copy config.example.toml to config.toml";
             chart.note(
                 "config",
-                path.map_or((Verdict::Doubtful, none.into()), |path| (Verdict::Good, path.display().to_string())),
+                path.as_ref()
+                    .map_or((Verdict::Doubtful, none.into()), |path| (Verdict::Good, path.display().to_string())),
             )?;
             samples::check(&mut chart, &settings.source, &settings.decoder)?;
             chart.note("directory", directory::check(&settings.output.directory))?;
+            if let Some(finding) = path.and_then(|path| service::check(&path, &settings)) {
+                chart.note("service", finding)?;
+            }
             let no_broker = || (Verdict::Good, "not used: the config has no [mqtt] section".to_owned());
             chart.note("broker", settings.mqtt.as_ref().map_or_else(no_broker, broker))?;
             if let Some(orbit) = &settings.orbit {
@@ -81,6 +86,16 @@ fn broker(settings: &mqtt::Settings) -> Finding {
                 "{address} drops a message as large as a picture; raise its max_packet_size and message_size_limit to \
                  2000000, or set mqtt.max_packet_bytes to match them"
             ),
+        ),
+        Ok(Delivery::NoRetaining) => (
+            Verdict::Bad,
+            format!(
+                "{address} refuses retained messages, which the station needs; set retain_available true in its config"
+            ),
+        ),
+        Ok(Delivery::NoSubscribing(topic)) => (
+            Verdict::Doubtful,
+            format!("{address} refuses a subscription to {topic}; its ACL should let this user read that"),
         ),
         Ok(Delivery::Nothing) => (
             Verdict::Doubtful,

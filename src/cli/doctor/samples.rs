@@ -35,7 +35,7 @@ pub(super) fn check(chart: &mut Chart, settings: &Settings, decoder: &Options) -
     loop {
         match heard {
             Ok((levels, _)) => {
-                chart.note("level", levels.judge(source.input(), matches!(settings, Settings::Device(_))))?
+                chart.note("level", levels.judge(source.input(), Advice::of(settings, source.as_ref())))?
             }
             Err(fault) => return chart.note("samples", (Verdict::Bad, fault.to_string())),
         }
@@ -75,6 +75,26 @@ fn arrival(source: &dyn Source, speed: f64) -> Finding {
     (Verdict::Doubtful, format!("about {:.0} arrive a second, not {rate_hz}; {mend}", speed * rate_hz))
 }
 
+/// How to get more gain, and less.
+struct Advice {
+    more: &'static str,
+    less: &'static str,
+}
+
+impl Advice {
+    const DEVICE: Self = Self { more: "raise source.gain_db", less: "lower source.gain_db" };
+
+    fn of(settings: &Settings, source: &dyn Source) -> Self {
+        match settings {
+            Settings::Device(_) if source.gain_is_reduction() => {
+                Self { more: Self::DEVICE.less, less: Self::DEVICE.more }
+            }
+            Settings::Device(_) => Self::DEVICE,
+            _ => Self { more: "raise the gain or volume", less: "lower the gain or volume" },
+        }
+    }
+}
+
 struct Levels {
     /// The sums of each channel's values and of their squares.
     sums: Vec<(f64, f64)>,
@@ -109,8 +129,7 @@ impl Levels {
         (variances.sum::<f64>() / channels).abs().sqrt()
     }
 
-    fn judge(&self, input: Input, is_device: bool) -> Finding {
-        let knob = if is_device { "source.gain_db" } else { "the gain or volume" };
+    fn judge(&self, input: Input, Advice { more, less }: Advice) -> Finding {
         let place = match input {
             Input::Iq { frequency_hz, .. } => format!(" at {:.3} MHz", frequency_hz / 1e6),
             Input::Audio { .. } => String::new(),
@@ -118,14 +137,14 @@ impl Levels {
         let (rms, clipped_share) = (self.rms(), self.clipped as f64 / self.values as f64);
         let level = format!("{:.0} dBFS{place}", 20.0 * rms.log10());
         if self.step.is_infinite() {
-            (Verdict::Bad, format!("silence{place}; check the cable, turn any squelch off, and raise {knob}"))
+            (Verdict::Bad, format!("silence{place}; check the cable, turn any squelch off, and {more}"))
         } else if !rms.is_finite() || rms > 1e6 {
             (Verdict::Bad, "the samples are not numbers of this format; correct source.format".to_owned())
         } else if clipped_share > MAX_CLIPPED_SHARE {
             let percent = 100.0 * clipped_share;
-            (Verdict::Doubtful, format!("{level}, and {percent:.1}% of the samples clip; lower {knob}"))
+            (Verdict::Doubtful, format!("{level}, and {percent:.1}% of the samples clip; {less}"))
         } else if rms < MIN_NOISE_STEPS * f64::from(self.step) {
-            (Verdict::Doubtful, format!("{level}, too low for weak signals; connect the antenna, and raise {knob}"))
+            (Verdict::Doubtful, format!("{level}, too low for weak signals; connect the antenna, and {more}"))
         } else {
             (Verdict::Good, format!("{level}, with no clipping"))
         }
@@ -143,7 +162,7 @@ mod tests {
             let sample = |_| ((0.1 + peak * (2.0 * random.f32() - 1.0)).clamp(-1.0, 1.0) * steps).round() / steps;
             let mut levels = Levels::new(2);
             levels.add(&(0..20_000).map(sample).collect::<Vec<_>>());
-            levels.judge(Input::Iq { rate_hz: 240e3, frequency_hz: 145.8e6, center_hz: 145.86e6 }, true)
+            levels.judge(Input::Iq { rate_hz: 240e3, frequency_hz: 145.8e6, center_hz: 145.86e6 }, Advice::DEVICE)
         };
         assert_eq!(judged(0.173, 128.0), (Verdict::Good, "-20 dBFS at 145.800 MHz, with no clipping".to_owned()));
         assert!(judged(0.008, 128.0).1.contains("raise source.gain_db"));

@@ -5,7 +5,7 @@
 //! `sstvd passes` beside the daemon adds requests.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -16,6 +16,7 @@ use ureq::Agent;
 use ureq::tls::TlsConfig;
 
 use super::elements::{Satellite, excerpt};
+use crate::files::write_atomically;
 
 /// CelesTrak asks for exactly this host: the others redirect, which it counts as an error.
 pub(crate) const CELESTRAK_URL: &str = "https://celestrak.org/NORAD/elements/gp.php";
@@ -146,16 +147,6 @@ impl<'a> Download<'a> {
     fn save(&self, cache: &Cache) -> io::Result<()> {
         write_atomically(&self.cache, &serde_json::to_vec_pretty(cache)?)
     }
-}
-
-/// Renaming also lets the daemon replace a file that `sudo sstvd passes` wrote.
-fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    fs::create_dir_all(path.parent().unwrap_or(path))?;
-    let draft = path.with_extension("draft");
-    let mut file = fs::File::create(&draft)?;
-    file.write_all(bytes)?;
-    file.sync_all()?;
-    fs::rename(draft, path)
 }
 
 #[cfg(test)]

@@ -55,8 +55,21 @@ pub(crate) struct Recording {
 impl Recording {
     /// Opens a file, or standard input for `-`.
     pub fn open(path: &Path, hints: &Hints) -> Result<Self, Error> {
+        Self::open_relayed(path, hints, Ok)
+    }
+
+    /// The same, but a pipe is read through whatever `relay` puts in its place.
+    pub fn open_relayed(
+        path: &Path,
+        hints: &Hints,
+        relay: impl FnOnce(File) -> io::Result<File>,
+    ) -> Result<Self, Error> {
+        let relay = |file: File| match file.metadata()?.file_type() {
+            kind if kind.is_file() || kind.is_dir() => Ok(file),
+            _ => relay(file),
+        };
         if path == Path::new("-") {
-            let file = File::from(io::stdin().as_fd().try_clone_to_owned()?);
+            let file = relay(io::stdin().as_fd().try_clone_to_owned()?.into())?;
             return Self::new(Stream::open(file.try_clone()?, hints, clues::Clues::default())?, file, hints);
         }
         let named = name::clues(&path.file_name().unwrap_or_default().to_string_lossy());
@@ -66,7 +79,7 @@ impl Recording {
                 Self::new(dataset.stream(file.try_clone()?, hints, &named)?, file, hints)
             }
             None => {
-                let file = File::open(path)?;
+                let file = relay(File::open(path)?)?;
                 Self::new(Stream::open(file.try_clone()?, hints, named)?, file, hints)
             }
         }

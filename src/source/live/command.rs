@@ -9,6 +9,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
 
 use super::{Block, CommandSettings, Fault, READ_TIMEOUT, Source};
+use crate::logging;
 use crate::receiver::Input;
 use crate::source::SampleReader;
 
@@ -31,6 +32,7 @@ impl Program {
             .args(arguments)
             .stdin(Stdio::null())
             .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
             .env_remove("NOTIFY_SOCKET")
             // A group of its own, so that a whole pipeline can be ended, and so that Ctrl-C reaches only the station.
             .process_group(0)
@@ -39,6 +41,9 @@ impl Program {
                 Fault::Passing(format!("cannot start {program}: {cause}; install it, or correct source.command"))
             })?;
         let output = child.stdout.take().expect("the output was piped");
+        if let Err(cause) = logging::relay(program.clone(), child.stderr.take().expect("the errors were piped")) {
+            tracing::warn!("cannot log what {program} says: {cause}");
+        }
         // The usual 64 KiB last only 16 ms at 2 MS/s. If this is refused, that has to do.
         #[cfg(target_os = "linux")]
         let _ = rustix::pipe::fcntl_setpipe_size(&output, 1 << 20);
@@ -64,7 +69,7 @@ impl Source for Program {
                 self.last_samples = Instant::now();
                 return Ok(Some(Block::unbroken(samples)));
             }
-            Ok(None) => format!("{}; run it by hand to see why", ending(&self.child)),
+            Ok(None) => format!("{}; the log has what it said, or run it by hand to see why", ending(&self.child)),
             Err(error) if error.kind() != io::ErrorKind::TimedOut => format!("cannot be read: {error}"),
             Err(_) if self.last_samples.elapsed() < STALL => return Ok(Some(Block::default())),
             Err(_) => format!(

@@ -37,9 +37,19 @@ pub(crate) trait Source {
         Err(Fault::Lasting(format!("{} cannot be retuned", self.name())))
     }
 
-    /// When the first sample was taken, for a source that can wait for its reader. `None` for a live one.
+    /// When the first sample was taken, for a recording. `None` for a live one.
     fn recorded_at(&self) -> Option<Timestamp> {
         None
+    }
+
+    /// Whether samples that are not read at once wait, as in a file or a pipe.
+    fn can_wait(&self) -> bool {
+        true
+    }
+
+    /// Whether a higher number in `source.gain_db` gives less gain.
+    fn gain_is_reduction(&self) -> bool {
+        false
     }
 
     /// Settings that it did not take, but can work without.

@@ -103,18 +103,21 @@ mod tests {
 
     const STATES: [State; 5] = [Searching, Following, Coasting, Contested, Closing];
 
-    /// Each row is an event, and each column one of [`STATES`]. `None` means that the event changes nothing.
+    /// `None` means that the event changes nothing.
+    type Transition = Option<(State, Action)>;
+
+    /// Each row is an event, and each column one of [`STATES`].
     #[rustfmt::skip]
-    const TABLE: [(Event, [Option<(State, Action)>; 5]); 11] = {
-        const BEGIN: Option<(State, Action)> = Some((Following, Action::Begin));
-        const TAKE_UP: Option<(State, Action)> = Some((Following, Action::TakeUp));
-        const HOLD: Option<(State, Action)> = Some((Contested, Action::HoldRival));
-        const DROP: Option<(State, Action)> = Some((Following, Action::DropRival));
-        const PROMOTE: Option<(State, Action)> = Some((Following, Action::PromoteRival));
-        const HAND_ON: Option<(State, Action)> = Some((Searching, Action::HandOn));
-        const FLUSH: Option<(State, Action)> = Some((Searching, Action::Flush));
-        const fn to(state: State) -> Option<(State, Action)> { Some((state, Action::None)) }
-        const fn review(state: State) -> Option<(State, Action)> { Some((state, Action::Review)) }
+    const TABLE: [(Event, [Transition; 5]); 11] = {
+        const BEGIN: Transition = Some((Following, Action::Begin));
+        const TAKE_UP: Transition = Some((Following, Action::TakeUp));
+        const HOLD: Transition = Some((Contested, Action::HoldRival));
+        const DROP: Transition = Some((Following, Action::DropRival));
+        const PROMOTE: Transition = Some((Following, Action::PromoteRival));
+        const HAND_ON: Transition = Some((Searching, Action::HandOn));
+        const FLUSH: Transition = Some((Searching, Action::Flush));
+        const fn to(state: State) -> Transition { Some((state, Action::None)) }
+        const fn review(state: State) -> Transition { Some((state, Action::Review)) }
         [
             //                      Searching  Following     Coasting          Contested  Closing
             (Proved(Successor),    [BEGIN,     BEGIN,        BEGIN,            None,      BEGIN]),

@@ -17,7 +17,7 @@ export function showStation(status) {
   setText("frequency", status.frequency_hz === null ? "" : megahertz(status.frequency_hz));
   setText("uptime", `up ${duration(Date.now() - Date.parse(status.started))}`);
   setText("version", `sstvd ${status.version}`);
-  showHealth(status.radio, status.broker, status.disk, status.counters);
+  showHealth(status.radio, status.broker, status.disk, status.workers, status.counters);
 }
 
 export const showOffline = () => showState("offline");
@@ -28,14 +28,16 @@ const showState = onChange((state, station) => {
   setText("state", STATES[state]);
 });
 
-const showHealth = onChange((radio, broker, disk, counters) => {
+const showHealth = onChange((radio, broker, disk, workers, counters) => {
   byId("parts").replaceChildren(
     part("Radio", radio, "Samples are arriving"),
     part("Broker", broker, "Connected", counters.unpublished_pictures),
     part("Disk", disk, `${counted(counters.archived_pictures, "picture")} stored`, counters.unsaved_pictures),
+    ...(workers.ok ? [] : [part("Workers", workers)]),
   );
   const counts = {
     "New pictures": counters.pictures,
+    ...(counters.lost_pictures > 0 && { "Lost pictures": counters.lost_pictures }),
     Overflows: counters.overflows,
     "Radio faults": counters.radio_faults,
   };

@@ -2,9 +2,12 @@
 
 use std::fs;
 
+use rumqttc::Publish;
+
 use super::{PLAYER, Slide};
-use crate::support::broker::{Broker, json};
-use crate::support::daemon::Daemon;
+use crate::support::broker::{Broker, Watcher, json};
+use crate::support::daemon::{Daemon, until};
+use crate::support::slow_link::SlowLink;
 
 const DISCOVERY: &str = "homeassistant/device/sstvd-iss/config";
 
@@ -105,6 +108,7 @@ fn each_entity_that_home_assistant_is_told_of_reads_something_that_is_published(
     assert!(components["state"]["options"].as_array().unwrap().contains(&status["state"]));
     assert_eq!(components["picture"]["content_type"], "image/png");
     for (key, entity) in components {
+        assert!(entity["icon"].as_str().unwrap().starts_with("mdi:"), "{key}");
         assert_eq!(entity["unique_id"], format!("sstvd-iss-{key}"));
         assert_eq!(entity["default_entity_id"], format!("{}.sstvd_iss_{key}", entity["platform"].as_str().unwrap()));
         let payload = if entity["state_topic"] == "sstvd/iss/picture" { &sidecar } else { &status };
@@ -116,6 +120,74 @@ fn each_entity_that_home_assistant_is_told_of_reads_something_that_is_published(
             assert!(found.is_some(), "{key}: {path}");
         }
     }
+}
+
+#[test]
+fn with_no_position_the_entities_that_need_one_are_removed() {
+    let broker = Broker::started();
+    let (watcher, _daemon) = (broker.watch(), daemon(&broker, "").started());
+    let discovery = json(&watcher.wait(DISCOVERY, 1)[0]);
+    assert_eq!(discovery["components"]["next_pass"], serde_json::json!({ "platform": "sensor" }));
+}
+
+#[test]
+fn news_of_each_picture_waits_for_a_late_reader_outlasts_the_broker_and_is_gone_once_cleared() {
+    let mut broker = Broker::started();
+    let (watcher, daemon) = (broker.watch(), daemon(&broker, "").started());
+    (1..=2).for_each(|turn| Slide::robot36(turn).play(&daemon, turn.into()));
+    let news = |watcher: &Watcher, count: usize| {
+        let is_news = |message: &Publish| message.topic.starts_with("sstvd/iss/news/");
+        until("the news", || {
+            Some(watcher.all().into_iter().filter(is_news).collect::<Vec<_>>()).filter(|it| it.len() >= count)
+        })
+    };
+    let sent = news(&watcher, 2);
+    assert!(sent.iter().map(json).eq(watcher.on("event").iter().map(json)));
+    assert!(news(&broker.watch(), 2).iter().all(|message| message.retain));
+
+    watcher.clear(&sent[0].topic);
+    // The station has seen the receipt once it has answered what came after it.
+    watcher.publish("homeassistant/status", "online");
+    watcher.wait(DISCOVERY, 2);
+    let watcher = broker.restart_behind(&daemon);
+    watcher.wait("preview", 1);
+    assert_eq!(news(&watcher, 1).iter().map(|message| &message.topic).collect::<Vec<_>>(), [&sent[1].topic]);
+}
+
+#[test]
+fn the_doctor_and_the_log_name_a_broker_that_retains_nothing_or_refuses_subscriptions() {
+    let mut broker = Broker::new();
+    broker.start("allow_anonymous true\nretain_available false");
+    let line = doctor(&broker, "");
+    assert!(line.starts_with("FAIL") && line.contains("retain_available"), "{line}");
+    daemon(&broker, "").started().wait_for_log("retain_available", 1);
+
+    let mut broker = Broker::new();
+    let rules = r#"{"defaultACLAccess": {"publishClientSend": true, "publishClientReceive": true, "subscribe": false},
+        "groups": [{"groupname": "all"}], "anonymousGroup": "all"}"#;
+    fs::write(broker.file("rules.json"), rules).unwrap();
+    let plugin =
+        fs::read_dir("/usr/lib").unwrap().map(|entry| entry.unwrap().path().join("mosquitto_dynamic_security.so"));
+    let plugin = plugin.into_iter().find(|path| path.exists()).expect("the tests need Mosquitto's dynamic security");
+    broker.start(&format!("allow_anonymous true\nplugin {}\nplugin_opt_config_file rules.json", plugin.display()));
+    assert!(doctor(&broker, "").contains("refuses a subscription to sstvd/iss/picture"));
+    daemon(&broker, "").started().wait_for_log("refuses a subscription to homeassistant/status", 1);
+}
+
+/// It takes over a minute, but almost no CPU.
+#[test]
+fn a_picture_that_takes_longer_than_two_pings_crosses_a_slow_link_whole_and_at_the_first_try() {
+    let broker = Broker::started();
+    let link = SlowLink::to(broker.port);
+    let config = format!("{PLAYER}[mqtt]\nhost = '127.0.0.1'\nport = {}", link.port);
+    let (watcher, daemon) = (broker.watch(), Daemon::new(&config).started());
+    watcher.wait_for_availability("online");
+    link.set_bytes_per_second(1);
+    Slide::new("pd120", 1).play(&daemon, 1);
+    let png = fs::read(&daemon.pictures(1)[0].0).unwrap();
+    link.set_bytes_per_second(png.len() / 65);
+    assert!(watcher.wait("image", 1)[0].payload == png);
+    assert!(!daemon.log().contains("lost the broker"));
 }
 
 #[test]
@@ -148,10 +220,9 @@ fn a_wrong_password_is_explained_never_shown_and_can_be_put_right_without_a_rest
 
     let mut daemon = daemon(&broker, "username = 'roof'\npassword_file = 'password'");
     daemon.start();
-    assert!(daemon.ending().code() == Some(2) && daemon.log().contains("mqtt.password_file"));
+    daemon.wait_for_log("cannot use mqtt.password_file", 1);
 
     fs::write(daemon.file("password"), "wrong-7373\n").unwrap();
-    daemon.start();
     daemon.wait_for_log("it refused the login", 1);
     Slide::robot36(1).play(&daemon, 1);
     daemon.pictures(1);

@@ -2,12 +2,12 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpStream;
 use std::process::Stdio;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::{PLAYER, Slide};
+use super::Slide;
 use crate::support::broker::Broker;
 use crate::support::daemon::Daemon;
 
@@ -41,8 +41,6 @@ fn the_demo_serves_its_page_until_it_is_interrupted() {
 
 #[test]
 fn run_refuses_what_cannot_work_and_says_what_to_do() {
-    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
-    let taken = format!("{PLAYER}[web]\nlisten = '{}'", taken.local_addr().unwrap());
     let mut daemon = Daemon::new("");
     fs::write(daemon.file("pass.cu8"), [127; 4096]).unwrap();
     for (config, mend) in [
@@ -53,7 +51,6 @@ fn run_refuses_what_cannot_work_and_says_what_to_do() {
             "[source]\ncommand = ['cat', '/dev/zero']\nformat = 'cu8'\nsample_rate_hz = 48e3\ncenter_hz = 146e6",
             "center_hz",
         ),
-        (&taken, "in use"),
         #[cfg(not(feature = "soapysdr"))]
         ("", "built without SoapySDR"),
     ] {

@@ -3,6 +3,7 @@
 mod broker;
 mod commands;
 mod disk;
+mod endurance;
 #[cfg(feature = "soapysdr")]
 mod radio;
 #[cfg(feature = "soapysdr")]

@@ -105,7 +105,7 @@ fn every_setting_reaches_the_dongle_and_ppm_makes_up_for_its_crystal() {
     );
     rig.dongle.set(Knob::CrystalPpm, 90.0);
     let knobs = [Knob::RateHz, Knob::ManualGain, Knob::GainDb, Knob::BiasTee, Knob::DigitalAgc];
-    assert_eq!(knobs.map(|knob| rig.dongle.get(knob)), [1_024_001.0, 1.0, 40.0, 1.0, 1.0]);
+    assert_eq!(knobs.map(|knob| rig.dongle.get(knob).round()), [1_024_001.0, 1.0, 40.0, 1.0, 1.0]);
     rig.daemon.wait_for_log("did not take no_such_thing", 1);
 
     rig.send(Slide::robot36(1), UHF_HZ);
@@ -173,16 +173,64 @@ fn a_picture_goes_on_after_the_dongle_is_opened_again() {
 fn after_an_overflow_the_rest_of_the_picture_stays_in_place() {
     let rig = Rig::listening("");
     rig.send_a_third(Slide::robot36(1));
-    rig.dongle.set(Knob::FloodBuffers, 70.0);
+    rig.dongle.set(Knob::FloodBuffers, 80.0);
     rig.dongle.set(Knob::Speed, SPEED);
 
     let (png, sidecar) = rig.only_picture();
     let psnr_db = Slide::robot36(1).psnr_db_in(&png, 0.7..1.0);
     assert!(psnr_db > GOOD_DB, "{psnr_db:.1} dB");
-    // 70 buffers of 68 ms are 32 lines.
-    assert!((200..=210).contains(&sidecar["rows_received"].as_u64().unwrap()), "{sidecar}");
+    // 80 buffers of 68 ms are 37 lines.
+    assert!((195..=205).contains(&sidecar["rows_received"].as_u64().unwrap()), "{sidecar}");
     let status = rig.watcher.status(|status| status["counters"]["pictures"] == 1);
     assert_eq!((&status["counters"]["overflows"], &status["counters"]["radio_faults"]), (&1.into(), &0.into()));
+}
+
+#[test]
+fn a_pause_that_the_queue_outlasts_loses_nothing_and_unreported_losses_are_marked_and_leave_the_rest_in_place() {
+    let rig = Rig::listening("");
+    rig.send_a_third(Slide::robot36(1));
+    let go_on = |seconds| rig.dongle.wait_for_air(rig.dongle.get(Knob::AirSeconds) + seconds);
+    let pause = |seconds| {
+        rig.daemon.signal(Signal::STOP);
+        std::thread::sleep(Duration::from_secs_f64(seconds));
+        rig.daemon.signal(Signal::CONT);
+        go_on(seconds + 1.5);
+    };
+    go_on(1.0);
+    pause(2.0);
+    rig.dongle.set(Knob::FailingTransfers, 1.0);
+    go_on(1.5);
+    pause(5.5);
+    rig.dongle.set(Knob::Speed, SPEED);
+
+    let (png, sidecar) = rig.only_picture();
+    // The long pause begins some 17 s into the picture, and its first 4 s are kept.
+    assert!(
+        Slide::robot36(1).psnr_db_in(&png, 0.0..0.4) > GOOD_DB
+            && Slide::robot36(1).psnr_db_in(&png, 0.75..1.0) > GOOD_DB
+    );
+    assert!(
+        (222..=231).contains(&sidecar["rows_received"].as_u64().unwrap()) && sidecar["complete"] == false,
+        "{sidecar}"
+    );
+    assert_eq!(rig.watcher.status(|status| status["counters"]["pictures"] == 1)["counters"]["overflows"], 2);
+}
+
+#[test]
+fn a_dongle_that_is_busy_or_forbidden_is_logged_once_with_what_its_library_says() {
+    for (state, words) in [(State::Busy, "usb_claim_interface error"), (State::Forbidden, "get_device_usb_strings")] {
+        let mut rig = Rig::new("");
+        rig.dongle.make(state);
+        rig.daemon.start();
+        rig.daemon.wait_for_log(words, 1);
+        // Long enough for two more tries.
+        std::thread::sleep(Duration::from_secs(2));
+        let log = rig.daemon.log();
+        let lines: Vec<_> = log.lines().map(|line| line.split_once("Z ").expect(line).1).collect();
+        assert_eq!(lines.iter().collect::<std::collections::BTreeSet<_>>().len(), lines.len(), "{log}");
+        rig.dongle.make(State::Working);
+        rig.wait_for_state("listening");
+    }
 }
 
 #[test]
@@ -223,7 +271,8 @@ fn devices_and_doctor_find_the_dongle_or_say_what_to_do() {
     assert!(healthy && report.contains("-30 dBFS at 145.800 MHz, with no clipping"), "{report}");
 
     for (source, state, mend) in [
-        ("device = 'driver=airspyhf'", State::Working, "soapysdr-module-airspyhf"),
+        ("device = 'driver=airspyhf'", State::Working, "build its SoapySDR module from source"),
+        ("device = 'driver=lime'", State::Working, "soapysdr-module-lms7"),
         ("sample_rate_hz = 500_000", State::Working, "225001 to 300000"),
         ("frequency_hz = 2.4e9", State::Working, "cannot tune to 2400 MHz"),
         ("gain_db = { LNA = 3 }", State::Working, "choose from: TUNER"),

@@ -85,7 +85,7 @@ fn a_day_of_passes_and_faults_loses_no_picture_and_leaks_nothing() {
             dongle.set(Knob::Speed, 100.0);
             if fault == Fault::Overflow {
                 dongle.wait_for_air(start_seconds + 10.0);
-                dongle.set(Knob::FloodBuffers, 70.0);
+                dongle.set(Knob::FloodBuffers, 80.0);
             }
             dongle.wait_for_air(start_seconds + slide.mode.picture_seconds() + 120.0);
             sent.push(slide);

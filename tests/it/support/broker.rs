@@ -156,6 +156,11 @@ impl Watcher {
         until(word, || self.on("availability").pop().filter(|message| message.payload == word));
     }
 
+    /// Removes a retained message.
+    pub fn clear(&self, topic: &str) {
+        self.client.publish(topic, QoS::AtLeastOnce, true, "").unwrap();
+    }
+
     pub fn publish(&self, topic: &str, payload: &str) {
         self.client.publish(topic, QoS::AtLeastOnce, false, payload).unwrap();
     }

@@ -1,4 +1,4 @@
-//! An RTL-SDR dongle that a test controls: the other side of `librtlsdr.c`.
+//! An RTL-SDR dongle that a test controls: the other side of `libusb.c`.
 
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
@@ -15,10 +15,12 @@ const AIR_RATE_HZ: f64 = 48_000.0;
 #[derive(Clone, Copy)]
 pub enum Knob {
     State,
-    /// Seconds of air in each second, at most.
+    /// Seconds of air in each second, at most. At 1 the air does not wait for the reader.
     Speed,
     CrystalPpm,
     FloodBuffers,
+    /// So many of the next transfers fail.
+    FailingTransfers,
     AirSeconds,
     RateHz,
     CenterHz,
@@ -40,11 +42,15 @@ pub enum State {
     Stalled,
     /// The driver does not return from a read.
     Hung,
+    /// Another program has it.
+    Busy,
+    /// This user may not open it.
+    Forbidden,
 }
 
 static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {
-    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/it/support/librtlsdr.c");
-    let library = Path::new(env!("CARGO_TARGET_TMPDIR")).join("librtlsdr-stand-in.so");
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/it/support/libusb.c");
+    let library = Path::new(env!("CARGO_TARGET_TMPDIR")).join("libusb-stand-in.so");
     // Renamed into place, because another test process may be using the last one.
     let fresh = library.with_extension(std::process::id().to_string());
     let flags = ["-O2", "-Wall", "-fcx-limited-range", "-shared", "-fPIC", "-lm", "-ldl", "-o"];

@@ -1,58 +1,137 @@
-//! How much time an overflow lost. Drivers say only that it lost some.
+//! Finds where samples were lost, and how many, whether or not the driver says so.
+//!
+//! A block's lag is how much later it arrives than the samples so far account for. Queues and a busy machine add to it for
+//! a while, but only a loss adds to it for good. So blocks that lag are held back until it is clear which it was, and the
+//! gap can then go in its true place.
 
-use std::time::{Duration, Instant};
+use std::collections::VecDeque;
+use std::time::Instant;
 
 /// What a driver's clock advances for each second of samples. SoapyRTLSDR 0.3.3 counts bytes, and so runs double.
 const CLOCK_SCALES: [f64; 2] = [1.0, 2.0];
 /// More than any crystal is slow by.
-const CRYSTAL_ALLOWANCE: f64 = 1.001;
+const CRYSTAL_ALLOWANCE: f64 = 0.001;
 /// A driver's clock that claims this much more than the monotonic one has jumped.
 const MAX_DISAGREEMENT_SECONDS: f64 = 30.0;
+/// Less extra lag than this is not waited on. The decoder mends so short a loss by itself.
+const LEAST_LOSS_SECONDS: f64 = 0.03;
+/// Two lags that are this near are the same.
+const JITTER_SECONDS: f64 = 0.012;
+/// A lag that has stood for this long is a loss.
+const SETTLING_SECONDS: f64 = 0.5;
 
-/// Prefers the driver's timestamps, which are exact, where they have been seen to keep step with the samples.
-#[derive(Default)]
-pub(super) struct LossMeter {
-    last: Option<Arrival>,
+/// Passes on blocks of any kind, each with the time that was lost before it.
+pub(super) struct LossMeter<T> {
+    /// The most that is held back before the least lag so far is believed.
+    most_held_seconds: f64,
+    origin: Option<Instant>,
+    /// The time that the samples and the known losses account for.
+    accounted_seconds: f64,
+    /// The lag of a block that met no delay.
+    floor_seconds: f64,
+    held: VecDeque<Held<T>>,
+    /// How many of the held blocks are free to go.
+    settled: usize,
+    /// The last block's length and the driver's stamp on it.
+    last: Option<(f64, i64)>,
     clock_scale: Option<f64>,
     overflowed: bool,
 }
 
-#[derive(Clone, Copy)]
-struct Arrival {
+struct Held<T> {
+    block: T,
     seconds: f64,
-    stamp_ns: i64,
-    /// When the block's last sample was taken. It is earlier than its arrival by the time that it spent queued.
-    sampled: Instant,
+    arrival_seconds: f64,
+    lag_seconds: f64,
+    lost_seconds: f64,
+    after_overflow: bool,
 }
 
-impl LossMeter {
+impl<T> LossMeter<T> {
+    pub fn new(most_held_seconds: f64) -> Self {
+        Self {
+            most_held_seconds,
+            origin: None,
+            accounted_seconds: 0.0,
+            floor_seconds: f64::MAX,
+            held: VecDeque::new(),
+            settled: 0,
+            last: None,
+            clock_scale: None,
+            overflowed: false,
+        }
+    }
+
+    /// The driver says that it lost something just here.
     pub fn overflowed(&mut self) {
         self.overflowed = true;
     }
 
-    /// Forgets the last block, after samples were thrown away on purpose.
+    /// Forgets every block, after samples were thrown away on purpose.
     pub fn restart(&mut self) {
-        self.last = None;
+        *self = Self { clock_scale: self.clock_scale, ..Self::new(self.most_held_seconds) };
     }
 
-    /// Takes note of a block that lasts `seconds`, and returns the time lost before it.
-    pub fn measure(&mut self, seconds: f64, arrived: Instant, stamp_ns: i64) -> f64 {
+    /// Takes a block that lasts `seconds`.
+    pub fn push(&mut self, block: T, seconds: f64, arrived: Instant, stamp_ns: i64) {
+        let arrival_seconds = arrived.duration_since(*self.origin.get_or_insert(arrived)).as_secs_f64();
         let overflowed = std::mem::take(&mut self.overflowed);
-        let Some(last) = self.last.replace(Arrival { seconds, stamp_ns, sampled: arrived }) else { return 0.0 };
-        let stamp_step_seconds = stamp_ns.wrapping_sub(last.stamp_ns) as f64 * 1e-9;
-        if !overflowed {
-            let fits = |scale: &f64| (stamp_step_seconds / (scale * last.seconds) - 1.0).abs() < 0.01;
-            self.clock_scale = CLOCK_SCALES.into_iter().find(fits);
-            let sampled = arrived.min(last.sampled + Duration::from_secs_f64(seconds * CRYSTAL_ALLOWANCE));
-            self.last = Some(Arrival { seconds, stamp_ns, sampled });
-            return 0.0;
+        let by_monotonic = arrival_seconds - self.accounted_seconds - seconds - self.floor_seconds;
+        let by_driver = self.by_driver(seconds, stamp_ns, overflowed);
+        let by_driver =
+            by_driver.filter(|lost| (seconds / 2.0..by_monotonic + MAX_DISAGREEMENT_SECONDS).contains(lost));
+        let lost_seconds = by_driver.unwrap_or(0.0);
+        self.accounted_seconds += lost_seconds + seconds;
+        let lag_seconds = arrival_seconds - self.accounted_seconds;
+        let after_overflow = overflowed && by_driver.is_none();
+        self.held.push_back(Held { block, seconds, arrival_seconds, lag_seconds, lost_seconds, after_overflow });
+        if lag_seconds < self.floor_seconds + LEAST_LOSS_SECONDS {
+            self.floor_seconds = lag_seconds.min(self.floor_seconds + CRYSTAL_ALLOWANCE * seconds);
+            self.settled = self.held.len();
+        } else {
+            self.settle();
         }
-        // An overflow empties the queue, so this block is fresh.
-        let by_monotonic = (arrived.duration_since(last.sampled).as_secs_f64() - seconds).max(0.0);
-        let by_driver = self.clock_scale.map(|scale| stamp_step_seconds / scale - last.seconds);
-        by_driver
-            .filter(|lost| (seconds / 2.0..by_monotonic + MAX_DISAGREEMENT_SECONDS).contains(lost))
-            .unwrap_or(by_monotonic)
+    }
+
+    /// The next block that is free to go, after the seconds that were lost before it.
+    pub fn pop(&mut self) -> Option<(f64, T)> {
+        self.settled = self.settled.checked_sub(1)?;
+        self.held.pop_front().map(|held| (held.lost_seconds, held.block))
+    }
+
+    /// The driver's timestamps are exact, where they have been seen to keep step with the samples.
+    fn by_driver(&mut self, seconds: f64, stamp_ns: i64, overflowed: bool) -> Option<f64> {
+        let (last_seconds, last_stamp_ns) = self.last.replace((seconds, stamp_ns))?;
+        let step_seconds = stamp_ns.wrapping_sub(last_stamp_ns) as f64 * 1e-9;
+        if overflowed {
+            return Some(step_seconds / self.clock_scale? - last_seconds);
+        }
+        self.clock_scale =
+            CLOCK_SCALES.into_iter().find(|scale| (step_seconds / (scale * last_seconds) - 1.0).abs() < 0.01);
+        None
+    }
+
+    /// Takes the least lag among the held blocks for a loss, once it has been seen twice, far enough apart.
+    fn settle(&mut self) -> Option<()> {
+        let lagging = &mut self.held.make_contiguous()[self.settled..];
+        let least_seconds = lagging.iter().map(|held| held.lag_seconds).reduce(f64::min)?;
+        let is_least = |held: &Held<T>| held.lag_seconds < least_seconds + JITTER_SECONDS;
+        let (first, last) = (lagging.iter().position(is_least)?, lagging.iter().rposition(is_least)?);
+        let has_stood = lagging[last].arrival_seconds - lagging[first].arrival_seconds >= SETTLING_SECONDS;
+        (has_stood || lagging.iter().map(|held| held.seconds).sum::<f64>() > self.most_held_seconds).then_some(())?;
+
+        // A queue that filled while nobody read comes in a burst, and what it could not hold was lost after it.
+        let ends_burst = first > 0
+            && lagging[first].arrival_seconds - lagging[first - 1].arrival_seconds < lagging[first].seconds / 2.0;
+        let place = lagging.iter().position(|held| held.after_overflow).unwrap_or(first + usize::from(ends_burst));
+        let place = place.min(lagging.len() - 1);
+        // USB loses whole transfers, and their length is known far better than any lag.
+        let (lost_seconds, transfer_seconds) = (least_seconds - self.floor_seconds, lagging[place].seconds);
+        let whole_seconds = (lost_seconds / transfer_seconds).round() * transfer_seconds;
+        lagging[place].lost_seconds +=
+            if (whole_seconds - lost_seconds).abs() < JITTER_SECONDS / 2.0 { whole_seconds } else { lost_seconds };
+        (self.floor_seconds, self.settled) = (least_seconds, self.settled + last.max(place) + 1);
+        Some(())
     }
 }
 
@@ -60,31 +139,70 @@ impl LossMeter {
 mod tests {
     use super::*;
 
-    /// Ten blocks of 0.1 s, read ever later; then 3 s are lost. `stamp` gives the driver's clock at a true time.
-    fn lost_seconds(stamp: impl Fn(f64) -> f64, last_delay_seconds: f64) -> f64 {
-        let (mut meter, zero) = (LossMeter::default(), Instant::now());
-        let at = |seconds| zero + Duration::from_secs_f64(seconds);
-        for block in 0..10 {
-            let start = 0.1 * f64::from(block);
-            assert_eq!(meter.measure(0.1, at(start + 0.1 + start), (stamp(start) * 1e9) as i64), 0.0);
+    /// Blocks of 0.1 s, each given by its number and how late it is read. An overflow is reported before the block
+    /// `overflow`. Returns each loss, in milliseconds, with the block after it.
+    fn losses(blocks: impl Iterator<Item = (u32, f64)>, overflow: u32, stamp: fn(f64) -> f64) -> Vec<(u32, u32)> {
+        let (mut meter, zero, mut random) = (LossMeter::new(8.0), Instant::now(), fastrand::Rng::with_seed(1));
+        let (mut passed, mut sent) = (Vec::new(), Vec::new());
+        for (number, late_seconds) in blocks {
+            if number == overflow {
+                meter.overflowed();
+            }
+            let start = 0.1 * f64::from(number);
+            let arrived = zero + std::time::Duration::from_secs_f64(start + late_seconds + 0.001 * random.f64());
+            meter.push(number, 0.1, arrived, (stamp(start) * 1e9) as i64);
+            sent.push(number);
+            passed.extend(std::iter::from_fn(|| meter.pop()));
         }
-        meter.overflowed();
-        meter.measure(0.1, at(4.1 + last_delay_seconds), (stamp(4.0) * 1e9) as i64)
+        assert!(passed.iter().map(|(_, number)| number).eq(&sent), "every block is passed on, in order");
+        passed
+            .iter()
+            .filter(|(lost, _)| *lost > 0.0)
+            .map(|&(lost, number)| (number, (lost * 1e3).round() as u32))
+            .collect()
+    }
+
+    const NEVER: u32 = u32::MAX;
+
+    /// Nobody reads from block 10 to block 60, and those in `lost` never come.
+    fn paused(lost: std::ops::Range<u32>) -> impl Iterator<Item = (u32, f64)> {
+        let late = |number: u32| if (10..60).contains(&number) { 0.1 * f64::from(59 - number) } else { 0.0 };
+        (0..100).filter(move |number| !lost.contains(number)).map(move |number| (number, late(number)))
     }
 
     #[test]
-    fn a_drivers_clock_gives_the_exact_loss_even_if_it_runs_double() {
-        for scale in [1.0, 2.0] {
-            assert!((lost_seconds(|seconds| 77.0 + scale * seconds, 0.2) - 3.0).abs() < 1e-6, "{scale}");
-        }
+    fn a_pause_that_the_queue_outlasts_and_a_slow_crystal_lose_nothing() {
+        assert_eq!(losses(paused(0..0), NEVER, |_| 0.0), []);
+        assert_eq!(losses((0..9000).map(|number| (number, 5e-5 * f64::from(number))), NEVER, |_| 0.0), []);
     }
 
     #[test]
-    fn the_monotonic_clock_stands_in_for_one_that_is_absent_jumps_or_skips_the_gap() {
-        let clocks: [fn(f64) -> f64; 4] =
-            [|_| 0.0, |t| if t < 2.0 { t } else { 9e3 }, |t| if t < 2.0 { t } else { 0.0 }, |t| t.min(1.0)];
+    fn a_transfer_that_fails_unreported_is_put_back_exactly() {
+        let blocks = (0..100).filter(|number| ![20, 50, 51].contains(number)).map(|number| (number, 0.0));
+        assert_eq!(losses(blocks, NEVER, |_| 0.0), [(21, 100), (52, 200)]);
+    }
+
+    #[test]
+    fn what_a_full_queue_loses_unreported_lies_after_it() {
+        assert_eq!(losses(paused(40..60), NEVER, |_| 0.0), [(60, 2000)]);
+    }
+
+    #[test]
+    fn a_driver_that_drops_only_its_oldest_blocks_is_not_charged_for_the_rest() {
+        assert_eq!(losses(paused(10..20), 20, |_| 0.0), [(20, 1000)]);
+    }
+
+    #[test]
+    fn an_overflow_is_measured_whether_the_drivers_clock_is_right_runs_double_jumps_or_skips_the_gap() {
+        let clocks: [fn(f64) -> f64; 5] = [
+            |t| t,
+            |t| 77.0 + 2.0 * t,
+            |t| if t < 2.0 { t } else { 9e3 },
+            |t| if t < 2.0 { t } else { 0.0 },
+            |t| t.min(1.0),
+        ];
         for clock in clocks {
-            assert!((lost_seconds(clock, 0.0) - 3.0).abs() < 0.002);
+            assert_eq!(losses(paused(10..59), 59, clock), [(59, 4900)]);
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Samples from a radio, through SoapySDR.
 
+mod drivers;
 mod loss;
 mod setup;
 mod survey;
@@ -12,6 +13,7 @@ use num_complex::Complex32;
 use soapysdr::{Device, Direction::Rx, ErrorCode, RxStream};
 
 use self::loss::LossMeter;
+use self::setup::Tuning;
 pub(crate) use self::survey::survey;
 use super::{Block, DeviceSettings, Fault, READ_TIMEOUT, Source};
 use crate::receiver::Input;
@@ -24,15 +26,17 @@ const STALL: Duration = Duration::from_secs(3);
 const BUFFER_SECONDS: f64 = 0.064;
 /// The most that one read takes: the RTL-SDR driver's usual buffer.
 const MAX_BUFFER_SAMPLES: usize = 131_072;
+/// How long a pause of the process may be, where the driver's queue can be set, and what bounds that at a high rate.
+const QUEUE_SECONDS: f64 = 4.0;
+const MAX_QUEUE_SAMPLES: f64 = 4e6;
 
 pub(super) struct Radio {
     // SoapySDR hands out its cached handle again while any clone of it lives, however dead. These two are the only ones.
     stream: RxStream<Complex32>,
     device: Device,
     name: String,
-    ppm: f64,
+    tuning: Tuning,
     bias_tee: bool,
-    rate_hz: f64,
     input: Input,
     warnings: Vec<String>,
     buffer: Vec<Complex32>,
@@ -40,7 +44,7 @@ pub(super) struct Radio {
     /// Time still to be thrown away, because it was sampled before or during a retune.
     stale_seconds: f64,
     silence: Duration,
-    loss: LossMeter,
+    loss: LossMeter<Vec<f32>>,
 }
 
 impl Radio {
@@ -49,8 +53,10 @@ impl Radio {
         let name = setup::name(&device);
         let rate_hz = setup::set_rate(&device, settings.rate_hz)?;
         setup::check_frequencies(&device, &settings.frequencies_hz)?;
-        let input = setup::tune(&device, settings.frequencies_hz[0], rate_hz, settings.ppm)?;
+        let tuning = Tuning::new(&device, settings, rate_hz);
+        let input = tuning.tune(&device, settings.frequencies_hz[0])?;
         let mut warnings = setup::set_front_end(&device, settings)?;
+        warnings.extend(drivers::caveat(&setup::driver(&device), settings));
         warnings.extend(usb::attached().iter().filter_map(usb::Dongle::caveat));
 
         let mut stream = (device.rx_stream_args(&[CHANNEL], stream_arguments(&device, rate_hz).as_str()))
@@ -61,17 +67,21 @@ impl Radio {
             stream,
             device,
             name,
-            ppm: settings.ppm,
+            tuning,
             bias_tee: settings.bias_tee,
-            rate_hz,
             input,
             warnings,
             buffer: vec![Complex32::ZERO; buffer_samples],
             samples: vec![0.0; 2 * buffer_samples],
             stale_seconds: 0.0,
             silence: Duration::ZERO,
-            loss: LossMeter::default(),
+            loss: LossMeter::new((MAX_QUEUE_SAMPLES / rate_hz).min(2.0 * QUEUE_SECONDS)),
         })
+    }
+
+    fn pass_on(&mut self, lost_seconds: f64, samples: Vec<f32>) -> Block<'_> {
+        self.samples = samples;
+        Block { lost_seconds, samples: &self.samples }
     }
 
     /// Fills the buffer, and returns how many samples came.
@@ -97,6 +107,9 @@ impl Source for Radio {
     }
 
     fn read(&mut self) -> Result<Option<Block<'_>>, Fault> {
+        if let Some((lost_seconds, samples)) = self.loss.pop() {
+            return Ok(Some(self.pass_on(lost_seconds, samples)));
+        }
         let began = Instant::now();
         let count = self.fetch(READ_TIMEOUT)?;
         if count == 0 {
@@ -108,27 +121,36 @@ impl Source for Radio {
             return Ok(Some(Block::default()));
         }
         self.silence = Duration::ZERO;
-        let seconds = count as f64 / self.rate_hz;
-        let lost_seconds = self.loss.measure(seconds, Instant::now(), self.stream.time_ns());
+        let seconds = count as f64 / self.input.rate_hz();
         if self.stale_seconds > 0.0 {
             self.stale_seconds -= seconds;
             return Ok(Some(Block::default()));
         }
-        let samples = &mut self.samples[..2 * count];
+        let (arrived, mut samples) = (Instant::now(), std::mem::take(&mut self.samples));
+        samples.resize(2 * count, 0.0);
         for (pair, sample) in samples.as_chunks_mut().0.iter_mut().zip(&self.buffer) {
             *pair = [sample.re, sample.im];
         }
-        Ok(Some(Block { lost_seconds, samples }))
+        self.loss.push(samples, seconds, arrived, self.stream.time_ns());
+        Ok(Some(self.loss.pop().map(|(lost_seconds, samples)| self.pass_on(lost_seconds, samples)).unwrap_or_default()))
     }
 
     fn tune(&mut self, frequency_hz: f64) -> Result<(), Fault> {
-        self.input = setup::tune(&self.device, frequency_hz, self.rate_hz, self.ppm)?;
+        self.input = self.tuning.tune(&self.device, frequency_hz)?;
         // The driver's queue holds the old frequency, and so does part of the buffer that is now on its way.
         let deadline = Instant::now() + READ_TIMEOUT;
         while self.fetch(Duration::ZERO)? > 0 && Instant::now() < deadline {}
         self.stale_seconds = BUFFER_SECONDS;
         self.loss.restart();
         Ok(())
+    }
+
+    fn can_wait(&self) -> bool {
+        false
+    }
+
+    fn gain_is_reduction(&self) -> bool {
+        drivers::gain_is_reduction(&setup::driver(&self.device))
     }
 
     fn warnings(&self) -> &[String] {
@@ -165,8 +187,8 @@ fn not_opened(arguments: &str, cause: &str) -> String {
     let mend = match driver.as_deref() {
         // SoapySDR's words for a driver that it does not have. One that it has gives a reason of its own.
         Some(driver) if cause.contains("no match") => format!(
-            "SoapySDR has no driver {driver:?}, or it finds no radio; install the driver (on Debian: apt install \
-             soapysdr-module-{driver}), and see `sstvd devices`"
+            "SoapySDR has no driver {driver:?}, or it finds no radio; {}, and see `sstvd devices`",
+            drivers::how_to_install(driver)
         ),
         Some("rtlsdr") | None => usb::why_not_opened(&usb::attached()),
         Some(_) => "check that it is plugged in and that no other program uses it; see `sstvd devices`".to_owned(),
@@ -176,15 +198,14 @@ fn not_opened(arguments: &str, cause: &str) -> String {
 
 /// The RTL-SDR driver's own buffers last half a second at a low rate, too long for listening on two bands in turn.
 fn stream_arguments(device: &Device, rate_hz: f64) -> String {
-    const QUEUE_SECONDS: f64 = 4.0;
-    const MAX_QUEUE_SAMPLES: f64 = 4e6;
     if setup::driver(device) != "rtlsdr" {
         return String::new();
     }
     // librtlsdr wants multiples of 16 KiB.
     let samples = ((rate_hz * BUFFER_SECONDS) as usize).next_multiple_of(8192).min(MAX_BUFFER_SAMPLES);
-    let buffers = (rate_hz * QUEUE_SECONDS).min(MAX_QUEUE_SAMPLES) as usize / samples;
-    format!("bufflen={},buffers={buffers}", 2 * samples)
+    // The kernel fills the USB transfers even while the process stands still. The driver's ring then takes them all at once.
+    let transfers = (rate_hz * QUEUE_SECONDS).min(MAX_QUEUE_SAMPLES) as usize / samples;
+    format!("bufflen={},asyncBuffs={transfers},buffers={}", 2 * samples, transfers + transfers / 4)
 }
 
 fn gone(symptom: &str) -> Fault {

@@ -2,7 +2,7 @@
 
 use soapysdr::{Device, Direction::Rx, Range};
 
-use super::{CHANNEL, refused};
+use super::{CHANNEL, drivers, refused};
 use crate::receiver::Input;
 use crate::source::live::{DeviceSettings, Fault, Gain};
 
@@ -27,7 +27,7 @@ pub(super) fn name(device: &Device) -> String {
 /// Returns the rate that the device really has.
 pub(super) fn set_rate(device: &Device, wanted_hz: Option<f64>) -> Result<f64, Fault> {
     let offered = device.get_sample_rate_range(Rx, CHANNEL).unwrap_or_default();
-    let rate_hz = wanted_hz.unwrap_or_else(|| low_rate_hz(&offered));
+    let rate_hz = wanted_hz.unwrap_or_else(|| low_rate_hz(&driver(device), &offered));
     if !covers(&offered, rate_hz) {
         return Err(Fault::Passing(format!(
             "the radio has no sample rate of {rate_hz}; delete source.sample_rate_hz, or choose from {}",
@@ -38,9 +38,10 @@ pub(super) fn set_rate(device: &Device, wanted_hz: Option<f64>) -> Result<f64, F
     Ok(device.sample_rate(Rx, CHANNEL).ok().filter(|real_hz| *real_hz > 0.0).unwrap_or(rate_hz))
 }
 
-pub(super) fn low_rate_hz(offered: &[Range]) -> f64 {
-    if covers(offered, PREFERRED_RATE_HZ) {
-        return PREFERRED_RATE_HZ;
+pub(super) fn low_rate_hz(driver: &str, offered: &[Range]) -> f64 {
+    let preferred_hz = drivers::lowest_good_rate_hz(driver).unwrap_or(PREFERRED_RATE_HZ);
+    if covers(offered, preferred_hz) {
+        return preferred_hz;
     }
     let nearest_hz = offered.iter().map(|range| PREFERRED_RATE_HZ.max(range.minimum).min(range.maximum));
     let lowest_good_hz = nearest_hz.clone().filter(|hz| *hz >= LOWEST_GOOD_RATE_HZ).reduce(f64::min);
@@ -59,27 +60,43 @@ pub(super) fn check_frequencies(device: &Device, frequencies_hz: &[f64]) -> Resu
     }
 }
 
-/// Tunes to one side of the frequency.
-///
-/// The crystal's error is allowed for here, not by the driver: few have a correction, and the RTL-SDR's takes whole
-/// numbers only. The same error in the sample rate is far less than the decoder follows anyway.
-pub(super) fn tune(device: &Device, frequency_hz: f64, rate_hz: f64, ppm: f64) -> Result<Input, Fault> {
-    let crystal = 1.0 + ppm * 1e-6;
-    let request_hz = ((frequency_hz + offset_hz(rate_hz)) / crystal).round();
-    // Plain tuning would spread the request over every component, and so overwrite a correction.
-    let tuned_hz = if device.list_frequencies(Rx, CHANNEL).is_ok_and(|names| names.iter().any(|name| name == "RF")) {
-        (device.set_component_frequency(Rx, CHANNEL, "RF", request_hz, ()))
-            .and_then(|()| device.component_frequency(Rx, CHANNEL, "RF"))
-    } else {
-        device.set_frequency(Rx, CHANNEL, request_hz, ()).and_then(|()| device.frequency(Rx, CHANNEL))
-    };
-    let tuned_hz = tuned_hz.map_err(refused("tune"))?;
-    if (tuned_hz - request_hz).abs() > rate_hz / 8.0 {
-        return Err(Fault::Passing(format!(
-            "the radio tuned to {tuned_hz} Hz, not {request_hz}; check source.frequency_hz"
-        )));
+#[derive(Clone, Copy)]
+pub(super) struct Tuning {
+    rate_hz: f64,
+    ppm: f64,
+    /// How far above the frequency the radio is tuned.
+    offset_hz: f64,
+}
+
+impl Tuning {
+    pub fn new(device: &Device, settings: &DeviceSettings, rate_hz: f64) -> Self {
+        // Swapping I and Q mirrors the band about its centre, and FM is its own mirror image.
+        let offset_hz = if drivers::may_swap_iq(&driver(device), settings) { 0.0 } else { offset_hz(rate_hz) };
+        Self { rate_hz, ppm: settings.ppm, offset_hz }
     }
-    Ok(Input::Iq { rate_hz, frequency_hz, center_hz: tuned_hz * crystal })
+
+    /// The crystal's error is allowed for here, not by the driver: few have a correction, and the RTL-SDR's takes whole
+    /// numbers only. The same error in the sample rate is far less than the decoder follows anyway.
+    pub fn tune(self, device: &Device, frequency_hz: f64) -> Result<Input, Fault> {
+        let Self { rate_hz, ppm, offset_hz } = self;
+        let crystal = 1.0 + ppm * 1e-6;
+        let request_hz = ((frequency_hz + offset_hz) / crystal).round();
+        // Plain tuning would spread the request over every component, and so overwrite a correction.
+        let tuned_hz = if device.list_frequencies(Rx, CHANNEL).is_ok_and(|names| names.iter().any(|name| name == "RF"))
+        {
+            (device.set_component_frequency(Rx, CHANNEL, "RF", request_hz, ()))
+                .and_then(|()| device.component_frequency(Rx, CHANNEL, "RF"))
+        } else {
+            device.set_frequency(Rx, CHANNEL, request_hz, ()).and_then(|()| device.frequency(Rx, CHANNEL))
+        };
+        let tuned_hz = tuned_hz.map_err(refused("tune"))?;
+        if (tuned_hz - request_hz).abs() > rate_hz / 8.0 {
+            return Err(Fault::Passing(format!(
+                "the radio tuned to {tuned_hz} Hz, not {request_hz}; check source.frequency_hz"
+            )));
+        }
+        Ok(Input::Iq { rate_hz, frequency_hz, center_hz: tuned_hz * crystal })
+    }
 }
 
 fn offset_hz(rate_hz: f64) -> f64 {
@@ -140,11 +157,7 @@ fn set_gain(device: &Device, gain: &Gain) -> Result<Vec<String>, Fault> {
 
 /// Returns whether it took.
 pub(super) fn set_bias_tee(device: &Device, on: bool) -> bool {
-    let key = match driver(device).as_str() {
-        "sdrplay" => "biasT_ctrl",
-        "hackrf" => "bias_tx",
-        _ => "biastee",
-    };
+    let key = drivers::bias_tee_key(&driver(device));
     write_setting(device, key, &on.to_string())
 }
 
@@ -195,8 +208,9 @@ mod tests {
         for (ranges, rate_hz) in radios {
             let ranges: Vec<_> =
                 ranges.into_iter().map(|(minimum, maximum)| Range { minimum, maximum, step: 0.0 }).collect();
-            assert_eq!(low_rate_hz(&ranges), rate_hz);
+            assert_eq!(low_rate_hz("", &ranges), rate_hz);
         }
+        assert_eq!(low_rate_hz("hackrf", &[Range { minimum: 1e6, maximum: 20e6, step: 1e6 }]), 8e6);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use soapysdr::{Args, Device, Direction::Rx};
 
-use super::setup::{describe, low_rate_hz};
+use super::setup::{describe, driver, low_rate_hz};
 use super::{CHANNEL, capture_logging, open_device, usb};
 use crate::source::live::Fault;
 
@@ -53,7 +53,7 @@ fn abilities(device: &Device) -> Vec<(&'static str, String)> {
     let elements = device.list_gains(Rx, CHANNEL).unwrap_or_default().into_iter().map(gain);
     vec![
         ("tunes (MHz)", describe(&device.frequency_range(Rx, CHANNEL).unwrap_or_default(), 1e6)),
-        ("sample rates", format!("{} (default {})", describe(&rates, 1.0), low_rate_hz(&rates))),
+        ("sample rates", format!("{} (default {})", describe(&rates, 1.0), low_rate_hz(&driver(device), &rates))),
         ("gain (dB)", automatic.into_iter().chain(elements).collect::<Vec<_>>().join(", ")),
         ("antennas", device.antennas(Rx, CHANNEL).unwrap_or_default().join(", ")),
     ]

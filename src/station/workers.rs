@@ -1,20 +1,22 @@
 //! The station's threads, and the one queue on which signals and their endings arrive.
 
 use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 use std::time::Instant;
 
 use anyhow::{Context, anyhow};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXFSZ};
 use signal_hook::iterator::Signals;
+
+use crate::{logging, panics};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Worker {
     Radio,
-    Darkroom,
-    Curator,
+    Finisher,
+    Writer,
+    Housekeeper,
     Mqtt,
 }
 
@@ -25,57 +27,56 @@ pub(super) enum Notice {
     Ended(anyhow::Result<()>),
 }
 
-pub(super) struct Crew {
+pub(super) struct Workers {
     sender: SyncSender<(Option<Worker>, Notice)>,
     notices: Receiver<(Option<Worker>, Notice)>,
-    working: Vec<Worker>,
+    running: Vec<Worker>,
 }
 
-impl Crew {
+impl Workers {
     pub fn new() -> io::Result<Self> {
         let (sender, notices) = mpsc::sync_channel(8);
-        // A closed terminal is a reason to save the picture too. SIGXFSZ is caught only so that a write fails instead.
-        let mut signals =
-            Signals::new([SIGTERM, SIGINT, SIGXFSZ].into_iter().chain(heeds_hang_up().then_some(SIGHUP)))?;
-        let for_signals = sender.clone();
+        // Each of these would otherwise kill the picture in progress.
+        let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGUSR1, SIGUSR2, SIGALRM, SIGXFSZ])?;
+        // A closed terminal ends the station. `nohup` turns the output away from it, and wants the hang-up ignored.
+        let (for_signals, has_terminal) = (sender.clone(), logging::is_terminal());
         thread::Builder::new().name("signals".to_owned()).spawn(move || {
-            for _ in signals.forever().filter(|&signal| signal != SIGXFSZ) {
-                let _ = for_signals.send((None, Notice::Signal));
+            for signal in signals.forever() {
+                match signal {
+                    SIGHUP if !has_terminal => tracing::info!("SIGHUP is ignored; to read the config again, restart"),
+                    SIGTERM | SIGINT | SIGHUP => _ = for_signals.send((None, Notice::Signal)),
+                    _ => {}
+                }
             }
         })?;
-        Ok(Self { sender, notices, working: Vec::new() })
+        Ok(Self { sender, notices, running: Vec::new() })
     }
 
     /// Starts a thread. However it ends, there is a notice: a station with a part missing must not look alive.
-    pub fn hire(
+    pub fn spawn(
         &mut self,
         worker: Worker,
         work: impl FnOnce() -> anyhow::Result<()> + Send + 'static,
     ) -> anyhow::Result<()> {
         let name = format!("{worker:?}").to_lowercase();
-        let (sender, panicked) = (self.sender.clone(), format!("the {name} thread panicked, which is a bug in sstvd"));
+        let (sender, what) = (self.sender.clone(), format!("the {name} thread"));
         let run = move || {
-            let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(anyhow!(panicked)));
+            let outcome = panics::contain(&what, work).unwrap_or_else(|| Err(anyhow!("{what} has ended")));
             // If nobody listens, the process is ending.
             let _ = sender.send((Some(worker), Notice::Ended(outcome)));
         };
         thread::Builder::new().name(name).spawn(run).context("cannot start a thread")?;
-        self.working.push(worker);
+        self.running.push(worker);
         Ok(())
     }
 
-    pub fn is_working(&self, worker: Worker) -> bool {
-        self.working.contains(&worker)
+    pub fn is_running(&self, worker: Worker) -> bool {
+        self.running.contains(&worker)
     }
 
     pub fn next_notice(&mut self, deadline: Instant) -> Option<Notice> {
         let (from, notice) = self.notices.recv_timeout(deadline.saturating_duration_since(Instant::now())).ok()?;
-        self.working.retain(|&worker| Some(worker) != from);
+        self.running.retain(|&worker| Some(worker) != from);
         Some(notice)
     }
-}
-
-/// `nohup` turns the output away from the terminal, and wants the hang-up ignored.
-fn heeds_hang_up() -> bool {
-    io::IsTerminal::is_terminal(&io::stderr())
 }

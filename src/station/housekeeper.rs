@@ -3,6 +3,7 @@
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::Duration;
 
+use super::progress::Jobs;
 use super::{Outlets, Output, heap};
 use crate::archive::{PictureId, Pruner, warn_of};
 
@@ -16,30 +17,32 @@ pub(super) enum Chore {
     Prune,
 }
 
-pub(super) struct Curator {
+pub(super) struct Housekeeper {
     outlets: Outlets,
     chores: Receiver<Chore>,
     best_of: bool,
     denoise: bool,
     pruner: Pruner,
+    pub jobs: Jobs,
 }
 
-impl Curator {
+impl Housekeeper {
     pub fn new(output: &Output, denoise: bool, outlets: Outlets) -> (Self, SyncSender<Chore>) {
         let (sender, chores) = mpsc::sync_channel(MAX_CHORES);
         let pruner = Pruner::new(outlets.archive.clone(), output.retention);
-        (Self { outlets, chores, best_of: output.best_of, denoise, pruner }, sender)
+        (Self { outlets, chores, best_of: output.best_of, denoise, pruner, jobs: Jobs::default() }, sender)
     }
 
-    /// Works until the darkroom has closed and nothing waits.
-    pub fn run(mut self) -> anyhow::Result<()> {
+    /// Works until the writer has ended and nothing waits.
+    pub fn run(mut self) {
+        let jobs = self.jobs.clone();
         loop {
-            self.prune();
+            jobs.run("retention", || self.prune());
             heap::return_free_pages();
             match self.chores.recv_timeout(PRUNE_INTERVAL) {
-                Ok(Chore::Combine(id)) if self.best_of => self.combine(&id),
+                Ok(Chore::Combine(id)) if self.best_of => _ = jobs.run("best-of", || self.combine(&id)),
                 Ok(_) | Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => return Ok(()),
+                Err(RecvTimeoutError::Disconnected) => return,
             }
         }
     }

@@ -1,0 +1,215 @@
+"""What only a real systemd and a real Home Assistant can show. `run` prepares for this, and starts it."""
+
+import fcntl
+import json
+import re
+import shutil
+import socket
+import struct
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from home_assistant import HomeAssistant
+from machine import DROP_INS, PROJECT, SPEED, Machine, until
+
+OUTPUT = "[output]\ndirectory = '/var/lib/sstvd/pictures'\n"
+BROKER = "[mqtt]\nhost = '127.0.0.1'\n"
+POSITION = "[station]\nlatitude = 48.2\nlongitude = 16.4\n[orbit]\nelements_file = '/opt/iss.json'\n"
+
+
+def the_package_starts_with_no_radio_and_warns_at_the_priority_of_a_warning(machine):
+    machine.wait_for_status("No radio")
+    assert machine.show("ActiveState") == "active"
+    time.sleep(8)
+    warnings = machine.run("journalctl --unit sstvd --priority warning --output cat")
+    assert warnings.count("cannot open the radio") == 1 and "pictures go to" not in warnings, warnings
+
+
+def the_status_says_why_a_start_failed(machine):
+    machine.start("[source]\nfrequency_hz = 145.8\n")
+    assert "line 2: source.frequency_hz is in Hz" in machine.run("systemctl status sstvd --lines 0 || true")
+
+
+def a_hang_up_costs_no_picture(machine):
+    machine.start(OUTPUT)
+    machine.wait_for_status("Listening")
+    pid = machine.show("MainPID")
+    machine.transmit(1)
+    machine.wait_for_status("Receiving")
+    machine.run("systemctl kill --signal HUP sstvd")
+    machine.wait_for_status("since the start: 1")
+    assert machine.show("MainPID") == pid and '"complete":true' in machine.run("cat /var/lib/sstvd/pictures/2*/*.json")
+
+
+def a_busy_port_and_an_unreadable_password_stop_nothing(machine):
+    machine.run("echo secret >/etc/sstvd/password; chmod 600 /etc/sstvd/password")
+    with socket.create_server(("127.0.0.1", 8580)):
+        machine.start(f"{OUTPUT}{BROKER}username = 'iss'\npassword_file = '/etc/sstvd/password'\n[web]\n")
+        machine.wait_for_status("Listening", "broker: cannot use mqtt.password_file", "web: cannot serve")
+        machine.receive(2)
+    machine.run("chmod 644 /etc/sstvd/password")
+    until("both to recover", lambda: ":" not in machine.show("StatusText").split("start:")[1])
+
+
+def the_sandbox_is_named_by_the_service_and_by_the_doctor(machine):
+    machine.run("install -d -o sstvd /srv/pictures /home/pi/pictures")
+    for directory, mend in ("/srv/pictures", "add ReadWritePaths="), ("/home/pi/pictures", "sandbox hides /home"):
+        machine.start(f"[output]\ndirectory = '{directory}'\n")
+        machine.wait_for_status("Listening", mend)
+        assert re.search(f"FAIL  service .*{mend}", machine.doctor())
+
+
+def a_missing_disk_stops_nothing_and_gets_the_pictures_once_it_is_mounted(machine):
+    (documented,) = re.findall(r"```ini\n(.*?)```", (PROJECT / "docs/raspberry-pi.md").read_text(), re.DOTALL)
+    machine.run("mkdir -p /mnt/usb")
+    machine.start("[output]\ndirectory = '/mnt/usb/pictures'\n", documented)
+    machine.wait_for_status("Listening", "see that the disk is mounted")
+    machine.receive(3)
+    machine.run("mount -t tmpfs disk /mnt/usb; install -d -o sstvd /mnt/usb/pictures")
+    until("the picture on the disk", lambda: machine.run("ls /mnt/usb/pictures/latest.png || true"))
+    assert "ok    service" in machine.doctor()
+
+
+def sudo_decode_leaves_the_archive_to_the_service(machine):
+    machine.run("systemctl stop sstvd; rm -r /var/lib/sstvd/pictures")
+    machine.run("cd /tmp; sstvd simulate --mode bw8 --out a.wav; sstvd decode a.wav --out /var/lib/sstvd/pictures")
+    machine.start(OUTPUT)
+    machine.receive(4)
+    assert len(machine.run("ls /var/lib/sstvd/pictures/2*/*.json").split()) == 2
+
+
+def home_assistant_shows_the_station_and_notifies_once_of_each_picture(machine):
+    machine.run("systemctl stop sstvd mosquitto; rm -rf /var/lib/sstvd/pictures /var/lib/mosquitto/*.db; systemctl start mosquitto")
+    orbit = dict(MEAN_MOTION=15.5, INCLINATION=51.64, ECCENTRICITY=0.0007, NORAD_CAT_ID=25544, CLASSIFICATION_TYPE="U")
+    zeros = """RA_OF_ASC_NODE ARG_OF_PERICENTER MEAN_ANOMALY BSTAR MEAN_MOTION_DOT MEAN_MOTION_DDOT EPHEMERIS_TYPE
+        ELEMENT_SET_NO REV_AT_EPOCH"""
+    elements = orbit | dict.fromkeys(zeros.split(), 0) | {"EPOCH": time.strftime("%FT%T", time.gmtime())}
+    (machine.root / "opt/iss.json").write_text(json.dumps([elements]))
+    with HomeAssistant(WORK) as home:
+        machine.start(OUTPUT + BROKER + POSITION)
+        until("the entities", lambda: home.entities().get("sensor.sstvd_iss_state", {}).get("state") == "listening")
+        assert all(entity["attributes"].get("icon") for entity in home.entities().values())
+        with home.dashboard() as page:
+            assert page.locator("hui-picture-entity-card:visible").count() == 0, "there is no picture to show yet"
+        notify_once(machine, home)
+        photograph(machine, home)
+        show_a_pass(machine, home)
+
+        machine.start(OUTPUT + BROKER)
+        registry = lambda: [entry["entity_id"] for entry in home.ask(type="config/entity_registry/list")]
+        until("the passes to go", lambda: not re.search("pass|satellite|crystal|best_carrier", " ".join(registry())))
+        assert "sensor.sstvd_iss_state" in registry()
+    complaints = [line for line in home.log.read_text().splitlines() if re.search("sstvd|mqtt.(models|sensor|discovery)|template", line)]
+    assert not complaints, complaints
+
+
+def notify_once(machine, home):
+    def expect(count):
+        until(f"{count} notifications", lambda: home.notifications() >= count)
+
+    machine.receive(1)
+    expect(1)
+    # Home Assistant and the station each retry on a clock of their own, so the outages differ in length.
+    for outage in range(3):
+        machine.run("systemctl stop mosquitto")
+        machine.receive(2 + outage)
+        time.sleep(3.3 * outage)
+        machine.run("systemctl start mosquitto")
+        expect(2 + outage)
+    home.stop()
+    machine.receive(5)
+    machine.receive(6)
+    # The broker forgets all that it has retained, too.
+    machine.run("systemctl stop mosquitto; rm /var/lib/mosquitto/*.db; systemctl start mosquitto")
+    home.start()
+    expect(6)
+    machine.run("systemctl restart mosquitto sstvd")
+    home.stop()
+    home.start()
+    time.sleep(5)
+    assert home.notifications() == 6
+
+
+def photograph(machine, home):
+    """Makes the picture in the manual."""
+    shutil.copy(PROJECT / "tests/pictures/astronaut.png", machine.root / "opt")
+    machine.receive(7, options="/opt/astronaut.png --mode robot36")
+    with home.dashboard() as page:
+        machine.transmit(8)
+        machine.wait_for_status("Receiving robot36, 30%")
+        machine.set_panel(SPEED, 1.01)
+        page.wait_for_timeout(6000)
+        pictures = page.locator("hui-picture-entity-card img:visible").all()
+        assert [picture.evaluate("it => it.naturalWidth") for picture in pictures] == [320, 320]
+        assert page.locator("hui-picture-entity-card .footer").count() == 0, "a name bar would hide the caption"
+        page.locator("hui-vertical-stack-card").screenshot(path=WORK / "home-assistant.jpg")
+
+
+def show_a_pass(machine, home):
+    """No pass can be waited for, so its report is put into the station's last status."""
+    machine.run("systemctl kill --signal STOP sstvd")
+    status = json.loads(machine.run("mosquitto_sub -t sstvd/iss/status -C 1"))
+    for heard, cnr_db, ppm, shown in (True, 12.5, -31.0, ["on", "12.5", "-31.0"]), (False, None, None, ["off", "unknown", "unknown"]):
+        report = dict(outcome="carrier", pictures=0, satellite_heard=heard, best_cnr_db=cnr_db, crystal_error_ppm=ppm)
+        payload = json.dumps(status | {"last_pass": status["next_pass"] | report})
+        home.call("/api/services/mqtt/publish", {"topic": "sstvd/iss/status", "payload": payload})
+        names = "binary_sensor.sstvd_iss_satellite_heard", "sensor.sstvd_iss_pass_carrier_to_noise", "sensor.sstvd_iss_crystal_error"
+        until(shown, lambda: [home.entities()[name]["state"] for name in names] == shown, 10)
+    machine.run("systemctl kill --signal CONT sstvd")
+
+
+def a_sound_card_that_comes_after_the_start_is_heard(machine):
+    """A container cannot load a driver, so its files are booted under QEMU."""
+    card = '["arecord", "-q", "-D", "plughw:0", "-t", "raw", "-f", "S16_LE", "-c", "1", "-r", "48000"]'
+    machine.run(f"systemctl stop sstvd; rm -rf /{DROP_INS}")
+    (machine.root / "etc/sstvd/config.toml").write_text(f"[source]\ncommand = {card}\n{OUTPUT}")
+    (machine.root / "opt/late-card").write_text(
+        """exec >/dev/ttyS0
+        await() { for _ in $(seq 60); do systemctl show sstvd -p StatusText | grep "$1" && break; sleep 1; done; }
+        await "No radio"; modprobe snd_hda_intel; await Listening; systemctl poweroff --force"""
+    )
+    image, kernel = WORK / "machine.img", "root=/dev/vda rw quiet modprobe.blacklist=snd_hda_intel systemd.wants=late-card.service"
+    unit = "[Unit]\nAfter=sstvd.service\n[Service]\nExecStart=/bin/sh /opt/late-card\n"
+    (machine.root / "etc/systemd/system/late-card.service").write_text(unit)
+    subprocess.run(["mke2fs", "-q", "-F", "-t", "ext4", "-d", machine.root, image, "2G"], check=True, capture_output=True)
+    (linux,), (initrd,) = machine.root.glob("boot/vmlinuz-*"), machine.root.glob("boot/initrd.img-*")
+    hardware = "-cpu max -m 1024 -nic none -display none -monitor none -serial stdio -no-reboot -audiodev none,id=silence"
+    hardware += f" -device intel-hda -device hda-duplex,audiodev=silence -drive file={image},format=raw,if=virtio"
+    command = ["qemu-system-x86_64", *hardware.split(), "-kernel", linux, "-initrd", initrd, "-append", kernel]
+    console = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=600).stdout
+    image.unlink()
+    assert re.search("No radio.*Listening", console, re.DOTALL), console
+
+
+CHECKS = [
+    the_package_starts_with_no_radio_and_warns_at_the_priority_of_a_warning,
+    the_status_says_why_a_start_failed,
+    a_hang_up_costs_no_picture,
+    a_busy_port_and_an_unreadable_password_stop_nothing,
+    the_sandbox_is_named_by_the_service_and_by_the_doctor,
+    a_missing_disk_stops_nothing_and_gets_the_pictures_once_it_is_mounted,
+    sudo_decode_leaves_the_archive_to_the_service,
+    home_assistant_shows_the_station_and_notifies_once_of_each_picture,
+    a_sound_card_that_comes_after_the_start_is_heard,
+]
+
+
+def bring_up_loopback():
+    SIOCSIFFLAGS, IFF_UP = 0x8914, 1
+    with socket.socket() as any_socket:
+        fcntl.ioctl(any_socket, SIOCSIFFLAGS, struct.pack("16sH22x", b"lo", IFF_UP))
+
+
+WORK, package, *wanted = Path(sys.argv[1]), *sys.argv[2:]
+bring_up_loopback()
+with Machine(WORK, package) as machine:
+    for check in CHECKS:
+        if not wanted or any(word in check.__name__ for word in wanted):
+            try:
+                check(machine)
+            except BaseException:
+                print(machine.run("systemctl status sstvd --lines 30 || true"), file=sys.stderr)
+                raise
+            print("ok ", check.__name__.replace("_", " "), flush=True)

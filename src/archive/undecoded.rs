@@ -1,0 +1,62 @@
+//! Audio that should have given a picture and did not. It is kept so that it can be tried again, or sent with a report.
+
+use std::path::PathBuf;
+
+use jiff::Timestamp;
+
+use super::encoded::encode_wav;
+use super::listing::names;
+use super::transaction::remove_file;
+use super::{Archive, PictureId, Result};
+use crate::samples::wav;
+
+pub(super) const DIRECTORY: &str = "undecoded";
+const MOST_FILES: usize = 5;
+/// Takes the place of a mode in the file's name.
+const SLUG: &str = "audio";
+
+pub(crate) struct Undecoded {
+    start: Timestamp,
+    wav: Vec<u8>,
+}
+
+impl Undecoded {
+    pub fn new(start: Timestamp, audio: &[f32], rate_hz: u32) -> Self {
+        Self { start, wav: encode_wav(wav::Layout { rate_hz, iq: None }, audio.iter().copied()) }
+    }
+}
+
+impl Archive {
+    /// Stores the audio, and removes all but the newest few of its kind. Returns where it is.
+    pub fn store_undecoded(&self, undecoded: &Undecoded) -> Result<PathBuf> {
+        let (lock, directory) = (self.lock()?, self.root.join(DIRECTORY));
+        let is_ours = |name: &String| PictureId::from_file_name(name).is_some_and(|(id, _)| id.slug() == SLUG);
+        let mut older: Vec<String> = names(&directory)?.into_iter().filter(is_ours).collect();
+        older.sort();
+        let mut id = PictureId::new(undecoded.start, SLUG);
+        while older.contains(&format!("{id}.wav")) {
+            id = id.next();
+        }
+        let path = format!("{DIRECTORY}/{id}.wav");
+        lock.write(&[(path.clone(), &undecoded.wav)])?;
+        older.iter().rev().skip(MOST_FILES - 1).try_for_each(|name| remove_file(&directory.join(name)))?;
+        Ok(self.root.join(path))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::archive::testing::archive;
+
+    #[test]
+    fn only_the_newest_few_are_kept_and_other_files_stay() {
+        let (directory, archive) = archive();
+        let store = |second| archive.store_undecoded(&Undecoded::new(Timestamp::constant(second, 0), &[0.5], 12_000));
+        let first = store(0).unwrap();
+        std::fs::write(directory.path().join("undecoded/mine.wav"), "").unwrap();
+        let later: Vec<PathBuf> = [60, 120, 120, 180, 240].map(|second| store(second).unwrap()).into();
+        assert!(!first.exists() && later.iter().all(|path| path.exists()));
+        assert_eq!(names(first.parent().unwrap()).unwrap().len(), MOST_FILES + 1);
+    }
+}

@@ -1,0 +1,43 @@
+//! Best-of on a thread of its own, so that a live pipe is read on meanwhile.
+
+use std::io;
+use std::sync::mpsc::{self, SyncSender};
+use std::thread::{self, JoinHandle};
+
+use tracing::{info, warn};
+
+use crate::archive::{Archive, PictureId};
+use crate::panics;
+
+/// Beyond this many, decoding waits. No live source is so far ahead.
+const MOST_WAITING: usize = 1024;
+
+pub(super) struct Combiner {
+    waiting: SyncSender<PictureId>,
+    thread: JoinHandle<()>,
+}
+
+impl Combiner {
+    pub fn start(archive: Archive, denoise: bool) -> io::Result<Self> {
+        let (waiting, ids) = mpsc::sync_channel(MOST_WAITING);
+        let combine = move |id: PictureId| match panics::contain("best-of", || archive.combine(&id, denoise)) {
+            Some(Ok(Some(best))) => info!("combined with earlier receptions: {}", archive.best_path(&best).display()),
+            Some(Err(error)) => warn!("the picture is saved, but not combined with others: {error}"),
+            Some(Ok(None)) | None => {}
+        };
+        let thread =
+            thread::Builder::new().name("best-of".to_owned()).spawn(move || ids.into_iter().for_each(combine))?;
+        Ok(Self { waiting, thread })
+    }
+
+    pub fn combine(&self, id: PictureId) {
+        // The thread outlives this handle, and contains its own panics.
+        let _ = self.waiting.send(id);
+    }
+
+    /// Waits until every picture has been combined.
+    pub fn finish(self) {
+        drop(self.waiting);
+        let _ = self.thread.join();
+    }
+}

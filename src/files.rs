@@ -1,0 +1,74 @@
+//! Creating files and directories so that they outlast a power cut, and belong to whoever owns the place.
+//!
+//! What root creates is given to the owner of the directory that it is in. Otherwise `sudo sstvd decode` would leave a
+//! directory that the service cannot write in.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, fchown, lchown};
+use std::path::Path;
+
+/// Creates a directory and those above it.
+pub(crate) fn create_directory(path: &Path) -> io::Result<()> {
+    if path.is_dir() {
+        return Ok(());
+    }
+    create_directory(parent(path))?;
+    match fs::create_dir(path) {
+        Err(_) if path.is_dir() => return Ok(()),
+        created => created?,
+    }
+    hand_over(path, |user, group| lchown(path, user, group));
+    sync_directory(parent(path))
+}
+
+/// Fails if the name is taken, even by a link, so that root never hands over a file that was there already.
+pub(crate) fn create_new(path: &Path) -> io::Result<File> {
+    let file = File::create_new(path)?;
+    hand_over(path, |user, group| fchown(&file, user, group));
+    Ok(file)
+}
+
+/// Writes a file in place of any of its name, and waits until it is on the disk.
+pub(crate) fn write_synced(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    remove(path)?;
+    let mut file = create_new(path)?;
+    file.write_all(bytes).and_then(|()| file.sync_all())
+}
+
+/// Writes one file so that a reader sees all of it or none.
+pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    create_directory(parent(path))?;
+    let draft = path.with_extension("draft");
+    write_synced(&draft, bytes).and_then(|()| fs::rename(&draft, path)).inspect_err(|_| _ = remove(&draft))
+}
+
+/// Removes a file, unless it is gone already.
+pub(crate) fn remove(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        removed => removed,
+    }
+}
+
+pub(crate) fn sync_directory(path: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(path).and_then(|directory| directory.sync_all()) {
+        // Not every file system can sync a directory, and one that we may write in may not be ours to read.
+        Err(error) if matches!(error.kind(), InvalidInput | Unsupported | PermissionDenied) => Ok(()),
+        synced => synced,
+    }
+}
+
+pub(crate) fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn hand_over(path: &Path, change_owner: impl FnOnce(Option<u32>, Option<u32>) -> io::Result<()>) {
+    if rustix::process::geteuid().is_root()
+        && let Some(place) = parent(path).metadata().ok().filter(|place| place.uid() != 0)
+    {
+        // A file system with no owners refuses, and there it does not matter.
+        let _ = change_owner(Some(place.uid()), Some(place.gid()));
+    }
+}

@@ -1,0 +1,89 @@
+//! Leaves out of a daemon's log what it has said too often today, so that a lasting fault does not wear the SD card.
+
+use std::collections::HashMap;
+use std::fmt::Debug;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use tracing::field::Field;
+use tracing::{Event, Level, Metadata};
+use tracing_subscriber::layer::{Context, Filter};
+
+use super::relay;
+
+const DAY: Duration = Duration::from_secs(24 * 3600);
+/// Our own faults are logged once where they are handled. This is for one that keeps coming and going.
+const OURS: Allowance = Allowance { repeats: 50, lines: 2000 };
+/// The words of a library or a program.
+const OTHERS: Allowance = Allowance { repeats: 1, lines: 200 };
+
+/// How often one line may be logged in a day, and how many different ones.
+#[derive(Clone, Copy)]
+struct Allowance {
+    repeats: u32,
+    lines: usize,
+}
+
+#[derive(Default)]
+struct Tally {
+    since: Option<Instant>,
+    counts: HashMap<String, u32>,
+}
+
+impl Tally {
+    fn admits(&mut self, line: String, allowance: Allowance, now: Instant) -> bool {
+        if self.since.is_none_or(|since| now.duration_since(since) >= DAY) {
+            *self = Self { since: Some(now), counts: HashMap::new() };
+        }
+        if self.counts.len() >= allowance.lines && !self.counts.contains_key(&line) {
+            return false;
+        }
+        let count = self.counts.entry(line).or_default();
+        *count = count.saturating_add(1);
+        *count <= allowance.repeats
+    }
+}
+
+/// The tallies of our own lines and of others'. With none, everything is logged.
+pub(super) struct Repeats(Option<Mutex<[Tally; 2]>>);
+
+impl Repeats {
+    pub fn new(is_limited: bool) -> Self {
+        Self(is_limited.then(Mutex::default))
+    }
+}
+
+impl<S> Filter<S> for Repeats {
+    fn enabled(&self, _: &Metadata<'_>, _: &Context<'_, S>) -> bool {
+        true
+    }
+
+    fn event_enabled(&self, event: &Event<'_>, _: &Context<'_, S>) -> bool {
+        let (level, target) = (*event.metadata().level(), event.metadata().target());
+        let Some(tallies) = self.0.as_ref().filter(|_| level <= Level::INFO) else { return true };
+        let mut line = String::new();
+        event.record(&mut |_: &Field, value: &dyn Debug| line += &format!("{value:?}"));
+        let [ours, others] = &mut *tallies.lock().unwrap_or_else(PoisonError::into_inner);
+        if target.starts_with("sstvd") && target != relay::TARGET {
+            return ours.admits(line, OURS, Instant::now());
+        }
+        // A time or a count does not make a new line.
+        others.admits(line.replace(|letter: char| letter.is_ascii_digit(), ""), OTHERS, Instant::now())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_is_logged_once_a_day_and_a_flood_is_cut_off() {
+        let (mut tally, now) = (Tally::default(), Instant::now());
+        let mut admits = |line: &str, now| tally.admits(line.to_owned(), OTHERS, now);
+        assert_eq!(
+            [admits("busy", now), admits("busy", now + DAY / 2), admits("busy", now + DAY)],
+            [true, false, true]
+        );
+        assert_eq!((0..1000).filter(|count| admits(&"x".repeat(*count), now + DAY)).count(), OTHERS.lines - 1);
+    }
+}

@@ -1,0 +1,40 @@
+//! Keeps the live page served, however long its address is taken or missing.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use crate::status::{Board, Health};
+use crate::web::Server;
+
+pub(super) struct Page {
+    address: SocketAddr,
+    directory: PathBuf,
+    board: Board,
+    server: Option<Server>,
+}
+
+impl Page {
+    pub fn new(address: SocketAddr, directory: PathBuf, board: Board) -> Self {
+        let mut page = Self { address, directory, board, server: None };
+        page.keep_up();
+        page
+    }
+
+    pub fn url(&self) -> Option<String> {
+        self.server.as_ref().map(Server::url)
+    }
+
+    /// Starts the server, unless it runs.
+    pub fn keep_up(&mut self) {
+        if self.server.as_ref().is_some_and(Server::is_running) {
+            return;
+        }
+        let started = Server::start(self.address, self.board.clone(), &self.directory);
+        let health = started.as_ref().map_or_else(|error| Health::failing(error.to_string()), |_| Health::OK);
+        if let Some(problem) = health.problem().filter(|_| self.board.status().web.as_ref() != Some(&health)) {
+            tracing::warn!("{problem}");
+        }
+        self.board.update(|status| status.web = Some(health));
+        self.server = started.ok();
+    }
+}

@@ -1,0 +1,57 @@
+//! Shows in the station's health when a worker is stuck.
+
+use std::time::Duration;
+
+use super::progress::{Jobs, StallTimer};
+use super::unsaved::Unsaved;
+use crate::status::{Board, Health};
+
+/// A slow SD card stores a picture with its IQ well within the first, and a slow Pi finishes or combines one within the
+/// second.
+const DISK_STALL: Duration = Duration::from_secs(10);
+const WORK_STALL: Duration = Duration::from_secs(25);
+
+pub(super) struct Supervisor {
+    board: Board,
+    unsaved: Unsaved,
+    writer: (Jobs, StallTimer),
+    /// Each with the name of its work.
+    others: [(&'static str, Jobs, StallTimer); 2],
+}
+
+impl Supervisor {
+    pub fn new(board: Board, unsaved: Unsaved, writer: Jobs, finisher: Jobs, housekeeper: Jobs) -> Self {
+        let others = [("finishing a picture", finisher), ("best-of or retention", housekeeper)];
+        let others = others.map(|(work, jobs)| (work, jobs, StallTimer::default()));
+        Self { board, unsaved, writer: (writer, StallTimer::default()), others }
+    }
+
+    pub fn look(&mut self, interval: Duration) {
+        let (jobs, timer) = &mut self.writer;
+        let job = jobs.current();
+        if timer.look(job, interval) >= DISK_STALL {
+            let problem = "the output directory does not answer; its disk hangs, or another process holds .sstvd/lock";
+            let mut is_news = false;
+            // The writer reports after each job, so this cannot outlast the one that it is about.
+            self.board.update(|status| {
+                is_news = jobs.current() == job && status.disk.problem() != Some(problem);
+                if is_news {
+                    status.disk = Health::failing(problem);
+                }
+            });
+            is_news.then(|| tracing::warn!("{problem}"));
+            self.unsaved.hold();
+        }
+
+        let mut health = Health::OK;
+        for (work, jobs, timer) in &mut self.others {
+            if timer.look(jobs.current(), interval) >= WORK_STALL {
+                health = Health::failing(format!("{work} is stuck; see whether the disk hangs or the CPU is taken"));
+            }
+        }
+        if let Some(problem) = health.problem().filter(|_| self.board.status().workers != health) {
+            tracing::warn!("{problem}");
+        }
+        self.board.update(|status| status.workers = health);
+    }
+}

@@ -1,0 +1,215 @@
+//! The pictures that are finished and not yet on the disk.
+//!
+//! Most wait here for a moment. While the disk refuses or hangs they stay, and are published from memory.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use crate::archive::{Encoded, PictureId, Undecoded};
+use crate::mqtt::{Outbox, Parcel, Ticket};
+use crate::status::Board;
+
+/// Some forty pictures in PD120, or two days of an event.
+const MOST_BYTES: usize = 64 << 20;
+
+/// A handle on the queue. Clones share it, and only [`Unsaved::wait`] waits.
+#[derive(Clone)]
+pub(super) struct Unsaved(Arc<Shared>);
+
+struct Shared {
+    queue: Mutex<Queue>,
+    changed: Condvar,
+    board: Board,
+    outbox: Option<Outbox>,
+}
+
+#[derive(Default)]
+struct Queue {
+    /// Oldest first.
+    pictures: VecDeque<Waiting>,
+    next_serial: u64,
+    /// Only the latest, with the reason for keeping it.
+    undecoded: Option<(&'static str, Undecoded)>,
+    /// The picture that is being stored.
+    in_hand: Option<u64>,
+    has_news: bool,
+    is_closed: bool,
+}
+
+struct Waiting {
+    serial: u64,
+    encoded: Arc<Encoded>,
+    /// Whether it has been kept waiting, and so has been counted and offered to the broker.
+    is_held: bool,
+    ticket: Option<Ticket>,
+}
+
+/// A picture to try to store.
+pub(super) struct Turn {
+    pub serial: u64,
+    pub encoded: Arc<Encoded>,
+    /// Whether the broker has yet to take it.
+    pub is_owed: bool,
+}
+
+impl Unsaved {
+    pub fn new(board: Board, outbox: Option<Outbox>) -> Self {
+        Self(Arc::new(Shared { queue: Mutex::default(), changed: Condvar::new(), board, outbox }))
+    }
+
+    pub fn push(&self, encoded: Encoded) {
+        let mut queue = self.queue();
+        let serial = queue.next_serial;
+        queue.pictures.push_back(Waiting { serial, encoded: Arc::new(encoded), is_held: false, ticket: None });
+        (queue.next_serial, queue.has_news) = (serial + 1, true);
+        self.make_room(&mut queue, MOST_BYTES);
+        self.0.changed.notify_all();
+    }
+
+    pub fn push_undecoded(&self, reason: &'static str, audio: Undecoded) {
+        let mut queue = self.queue();
+        (queue.undecoded, queue.has_news) = (Some((reason, audio)), true);
+        self.0.changed.notify_all();
+    }
+
+    /// Nothing more will come.
+    pub fn close(&self) {
+        self.queue().is_closed = true;
+        self.0.changed.notify_all();
+    }
+
+    /// Waits until something comes, or for `patience`. Returns whether more may come.
+    pub fn wait(&self, patience: Duration) -> bool {
+        let waited = self.0.changed.wait_timeout_while(self.queue(), patience, |it| !it.has_news && !it.is_closed);
+        let (mut queue, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        queue.has_news = false;
+        !queue.is_closed
+    }
+
+    /// The oldest picture from this serial on. It stays in the queue.
+    pub fn take_turn(&self, from_serial: u64) -> Option<Turn> {
+        let mut queue = self.queue();
+        let turn = queue.pictures.iter().find(|waiting| waiting.serial >= from_serial).map(|waiting| {
+            let is_owed =
+                self.0.outbox.as_ref().is_some_and(|outbox| waiting.ticket.is_none_or(|it| outbox.is_owed(it)));
+            Turn { serial: waiting.serial, encoded: Arc::clone(&waiting.encoded), is_owed }
+        });
+        queue.in_hand = turn.as_ref().map(|turn| turn.serial);
+        turn
+    }
+
+    pub fn take_undecoded(&self) -> Option<(&'static str, Undecoded)> {
+        self.queue().undecoded.take()
+    }
+
+    /// A picture is on the disk. Returns whether the broker has yet to take it.
+    pub fn stored(&self, serial: u64, id: &PictureId) -> bool {
+        let Some(waiting) = self.remove(&mut self.queue(), serial) else { return false };
+        self.0.outbox.as_ref().is_some_and(|outbox| match waiting.ticket {
+            Some(ticket) => outbox.stored(ticket, id),
+            None => {
+                outbox.owe(Parcel::Stored(id.clone()));
+                true
+            }
+        })
+    }
+
+    /// The disk refuses or hangs, so all that wait go to the broker as they are. Returns whether any was new.
+    pub fn hold(&self) -> bool {
+        let mut queue = self.queue();
+        let mut is_any_new = false;
+        for waiting in queue.pictures.iter_mut().filter(|waiting| !waiting.is_held) {
+            tracing::warn!("a picture could not be saved, and waits in memory");
+            self.count(&waiting.encoded);
+            let Encoded { png, sidecar, .. } = &*waiting.encoded;
+            let parcel = || Parcel::Unsaved(Arc::new((png.clone(), sidecar.clone())));
+            (waiting.is_held, waiting.ticket) = (true, self.0.outbox.as_ref().map(|outbox| outbox.owe(parcel())));
+            is_any_new = true;
+        }
+        self.show(&queue);
+        is_any_new
+    }
+
+    pub fn len(&self) -> usize {
+        self.queue().pictures.len()
+    }
+
+    /// Whether a source that can wait should, because the disk is far behind but has refused nothing.
+    pub fn is_backed_up(&self) -> bool {
+        let queue = self.queue();
+        queue.in_hand.is_some() && queue.bytes() > MOST_BYTES / 2
+    }
+
+    /// Kept samples go first, and then the oldest pictures.
+    fn make_room(&self, queue: &mut Queue, most_bytes: usize) {
+        for index in 0..queue.pictures.len() {
+            if queue.bytes() > most_bytes && Some(queue.pictures[index].serial) != queue.in_hand {
+                Arc::make_mut(&mut queue.pictures[index].encoded).drop_samples();
+            }
+        }
+        while queue.bytes() > most_bytes {
+            let mut serials = queue.pictures.iter().map(|waiting| waiting.serial);
+            let oldest = serials.find(|&serial| Some(serial) != queue.in_hand && serial + 1 != queue.next_serial);
+            let Some(waiting) = oldest.and_then(|serial| self.remove(queue, serial)) else { return };
+            tracing::error!("the oldest unsaved picture is lost: only {} MiB are kept in memory", most_bytes >> 20);
+            self.0.board.update(|status| status.counters.lost_pictures += 1);
+            waiting.ticket.zip(self.0.outbox.as_ref()).map(|(ticket, outbox)| outbox.remove(ticket));
+        }
+    }
+
+    fn remove(&self, queue: &mut Queue, serial: u64) -> Option<Waiting> {
+        let waiting = queue.pictures.remove(queue.pictures.iter().position(|waiting| waiting.serial == serial)?)?;
+        if !waiting.is_held {
+            self.count(&waiting.encoded);
+        }
+        self.show(queue);
+        Some(waiting)
+    }
+
+    /// A picture is counted once its fate is known, so that whoever sees the count can find it.
+    fn count(&self, encoded: &Encoded) {
+        self.0.board.update(|status| {
+            status.counters.pictures += 1;
+            status.counters.incomplete_pictures += u64::from(!encoded.sidecar.complete);
+        });
+    }
+
+    fn show(&self, queue: &Queue) {
+        let held = queue.pictures.iter().filter(|waiting| waiting.is_held).count();
+        self.0.board.update(|status| status.counters.unsaved_pictures = held as u64);
+    }
+
+    fn queue(&self) -> MutexGuard<'_, Queue> {
+        self.0.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Queue {
+    fn bytes(&self) -> usize {
+        self.pictures.iter().map(|waiting| waiting.encoded.bytes()).sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::archive::testing::{encoded, flat};
+    use crate::status::Status;
+
+    #[test]
+    fn a_full_queue_gives_up_samples_first_and_counts_each_picture_that_it_loses() {
+        let board = Board::new(Status::new("iss", jiff::Timestamp::UNIX_EPOCH));
+        let (unsaved, mut picture) = (Unsaved::new(board.clone(), None), encoded(&flat(0), "2026-12-20T00:00:00Z"));
+        let bytes = picture.bytes();
+        picture.keep_audio(&vec![0.0; 10 * bytes], 12_000);
+        (0..5).for_each(|_| unsaved.push(picture.clone()));
+        unsaved.hold();
+        let after = |room: usize| {
+            unsaved.make_room(&mut unsaved.queue(), room * bytes);
+            let counters = board.status().counters;
+            (counters.pictures, counters.unsaved_pictures, counters.lost_pictures, unsaved.queue().pictures[0].serial)
+        };
+        assert_eq!([after(5), after(3)], [(5, 5, 0, 0), (5, 3, 2, 2)]);
+    }
+}
