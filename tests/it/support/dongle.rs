@@ -59,6 +59,14 @@ static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {
     library
 });
 
+fn driver() -> PathBuf {
+    let entries = |directory: PathBuf| fs::read_dir(directory).into_iter().flatten().flatten().map(|entry| entry.path());
+    let libraries = ["/usr/lib", "/usr/local/lib"].map(PathBuf::from);
+    let libraries = libraries.into_iter().flat_map(|library| entries(library.clone()).chain([library]));
+    let mut modules = libraries.flat_map(|library| entries(library.join("SoapySDR"))).flat_map(entries);
+    modules.find(|module| module.ends_with("librtlsdrSupport.so")).expect("the tests need SoapySDR's RTL-SDR driver")
+}
+
 pub struct Dongle {
     directory: TempDir,
     panel: File,
@@ -75,8 +83,15 @@ impl Dongle {
     }
 
     /// What plugs the dongle into a process.
-    pub fn environment(&self) -> [(&'static str, PathBuf); 2] {
-        [("LD_PRELOAD", LIBRARY.clone()), ("STAND_IN_DIRECTORY", self.directory.path().to_owned())]
+    /// It loads no driver but the RTL-SDR's. Others would take the stand-in for libusb itself, or search the network.
+    pub fn environment(&self) -> [(&'static str, PathBuf); 4] {
+        let directory = self.directory.path().to_owned();
+        [
+            ("LD_PRELOAD", LIBRARY.clone()),
+            ("SOAPY_SDR_ROOT", directory.clone()),
+            ("SOAPY_SDR_PLUGIN_PATH", driver()),
+            ("STAND_IN_DIRECTORY", directory),
+        ]
     }
 
     pub fn get(&self, knob: Knob) -> f64 {
