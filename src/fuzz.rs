@@ -5,10 +5,11 @@ use std::path::Path;
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::archive::PictureId;
+use crate::archive::{Archive, PictureId, SharedReception};
 use crate::config::Config;
 use crate::orbit::{self, ElementSource, Observer, Supply};
 use crate::source::file::{Hints, Recording};
+use crate::sstv::Treatment;
 
 /// Compressed silence can be very long, and reading more of it would show nothing new.
 const MAX_BLOCKS: usize = 200;
@@ -29,6 +30,7 @@ pub fn parse(directory: &Path, input: &[u8]) -> bool {
     }
     let accepted = match name.rsplit('.').next() {
         Some("toml") => Config::load(Some(&path)).map_err(|error| error.to_string()).is_ok(),
+        Some("reception") => reception(&fs::read(&path).unwrap_or_default(), directory),
         Some("tle" | "json") => elements(&path),
         _ => recording(&path).map_err(|error| error.to_string()).is_ok(),
     };
@@ -45,6 +47,19 @@ fn recording(path: &Path) -> Result<(), crate::source::file::Error> {
         assert_eq!(samples.len() % channels, 0, "an I without its Q");
     }
     Ok(())
+}
+
+/// A message from another station, all the way into an archive that has another decode of it.
+fn reception(message: &[u8], directory: &Path) -> bool {
+    let archive = Archive::new(directory.join("archive"));
+    let add = |station| {
+        let treatment = Treatment { levels: None, denoise: false };
+        let reception = SharedReception::parse(message).ok()?;
+        Some(archive.add_shared(station, reception, Timestamp::UNIX_EPOCH, treatment).expect("the disk is sound"))
+    };
+    let accepted = add("first").and_then(|_| add("second")).is_some();
+    let _ = fs::remove_dir_all(directory.join("archive"));
+    accepted
 }
 
 fn elements(path: &Path) -> bool {

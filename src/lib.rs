@@ -34,6 +34,7 @@
 mod archive;
 #[doc(hidden)]
 pub mod cli;
+mod combine;
 mod config;
 mod dsp;
 mod files;
@@ -41,6 +42,7 @@ mod fm;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
+mod heap;
 mod logging;
 mod mqtt;
 mod orbit;

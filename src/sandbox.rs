@@ -37,7 +37,7 @@ impl Refusal {
             path.starts_with(place.replace("\\040", " ")).then_some((place.len(), source, options, disk_options))
         });
         let (_, source, options, disk_options) = mounts.max_by_key(|mount| mount.0)?;
-        if source.contains("systemd/inaccessible") {
+        if source.contains("/inaccessible/") {
             return Some(Self::Hidden);
         }
         (options.starts_with("ro") && disk_options.starts_with("rw")).then_some(Self::ReadOnly)
@@ -66,9 +66,11 @@ mod tests {
             1 0 8:1 / / ro,relatime shared:1 master:1 - ext4 /dev/sda1 rw\n\
             2 1 8:1 /var/lib/sstvd /var/lib/sstvd rw,relatime - ext4 /dev/sda1 rw\n\
             3 1 0:5 /systemd/inaccessible/dir /home ro,nosuid - tmpfs tmpfs rw,mode=755\n\
+            3 1 0:6 /inaccessible/dir /root ro,nosuid - tmpfs tmpfs rw,mode=755\n\
             4 1 8:9 / /mnt/worn\\040card ro,relatime - ext4 /dev/sdb1 ro,errors=remount-ro\n";
         let refusals = ["/srv/pictures", "/var/lib/sstvd/pictures", "/home/pi/x", "/mnt/worn card/x", "/homely"]
             .map(|path| Refusal::in_mounts(mounts, Path::new(path)));
         assert_eq!(refusals, [Some(Refusal::ReadOnly), None, Some(Refusal::Hidden), None, Some(Refusal::ReadOnly)]);
+        assert_eq!(Refusal::in_mounts(mounts, Path::new("/root")), Some(Refusal::Hidden), "as in a container");
     }
 }

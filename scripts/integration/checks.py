@@ -138,7 +138,7 @@ def photograph(machine, home):
     machine.receive(7, options="/opt/astronaut.png --mode robot36")
     with home.dashboard() as page:
         machine.transmit(8)
-        machine.wait_for_status("Receiving robot36, 30%")
+        machine.wait_for_status("Receiving robot36")
         machine.set_panel(SPEED, 1.01)
         page.wait_for_timeout(6000)
         pictures = page.locator("hui-picture-entity-card img:visible").all()

@@ -5,8 +5,9 @@ use std::path::Path;
 
 use tempfile::TempDir;
 
-use super::testing::{self, encoded, receive, snapshot};
+use super::testing::{self, snapshot};
 use super::*;
+use crate::combine::testing::decode;
 use crate::receiver::Input;
 use crate::simulate::{Transmission, add_noise, test_card};
 use crate::source::file::{Hints, Recording};
@@ -25,11 +26,10 @@ fn fixture() -> (TempDir, Archive, [PictureId; 3]) {
     (directory, archive, PICTURES.map(|name| name.parse().unwrap()))
 }
 
-fn hear_card_1_again(archive: &Archive) -> Result<Option<PictureId>> {
+fn hear_card_1_again(archive: &Archive, seed: u64) -> Result<Option<PictureId>> {
     let mode = "bw8".parse().unwrap();
-    let audio = add_noise(Transmission::new(mode).audio(&test_card(mode, 1), 12e3), 12e3, 30.0, 99);
-    let picture = receive(Input::Audio { rate_hz: 12e3 }, &audio.collect::<Vec<_>>());
-    archive.combine(&archive.store(&encoded(&picture, "2026-10-04T12:00:00Z"), false)?.0, true)
+    let audio = add_noise(Transmission::new(mode).audio(&test_card(mode, 1), 12e3), 12e3, 30.0, seed);
+    testing::hear(archive, &decode(Input::Audio { rate_hz: 12e3 }, &audio.collect::<Vec<_>>()), "2026-10-04T12:00:00Z")
 }
 
 #[test]
@@ -46,7 +46,7 @@ fn its_pictures_sidecars_and_kept_samples_open() {
             Recording::open(&archive.path(&part).with_file_name(name.unwrap()), &Hints::default()).unwrap();
         let samples: Vec<f32> =
             std::iter::from_fn(|| recording.read().unwrap().map(<[f32]>::to_vec)).flatten().collect();
-        let again = receive(recording.input(), &samples);
+        let (again, _) = decode(recording.input(), &samples);
         assert!(again.mode.slug() == "bw8" && again.rows_received().abs_diff(cut.rows_received) < 12);
     }
 }
@@ -60,11 +60,18 @@ fn its_outbox_and_its_ledger_keep_their_order() {
 }
 
 #[test]
-fn its_combined_picture_goes_on_improving() {
-    let (_directory, archive, [first, second, _]) = fixture();
-    assert_eq!(hear_card_1_again(&archive).unwrap().as_ref(), Some(&first));
+fn its_combined_picture_stays_listed_and_unchanged_beside_a_new_one() {
+    let (directory, archive, [first, second, _]) = fixture();
+    let before = snapshot(&directory.path().join("best"));
+    let [None, Some(new)] = [1, 2].map(|seed| hear_card_1_again(&archive, seed).unwrap()) else {
+        panic!("not combined")
+    };
+    let after = snapshot(&directory.path().join("best"));
+    assert!(before.iter().all(|(path, file)| after[path] == *file));
     let sources = archive.best_sidecar(&first).unwrap().sources;
-    assert!(matches!(&sources[..], [a, b, _] if a.picture == first && b.picture == second), "{sources:?}");
+    assert!(matches!(&sources[..], [a, b] if a.id.picture == first && b.id.picture == second), "{sources:?}");
+    let slides = archive.series(0).unwrap().unwrap().slides;
+    assert!(slides.contains(&(first, true)) && slides.contains(&(new, true)), "{slides:?}");
 }
 
 #[test]
@@ -85,7 +92,7 @@ fn no_one_damaged_file_stops_pictures_being_stored() {
         let (path, (mut bytes, _)) = snapshot(directory.path()).into_iter().nth(index).unwrap();
         bytes.truncate(random.usize(..=bytes.len()));
         fs::write(&path, bytes).unwrap();
-        hear_card_1_again(&archive).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+        hear_card_1_again(&archive, 1).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
         Pruner::new(archive.clone(), Retention { max_bytes: Some(u64::MAX), max_age: None }).prune(&[]).unwrap();
         assert_eq!(archive.list().unwrap().len(), 4, "{}", path.display());
     }

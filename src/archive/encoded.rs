@@ -8,8 +8,10 @@ use num_complex::Complex32;
 
 use super::Sidecar;
 use super::name::Part;
+use crate::combine::{Thumbnail, format};
 use crate::samples::wav;
 use crate::sstv::Picture;
+use crate::sstv::waveform::Waveform;
 
 /// The peak level of kept samples. It leaves room for a player's resampler.
 const KEPT_PEAK: f32 = 0.9;
@@ -44,6 +46,11 @@ impl Encoded {
         }
     }
 
+    /// Adds what best-of needs of the picture.
+    pub fn keep_waveform(&mut self, picture: &Picture, waveform: &Waveform) {
+        self.kept.push((Part::Capture, format::encode(waveform, &Thumbnail::of(picture), format::RECEPTION_BITS)));
+    }
+
     /// Adds the picture's audio, at any level.
     pub fn keep_audio(&mut self, audio: &[f32], rate_hz: u32) {
         self.kept.push((Part::Audio, encode_wav(wav::Layout { rate_hz, iq: None }, audio.iter().copied())));
@@ -57,9 +64,9 @@ impl Encoded {
         self.kept.push((Part::Iq, encode_wav(wav::Layout { rate_hz, iq: Some(tuning) }, values)));
     }
 
-    /// Leaves out the audio and IQ, which are many times the picture's size.
+    /// Leaves out the audio, IQ and waveform, which are many times the picture's size.
     pub fn drop_samples(&mut self) {
-        self.kept.retain(|(part, _)| !matches!(part, Part::Audio | Part::Iq));
+        self.kept.retain(|(part, _)| !matches!(part, Part::Audio | Part::Iq | Part::Capture));
     }
 
     pub fn bytes(&self) -> usize {

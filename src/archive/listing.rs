@@ -15,6 +15,7 @@ const MAX_FILE_BYTES: u64 = 16 << 20;
 
 impl Archive {
     /// Every picture, oldest first.
+    #[cfg(test)]
     pub fn list(&self) -> Result<Vec<PictureId>> {
         let days = self.days()?.into_iter().map(|day| self.pictures_of(day));
         Ok(days.collect::<Result<Vec<_>>>()?.concat())
@@ -31,6 +32,19 @@ impl Archive {
         }
         page.truncate(limit);
         Ok(page)
+    }
+
+    /// Up to `count` pictures from before the time of `id`, and as many from then on.
+    pub(super) fn nearby(&self, id: &PictureId, count: usize) -> Result<Vec<PictureId>> {
+        let mut later = Vec::new();
+        for day in self.days()?.into_iter().filter(|day| *day >= id.day()) {
+            if later.len() >= count {
+                break;
+            }
+            later.extend(self.pictures_of(day)?.into_iter().filter(|other| other >= id));
+        }
+        later.truncate(count);
+        Ok([self.page(Some(id), count)?, later].concat())
     }
 
     pub fn png(&self, id: &PictureId) -> Result<Vec<u8>> {
@@ -77,7 +91,7 @@ impl Archive {
         Ok(days)
     }
 
-    fn pictures_of(&self, day: Date) -> Result<Vec<PictureId>> {
+    pub(super) fn pictures_of(&self, day: Date) -> Result<Vec<PictureId>> {
         let mut pictures = pictures_in(&self.root.join(day.to_string()))?;
         pictures.retain(|id| id.day() == day);
         Ok(pictures)

@@ -11,6 +11,7 @@ mod listing;
 mod name;
 mod outbox;
 mod retention;
+mod shared;
 mod sidecar;
 mod store;
 #[cfg(test)]
@@ -23,9 +24,11 @@ mod undecoded;
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub(crate) use best::Series;
 pub(crate) use encoded::{Circumstances, Encoded, encode_png};
 pub(crate) use name::PictureId;
 pub(crate) use retention::{Pruner, Retention};
+pub(crate) use shared::SharedReception;
 pub(crate) use sidecar::Sidecar;
 pub(crate) use undecoded::Undecoded;
 
@@ -59,7 +62,7 @@ impl Archive {
         let state = state.into_iter().map(|name| format!("{STATE_DIRECTORY}/{name}"));
         let yesterday = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::now()).date().yesterday().ok();
         let days = self.days().unwrap_or_default().into_iter().filter(|day| Some(*day) >= yesterday);
-        let fixed = [STATE_DIRECTORY, BEST_DIRECTORY, undecoded::DIRECTORY].map(str::to_owned);
+        let fixed = [STATE_DIRECTORY, BEST_DIRECTORY, undecoded::DIRECTORY, shared::DIRECTORY].map(str::to_owned);
         let names = fixed.into_iter().chain(state).chain(days.map(|day| day.to_string()));
         names.map(|name| self.root.join(name)).filter(|path| path.is_dir()).collect()
     }
@@ -83,6 +86,11 @@ impl Error {
     /// Whether the file is gone, as opposed to unreadable.
     pub fn is_not_found(&self) -> bool {
         self.cause.kind() == io::ErrorKind::NotFound
+    }
+
+    /// Whether the file was read, and its content is wrong.
+    fn is_malformed(&self) -> bool {
+        self.cause.kind() == io::ErrorKind::InvalidData
     }
 }
 

@@ -28,13 +28,16 @@ pub(super) enum Part {
     Unfiltered,
     Audio,
     Iq,
+    /// Its waveform, for best-of.
+    Capture,
     /// A combined picture before filtering. It is a PNG, but not by name, so that `best/*.png` are for people.
     Stack,
     Sidecar,
 }
 
 impl Part {
-    pub const ALL: [Self; 6] = [Self::Png, Self::Unfiltered, Self::Audio, Self::Iq, Self::Stack, Self::Sidecar];
+    pub const ALL: [Self; 7] =
+        [Self::Png, Self::Unfiltered, Self::Audio, Self::Iq, Self::Capture, Self::Stack, Self::Sidecar];
 
     fn extension(self) -> &'static str {
         match self {
@@ -42,6 +45,7 @@ impl Part {
             Self::Unfiltered => "unfiltered.png",
             Self::Audio => "wav",
             Self::Iq => "iq.wav",
+            Self::Capture => "capture",
             Self::Stack => "stack",
             Self::Sidecar => "json",
         }
@@ -67,6 +71,10 @@ impl PictureId {
 
     pub(super) fn start(&self) -> DateTime {
         self.start
+    }
+
+    pub(super) fn timestamp(&self) -> Timestamp {
+        Offset::UTC.to_timestamp(self.start).unwrap_or(Timestamp::MAX)
     }
 
     pub(super) fn day(&self) -> Date {

@@ -38,6 +38,7 @@ pub(crate) struct Sidecar {
     pub unfiltered: Option<String>,
     pub audio: Option<String>,
     pub iq: Option<String>,
+    pub capture: Option<String>,
     pub row_snr_db: Vec<Option<f32>>,
 }
 
@@ -99,6 +100,7 @@ impl Sidecar {
             unfiltered: None,
             audio: None,
             iq: None,
+            capture: None,
             row_snr_db: picture.row_snr_db.iter().map(|snr_db| snr_db.map(tenths)).collect(),
         }
     }

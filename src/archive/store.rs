@@ -27,7 +27,8 @@ impl Archive {
         if all {
             files.extend(encoded.kept.iter().map(|(part, bytes)| (id.path_of(*part), &bytes[..])));
             let name = |part| encoded.kept.iter().any(|(kept, _)| *kept == part).then(|| id.file_name(part));
-            [sidecar.unfiltered, sidecar.audio, sidecar.iq] = [Part::Unfiltered, Part::Audio, Part::Iq].map(name);
+            [sidecar.unfiltered, sidecar.audio, sidecar.iq, sidecar.capture] =
+                [Part::Unfiltered, Part::Audio, Part::Iq, Part::Capture].map(name);
         }
         let json = sidecar.to_json();
         files.push((id.path_of(Part::Png), &encoded.png));

@@ -7,8 +7,9 @@ use std::time::SystemTime;
 
 use tempfile::TempDir;
 
-use super::{Archive, Circumstances, Encoded, PictureId};
-use crate::receiver::{Input, Options, Receiver, Report};
+use super::{Archive, Circumstances, Encoded, PictureId, Result};
+use crate::receiver::Options;
+use crate::sstv::waveform::Waveform;
 use crate::sstv::{FoundBy, Levels, Picture};
 
 pub fn archive() -> (TempDir, Archive) {
@@ -57,10 +58,9 @@ pub fn snapshot(directory: &Path) -> BTreeMap<PathBuf, (Vec<u8>, SystemTime)> {
     fs::read_dir(directory).unwrap().flat_map(|entry| files(entry.unwrap().path())).collect()
 }
 
-/// The first picture in some samples, unfiltered.
-pub fn receive(input: Input, samples: &[f32]) -> Picture {
-    let mut receiver = Receiver::new(input, &Options { denoise: false, rows: false, ..Options::default() }).unwrap();
-    let mut reports = [receiver.feed(samples), receiver.finish()].into_iter().flatten();
-    let ended = reports.find_map(|report| if let Report::Ended(reception) = report { Some(reception) } else { None });
-    ended.expect("no picture was found").develop()
+/// Stores a reception, and combines it.
+pub fn hear(archive: &Archive, (picture, waveform): &(Picture, Waveform), start: &str) -> Result<Option<PictureId>> {
+    let mut encoded = encoded(picture, start);
+    encoded.keep_waveform(picture, waveform);
+    archive.combine(&archive.store(&encoded, false)?.0, Options::default().treatment())
 }

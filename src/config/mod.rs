@@ -41,7 +41,8 @@ const SCHEMA: &Schema = &[
     ("output", &["directory", "keep_audio", "keep_iq", "keep_undecoded", "best_of", "max_size_mb", "max_age_days"]),
     ("mqtt", &[
         "host", "port", "username", "password", "password_file", "tls", "ca_file", "cert_file", "key_file",
-        "client_id", "topic_prefix", "home_assistant", "discovery_prefix", "max_packet_bytes",
+        "client_id", "topic_prefix", "home_assistant", "discovery_prefix", "max_packet_bytes", "share_receptions",
+        "combine_with",
     ]),
     ("orbit", &["catalog_number", "elements_file", "elements_url", "min_elevation_deg"]),
     ("web", &["listen"]),
@@ -101,6 +102,14 @@ fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
     let name = document.section("station").get("name", station_name)?.unwrap_or_else(|| "iss".to_owned());
     let source = source::read(&document.section("source"))?;
     let output = output(&document.section("output"), &source)?;
+    if !output.best_of {
+        let section = document.section("mqtt");
+        if section.get("combine_with", mqtt::stations)?.is_some_and(|stations| !stations.is_empty()) {
+            return Err(
+                section.mistake("combine_with", "needs best-of; set output.best_of = true, or delete this line")
+            );
+        }
+    }
     Ok(Settings {
         decoder: decoder(&document.section("decoder"))?,
         mqtt: mqtt::read(&document.section("mqtt"), &name)?,

@@ -14,6 +14,8 @@ const TLS_PORT: u16 = 8883;
 const DEFAULT_MAX_PACKET_BYTES: u32 = 2_000_000;
 /// MQTT sends a string's length in 16 bits; this leaves room for the rest of a topic.
 const MAX_TEXT_BYTES: usize = 16 * 1024;
+/// Each takes up to 24 receptions' room on the disk.
+const MOST_STATIONS: usize = 32;
 
 pub(super) fn read(section: &Section, station: &str) -> Result<Option<Settings>, Mistake> {
     if !section.is_present() {
@@ -24,6 +26,10 @@ pub(super) fn read(section: &Section, station: &str) -> Result<Option<Settings>,
     let tls = tls(section)?;
     let topic_prefix = section.get("topic_prefix", topic)?.unwrap_or_else(|| "sstvd".to_owned());
     let discovery_prefix = section.get("discovery_prefix", topic)?.unwrap_or_else(|| "homeassistant".to_owned());
+    let combine_with = section.get("combine_with", stations)?.unwrap_or_default();
+    if combine_with.iter().any(|other| other == station) {
+        return Err(section.mistake("combine_with", "names this station itself; give each its own station.name"));
+    }
     Ok(Some(Settings {
         host: section.get("host", host)?.ok_or_else(missing_host)?,
         port: section.get("port", whole_in(1..=u16::MAX))?.unwrap_or(if tls.is_some() { TLS_PORT } else { PLAIN_PORT }),
@@ -36,7 +42,21 @@ pub(super) fn read(section: &Section, station: &str) -> Result<Option<Settings>,
         max_packet_bytes: section
             .get("max_packet_bytes", whole_in(10_000..=268_435_455))?
             .unwrap_or(DEFAULT_MAX_PACKET_BYTES) as usize,
+        share_receptions: section.get("share_receptions", switch)?.unwrap_or(false),
+        combine_with,
     }))
+}
+
+pub(super) fn stations(value: &DeValue) -> Result<Vec<String>, String> {
+    let list = value.as_array().ok_or("must be a list of stations' names, such as [\"attic\"]")?;
+    let mut names = list.iter().map(|name| super::station_name(name.get_ref())).collect::<Result<Vec<_>, _>>()?;
+    names.sort();
+    names.dedup();
+    if names.len() > MOST_STATIONS {
+        Err(format!("names over {MOST_STATIONS} stations; keep the best"))
+    } else {
+        Ok(names)
+    }
 }
 
 fn login(section: &Section) -> Result<Option<Login>, Mistake> {

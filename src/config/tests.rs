@@ -47,6 +47,7 @@ fn the_example_shows_the_defaults() {
         "latitude", "longitude", "gain_db", "ppm", "bias_tee", "mode", "headers", "levels", "denoise", "demodulator",
         "keep_audio", "keep_iq", "best_of", "[mqtt]", "host", "port", "tls", "topic_prefix", "home_assistant",
         "discovery_prefix", "max_packet_bytes", "catalog_number", "min_elevation_deg", "elements_url", "[web]", "listen",
+        "keep_undecoded", "share_receptions", "combine_with",
     ]);
     assert_eq!(meaning(explicit.as_bytes()), meaning(position.as_bytes()));
 }
@@ -102,6 +103,8 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
         topic_prefix: "home/sstv".into(),
         discovery_prefix: Some("ha".into()),
         max_packet_bytes: 131_072,
+        share_receptions: false,
+        combine_with: Vec::new(),
     };
     assert_eq!(device.mqtt, Some(broker));
     let orbit = orbit::Settings {
@@ -157,6 +160,10 @@ fn each_usual_mistake_gets_its_line_and_its_mend() {
         ("[source]\nfrequency_hz = \"145.8 MHz\"", "without quotes or a unit"),
         ("[source]\nfrequency_hz = 145.8 MHz", "no unit or comma"),
         ("[source]\nfrequency_hz = 145,800,000", "no unit or comma"),
+        ("[mqtt]\nhost = 'a'\ncombine_with = 'attic'", "must be a list"),
+        ("[mqtt]\nhost = 'a'\ncombine_with = ['../#']", "goes into topics"),
+        ("[mqtt]\nhost = 'a'\ncombine_with = ['iss']", "names this station itself"),
+        ("[output]\nbest_of = false\n[mqtt]\nhost = 'a'\ncombine_with = ['attic']", "needs best-of"),
         ("[source]\nfrequency_hz = []", "from 1 to 8"),
         ("[source]\nfrequency_hz = nan", "must be a number"),
         ("[source]\nfrequency = 145800000", "did you mean frequency_hz?"),

@@ -9,6 +9,13 @@ pub(crate) struct History<T> {
     start: i64,
 }
 
+/// A whole stream.
+impl<T> From<Vec<T>> for History<T> {
+    fn from(items: Vec<T>) -> Self {
+        Self { items, start: 0 }
+    }
+}
+
 impl<T: Copy> History<T> {
     pub fn new() -> Self {
         Self { items: Vec::new(), start: 0 }

@@ -4,6 +4,7 @@
 //! message at a time, and a picture stays owed until the broker has acknowledged it.
 
 mod discovery;
+mod inbox;
 mod link;
 mod news;
 mod options;
@@ -15,6 +16,7 @@ mod size;
 use std::fmt;
 use std::path::PathBuf;
 
+pub(crate) use inbox::Inbox;
 pub(crate) use link::Error;
 pub(crate) use outbox::{Outbox, Parcel, Ticket};
 pub(crate) use probe::{Delivery, probe};
@@ -33,6 +35,9 @@ pub(crate) struct Settings {
     /// `None` keeps the station from Home Assistant.
     pub discovery_prefix: Option<String>,
     pub max_packet_bytes: usize,
+    pub share_receptions: bool,
+    /// The stations whose receptions join our best-of.
+    pub combine_with: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -72,6 +77,7 @@ enum Topic {
     Event,
     Preview,
     Best,
+    Reception,
     /// Each message has a topic of its own, below this.
     News,
 }
@@ -86,6 +92,7 @@ impl Topic {
             Self::Event => "event",
             Self::Preview => "preview",
             Self::Best => "best",
+            Self::Reception => "reception",
             Self::News => "news",
         }
     }
@@ -104,7 +111,15 @@ const PASS_EVENT: &str = "pass_ended";
 
 impl Settings {
     fn topic(&self, topic: Topic) -> String {
-        format!("{}/{}/{}", self.topic_prefix, self.station, topic.name())
+        self.topic_of(&self.station, topic)
+    }
+
+    fn topic_of(&self, station: &str, topic: Topic) -> String {
+        format!("{}/{station}/{}", self.topic_prefix, topic.name())
+    }
+
+    fn client_id(&self) -> String {
+        self.client_id.clone().unwrap_or_else(|| self.unique_id())
     }
 
     /// What the station listens to.

@@ -12,7 +12,7 @@ use super::link::{Error, Link, runtime};
 use super::news::News;
 use super::options::options;
 use super::size::{SizeLimit, shrink_to_fit};
-use super::{OFFLINE, ONLINE, Outbox, PICTURE_EVENT, Parcel, Settings, Ticket, Topic, discovery};
+use super::{OFFLINE, ONLINE, Outbox, PICTURE_EVENT, Parcel, Settings, Ticket, Topic, discovery, inbox};
 use crate::archive::{self, Archive, PictureId, Sidecar, warn_of};
 use crate::panics;
 use crate::status::{Board, Health, Heard, Preview, Signal, State, Status};
@@ -45,6 +45,8 @@ pub(crate) struct Publisher {
     refused: Vec<String>,
     /// The picture that is being sent.
     in_hand: Option<Ticket>,
+    /// The last picture that was sent whole, whatever became of its reception.
+    published: Option<Ticket>,
     last_status: Option<(Instant, Status)>,
     /// When it was sent, and its serial and rows.
     last_preview: Option<(Instant, (u64, usize))>,
@@ -62,6 +64,7 @@ impl Publisher {
             news: News::default(),
             refused: Vec::new(),
             in_hand: None,
+            published: None,
             last_status: None,
             last_preview: None,
             settings,
@@ -125,7 +128,11 @@ impl Publisher {
             let out_of_time = closing.is_some_and(|deadline| Instant::now() + FAREWELL >= deadline);
             if let Some((ticket, parcel)) = self.outbox.first().filter(|_| !out_of_time) {
                 self.in_hand = Some(ticket);
-                let settled = self.send_parcel(link, &parcel).await?;
+                let settled = self.published == Some(ticket) || self.send_parcel(link, &parcel).await?;
+                self.published = settled.then_some(ticket);
+                if let (Parcel::Stored(id), true) = (&parcel, settled && self.settings.share_receptions) {
+                    self.share(link, id).await?;
+                }
                 self.in_hand = None;
                 // It may have reached the disk meanwhile.
                 if let Some(Parcel::Stored(id)) = self.outbox.remove(ticket).filter(|_| settled) {
@@ -246,6 +253,14 @@ impl Publisher {
         Ok(true)
     }
 
+    async fn share(&mut self, link: &mut Link, id: &PictureId) -> Result<(), Error> {
+        let room = inbox::MOST_BYTES as usize - HEADER_BYTES - self.settings.topic(Topic::Reception).len();
+        match warn_of(self.archive.message_to_share(id, self.limit.bytes(Instant::now()).min(room))).flatten() {
+            Some(message) => self.send(link, Topic::Reception, message).await,
+            None => Ok(()),
+        }
+    }
+
     async fn restore_picture(&mut self, link: &mut Link) -> Result<(), Error> {
         let newest = warn_of(self.archive.page(None, 1)).and_then(|mut page| page.pop());
         let Some((png, sidecar)) = newest.and_then(|id| warn_of(self.load(&id))) else { return Ok(()) };
@@ -322,7 +337,7 @@ impl Publisher {
 }
 
 fn station_options(settings: &Settings) -> Result<MqttOptions, Error> {
-    let mut options = options(settings, settings.client_id.clone().unwrap_or_else(|| settings.unique_id()))?;
+    let mut options = options(settings, settings.client_id())?;
     options.set_last_will(LastWill::new(settings.topic(Topic::Availability), OFFLINE, QoS::AtLeastOnce, true));
     Ok(options)
 }

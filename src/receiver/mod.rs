@@ -68,7 +68,7 @@ impl Receiver {
         let preview = options.rows.then_some(options.levels.unwrap_or(Levels::Studio));
         Ok(Self {
             input,
-            treatment: Treatment { levels: options.levels, denoise: options.denoise },
+            treatment: options.treatment(),
             front_end: FrontEnd::new(input, options.demodulator),
             listener: Listener::new(Search { hint: options.mode, headers: options.headers, preview }),
             tone_recorder: None,

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use crate::sstv::Treatment;
 use crate::{Demodulator, Levels, Mode};
 
 const AUDIO_RATES_HZ: RangeInclusive<f64> = 6000.0..=768_000.0;
@@ -31,6 +32,12 @@ pub struct Options {
     pub rows: bool,
     /// How FM is demodulated. It has no effect on audio.
     pub demodulator: Demodulator,
+}
+
+impl Options {
+    pub(crate) fn treatment(&self) -> Treatment {
+        Treatment { levels: self.levels, denoise: self.denoise }
+    }
 }
 
 impl Default for Options {

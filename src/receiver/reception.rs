@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use crate::sstv::waveform::Waveform;
 use crate::sstv::{self, Capture, Treatment};
 use crate::{Carrier, Picture};
 
@@ -18,7 +19,15 @@ pub(crate) struct Reception {
 impl Reception {
     /// The finishing pass. It takes long enough to keep off the radio's thread.
     pub fn develop(&self) -> Picture {
-        let picture = sstv::develop(&self.capture, self.treatment);
+        self.on_the_inputs_clock(sstv::develop(&self.capture, self.treatment))
+    }
+
+    pub fn develop_with_waveform(&self) -> (Picture, Waveform) {
+        let (picture, waveform) = sstv::develop_with_waveform(&self.capture, self.treatment);
+        (self.on_the_inputs_clock(picture), waveform)
+    }
+
+    fn on_the_inputs_clock(&self, picture: Picture) -> Picture {
         Picture {
             start_seconds: picture.start_seconds - self.padding_seconds,
             end_seconds: picture.end_seconds - self.padding_seconds,

@@ -16,12 +16,14 @@ mod raster;
 mod subcarrier;
 mod tone_filter;
 mod tone_map;
+pub(crate) mod waveform;
 
 pub(crate) use capture::Capture;
-pub(crate) use develop::{Combination, Treatment, develop};
+pub(crate) use develop::{Treatment, develop, develop_with_waveform};
 pub(crate) use listen::{Heard, Listener, Search};
 pub use mode::{Mode, UnknownMode};
 pub use picture::{Carrier, FoundBy, Join, Levels, Picture, Rows, Start};
+pub(crate) use raster::LineTiming;
 
 /// The sample rate of the audio. Its 5 kHz of bandwidth hold all that a clean PD120 has to give.
 pub(crate) const RATE_HZ: f64 = 12_000.0;

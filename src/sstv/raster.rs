@@ -20,8 +20,8 @@ const CLICK_REACH_MS: f64 = 0.4;
 const USUAL_REACH_MS: f64 = 6.0;
 
 /// Where a line lies in the audio, and how it is tuned.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct LineTiming {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct LineTiming {
     pub sync_ms: f64,
     /// How many times its due length the line is, before its sync pulse and after.
     pub stretch_before: f64,
@@ -37,7 +37,7 @@ impl LineTiming {
     }
 
     /// A scan's start and length among the samples of `subcarrier`.
-    pub fn samples_of(self, mode: &Mode, scan: Scan, subcarrier: &Subcarrier) -> (f64, f64) {
+    pub(super) fn samples_of(self, mode: &Mode, scan: Scan, subcarrier: &Subcarrier) -> (f64, f64) {
         let [start, end] = [scan.start_ms, scan.start_ms + scan.ms].map(|ms| subcarrier.position(self.at(mode, ms)));
         (start, end - start)
     }
@@ -166,4 +166,11 @@ vectorised! {
 fn cubic(near: [f32; 4], x: f32) -> f32 {
     let (a, c, d) = (near[0] - near[1], near[2] - near[1], near[3] - near[1]);
     near[1] + x * (c - a * (1.0 / 3.0) - d * (1.0 / 6.0) + x * ((a + c) * 0.5 + x * ((d - a) * (1.0 / 6.0) - c * 0.5)))
+}
+
+/// The same as the weight of each sample.
+#[inline(always)]
+pub(super) fn cubic_weights(x: f32) -> [f32; 4] {
+    let (inner, outer) = (x * (x - 1.0) * (1.0 / 6.0), (x + 1.0) * (x - 2.0) * 0.5);
+    [inner * (2.0 - x), outer * (x - 1.0), -outer * x, inner * (x + 1.0)]
 }

@@ -51,11 +51,6 @@ impl ToneFilter {
         own * ramp(hz, 0.6 * low_hz, 1.4 * low_hz) * ramp(hz, 1.07 * high_hz, 0.93 * high_hz)
     }
 
-    /// How much of the tone's modulation at `hz` gets through, from its two sidebands.
-    pub fn modulation_gain(self, hz: f32) -> f32 {
-        (self.gain(self.centre_hz - hz) + self.gain(self.centre_hz + hz)) / 2.0
-    }
-
     /// The noise that reaches the tone's phase as modulation at `hz`, from its two sidebands. `density` gives
     /// the audio's noise at any frequency.
     pub fn modulation_noise(self, hz: f32, density: impl Fn(f32) -> f32) -> f32 {

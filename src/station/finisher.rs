@@ -73,13 +73,14 @@ impl Finisher {
     }
 
     fn encode(&self, reception: &Reception, origin: Timestamp, frequency_hz: Option<u64>) -> Encoded {
-        let picture = reception.develop();
+        let (picture, waveform) = reception.develop_with_waveform();
         let [start, end] = [picture.start_seconds, picture.end_seconds].map(|seconds| later(origin, seconds));
         let elevation_deg = self.outlets.tracker.as_ref().and_then(|tracker| {
             tracker.heard_picture(start, end);
             tracker.elevation_deg(start, end).map(|degrees| degrees as f32)
         });
         let mut encoded = Encoded::new(&picture, Circumstances { start, frequency_hz, elevation_deg, recording: None });
+        encoded.keep_waveform(&picture, &waveform);
         if self.output.keep_audio {
             encoded.keep_audio(reception.audio(), AUDIO_RATE_HZ as u32);
         }

@@ -4,8 +4,10 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::Duration;
 
 use super::progress::Jobs;
-use super::{Outlets, Output, heap};
+use super::{Outlets, Output};
 use crate::archive::{PictureId, Pruner, warn_of};
+use crate::heap;
+use crate::sstv::Treatment;
 
 const MAX_CHORES: usize = 1024;
 /// Pictures grow old even while none comes.
@@ -21,16 +23,16 @@ pub(super) struct Housekeeper {
     outlets: Outlets,
     chores: Receiver<Chore>,
     best_of: bool,
-    denoise: bool,
+    treatment: Treatment,
     pruner: Pruner,
     pub jobs: Jobs,
 }
 
 impl Housekeeper {
-    pub fn new(output: &Output, denoise: bool, outlets: Outlets) -> (Self, SyncSender<Chore>) {
+    pub fn new(output: &Output, treatment: Treatment, outlets: Outlets) -> (Self, SyncSender<Chore>) {
         let (sender, chores) = mpsc::sync_channel(MAX_CHORES);
         let pruner = Pruner::new(outlets.archive.clone(), output.retention);
-        (Self { outlets, chores, best_of: output.best_of, denoise, pruner, jobs: Jobs::default() }, sender)
+        (Self { outlets, chores, best_of: output.best_of, treatment, pruner, jobs: Jobs::default() }, sender)
     }
 
     /// Works until the writer has ended and nothing waits.
@@ -49,7 +51,7 @@ impl Housekeeper {
 
     fn combine(&self, id: &PictureId) {
         let Outlets { archive, outbox, .. } = &self.outlets;
-        if let (Some(Some(_)), Some(outbox)) = (warn_of(archive.combine(id, self.denoise)), outbox) {
+        if let (Some(Some(_)), Some(outbox)) = (warn_of(archive.combine(id, self.treatment)), outbox) {
             outbox.owe_best();
         }
     }
@@ -59,8 +61,8 @@ impl Housekeeper {
         // A picture that the broker is still owed must stay.
         let owed = if outbox.is_some() { archive.owed() } else { Ok(Vec::new()) };
         warn_of(owed.and_then(|owed| self.pruner.prune(&owed)));
-        if let Some(pictures) = warn_of(archive.list()) {
-            board.update(|status| status.counters.archived_pictures = pictures.len() as u64);
+        if let Some(pictures) = warn_of(self.pruner.count()) {
+            board.update(|status| status.counters.archived_pictures = pictures as u64);
         }
     }
 }

@@ -5,14 +5,13 @@
 //!   |         |          |           |           finisher     makes each picture and its files, in memory
 //!   +--------- board and outbox -----+           writer       stores them
 //!                |       |                       housekeeper  combines and prunes what is stored
-//!               web     mqtt
+//!               web     mqtt                     inbox        adds other stations' receptions to best-of
 //! ```
 //!
 //! Work only flows down and to the right, through bounded queues, so a live radio waits for nothing. The thread that owns
 //! the [`Station`] watches over the others, and stops them in that order.
 
 mod finisher;
-mod heap;
 mod housekeeper;
 mod listener;
 mod page;
@@ -48,12 +47,12 @@ use self::unsaved::Unsaved;
 use self::workers::{Notice, Worker, Workers};
 use self::writer::Writer;
 use crate::archive::{Archive, Retention};
-use crate::mqtt::{self, Outbox, Publisher};
+use crate::mqtt::{self, Inbox, Outbox, Publisher};
 use crate::orbit::{self, Tracker};
-use crate::panics;
 use crate::receiver::Options;
 use crate::source::live::{self, Fault, Source};
 use crate::status::{Board, Health, State, Status};
+use crate::{heap, panics};
 
 /// How often an idle station looks after itself.
 pub(crate) const TICK: Duration = Duration::from_secs(1);
@@ -141,13 +140,15 @@ impl Station {
         let Settings { name, source, decoder, output, mqtt, orbit, web } = settings;
         let (archive, board) = (Archive::new(&output.directory), Board::new(Status::new(&name, Timestamp::now())));
         let outbox = mqtt.is_some().then(|| Outbox::new(board.clone()));
+        let inbox = (mqtt.clone().filter(|mqtt| !mqtt.combine_with.is_empty()).zip(outbox.clone()))
+            .map(|(mqtt, outbox)| Inbox::new(mqtt, archive.clone(), decoder.treatment(), board.clone(), outbox));
         let publisher = (mqtt.zip(outbox.clone()))
             .map(|(mqtt, outbox)| Publisher::new(mqtt, orbit.is_some(), archive.clone(), board.clone(), outbox));
         let page = web.map(|address| Page::new(address, output.directory.clone(), board.clone()));
         let unsaved = Unsaved::new(board.clone(), outbox.clone());
 
         let outlets = Outlets { archive, board: board.clone(), outbox, tracker: orbit.map(Tracker::start) };
-        let (housekeeper, to_housekeeper) = Housekeeper::new(&output, decoder.denoise, outlets.clone());
+        let (housekeeper, to_housekeeper) = Housekeeper::new(&output, decoder.treatment(), outlets.clone());
         let writer = Writer::new(outlets.clone(), unsaved.clone(), to_housekeeper);
         let (finisher, to_finisher) = Finisher::new(output.clone(), outlets.clone(), unsaved.clone());
         let radio =
@@ -169,6 +170,12 @@ impl Station {
         })?;
         if let Some(publisher) = publisher {
             workers.spawn(Worker::Mqtt, move || Ok(publisher.run()?))?;
+        }
+        if let Some(inbox) = inbox {
+            workers.spawn(Worker::Inbox, move || {
+                inbox.run();
+                Ok(())
+            })?;
         }
         let (for_thread, frequencies_hz) = (radio.clone(), source.frequencies_hz().to_vec());
         workers.spawn(Worker::Radio, move || for_thread.run(open, &frequencies_hz))?;

@@ -18,6 +18,7 @@ pub(super) enum Worker {
     Writer,
     Housekeeper,
     Mqtt,
+    Inbox,
 }
 
 pub(super) enum Notice {

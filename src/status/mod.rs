@@ -33,6 +33,8 @@ pub(crate) struct Status {
     pub radio: Health,
     /// `None` where no broker is configured.
     pub broker: Option<Health>,
+    /// The taking of other stations' receptions; `None` where none is named.
+    pub inbox: Option<Health>,
     pub disk: Health,
     /// `None` where no page is configured.
     pub web: Option<Health>,
@@ -59,6 +61,7 @@ impl Status {
             signal: Signal::default(),
             radio: Health::failing("not opened yet"),
             broker: None,
+            inbox: None,
             disk: Health::OK,
             web: None,
             workers: Health::OK,
@@ -74,6 +77,7 @@ impl Status {
             ("radio", Some(&self.radio)),
             ("disk", Some(&self.disk)),
             ("broker", self.broker.as_ref()),
+            ("inbox", self.inbox.as_ref()),
             ("web", self.web.as_ref()),
             ("workers", Some(&self.workers)),
         ]

@@ -26,7 +26,8 @@ async fn send(disk: Disk, name: String) -> Response {
     let kind = match name.rsplit('.').next() {
         Some("png") => "image/png",
         Some("json") => "application/json",
-        _ => "audio/wav",
+        Some("wav") => "audio/wav",
+        _ => "application/octet-stream",
     };
     // A reception never changes, but `latest.png` and the combined pictures do.
     let caching = if name.starts_with(|first: char| first.is_ascii_digit()) { "max-age=86400" } else { "no-cache" };

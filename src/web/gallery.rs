@@ -3,11 +3,12 @@
 use axum::Json;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
+use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::disk::Disk;
-use crate::archive::{self, Archive, PictureId};
+use crate::archive::{self, Archive, PictureId, Series};
 use crate::sstv::Mode;
 
 /// An ISS series has twelve slides, and twelve fills rows of two, three, four or six.
@@ -16,6 +17,7 @@ const PAGE_PICTURES: usize = 12;
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Shelf {
+    /// A page is one event, with each slide at its best.
     Best,
     Received,
 }
@@ -31,6 +33,8 @@ pub(super) struct Request {
 pub(super) struct Page {
     pictures: Vec<Entry>,
     more: bool,
+    /// An event's first day and its last.
+    days: Option<(Date, Date)>,
 }
 
 #[derive(Serialize)]
@@ -52,20 +56,27 @@ pub(super) async fn page(
 }
 
 fn read_page(archive: &Archive, request: &Request) -> Result<Page, archive::Error> {
-    let first = usize::from(request.page) * PAGE_PICTURES;
-    let ids = match request.shelf {
-        Shelf::Best => archive.best_list()?,
-        Shelf::Received => archive.page(None, first + PAGE_PICTURES + 1)?,
+    let page = usize::from(request.page);
+    let (ids, more, days) = match request.shelf {
+        Shelf::Best => match archive.series(page)? {
+            Some(Series { slides, has_older, days }) => (slides, has_older, Some(days.into_inner())),
+            None => (Vec::new(), false, None),
+        },
+        Shelf::Received => {
+            let ids = archive.page(None, (page + 1) * PAGE_PICTURES + 1)?;
+            let more = ids.len() > (page + 1) * PAGE_PICTURES;
+            (ids.into_iter().skip(page * PAGE_PICTURES).take(PAGE_PICTURES).map(|id| (id, false)).collect(), more, None)
+        }
     };
-    let pictures = ids.iter().skip(first).take(PAGE_PICTURES).filter_map(|id| entry(archive, request.shelf, id));
-    Ok(Page { pictures: pictures.collect(), more: ids.len() > first + PAGE_PICTURES })
+    let pictures = ids.iter().filter_map(|(id, is_combined)| entry(archive, id, *is_combined)).collect();
+    Ok(Page { pictures, more, days })
 }
 
 /// `None` for a sidecar that is damaged or has just been pruned, which must not hide its neighbours.
-fn entry(archive: &Archive, shelf: Shelf, id: &PictureId) -> Option<Entry> {
-    let (file, mut sidecar) = match shelf {
-        Shelf::Best => (format!("best/{id}.png"), json!(archive.best_sidecar(id).ok()?)),
-        Shelf::Received => (id.relative_path(), json!(archive.sidecar(id).ok()?)),
+fn entry(archive: &Archive, id: &PictureId, is_combined: bool) -> Option<Entry> {
+    let (file, mut sidecar) = match is_combined {
+        true => (format!("best/{id}.png"), json!(archive.best_sidecar(id).ok()?)),
+        false => (id.relative_path(), json!(archive.sidecar(id).ok()?)),
     };
     // Nine tenths of the bytes, and the page does not show them.
     sidecar.as_object_mut()?.remove("row_snr_db");

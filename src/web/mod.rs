@@ -5,6 +5,7 @@ mod files;
 mod gallery;
 mod live;
 mod monitoring;
+mod series;
 mod server;
 #[cfg(test)]
 mod tests;
@@ -48,6 +49,7 @@ fn routes(board: Board, disk: Disk) -> Router {
     let from_the_disk = Router::new()
         .route("/latest.png", get(files::latest))
         .route("/archive/{*file}", get(files::named))
+        .route("/series.zip", get(series::download))
         .route("/page/gallery", get(gallery::page))
         .with_state(disk);
     ASSETS

@@ -149,3 +149,22 @@ fn simulate_refuses_what_it_cannot_make_and_says_why() {
     }
     assert!(scratch.files("", "").is_empty());
 }
+
+#[test]
+fn simulate_adds_a_neighbour_sparks_and_a_crystal_error_and_decode_hears_through_them() {
+    let scratch = Scratch::new();
+    let link = "--mode bw8 --frequency 437.55M --rate 240k --cnr 12 --crystal-error 60";
+    let crest_factor = |troubles: &str| {
+        scratch.simulate(&format!("{link} {troubles} --out air.cf32").replace("  ", " "));
+        let decoded = scratch.decode("air.cf32 --rate 240k --frequency 437.55M");
+        let offset_hz = decoded.only()["carrier"]["start_offset_hz"].as_f64().unwrap();
+        assert!(decoded.only()["complete"] == true && (offset_hz + 26_253.0).abs() < 1000.0, "{offset_hz}");
+        let bytes = std::fs::read(scratch.path("air.cf32")).unwrap();
+        let values: Vec<f32> = bytes.as_chunks().0.iter().map(|&four| f32::from_le_bytes(four).powi(2)).collect();
+        let mean = |values: &[f32]| values.iter().sum::<f32>() / values.len() as f32;
+        values.iter().copied().fold(0.0, f32::max) / mean(&values)
+    };
+    // A strong carrier steadies the envelope, and sparks do the opposite.
+    let [plain, neighbour, sparks] = ["", "--neighbour=12500,20", "--sparks 20,0"].map(crest_factor);
+    assert!(neighbour < plain / 2.0 && sparks > 2.0 * plain, "{plain} {neighbour} {sparks}");
+}

@@ -109,6 +109,13 @@ fn the_gallery_is_paged_with_the_best_pictures_first_and_says_when_the_daemon_ha
     scratch.decode("first.wav second.wav");
     fs::rename(scratch.path("pictures"), daemon.file("pictures")).unwrap();
     let stored = daemon.pictures(2);
+    let best = daemon.file("pictures/best").join(stored[0].0.file_name().unwrap()).with_extension("json");
+    let mut sidecar: Value = serde_json::from_slice(&fs::read(&best).unwrap()).unwrap();
+    let mut theirs = sidecar["sources"][0].clone();
+    theirs["station"] = "<b>".into();
+    sidecar["sources"].as_array_mut().unwrap().push(theirs);
+    fs::write(&best, sidecar.to_string()).unwrap();
+
     fs::create_dir(daemon.file("pictures/2000-01-01")).unwrap();
     for (minute, extension) in (10..22).flat_map(|minute| [(minute, "png"), (minute, "json")]) {
         let copy = format!("pictures/2000-01-01/20000101T00{minute}00Z_robot36.{extension}");
@@ -119,7 +126,15 @@ fn the_gallery_is_paged_with_the_best_pictures_first_and_says_when_the_daemon_ha
     daemon.start();
     open_page(&browser, &daemon);
     wait_for(&browser, "$$('#received li').length == 12 && $('#best img')?.naturalWidth > 0");
-    assert_eq!(browser.evaluate("$('.shelf li mark').textContent"), "2 receptions");
+    assert_eq!(browser.evaluate("$('.shelf li mark').textContent"), "3 receptions");
+    assert_eq!(browser.evaluate("$('#best li button').lastChild.textContent"), "this station (2), <b> (1)");
+    let zip = browser
+        .evaluate("fetch($('#series-zip').href).then((it) => it.arrayBuffer()).then((it) => [...new Uint8Array(it)])");
+    let zip = rawzip::ZipArchive::from_slice(serde_json::from_value::<Vec<u8>>(zip).unwrap()).unwrap();
+    let slide = zip.get_entry(zip.entries().next_entry().unwrap().unwrap().wayfinder()).unwrap();
+    assert!(zip.entries_hint() == 1 && slide.data() == fs::read(best.with_extension("png")).unwrap());
+    browser.evaluate("$('#best nav button:last-child').click()");
+    wait_for(&browser, "$('#event').textContent == '12 slides · 2000-01-01' && $$('#best li').length == 12");
     browser.evaluate("$('#received nav button:last-child').click()");
     wait_for(&browser, "$$('#received li').length == 2");
     let oldest: Value =

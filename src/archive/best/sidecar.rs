@@ -1,6 +1,7 @@
 //! Finding and reading combined pictures.
 
 use std::cmp::Reverse;
+use std::fmt;
 use std::path::PathBuf;
 
 use jiff::Timestamp;
@@ -9,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::archive::listing::pictures_in;
 use crate::archive::name::Part;
 use crate::archive::transaction::remove_file;
-use crate::archive::{Archive, BEST_DIRECTORY, PictureId, Result};
+use crate::archive::{Archive, BEST_DIRECTORY, PictureId, Result, shared};
 
 /// The JSON beside a combined picture. `docs/archive.md` describes every field.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,9 +34,41 @@ pub(crate) struct BestSidecar {
 /// One reception in a combined picture.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Source {
-    pub picture: PictureId,
+    #[serde(flatten)]
+    pub id: ReceptionId,
     pub rows_received: usize,
     pub snr_db: f32,
+}
+
+/// Names a picture of our own, or another station's reception.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct ReceptionId {
+    pub picture: PictureId,
+    /// `None` for our own.
+    pub station: Option<String>,
+}
+
+impl ReceptionId {
+    pub(in crate::archive) fn capture_path(&self) -> String {
+        match &self.station {
+            Some(station) => format!("{}/{station}/{}", shared::DIRECTORY, self.picture.file_name(Part::Capture)),
+            None => self.picture.path_of(Part::Capture),
+        }
+    }
+}
+
+impl fmt::Display for ReceptionId {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.station.iter().try_for_each(|station| write!(formatter, "{station}'s "))?;
+        self.picture.fmt(formatter)
+    }
+}
+
+impl BestSidecar {
+    /// Whether every reception in it is another station's.
+    pub(in crate::archive) fn is_borrowed(&self) -> bool {
+        self.sources.iter().all(|source| source.id.station.is_some())
+    }
 }
 
 impl Archive {
@@ -62,7 +95,7 @@ impl Archive {
     }
 
     pub(in crate::archive) fn remove_best(&self, id: &PictureId) -> Result<()> {
-        let parts = [Part::Png, Part::Stack, Part::Sidecar];
+        let parts = [Part::Png, Part::Stack, Part::Capture, Part::Sidecar];
         parts.into_iter().try_for_each(|part| remove_file(&self.root.join(id.best_path_of(part))))
     }
 }

@@ -1,66 +1,42 @@
 use std::fs;
 use std::ops::Range;
 
-use image::{Rgb, RgbImage};
+use jiff::Timestamp;
 use tempfile::TempDir;
 
 use super::*;
-use crate::archive::testing::{self, encoded, snapshot};
-use crate::receiver::Input;
-use crate::simulate::{Fade, Link, Transmission, as_sent, psnr_db, test_card};
-use crate::sstv::{FoundBy, Picture};
+use crate::archive::SharedReception;
+use crate::archive::testing::{self, snapshot};
+use crate::combine::testing::{NUMBER_ROWS, decode, of_rows, receive, robot36, slide};
+use crate::receiver::{Input, Options};
+use crate::simulate::{Transmission, add_noise, psnr_db, test_card};
+use crate::sstv::Picture;
+use crate::sstv::waveform::Waveform;
 
-const RATE_HZ: f64 = 24_000.0;
-const ROW_BYTES: usize = 320 * 3;
-/// The rows of a slide's number.
-const NUMBER_ROWS: Range<usize> = 200..210;
+type Reception = (Picture, Waveform);
 
-fn robot36() -> &'static Mode {
-    "robot36".parse().unwrap()
-}
-
-/// One of a series that differ only in a digit of 6 by 10 pixels.
-fn slide(digit: usize) -> RgbImage {
-    let glyph = [0o75557, 0o26227, 0o71747, 0o71717, 0o55711, 0o74717, 0o74757, 0o71122, 0o75757, 0o75717][digit];
-    let photograph = image::load_from_memory(include_bytes!("../../../tests/pictures/astronaut.png")).unwrap();
-    let mut slide = as_sent(robot36(), &photograph.into_rgb8());
-    for (x, y, pixel) in
-        slide.enumerate_pixels_mut().filter(|(x, y, _)| (270..300).contains(x) && (195..215).contains(y))
-    {
-        let (column, row) = (x.wrapping_sub(282) / 2, y.wrapping_sub(NUMBER_ROWS.start as u32) / 2);
-        *pixel =
-            Rgb(if column < 3 && row < 5 && glyph >> (14 - 3 * row - column) & 1 == 1 { [240; 3] } else { [20; 3] });
+/// Some of a picture's lines, at `top`, as if it had been heard with no header.
+fn fragment((mut picture, mut waveform): Reception, lines: Range<usize>, top: usize) -> Reception {
+    fn moved<T: Clone>(items: &[T], rows: &Range<usize>, top: usize, blank: T) -> Vec<T> {
+        let (per_row, mut moved) = (items.len() / 240, vec![blank; items.len()]);
+        moved[top * per_row..][..rows.len() * per_row]
+            .clone_from_slice(&items[rows.start * per_row..rows.end * per_row]);
+        moved
     }
-    slide
-}
-
-/// What the decoder makes of a picture, with a deep fade round each of some rows.
-fn receive(picture: &RgbImage, cnr_db: f64, faded_rows: &[usize], seed: u64) -> Picture {
-    let fade = |&row: &usize| Fade { at_seconds: 2.4 + 0.15 * row as f64, width_seconds: 4.0, depth_db: cnr_db + 20.0 };
-    let fades = faded_rows.iter().map(fade).collect();
-    let link = Link { rate_hz: RATE_HZ, cnr_db, fades, quiet_seconds: 1.0, seed, ..Link::default() };
-    let samples: Vec<f32> =
-        link.iq(Transmission::new(robot36()).audio(picture, RATE_HZ)).flat_map(|z| [z.re, z.im]).collect();
-    let input = Input::Iq { rate_hz: RATE_HZ, frequency_hz: link.frequency_hz, center_hz: link.frequency_hz };
-    testing::receive(input, &samples)
-}
-
-/// Some of a picture's rows, at `top`, as if it had been heard with no header.
-fn fragment(mut picture: Picture, rows: Range<usize>, top: usize) -> Picture {
-    let (mut rgb, mut row_snr_db) = (vec![128; picture.rgb.len()], vec![None; 240]);
-    rgb[top * ROW_BYTES..][..rows.len() * ROW_BYTES].copy_from_slice(of_rows(&picture.rgb, rows.clone()));
-    row_snr_db[top..][..rows.len()].copy_from_slice(&picture.row_snr_db[rows.clone()]);
-    picture.found_by = if rows.start == 0 { FoundBy::Header } else { FoundBy::Rhythm };
-    Picture { rgb, row_snr_db, ..picture }
-}
-
-fn of_rows(rgb: &[u8], rows: Range<usize>) -> &[u8] {
-    &rgb[rows.start * ROW_BYTES..rows.end * ROW_BYTES]
+    (picture.rgb, picture.row_snr_db) =
+        (moved(&picture.rgb, &lines, top, 128), moved(&picture.row_snr_db, &lines, top, None));
+    (waveform.lines, waveform.is_anchored) = (moved(&waveform.lines, &lines, top, None), lines.start == 0);
+    (picture, waveform)
 }
 
 struct Station {
     directory: TempDir,
     archive: Archive,
+}
+
+struct Best {
+    rgb: Vec<u8>,
+    sidecar: sidecar::BestSidecar,
 }
 
 impl Station {
@@ -69,80 +45,106 @@ impl Station {
         Self { directory, archive }
     }
 
-    fn hear(&self, picture: &Picture) -> Option<PictureId> {
-        let (id, _) = self.archive.store(&encoded(picture, "2026-12-20T00:00:00Z"), false).unwrap();
-        self.archive.combine(&id, false).unwrap()
+    fn hear(&self, reception: &Reception) -> Option<Best> {
+        testing::hear(&self.archive, reception, "2026-12-20T00:00:00Z").unwrap().map(|id| self.best(&id))
     }
 
-    fn best(&self, id: &PictureId) -> Stack {
-        Stack::of_best(&self.archive, robot36(), id).unwrap()
+    fn best(&self, id: &PictureId) -> Best {
+        let rgb = image::open(self.archive.best_path(id)).unwrap().into_rgb8().into_raw();
+        Best { rgb, sidecar: self.archive.best_sidecar(id).unwrap() }
     }
+
+    fn take(&self, station: &str, message: &[u8]) -> Option<Best> {
+        let (reception, now) =
+            (SharedReception::parse(message).unwrap(), "2026-12-20T12:00:00Z".parse::<Timestamp>().unwrap());
+        self.archive
+            .add_shared(station, reception, now, Options::default().treatment())
+            .unwrap()
+            .map(|id| self.best(&id))
+    }
+
+    fn slides(&self) -> usize {
+        self.archive.series(0).unwrap().unwrap().slides.len()
+    }
+}
+
+fn message(reception: &Reception) -> Vec<u8> {
+    let sender = Station::new();
+    sender.hear(reception);
+    sender.archive.message_to_share(&sender.archive.list().unwrap()[0], usize::MAX).unwrap().unwrap()
 }
 
 #[test]
 fn the_picture_improves_with_every_pass() {
     let (station, sent) = (Station::new(), slide(1));
     let first = receive(&sent, 3.0, &[40], 0);
-    assert_eq!(station.hear(&first), None);
-    let mut so_far_db = psnr_db(&first.rgb, &sent);
+    assert!(station.hear(&first).is_none());
+    let mut so_far_db = psnr_db(&first.0.rgb, &sent);
     for pass in 1..4 {
-        let best = station.best(&station.hear(&receive(&sent, 3.0, &[40 + 50 * pass], pass as u64)).unwrap());
-        assert_eq!(best.sources.len(), pass + 1);
+        let best = station.hear(&receive(&sent, 3.0, &[40 + 50 * pass], pass as u64)).unwrap();
+        assert_eq!(best.sidecar.sources.len(), pass + 1);
         assert!(psnr_db(&best.rgb, &sent) > so_far_db + 0.3, "pass {pass}");
         so_far_db = psnr_db(&best.rgb, &sent);
     }
-    assert_eq!(station.archive.best_list().unwrap().len(), 1);
+    assert_eq!((station.archive.best_list().unwrap().len(), station.slides()), (1, 1));
+}
+
+#[test]
+fn the_sum_is_never_worse_than_its_best_part() {
+    let sent = slide(1);
+    let clean =
+        decode(Input::Audio { rate_hz: 12e3 }, &Transmission::new(robot36()).audio(&sent, 12e3).collect::<Vec<_>>());
+    let weak = [receive(&sent, -3.0, &[90], 7), receive(&sent, 9.0, &[], 8)];
+    for strong in [clean, receive(&sent, 30.0, &[], 1), receive(&sent, 15.0, &[], 2)] {
+        let (station, strong_db) = (Station::new(), psnr_db(&strong.0.rgb, &sent));
+        station.hear(&strong);
+        for sum_db in weak.each_ref().map(|weak| psnr_db(&station.hear(weak).unwrap().rgb, &sent)) {
+            assert!(sum_db > strong_db - 0.05, "{sum_db} against {strong_db}");
+        }
+    }
 }
 
 #[test]
 fn fragments_at_the_wrong_height_and_off_sideways_are_put_in_place() {
     let (station, sent) = (Station::new(), slide(1));
     let mut middle = fragment(receive(&sent, 12.0, &[], 1), 70..180, 0);
-    middle.rgb.chunks_mut(ROW_BYTES).for_each(|row| row.rotate_right(2 * 3));
+    middle.1.lines.iter_mut().flatten().for_each(|line| line.timing.sync_ms -= 0.55);
     station.hear(&middle);
     station.hear(&fragment(receive(&sent, 15.0, &[], 2), 0..120, 0)).unwrap();
-    let best = station.best(&station.hear(&fragment(receive(&sent, 12.0, &[], 3), 130..240, 31)).unwrap());
+    let best = station.hear(&fragment(receive(&sent, 12.0, &[], 3), 130..240, 32)).unwrap();
 
-    let whole = receive(&sent, 12.0, &[], 4);
-    assert!(best.weights.iter().all(|weight| *weight > 0.0));
+    let (whole, _) = receive(&sent, 12.0, &[], 4);
+    assert!(best.sidecar.complete);
     for rows in [0..70, 70..120, 120..180, 180..240] {
-        let psnr_db = |rgb: &[u8]| psnr_db(of_rows(rgb, rows.clone()), of_rows(&sent, rows.clone()));
-        assert!(
-            psnr_db(&best.rgb) > psnr_db(&whole.rgb) - 1.0,
-            "{rows:?}: {} {}",
-            psnr_db(&best.rgb),
-            psnr_db(&whole.rgb)
-        );
+        let [best_db, whole_db] =
+            [&best.rgb, &whole.rgb].map(|rgb| psnr_db(of_rows(rgb, rows.clone()), of_rows(&sent, rows.clone())));
+        assert!(best_db > whole_db - 1.0, "{rows:?}: {best_db} {whole_db}");
     }
 }
 
 #[test]
 fn slides_that_differ_in_one_small_digit_stay_apart() {
-    for (cnr_db, digits) in [(25.0, [5, 3]), (9.0, [1, 2]), (3.0, [7, 8])] {
+    let cases =
+        [(25.0, [5, 3]), (20.0, [3, 8]), (9.0, [5, 3]), (9.0, [1, 2]), (3.0, [1, 2]), (3.0, [7, 8]), (0.0, [7, 8])];
+    for (cnr_db, digits) in cases.into_iter().chain([(-3.0, [1, 2]), (-3.0, [3, 8]), (-3.0, [7, 8])]) {
         let station = Station::new();
-        let mut heard = [0, 1, 0, 1]
-            .into_iter()
-            .zip(0..)
-            .map(|(which, seed)| station.hear(&receive(&slide(digits[which]), cnr_db, &[], seed)));
-        let [None, None, Some(first), Some(second)] = std::array::from_fn(|_| heard.next().unwrap()) else {
-            panic!("{digits:?} at {cnr_db} dB");
-        };
-        assert_eq!([&first, &second].map(|id| station.best(id).sources.len()), [2, 2]);
+        let heard = [0, 1, 2, 3].map(|seed| station.hear(&receive(&slide(digits[seed % 2]), cnr_db, &[], seed as u64)));
+        let sources = heard.map(|best| best.map(|best| best.sidecar.sources.len()));
+        assert_eq!((sources, station.slides()), ([None, None, Some(2), Some(2)], 2), "{digits:?} at {cnr_db} dB");
     }
 }
 
 #[test]
-fn a_digit_too_weak_to_tell_slides_apart_is_still_not_mixed() {
-    for (cnr_db, digits) in [(9.0, [3, 8]), (2.0, [1, 2]), (0.0, [7, 8])] {
-        let station = Station::new();
-        let heard = digits.map(|digit| receive(&slide(digit), cnr_db, &[], digit as u64));
-        station.hear(&heard[0]);
-        if let Some(best) = station.hear(&heard[1]).map(|id| station.best(&id)) {
-            let is_copy =
-                |one: &Picture| psnr_db(of_rows(&best.rgb, NUMBER_ROWS), of_rows(&one.rgb, NUMBER_ROWS)) > 28.0;
-            assert!(heard.iter().any(is_copy), "{digits:?} at {cnr_db} dB");
-        }
-    }
+fn a_digit_that_only_one_row_tells_apart_is_still_not_mixed() {
+    let (station, mut other) = (Station::new(), slide(8));
+    (282..285).for_each(|x| other[(x, 204)] = image::Rgb([20; 3]));
+    let heard = [receive(&slide(8), 9.0, &[], 1), receive(&other, 9.0, &[], 2)];
+    station.hear(&heard[0]);
+    let best = station.hear(&heard[1]).expect("one row is too little to call them different");
+    let stroke = |rgb: &[u8]| f32::from(of_rows(rgb, 204..205)[3 * 283 + 1]);
+    let [lit, dark] = heard.each_ref().map(|(picture, _)| stroke(&picture.rgb));
+    let share = (stroke(&best.rgb) - dark) / (lit - dark);
+    assert!(lit > dark + 60.0 && !(0.3..0.7).contains(&share), "{share} of the way from {dark} to {lit}");
 }
 
 #[test]
@@ -151,8 +153,8 @@ fn a_reception_whose_number_faded_out_never_blurs_another_slides() {
     let one = receive(&slide(1), 6.0, &[], 1);
     station.hear(&one);
     for seed in 2..5 {
-        let best = station.best(&station.hear(&receive(&slide(2), 6.0, &[NUMBER_ROWS.start + 5], seed)).unwrap());
-        assert!(psnr_db(of_rows(&best.rgb, NUMBER_ROWS), of_rows(&one.rgb, NUMBER_ROWS)) > 30.0);
+        let best = station.hear(&receive(&slide(2), 6.0, &[NUMBER_ROWS.start + 5], seed)).unwrap();
+        assert!(psnr_db(of_rows(&best.rgb, NUMBER_ROWS), of_rows(&one.0.rgb, NUMBER_ROWS)) > 30.0);
     }
 }
 
@@ -160,28 +162,29 @@ fn a_reception_whose_number_faded_out_never_blurs_another_slides() {
 fn a_reception_that_could_be_either_of_two_slides_joins_neither() {
     let station = Station::new();
     for (digit, faded_rows) in [(1, &[][..]), (2, &[]), (2, &[NUMBER_ROWS.start + 5])] {
-        assert_eq!(station.hear(&receive(&slide(digit), 9.0, faded_rows, (digit + faded_rows.len()) as u64)), None);
+        assert!(station.hear(&receive(&slide(digit), 9.0, faded_rows, (digit + faded_rows.len()) as u64)).is_none());
     }
-    let best = station.best(&station.hear(&receive(&slide(1), 9.0, &[], 4)).unwrap());
-    assert_eq!(best.sources.len(), 2);
+    assert_eq!(station.hear(&receive(&slide(1), 9.0, &[], 4)).unwrap().sidecar.sources.len(), 2);
+    assert_eq!(station.slides(), 2);
 }
 
 #[test]
 fn parts_of_two_slides_that_share_only_their_frame_are_not_spliced() {
     let station = Station::new();
     let mut without_planet = receive(&test_card(robot36(), 1), 15.0, &[], 1);
-    without_planet.row_snr_db[45..165].fill(None);
+    without_planet.0.row_snr_db[45..165].fill(None);
+    without_planet.1.lines[45..165].fill(None);
     station.hear(&without_planet);
-    assert_eq!(station.hear(&fragment(receive(&test_card(robot36(), 2), 15.0, &[], 2), 36..240, 36)), None);
+    assert!(station.hear(&fragment(receive(&test_card(robot36(), 2), 15.0, &[], 2), 36..240, 36)).is_none());
 }
 
 #[test]
-fn receptions_are_found_again_when_the_catalogue_is_damaged_or_lost() {
+fn receptions_are_found_again_when_a_sum_or_the_state_is_damaged_or_lost() {
     let station = Station::new();
-    let hear = |seed| station.hear(&receive(&slide(1), 12.0, &[], seed)).map(|id| station.best(&id).sources.len());
+    let hear = |seed| station.hear(&receive(&slide(1), 12.0, &[], seed)).map(|best| best.sidecar.sources.len());
     assert_eq!([hear(1), hear(2)], [None, Some(2)]);
-    let catalogue = station.archive.state_directory().join("signatures-1/robot36");
-    fs::write(&catalogue, &fs::read(&catalogue).unwrap()[..700]).unwrap();
+    let sum = station.archive.best_path(&station.archive.best_list().unwrap()[0]).with_extension("capture");
+    fs::write(&sum, &fs::read(&sum).unwrap()[..700]).unwrap();
     assert_eq!(hear(3), Some(3));
     fs::remove_dir_all(station.archive.state_directory()).unwrap();
     assert_eq!(hear(4), Some(4));
@@ -194,8 +197,33 @@ fn combining_a_picture_again_changes_nothing() {
     let station = Station::new();
     let [_, best] = [1, 2].map(|seed| station.hear(&receive(&slide(1), 12.0, &[], seed)));
     let before = snapshot(station.directory.path());
-    for source in station.best(&best.unwrap()).sources {
-        assert_eq!(station.archive.combine(&source.picture, false).unwrap(), None);
+    for source in best.unwrap().sidecar.sources {
+        assert_eq!(station.archive.combine(&source.id.picture, Options::default().treatment()).unwrap(), None);
     }
     assert!(snapshot(station.directory.path()) == before);
+}
+
+#[test]
+fn another_stations_reception_is_credited_counts_once_and_is_no_picture_of_ours() {
+    let (station, sent) = (Station::new(), slide(1));
+    let (theirs, ours) = (message(&receive(&sent, 6.0, &[60], 1)), receive(&sent, 6.0, &[180], 2));
+    assert!(station.take("attic", &theirs).is_none() && station.take("attic", &theirs).is_none());
+    assert!(station.archive.list().unwrap().is_empty() && !station.directory.path().join("latest.png").exists());
+    let best = station.hear(&ours).unwrap();
+    let stations: Vec<_> = best.sidecar.sources.iter().map(|source| source.id.station.as_deref()).collect();
+    assert_eq!(stations, [Some("attic"), None]);
+    assert!(psnr_db(&best.rgb, &sent) > psnr_db(&ours.0.rgb, &sent) + 2.0);
+    assert!(station.take("shed", &theirs).is_none() && station.take("shed", &message(&ours)).is_none());
+}
+
+#[test]
+fn noise_that_claims_to_be_a_perfect_signal_spoils_nothing() {
+    let (station, sent) = (Station::new(), slide(1));
+    let (ours, mut theirs) = (receive(&sent, 12.0, &[], 1), receive(&sent, -3.0, &[], 2));
+    let noisier: Vec<f32> = add_noise(theirs.1.audio.items().iter().copied(), 12e3, 20.0, 3).collect();
+    theirs.1.audio = noisier.into();
+    theirs.1.lines.iter_mut().flatten().for_each(|line| line.snr.fill(1e6));
+    station.hear(&ours);
+    let best = station.take("attic", &message(&theirs)).unwrap();
+    assert!(psnr_db(&best.rgb, &sent) > psnr_db(&ours.0.rgb, &sent) - 0.05);
 }

@@ -42,11 +42,11 @@ impl Ledger {
     /// Drops the pictures that have gone and enters the new ones.
     pub fn update(&mut self, present: &Sizes, now: Timestamp) {
         let (before, mut seen) = (self.pictures.len(), HashSet::new());
-        self.pictures.retain(|(id, _)| present.contains_key(id) && seen.insert(id.clone()));
+        self.pictures.retain(|(id, _)| present.get_key_value(id).is_some_and(|(&id, _)| seen.insert(id)));
         self.changed |= self.pictures.len() != before || seen.len() != present.len();
         // Measured from the newest picture, so that a clock that is wrong today makes none of them old.
         let newest = present.keys().last().filter(|_| self.first_use).map(|id| id.start().min(utc(now)));
-        for id in present.keys().filter(|id| !seen.contains(id)) {
+        for &id in present.keys().filter(|id| !seen.contains(*id)) {
             let age_seconds = newest.map_or(0, |newest| newest.duration_since(id.start()).as_secs().max(0));
             self.pictures.push((id.clone(), (self.running_seconds as i64).saturating_sub(age_seconds)));
         }

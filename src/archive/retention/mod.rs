@@ -1,18 +1,21 @@
 //! Removing old pictures, when the user has asked for it.
 
+mod census;
+mod dependants;
 mod ledger;
 
 use std::collections::{BTreeMap, HashSet};
 use std::fs;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
-use super::listing::our_files;
+use super::best::set_aside_path;
 use super::name::Part;
 use super::transaction::remove_file;
-use super::{Archive, BEST_DIRECTORY, PictureId, Result};
+use super::{Archive, PictureId, Result};
+use census::Census;
+use dependants::Dependants;
 use ledger::Ledger;
 
 /// How much to keep. The default keeps everything.
@@ -30,16 +33,15 @@ pub(crate) struct Pruner {
     ledger: Option<Ledger>,
     /// How far the ledger's running time has been counted.
     counted_to: Instant,
+    census: Census,
 }
 
 /// The bytes in the files of each picture that has a sidecar.
-type Sizes = BTreeMap<PictureId, u64>;
-/// For each combined picture, those of its sources that are still there.
-type SourcesLeft = BTreeMap<PictureId, HashSet<PictureId>>;
+type Sizes<'a> = BTreeMap<&'a PictureId, u64>;
 
 impl Pruner {
     pub fn new(archive: Archive, retention: Retention) -> Self {
-        Self { archive, retention, ledger: None, counted_to: Instant::now() }
+        Self { archive, retention, ledger: None, counted_to: Instant::now(), census: Census::default() }
     }
 
     /// Removes the pictures that are too old or too many, the first stored first, and returns their number. Those
@@ -48,43 +50,38 @@ impl Pruner {
         self.prune_at(keep, Timestamp::now(), Instant::now())
     }
 
+    /// How many pictures there are.
+    pub fn count(&mut self) -> Result<usize> {
+        self.census.update(&self.archive, self.retention.max_bytes.is_some())?;
+        Ok(self.census.pictures())
+    }
+
     fn prune_at(&mut self, keep: &[PictureId], now: Timestamp, steady_now: Instant) -> Result<usize> {
         if self.retention == Retention::default() {
             return Ok(0);
         }
-        let archive = &self.archive;
-        let mut pictures = Sizes::new();
-        for day in archive.days()? {
-            pictures.extend(sizes(&archive.root.join(day.to_string()))?.into_iter().filter(|(id, _)| id.day() == day));
-        }
+        self.count()?;
+        let (archive, Retention { max_bytes, max_age }) = (&self.archive, self.retention);
+        let mut pictures: Sizes = self.census.entries().map(|entry| (&entry.id, entry.bytes)).collect();
         let ledger = self.ledger.get_or_insert_with(|| Ledger::read(archive));
         ledger.run_for(steady_now.saturating_duration_since(self.counted_to));
         self.counted_to = steady_now;
         ledger.update(&pictures, now);
 
-        let best = sizes(&archive.root.join(BEST_DIRECTORY))?;
-        let mut total_bytes: u64 = pictures.values().chain(best.values()).sum();
+        let mut dependants = Dependants::read(archive, max_bytes.is_some())?;
+        let mut picture_bytes: u64 = pictures.values().sum();
+        let is_over = |bytes: u64| max_bytes.is_some_and(|max_bytes| bytes > max_bytes);
+        dependants.remove_borrowed(|_, bytes| is_over(picture_bytes + bytes));
         let keep: HashSet<_> = keep.iter().collect();
-        let mut sources_left: Option<SourcesLeft> = None;
-        let mut removed = 0;
-        let mut failure = None;
-        for (id, age) in ledger.ages_but_last(now).filter(|(id, _)| !keep.contains(id)) {
-            let too_old = self.retention.max_age.is_some_and(|max_age| age > max_age);
-            if too_old || self.retention.max_bytes.is_some_and(|max_bytes| total_bytes > max_bytes) {
+        let (mut removed, mut failure) = (0, None);
+        for (id, age) in ledger.ages_but_last(now) {
+            let too_old = max_age.is_some_and(|max_age| age > max_age);
+            if (too_old || is_over(picture_bytes + dependants.bytes())) && !keep.contains(id) {
                 match archive.remove_picture(id) {
                     Ok(true) => {
-                        total_bytes -= pictures.remove(id).unwrap_or(0);
-                        let sources = sources_left.get_or_insert_with(|| archive.sources_of(&best, &pictures));
-                        sources.values_mut().for_each(|sources| _ = sources.remove(id));
-                        // A combined picture goes with the last of its sources.
-                        while let Some((gone, _)) = sources.iter().find(|(_, sources)| sources.is_empty()) {
-                            let gone = gone.clone();
-                            sources.remove(&gone);
-                            match archive.remove_best(&gone) {
-                                Ok(()) => total_bytes -= best[&gone],
-                                Err(error) => failure = Some(error),
-                            }
-                        }
+                        picture_bytes -= pictures.remove(id).unwrap_or(0);
+                        dependants.remove_orphans(id, &pictures);
+                        dependants.remove_borrowed(|other, _| other <= id);
                         removed += 1;
                     }
                     Ok(false) => {}
@@ -98,7 +95,7 @@ impl Pruner {
             ledger.update(&pictures, now);
         }
         ledger.write_if_changed(archive)?;
-        failure.map_or(Ok(removed), Err)
+        failure.or(dependants.failure).map_or(Ok(removed), Err)
     }
 }
 
@@ -118,8 +115,14 @@ impl Archive {
     /// Removes a picture and the files that its sidecar names, unless the sidecar shows that it is not ours.
     fn remove_picture(&self, id: &PictureId) -> Result<bool> {
         let Ok(sidecar) = self.sidecar(id) else { return Ok(false) };
-        let kept = [(Part::Unfiltered, sidecar.unfiltered), (Part::Audio, sidecar.audio), (Part::Iq, sidecar.iq)];
+        let kept = [
+            (Part::Unfiltered, sidecar.unfiltered),
+            (Part::Audio, sidecar.audio),
+            (Part::Iq, sidecar.iq),
+            (Part::Capture, sidecar.capture),
+        ];
         let kept = kept.into_iter().filter_map(|(part, name)| name.and(Some(part)));
+        remove_file(&self.root.join(set_aside_path(id)))?;
         // The sidecar goes last, so that a removal cut short is taken up again.
         for part in kept.chain([Part::Png, Part::Sidecar]) {
             remove_file(&self.root.join(id.path_of(part)))?;
@@ -128,23 +131,6 @@ impl Archive {
         let _ = fs::remove_dir(self.root.join(id.day().to_string()));
         Ok(true)
     }
-
-    fn sources_of(&self, best: &Sizes, pictures: &Sizes) -> SourcesLeft {
-        let sources = |id: &PictureId| {
-            let sources = self.best_sidecar(id).ok()?.sources.into_iter().map(|source| source.picture);
-            Some((id.clone(), sources.filter(|source| pictures.contains_key(source)).collect()))
-        };
-        best.keys().filter_map(sources).collect()
-    }
-}
-
-fn sizes(directory: &Path) -> Result<Sizes> {
-    let bytes = |(id, part): &(PictureId, Part)| {
-        directory.join(id.file_name(*part)).symlink_metadata().map_or(0, |metadata| metadata.len())
-    };
-    let files = our_files(directory)?;
-    let pictures = files.chunk_by(|a, b| a.0 == b.0).filter(|files| matches!(files, [.., (_, Part::Sidecar)]));
-    Ok(pictures.map(|files| (files[0].0.clone(), files.iter().map(bytes).sum())).collect())
 }
 
 #[cfg(test)]

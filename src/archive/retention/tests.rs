@@ -1,4 +1,5 @@
 use super::*;
+use crate::archive::best::ReceptionId;
 use crate::archive::testing::{archive, encoded, flat, snapshot, store_flat};
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
@@ -14,7 +15,7 @@ fn prune(pruner: &mut Pruner, date: &str, days: u32) -> usize {
 }
 
 fn room_for(archive: &Archive, id: &PictureId, pictures: u64) -> Retention {
-    let bytes = sizes(archive.path(id).parent().unwrap()).unwrap()[id];
+    let bytes = census::entries(archive.path(id).parent().unwrap(), true).unwrap()[0].bytes;
     Retention { max_bytes: Some(pictures * bytes), max_age: None }
 }
 
@@ -89,18 +90,31 @@ fn only_our_own_files_are_removed() {
     assert_eq!(snapshot(&day).into_keys().collect::<Vec<_>>(), foreign.map(|name| day.join(name)));
 }
 
+/// A combined picture of one megabyte, named after the first of its sources.
+fn store_best(archive: &Archive, sources: &[(&PictureId, Option<&str>)]) {
+    let source =
+        |(id, station)| serde_json::json!({ "picture": id, "station": station, "rows_received": 240, "snr_db": 9 });
+    let best = serde_json::json!({
+        "format": 1, "mode": "robot36", "width": 320, "height": 240, "complete": true, "rows_received": 240,
+        "missing_rows": [], "snr_db": 9, "row_snr_db": [], "anchored": true, "first_heard": "2026-01-01T00:00:00Z",
+        "last_heard": "2026-01-01T00:00:00Z", "sources": sources.iter().copied().map(source).collect::<Vec<_>>(),
+    });
+    let files = [(Part::Png, vec![0; 1]), (Part::Capture, vec![0; 1 << 20]), (Part::Sidecar, best.to_string().into())];
+    archive
+        .lock()
+        .unwrap()
+        .write(&files.each_ref().map(|(part, bytes)| (sources[0].0.best_path_of(*part), &bytes[..])))
+        .unwrap();
+}
+
 #[test]
 fn a_combined_picture_goes_with_the_last_of_its_sources() {
     let (directory, archive) = archive();
-    let store = |shade, start| archive.store(&encoded(&flat(shade), start), false).unwrap().0;
-    let mut strong = flat(101);
-    strong.row_snr_db.fill(Some(40.0));
-    store(100, "2026-01-01T00:00:00Z");
-    let (second, _) = archive.store(&encoded(&strong, "2026-01-02T00:00:00Z"), false).unwrap();
-    let best = archive.combine(&second, true).unwrap().unwrap();
+    let ids = store_on(&archive, &["2026-01-01", "2026-01-02"]);
+    store_best(&archive, &[(&ids[0], None), (&ids[1], None), (&ids[1].next(), Some("attic"))]);
     let mut pruner = Pruner::new(archive.clone(), Retention { max_bytes: Some(1), max_age: None });
-    assert_eq!((pruner.prune(&[]).unwrap(), archive.best_list().unwrap()), (1, vec![best]));
-    store(0, "2026-01-03T00:00:00Z");
+    assert_eq!((pruner.prune(&[]).unwrap(), archive.best_list().unwrap()), (1, vec![ids[0].clone()]));
+    store_on(&archive, &["2026-01-03"]);
     assert_eq!(pruner.prune(&[]).unwrap(), 1);
     assert!(snapshot(&directory.path().join("best")).is_empty());
 }
@@ -109,16 +123,19 @@ fn a_combined_picture_goes_with_the_last_of_its_sources() {
 fn the_room_that_a_combined_picture_leaves_is_counted() {
     let (directory, archive) = archive();
     let ids = store_on(&archive, &["2026-01-01", "2026-01-02", "2026-01-03", "2026-01-04"]);
-    let best = serde_json::json!({
-        "format": 1, "mode": "robot36", "width": 320, "height": 240, "complete": true, "rows_received": 240,
-        "missing_rows": [], "snr_db": 9, "row_snr_db": [], "anchored": true, "first_heard": "2026-01-01T00:00:00Z",
-        "last_heard": "2026-01-01T00:00:00Z", "sources": [{ "picture": ids[0], "rows_received": 240, "snr_db": 9 }],
-    });
-    let files = [
-        (ids[0].best_path_of(Part::Png), &vec![0; 1 << 20][..]),
-        (ids[0].best_path_of(Part::Sidecar), &best.to_string().into_bytes()),
-    ];
-    archive.lock().unwrap().write(&files).unwrap();
+    store_best(&archive, &[(&ids[0], None)]);
     assert_eq!(prune(&mut Pruner::new(archive.clone(), room_for(&archive, &ids[0], 3)), "2026-01-05", 0), 1);
     assert_eq!(fs::read_dir(directory.path().join("best")).unwrap().count(), 0);
+}
+
+#[test]
+fn what_other_stations_sent_never_pushes_out_a_picture_of_our_own() {
+    let (_directory, archive) = archive();
+    let ids = store_on(&archive, &["2026-01-01", "2026-01-02"]);
+    let shared = ["20260105T000000Z_robot36", "20260106T000000Z_robot36"]
+        .map(|name| ReceptionId { picture: name.parse().unwrap(), station: Some("attic".into()) });
+    archive.lock().unwrap().write(&shared.each_ref().map(|id| (id.capture_path(), &[0; 100_000][..]))).unwrap();
+    store_best(&archive, &[(&shared[0].picture, Some("attic"))]);
+    assert_eq!(prune(&mut Pruner::new(archive.clone(), room_for(&archive, &ids[0], 2)), "2026-01-07", 0), 0);
+    assert_eq!((archive.shared().unwrap(), archive.best_list().unwrap()), (shared[1..].to_vec(), vec![]));
 }

@@ -22,6 +22,7 @@ use crate::panics;
 use crate::receiver::{Input, Receiver, Report};
 use crate::source::file::Recording;
 use crate::sstv::Picture;
+use crate::sstv::waveform::Waveform;
 pub(super) use args::Args;
 use combiner::Combiner;
 use heard::Heard;
@@ -33,7 +34,7 @@ const EXIT_NO_PICTURE: u8 = 1;
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let interrupt = Interrupt::watch().context("cannot watch for Ctrl-C")?;
     let archive = Archive::new(&args.out);
-    let combiner = (!args.no_best).then(|| Combiner::start(archive.clone(), !args.no_denoise)).transpose()?;
+    let combiner = (!args.no_best).then(|| Combiner::start(archive.clone(), args.options().treatment())).transpose()?;
     let mut decoding = Decoding { args, archive, combiner, interrupt, pictures: 0, failed: false };
     for path in &args.files {
         let name = if path == Path::new("-") { "standard input".into() } else { path.to_string_lossy() };
@@ -120,7 +121,9 @@ impl Decoding<'_> {
                 Report::Started(start) => progress.show(start.mode.name()),
                 Report::Rows(_) | Report::Undecoded { .. } => {}
                 Report::Ended(reception) => {
-                    let Some(picture) = panics::contain("finishing a picture", || reception.develop()) else {
+                    let Some((picture, waveform)) =
+                        panics::contain("finishing a picture", || reception.develop_with_waveform())
+                    else {
                         self.failed = true;
                         continue;
                     };
@@ -128,17 +131,20 @@ impl Decoding<'_> {
                     drop(reception);
                     self.pictures += 1;
                     progress.show("");
-                    progress
-                        .hidden_during(|| self.save(&picture, of_recording).unwrap_or_else(|error| self.fail(&error)));
+                    progress.hidden_during(|| {
+                        self.save(&picture, waveform, of_recording).unwrap_or_else(|error| self.fail(&error))
+                    });
                 }
             }
         }
     }
 
-    fn save(&self, picture: &Picture, of_recording: &Circumstances) -> anyhow::Result<()> {
+    fn save(&self, picture: &Picture, waveform: Waveform, of_recording: &Circumstances) -> anyhow::Result<()> {
         let offset = Duration::try_from_secs_f64(picture.start_seconds).unwrap_or_default();
         let start = of_recording.start.checked_add(offset).unwrap_or(of_recording.start);
-        let encoded = Encoded::new(picture, Circumstances { start, ..of_recording.clone() });
+        let mut encoded = Encoded::new(picture, Circumstances { start, ..of_recording.clone() });
+        encoded.keep_waveform(picture, &waveform);
+        drop(waveform);
         let (id, sidecar) = self.archive.store(&encoded, false)?;
         let path = self.archive.path(&id);
         if self.args.json {

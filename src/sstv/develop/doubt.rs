@@ -62,7 +62,7 @@ impl Doubt {
     }
 
     /// The trust in the line with this mark, at some milliseconds after its start.
-    fn trust(&self, mark: usize, ms: f64) -> f32 {
+    pub fn trust(&self, mark: usize, ms: f64) -> f32 {
         let trust = &self.0[mark];
         trust[(ms as usize).min(trust.len() - 1)]
     }

@@ -27,7 +27,6 @@ const HISS_ALLOWANCE: f32 = 1.3;
 const HARM: f32 = 6.0;
 
 /// The junk's power per hertz over the tone's, in each bin from 0 Hz up.
-#[derive(Default)]
 pub(super) struct Junk(Vec<f32>);
 
 impl Junk {

@@ -7,13 +7,13 @@
 
 mod blocks;
 mod clicks;
-mod combination;
 mod denoise;
 mod doubt;
 mod edges;
 mod feedback;
 mod harmonic;
 mod junk;
+mod keep;
 mod negative;
 mod noise;
 mod quality;
@@ -29,10 +29,10 @@ use std::ops::Range;
 
 use super::mode::Colour;
 use super::plane::Plane;
+use super::waveform::Waveform;
 use super::{Capture, Levels, Picture};
 use crate::dsp::{decibels, mean, quantile};
 use blocks::Overlap;
-pub(crate) use combination::Combination;
 use negative::{FirstReading, Negative};
 use tears::Tears;
 
@@ -52,8 +52,17 @@ pub(crate) struct Treatment {
 }
 
 pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
-    let mode = capture.mode;
+    read_picture(capture, &Negative::new(capture), treatment)
+}
+
+/// The same, with what it takes to add this reception to another.
+pub(crate) fn develop_with_waveform(capture: &Capture, treatment: Treatment) -> (Picture, Waveform) {
     let negative = Negative::new(capture);
+    (read_picture(capture, &negative, treatment), keep::waveform(capture, &negative))
+}
+
+fn read_picture(capture: &Capture, negative: &Negative, treatment: Treatment) -> Picture {
+    let mode = capture.mode;
     let tears = Tears::of(capture);
     let rows = render::picture_rows(mode, &tears.counted_in(negative.snr()));
     let FirstReading { planes, disturbance, edge_radians } = negative.read(treatment.denoise);
@@ -71,7 +80,7 @@ pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
     };
     let unfiltered = paint(&planes);
     let filtered = is_filtered
-        .then(|| paint(&filter(capture, &negative, planes, &disturbance)))
+        .then(|| paint(&filter(capture, negative, planes, &disturbance)))
         .filter(|filtered| *filtered != unfiltered);
     let (rgb, unfiltered_rgb) = match filtered {
         Some(filtered) => (filtered, Some(unfiltered)),

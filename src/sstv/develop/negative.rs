@@ -72,6 +72,16 @@ impl<'a> Negative<'a> {
         &self.snr
     }
 
+    /// The audio, cleared of whistles and harmonics.
+    pub fn audio(&self) -> &History<f32> {
+        &self.audio
+    }
+
+    /// Each line that was received, by its number.
+    pub fn lines(&self) -> impl Iterator<Item = (usize, LineTiming)> {
+        self.received.iter().map(|received| (received.line, received.timing))
+    }
+
     pub fn timings(&self) -> impl Iterator<Item = LineTiming> {
         self.received.iter().map(|received| received.timing)
     }

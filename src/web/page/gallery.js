@@ -1,6 +1,6 @@
 // The two shelves of stored pictures, and the dialog with one picture's details.
 
-import { byId, counted, element, fixed, get, joined, megahertz, onChange, signed, utc } from "./common.js";
+import { byId, counted, element, fixed, get, joined, megahertz, onChange, setText, signed, utc } from "./common.js";
 
 // Combining follows a new picture by a moment, and `sstvd decode` can add pictures at any time.
 const AFTER_COMBINING_MS = 3000;
@@ -25,17 +25,18 @@ function refresh(againInMs) {
 function shelf(name) {
   const [list, note, pager] = ["ul", ".aside", "nav"].map((selector) => byId(name).querySelector(selector));
   const [newer, number, older] = pager.children;
-  const showCards = onChange((pictures) => list.replaceChildren(...pictures.map(card)));
+  const showCards = onChange((pictures) => list.replaceChildren(...pictures.map((it) => card(it, name === "best"))));
   let page = 0;
 
   async function load() {
     const asked = page;
     try {
-      const { pictures, more } = await (await get(`page/gallery?shelf=${name}&page=${asked}`)).json();
+      const { pictures, more, days } = await (await get(`page/gallery?shelf=${name}&page=${asked}`)).json();
       if (asked !== page) return;
       showCards(pictures);
+      if (days) showEvent(page, days, pictures.length);
       pager.hidden = page === 0 && !more;
-      [newer.disabled, number.textContent, older.disabled] = [page === 0, `Page ${page + 1}`, !more];
+      [newer.disabled, number.textContent, older.disabled] = [page === 0, `${days ? "Event" : "Page"} ${page + 1}`, !more];
       note.textContent = pictures.length ? "" : "Pictures appear here as they are received.";
       byId(name).hidden = name === "best" && pager.hidden && pictures.length === 0;
     } catch (error) {
@@ -52,14 +53,27 @@ function shelf(name) {
   return load;
 }
 
+function showEvent(number, [first, last], slides) {
+  setText("event", joined(counted(slides, "slide"), first === last ? first : `${first} to ${last}`));
+  byId("series-zip").href = `series.zip?event=${number}`;
+}
+
+// Each station with how many of the receptions are its, unless all are our own.
+function credits(sources = []) {
+  const counts = new Map();
+  for (const { station } of sources) counts.set(station, (counts.get(station) ?? 0) + 1);
+  const named = [...counts].map(([station, count]) => `${station ?? "this station"} (${count})`);
+  return sources.some(({ station }) => station) && named.join(", ");
+}
+
 // A combined picture keeps its name as it improves, so its address must change for the browser to fetch it again.
 const address = ({ file, sidecar }) => `archive/${file}${sidecar.sources ? `?sources=${sidecar.sources.length}` : ""}`;
 
-function card(picture) {
+function card(picture, isSlide) {
   const { sidecar, mode_name: mode } = picture;
   const partial = !sidecar.complete && `${Math.floor((100 * sidecar.rows_received) / sidecar.height)}%`;
   const badge = joined(
-    sidecar.sources && counted(sidecar.sources.length, "reception"),
+    isSlide && counted(sidecar.sources?.length ?? 1, "reception"),
     partial && `${partial} of rows`,
   );
   const button = element(
@@ -69,6 +83,7 @@ function card(picture) {
     element("b", {}, joined(mode, sidecar.callsign)),
     element("span", {}, utc(sidecar.start ?? sidecar.last_heard)),
     element("mark", {}, badge),
+    element("span", {}, credits(sidecar.sources) || ""),
   );
   return element("li", {}, button);
 }
@@ -80,6 +95,7 @@ function showDetails(picture) {
     "Call sign": sidecar.callsign,
     Started: known(sidecar.start, utc),
     Receptions: sidecar.sources?.length,
+    "Heard by": credits(sidecar.sources),
     "First heard": known(sidecar.first_heard, utc),
     "Last heard": known(sidecar.last_heard, utc),
     Size: `${sidecar.width} × ${sidecar.height}`,

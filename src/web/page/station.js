@@ -17,7 +17,7 @@ export function showStation(status) {
   setText("frequency", status.frequency_hz === null ? "" : megahertz(status.frequency_hz));
   setText("uptime", `up ${duration(Date.now() - Date.parse(status.started))}`);
   setText("version", `sstvd ${status.version}`);
-  showHealth(status.radio, status.broker, status.disk, status.workers, status.counters);
+  showHealth(status.radio, status.broker, status.disk, status.workers, status.inbox, status.counters);
 }
 
 export const showOffline = () => showState("offline");
@@ -28,11 +28,12 @@ const showState = onChange((state, station) => {
   setText("state", STATES[state]);
 });
 
-const showHealth = onChange((radio, broker, disk, workers, counters) => {
+const showHealth = onChange((radio, broker, disk, workers, inbox, counters) => {
   byId("parts").replaceChildren(
     part("Radio", radio, "Samples are arriving"),
     part("Broker", broker, "Connected", counters.unpublished_pictures),
     part("Disk", disk, `${counted(counters.archived_pictures, "picture")} stored`, counters.unsaved_pictures),
+    ...(inbox ? [part("Inbox", inbox, "Taking other stations' receptions")] : []),
     ...(workers.ok ? [] : [part("Workers", workers)]),
   );
   const counts = {

@@ -6,6 +6,7 @@ mod disk;
 mod endurance;
 #[cfg(feature = "soapysdr")]
 mod radio;
+mod sharing;
 #[cfg(feature = "soapysdr")]
 mod soak;
 mod sources;

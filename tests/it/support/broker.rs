@@ -161,7 +161,7 @@ impl Watcher {
         self.client.publish(topic, QoS::AtLeastOnce, true, "").unwrap();
     }
 
-    pub fn publish(&self, topic: &str, payload: &str) {
+    pub fn publish(&self, topic: &str, payload: impl Into<Vec<u8>>) {
         self.client.publish(topic, QoS::AtLeastOnce, false, payload).unwrap();
     }
 }

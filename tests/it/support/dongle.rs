@@ -60,7 +60,8 @@ static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {
 });
 
 fn driver() -> PathBuf {
-    let entries = |directory: PathBuf| fs::read_dir(directory).into_iter().flatten().flatten().map(|entry| entry.path());
+    let entries =
+        |directory: PathBuf| fs::read_dir(directory).into_iter().flatten().flatten().map(|entry| entry.path());
     let libraries = ["/usr/lib", "/usr/local/lib"].map(PathBuf::from);
     let libraries = libraries.into_iter().flat_map(|library| entries(library.clone()).chain([library]));
     let mut modules = libraries.flat_map(|library| entries(library.join("SoapySDR"))).flat_map(entries);

@@ -1,11 +1,15 @@
-//! A thumbnail small enough that ten thousand can be searched at once.
+//! A picture's outline, by which most others can be ruled out without reading their signals.
 
-use super::stack::Stack;
+use crate::dsp::mean;
+use crate::sstv::Picture;
 use crate::sstv::colour::luma;
 
 const BANDS: usize = 32;
 const COLUMNS: usize = 16;
-pub(super) const BYTES: usize = BANDS * COLUMNS;
+/// A row with a lower signal-to-noise ratio is mostly noise.
+const LEGIBLE_SNR_DB: f32 = -1.0;
+/// Every so many pixels of a row are looked at.
+const PIXEL_STEP: usize = 4;
 /// Marks a band that was not heard. No brightness is stored as this.
 const UNHEARD: u8 = 0;
 const MIN_SHARED_BANDS: usize = 3;
@@ -15,21 +19,22 @@ const MAX_STEP: u8 = 48;
 const MAX_DISTANCE: f32 = 24.0;
 
 /// The mean brightness of each cell of a grid.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Signature(pub [u8; BYTES]);
+pub(crate) struct Thumbnail(pub(super) [u8; Thumbnail::BYTES]);
 
-impl Signature {
-    pub fn of(stack: &Stack) -> Self {
-        let (width, height) = (stack.mode.width(), stack.mode.height());
-        let (mut cells, legible) = ([UNHEARD; BYTES], stack.legible());
+impl Thumbnail {
+    pub(super) const BYTES: usize = BANDS * COLUMNS;
+
+    pub fn of(picture: &Picture) -> Self {
+        let (width, height, pixels) = (picture.mode.width(), picture.mode.height(), picture.rgb.as_chunks::<3>().0);
+        let mut cells = [UNHEARD; Self::BYTES];
         for (band, cells) in cells.chunks_mut(COLUMNS).enumerate() {
             let all = band * height / BANDS..(band + 1) * height / BANDS;
-            let rows: Vec<_> = all.clone().filter(|&row| legible[row]).collect();
+            let rows: Vec<_> = all.clone().filter(|&row| picture.row_snr_db[row] > Some(LEGIBLE_SNR_DB)).collect();
             for (column, cell) in cells.iter_mut().enumerate().filter(|_| 2 * rows.len() > all.len()) {
                 let columns = column * width / COLUMNS..(column + 1) * width / COLUMNS;
-                let pixels = rows.iter().flat_map(|&row| &stack.row(row)[columns.clone()]);
-                let sum: f32 = pixels.map(|pixel| luma(pixel.map(f32::from))).sum();
-                *cell = ((sum / (rows.len() * columns.len()) as f32) as u8).max(UNHEARD + 1);
+                let pixels =
+                    rows.iter().flat_map(|row| pixels[row * width..][columns.clone()].iter().step_by(PIXEL_STEP));
+                *cell = (mean(pixels.map(|pixel| luma(pixel.map(f32::from)))) as u8).max(UNHEARD + 1);
             }
         }
         Self(cells)
@@ -72,7 +77,7 @@ mod tests {
     #[test]
     fn scraps_from_any_heights_match_if_they_share_enough_bands() {
         let scrap = |bands: std::ops::Range<usize>| {
-            Signature(std::array::from_fn(|cell| u8::from(bands.contains(&(cell / COLUMNS))) * 99))
+            Thumbnail(std::array::from_fn(|cell| u8::from(bands.contains(&(cell / COLUMNS))) * 99))
         };
         for count in 1..=MIN_SHARED_BANDS {
             for (top, other_top) in (0..=BANDS - count).flat_map(|top| [(top, 0), (top, BANDS - count)]) {

@@ -6,7 +6,7 @@
 /// picture on, an idle station then holds some 30 MiB more.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[expect(unsafe_code, reason = "glibc has no other way to be told once a process has started")]
-pub(super) fn return_large_blocks() {
+pub(crate) fn return_large_blocks() {
     const GLIBC_DEFAULT_BYTES: i32 = 128 * 1024;
     // SAFETY: it takes two integers, and no other thread of ours has been started.
     unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, GLIBC_DEFAULT_BYTES) };
@@ -15,13 +15,13 @@ pub(super) fn return_large_blocks() {
 /// Returns the free pages that lie among the small blocks, which finishing and combining a picture leave in plenty.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[expect(unsafe_code, reason = "glibc has no other way to be asked")]
-pub(super) fn return_free_pages() {
+pub(crate) fn return_free_pages() {
     // SAFETY: it takes an integer, and locks each arena itself.
     unsafe { libc::malloc_trim(0) };
 }
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-pub(super) fn return_free_pages() {}
+pub(crate) fn return_free_pages() {}
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-pub(super) fn return_large_blocks() {}
+pub(crate) fn return_large_blocks() {}

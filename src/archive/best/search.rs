@@ -1,0 +1,185 @@
+//! Finds the stored receptions and sums that show the same picture as a new one.
+
+use std::cell::Cell;
+use std::cmp::Reverse;
+use std::collections::HashSet;
+
+use tracing::warn;
+
+use super::ReceptionId;
+use super::slide::{Place, Slide};
+use crate::archive::name::Part;
+use crate::archive::transaction::remove_file;
+use crate::archive::{Archive, Result};
+use crate::combine::{Thumbnail, Verdict, compare};
+
+/// So many sums, and so many pictures before the new one and after it, are looked at. That is over a week of an event.
+const NEARBY: usize = 256;
+/// Twice a series of slides that look alike, or a series and a club's receptions of one slide.
+const MOST_CANDIDATES: usize = 24;
+/// The same noise gives the same thumbnail, so another decode of one recording is among the very nearest.
+const MOST_SUSPECTS: usize = 2;
+
+pub(super) enum Outcome {
+    Alone,
+    Sum(Box<Slide>),
+    /// The new reception and a lone one are the same recording. This is the fuller, and the other is set aside.
+    SameRecording(Box<Slide>),
+}
+
+pub(super) struct Search<'a> {
+    archive: &'a Archive,
+    new: &'a ReceptionId,
+    /// Each sum, and each reception that is in none.
+    places: Vec<Place>,
+    /// Whether a damaged sum has been met, so that another search would find more.
+    pub has_freed: Cell<bool>,
+}
+
+struct Match {
+    place: Place,
+    /// The sums come first, so that they keep their names, and then the strongest.
+    rank: (Reverse<usize>, Reverse<u32>),
+    /// For each of the new reception's lines, whether this one is about as good there.
+    covers: Vec<bool>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(archive: &'a Archive, new: &'a ReceptionId) -> Result<Self> {
+        let slug = new.picture.slug();
+        let sums = archive
+            .best_list()?
+            .into_iter()
+            .filter(|id| id.slug() == slug)
+            .filter(|id| Place::Sum(id.clone()).thumbnail(archive).is_some())
+            .take(NEARBY);
+        let mut sums: Vec<_> = sums.filter_map(|id| Some((archive.best_sidecar(&id).ok()?.sources, id))).collect();
+        sums.sort_by_key(|(sources, _)| Reverse(sources.len()));
+        let (mut places, mut summed) = (Vec::new(), HashSet::new());
+        for (sources, id) in sums {
+            let sources: Vec<ReceptionId> = sources.into_iter().map(|source| source.id).collect();
+            if sources.iter().all(|source| summed.contains(source)) {
+                // A larger one absorbed it, and a kill came before it was removed.
+                archive.remove_best(&id)?;
+            } else {
+                summed.extend(sources);
+                places.push(Place::Sum(id));
+            }
+        }
+        let own =
+            archive.nearby(&new.picture, NEARBY)?.into_iter().map(|picture| ReceptionId { picture, station: None });
+        let lone = own.chain(archive.shared()?).filter(|id| id.picture.slug() == slug && !summed.contains(id));
+        places.extend(lone.map(Place::Lone));
+        Ok(Self { archive, new, places, has_freed: Cell::new(false) })
+    }
+
+    /// Whether the new reception has a capture, is in no sum yet, and has anything to be compared with.
+    pub fn has_work(&self) -> bool {
+        let place = Place::Lone(self.new.clone());
+        self.places.contains(&place) && self.places.len() > 1 && self.thumbnail(&place).is_some()
+    }
+
+    pub fn combine(&self, new: Slide) -> Result<Outcome> {
+        let Some((new_id, thumbnail)) = new.lone_id().cloned().zip(self.thumbnail(&new.places[0])) else {
+            return Ok(Outcome::Alone);
+        };
+        let own_place = Place::Lone(new_id.clone());
+        let others = self.places.iter().filter(|place| **place != own_place).cloned();
+        let (mut matches, mut rivals) = (Vec::new(), Vec::new());
+        for stored in self.most_like(&thumbnail, others, MOST_CANDIDATES) {
+            match (compare(&stored.signal, &new.signal), stored.lone_id()) {
+                (Verdict::Same(agreement), Some(stored_id)) if agreement.is_same_recording => {
+                    // Another station's copy never takes the place of our own.
+                    let rank =
+                        |slide: &Slide, id: &ReceptionId| (id.station.is_none(), slide.signal.waveform.heard().count());
+                    let is_fuller = rank(&new, &new_id) > rank(&stored, stored_id);
+                    self.archive
+                        .set_aside(if is_fuller { stored_id } else { &new_id }, "it is a recording that it has")?;
+                    return Ok(Outcome::SameRecording(Box::new(if is_fuller { new } else { stored })));
+                }
+                (Verdict::Same(_), None) if self.holds_recording(&stored, &new, &thumbnail) => {
+                    return self.archive.set_aside(&new_id, "it is a recording that it has").map(|()| Outcome::Alone);
+                }
+                (Verdict::Same(agreement), _) => matches.push(Match::new(&stored, &new, agreement.drops())),
+                (Verdict::Different { line }, _) => rivals.push((stored.places[0].clone(), line)),
+                (Verdict::Unknown, _) => {}
+            }
+        }
+        matches.sort_by_key(|found| found.rank);
+        let mut sum = new;
+        for found in matches {
+            let Some(stored) = self.load(&found.place) else { continue };
+            // One that lacks the lines which tell the new reception from a rival could as well be that rival.
+            let doubted = rivals.iter().filter(|(_, line)| !found.covers[*line]);
+            let fits = |rival: Slide| matches!(compare(&rival.signal, &stored.signal), Verdict::Same(_));
+            if doubted.filter_map(|(place, _)| self.load(place)).any(fits) {
+                stored.lone_id().map(|id| self.archive.set_aside(id, "it fits two slides")).transpose()?;
+                continue;
+            }
+            match compare(&stored.signal, &sum.signal) {
+                Verdict::Same(agreement) => sum = stored.add(sum, &agreement),
+                Verdict::Different { .. } => {
+                    return self.archive.set_aside(&new_id, "it fits two slides").map(|()| Outcome::Alone);
+                }
+                Verdict::Unknown => {}
+            }
+        }
+        Ok(if sum.places.len() > 1 { Outcome::Sum(Box::new(sum)) } else { Outcome::Alone })
+    }
+
+    fn holds_recording(&self, sum: &Slide, new: &Slide, thumbnail: &Thumbnail) -> bool {
+        let sources = sum.sources.iter().rev().take(NEARBY).map(|source| Place::Lone(source.id.clone()));
+        self.most_like(thumbnail, sources, MOST_SUSPECTS)
+            .any(|source| matches!(compare(&source.signal, &new.signal), Verdict::Same(it) if it.is_same_recording))
+    }
+
+    /// Each is read only when its turn comes.
+    fn most_like(
+        &self,
+        thumbnail: &Thumbnail,
+        places: impl Iterator<Item = Place>,
+        count: usize,
+    ) -> impl Iterator<Item = Slide> {
+        let mut like: Vec<_> =
+            places.filter_map(|place| Some((thumbnail.distance(&self.thumbnail(&place)?)?, place))).collect();
+        like.sort_by(|a, b| a.0.total_cmp(&b.0));
+        like.into_iter().take(count).filter_map(|(_, place)| self.load(&place))
+    }
+
+    /// `None` for a picture that has no capture, or is set aside.
+    fn thumbnail(&self, place: &Place) -> Option<Thumbnail> {
+        let is_set_aside =
+            matches!(place, Place::Lone(ReceptionId { picture, station: None }) if self.archive.is_set_aside(picture));
+        place.thumbnail(self.archive).filter(|_| !is_set_aside)
+    }
+
+    fn load(&self, place: &Place) -> Option<Slide> {
+        let error = match Slide::load(self.archive, place) {
+            Ok(slide) => return Some(slide),
+            Err(error) => error,
+        };
+        warn!("left out of best-of: {error}");
+        if let (Place::Sum(id), true) = (place, error.is_malformed()) {
+            // Its picture stays, and its receptions are free to be added afresh.
+            self.has_freed.set(remove_file(&self.archive.root.join(id.best_path_of(Part::Capture))).is_ok());
+        }
+        None
+    }
+}
+
+impl Match {
+    fn new(stored: &Slide, new: &Slide, [stored_drop, new_drop]: [isize; 2]) -> Self {
+        let (theirs, ours) = (&stored.signal.waveform, &new.signal.waveform);
+        let covers = |line: usize| {
+            line.checked_add_signed(new_drop - stored_drop)
+                .is_some_and(|other| 2.0 * theirs.snr(other) > ours.snr(line))
+        };
+        // Shannon's measure of how much it holds.
+        let strength: f32 = theirs.heard().map(|(_, line)| line.mean_snr().ln_1p()).sum();
+        Self {
+            place: stored.places[0].clone(),
+            rank: (Reverse(stored.sources.len()), Reverse(strength as u32)),
+            covers: (0..ours.lines.len()).map(covers).collect(),
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! One reception or the sum of several, as it is read from the archive and written to it.
+
+use std::fs::File;
+use std::io::{self, Read};
+
+use image::{ImageDecoder, codecs::png::PngDecoder};
+use jiff::Timestamp;
+
+use super::sidecar::{BestSidecar, ReceptionId, Source};
+use crate::archive::name::Part;
+use crate::archive::sidecar::{missing_rows, tenths, to_json};
+use crate::archive::{Archive, Doing, FORMAT, PictureId, Result, encode_png};
+use crate::combine::{self, Agreement, Signal, Thumbnail, format};
+use crate::dsp::{decibels, median};
+use crate::sstv::{Mode, Picture, Treatment, develop};
+
+/// Where a waveform is stored.
+#[derive(Clone, PartialEq)]
+pub(super) enum Place {
+    Lone(ReceptionId),
+    Sum(PictureId),
+}
+
+impl Place {
+    fn capture_path(&self) -> String {
+        match self {
+            Self::Lone(id) => id.capture_path(),
+            Self::Sum(id) => id.best_path_of(Part::Capture),
+        }
+    }
+
+    pub fn thumbnail(&self, archive: &Archive) -> Option<Thumbnail> {
+        let (path, mut head) = (archive.root.join(self.capture_path()), [0; format::HEAD_BYTES]);
+        path.is_file().then(|| File::open(&path))?.and_then(|mut file| file.read_exact(&mut head)).ok()?;
+        format::head(&head).ok().map(|(_, thumbnail)| thumbnail)
+    }
+
+    fn id(&self) -> &PictureId {
+        let (Self::Lone(ReceptionId { picture: id, .. }) | Self::Sum(id)) = self;
+        id
+    }
+}
+
+/// The finished picture of one part of a sum.
+struct PartPicture {
+    png_path: String,
+    row_snr_db: Vec<Option<f32>>,
+    /// How many lines lower it lies in the sum.
+    drop: isize,
+}
+
+pub(super) struct Slide {
+    pub signal: Signal,
+    /// What it was read from. A sum is named after the first.
+    pub places: Vec<Place>,
+    pub sources: Vec<Source>,
+    pictures: Vec<PartPicture>,
+    first_heard: Timestamp,
+    last_heard: Timestamp,
+}
+
+impl Slide {
+    pub fn load(archive: &Archive, place: &Place) -> Result<Self> {
+        let path = place.capture_path();
+        let waveform = format::decode(&archive.read(&path)?).and_then(|waveform| {
+            (waveform.mode.slug() == place.id().slug()).then_some(waveform).ok_or(format::Malformed::Mode)
+        });
+        let waveform = waveform
+            .map_err(|flaw| io::Error::new(io::ErrorKind::InvalidData, flaw))
+            .doing("read", &archive.root.join(path))?;
+        let picture = |png_path, row_snr_db| vec![PartPicture { png_path, row_snr_db, drop: 0 }];
+        let (sources, pictures, first_heard, last_heard) = match place {
+            Place::Sum(id) => {
+                let BestSidecar { sources, row_snr_db, first_heard, last_heard, .. } = archive.best_sidecar(id)?;
+                (sources, picture(id.best_path_of(Part::Png), row_snr_db), first_heard, last_heard)
+            }
+            Place::Lone(id @ ReceptionId { station: None, .. }) => {
+                let sidecar = archive.sidecar(&id.picture)?;
+                let source = Source { id: id.clone(), rows_received: sidecar.rows_received, snr_db: sidecar.snr_db };
+                (vec![source], picture(id.picture.relative_path(), sidecar.row_snr_db), sidecar.start, sidecar.start)
+            }
+            Place::Lone(id) => {
+                let rows_received = waveform.heard().count() * waveform.mode.rows_per_line();
+                let snr_db = tenths(decibels(median(waveform.heard().map(|(_, line)| line.mean_snr()))));
+                let heard = id.picture.timestamp();
+                (vec![Source { id: id.clone(), rows_received, snr_db }], Vec::new(), heard, heard)
+            }
+        };
+        Ok(Self {
+            signal: Signal::new(waveform),
+            places: vec![place.clone()],
+            sources,
+            pictures,
+            first_heard,
+            last_heard,
+        })
+    }
+
+    pub fn lone_id(&self) -> Option<&ReceptionId> {
+        if let [Place::Lone(id)] = &self.places[..] { Some(id) } else { None }
+    }
+
+    /// `agreement` is from comparing this with `other`.
+    pub fn add(self, other: Self, agreement: &Agreement) -> Self {
+        let waveform = combine::add(&self.signal, &other.signal, agreement);
+        let (first_heard, last_heard) =
+            (self.first_heard.min(other.first_heard), self.last_heard.max(other.last_heard));
+        let (mut places, mut sources, mut pictures) = (Vec::new(), Vec::new(), Vec::new());
+        let mut parts: Vec<_> = [self, other].into_iter().zip(agreement.drops()).collect();
+        // A combined picture keeps its name, so that a link to it stays good.
+        parts.sort_by_key(|(part, _)| std::cmp::Reverse(part.sources.len()));
+        for (part, drop) in parts {
+            places.extend(part.places);
+            sources.extend(part.sources);
+            pictures.extend(part.pictures.into_iter().map(|it| PartPicture { drop: it.drop + drop, ..it }));
+        }
+        Self { signal: Signal::new(waveform), places, sources, pictures, first_heard, last_heard }
+    }
+
+    /// Finishes the sum and stores it, in place of the sums that it holds. Returns its name.
+    pub fn store(self, archive: &Archive, treatment: Treatment) -> Result<PictureId> {
+        let (waveform, mut id) = (self.signal.into_waveform(), self.places[0].id().clone());
+        let Some(capture) = waveform.to_capture() else {
+            return Err(io::Error::other("it has no lines")).doing("combine", &archive.best_path(&id));
+        };
+        let mut picture = develop(&capture, treatment);
+        drop(capture);
+        let mode = picture.mode;
+        let unfiltered =
+            encode_png(mode.width(), mode.height(), picture.unfiltered_rgb.as_ref().unwrap_or(&picture.rgb));
+        for PartPicture { png_path, row_snr_db, drop } in &self.pictures {
+            let drop_rows = drop * mode.rows_per_line() as isize;
+            combine::keep_better_rows(&mut picture, row_snr_db, drop_rows, || read_rgb(archive, mode, png_path));
+        }
+        let sidecar = sidecar(&picture, waveform.is_anchored, self.sources, self.first_heard, self.last_heard);
+        let capture = format::encode(&waveform, &Thumbnail::of(&picture), format::SUM_BITS);
+        let png = encode_png(mode.width(), mode.height(), &picture.rgb);
+
+        let lock = archive.lock()?;
+        // Two stations can each have a reception of one name.
+        while !self.places.contains(&Place::Sum(id.clone())) && archive.best_path(&id).exists() {
+            id = id.next();
+        }
+        let files = [
+            (Part::Capture, &capture),
+            (Part::Stack, &unfiltered),
+            (Part::Png, &png),
+            (Part::Sidecar, &to_json(&sidecar)),
+        ];
+        lock.write(&files.map(|(part, bytes)| (id.best_path_of(part), &bytes[..])))?;
+        let mut absorbed = self.places.iter().filter(|place| matches!(place, Place::Sum(other) if *other != id));
+        absorbed.try_for_each(|place| archive.remove_best(place.id()))?;
+        Ok(id)
+    }
+}
+
+fn sidecar(
+    picture: &Picture,
+    anchored: bool,
+    sources: Vec<Source>,
+    first_heard: Timestamp,
+    last_heard: Timestamp,
+) -> BestSidecar {
+    BestSidecar {
+        format: FORMAT,
+        mode: picture.mode.slug().to_owned(),
+        width: picture.mode.width(),
+        height: picture.mode.height(),
+        complete: picture.is_complete(),
+        rows_received: picture.rows_received(),
+        missing_rows: missing_rows(&picture.row_snr_db),
+        snr_db: tenths(picture.snr_db()),
+        first_heard,
+        last_heard,
+        anchored,
+        sources,
+        row_snr_db: picture.row_snr_db.iter().map(|snr_db| snr_db.map(tenths)).collect(),
+    }
+}
+
+fn read_rgb(archive: &Archive, mode: &Mode, relative: &str) -> Option<Vec<u8>> {
+    let decoder = PngDecoder::new(io::Cursor::new(archive.read(relative).ok()?)).ok()?;
+    (decoder.dimensions() == (mode.width() as u32, mode.height() as u32)).then_some(())?;
+    Some(image::DynamicImage::from_decoder(decoder).ok()?.into_rgb8().into_raw())
+}

@@ -1,0 +1,123 @@
+//! Receptions that pass between stations. Those that arrive are kept apart, in `shared/`, and only best-of reads them.
+
+use std::io;
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use jiff::tz::Offset;
+
+use super::best::ReceptionId;
+use super::listing::{names, our_files};
+use super::name::Part;
+use super::transaction::remove_file;
+use super::{Archive, Doing, PictureId, Result};
+use crate::combine::format::{self, Malformed};
+use crate::combine::{Signal, Thumbnail, on_clock};
+use crate::sstv::waveform::Waveform;
+use crate::sstv::{Treatment, develop_with_waveform};
+
+pub(super) const DIRECTORY: &str = "shared";
+/// A message is the day on which it was heard, as `2026-12-20`, and then a capture.
+const DAY_BYTES: usize = 10;
+/// Twice a series for each station. One that is in a sum is needed only to know it if it comes again.
+const MOST_KEPT: usize = 24;
+/// The same for the combined pictures that hold no reception of our own.
+const MOST_BORROWED_SUMS: usize = 24;
+
+/// Another station's reception, finished afresh so that nothing that it claims of itself is believed.
+pub(crate) struct SharedReception {
+    day: Date,
+    waveform: Waveform,
+    thumbnail: Thumbnail,
+}
+
+impl SharedReception {
+    pub fn parse(message: &[u8]) -> std::result::Result<Self, Malformed> {
+        let (day, capture) = message.split_at_checked(DAY_BYTES).ok_or(Malformed::Foreign)?;
+        let day = str::from_utf8(day).ok().and_then(|day| day.parse().ok()).ok_or(Malformed::Foreign)?;
+        let claimed = format::decode(capture)?;
+        let capture =
+            claimed.is_on_clock().then(|| claimed.to_capture()).flatten().ok_or(Malformed::Range("timing"))?;
+        let jitter_ms = claimed.jitter_ms;
+        drop(claimed);
+        let (picture, waveform) = develop_with_waveform(&capture, Treatment { levels: None, denoise: false });
+        waveform.heard().next().ok_or(Malformed::Range("level"))?;
+        let waveform = Waveform { jitter_ms: waveform.jitter_ms.max(jitter_ms), ..waveform };
+        Ok(Self { day, waveform, thumbnail: Thumbnail::of(&picture) })
+    }
+}
+
+impl Archive {
+    /// A picture of our own as a message for other stations, as fine as fits. `None` if it has no capture.
+    pub fn message_to_share(&self, id: &PictureId, most_bytes: usize) -> Result<Option<Vec<u8>>> {
+        let bytes = match self.read(&id.path_of(Part::Capture)) {
+            Err(error) if error.is_not_found() => return Ok(None),
+            bytes => bytes?,
+        };
+        let message = || {
+            let (_, thumbnail) = format::head(&bytes).map_err(io::Error::other)?;
+            let waveform = on_clock(&Signal::new(format::decode(&bytes).map_err(io::Error::other)?));
+            let message =
+                |bits| [id.day().to_string().into_bytes(), format::encode(&waveform, &thumbnail, bits)].concat();
+            let mut messages = (*format::BITS.start()..=format::RECEPTION_BITS).rev().map(message);
+            let too_large = || io::Error::other("it is too large for the broker; raise mqtt.max_packet_bytes");
+            messages.find(|message| message.len() <= most_bytes).ok_or_else(too_large)
+        };
+        message().map(Some).doing("share", &self.path(id))
+    }
+
+    /// Keeps a reception and adds it to best-of. Returns the name of the combined picture, if there is one. `station` must be
+    /// safe in a path.
+    pub fn add_shared(
+        &self,
+        station: &str,
+        reception: SharedReception,
+        now: Timestamp,
+        treatment: Treatment,
+    ) -> Result<Option<PictureId>> {
+        let SharedReception { day, waveform, thumbnail } = reception;
+        let heard = Offset::UTC.to_timestamp(day.at(23, 59, 0, 0)).map_or(now, |evening| evening.min(now));
+        let mut id =
+            ReceptionId { picture: PictureId::new(heard, waveform.mode.slug()), station: Some(station.to_owned()) };
+        let capture = format::encode(&waveform, &thumbnail, format::RECEPTION_BITS);
+        drop(waveform);
+        let lock = self.lock()?;
+        let mut older = self.shared_by(station)?;
+        // A sum may still name one that has been removed, so no name of that day comes twice.
+        if let Some(last) = older.iter().rfind(|other| other.picture.day() == id.picture.day()) {
+            let next = PictureId::new(last.picture.next().timestamp(), id.picture.slug());
+            id.picture = id.picture.max(next);
+        }
+        while older.contains(&id) {
+            id.picture = id.picture.next();
+        }
+        lock.write(&[(id.capture_path(), &capture)])?;
+        drop(lock);
+
+        let combined = self.combine_reception(&id, treatment);
+        older.truncate((older.len() + 1).saturating_sub(MOST_KEPT));
+        older.iter().try_for_each(|id| remove_file(&self.root.join(id.capture_path())))?;
+        self.borrowed_sums()?.iter().skip(MOST_BORROWED_SUMS).try_for_each(|id| self.remove_best(id))?;
+        combined
+    }
+
+    /// Station by station, and the oldest first.
+    pub(super) fn shared(&self) -> Result<Vec<ReceptionId>> {
+        let stations = names(&self.root.join(DIRECTORY))?;
+        Ok(stations.iter().map(|station| self.shared_by(station)).collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// The combined pictures that hold no reception of our own, the most recently improved first.
+    pub(super) fn borrowed_sums(&self) -> Result<Vec<PictureId>> {
+        let mut ids = self.best_list()?;
+        // One that is named after a picture of ours need not be read.
+        ids.retain(|id| !self.path(id).exists() && self.best_sidecar(id).is_ok_and(|it| it.is_borrowed()));
+        Ok(ids)
+    }
+
+    fn shared_by(&self, station: &str) -> Result<Vec<ReceptionId>> {
+        let captures =
+            our_files(&self.root.join(DIRECTORY).join(station))?.into_iter().filter(|it| it.1 == Part::Capture);
+        Ok(captures.map(|(picture, _)| ReceptionId { picture, station: Some(station.to_owned()) }).collect())
+    }
+}

@@ -1,0 +1,142 @@
+//! Measures how much later one reception's envelope is than another's, all the way down the picture.
+//!
+//! Each part of each line is cross-correlated. The curves of as many neighbouring parts are then averaged as the
+//! Cramér-Rao bound says that a precise peak needs. So a strong signal is followed inside a line, and a weak one gets a
+//! steady delay and no jitter.
+
+use num_complex::Complex32;
+
+use super::envelope::{Envelope, PADDING, SAMPLES_PER_MS, Signal, product_noise};
+use crate::dsp::{argmax, around, correlate, mean, median};
+use crate::sstv::SNR_BANDWIDTH_HZ;
+
+/// A correlation is coherent over a block of 24 ms, which a few hertz of mistuning do not spoil. A part has about two.
+const BLOCK: usize = 72;
+const PART: usize = 2 * BLOCK;
+/// The search reaches 2 ms to each side, and is then repeated closely, where interpolation no longer biases it.
+const REACHES: [usize; 2] = [6, 1];
+/// The deviation that is aimed for, in samples: a twelfth of a PD120 pixel.
+const PRECISION: f32 = 0.045;
+/// A stroke that lies elsewhere in another slide could pass for a delay. So a part that strays from those round it by more
+/// than this many samples, and by this many times the usual, takes their median.
+const MOST_STRAY: f32 = 0.75;
+const MOST_STRAY_RATIO: f32 = 8.0;
+const NEIGHBOUR_LINES: usize = 8;
+
+/// The delay in samples at the middle of each part of each of our lines.
+pub(super) struct Delays {
+    parts_per_line: usize,
+    parts_per_sample: f32,
+    samples: Vec<f32>,
+}
+
+impl Delays {
+    /// The lines of `theirs` lie `drop` lower in `ours`.
+    pub fn measure(ours: &Signal, theirs: &Signal, drop: isize) -> Self {
+        let line_samples = ours.waveform.mode.line_ms() * SAMPLES_PER_MS;
+        let parts_per_line = ((line_samples / PART as f64).round() as usize).max(1);
+        let mut delays = Self {
+            parts_per_line,
+            parts_per_sample: parts_per_line as f32 / line_samples as f32,
+            samples: vec![0.0; parts_per_line * ours.lines.len()],
+        };
+        for reach in REACHES {
+            let mut curves = vec![vec![0.0; 2 * reach + 1]; delays.samples.len()];
+            for (line, curves) in curves.chunks_mut(parts_per_line).enumerate() {
+                if let Some(pair) = ours.line(line as isize).zip(theirs.line(line as isize - drop)) {
+                    let is_first = reach == REACHES[0];
+                    let moved = if is_first { pair.1.samples.clone() } else { pair.1.advanced(delays.in_line(line)) };
+                    correlate_parts(pair, &moved, curves);
+                }
+            }
+            delays.samples.iter_mut().zip(peaks(&curves)).for_each(|(delay, more)| *delay += more);
+        }
+        delays.remove_strays();
+        delays
+    }
+
+    /// The delay at each sample of a line. One that lies outside ours has that of the nearest.
+    pub fn in_line(&self, line: usize) -> impl Fn(f32) -> f32 {
+        let first = (line * self.parts_per_line).min(self.samples.len() - self.parts_per_line);
+        let (parts, parts_per_sample) = (&self.samples[first..][..self.parts_per_line], self.parts_per_sample);
+        move |sample| {
+            let place = (sample * parts_per_sample - 0.5).max(0.0);
+            let [early, late] = [0, 1].map(|step| parts[((place as i32) as usize + step).min(parts.len() - 1)]);
+            early + (late - early) * (place - (place as i32) as f32)
+        }
+    }
+
+    fn remove_strays(&mut self) {
+        let reach = NEIGHBOUR_LINES * self.parts_per_line;
+        let usual: Vec<f32> = (0..self.samples.len())
+            .step_by(self.parts_per_line)
+            .flat_map(|part| vec![median(around(&self.samples, part, reach).iter().copied()); self.parts_per_line])
+            .collect();
+        let usual_stray = median(self.samples.iter().zip(&usual).map(|(delay, usual)| (delay - usual).abs()));
+        for (delay, usual) in self.samples.iter_mut().zip(usual) {
+            if (*delay - usual).abs() > MOST_STRAY.max(MOST_STRAY_RATIO * usual_stray) {
+                *delay = usual;
+            }
+        }
+    }
+}
+
+/// Fills each part's curve with the log-likelihood of each lag. `moved` stands in for the second envelope's samples.
+fn correlate_parts((ours, theirs): (&Envelope, &Envelope), moved: &[Complex32], curves: &mut [Vec<f32>]) {
+    let conjugates: Vec<Complex32> = ours.inside().iter().map(Complex32::conj).collect();
+    let (blocks, parts) = (2 * curves.len(), curves.iter_mut());
+    for (part, curve) in parts.enumerate() {
+        for block in [2 * part, 2 * part + 1] {
+            let span = block * conjugates.len() / blocks..(block + 1) * conjugates.len() / blocks;
+            let [our_noise, their_noise] =
+                [ours, theirs].map(|it| mean(it.noise[span.clone()].iter().step_by(3).copied()));
+            let independent = SNR_BANDWIDTH_HZ * span.len() as f32 / (1000.0 * SAMPLES_PER_MS as f32);
+            let scale = independent / product_noise(our_noise, their_noise) / (span.len() as f32).powi(2);
+            let first = PADDING + span.start - curve.len() / 2;
+            for (lag, value) in curve.iter_mut().enumerate() {
+                *value += scale * correlate(&conjugates[span.clone()], &moved[first + lag..]).norm_sqr();
+            }
+        }
+    }
+}
+
+/// Each curve's peak, from the middle lag, once enough of its neighbours are added to it.
+fn peaks(curves: &[Vec<f32>]) -> Vec<f32> {
+    let lags = curves[0].len();
+    let mut totals = vec![vec![0.0_f64; lags]];
+    for curve in curves {
+        totals
+            .push(totals[totals.len() - 1].iter().zip(curve).map(|(total, &value)| total + f64::from(value)).collect());
+    }
+    let peak = |part: usize, reach: usize| {
+        let (first, end) = (&totals[part.saturating_sub(reach)], &totals[(part + reach + 1).min(curves.len())]);
+        let value = |lag: usize| end[lag] - first[lag];
+        let above_middle = |lag: usize| (value(lag) - value(lags / 2)) as f32;
+        let lag = argmax(1..lags - 1, above_middle).map_or(lags / 2, |(lag, _)| lag);
+        let near = [lag - 1, lag, lag + 1].map(above_middle);
+        // The curvature of a log-likelihood is the inverse of its peak's variance.
+        let curvature = 2.0 * near[1] - near[0] - near[2];
+        let offset = if curvature > 0.0 { (near[2] - near[0]) / (2.0 * curvature) } else { 0.0 };
+        (lag as f32 - (lags / 2) as f32 + offset.clamp(-1.0, 1.0), curvature * PRECISION * PRECISION > 1.0)
+    };
+    let precise_peak = |part: usize| {
+        let mut reaches =
+            std::iter::successors(Some(0), |reach| Some(reach * 3 / 2 + 1)).take_while(|&it| it < curves.len());
+        let precise = reaches.find_map(|reach| Some(peak(part, reach)).filter(|(_, is_precise)| *is_precise));
+        precise.unwrap_or_else(|| peak(part, curves.len())).0
+    };
+    (0..curves.len()).map(precise_peak).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sharp_curve_keeps_its_own_peak_and_a_blunt_one_takes_its_neighbours() {
+        let curve =
+            |peak: f32, sharpness: f32| (-2..=2_i8).map(|lag| -sharpness * (f32::from(lag) - peak).powi(2)).collect();
+        let found = peaks(&[curve(0.3, 1e4), curve(-1.0, 1.0), curve(0.3, 1e4), curve(-0.8, 1e4)]);
+        assert!(found.iter().zip([0.3, 0.3, 0.3, -0.8]).all(|(found, due)| (found - due).abs() < 0.01), "{found:?}");
+    }
+}

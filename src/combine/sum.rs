@@ -1,0 +1,196 @@
+//! Adds two receptions by maximal-ratio combining: in step and in phase, each moment weighted by its signal-to-noise ratio.
+//!
+//! Neither is the reference. Each correction of time or phase is shared out, and the weaker takes the larger share, so a
+//! reception that has faded cannot disturb the other.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex32;
+
+use super::envelope::{self, Signal, product_noise};
+use super::verdict::{Agreement, Likeness};
+use crate::dsp::{angle, mean, moving_mean, phasor};
+use crate::sstv::waveform::{EnvelopeReader, HeardLine, SLOT_MS, Waveform};
+use crate::sstv::{Mode, RATE_HZ, SNR_BANDWIDTH_HZ};
+
+const SAMPLES_PER_MS: f64 = RATE_HZ / 1000.0;
+/// The phase between the two is averaged for long enough to have this variance, which costs the sum under 0.02 dB, but
+/// over no fewer and no more slots on each side than these.
+const PHASE_VARIANCE: f32 = 0.015;
+const PHASE_REACH: (usize, usize) = (2, 16);
+/// The timing that pulses give has about this variance in ms², over their signal-to-noise ratio in these many lines on
+/// each side.
+const TIMING_VARIANCE: f32 = 0.004;
+const TIMING_LINES: isize = 4;
+
+/// One reception's part in one line of the sum.
+struct Term<'a> {
+    signal: &'a Signal,
+    line: usize,
+    /// For each slot: its weight, how far its phase is turned, and how much later it is read.
+    weights: Vec<f32>,
+    radians: Vec<f32>,
+    delays_ms: Vec<f32>,
+}
+
+/// The sum, on the mode's clock. `agreement` is from comparing the two in this order.
+pub(crate) fn add(ours: &Signal, theirs: &Signal, agreement: &Agreement) -> Waveform {
+    let signals = [ours, theirs];
+    let mode = signals[usize::from(!ours.waveform.is_anchored && theirs.waveform.is_anchored)].waveform.mode;
+    let (mut sum, mut turned) = (Sum::new(mode), [0.0; 2]);
+    let wanted = wanted_sides(signals, agreement);
+    for line in 0..mode.lines {
+        let lines = agreement.drops().map(|drop| line as isize - drop);
+        let our_line = usize::try_from(lines[0]).ok().filter(|&line| line < mode.lines);
+        let is_wanted = our_line.map_or([true; 2], |line| wanted[line]);
+        let mut terms =
+            [0, 1].map(|side| Term::new(signals[side], lines[side], turned[side]).filter(|_| is_wanted[side]));
+        if let ([Some(first), Some(second)], Some(our_line)) = (&mut terms, our_line) {
+            share_phase([first, second], &agreement.products[our_line]);
+        }
+        let variances = [0, 1].map(|side| timing_variance(signals[side], lines[side]));
+        let our_share = variances[0] / (variances[0] + variances[1]);
+        let delay = agreement.delays.in_line(lines[0].max(0) as usize);
+        for (side, term) in terms.iter_mut().enumerate() {
+            let Some(term) = term else { continue };
+            for (slot, delay_ms) in term.delays_ms.iter_mut().enumerate() {
+                let samples = delay((slot * envelope::SLOT + envelope::SLOT / 2) as f32);
+                *delay_ms = (side as f32 - our_share) * samples / envelope::SAMPLES_PER_MS as f32;
+            }
+            turned[side] = term.next_radians();
+        }
+        sum.add_line(line, &terms.into_iter().flatten().collect::<Vec<_>>());
+    }
+    let jitter_ms = ours.waveform.jitter_ms.min(theirs.waveform.jitter_ms);
+    sum.finish(ours.waveform.is_anchored || theirs.waveform.is_anchored, jitter_ms)
+}
+
+/// One reception alone, on the mode's clock. That takes out the Doppler shift of its timing, which would tell where it was
+/// heard.
+pub(crate) fn on_clock(signal: &Signal) -> Waveform {
+    let (mut sum, mut turned) = (Sum::new(signal.waveform.mode), 0.0);
+    for line in 0..signal.lines.len() {
+        if let Some(term) = Term::new(signal, line as isize, turned) {
+            turned = term.next_radians();
+            sum.add_line(line, &[term]);
+        }
+    }
+    sum.finish(signal.waveform.is_anchored, signal.waveform.jitter_ms)
+}
+
+/// For each of the first's lines, whether each side is added. Lines that are not known to be alike never are: the better
+/// stands alone. A run in doubt comes whole from one side, since lines taken in turn from two digits would spell a third.
+fn wanted_sides(signals: [&Signal; 2], agreement: &Agreement) -> Vec<[bool; 2]> {
+    let mut wanted = Vec::new();
+    for run in agreement.lines.chunk_by(|above, below| [*above, *below] == [Likeness::Doubtful; 2]) {
+        let lines = wanted.len() as isize..(wanted.len() + run.len()) as isize;
+        let snr = |side: usize, line: isize| signals[side].snr(line - side as isize * agreement.drop);
+        let [ours, theirs] = [0, 1].map(|side| lines.clone().map(|line| snr(side, line).ln_1p()).sum::<f32>());
+        let better = usize::from(theirs > ours);
+        wanted
+            .extend(lines.map(|line| {
+                [0, 1].map(|side| run[0] == Likeness::Alike || side == better || snr(better, line) == 0.0)
+            }));
+    }
+    wanted
+}
+
+fn timing_variance(signal: &Signal, line: isize) -> f32 {
+    let snr = mean((line - TIMING_LINES..=line + TIMING_LINES).map(|line| signal.snr(line)));
+    signal.waveform.jitter_ms.powi(2) + TIMING_VARIANCE / (snr + 1e-6)
+}
+
+/// Turns the two until they are in phase. Sharing out each change, and not the phase itself, gives the sum the weighted
+/// mean of their pitches.
+fn share_phase([ours, theirs]: [&mut Term; 2], products: &[Complex32]) {
+    let [our_snr, their_snr] = [&ours, &theirs].map(|term| mean(term.weights.iter().copied()));
+    let per_slot = SNR_BANDWIDTH_HZ * SLOT_MS as f32 / 1000.0;
+    let slots = product_noise(our_snr.recip(), their_snr.recip()) / (2.0 * per_slot * PHASE_VARIANCE);
+    let reach = ((slots / 3.0) as usize).clamp(PHASE_REACH.0, PHASE_REACH.1);
+    let smooth = |values: Vec<f32>| moving_mean(&moving_mean(&values, reach), reach);
+    let (real, imaginary) =
+        (smooth(products.iter().map(|z| z.re).collect()), smooth(products.iter().map(|z| z.im).collect()));
+    let [our_weights, their_weights] = [&ours, &theirs].map(|term| smooth(term.weights.clone()));
+    let (mut our_radians, mut their_radians) = (ours.radians[0], theirs.radians[0]);
+    for slot in 0..products.len() {
+        let error = angle(Complex32::new(real[slot], imaginary[slot]) * phasor(our_radians - their_radians));
+        let our_share = their_weights[slot] / (our_weights[slot] + their_weights[slot] + f32::MIN_POSITIVE);
+        our_radians -= our_share * error;
+        their_radians += (1.0 - our_share) * error;
+        (ours.radians[slot], theirs.radians[slot]) = (our_radians, their_radians);
+    }
+}
+
+impl<'a> Term<'a> {
+    fn new(signal: &'a Signal, line: isize, radians: f32) -> Option<Self> {
+        signal.line(line)?;
+        let weights = signal.waveform.lines[line as usize].as_ref()?.snr.clone();
+        let slots = weights.len();
+        Some(Self { signal, line: line as usize, weights, radians: vec![radians; slots], delays_ms: vec![0.0; slots] })
+    }
+
+    fn heard(&self) -> &HeardLine {
+        self.signal.waveform.lines[self.line].as_ref().expect("a term is made only of a line that was heard")
+    }
+
+    /// The turn with which the next line carries on from this one.
+    fn next_radians(&self) -> f32 {
+        let mode = self.signal.waveform.mode;
+        let tuning_radians = TAU * self.heard().offset_on_clock_hz(mode) * mode.line_ms() / 1000.0;
+        ((f64::from(self.radians[self.radians.len() - 1]) - tuning_radians) % TAU) as f32
+    }
+}
+
+struct Sum {
+    mode: &'static Mode,
+    reader: EnvelopeReader,
+    audio: Vec<f32>,
+    lines: Vec<Option<HeardLine>>,
+}
+
+impl Sum {
+    fn new(mode: &'static Mode) -> Self {
+        let audio = vec![0.0; Waveform::samples_on_clock(mode)];
+        Self { mode, reader: EnvelopeReader::wide(mode), audio, lines: vec![None; mode.lines] }
+    }
+
+    fn add_line(&mut self, line: usize, terms: &[Term]) {
+        let (mode, timing) = (self.mode, Waveform::timing_on_clock(self.mode, line));
+        let snr: Vec<f32> =
+            (0..Waveform::slots(mode)).map(|slot| terms.iter().map(|it| it.weights[slot]).sum()).collect();
+        let start_ms = timing.at(mode, 0.0);
+        // The first and the last line bring the audio beyond them, which the filters that read them need.
+        let [before_ms, after_ms] = [line == 0, line + 1 == mode.lines].map(|is_end| if is_end { 4.0 } else { 0.0 });
+        let [first, end] =
+            [-before_ms, mode.line_ms() + after_ms].map(|ms| ((start_ms + ms) * SAMPLES_PER_MS).ceil() as i32);
+        let times_ms = (first..end).map(|sample| f64::from(sample) * SAMPLES_PER_MS.recip() - start_ms);
+        let turns_per_ms = EnvelopeReader::centre_hz(mode) / 1000.0;
+        for term in terms {
+            let level = term.signal.line(term.line as isize).map_or(1.0, |envelope| envelope.level);
+            let gains: Vec<f32> =
+                term.weights.iter().zip(&snr).map(|(own, all)| own / (all + f32::MIN_POSITIVE) / level).collect();
+            let delayed_ms = times_ms.clone().map(|ms| ms + f64::from(between_slots(&term.delays_ms, ms)));
+            let envelope = self.reader.read(&term.signal.waveform.audio, term.heard(), delayed_ms);
+            for ((sample, envelope), ms) in self.audio[first as usize..].iter_mut().zip(envelope).zip(times_ms.clone())
+            {
+                let turns = turns_per_ms * ms;
+                let radians = (TAU * (turns - f64::from(turns as i32))) as f32 + between_slots(&term.radians, ms);
+                *sample += between_slots(&gains, ms) * (envelope * phasor(radians)).re;
+            }
+        }
+        self.lines[line] = (!terms.is_empty()).then_some(HeardLine { timing, snr });
+    }
+
+    fn finish(self, is_anchored: bool, jitter_ms: f32) -> Waveform {
+        Waveform { mode: self.mode, is_anchored, jitter_ms, audio: self.audio.into(), lines: self.lines }
+    }
+}
+
+/// Linear interpolation between the middles of the slots.
+#[inline(always)]
+fn between_slots(values: &[f32], ms: f64) -> f32 {
+    let place = ((ms / SLOT_MS) as f32 - 0.5).clamp(0.0, (values.len() - 1) as f32);
+    let slot = (place as i32).min(values.len() as i32 - 2);
+    let [early, late] = [values[slot as usize], values[slot as usize + 1]];
+    early + (late - early) * (place - slot as f32)
+}

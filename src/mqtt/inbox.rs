@@ -1,0 +1,192 @@
+//! Takes the receptions of other stations from the broker, and adds them to best-of.
+//!
+//! It has a connection of its own, in MQTT 5, which can say three things that 3.1.1 cannot: keep my messages while I am
+//! away but not for ever, send them one at a time, and send none that is larger than this.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use rumqttc::v5::mqttbytes::QoS;
+use rumqttc::v5::mqttbytes::v5::{Filter, Packet, Publish, RetainForwardRule, SubscribeReasonCode};
+use rumqttc::v5::{AsyncClient, Event, MqttOptions};
+
+use super::link::{Error, runtime};
+use super::options::options;
+use super::{Outbox, Settings, Topic};
+use crate::archive::{Archive, SharedReception};
+use crate::panics;
+use crate::sstv::Treatment;
+use crate::status::{Board, Health};
+
+/// The longest mode's reception, with room to spare.
+pub(super) const MOST_BYTES: u32 = 5_000_000;
+/// Longer than any event.
+const SESSION_SECONDS: u32 = 14 * 24 * 3600;
+/// The answer to a ping comes after the message that is on its way, which on a slow link takes minutes.
+const KEEP_ALIVE: Duration = Duration::from_secs(300);
+const FIRST_PAUSE: Duration = Duration::from_millis(500);
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
+/// Each station may send this many at once, and this many a day. A station hears about sixty on a day of an event.
+const BURST: f64 = 400.0;
+const MOST_A_DAY: f64 = 200.0;
+
+pub(crate) struct Inbox {
+    settings: Settings,
+    archive: Archive,
+    treatment: Treatment,
+    board: Board,
+    outbox: Outbox,
+    /// By station.
+    allowances: HashMap<String, TokenBucket>,
+    pause: Duration,
+}
+
+impl Inbox {
+    pub fn new(settings: Settings, archive: Archive, treatment: Treatment, board: Board, outbox: Outbox) -> Self {
+        board.update(|status| status.inbox = Some(Health::failing("not connected yet")));
+        Self { settings, archive, treatment, board, outbox, allowances: HashMap::new(), pause: FIRST_PAUSE }
+    }
+
+    /// Works until the process ends. A message is acknowledged only once it is stored, so that end loses none.
+    pub fn run(mut self) {
+        loop {
+            let ended = panics::contain("taking other stations' receptions", || runtime()?.block_on(self.serve()));
+            let problem = match ended {
+                Some(Err(problem)) => problem.to_string(),
+                _ => "taking other stations' receptions failed, which is a bug in sstvd".to_owned(),
+            };
+            self.report(Health::failing(problem));
+            std::thread::sleep(self.pause);
+            self.pause = LONGEST_PAUSE.min(2 * self.pause);
+        }
+    }
+
+    async fn serve(&mut self) -> Result<std::convert::Infallible, Error> {
+        let (client, mut events) = AsyncClient::new(self.options()?, 8);
+        let filter = |station: &String| Filter {
+            retain_forward_rule: RetainForwardRule::OnNewSubscribe,
+            ..Filter::new(self.settings.topic_of(station, Topic::Reception), QoS::AtLeastOnce)
+        };
+        // A request fails only if its queue is full or its connection has gone, and the next poll then says so.
+        let _ = client.try_subscribe_many(self.settings.combine_with.iter().map(filter).collect::<Vec<_>>());
+        loop {
+            let event = events.poll().await.map_err(|cause| {
+                let address = self.settings.address();
+                Error::new(format!(
+                    "cannot take other stations' receptions from {address}, which must speak MQTT 5: {cause}"
+                ))
+            })?;
+            match event {
+                Event::Incoming(Packet::SubAck(answer)) => {
+                    let mut answers = self.settings.combine_with.iter().zip(answer.return_codes);
+                    let refused = answers.find(|(_, code)| !matches!(code, SubscribeReasonCode::Success(_)));
+                    self.report(refused.map_or(Health::OK, |(station, _)| {
+                        let topic = self.settings.topic_of(station, Topic::Reception);
+                        Health::failing(format!(
+                            "the broker refuses a subscription to {topic}; its ACL should allow that"
+                        ))
+                    }));
+                }
+                Event::Incoming(Packet::Publish(message)) => {
+                    match self.sender_of(&message) {
+                        Some(station) => self.take(&station, &message.payload)?,
+                        // The session is older than the config.
+                        None => _ = client.try_unsubscribe(String::from_utf8_lossy(&message.topic)),
+                    }
+                    let _ = client.try_ack(&message);
+                    self.pause = FIRST_PAUSE;
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn options(&self) -> Result<MqttOptions, Error> {
+        let (settings, id) = (&self.settings, format!("{}.inbox", self.settings.client_id()));
+        let usual = options(settings, id.clone())?;
+        let mut options = MqttOptions::new(id, &settings.host, settings.port);
+        options
+            .set_transport(usual.transport())
+            .set_keep_alive(KEEP_ALIVE)
+            .set_manual_acks(true)
+            .set_clean_start(false);
+        options.set_session_expiry_interval(Some(SESSION_SECONDS)).set_receive_maximum(Some(1));
+        options.set_max_packet_size(Some(MOST_BYTES));
+        if let Some(login) = usual.credentials() {
+            options.set_credentials(login.username, login.password);
+        }
+        Ok(options)
+    }
+
+    /// The name is the config's, and never the message's.
+    fn sender_of(&self, message: &Publish) -> Option<String> {
+        let is_sender = |station: &&String| message.topic == self.settings.topic_of(station, Topic::Reception);
+        self.settings.combine_with.iter().find(is_sender).cloned()
+    }
+
+    /// Fails only if the message should come again.
+    fn take(&mut self, station: &str, message: &[u8]) -> Result<(), Error> {
+        let now = Instant::now();
+        // An empty message only clears the retained one.
+        if message.is_empty() {
+            return Ok(());
+        }
+        if !self.allowances.entry(station.to_owned()).or_insert(TokenBucket { tokens: BURST, at: now }).take(now) {
+            tracing::warn!("{station} sends more than {MOST_A_DAY} receptions a day, and the rest are dropped");
+            return Ok(());
+        }
+        let add = || match SharedReception::parse(message) {
+            Ok(reception) => self.archive.add_shared(station, reception, Timestamp::now(), self.treatment),
+            Err(flaw) => {
+                tracing::warn!("a reception from {station} is dropped, because {flaw}");
+                Ok(None)
+            }
+        };
+        let added = panics::contain("adding another station's reception", add).transpose();
+        crate::heap::return_free_pages();
+        if let Some(id) =
+            added.map_err(|cause| Error::new(format!("a reception from {station} waits: {cause}")))?.flatten()
+        {
+            tracing::info!("added a reception from {station} to {}", self.archive.best_path(&id).display());
+            self.outbox.owe_best();
+        }
+        Ok(())
+    }
+
+    fn report(&self, health: Health) {
+        if let Some(problem) = health.problem().filter(|_| self.board.status().inbox.as_ref() != Some(&health)) {
+            tracing::warn!("{problem}");
+        }
+        self.board.update(|status| status.inbox = Some(health));
+    }
+}
+
+struct TokenBucket {
+    tokens: f64,
+    at: Instant,
+}
+
+impl TokenBucket {
+    fn take(&mut self, now: Instant) -> bool {
+        let days = now.duration_since(self.at).as_secs_f64() / 86_400.0;
+        (self.tokens, self.at) = (BURST.min(self.tokens + days * MOST_A_DAY), now);
+        let is_allowed = self.tokens >= 1.0;
+        self.tokens -= f64::from(is_allowed);
+        is_allowed
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_backlog_passes_at_once_and_a_flood_at_the_daily_rate() {
+        let now = Instant::now();
+        let mut bucket = TokenBucket { tokens: BURST, at: now };
+        let mut passed_after =
+            |days: u64| (0..1000).filter(|_| bucket.take(now + Duration::from_secs(days * 86_400))).count();
+        assert_eq!([passed_after(0), passed_after(1), passed_after(9)], [400, 200, 400]);
+    }
+}

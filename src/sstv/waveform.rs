@@ -1,0 +1,189 @@
+//! A picture as the signal that carried it: its audio, where each line lies in that, and how good each moment is.
+//!
+//! This is what the archive keeps, so that repeats can be added before a picture is read from them.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex32;
+
+use super::capture::Mark;
+use super::raster::{LineTiming, cubic_weights};
+use super::subcarrier::Subcarrier;
+use super::tone_filter::ToneFilter;
+use super::{Capture, FoundBy, Mode, SAMPLES_PER_MS};
+use crate::dsp::{History, mean, phasor};
+
+/// A line's signal-to-noise ratio is given for each slot of this length.
+pub(crate) const SLOT_MS: f64 = 2.0;
+/// The audio reaches this far beyond the lines, for the filters that read them.
+pub(super) const MARGIN_MS: f64 = 16.0;
+/// Below this signal-to-noise ratio, a line's pulse says nothing of its timing.
+const LEAST_PULSE_SNR: f32 = 0.3;
+
+#[derive(Clone)]
+pub(crate) struct Waveform {
+    pub mode: &'static Mode,
+    /// Whether the lines are known to lie at their true height.
+    pub is_anchored: bool,
+    /// How unevenly the lines were spaced, as a deviation. Such a clock is uneven inside the lines too.
+    pub jitter_ms: f32,
+    /// It starts at sample 0.
+    pub audio: History<f32>,
+    /// One for each of the mode's lines, or `None` for one that was not heard.
+    pub lines: Vec<Option<HeardLine>>,
+}
+
+#[derive(Clone)]
+pub(crate) struct HeardLine {
+    pub timing: LineTiming,
+    /// For each slot, in 2.5 kHz. It is zero where the line was torn.
+    pub snr: Vec<f32>,
+}
+
+impl HeardLine {
+    pub fn mean_snr(&self) -> f32 {
+        mean(self.snr.iter().copied())
+    }
+
+    /// The tuning error that is left once the line is stretched to its due length.
+    pub fn offset_on_clock_hz(&self, mode: &Mode) -> f64 {
+        (mode.band.sync_hz + f64::from(self.timing.offset_hz)) * self.timing.stretch_after - mode.band.sync_hz
+    }
+}
+
+impl Waveform {
+    /// How many slots a line has.
+    pub fn slots(mode: &Mode) -> usize {
+        (mode.line_ms() / SLOT_MS).ceil() as usize
+    }
+
+    /// How many samples a waveform has whose lines keep to the mode's own clock.
+    pub fn samples_on_clock(mode: &Mode) -> usize {
+        ((2.0 * MARGIN_MS + mode.lines as f64 * mode.line_ms()) * SAMPLES_PER_MS) as usize
+    }
+
+    /// Where a line lies in such a waveform.
+    pub fn timing_on_clock(mode: &Mode, line: usize) -> LineTiming {
+        let sync_ms = MARGIN_MS + line as f64 * mode.line_ms() + mode.sync_start_ms();
+        LineTiming { sync_ms, stretch_before: 1.0, stretch_after: 1.0, offset_hz: 0.0 }
+    }
+
+    pub fn is_on_clock(&self) -> bool {
+        let is_due = |(index, line): (usize, &HeardLine)| line.timing == Self::timing_on_clock(self.mode, index);
+        self.audio.items().len() == Self::samples_on_clock(self.mode) && self.heard().all(is_due)
+    }
+
+    /// The lines that were heard, with their numbers.
+    pub fn heard(&self) -> impl DoubleEndedIterator<Item = (usize, &HeardLine)> {
+        self.lines.iter().enumerate().filter_map(|(index, line)| Some((index, line.as_ref()?)))
+    }
+
+    /// A line's mean signal-to-noise ratio, which is zero if it was not heard.
+    pub fn snr(&self, line: usize) -> f32 {
+        self.lines.get(line).and_then(Option::as_ref).map_or(0.0, HeardLine::mean_snr)
+    }
+
+    /// What [`develop`](super::develop) reads, for a waveform on the mode's clock. `None` if no line was heard.
+    pub fn to_capture(&self) -> Option<Capture> {
+        let (mode, lines) = (self.mode, self.heard().next()?.0..=self.heard().next_back()?.0);
+        let mark = |line: usize| {
+            let score = if self.snr(line) > LEAST_PULSE_SNR { 1.0 } else { -1.0 };
+            let at_ms = Self::timing_on_clock(mode, line).sync_ms;
+            Mark { at_ms, offset_hz: 0.0, score, strength: score, after_jump: false }
+        };
+        let line_ms = mode.line_ms();
+        let weight = |ms: usize| {
+            let ms = (ms as f64 + 0.5 - MARGIN_MS).max(0.0);
+            let line = self.lines.get((ms / line_ms) as usize)?.as_ref()?;
+            line.snr.get((ms % line_ms / SLOT_MS) as usize).copied()
+        };
+        let weights = (0..self.audio.items().len() / SAMPLES_PER_MS as usize).map(|ms| weight(ms).unwrap_or(0.0));
+        Some(Capture {
+            mode,
+            found_by: if self.is_anchored { FoundBy::Header } else { FoundBy::Rhythm },
+            callsign: None,
+            audio: self.audio.clone(),
+            weights: Some(weights.collect::<Vec<_>>().into()),
+            period_ms: line_ms,
+            header_offset_hz: Some(0.0),
+            first_line: *lines.start(),
+            marks: lines.clone().map(mark).collect(),
+            heard: lines.map(|line| self.lines[line].is_some()).collect(),
+            jumps: Vec::new(),
+        })
+    }
+}
+
+/// Reads a line as a complex envelope on the mode's clock, with the receiver's tuning error taken out.
+pub(crate) struct EnvelopeReader {
+    mode: &'static Mode,
+    subcarrier: Subcarrier,
+    half_width_hz: f32,
+}
+
+impl EnvelopeReader {
+    /// The envelope is centred between the sync and white, and the narrow filter just takes in both.
+    pub fn centre_hz(mode: &Mode) -> f64 {
+        (mode.band.sync_hz + mode.band.white_hz) / 2.0 + 50.0
+    }
+
+    pub fn narrow(mode: &'static Mode) -> Self {
+        Self { mode, subcarrier: Subcarrier::at_half_rate(mode.line_ms()), half_width_hz: 1000.0 }
+    }
+
+    /// Takes in all of the audio's band.
+    pub fn wide(mode: &'static Mode) -> Self {
+        Self { mode, subcarrier: Subcarrier::new(mode.line_ms()), half_width_hz: 6000.0 }
+    }
+
+    /// The envelope at each of `times_ms`, which count from the line's start and reach at most 8 ms beyond it.
+    pub fn read(
+        &mut self,
+        audio: &History<f32>,
+        line: &HeardLine,
+        times_ms: impl Iterator<Item = f64>,
+    ) -> Vec<Complex32> {
+        let (mode, timing) = (self.mode, line.timing);
+        self.subcarrier.load(audio, timing.at(mode, 0.0));
+        let (sync_start_ms, sync_position) = (mode.sync_start_ms(), self.subcarrier.position(timing.sync_ms));
+        let samples_per_ms = self.subcarrier.rate_hz() / 1000.0;
+        let [before, after] = [timing.stretch_before, timing.stretch_after].map(|stretch| stretch * samples_per_ms);
+        let centre_hz = Self::centre_hz(mode);
+        let tone = self.subcarrier.tone(ToneFilter::new(centre_hz as f32 + timing.offset_hz, self.half_width_hz));
+        let turns_per_sample = f64::from(tone.centre_hz) / 1000.0 / samples_per_ms;
+        let turns_per_ms = (centre_hz + line.offset_on_clock_hz(mode)) / 1000.0;
+        let sample = |ms: f64| {
+            let position = sync_position + (ms - sync_start_ms) * if ms < sync_start_ms { before } else { after };
+            let turns = turns_per_sample * position - turns_per_ms * ms;
+            interpolate(tone.samples, position) * phasor((TAU * (turns - turns as i32 as f64)) as f32)
+        };
+        times_ms.map(sample).collect()
+    }
+}
+
+/// Cubic interpolation at a position among the samples.
+#[inline(always)]
+pub(crate) fn interpolate(samples: &[Complex32], position: f64) -> Complex32 {
+    let whole = (position as i32).clamp(1, samples.len() as i32 - 3);
+    let weights = cubic_weights(((position - f64::from(whole)) as f32).clamp(0.0, 1.0));
+    samples[whole as usize - 1..][..4].iter().zip(weights).map(|(sample, weight)| sample * weight).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tone_from_a_slow_mistuned_receiver_is_read_at_its_true_pitch_and_level() {
+        let (mode, stretch, offset_hz): (&Mode, _, _) = ("robot36".parse().unwrap(), 1.01, 80.0);
+        let heard_hz = |hz: f64| hz / stretch + offset_hz;
+        let audio: Vec<f32> =
+            (0..2400).map(|at| (TAU * heard_hz(2000.0) * f64::from(at) / 12e3).sin() as f32).collect();
+        let offset_hz = (heard_hz(1200.0) - 1200.0) as f32;
+        let timing = LineTiming { sync_ms: 20.3, stretch_before: stretch, stretch_after: stretch, offset_hz };
+        let line = HeardLine { timing, snr: Vec::new() };
+        let envelope = EnvelopeReader::wide(mode).read(&audio.into(), &line, (0..150).map(f64::from));
+        let step = phasor((TAU * (2000.0 - EnvelopeReader::centre_hz(mode)) / 1000.0) as f32);
+        assert!(envelope.windows(2).all(|pair| (pair[1] * pair[0].conj() - step).norm() < 0.005));
+    }
+}
