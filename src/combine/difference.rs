@@ -15,6 +15,8 @@ use crate::sstv::mode::Scan;
 
 /// How many independent measurements of the noise a sample holds.
 const INDEPENDENT_PER_SAMPLE: f32 = SNR_BANDWIDTH_HZ / (1000.0 * SAMPLES_PER_MS as f32);
+/// Added to the product's noise, which keeps the totals within what single precision can subtract.
+const NOISE_FLOOR: f32 = 1e-3;
 /// Both filters have a middle of 1 ms, and flanks of 7 ms. A bump's flanks keep clear of its slopes.
 const MIDDLE: usize = 3;
 const FLANK: usize = 21;
@@ -77,8 +79,7 @@ impl Product {
         let mut sum = Totals::default();
         totals.push(sum);
         totals.extend((PADDING..).zip(ours.noise.iter().zip(&theirs.noise)).map(|(at, (&our_noise, &their_noise))| {
-            // The floor keeps the totals within what single precision can subtract.
-            let weight = (product_noise(our_noise, their_noise) + 1e-3).recip();
+            let weight = (product_noise(our_noise, their_noise) + NOISE_FLOOR).recip();
             sum.product += ours.samples[at] * moved[at].conj() * weight;
             sum.pitch += weight * if our_noise < their_noise { pitch(&ours.samples, at) } else { pitch(moved, at) };
             sum.weight += weight;
@@ -99,6 +100,11 @@ impl Product {
     /// The mean inverse of the product's noise.
     pub fn snr(&self) -> f32 {
         self.0[self.0.len() - 1].weight / (self.0.len() - 1) as f32
+    }
+
+    /// The share of the predicted noise that is the receptions' own.
+    pub fn own_noise_share(&self) -> f32 {
+        (1.0 - NOISE_FLOOR * self.snr()).max(0.02)
     }
 
     /// How fast the phase turns, in radians a sample.

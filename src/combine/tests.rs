@@ -132,14 +132,3 @@ fn a_waveform_on_the_clock_keeps_its_picture_and_no_trace_of_the_receivers_timin
     assert!(shared.is_on_clock() && picture.clock_error_ppm.abs() > 50.0 && again.clock_error_ppm.abs() < 1.0);
     assert!(psnr_db(&again.rgb, &sent) > psnr_db(&picture.rgb, &sent) - 0.1);
 }
-
-#[test]
-#[ignore]
-fn make_corpus() {
-    let mode: &Mode = "bw8".parse().unwrap();
-    let (_, mut w) = hear(Transmission::new(mode).audio(&crate::simulate::test_card(mode, 1), 12e3), 20.0, 1);
-    w.lines[..50].fill(None);
-    w.lines[61..].fill(None);
-    let b = format::encode(&on_clock(&Signal::new(w)), &Thumbnail([1; 512]), 4);
-    std::fs::write("tests/corpus/good/reception", [&b"a.reception\n2026-12-20"[..], &b].concat()).unwrap();
-}

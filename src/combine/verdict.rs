@@ -32,7 +32,7 @@ const FRAME_WHEN_SPLICING: f32 = 0.3;
 /// Fewer lines than this hold no digit.
 const FEW_LINES: usize = 4;
 /// Two decodes of one recording have the same noise, so nearly all their rows differ by under this share of it.
-const SAME_NOISE_RATIO: f32 = 0.3;
+const SAME_NOISE_RATIO: f32 = 0.25;
 
 pub(crate) enum Verdict {
     Same(Agreement),
@@ -98,7 +98,8 @@ pub(crate) fn compare(ours: &Signal, theirs: &Signal) -> Verdict {
             .map(|(line, scan)| (line, checked[line].map(|product| product.filter(scan, shape, turnings[line]))))
             .unzip();
         if shape == Shape::Bump {
-            noise_ratios.extend(rows.iter().flatten().map(Row::noise_ratio));
+            let ratio = |(row, &line): (&Option<Row>, &usize)| Some(row.as_ref()?.noise_ratio() / checked[line]?.own_noise_share());
+noise_ratios.extend(rows.iter().zip(&row_lines).filter_map(ratio));
         }
         for (row, strain) in strains(&rows).into_iter().enumerate() {
             if strain.patch > DIFFERENT {
