@@ -6,7 +6,7 @@
 
 use num_complex::Complex32;
 
-use super::envelope::{Envelope, PADDING, SAMPLES_PER_MS, Signal, product_noise};
+use super::envelope::{Envelope, PADDING, SAMPLES_PER_MS, Signal};
 use crate::dsp::{argmax, around, correlate, mean, median};
 use crate::sstv::SNR_BANDWIDTH_HZ;
 
@@ -17,6 +17,9 @@ const PART: usize = 2 * BLOCK;
 const REACHES: [usize; 2] = [6, 1];
 /// The deviation that is aimed for, in samples: a twelfth of a PD120 pixel.
 const PRECISION: f32 = 0.045;
+/// Noise times noise fills the band, and so moves a peak this many times as far as its power says: the square of the band's
+/// spread over a picture's.
+const NOISE_SPREAD: f32 = 12.0;
 /// A stroke that lies elsewhere in another slide could pass for a delay. So a part that strays from those round it by more
 /// than this many samples, and by this many times the usual, takes their median.
 const MOST_STRAY: f32 = 0.75;
@@ -91,7 +94,7 @@ fn correlate_parts((ours, theirs): (&Envelope, &Envelope), moved: &[Complex32], 
             let [our_noise, their_noise] =
                 [ours, theirs].map(|it| mean(it.noise[span.clone()].iter().step_by(3).copied()));
             let independent = SNR_BANDWIDTH_HZ * span.len() as f32 / (1000.0 * SAMPLES_PER_MS as f32);
-            let scale = independent / product_noise(our_noise, their_noise) / (span.len() as f32).powi(2);
+            let scale = independent / (our_noise + their_noise + NOISE_SPREAD * our_noise * their_noise) / (span.len() as f32).powi(2);
             let first = PADDING + span.start - curve.len() / 2;
             for (lag, value) in curve.iter_mut().enumerate() {
                 *value += scale * correlate(&conjugates[span.clone()], &moved[first + lag..]).norm_sqr();
@@ -120,12 +123,14 @@ fn peaks(curves: &[Vec<f32>]) -> Vec<f32> {
         (lag as f32 - (lags / 2) as f32 + offset.clamp(-1.0, 1.0), curvature * PRECISION * PRECISION > 1.0)
     };
     let precise_peak = |part: usize| {
-        let mut reaches =
-            std::iter::successors(Some(0), |reach| Some(reach * 3 / 2 + 1)).take_while(|&it| it < curves.len());
-        let precise = reaches.find_map(|reach| Some(peak(part, reach)).filter(|(_, is_precise)| *is_precise));
-        precise.unwrap_or_else(|| peak(part, curves.len())).0
+        let reaches = std::iter::successors(Some(0), |reach| Some(reach * 3 / 2 + 1));
+        let mut peaks = reaches.map(|reach| (reach, peak(part, reach)));
+        let found = peaks.find(|&(reach, (_, is_precise))| is_precise || reach >= curves.len());
+        found.map_or((0, 0.0), |(reach, (lag, _))| (reach, lag))
     };
-    (0..curves.len()).map(precise_peak).collect()
+    // Neighbours can differ in their reach, so each peak is averaged over its own once more.
+    let (reaches, lags): (Vec<usize>, Vec<f32>) = (0..curves.len()).map(precise_peak).unzip();
+    reaches.iter().enumerate().map(|(part, reach)| mean(around(&lags, part, reach / 2).iter().copied())).collect()
 }
 
 #[cfg(test)]

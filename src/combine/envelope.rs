@@ -18,7 +18,7 @@ const LEAST_SNR: f32 = 1e-4;
 const LIMITER_SOFTNESS: f32 = 4.0;
 /// A radio's audio filter moves the amplitude by up to this share as the tone changes. More than that, and than this many
 /// deviations of the noise, is a burst or a hole, and counts as this many times its square in noise.
-const USUAL_RIPPLE: f32 = 0.45;
+const USUAL_RIPPLE: f32 = 0.4;
 const USUAL_DEVIATIONS: f32 = 1.5;
 const BURST_WEIGHT: f32 = 30.0;
 /// The amplitude is compared with its mean over this many samples on each side, and a burst spreads over this many.

@@ -123,8 +123,10 @@ fn share_phase([ours, theirs]: [&mut Term; 2], products: &[Complex32]) {
 
 impl<'a> Term<'a> {
     fn new(signal: &'a Signal, line: isize, radians: f32) -> Option<Self> {
-        signal.line(line)?;
-        let weights = signal.waveform.lines[line as usize].as_ref()?.snr.clone();
+        let (envelope, heard) = (signal.line(line)?, signal.waveform.lines[line as usize].as_ref()?);
+        // The envelope knows of bursts too. A slot that was torn has no signal at all.
+        let weight = |(noise, &snr): (&[f32], &f32)| mean(noise.iter().copied()).recip().min(snr);
+        let weights: Vec<f32> = envelope.noise.chunks(envelope::SLOT).zip(&heard.snr).map(weight).collect();
         let slots = weights.len();
         Some(Self { signal, line: line as usize, weights, radians: vec![radians; slots], delays_ms: vec![0.0; slots] })
     }
