@@ -94,7 +94,9 @@ fn correlate_parts((ours, theirs): (&Envelope, &Envelope), moved: &[Complex32], 
             let [our_noise, their_noise] =
                 [ours, theirs].map(|it| mean(it.noise[span.clone()].iter().step_by(3).copied()));
             let independent = SNR_BANDWIDTH_HZ * span.len() as f32 / (1000.0 * SAMPLES_PER_MS as f32);
-            let scale = independent / (our_noise + their_noise + NOISE_SPREAD * our_noise * their_noise) / (span.len() as f32).powi(2);
+            let scale = independent
+                / (our_noise + their_noise + NOISE_SPREAD * our_noise * their_noise)
+                / (span.len() as f32).powi(2);
             let first = PADDING + span.start - curve.len() / 2;
             for (lag, value) in curve.iter_mut().enumerate() {
                 *value += scale * correlate(&conjugates[span.clone()], &moved[first + lag..]).norm_sqr();

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::dsp::moving_mean;
+use crate::dsp::{moving_mean, quantile, ramp};
 use crate::sstv::SNR_BANDWIDTH_HZ;
 use crate::sstv::waveform::{EnvelopeReader, HeardLine, SLOT_MS, Waveform, interpolate};
 
@@ -14,6 +14,11 @@ pub(super) const PADDING: usize = 12;
 pub(super) const NOISE_SHARE: f32 = 1900.0 / SNR_BANDWIDTH_HZ;
 /// Stands in for a signal-to-noise ratio of zero, so that it can divide.
 const LEAST_SNR: f32 = 1e-4;
+/// In a fade a receiver loses the carrier in fits, so a line is worse than its mean noise says. One that is between these many
+/// times weaker than usual, and below this signal-to-noise ratio, has up to this much more. Found by trial.
+const FADE_RATIOS: (f32, f32) = (3.0, 8.0);
+const THRESHOLD_SNR: f32 = 6.0;
+const FADE_EXCESS: f32 = 2.0;
 /// The limiter is linear up to this many times the noise's power, which loses under 0.5 dB in Gaussian noise.
 const LIMITER_SOFTNESS: f32 = 4.0;
 /// A radio's audio filter moves the amplitude by up to this share as the tone changes. More than that, and than this many
@@ -44,9 +49,12 @@ impl Signal {
     pub fn new(waveform: Waveform) -> Self {
         let mut reader = EnvelopeReader::narrow(waveform.mode);
         let count = Waveform::slots(waveform.mode) * SLOT + 2 * PADDING;
+        let usual_snr = quantile(waveform.heard().map(|(_, line)| line.mean_snr()), 0.75);
         let mut read = |line: &HeardLine| {
             let times_ms = (0..count as i32).map(|index| f64::from(index - PADDING as i32) * SAMPLES_PER_MS.recip());
-            Envelope::new(reader.read(&waveform.audio, line, times_ms), line)
+            let fade = ramp(usual_snr / line.mean_snr().max(LEAST_SNR), FADE_RATIOS.0, FADE_RATIOS.1);
+            let noise_factor = 1.0 + FADE_EXCESS * fade * ramp(line.mean_snr(), 2.0 * THRESHOLD_SNR, THRESHOLD_SNR);
+            Envelope::new(reader.read(&waveform.audio, line, times_ms), line, noise_factor)
         };
         Self { lines: waveform.lines.iter().map(|line| read(line.as_ref()?)).collect(), waveform }
     }
@@ -67,8 +75,8 @@ impl Signal {
 
 impl Envelope {
     /// `None` for silence.
-    fn new(mut samples: Vec<Complex32>, line: &HeardLine) -> Option<Self> {
-        let mut noise: Vec<f32> = line.snr.iter().flat_map(|snr| [snr.max(LEAST_SNR).recip(); SLOT]).collect();
+    fn new(mut samples: Vec<Complex32>, line: &HeardLine, noise_factor: f32) -> Option<Self> {
+        let mut noise: Vec<f32> = line.snr.iter().flat_map(|snr| [noise_factor / snr.max(LEAST_SNR); SLOT]).collect();
         // Each slot counts by its signal-to-noise ratio, so that a burst does not set the level.
         let power = |slot: &[Complex32]| slot.iter().map(Complex32::norm_sqr).sum::<f32>() / SLOT as f32;
         let slots = samples[PADDING..].chunks(SLOT).zip(&line.snr);

@@ -15,6 +15,7 @@ mod envelope;
 pub(crate) mod format;
 mod height;
 mod rows;
+mod strain;
 mod sum;
 #[cfg(test)]
 pub(crate) mod testing;

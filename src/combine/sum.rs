@@ -18,6 +18,9 @@ const SAMPLES_PER_MS: f64 = RATE_HZ / 1000.0;
 /// over no fewer and no more slots on each side than these.
 const PHASE_VARIANCE: f32 = 0.015;
 const PHASE_REACH: (usize, usize) = (2, 16);
+/// Where one side must stand alone it is the first, unless the second has about a decibel more. So two runs near each other
+/// seldom come from different sides.
+const CLEAR_LEAD: f32 = 0.2;
 /// The timing that pulses give has about this variance in ms², over their signal-to-noise ratio in these many lines on
 /// each side.
 const TIMING_VARIANCE: f32 = 0.004;
@@ -86,7 +89,7 @@ fn wanted_sides(signals: [&Signal; 2], agreement: &Agreement) -> Vec<[bool; 2]> 
         let lines = wanted.len() as isize..(wanted.len() + run.len()) as isize;
         let snr = |side: usize, line: isize| signals[side].snr(line - side as isize * agreement.drop);
         let [ours, theirs] = [0, 1].map(|side| lines.clone().map(|line| snr(side, line).ln_1p()).sum::<f32>());
-        let better = usize::from(theirs > ours);
+        let better = usize::from(theirs > ours + CLEAR_LEAD * run.len() as f32);
         wanted
             .extend(lines.map(|line| {
                 [0, 1].map(|side| run[0] == Likeness::Alike || side == better || snr(better, line) == 0.0)

@@ -97,6 +97,13 @@ fn a_sender_whose_every_line_has_its_own_phase_and_timing_still_fills_the_fades(
     }
 }
 
+/// Whether every row in which the two digits differ is kept from being added.
+fn is_in_doubt(agreement: &Agreement, first: usize, second: usize) -> bool {
+    let [first, second] = [first, second].map(slide);
+    let differs = |row: &usize| of_rows(&first, *row..row + 1) != of_rows(&second, *row..row + 1);
+    (0..240).filter(differs).all(|row| agreement.lines[row] == verdict::Likeness::Doubtful)
+}
+
 /// `SSTVD_DIGITS=all` tries every pair, and prints what came of them.
 #[test]
 fn no_lines_of_two_digits_are_ever_added() {
@@ -111,7 +118,7 @@ fn no_lines_of_two_digits_are_ever_added() {
             match (compare(&heard[first], &heard[second]), digits[first] == digits[second]) {
                 (Verdict::Same(_), true) => {}
                 (_, true) => split += 1,
-                (Verdict::Same(it), _) if it.lines[202..208].contains(&verdict::Likeness::Doubtful) => unmixed += 1,
+                (Verdict::Same(it), _) if is_in_doubt(&it, digits[first], digits[second]) => unmixed += 1,
                 (Verdict::Same(_), _) => mixed.push([digits[first], digits[second]]),
                 _ => apart += 1,
             }

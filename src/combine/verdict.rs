@@ -6,18 +6,14 @@ use num_complex::Complex32;
 use tracing::debug;
 
 use super::delay::Delays;
-use super::difference::{Product, Row, Shape, strains};
+use super::difference::{Product, Row, Shape};
 use super::envelope::{SAMPLES_PER_MS, SLOT, Signal};
 use super::height::drop_between;
+use super::strain::{Finding, findings};
 use crate::dsp::{around, median, quantile};
 
-/// A patch this many deviations out makes the pictures different. Gaussian noise gives one in some thousand pictures.
-const DIFFERENT: f32 = 6.2;
-/// A patch this far out, or one row alone this far, is too little for that, but the lines round it are not added.
-const DOUBTFUL: f32 = 4.8;
-const DOUBTFUL_ALONE: f32 = 8.0;
-/// About half a small digit.
-const DOUBT_ROWS: usize = 6;
+/// A suspect patch is up to four rows high, and keeps this many on each side of its middle from being added.
+const DOUBT_ROWS: usize = 2;
 /// Where the product of two lines has a lower signal-to-noise ratio, they could hide any digit.
 const LEAST_CHECKED_SNR: f32 = 0.2;
 /// Each reception's tuning is known from its pulses to better than this. More is a difference in brightness.
@@ -98,17 +94,22 @@ pub(crate) fn compare(ours: &Signal, theirs: &Signal) -> Verdict {
             .map(|(line, scan)| (line, checked[line].map(|product| product.filter(scan, shape, turnings[line]))))
             .unzip();
         if shape == Shape::Bump {
-            let ratio = |(row, &line): (&Option<Row>, &usize)| Some(row.as_ref()?.noise_ratio() / checked[line]?.own_noise_share());
-noise_ratios.extend(rows.iter().zip(&row_lines).filter_map(ratio));
+            let ratio = |(row, &line): (&Option<Row>, &usize)| {
+                Some(row.as_ref()?.noise_ratio() / checked[line]?.own_noise_share())
+            };
+            noise_ratios.extend(rows.iter().zip(&row_lines).filter_map(ratio));
         }
-        for (row, strain) in strains(&rows).into_iter().enumerate() {
-            if strain.patch > DIFFERENT {
-                debug!("row {row} of plane {plane} differs by {:.1} deviations", strain.patch);
-                return Verdict::Different { line: (row_lines[row] as isize - drop) as usize };
-            } else if strain.patch > DOUBTFUL {
-                around(&row_lines, row + 1, DOUBT_ROWS).iter().for_each(|&line| lines[line] = Likeness::Doubtful);
-            } else if strain.alone > DOUBTFUL_ALONE {
-                lines[row_lines[row]] = Likeness::Doubtful;
+        for (row, finding) in findings(&rows).into_iter().enumerate() {
+            match finding {
+                Finding::Nothing => {}
+                Finding::Stray => lines[row_lines[row]] = Likeness::Doubtful,
+                Finding::Suspect => {
+                    around(&row_lines, row + 1, DOUBT_ROWS).iter().for_each(|&line| lines[line] = Likeness::Doubtful);
+                }
+                Finding::Different => {
+                    debug!("they differ by a {shape:?} in row {row} of plane {plane}");
+                    return Verdict::Different { line: (row_lines[row] as isize - drop) as usize };
+                }
             }
         }
     }
