@@ -3,6 +3,8 @@
 //! `cargo bench --bench speed` prints a table, and fails if a limit is broken. Every job is a child process that
 //! reads a file and writes a PNG. The jobs take turns, and each one's quickest run counts.
 
+#[path = "support/archives.rs"]
+mod archives;
 mod support;
 
 use std::fs::{self, File};
@@ -39,6 +41,7 @@ fn main() -> Result<ExitCode> {
     let scratch = tempfile::tempdir()?;
     std::env::set_current_dir(&scratch)?;
     make_inputs()?;
+    archives::make(SSTVD)?;
 
     let this = std::env::current_exe()?;
     let decode = |arguments: &str| (Path::new(SSTVD), format!("decode --out out {arguments}"));
@@ -53,8 +56,10 @@ fn main() -> Result<ExitCode> {
         decode("noise-town.cu8 --rate 240000 --center 437610000 --frequency 437550000"),
         decode("noise-10.cu8 --rate 240000 --center 145860000"),
         decode("noisy-10.s16 --rate 48000 --no-best"),
+        decode("slide.wav"),
+        (Path::new(SSTVD), "run --config large.toml".to_owned()),
     ];
-    let mut best = [Usage { cpu_seconds: f64::MAX, peak_mib: 0.0 }; 10];
+    let mut best = [Usage { cpu_seconds: f64::MAX, peak_mib: 0.0 }; 12];
     for _ in 0..ROUNDS {
         for ((program, arguments), best) in jobs.iter().zip(&mut best) {
             let usage = measure(program, arguments)?;
@@ -65,7 +70,7 @@ fn main() -> Result<ExitCode> {
         }
     }
 
-    let [sstv, slowrx, clean, noisy, chain, listening, uhf, town, long_listening, long_noisy] = best;
+    let [sstv, slowrx, clean, noisy, chain, listening, uhf, town, long_listening, long_noisy, series, large] = best;
     let percent = |usage: Usage| 100.0 * usage.cpu_seconds / LISTENING_SECONDS;
     let times = |usage: Usage, other: Usage| usage.cpu_seconds / other.cpu_seconds;
     let unlimited = f64::INFINITY;
@@ -80,6 +85,8 @@ fn main() -> Result<ExitCode> {
         ("A noisy town on 70 cm", town, percent(town), "% of a core", 3.0, 32.0),
         ("Ten times the noise", long_listening, times(long_listening, listening), "x one", 12.0, 32.0),
         ("Ten noisy pictures", long_noisy, times(long_noisy, noisy), "x one", 12.0, 80.0),
+        ("A PD120 decoded and added to a series of 12", series, series.cpu_seconds, "s", 1.0, 80.0),
+        ("A run that stores one beside 100,000", large, large.cpu_seconds, "s", 1.0, 80.0),
     ];
     println!("| Job | CPU | Relative | Peak memory | Within limits |\n|---|---|---|---|---|");
     let mut all_within = true;
@@ -150,6 +157,9 @@ fn make_inputs() -> Result<()> {
 
 fn measure(program: &Path, arguments: &str) -> Result<Usage> {
     fs::create_dir_all("out")?;
+    if arguments.ends_with("slide.wav") {
+        archives::copy_series_to("out")?;
+    }
     let used = Command::new(program)
         .args(arguments.split(' '))
         .stdout(Stdio::null())

@@ -14,7 +14,7 @@ use super::{Archive, Doing, PictureId, Result};
 use crate::combine::format::{self, Malformed};
 use crate::combine::{Signal, Thumbnail, on_clock};
 use crate::sstv::waveform::Waveform;
-use crate::sstv::{Treatment, develop_with_waveform};
+use crate::sstv::{NoiseColour, Treatment, develop_with_waveform};
 
 pub(super) const DIRECTORY: &str = "shared";
 /// A message is the day on which it was heard, as `2026-12-20`, and then a capture.
@@ -35,7 +35,7 @@ impl SharedReception {
     pub fn parse(message: &[u8]) -> std::result::Result<Self, Malformed> {
         let (day, capture) = message.split_at_checked(DAY_BYTES).ok_or(Malformed::Foreign)?;
         let day = str::from_utf8(day).ok().and_then(|day| day.parse().ok()).ok_or(Malformed::Foreign)?;
-        let claimed = format::decode(capture)?;
+        let claimed = Waveform { noise_colour: NoiseColour::WHITE, ..format::decode(capture)? };
         let capture =
             claimed.is_on_clock().then(|| claimed.to_capture()).flatten().ok_or(Malformed::Range("timing"))?;
         let jitter_ms = claimed.jitter_ms;

@@ -7,7 +7,7 @@
 use num_complex::Complex32;
 
 use super::envelope::{Envelope, PADDING, SAMPLES_PER_MS, Signal};
-use crate::dsp::{argmax, around, correlate, mean, median};
+use crate::dsp::{argmax, around, correlate, mean, median, quantile};
 use crate::sstv::SNR_BANDWIDTH_HZ;
 
 /// A correlation is coherent over a block of 24 ms, which a few hertz of mistuning do not spoil. A part has about two.
@@ -67,6 +67,11 @@ impl Delays {
             let [early, late] = [0, 1].map(|step| parts[((place as i32) as usize + step).min(parts.len() - 1)]);
             early + (late - early) * (place - (place as i32) as f32)
         }
+    }
+
+    /// How many samples the delay moves by from one part to the next, where it moves most but for a few.
+    pub fn looseness(&self) -> f32 {
+        quantile(self.samples.windows(2).map(|pair| (pair[1] - pair[0]).abs()), 0.9)
     }
 
     fn remove_strays(&mut self) {

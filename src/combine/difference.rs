@@ -21,6 +21,8 @@ const NOISE_FLOOR: f32 = 1e-3;
 pub(super) const MIDDLE: usize = 3;
 const FLANK: usize = 21;
 const BUMP_CLEARANCE: usize = 2;
+/// At the edge of a scan a step's flank is cut down to this. The phase of fewer samples is too wild.
+const SHORTEST_FLANK: usize = 5;
 /// A bump turns the phase by about two radians, so its mean lies this way from the flanks'.
 const BUMP_DIRECTION: Complex32 = Complex32::new(-0.66, 0.75);
 /// The tones beside a scan leak into this many samples at each end.
@@ -102,7 +104,7 @@ impl Product {
         let [start, end] = [scan.start_ms, scan.start_ms + scan.ms].map(|ms| (ms * SAMPLES_PER_MS).round() as usize);
         let inside = &self.0[start + SCAN_EDGE..=(end - SCAN_EDGE).min(self.0.len() - 1)];
         // Repeating the ends cuts the flanks short at the scan's edges, beyond which the phase may start afresh.
-        let reach = FLANK + BUMP_CLEARANCE;
+        let reach = if shape == Shape::Step { FLANK - SHORTEST_FLANK } else { FLANK + BUMP_CLEARANCE };
         let totals = [&vec![inside[0]; reach][..], inside, &vec![inside[inside.len() - 1]; reach]].concat();
         Row { shape, cells: if shape == Shape::Step { steps(&totals, turning) } else { bumps(&totals) } }
     }
@@ -180,7 +182,7 @@ mod tests {
     #[test]
     fn a_step_is_measured_whole_with_the_variance_of_two_phase_estimates() {
         let cells = row(Shape::Step, |at| if at > 160 { 0.7 } else { 0.0 }).cells;
-        let peak = cells.iter().max_by(|a, b| a.value.total_cmp(&b.value)).unwrap();
+        let peak = cells[(160 - PADDING - SCAN_EDGE - SHORTEST_FLANK) / MIDDLE];
         assert!(
             (peak.value - 2.0 * 0.35_f32.sin()).abs() < 0.01
                 && (peak.variance / (0.103 / 2500.0 / 0.007) - 1.0).abs() < 0.02

@@ -54,7 +54,7 @@ impl Signal {
             let times_ms = (0..count as i32).map(|index| f64::from(index - PADDING as i32) * SAMPLES_PER_MS.recip());
             let fade = ramp(usual_snr / line.mean_snr().max(LEAST_SNR), FADE_RATIOS.0, FADE_RATIOS.1);
             let noise_factor = 1.0 + FADE_EXCESS * fade * ramp(line.mean_snr(), 2.0 * THRESHOLD_SNR, THRESHOLD_SNR);
-            Envelope::new(reader.read(&waveform.audio, line, times_ms), line, noise_factor)
+            Envelope::new(reader.read(&waveform.audio, line, None, times_ms), line, noise_factor)
         };
         Self { lines: waveform.lines.iter().map(|line| read(line.as_ref()?)).collect(), waveform }
     }

@@ -8,7 +8,7 @@ use super::Thumbnail;
 use crate::dsp::{decibels, larger, smaller, vectorised};
 use crate::sstv::mode::MOST_CLOCK_ERROR;
 use crate::sstv::waveform::{HeardLine, Waveform};
-use crate::sstv::{LineTiming, Mode, RATE_HZ};
+use crate::sstv::{LineTiming, Mode, NoiseColour, RATE_HZ};
 
 const MAGIC: &[u8; 7] = b"SSTVCAP";
 const FORMAT: u8 = 1;
@@ -20,8 +20,8 @@ const BLOCK: usize = 512;
 pub(crate) const RECEPTION_BITS: u8 = 7;
 pub(crate) const SUM_BITS: u8 = 11;
 pub(crate) const BITS: RangeInclusive<u8> = 4..=16;
-/// A slot's signal-to-noise ratio is one byte, in half decibels from this up. Zero stands for no signal.
-const LOWEST_SNR_DB: f32 = -40.0;
+/// A power ratio is one byte, in half decibels from this up. Zero stands for none at all.
+const LOWEST_RATIO_DB: f32 = -40.0;
 /// Audio is stored with a peak of 1. The other limits are well beyond what is ever followed.
 const MOST_LEVEL: f32 = 2.0;
 const MOST_OFFSET_HZ: f32 = 600.0;
@@ -52,6 +52,7 @@ pub(crate) fn encode(waveform: &Waveform, thumbnail: &Thumbnail, bits: u8) -> Ve
     bytes.extend([u8::from(mode.has_layouts_swapped()), u8::from(waveform.is_anchored), bits]);
     bytes.extend(waveform.jitter_ms.min(MOST_JITTER_MS).to_le_bytes());
     bytes.extend((audio.len() as u32).to_le_bytes());
+    bytes.extend(waveform.noise_colour.0.map(ratio_byte));
     for line in &waveform.lines {
         bytes.push(u8::from(line.is_some()));
         let Some(HeardLine { timing, snr }) = line else { continue };
@@ -60,7 +61,7 @@ pub(crate) fn encode(waveform: &Waveform, thumbnail: &Thumbnail, bits: u8) -> Ve
         );
         bytes.extend(timing.offset_hz.to_le_bytes());
         for run in snr.chunk_by(|a, b| a == b) {
-            bytes.resize(bytes.len() + run.len(), (2.0 * (decibels(run[0]) - LOWEST_SNR_DB) + 0.5) as u8);
+            bytes.resize(bytes.len() + run.len(), ratio_byte(run[0]));
         }
     }
     let ranges: Vec<[f32; 2]> = audio.chunks(BLOCK).map(range).collect();
@@ -96,10 +97,11 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Waveform, Malformed> {
     let jitter_ms = within(f32::from_le_bytes(take(bytes)?), 0.0..=MOST_JITTER_MS, "jitter")?;
     // Lines that lie apart each bring their margins.
     let count = within(u32::from_le_bytes(take(bytes)?) as usize, 1..=2 * Waveform::samples_on_clock(mode), "length")?;
-    let snr_of_byte: [f32; 256] =
+    let ratio_of_byte: [f32; 256] =
         std::array::from_fn(
-            |byte| if byte == 0 { 0.0 } else { 10_f32.powf((byte as f32 / 2.0 + LOWEST_SNR_DB) / 10.0) },
+            |byte| if byte == 0 { 0.0 } else { 10_f32.powf((byte as f32 / 2.0 + LOWEST_RATIO_DB) / 10.0) },
         );
+    let noise_colour = NoiseColour(take(bytes)?.map(|byte| ratio_of_byte[usize::from(byte)].max(1.0)));
     let mut line = || {
         if take(bytes)? == [0] {
             return Ok(None);
@@ -113,7 +115,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Waveform, Malformed> {
             offset_hz: within(f32::from_le_bytes(take(bytes)?), -MOST_OFFSET_HZ..=MOST_OFFSET_HZ, "tuning")?,
         };
         let snr = bytes.split_off(..Waveform::slots(mode)).ok_or(Malformed::Short)?;
-        Ok(Some(HeardLine { timing, snr: snr.iter().map(|&byte| snr_of_byte[usize::from(byte)]).collect() }))
+        Ok(Some(HeardLine { timing, snr: snr.iter().map(|&byte| ratio_of_byte[usize::from(byte)]).collect() }))
     };
     let lines = (0..mode.lines).map(|_| line()).collect::<Result<_, _>>()?;
     let mut audio = vec![0.0; count];
@@ -127,7 +129,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Waveform, Malformed> {
             block.fill(low);
         }
     }
-    Ok(Waveform { mode, is_anchored: is_anchored != 0, jitter_ms, audio: audio.into(), lines })
+    Ok(Waveform { mode, is_anchored: is_anchored != 0, jitter_ms, noise_colour, audio: audio.into(), lines })
 }
 
 fn take<const N: usize>(bytes: &mut &[u8]) -> Result<[u8; N], Malformed> {
@@ -136,6 +138,10 @@ fn take<const N: usize>(bytes: &mut &[u8]) -> Result<[u8; N], Malformed> {
 
 fn within<T: PartialOrd>(value: T, range: RangeInclusive<T>, what: &'static str) -> Result<T, Malformed> {
     range.contains(&value).then_some(value).ok_or(Malformed::Range(what))
+}
+
+fn ratio_byte(ratio: f32) -> u8 {
+    (2.0 * (decibels(ratio) - LOWEST_RATIO_DB) + 0.5) as u8
 }
 
 fn most_code(bits: u8) -> f32 {
@@ -198,6 +204,7 @@ mod tests {
             mode,
             is_anchored: true,
             jitter_ms: 0.25,
+            noise_colour: NoiseColour::WHITE,
             audio: audio.into(),
             lines: (0..mode.lines).map(line).collect(),
         }

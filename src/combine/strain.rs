@@ -19,6 +19,9 @@ const MOST_OUTLIERS: f32 = 0.06;
 const ROUGHNESS_ROWS: usize = 16;
 /// A timing error shows as a step at every edge in the picture. These are the rungs for it, in samples.
 const TIMING_ERRORS: [f32; 6] = [0.05, 0.1, 0.2, 0.4, 0.8, 1.5];
+/// Timing that slips by more samples than this within a line lets the phase wander too, as on this rung.
+const LOOSE: f32 = 0.3;
+const LOOSE_RUNG: usize = 5;
 /// An edge is a change in pitch of this many radians a sample. So few edges as a digit has say nothing of the timing.
 const EDGE: f32 = 0.3;
 const FEW_EDGES: f32 = 40.0;
@@ -29,6 +32,8 @@ const LEAST_OF_FOUR: f32 = 1.5;
 /// for that, but too much to add them. Noise reaches the first in about one comparison of a hundred, at the lowest signals.
 const TWO_ROWS: [f32; 2] = [6.5, 4.8];
 const FOUR_ROWS: [f32; 2] = [7.0, 5.3];
+/// A stroke shows far more plainly as a step, whose noise has the heavier tail, so a step must be this much further out.
+const STEP_MARGIN: f32 = 1.2;
 /// Clicks can strike two rows alike by chance. Sliding one row along the other by these many cells shows how far, and two rows
 /// must then stand out this much more, up to a limit.
 const SLIDES: [usize; 6] = [17, 23, 29, 31, 37, 41];
@@ -74,15 +79,18 @@ pub(super) enum Finding {
     Different,
 }
 
-/// The finding in each row of a plane.
-pub(super) fn findings(rows: &[Option<Row>]) -> Vec<Finding> {
-    let deviations = deviations(rows);
+/// The finding in each row of a plane. `looseness` is how many samples the timing of the two slips by within a line.
+pub(super) fn findings(rows: &[Option<Row>], looseness: f32) -> Vec<Finding> {
+    let deviations = deviations(rows, looseness);
+    let margin = if rows.iter().flatten().any(|row| row.shape == Shape::Step) { STEP_MARGIN } else { 1.0 };
     let strains: Vec<Strain> = (0..rows.len()).map(|row| strain(&deviations[row..])).collect();
     let chance = strains.iter().map(|strain| strain.chance).fold(0.0, f32::max);
     let allowance = (LEAD_OVER_CHANCE * chance / TWO_ROWS[0]).clamp(1.0, MOST_ALLOWANCE);
     let are_strays_few = strains.iter().filter(|strain| strain.one > ONE_ROW).count() <= FEW_ROWS;
     let finding = |strain: &Strain| match strain {
-        _ if strain.two > allowance * TWO_ROWS[0] || strain.four > FOUR_ROWS[0] => Finding::Different,
+        _ if strain.two > allowance.max(margin) * TWO_ROWS[0] || strain.four > margin * FOUR_ROWS[0] => {
+            Finding::Different
+        }
         _ if strain.two > TWO_ROWS[1] || strain.four > FOUR_ROWS[1] => Finding::Suspect,
         _ if strain.one > ONE_ROW && are_strays_few => Finding::Stray,
         _ => Finding::Nothing,
@@ -91,14 +99,15 @@ pub(super) fn findings(rows: &[Option<Row>]) -> Vec<Finding> {
 }
 
 /// Each cell over its deviation.
-fn deviations(rows: &[Option<Row>]) -> Vec<Vec<f32>> {
+fn deviations(rows: &[Option<Row>], looseness: f32) -> Vec<Vec<f32>> {
     let own_rung = |row: &Row| {
         let fits = |rung: &usize| matches!(row.outliers(*rung, TIMING_ERRORS[2], false), [out, all] if out <= MOST_OUTLIERS * all);
         (0..ROUGHNESS.len()).find(fits).unwrap_or(ROUGHNESS.len() - 1) as f32
     };
     let own: Vec<Option<f32>> = rows.iter().map(|row| row.as_ref().map(own_rung)).collect();
     let rung = |row: usize| median(around(&own, row, ROUGHNESS_ROWS).iter().flatten().copied()) as usize;
-    let rungs: Vec<usize> = (0..rows.len()).map(rung).collect();
+    let rungs: Vec<usize> =
+        (0..rows.len()).map(|row| rung(row).max(if looseness > LOOSE { LOOSE_RUNG } else { 0 })).collect();
 
     let timing_fits = |error: &f32| {
         let counts =
@@ -106,7 +115,8 @@ fn deviations(rows: &[Option<Row>]) -> Vec<Vec<f32>> {
         let [outliers, edges] = counts.fold([0.0; 2], |sums, counts| [sums[0] + counts[0], sums[1] + counts[1]]);
         outliers <= MOST_OUTLIERS * edges + FEW_EDGES
     };
-    let timing_error = TIMING_ERRORS.into_iter().find(timing_fits).unwrap_or(TIMING_ERRORS[TIMING_ERRORS.len() - 1]);
+    let timing_error =
+        TIMING_ERRORS.into_iter().find(timing_fits).unwrap_or(TIMING_ERRORS[TIMING_ERRORS.len() - 1]).max(looseness);
 
     let deviations = |(row, &rung): (&Option<Row>, &usize)| -> Vec<f32> {
         let cells = row.as_ref().map(|row| row.with_variances(rung, timing_error));
@@ -159,7 +169,7 @@ mod tests {
             Cell { value: noise.next().unwrap() + stroke, variance: 1.0, edge: 0.0 }
         };
         let row = |row| Some(Row { shape: Shape::Step, cells: (0..90).map(|column| cell(row, column)).collect() });
-        findings(&(0..240).map(row).collect::<Vec<_>>())
+        findings(&(0..240).map(row).collect::<Vec<_>>(), 0.0)
             .into_iter()
             .fold(Finding::Nothing, |a, b| if b > a { b } else { a })
     }
@@ -168,7 +178,7 @@ mod tests {
     fn noise_is_never_a_difference_and_a_stroke_is_one_if_it_has_two_rows() {
         assert!((0..30).all(|seed| worst(0, 0.0, seed) < Finding::Different));
         assert_eq!(
-            [worst(1, 30.0, 1), worst(2, 9.0, 1), worst(4, 5.5, 1)],
+            [worst(1, 30.0, 1), worst(2, 9.0, 1), worst(4, 6.0, 1)],
             [Finding::Stray, Finding::Different, Finding::Different]
         );
     }

@@ -1,4 +1,5 @@
-//! Adds two receptions by maximal-ratio combining: in step and in phase, each moment weighted by its signal-to-noise ratio.
+//! Adds two receptions by maximal-ratio combining: in step and in phase, each moment and each frequency weighted by its
+//! signal-to-noise ratio.
 //!
 //! Neither is the reference. Each correction of time or phase is shared out, and the weaker takes the larger share, so a
 //! reception that has faded cannot disturb the other.
@@ -11,7 +12,7 @@ use super::envelope::{self, Signal, product_noise};
 use super::verdict::{Agreement, Likeness};
 use crate::dsp::{angle, mean, moving_mean, phasor};
 use crate::sstv::waveform::{EnvelopeReader, HeardLine, SLOT_MS, Waveform};
-use crate::sstv::{Mode, RATE_HZ, SNR_BANDWIDTH_HZ};
+use crate::sstv::{Mode, NoiseColour, RATE_HZ, SNR_BANDWIDTH_HZ};
 
 const SAMPLES_PER_MS: f64 = RATE_HZ / 1000.0;
 /// The phase between the two is averaged for long enough to have this variance, which costs the sum under 0.02 dB, but
@@ -151,12 +152,20 @@ struct Sum {
     reader: EnvelopeReader,
     audio: Vec<f32>,
     lines: Vec<Option<HeardLine>>,
+    /// That of each line so far.
+    noise_colours: Vec<NoiseColour>,
 }
 
 impl Sum {
     fn new(mode: &'static Mode) -> Self {
         let audio = vec![0.0; Waveform::samples_on_clock(mode)];
-        Self { mode, reader: EnvelopeReader::wide(mode), audio, lines: vec![None; mode.lines] }
+        Self {
+            mode,
+            reader: EnvelopeReader::wide(mode),
+            audio,
+            lines: vec![None; mode.lines],
+            noise_colours: Vec::new(),
+        }
     }
 
     fn add_line(&mut self, line: usize, terms: &[Term]) {
@@ -170,12 +179,24 @@ impl Sum {
             [-before_ms, mode.line_ms() + after_ms].map(|ms| ((start_ms + ms) * SAMPLES_PER_MS).ceil() as i32);
         let times_ms = (first..end).map(|sample| f64::from(sample) * SAMPLES_PER_MS.recip() - start_ms);
         let turns_per_ms = EnvelopeReader::centre_hz(mode) / 1000.0;
+        let shares: Vec<f32> = terms
+            .iter()
+            .map(|it| it.weights.iter().sum::<f32>() / (snr.iter().sum::<f32>() + f32::MIN_POSITIVE))
+            .collect();
+        let colour = |bin: usize| {
+            let inverse =
+                terms.iter().zip(&shares).map(|(term, share)| share / term.signal.waveform.noise_colour.0[bin]);
+            Some(inverse.sum::<f32>()).filter(|&it| it > 0.0).map_or(1.0, f32::recip)
+        };
+        let colour = NoiseColour(std::array::from_fn(colour));
+        self.noise_colours.extend(terms.first().map(|_| colour));
         for term in terms {
+            let filter = std::array::from_fn(|bin| colour.0[bin] / term.signal.waveform.noise_colour.0[bin]);
             let level = term.signal.line(term.line as isize).map_or(1.0, |envelope| envelope.level);
             let gains: Vec<f32> =
                 term.weights.iter().zip(&snr).map(|(own, all)| own / (all + f32::MIN_POSITIVE) / level).collect();
             let delayed_ms = times_ms.clone().map(|ms| ms + f64::from(between_slots(&term.delays_ms, ms)));
-            let envelope = self.reader.read(&term.signal.waveform.audio, term.heard(), delayed_ms);
+            let envelope = self.reader.read(&term.signal.waveform.audio, term.heard(), Some(&filter), delayed_ms);
             for ((sample, envelope), ms) in self.audio[first as usize..].iter_mut().zip(envelope).zip(times_ms.clone())
             {
                 let turns = turns_per_ms * ms;
@@ -187,7 +208,9 @@ impl Sum {
     }
 
     fn finish(self, is_anchored: bool, jitter_ms: f32) -> Waveform {
-        Waveform { mode: self.mode, is_anchored, jitter_ms, audio: self.audio.into(), lines: self.lines }
+        let noise_colour =
+            NoiseColour(std::array::from_fn(|bin| mean(self.noise_colours.iter().map(|it| it.0[bin])).max(1.0)));
+        Waveform { mode: self.mode, is_anchored, jitter_ms, noise_colour, audio: self.audio.into(), lines: self.lines }
     }
 }
 

@@ -84,7 +84,7 @@ pub(crate) fn compare(ours: &Signal, theirs: &Signal) -> Verdict {
     let mut lines: Vec<Likeness> =
         checked.iter().map(|it| it.map_or(Likeness::Unchecked, |_| Likeness::Alike)).collect();
 
-    let (turnings, mut noise_ratios) = (turnings(&checked), Vec::new());
+    let (turnings, looseness, mut noise_ratios) = (turnings(&checked), delays.looseness(), Vec::new());
     for (shape, plane) in
         [Shape::Step, Shape::Bump].into_iter().flat_map(|it| (0..mode.planes()).map(move |plane| (it, plane)))
     {
@@ -99,7 +99,7 @@ pub(crate) fn compare(ours: &Signal, theirs: &Signal) -> Verdict {
             };
             noise_ratios.extend(rows.iter().zip(&row_lines).filter_map(ratio));
         }
-        for (row, finding) in findings(&rows).into_iter().enumerate() {
+        for (row, finding) in findings(&rows, looseness).into_iter().enumerate() {
             match finding {
                 Finding::Nothing => {}
                 Finding::Stray => lines[row_lines[row]] = Likeness::Doubtful,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::mode::Scan;
-use super::{FoundBy, Join, Mode};
+use super::{FoundBy, Join, Mode, NoiseColour};
 use crate::dsp::History;
 
 /// One line's sync pulse, as the listener placed it. For AVT, which has none, the line's start.
@@ -36,6 +36,8 @@ pub(crate) struct Capture {
     pub(super) audio: History<f32>,
     /// For each millisecond of the audio, the inverse of its noise on any scale, where the demodulator knows that.
     pub weights: Option<History<f32>>,
+    /// What is known of the noise beforehand, as it is for a sum of receptions.
+    pub(super) noise_colour: Option<Box<NoiseColour>>,
     /// The sender's mean line period.
     pub(super) period_ms: f64,
     /// The tuning of the header's leader, if there was one.

@@ -10,6 +10,7 @@ pub(crate) mod colour;
 mod develop;
 mod listen;
 pub(crate) mod mode;
+mod noise_colour;
 mod picture;
 pub(crate) mod plane;
 mod raster;
@@ -22,6 +23,7 @@ pub(crate) use capture::Capture;
 pub(crate) use develop::{Treatment, develop, develop_with_waveform};
 pub(crate) use listen::{Heard, Listener, Search};
 pub use mode::{Mode, UnknownMode};
+pub(crate) use noise_colour::NoiseColour;
 pub use picture::{Carrier, FoundBy, Join, Levels, Picture, Rows, Start};
 pub(crate) use raster::LineTiming;
 

@@ -91,6 +91,17 @@ impl Subcarrier {
         self.real_fft.forward(&mut self.audio, &mut self.bins);
     }
 
+    /// Filters the stretch by a gain for each of some evenly spaced frequencies from 0 Hz up.
+    pub fn shape(&mut self, gains: &[f32], step_hz: f32) {
+        let steps_per_bin = self.bin_hz() / step_hz;
+        for (index, bin) in (0_i32..).zip(&mut self.bins) {
+            let place = (index as f32 * steps_per_bin).min((gains.len() - 1) as f32);
+            let below = (place as i32).min(gains.len() as i32 - 2);
+            let [low, high] = [gains[below as usize], gains[below as usize + 1]];
+            *bin *= low + (high - low) * (place - below as f32);
+        }
+    }
+
     /// Where a moment falls among the samples of a tone.
     pub fn position(&self, ms: f64) -> f64 {
         (ms * SAMPLES_PER_MS - self.first_sample as f64) / self.thinning as f64

@@ -10,7 +10,7 @@ use super::capture::Mark;
 use super::raster::{LineTiming, cubic_weights};
 use super::subcarrier::Subcarrier;
 use super::tone_filter::ToneFilter;
-use super::{Capture, FoundBy, Mode, SAMPLES_PER_MS};
+use super::{Capture, FoundBy, Mode, NoiseColour, SAMPLES_PER_MS};
 use crate::dsp::{History, mean, phasor};
 
 /// A line's signal-to-noise ratio is given for each slot of this length.
@@ -27,6 +27,7 @@ pub(crate) struct Waveform {
     pub is_anchored: bool,
     /// How unevenly the lines were spaced, as a deviation. Such a clock is uneven inside the lines too.
     pub jitter_ms: f32,
+    pub noise_colour: NoiseColour,
     /// It starts at sample 0.
     pub audio: History<f32>,
     /// One for each of the mode's lines, or `None` for one that was not heard.
@@ -92,10 +93,12 @@ impl Waveform {
             Mark { at_ms, offset_hz: 0.0, score, strength: score, after_jump: false }
         };
         let line_ms = mode.line_ms();
+        // Only what varies within a line is doubt. Each line's own noise is measured again.
+        let means: Vec<f32> = (0..mode.lines).map(|line| self.snr(line) + f32::MIN_POSITIVE).collect();
         let weight = |ms: usize| {
             let ms = (ms as f64 + 0.5 - MARGIN_MS).max(0.0);
-            let line = self.lines.get((ms / line_ms) as usize)?.as_ref()?;
-            line.snr.get((ms % line_ms / SLOT_MS) as usize).copied()
+            let (line, slot) = ((ms / line_ms) as usize, (ms % line_ms / SLOT_MS) as usize);
+            Some(self.lines.get(line)?.as_ref()?.snr.get(slot)? / means[line])
         };
         let weights = (0..self.audio.items().len() / SAMPLES_PER_MS as usize).map(|ms| weight(ms).unwrap_or(0.0));
         Some(Capture {
@@ -104,6 +107,7 @@ impl Waveform {
             callsign: None,
             audio: self.audio.clone(),
             weights: Some(weights.collect::<Vec<_>>().into()),
+            noise_colour: Some(Box::new(self.noise_colour)),
             period_ms: line_ms,
             header_offset_hz: Some(0.0),
             first_line: *lines.start(),
@@ -136,15 +140,18 @@ impl EnvelopeReader {
         Self { mode, subcarrier: Subcarrier::new(mode.line_ms()), half_width_hz: 6000.0 }
     }
 
-    /// The envelope at each of `times_ms`, which count from the line's start and reach at most 8 ms beyond it.
+    /// The envelope at each of `times_ms`, which count from the line's start and reach at most 8 ms beyond it. The
+    /// audio is first filtered by any `gains`, one for each bin of a [`NoiseColour`].
     pub fn read(
         &mut self,
         audio: &History<f32>,
         line: &HeardLine,
+        gains: Option<&[f32; NoiseColour::BINS]>,
         times_ms: impl Iterator<Item = f64>,
     ) -> Vec<Complex32> {
         let (mode, timing) = (self.mode, line.timing);
         self.subcarrier.load(audio, timing.at(mode, 0.0));
+        gains.into_iter().for_each(|gains| self.subcarrier.shape(gains, NoiseColour::BIN_HZ));
         let (sync_start_ms, sync_position) = (mode.sync_start_ms(), self.subcarrier.position(timing.sync_ms));
         let samples_per_ms = self.subcarrier.rate_hz() / 1000.0;
         let [before, after] = [timing.stretch_before, timing.stretch_after].map(|stretch| stretch * samples_per_ms);
@@ -182,7 +189,7 @@ mod tests {
         let offset_hz = (heard_hz(1200.0) - 1200.0) as f32;
         let timing = LineTiming { sync_ms: 20.3, stretch_before: stretch, stretch_after: stretch, offset_hz };
         let line = HeardLine { timing, snr: Vec::new() };
-        let envelope = EnvelopeReader::wide(mode).read(&audio.into(), &line, (0..150).map(f64::from));
+        let envelope = EnvelopeReader::wide(mode).read(&audio.into(), &line, None, (0..150).map(f64::from));
         let step = phasor((TAU * (2000.0 - EnvelopeReader::centre_hz(mode)) / 1000.0) as f32);
         assert!(envelope.windows(2).all(|pair| (pair[1] * pair[0].conj() - step).norm() < 0.005));
     }

@@ -19,6 +19,8 @@ const NEARBY: usize = 256;
 const MOST_CANDIDATES: usize = 24;
 /// The same noise gives the same thumbnail, so another decode of one recording is among the very nearest.
 const MOST_SUSPECTS: usize = 2;
+/// From about this signal-to-noise ratio up, a line shows a small digit.
+const CLEAR_SNR: f32 = 4.0;
 
 pub(super) enum Outcome {
     Alone,
@@ -40,8 +42,9 @@ struct Match {
     place: Place,
     /// The sums come first, so that they keep their names, and then the strongest.
     rank: (Reverse<usize>, Reverse<u32>),
-    /// For each of the new reception's lines, whether this one is about as good there.
+    /// For each of the new reception's lines, whether this one is about as good there or better, and the other way round.
     covers: Vec<bool>,
+    is_covered: Vec<bool>,
 }
 
 impl<'a> Search<'a> {
@@ -106,7 +109,7 @@ impl<'a> Search<'a> {
             }
         }
         matches.sort_by_key(|found| found.rank);
-        let mut sum = new;
+        let (mut sum, mut new_drop) = (new, 0);
         for found in matches {
             let Some(stored) = self.load(&found.place) else { continue };
             // One that lacks the lines which tell the new reception from a rival could as well be that rival.
@@ -117,11 +120,17 @@ impl<'a> Search<'a> {
                 continue;
             }
             match compare(&stored.signal, &sum.signal) {
-                Verdict::Same(agreement) => sum = stored.add(sum, &agreement),
-                Verdict::Different { .. } => {
+                Verdict::Same(agreement) => {
+                    (sum, new_drop) = (stored.add(sum, &agreement), new_drop + agreement.drops()[1])
+                }
+                // If the new reception has a say in that line, it stays with the first, or noise could stop both growing.
+                Verdict::Different { line }
+                    if line.checked_add_signed(-new_drop).and_then(|line| found.is_covered.get(line))
+                        != Some(&true) =>
+                {
                     return self.archive.set_aside(&new_id, "it fits two slides").map(|()| Outcome::Alone);
                 }
-                Verdict::Unknown => {}
+                Verdict::Different { .. } | Verdict::Unknown => {}
             }
         }
         Ok(if sum.places.len() > 1 { Outcome::Sum(Box::new(sum)) } else { Outcome::Alone })
@@ -179,7 +188,8 @@ impl Match {
         Self {
             place: stored.places[0].clone(),
             rank: (Reverse(stored.sources.len()), Reverse(strength as u32)),
-            covers: (0..ours.lines.len()).map(covers).collect(),
+            covers,
+            is_covered,
         }
     }
 }

@@ -6,10 +6,10 @@
 use super::timing::Line;
 use crate::dsp::{History, Periodogram, argmax, mean};
 use crate::sstv::tone_filter::{ClearBand, best_half_width_hz};
-use crate::sstv::{Capture, RATE_HZ, SAMPLES_PER_MS, SNR_BANDWIDTH_HZ};
+use crate::sstv::{Capture, NoiseColour, SAMPLES_PER_MS, SNR_BANDWIDTH_HZ};
 
-const BINS: usize = 192;
-const BIN_HZ: f32 = RATE_HZ as f32 / BINS as f32;
+const BINS: usize = 2 * NoiseColour::BINS;
+const BIN_HZ: f32 = NoiseColour::BIN_HZ;
 /// About this many frames are looked at, and the purest fifth of them are taken as flat.
 const FRAMES: usize = 2000;
 const FLAT_PART: usize = 5;
@@ -26,8 +26,12 @@ const HISS_ALLOWANCE: f32 = 1.3;
 /// A stray tone does this many times the harm of hiss, since the noise filter takes its ripples for picture.
 const HARM: f32 = 6.0;
 
-/// The junk's power per hertz over the tone's, in each bin from 0 Hz up.
-pub(super) struct Junk(Vec<f32>);
+pub(super) struct Junk {
+    /// Its power per hertz over the tone's, in each bin from 0 Hz up.
+    densities: Vec<f32>,
+    /// The same for the hiss.
+    hiss: f32,
+}
 
 impl Junk {
     /// `snr` is that of the picture's better rows.
@@ -40,11 +44,21 @@ impl Junk {
             let distance_hz = (bin as f32 * BIN_HZ - centre_hz).abs();
             if distance_hz > NEAREST_HZ { (density - hiss - texture / distance_hz.powi(2)).max(0.0) } else { 0.0 }
         };
-        Self(spectrum.into_iter().enumerate().map(density).collect())
+        let (mut densities, hiss): (Vec<f32>, _) =
+            (spectrum.into_iter().enumerate().map(density).collect(), hiss / HISS_ALLOWANCE);
+        // The flattest stretches of a sum are where its parts hide each other's junk best.
+        for (density, known) in densities.iter_mut().zip(capture.noise_colour.iter().flat_map(|colour| colour.0)) {
+            *density = density.max((known - 1.0) * hiss);
+        }
+        Self { densities, hiss }
+    }
+
+    pub fn colour(&self) -> NoiseColour {
+        NoiseColour(std::array::from_fn(|bin| 1.0 + (self.densities[bin] / self.hiss).max(0.0)))
     }
 
     pub fn density(&self, hz: f32) -> f32 {
-        self.0.get((hz / BIN_HZ + 0.5) as usize).copied().unwrap_or_default()
+        self.densities.get((hz / BIN_HZ + 0.5) as usize).copied().unwrap_or_default()
     }
 
     /// Each side ends where the best filter for what it has let in so far would end. Junk counts by the square

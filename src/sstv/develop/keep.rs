@@ -39,7 +39,14 @@ pub(super) fn waveform(capture: &Capture, negative: &Negative) -> Waveform {
     }
     let is_anchored = capture.found_by == FoundBy::Header || capture.marks.len() == mode.lines;
     let jitter_ms = jitter_ms(mode, negative.timings());
-    Waveform { mode, is_anchored, jitter_ms, audio: cut_out(mode, negative.audio(), &mut lines), lines }
+    Waveform {
+        mode,
+        is_anchored,
+        jitter_ms,
+        noise_colour: negative.junk.colour(),
+        audio: cut_out(mode, negative.audio(), &mut lines),
+        lines,
+    }
 }
 
 /// Each slot takes the value of the scan that it is in, or else of the next.

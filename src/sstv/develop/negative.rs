@@ -36,7 +36,7 @@ pub(super) struct Negative<'a> {
     audio: Cow<'a, History<f32>>,
     received: Vec<Received>,
     snr: RowSnr,
-    junk: Junk,
+    pub junk: Junk,
     pub doubt: Option<Doubt>,
 }
 

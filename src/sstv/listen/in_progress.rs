@@ -227,6 +227,7 @@ pub(super) fn capture(account: Account, map: &ToneMap, audio: &mut History<f32>,
         audio: audio
             .take(sample(start_ms - lead_ms(mode))..sample(kept_until_ms), sample(claimed_until_ms - 2.0 * LEAD_MS)),
         weights: None,
+        noise_colour: None,
         period_ms,
         header_offset_hz: header.map(|header| header.fine_offset_hz(map)),
         first_line,
