@@ -10,7 +10,7 @@ use num_complex::Complex32;
 
 use super::envelope::{self, Signal, product_noise};
 use super::verdict::{Agreement, Likeness};
-use crate::dsp::{angle, mean, moving_mean, phasor};
+use crate::dsp::{angle, mean, moving_mean, phasor, quantile};
 use crate::sstv::waveform::{EnvelopeReader, HeardLine, SLOT_MS, Waveform};
 use crate::sstv::{Mode, NoiseColour, RATE_HZ, SNR_BANDWIDTH_HZ};
 
@@ -26,6 +26,10 @@ const CLEAR_LEAD: f32 = 0.2;
 /// each side.
 const TIMING_VARIANCE: f32 = 0.004;
 const TIMING_LINES: isize = 4;
+/// What is left of an uneven clock frays the edges as much as this noise for each ms² of jitter would. Found by trial.
+const JITTER_NOISE: f32 = 0.06;
+/// The sum is read through one band, which must suit its noisier lines.
+const COLOUR_QUANTILE: f32 = 0.9;
 
 /// One reception's part in one line of the sum.
 struct Term<'a> {
@@ -129,7 +133,8 @@ impl<'a> Term<'a> {
     fn new(signal: &'a Signal, line: isize, radians: f32) -> Option<Self> {
         let (envelope, heard) = (signal.line(line)?, signal.waveform.lines[line as usize].as_ref()?);
         // The envelope knows of bursts too. A slot that was torn has no signal at all.
-        let weight = |(noise, &snr): (&[f32], &f32)| mean(noise.iter().copied()).recip().min(snr);
+        let jitter_noise = JITTER_NOISE * signal.waveform.jitter_ms.powi(2);
+        let weight = |(noise, &snr): (&[f32], &f32)| (mean(noise.iter().copied()) + jitter_noise).recip().min(snr);
         let weights: Vec<f32> = envelope.noise.chunks(envelope::SLOT).zip(&heard.snr).map(weight).collect();
         let slots = weights.len();
         Some(Self { signal, line: line as usize, weights, radians: vec![radians; slots], delays_ms: vec![0.0; slots] })
@@ -208,8 +213,9 @@ impl Sum {
     }
 
     fn finish(self, is_anchored: bool, jitter_ms: f32) -> Waveform {
-        let noise_colour =
-            NoiseColour(std::array::from_fn(|bin| mean(self.noise_colours.iter().map(|it| it.0[bin])).max(1.0)));
+        let noise_colour = NoiseColour(std::array::from_fn(|bin| {
+            quantile(self.noise_colours.iter().map(|it| it.0[bin]), COLOUR_QUANTILE).max(1.0)
+        }));
         Waveform { mode: self.mode, is_anchored, jitter_ms, noise_colour, audio: self.audio.into(), lines: self.lines }
     }
 }

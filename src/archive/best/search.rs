@@ -179,10 +179,11 @@ impl<'a> Search<'a> {
 impl Match {
     fn new(stored: &Slide, new: &Slide, [stored_drop, new_drop]: [isize; 2]) -> Self {
         let (theirs, ours) = (&stored.signal.waveform, &new.signal.waveform);
+        let their_snr = |line: usize| line.checked_add_signed(new_drop - stored_drop).map_or(0.0, |it| theirs.snr(it));
         let covers = |line: usize| {
-            line.checked_add_signed(new_drop - stored_drop)
-                .is_some_and(|other| 2.0 * theirs.snr(other) > ours.snr(line))
+            (2.0 * their_snr(line) > ours.snr(line), 2.0 * ours.snr(line) > their_snr(line).min(CLEAR_SNR))
         };
+        let (covers, is_covered) = (0..ours.lines.len()).map(covers).unzip();
         // Shannon's measure of how much it holds.
         let strength: f32 = theirs.heard().map(|(_, line)| line.mean_snr().ln_1p()).sum();
         Self {
