@@ -69,6 +69,10 @@ impl Delays {
         }
     }
 
+    pub fn median(&self) -> f32 {
+        median(self.samples.iter().copied())
+    }
+
     /// How many samples the delay moves by from one part to the next, where it moves most but for a few.
     pub fn looseness(&self) -> f32 {
         quantile(self.samples.windows(2).map(|pair| (pair[1] - pair[0]).abs()), 0.9)

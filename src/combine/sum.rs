@@ -11,6 +11,7 @@ use num_complex::Complex32;
 use super::envelope::{self, Signal, product_noise};
 use super::verdict::{Agreement, Likeness};
 use crate::dsp::{angle, mean, moving_mean, phasor, quantile};
+use crate::sstv::mode::Segment;
 use crate::sstv::waveform::{EnvelopeReader, HeardLine, SLOT_MS, Waveform};
 use crate::sstv::{Mode, NoiseColour, RATE_HZ, SNR_BANDWIDTH_HZ};
 
@@ -28,6 +29,10 @@ const TIMING_VARIANCE: f32 = 0.004;
 const TIMING_LINES: isize = 4;
 /// What is left of an uneven clock frays the edges as much as this noise for each ms² of jitter would. Found by trial.
 const JITTER_NOISE: f32 = 0.06;
+/// A line brings this much of the audio beyond it, which the filters that read its edges need.
+const OVERHANG_MS: f64 = 4.0;
+/// A steady delay of more samples than this is one reception's mistake, and so is not shared out.
+const MOST_SHARED_DELAY: f32 = 0.75;
 /// The sum is read through one band, which must suit its noisier lines.
 const COLOUR_QUANTILE: f32 = 0.9;
 
@@ -47,6 +52,10 @@ pub(crate) fn add(ours: &Signal, theirs: &Signal, agreement: &Agreement) -> Wave
     let mode = signals[usize::from(!ours.waveform.is_anchored && theirs.waveform.is_anchored)].waveform.mode;
     let (mut sum, mut turned) = (Sum::new(mode), [0.0; 2]);
     let wanted = wanted_sides(signals, agreement);
+    // The steady part of the delay is shared out once for the whole picture, which keeps its verticals straight.
+    let [our_snr, their_snr] = signals.map(|it| it.waveform.heard().map(|(_, line)| line.mean_snr()).sum::<f32>());
+    let (steady, steady_share) = (agreement.delays.median(), their_snr / (our_snr + their_snr + f32::MIN_POSITIVE));
+    let steady_share = if steady.abs() > MOST_SHARED_DELAY { steady_share.round() } else { steady_share };
     for line in 0..mode.lines {
         let lines = agreement.drops().map(|drop| line as isize - drop);
         let our_line = usize::try_from(lines[0]).ok().filter(|&line| line < mode.lines);
@@ -63,7 +72,8 @@ pub(crate) fn add(ours: &Signal, theirs: &Signal, agreement: &Agreement) -> Wave
             let Some(term) = term else { continue };
             for (slot, delay_ms) in term.delays_ms.iter_mut().enumerate() {
                 let samples = delay((slot * envelope::SLOT + envelope::SLOT / 2) as f32);
-                *delay_ms = (side as f32 - our_share) * samples / envelope::SAMPLES_PER_MS as f32;
+                let samples = (side as f32 - steady_share) * steady + (side as f32 - our_share) * (samples - steady);
+                *delay_ms = samples / envelope::SAMPLES_PER_MS as f32;
             }
             turned[side] = term.next_radians();
         }
@@ -178,10 +188,14 @@ impl Sum {
         let snr: Vec<f32> =
             (0..Waveform::slots(mode)).map(|slot| terms.iter().map(|it| it.weights[slot]).sum()).collect();
         let start_ms = timing.at(mode, 0.0);
-        // The first and the last line bring the audio beyond them, which the filters that read them need.
-        let [before_ms, after_ms] = [line == 0, line + 1 == mode.lines].map(|is_end| if is_end { 4.0 } else { 0.0 });
-        let [first, end] =
-            [-before_ms, mode.line_ms() + after_ms].map(|ms| ((start_ms + ms) * SAMPLES_PER_MS).ceil() as i32);
+        // Lines meet inside the steady tone that begins them, where a seam touches no pixel.
+        let seam_ms = match mode.segments(0).next() {
+            Some((_, Segment::Scan { .. })) | None => 0.0,
+            Some((_, steady)) => (steady.ms() / 2.0).min(OVERHANG_MS),
+        };
+        let from_ms = if line > 0 && self.lines[line - 1].is_some() { seam_ms } else { -OVERHANG_MS };
+        let to_ms = mode.line_ms() + if line + 1 == mode.lines { OVERHANG_MS } else { seam_ms };
+        let [first, end] = [from_ms, to_ms].map(|ms| ((start_ms + ms) * SAMPLES_PER_MS).ceil() as i32);
         let times_ms = (first..end).map(|sample| f64::from(sample) * SAMPLES_PER_MS.recip() - start_ms);
         let turns_per_ms = EnvelopeReader::centre_hz(mode) / 1000.0;
         let shares: Vec<f32> = terms

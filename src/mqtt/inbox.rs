@@ -1,7 +1,7 @@
 //! Takes the receptions of other stations from the broker, and adds them to best-of.
 //!
 //! It has a connection of its own, in MQTT 5, which can say three things that 3.1.1 cannot: keep my messages while I am
-//! away but not for ever, send them one at a time, and send none that is larger than this.
+//! away but not for ever, send only a few at a time, and send none that is larger than this.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
@@ -21,6 +21,10 @@ use crate::status::{Board, Health};
 
 /// The longest mode's reception, with room to spare.
 pub(super) const MOST_BYTES: u32 = 5_000_000;
+/// Mosquitto 2.0.11 counts a message that it dropped for its size as still in flight, until the connection ends. So several
+/// may be, and a connection that has been idle this long is renewed.
+const MOST_IN_FLIGHT: u16 = 16;
+const LONGEST_IDLE: Duration = Duration::from_secs(3600);
 /// Longer than any event.
 const SESSION_SECONDS: u32 = 14 * 24 * 3600;
 /// The answer to a ping comes after the message that is on its way, which on a slow link takes minutes.
@@ -53,8 +57,9 @@ impl Inbox {
         loop {
             let ended = panics::contain("taking other stations' receptions", || runtime()?.block_on(self.serve()));
             let problem = match ended {
+                Some(Ok(())) => continue,
                 Some(Err(problem)) => problem.to_string(),
-                _ => "taking other stations' receptions failed, which is a bug in sstvd".to_owned(),
+                None => "taking other stations' receptions failed, which is a bug in sstvd".to_owned(),
             };
             self.report(Health::failing(problem));
             std::thread::sleep(self.pause);
@@ -62,15 +67,16 @@ impl Inbox {
         }
     }
 
-    async fn serve(&mut self) -> Result<std::convert::Infallible, Error> {
-        let (client, mut events) = AsyncClient::new(self.options()?, 8);
+    async fn serve(&mut self) -> Result<(), Error> {
+        let (client, mut events) = AsyncClient::new(self.options()?, 4 * usize::from(MOST_IN_FLIGHT));
         let filter = |station: &String| Filter {
             retain_forward_rule: RetainForwardRule::OnNewSubscribe,
             ..Filter::new(self.settings.topic_of(station, Topic::Reception), QoS::AtLeastOnce)
         };
         // A request fails only if its queue is full or its connection has gone, and the next poll then says so.
         let _ = client.try_subscribe_many(self.settings.combine_with.iter().map(filter).collect::<Vec<_>>());
-        loop {
+        let mut last_heard = Instant::now();
+        while last_heard.elapsed() < LONGEST_IDLE {
             let event = events.poll().await.map_err(|cause| {
                 let address = self.settings.address();
                 Error::new(format!(
@@ -95,11 +101,12 @@ impl Inbox {
                         None => _ = client.try_unsubscribe(String::from_utf8_lossy(&message.topic)),
                     }
                     let _ = client.try_ack(&message);
-                    self.pause = FIRST_PAUSE;
+                    (self.pause, last_heard) = (FIRST_PAUSE, Instant::now());
                 }
                 _ => {}
             }
         }
+        Ok(())
     }
 
     fn options(&self) -> Result<MqttOptions, Error> {
@@ -111,7 +118,7 @@ impl Inbox {
             .set_keep_alive(KEEP_ALIVE)
             .set_manual_acks(true)
             .set_clean_start(false);
-        options.set_session_expiry_interval(Some(SESSION_SECONDS)).set_receive_maximum(Some(1));
+        options.set_session_expiry_interval(Some(SESSION_SECONDS)).set_receive_maximum(Some(MOST_IN_FLIGHT));
         options.set_max_packet_size(Some(MOST_BYTES));
         if let Some(login) = usual.credentials() {
             options.set_credentials(login.username, login.password);

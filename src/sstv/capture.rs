@@ -38,6 +38,8 @@ pub(crate) struct Capture {
     pub weights: Option<History<f32>>,
     /// What is known of the noise beforehand, as it is for a sum of receptions.
     pub(super) noise_colour: Option<Box<NoiseColour>>,
+    /// Whether the marks are exact already, as in a sum of receptions whose timing was each settled.
+    pub(super) is_settled: bool,
     /// The sender's mean line period.
     pub(super) period_ms: f64,
     /// The tuning of the header's leader, if there was one.

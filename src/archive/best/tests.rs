@@ -225,5 +225,6 @@ fn noise_that_claims_to_be_a_perfect_signal_spoils_nothing() {
     theirs.1.lines.iter_mut().flatten().for_each(|line| line.snr.fill(1e6));
     station.hear(&ours);
     let best = station.take("attic", &message(&theirs)).unwrap();
-    assert!(psnr_db(&best.rgb, &sent) > psnr_db(&ours.0.rgb, &sent) - 0.05);
+    let [best_db, our_db] = [&best.rgb, &ours.0.rgb].map(|rgb| psnr_db(rgb, &sent));
+    assert!(best_db > our_db - 0.05, "{best_db} against {our_db}");
 }

@@ -17,8 +17,9 @@ const BLOCK: usize = (BLOCK_MS * SAMPLES_PER_MS) as usize;
 const BAND_HZ: f32 = 200.0;
 const HARMONIC_HZ: (f32, f32) = (2700.0, 5100.0);
 const PROBES: usize = 9;
-/// It is worth cancelling if it is over this share of what lies in its bands, and within 50 dB of the tone.
-const LEAST_SHARE: f32 = 0.1;
+/// It is worth cancelling if it is over this share of what lies in its bands, which is twice what noise alone gives, and
+/// within 50 dB of the tone.
+const LEAST_SHARE: f32 = 0.03;
 const LEAST_LEVEL: f32 = 1e-5;
 
 pub(super) fn cancel(audio: &mut Cow<History<f32>>) {

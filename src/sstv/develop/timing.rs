@@ -80,6 +80,9 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
             let own: Vec<Option<f32>> =
                 pulses.iter().zip(&times_ms).map(|(pulse, &ms)| Some(pulse.as_ref()?.noise_per_hz(ms))).collect();
             noise = (0..own.len()).map(|line| local_mean(&own, line)).collect();
+            if capture.is_settled {
+                break;
+            }
             let measure = |measure: &dyn Fn(&PulseAudio, usize, f32) -> Observation| -> Vec<Option<Observation>> {
                 (0..pulses.len()).map(|line| Some(measure(pulses[line].as_ref()?, line, noise[line]?))).collect()
             };
