@@ -2,9 +2,9 @@
 
 use num_complex::Complex32;
 
-use crate::dsp::{moving_mean, quantile, ramp};
+use crate::dsp::{larger, moving_mean, quantile, ramp, read_between, vectorised};
 use crate::sstv::SNR_BANDWIDTH_HZ;
-use crate::sstv::waveform::{EnvelopeReader, HeardLine, SLOT_MS, Waveform, interpolate};
+use crate::sstv::waveform::{EnvelopeReader, HeardLine, SLOT_MS, Waveform};
 
 pub(super) const SAMPLES_PER_MS: f64 = 3.0;
 pub(super) const SLOT: usize = (SLOT_MS * SAMPLES_PER_MS) as usize;
@@ -51,10 +51,11 @@ impl Signal {
         let count = Waveform::slots(waveform.mode) * SLOT + 2 * PADDING;
         let usual_snr = quantile(waveform.heard().map(|(_, line)| line.mean_snr()), 0.75);
         let mut read = |line: &HeardLine| {
-            let times_ms = (0..count as i32).map(|index| f64::from(index - PADDING as i32) * SAMPLES_PER_MS.recip());
+            let samples =
+                reader.read((&waveform.audio, line), None, (-(PADDING as f64) / SAMPLES_PER_MS, count), |_| 0.0);
             let fade = ramp(usual_snr / line.mean_snr().max(LEAST_SNR), FADE_RATIOS.0, FADE_RATIOS.1);
             let noise_factor = 1.0 + FADE_EXCESS * fade * ramp(line.mean_snr(), 2.0 * THRESHOLD_SNR, THRESHOLD_SNR);
-            Envelope::new(reader.read(&waveform.audio, line, None, times_ms), line, noise_factor)
+            Envelope::new(samples, line, noise_factor)
         };
         Self { lines: waveform.lines.iter().map(|line| read(line.as_ref()?)).collect(), waveform }
     }
@@ -76,31 +77,20 @@ impl Signal {
 impl Envelope {
     /// `None` for silence.
     fn new(mut samples: Vec<Complex32>, line: &HeardLine, noise_factor: f32) -> Option<Self> {
-        let mut noise: Vec<f32> = line.snr.iter().flat_map(|snr| [noise_factor / snr.max(LEAST_SNR); SLOT]).collect();
+        let slots: Vec<[f32; SLOT]> = line.snr.iter().map(|snr| [noise_factor / snr.max(LEAST_SNR); SLOT]).collect();
+        let mut noise = slots.into_flattened();
         // Each slot counts by its signal-to-noise ratio, so that a burst does not set the level.
         let power = |slot: &[Complex32]| slot.iter().map(Complex32::norm_sqr).sum::<f32>() / SLOT as f32;
         let slots = samples[PADDING..].chunks(SLOT).zip(&line.snr);
         let total: f32 = slots.map(|(slot, snr)| snr * power(slot) * snr / (snr + NOISE_SHARE)).sum();
         let level = Some((total / line.snr.iter().sum::<f32>()).sqrt()).filter(|level| level.is_normal())?;
-        samples.iter_mut().for_each(|sample| *sample /= level);
-
-        let amplitudes: Vec<f32> = samples[PADDING..][..noise.len()].iter().map(|z| z.norm_sqr().sqrt()).collect();
-        let usual = moving_mean(&amplitudes, LEVEL_REACH);
-        let burst = |((amplitude, usual), noise): ((&f32, &f32), &f32)| {
-            let ripple = (amplitude / (usual + f32::MIN_POSITIVE) - 1.0).abs();
-            (ripple - USUAL_RIPPLE - USUAL_DEVIATIONS * (NOISE_SHARE * noise / 2.0).sqrt()).max(0.0).powi(2)
-        };
-        let bursts: Vec<f32> = amplitudes.iter().zip(&usual).zip(&noise).map(burst).collect();
-        noise
-            .iter_mut()
-            .zip(moving_mean(&bursts, BURST_REACH))
-            .for_each(|(noise, burst)| *noise += BURST_WEIGHT * burst);
+        add_bursts(&samples[PADDING..][..noise.len()], &mut noise);
 
         // A soft limiter takes out the tilt of de-emphasis. Noise lowers its gain for the tone, which is made up for.
         let line_noise = NOISE_SHARE / line.mean_snr().max(LEAST_SNR);
         let softness = LIMITER_SOFTNESS * line_noise;
         let gain = (1.0 + softness + 1.5 * line_noise).sqrt();
-        samples.iter_mut().for_each(|sample| *sample *= gain / (sample.norm_sqr() + softness).sqrt());
+        limit(&mut samples, level, softness, gain);
         Some(Self { samples, noise, level })
     }
 
@@ -111,8 +101,41 @@ impl Envelope {
 
     /// All the samples, each taken from as many samples later as `delay` says for its place in the line.
     pub fn advanced(&self, delay: impl Fn(f32) -> f32) -> Vec<Complex32> {
-        let at = |index: i32| f64::from(index) + f64::from(delay((index - PADDING as i32) as f32));
-        (0..self.samples.len() as i32).map(|index| interpolate(&self.samples, at(index))).collect()
+        let mut moved = vec![Complex32::ZERO; self.samples.len()];
+        for (first, run) in (0..).step_by(PADDING).zip(moved.chunks_mut(PADDING)) {
+            let position = f64::from(first) + f64::from(delay(first as f32 - PADDING as f32 / 2.0));
+            read_between::<1>(&self.samples, position, run);
+        }
+        moved
+    }
+}
+
+vectorised! {
+    fn add_bursts(samples: &[Complex32], noise: &mut [f32]) {
+        let mut bursts = vec![0.0; samples.len()];
+        for (amplitude, sample) in bursts.iter_mut().zip(samples) {
+            *amplitude = sample.norm_sqr().sqrt();
+        }
+        let (usual, mut total) = (moving_mean(&bursts, LEVEL_REACH), 0);
+        for ((burst, usual), noise) in bursts.iter_mut().zip(usual).zip(&*noise) {
+            let ripple = (*burst / (usual + f32::MIN_POSITIVE) - 1.0).abs();
+            *burst = larger(ripple - USUAL_RIPPLE - USUAL_DEVIATIONS * (NOISE_SHARE * noise / 2.0).sqrt(), 0.0).powi(2);
+            total += u32::from(*burst > 0.0);
+        }
+        if total > 0 {
+            for (noise, burst) in noise.iter_mut().zip(moving_mean(&bursts, BURST_REACH)) {
+                *noise += BURST_WEIGHT * burst;
+            }
+        }
+    }
+}
+
+vectorised! {
+    fn limit(samples: &mut [Complex32], level: f32, softness: f32, gain: f32) {
+        for sample in samples {
+            *sample *= level.recip();
+            *sample *= gain / (sample.norm_sqr() + softness).sqrt();
+        }
     }
 }
 

@@ -180,12 +180,20 @@ vectorised! {
     }
 }
 
-fn unpack(packed: &[u8], low: f32, step: f32, bits: u8, block: &mut [f32]) {
-    let mut padded = [0; 2 * BLOCK + 4];
-    padded[..packed.len()].copy_from_slice(packed);
-    for (sample, bit) in block.iter_mut().zip((0..).step_by(bits.into())) {
-        let word = u32::from_le_bytes(*padded[bit / 8..].first_chunk().expect("it is padded"));
-        *sample = low + step * ((word >> (bit % 8)) & ((1 << bits) - 1)) as i32 as f32;
+vectorised! {
+    fn unpack(packed: &[u8], low: f32, step: f32, bits: u8, block: &mut [f32]) {
+        let (mut padded, mut codes, mask) = ([0; 2 * BLOCK + 16], [[0_i32; 8]; BLOCK / 8], (1_u64 << bits) - 1);
+        padded[..packed.len()].copy_from_slice(packed);
+        for (group, codes) in codes.iter_mut().enumerate() {
+            let word = u128::from_le_bytes(*padded[group * usize::from(bits)..].first_chunk().expect("it is padded"));
+            let halves = [word as u64, (word >> (4 * bits)) as u64];
+            for index in 0..8 {
+                codes[index] = ((halves[index / 4] >> (index as u8 % 4 * bits)) & mask) as i32;
+            }
+        }
+        for (sample, &code) in block.iter_mut().zip(codes.as_flattened()) {
+            *sample = low + step * code as f32;
+        }
     }
 }
 

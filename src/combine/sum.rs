@@ -10,7 +10,7 @@ use num_complex::Complex32;
 
 use super::envelope::{self, Signal, product_noise};
 use super::verdict::{Agreement, Likeness};
-use crate::dsp::{angle, mean, moving_mean, phasor, quantile};
+use crate::dsp::{angle, mean, moving_mean, phasor, quantile, vectorised};
 use crate::sstv::mode::Segment;
 use crate::sstv::waveform::{EnvelopeReader, HeardLine, SLOT_MS, Waveform};
 use crate::sstv::{Mode, NoiseColour, RATE_HZ, SNR_BANDWIDTH_HZ};
@@ -196,7 +196,6 @@ impl Sum {
         let from_ms = if line > 0 && self.lines[line - 1].is_some() { seam_ms } else { -OVERHANG_MS };
         let to_ms = mode.line_ms() + if line + 1 == mode.lines { OVERHANG_MS } else { seam_ms };
         let [first, end] = [from_ms, to_ms].map(|ms| ((start_ms + ms) * SAMPLES_PER_MS).ceil() as i32);
-        let times_ms = (first..end).map(|sample| f64::from(sample) * SAMPLES_PER_MS.recip() - start_ms);
         let turns_per_ms = EnvelopeReader::centre_hz(mode) / 1000.0;
         let shares: Vec<f32> = terms
             .iter()
@@ -214,14 +213,12 @@ impl Sum {
             let level = term.signal.line(term.line as isize).map_or(1.0, |envelope| envelope.level);
             let gains: Vec<f32> =
                 term.weights.iter().zip(&snr).map(|(own, all)| own / (all + f32::MIN_POSITIVE) / level).collect();
-            let delayed_ms = times_ms.clone().map(|ms| ms + f64::from(between_slots(&term.delays_ms, ms)));
-            let envelope = self.reader.read(&term.signal.waveform.audio, term.heard(), Some(&filter), delayed_ms);
-            for ((sample, envelope), ms) in self.audio[first as usize..].iter_mut().zip(envelope).zip(times_ms.clone())
-            {
-                let turns = turns_per_ms * ms;
-                let radians = (TAU * (turns - f64::from(turns as i32))) as f32 + between_slots(&term.radians, ms);
-                *sample += between_slots(&gains, ms) * (envelope * phasor(radians)).re;
-            }
+            let (first_ms, audio) =
+                (f64::from(first) / SAMPLES_PER_MS - start_ms, &mut self.audio[first as usize..end as usize]);
+            let delay_ms = |ms| f64::from(between_slots(&term.delays_ms, ms));
+            let source = (&term.signal.waveform.audio, term.heard());
+            let envelope = self.reader.read(source, Some(&filter), (first_ms, audio.len()), delay_ms);
+            modulate(&envelope, (first_ms, turns_per_ms), &gains, &term.radians, audio);
         }
         self.lines[line] = (!terms.is_empty()).then_some(HeardLine { timing, snr });
     }
@@ -231,6 +228,27 @@ impl Sum {
             quantile(self.noise_colours.iter().map(|it| it.0[bin]), COLOUR_QUANTILE).max(1.0)
         }));
         Waveform { mode: self.mode, is_anchored, jitter_ms, noise_colour, audio: self.audio.into(), lines: self.lines }
+    }
+}
+
+vectorised! {
+    /// Puts an envelope that begins at `first_ms` back on its tone, with each slot's gain and turn, and adds it to `audio`.
+    fn modulate(envelope: &[Complex32], (first_ms, turns_per_ms): (f64, f64), gains: &[f32], radians: &[f32], audio: &mut [f32]) {
+        const RUN: usize = (SLOT_MS * SAMPLES_PER_MS) as usize;
+        for (run, (audio, envelope)) in audio.chunks_mut(RUN).zip(envelope.chunks(RUN)).enumerate() {
+            let ms = first_ms + run as f64 * SLOT_MS;
+            let line = |values: &[f32]| {
+                let first = between_slots(values, ms);
+                (first, (between_slots(values, ms + SLOT_MS) - first) / RUN as f32)
+            };
+            let ((gain, gain_step), (turn, turn_step), turns) = (line(gains), line(radians), turns_per_ms * ms);
+            let turn = turn + (TAU * (turns - f64::from(turns as i32))) as f32;
+            let turn_step = turn_step + (TAU * turns_per_ms / SAMPLES_PER_MS) as f32;
+            for (index, (sample, envelope)) in audio.iter_mut().zip(envelope).enumerate() {
+                let index = index as i32 as f32;
+                *sample += (gain + gain_step * index) * (envelope * phasor(turn + turn_step * index)).re;
+            }
+        }
     }
 }
 

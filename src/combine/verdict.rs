@@ -127,7 +127,8 @@ pub(crate) fn compare(ours: &Signal, theirs: &Signal) -> Verdict {
         return Verdict::Unknown;
     }
     let products = products.iter().map(|product| product.iter().flat_map(|it| it.sums(SLOT)).collect()).collect();
-    let is_same_recording = noise_ratio < SAME_NOISE_RATIO && !each_adds;
+    let is_copy = ours.waveform.audio.items() == theirs.waveform.audio.items();
+    let is_same_recording = is_copy || noise_ratio < SAME_NOISE_RATIO && !each_adds;
     Verdict::Same(Agreement { is_same_recording, drop, top, delays, lines, products })
 }
 

@@ -4,6 +4,7 @@
 //! compiles each a second time for AVX2 and picks at run time; on arm64, NEON is always there.
 
 mod decimator;
+mod fractional_delay;
 mod history;
 mod mixer;
 mod passband;
@@ -17,13 +18,14 @@ mod trigonometry;
 
 use num_complex::Complex32;
 
+pub(crate) use fractional_delay::read_between;
 pub(crate) use history::History;
 pub(crate) use mixer::Mixer;
 pub(crate) use passband::Passband;
 pub(crate) use resampler::{ComplexResampler, Resampler};
 pub(crate) use smoother::{Observation, Trend, smooth};
 pub(crate) use spectrum::{Periodogram, RealFft, Spectrum, hann, peak_offset, ramp};
-pub(crate) use statistics::{argmax, around, decibels, mean, median, moving_mean, quantile};
+pub(crate) use statistics::{argmax, around, decibels, mean, median, median_of_each, moving_mean, quantile};
 pub(crate) use tone_fit::SteadyTone;
 pub(crate) use trigonometry::{angle, phasor};
 
@@ -67,6 +69,10 @@ vectorised! {
                 sums[lane] += a[lane] * b[lane];
             }
         }
-        sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a * b)).sum()
+        for (sum, (a, b)) in sums.iter_mut().zip(a_rest.iter().zip(b_rest)) {
+            *sum += a * b;
+        }
+        let [a, b, c, d, e, f, g, h] = sums;
+        ((a + e) + (c + g)) + ((b + f) + (d + h))
     }
 }

@@ -16,6 +16,21 @@ pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     quantile(values, 0.5)
 }
 
+super::vectorised! {
+    /// The median at each place along a few rows of one length. An odd-even transposition sort does all places at once.
+    pub(crate) fn median_of_each(rows: &[Vec<f32>]) -> Vec<f32> {
+        let mut rows = rows.to_vec();
+        for round in 0..rows.len() {
+            for [low, high] in rows[round % 2..].as_chunks_mut().0 {
+                for (low, high) in low.iter_mut().zip(high) {
+                    (*low, *high) = (super::smaller(*low, *high), super::larger(*low, *high));
+                }
+            }
+        }
+        rows.swap_remove(rows.len() / 2)
+    }
+}
+
 /// The first candidate with the highest score, and that score.
 pub(crate) fn argmax<T: Copy>(
     candidates: impl IntoIterator<Item = T>,

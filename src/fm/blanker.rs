@@ -52,16 +52,17 @@ vectorised! {
     pub(super) fn cell_powers(samples: &[Complex32]) -> Vec<f32> {
         let mut powers = Vec::with_capacity(samples.len() / CELL);
         for cell in samples.as_chunks::<CELL>().0 {
-            let mut lanes = [Complex32::ZERO; 4];
+            let mut lanes = [0.0; 8];
             for four in cell.as_chunks::<4>().0 {
                 for lane in 0..4 {
-                    lanes[lane] += Complex32::new(four[lane].re * four[lane].re, four[lane].im * four[lane].im);
+                    lanes[2 * lane] += four[lane].re * four[lane].re;
+                    lanes[2 * lane + 1] += four[lane].im * four[lane].im;
                 }
             }
-            let sum = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
-            powers.push(sum.re + sum.im);
+            powers.push(lanes);
         }
-        powers
+        // Apart, each loop vectorises along its own axis.
+        powers.into_iter().map(crate::dsp::sum_lanes).collect()
     }
 }
 

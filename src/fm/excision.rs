@@ -18,6 +18,7 @@ const CLOSED_HZ: f32 = 11_500.0;
 /// one bin of a hundred thousand.
 const LINE_RATIO: f32 = 3.0;
 const LINE_SLACK: usize = 8;
+const _: () = assert!(LINE_SLACK.is_power_of_two());
 /// How far the carrier may be from where it was tracked.
 const CENTRE_REACH: usize = 24;
 /// A band is cut if, smoothed over this many bins on each side, it has this many times the power of its mirror image.
@@ -86,13 +87,17 @@ fn cut(power: f32, allowed: f32, margin: f32) -> f32 {
 vectorised! {
     /// The most power that each bin may have. A bin and its mirror image add up to `mirror_sum`.
     fn line_limits(lines: &[f32], noise: f32, mirror_sum: usize) -> Vec<f32> {
-        let mut highest = vec![2.0 * noise; BLOCK];
-        for shift in 0..=2 * LINE_SLACK {
-            for (highest, &line) in highest[LINE_SLACK..].iter_mut().zip(&lines[shift..]) {
-                *highest = larger(*highest, line);
-            }
+        // Each round doubles the stretch that a bin holds the highest of.
+        let mut highest = [&[0.0; LINE_SLACK], lines, &[0.0; LINE_SLACK]].concat();
+        for shift in (0..=LINE_SLACK.ilog2()).map(|round| 1 << round).chain([1]) {
+            highest = highest.iter().zip(&highest[shift..]).map(|(&near, &far)| larger(near, far)).collect();
         }
-        (0..BLOCK).map(|bin| LINE_RATIO * highest[mirror_sum.saturating_sub(bin).min(BLOCK - 1)]).collect()
+        let mut limits = vec![LINE_RATIO * 2.0 * noise; BLOCK];
+        let first = mirror_sum.saturating_sub(BLOCK - 1).min(BLOCK);
+        for (limit, &line) in limits[first..].iter_mut().zip(highest[..=mirror_sum.min(BLOCK - 1)].iter().rev()) {
+            *limit = larger(*limit, LINE_RATIO * line);
+        }
+        limits
     }
 }
 

@@ -167,10 +167,3 @@ fn cubic(near: [f32; 4], x: f32) -> f32 {
     let (a, c, d) = (near[0] - near[1], near[2] - near[1], near[3] - near[1]);
     near[1] + x * (c - a * (1.0 / 3.0) - d * (1.0 / 6.0) + x * ((a + c) * 0.5 + x * ((d - a) * (1.0 / 6.0) - c * 0.5)))
 }
-
-/// The same as the weight of each sample.
-#[inline(always)]
-pub(super) fn cubic_weights(x: f32) -> [f32; 4] {
-    let (inner, outer) = (x * (x - 1.0) * (1.0 / 6.0), (x + 1.0) * (x - 2.0) * 0.5);
-    [inner * (2.0 - x), outer * (x - 1.0), -outer * x, inner * (x + 1.0)]
-}

@@ -7,11 +7,11 @@ use std::f64::consts::TAU;
 use num_complex::Complex32;
 
 use super::capture::Mark;
-use super::raster::{LineTiming, cubic_weights};
+use super::raster::LineTiming;
 use super::subcarrier::Subcarrier;
 use super::tone_filter::ToneFilter;
 use super::{Capture, FoundBy, Mode, NoiseColour, SAMPLES_PER_MS};
-use crate::dsp::{History, mean, phasor};
+use crate::dsp::{History, mean, phasor, read_between, vectorised};
 
 /// A line's signal-to-noise ratio is given for each slot of this length.
 pub(crate) const SLOT_MS: f64 = 2.0;
@@ -19,6 +19,10 @@ pub(crate) const SLOT_MS: f64 = 2.0;
 pub(super) const MARGIN_MS: f64 = 16.0;
 /// Below this signal-to-noise ratio, a line's pulse says nothing of its timing.
 const LEAST_PULSE_SNR: f32 = 0.3;
+/// An envelope is interpolated in runs with one fraction of a sample: short enough that the clock slips by no more samples than
+/// this within one.
+const MOST_SLIP: f64 = 0.02;
+const LONGEST_RUN: usize = 32;
 
 #[derive(Clone)]
 pub(crate) struct Waveform {
@@ -124,6 +128,8 @@ pub(crate) struct EnvelopeReader {
     mode: &'static Mode,
     subcarrier: Subcarrier,
     half_width_hz: f32,
+    /// The envelope has one sample for this many of the subcarrier's.
+    step: usize,
 }
 
 impl EnvelopeReader {
@@ -132,49 +138,65 @@ impl EnvelopeReader {
         (mode.band.sync_hz + mode.band.white_hz) / 2.0 + 50.0
     }
 
+    /// Gives 3000 samples a second.
     pub fn narrow(mode: &'static Mode) -> Self {
-        Self { mode, subcarrier: Subcarrier::at_half_rate(mode.line_ms()), half_width_hz: 1000.0 }
+        Self { mode, subcarrier: Subcarrier::at_half_rate(mode.line_ms()), half_width_hz: 1000.0, step: 2 }
     }
 
-    /// Takes in all of the audio's band.
+    /// Takes in all of the audio's band, at its rate.
     pub fn wide(mode: &'static Mode) -> Self {
-        Self { mode, subcarrier: Subcarrier::new(mode.line_ms()), half_width_hz: 6000.0 }
+        Self { mode, subcarrier: Subcarrier::new(mode.line_ms()), half_width_hz: 6000.0, step: 1 }
     }
 
-    /// The envelope at each of `times_ms`, which count from the line's start and reach at most 8 ms beyond it. The
-    /// audio is first filtered by any `gains`, one for each bin of a [`NoiseColour`].
+    /// The envelope at `count` samples from `first_ms` on, each read `delay_ms` later. Times count from the line's start, and
+    /// reach at most 8 ms beyond it. The audio is first filtered by any `gains`, one for each bin of a [`NoiseColour`].
     pub fn read(
         &mut self,
-        audio: &History<f32>,
-        line: &HeardLine,
+        (audio, line): (&History<f32>, &HeardLine),
         gains: Option<&[f32; NoiseColour::BINS]>,
-        times_ms: impl Iterator<Item = f64>,
+        (first_ms, count): (f64, usize),
+        delay_ms: impl Fn(f64) -> f64,
     ) -> Vec<Complex32> {
-        let (mode, timing) = (self.mode, line.timing);
+        let (mode, timing, step) = (self.mode, line.timing, self.step);
         self.subcarrier.load(audio, timing.at(mode, 0.0));
         gains.into_iter().for_each(|gains| self.subcarrier.shape(gains, NoiseColour::BIN_HZ));
         let (sync_start_ms, sync_position) = (mode.sync_start_ms(), self.subcarrier.position(timing.sync_ms));
         let samples_per_ms = self.subcarrier.rate_hz() / 1000.0;
-        let [before, after] = [timing.stretch_before, timing.stretch_after].map(|stretch| stretch * samples_per_ms);
         let centre_hz = Self::centre_hz(mode);
         let tone = self.subcarrier.tone(ToneFilter::new(centre_hz as f32 + timing.offset_hz, self.half_width_hz));
         let turns_per_sample = f64::from(tone.centre_hz) / 1000.0 / samples_per_ms;
         let turns_per_ms = (centre_hz + line.offset_on_clock_hz(mode)) / 1000.0;
-        let sample = |ms: f64| {
-            let position = sync_position + (ms - sync_start_ms) * if ms < sync_start_ms { before } else { after };
-            let turns = turns_per_sample * position - turns_per_ms * ms;
-            interpolate(tone.samples, position) * phasor((TAU * (turns - turns as i32 as f64)) as f32)
-        };
-        times_ms.map(sample).collect()
+
+        let step_ms = step as f64 / samples_per_ms;
+        let slip = (timing.stretch_before - 1.0).abs().max((timing.stretch_after - 1.0).abs());
+        let run = ((MOST_SLIP / slip) as usize).clamp(1, LONGEST_RUN);
+        let (mut envelope, mut radians) = (vec![Complex32::ZERO; count], vec![0.0; count]);
+        for (index, (envelope, radians)) in envelope.chunks_mut(run).zip(radians.chunks_mut(run)).enumerate() {
+            let half = (envelope.len() - 1) as f64 / 2.0;
+            let middle_ms = first_ms + ((index * run) as f64 + half) * step_ms;
+            let ms = middle_ms + delay_ms(middle_ms);
+            let stretch = if ms < sync_start_ms { timing.stretch_before } else { timing.stretch_after };
+            let position = sync_position + (ms - sync_start_ms) * stretch * samples_per_ms;
+            match step {
+                1 => read_between::<1>(tone.samples, position - half, envelope),
+                _ => read_between::<2>(tone.samples, position - 2.0 * half, envelope),
+            }
+            let slope = turns_per_sample * stretch * step as f64 - turns_per_ms * step_ms;
+            let turns = turns_per_sample * position - turns_per_ms * ms - slope * half;
+            let [first, slope] = [turns - f64::from(turns as i32), slope].map(|turns| (TAU * turns) as f32);
+            radians.iter_mut().zip(0_i32..).for_each(|(radians, index)| *radians = first + slope * index as f32);
+        }
+        turn(&mut envelope, &radians);
+        envelope
     }
 }
 
-/// Cubic interpolation at a position among the samples.
-#[inline(always)]
-pub(crate) fn interpolate(samples: &[Complex32], position: f64) -> Complex32 {
-    let whole = (position as i32).clamp(1, samples.len() as i32 - 3);
-    let weights = cubic_weights(((position - f64::from(whole)) as f32).clamp(0.0, 1.0));
-    samples[whole as usize - 1..][..4].iter().zip(weights).map(|(sample, weight)| sample * weight).sum()
+vectorised! {
+    fn turn(samples: &mut [Complex32], radians: &[f32]) {
+        for (sample, &radians) in samples.iter_mut().zip(radians) {
+            *sample *= phasor(radians);
+        }
+    }
 }
 
 #[cfg(test)]
@@ -190,8 +212,8 @@ mod tests {
         let offset_hz = (heard_hz(1200.0) - 1200.0) as f32;
         let timing = LineTiming { sync_ms: 20.3, stretch_before: stretch, stretch_after: stretch, offset_hz };
         let line = HeardLine { timing, snr: Vec::new() };
-        let envelope = EnvelopeReader::wide(mode).read(&audio.into(), &line, None, (0..150).map(f64::from));
+        let envelope = EnvelopeReader::wide(mode).read((&audio.into(), &line), None, (0.0, 1800), |_| 0.0);
         let step = phasor((TAU * (2000.0 - EnvelopeReader::centre_hz(mode)) / 1000.0) as f32);
-        assert!(envelope.windows(2).all(|pair| (pair[1] * pair[0].conj() - step).norm() < 0.005));
+        assert!(envelope.windows(13).all(|ms| (ms[12] * ms[0].conj() - step).norm() < 0.005));
     }
 }

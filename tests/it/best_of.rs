@@ -64,6 +64,8 @@ fn the_same_recording_counts_once_whatever_its_options_or_format() {
     assert_eq!(scratch.decode(&format!("first.wav {again}")).pictures.len(), 4);
     scratch.decode("first.wav --no-denoise --levels full").only();
     scratch.decode("second.wav --no-best").only();
+    scratch.simulate("--mode bw8 --out clean.wav");
+    assert_eq!(scratch.decode("clean.wav clean.wav").pictures.len(), 2);
     assert!(scratch.files("pictures/best", "").is_empty());
 
     assert_eq!(scratch.decode(&format!("second.wav {again} second.wav")).pictures.len(), 5);

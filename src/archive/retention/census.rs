@@ -1,18 +1,21 @@
 //! The pictures of each day and their sizes, read again only for the days whose directories have changed.
 
 use std::collections::BTreeMap;
-use std::fs;
-use std::io::ErrorKind::{NotADirectory, NotFound};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use jiff::civil::Date;
 
+use crate::archive::listing::our_files;
 use crate::archive::name::Part;
-use crate::archive::{Archive, Doing, PictureId, Result};
+use crate::archive::{Archive, PictureId, Result};
 
 /// A directory can change again within one tick of its file system's clock, which on FAT is two seconds.
 const CLOCK_TICK: Duration = Duration::from_secs(3);
+
+/// The bytes in each day's pictures, and when its directory had last changed. Sizes take most of a census's time, so these are
+/// kept from one run to the next.
+pub(super) type DayBytes = BTreeMap<Date, (SystemTime, u64)>;
 
 /// A picture that has a sidecar.
 pub(super) struct Entry {
@@ -29,20 +32,31 @@ pub(super) struct Census {
 }
 
 impl Census {
-    pub fn update(&mut self, archive: &Archive, with_sizes: bool) -> Result<()> {
-        let mut known = std::mem::take(&mut self.days);
+    /// With `day_bytes`, it brings those up to date too, and returns the bytes in all the pictures.
+    pub fn update(&mut self, archive: &Archive, mut day_bytes: Option<&mut DayBytes>) -> Result<u64> {
+        let (mut known, mut total_bytes) = (std::mem::take(&mut self.days), 0);
+        let known_bytes = day_bytes.as_deref_mut().map(std::mem::take);
         for day in archive.days()? {
             let directory = archive.root.join(day.to_string());
-            let changed = directory.metadata().and_then(|metadata| metadata.modified()).ok();
-            let entries = match known.remove(&day) {
-                Some((Some(seen), entries)) if Some(seen) == changed => entries,
-                _ => entries(&directory, with_sizes)?.into_iter().filter(|entry| entry.id.day() == day).collect(),
-            };
             let is_settled =
                 |changed: &SystemTime| changed.elapsed().unwrap_or_else(|ahead| ahead.duration()) > CLOCK_TICK;
-            self.days.insert(day, (changed.filter(is_settled), entries));
+            let changed = directory.metadata().and_then(|metadata| metadata.modified()).ok().filter(is_settled);
+            let bytes = known_bytes.as_ref().and_then(|known| known.get(&day)).filter(|it| Some(it.0) == changed);
+            let with_sizes = known_bytes.is_some() && bytes.is_none();
+            let entries = match known.remove(&day) {
+                Some((Some(seen), entries)) if Some(seen) == changed && !with_sizes => entries,
+                _ => entries(&directory, with_sizes)?.into_iter().filter(|entry| entry.id.day() == day).collect(),
+            };
+            let bytes = bytes.map_or_else(|| entries.iter().map(|entry| entry.bytes).sum(), |it| it.1);
+            total_bytes = bytes.saturating_add(total_bytes);
+            if let (Some(day_bytes), Some(changed)) =
+                (&mut day_bytes, changed.filter(|it| *it >= SystemTime::UNIX_EPOCH))
+            {
+                day_bytes.insert(day, (changed, bytes));
+            }
+            self.days.insert(day, (changed, entries));
         }
-        Ok(())
+        Ok(total_bytes)
     }
 
     /// Oldest first.
@@ -58,25 +72,16 @@ impl Census {
 
 /// The pictures in a directory, oldest first.
 pub(super) fn entries(directory: &Path, with_sizes: bool) -> Result<Vec<Entry>> {
-    let listing = match fs::read_dir(directory) {
-        Err(error) if matches!(error.kind(), NotFound | NotADirectory) => return Ok(Vec::new()),
-        listing => listing.doing("read", directory)?,
+    let bytes = |(id, part): &(PictureId, Part)| {
+        directory.join(id.file_name(*part)).symlink_metadata().map_or(0, |metadata| metadata.len())
     };
-    let mut files = Vec::new();
-    for file in listing {
-        let file = file.doing("read", directory)?;
-        if let Some((id, part)) = file.file_name().to_str().and_then(PictureId::from_file_name) {
-            files.push((id, part, with_sizes.then(|| file.metadata().ok()).flatten().map_or(0, |it| it.len())));
-        }
-    }
-    files.sort_unstable();
-    let pictures = files.chunk_by(|a, b| a.0 == b.0).filter(|files| matches!(files, [.., (_, Part::Sidecar, _)]));
-    let entry = |files: &[(PictureId, Part, u64)]| Entry {
+    let entry = |files: &[(PictureId, Part)]| Entry {
         id: files[0].0.clone(),
-        bytes: files.iter().map(|file| file.2).sum(),
+        bytes: if with_sizes { files.iter().map(bytes).sum() } else { 0 },
         has_png: files[0].1 == Part::Png,
     };
-    Ok(pictures.map(entry).collect())
+    let files = our_files(directory)?;
+    Ok(files.chunk_by(|a, b| a.0 == b.0).filter(|files| matches!(files, [.., (_, Part::Sidecar)])).map(entry).collect())
 }
 
 #[cfg(test)]
@@ -88,11 +93,14 @@ mod tests {
     fn a_day_is_read_again_only_if_it_has_changed() {
         let ((_directory, archive), mut census) = (archive(), Census::default());
         let day = archive.path(&store_flat(&archive, "2026-01-01T00:00:00Z")).with_file_name("");
+        let mut day_bytes = DayBytes::new();
         let mut count_after = |change: &dyn Fn(), changed_seconds: u64| {
             change();
             let changed = SystemTime::UNIX_EPOCH + Duration::from_secs(changed_seconds);
-            fs::File::open(&day).unwrap().set_modified(changed).unwrap();
-            census.update(&archive, true).unwrap();
+            std::fs::File::open(&day).unwrap().set_modified(changed).unwrap();
+            let bytes = census.update(&archive, Some(&mut day_bytes)).unwrap();
+            assert_eq!(Census::default().update(&archive, Some(&mut day_bytes)).unwrap(), bytes, "as after a restart");
+            assert_eq!(bytes, census.pictures() as u64 * entries(&day, true).unwrap()[0].bytes);
             census.pictures()
         };
         let store = || _ = store_flat(&archive, "2026-01-01T00:00:00Z");

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::{Sizes, census};
+use super::{Present, census};
 use crate::archive::transaction::remove_file;
 use crate::archive::{Archive, BEST_DIRECTORY, Error, PictureId, Result};
 
@@ -60,11 +60,11 @@ impl<'a> Dependants<'a> {
     }
 
     /// A combined picture goes with the last of our pictures in it.
-    pub fn remove_orphans(&mut self, removed: &PictureId, pictures: &Sizes) {
+    pub fn remove_orphans(&mut self, removed: &PictureId, pictures: &Present) {
         let sources = |id: &PictureId| {
             let sources = self.archive.best_sidecar(id).ok().filter(|it| !it.is_borrowed())?.sources;
             let own = sources.into_iter().filter(|it| it.id.station.is_none()).map(|it| it.id.picture);
-            Some((id.clone(), own.filter(|source| pictures.contains_key(source)).collect()))
+            Some((id.clone(), own.filter(|source| pictures.contains(source)).collect()))
         };
         let mut orphans = Vec::new();
         self.sources_left.get_or_insert_with(|| self.best.keys().filter_map(sources).collect()).retain(

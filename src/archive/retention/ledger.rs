@@ -3,7 +3,6 @@
 //! A Pi has no clock of its own: it starts in the past, then leaps to the present, or to whatever a bad time server
 //! says. So age is counted in the seconds for which the station has run, and order is the order of storing.
 
-use std::collections::HashSet;
 use std::time::Duration;
 
 use jiff::Timestamp;
@@ -11,7 +10,8 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use serde::{Deserialize, Serialize};
 
-use super::Sizes;
+use super::Present;
+use super::census::DayBytes;
 use crate::archive::sidecar::to_json;
 use crate::archive::{Archive, FORMAT, PictureId, Result, STATE_DIRECTORY};
 
@@ -21,6 +21,9 @@ pub(super) struct Ledger {
     running_seconds: f64,
     /// Each picture with the running time at which it was first seen, in that order.
     pictures: Vec<(PictureId, i64)>,
+    /// Version 0.1 did not write this.
+    #[serde(default)]
+    pub day_bytes: DayBytes,
     /// Retention has just been turned on, and the pictures already there have an age that was never counted.
     #[serde(skip)]
     first_use: bool,
@@ -40,13 +43,13 @@ impl Ledger {
     }
 
     /// Drops the pictures that have gone and enters the new ones.
-    pub fn update(&mut self, present: &Sizes, now: Timestamp) {
-        let (before, mut seen) = (self.pictures.len(), HashSet::new());
-        self.pictures.retain(|(id, _)| present.get_key_value(id).is_some_and(|(&id, _)| seen.insert(id)));
-        self.changed |= self.pictures.len() != before || seen.len() != present.len();
+    pub fn update(&mut self, present: &Present, now: Timestamp) {
+        let (before, mut unseen) = (self.pictures.len(), present.clone());
+        self.pictures.retain(|(id, _)| unseen.remove(id));
+        self.changed |= self.pictures.len() != before || !unseen.is_empty();
         // Measured from the newest picture, so that a clock that is wrong today makes none of them old.
-        let newest = present.keys().last().filter(|_| self.first_use).map(|id| id.start().min(utc(now)));
-        for &id in present.keys().filter(|id| !seen.contains(*id)) {
+        let newest = present.last().filter(|_| self.first_use).map(|id| id.start().min(utc(now)));
+        for id in unseen {
             let age_seconds = newest.map_or(0, |newest| newest.duration_since(id.start()).as_secs().max(0));
             self.pictures.push((id.clone(), (self.running_seconds as i64).saturating_sub(age_seconds)));
         }

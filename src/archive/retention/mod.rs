@@ -4,7 +4,7 @@ mod census;
 mod dependants;
 mod ledger;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
 use std::fs;
 use std::time::{Duration, Instant};
 
@@ -36,8 +36,8 @@ pub(crate) struct Pruner {
     census: Census,
 }
 
-/// The bytes in the files of each picture that has a sidecar.
-type Sizes<'a> = BTreeMap<&'a PictureId, u64>;
+/// Each picture that has a sidecar.
+type Present<'a> = BTreeSet<&'a PictureId>;
 
 impl Pruner {
     pub fn new(archive: Archive, retention: Retention) -> Self {
@@ -52,7 +52,7 @@ impl Pruner {
 
     /// How many pictures there are.
     pub fn count(&mut self) -> Result<usize> {
-        self.census.update(&self.archive, self.retention.max_bytes.is_some())?;
+        self.census.update(&self.archive, None)?;
         Ok(self.census.pictures())
     }
 
@@ -60,31 +60,31 @@ impl Pruner {
         if self.retention == Retention::default() {
             return Ok(0);
         }
-        self.count()?;
         let (archive, Retention { max_bytes, max_age }) = (&self.archive, self.retention);
-        let mut pictures: Sizes = self.census.entries().map(|entry| (&entry.id, entry.bytes)).collect();
         let ledger = self.ledger.get_or_insert_with(|| Ledger::read(archive));
+        let mut picture_bytes = self.census.update(archive, max_bytes.map(|_| &mut ledger.day_bytes))?;
+        let mut pictures: Present = self.census.entries().map(|entry| &entry.id).collect();
         ledger.run_for(steady_now.saturating_duration_since(self.counted_to));
         self.counted_to = steady_now;
         ledger.update(&pictures, now);
 
         let mut dependants = Dependants::read(archive, max_bytes.is_some())?;
-        let mut picture_bytes: u64 = pictures.values().sum();
         let is_over = |bytes: u64| max_bytes.is_some_and(|max_bytes| bytes > max_bytes);
-        dependants.remove_borrowed(|_, bytes| is_over(picture_bytes + bytes));
+        dependants.remove_borrowed(|_, bytes| is_over(picture_bytes.saturating_add(bytes)));
         let keep: HashSet<_> = keep.iter().collect();
         let (mut removed, mut failure) = (0, None);
         for (id, age) in ledger.ages_but_last(now) {
             let too_old = max_age.is_some_and(|max_age| age > max_age);
-            if (too_old || is_over(picture_bytes + dependants.bytes())) && !keep.contains(id) {
+            if (too_old || is_over(picture_bytes.saturating_add(dependants.bytes()))) && !keep.contains(id) {
                 match archive.remove_picture(id) {
-                    Ok(true) => {
-                        picture_bytes -= pictures.remove(id).unwrap_or(0);
+                    Ok(Some(bytes)) => {
+                        picture_bytes = picture_bytes.saturating_sub(bytes);
+                        pictures.remove(id);
                         dependants.remove_orphans(id, &pictures);
                         dependants.remove_borrowed(|other, _| other <= id);
                         removed += 1;
                     }
-                    Ok(false) => {}
+                    Ok(None) => {}
                     // One file that cannot go must not let the others fill the disk.
                     Err(error) => failure = Some(error),
                 }
@@ -113,8 +113,11 @@ impl Drop for Pruner {
 
 impl Archive {
     /// Removes a picture and the files that its sidecar names, unless the sidecar shows that it is not ours.
-    fn remove_picture(&self, id: &PictureId) -> Result<bool> {
-        let Ok(sidecar) = self.sidecar(id) else { return Ok(false) };
+    /// Returns the bytes that were counted for it.
+    fn remove_picture(&self, id: &PictureId) -> Result<Option<u64>> {
+        let Ok(sidecar) = self.sidecar(id) else { return Ok(None) };
+        let bytes = |part| self.root.join(id.path_of(part)).symlink_metadata().map_or(0, |metadata| metadata.len());
+        let bytes = Part::ALL.into_iter().map(bytes).sum();
         let kept = [
             (Part::Unfiltered, sidecar.unfiltered),
             (Part::Audio, sidecar.audio),
@@ -129,7 +132,7 @@ impl Archive {
         }
         // This fails, as it should, while the day holds anything at all.
         let _ = fs::remove_dir(self.root.join(id.day().to_string()));
-        Ok(true)
+        Ok(Some(bytes))
     }
 }
 

@@ -7,7 +7,7 @@
 //! An FM demodulator gives a weight for each millisecond. For plain audio the weight comes from the tone's envelope.
 
 use super::timing::Line;
-use crate::dsp::{History, around, mean, median, moving_mean, vectorised};
+use crate::dsp::{History, around, mean, median, median_of_each, moving_mean, vectorised};
 use crate::sstv::Capture;
 use crate::sstv::plane::Plane;
 use crate::sstv::subcarrier::Subcarrier;
@@ -101,13 +101,13 @@ fn from_envelope(capture: &Capture, audio: &History<f32>, lines: &[Line], ms: us
     };
     let envelopes: Vec<Vec<f32>> = lines.iter().map(envelope).collect();
     let weights = |index: usize| {
-        let near = around(&envelopes, index, 4);
-        let weight = |(ms, power): (usize, &f32)| {
-            let ratio = power / (median(near.iter().map(|envelope| envelope[ms])) + f32::MIN_POSITIVE);
+        let usual = median_of_each(around(&envelopes, index, 4));
+        let weight = |(power, usual): (&f32, f32)| {
+            let ratio = power / (usual + f32::MIN_POSITIVE);
             let excess = (ratio - ORDINARY_POWER_RATIO).max(0.0);
             (ratio * ORDINARY_POWER_RATIO).min(1.0) / (1.0 + 4.0 * excess)
         };
-        envelopes[index].iter().enumerate().map(weight).collect()
+        envelopes[index].iter().zip(usual).map(weight).collect()
     };
     Some((0..lines.len()).map(weights).collect())
 }

@@ -73,8 +73,9 @@ fn cut_out(mode: &Mode, audio: &History<f32>, lines: &mut [Option<HeardLine>]) -
         // After a loss of samples a line can begin well before the last one ended, and then shares its audio.
         let (from, filled) = (from.max(end), kept.len());
         end = to.max(from);
+        kept.resize(filled + (audio.start().clamp(from, end) - from) as usize, 0.0);
+        kept.extend_from_slice(audio.get(from..end));
         kept.resize(filled + (end - from) as usize, 0.0);
-        audio.copy_to(from, &mut kept[filled..]);
         timing.sync_ms -= (end - kept.len() as i64) as f64 / SAMPLES_PER_MS;
     }
     kept.into()
