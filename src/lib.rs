@@ -20,8 +20,8 @@
 //! events.extend(decoder.finish());
 //!
 //! let Some(Event::Picture(picture)) = events.pop() else { panic!("no picture") };
-//! assert_eq!(picture.mode.name(), "Robot 36");
-//! assert_eq!(picture.rgb.len(), 320 * 240 * 3);
+//! assert_eq!(picture.mode, sstvd::Mode::ROBOT36);
+//! assert_eq!(picture.rgb.len(), picture.width() * picture.height() * 3);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
@@ -32,6 +32,8 @@
 //! tests and its benchmarks, and are not part of that promise.
 
 mod archive;
+#[cfg(feature = "capi")]
+mod capi;
 #[doc(hidden)]
 pub mod cli;
 mod combine;
@@ -56,9 +58,10 @@ mod source;
 mod sstv;
 mod station;
 mod status;
+mod text;
 mod tls;
 mod web;
 
 pub use fm::Demodulator;
-pub use receiver::{Decoder, Event, IqDecoder, Options, SetupError};
+pub use receiver::{Decoder, Event, IqDecoder, Options, SetupError, Tuning};
 pub use sstv::{Carrier, FoundBy, Join, Levels, Mode, Picture, Rows, Start, UnknownMode};

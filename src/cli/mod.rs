@@ -20,6 +20,7 @@ use clap::{ArgAction, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
 use crate::logging::{self, report};
+use crate::text::printable_lines;
 
 /// The exit status of any command that fails. Clap uses it too, for a mistyped command line.
 const EXIT_ERROR: u8 = 2;
@@ -86,7 +87,7 @@ pub fn main() -> ExitCode {
 
 /// Prints one line of results.
 pub(crate) fn print_line(line: impl Display) -> anyhow::Result<()> {
-    unless_reader_left(writeln!(io::stdout(), "{line}"))
+    unless_reader_left(writeln!(io::stdout(), "{}", printable_lines(&line.to_string())))
 }
 
 /// A reader of stdout that has left, as `head` does, is no error and no reason to stop working.

@@ -1,11 +1,11 @@
 //! The config file: finds it, checks it, and turns it into each module's settings.
 
 mod document;
+mod file;
 mod mqtt;
 mod source;
 #[cfg(test)]
 mod tests;
-mod text;
 mod value;
 
 use std::io;
@@ -81,7 +81,7 @@ impl Config {
         let usual = || DEFAULT_PATHS.map(Path::new).into_iter().find(is_there);
         let path = named.or_else(usual).map(Path::to_owned);
         let bytes = match &path {
-            Some(path) => text::read(path).map_err(|cause| Error::Unreadable { path: path.clone(), cause })?,
+            Some(path) => file::read(path).map_err(|cause| Error::Unreadable { path: path.clone(), cause })?,
             None => Vec::new(),
         };
         match parse(&bytes) {
@@ -97,7 +97,7 @@ pub(crate) fn defaults() -> Settings {
 }
 
 fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
-    let text = text::decode(bytes);
+    let text = crate::text::decode(bytes);
     let document = Document::parse(&text, SCHEMA)?;
     let name = document.section("station").get("name", station_name)?.unwrap_or_else(|| "iss".to_owned());
     let source = source::read(&document.section("source"))?;

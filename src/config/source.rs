@@ -51,6 +51,7 @@ pub(super) fn read(section: &Section) -> Result<Settings, Mistake> {
         center_hz: section.get("center_hz", hertz_in(FREQUENCIES_HZ))?,
         iq: section.get("iq", switch)?.unwrap_or(false),
         channel: section.get("channel", whole_in(1..=u16::MAX))?.map(|channel| usize::from(channel) - 1),
+        ..Hints::default()
     };
     match section.get("file", path)? {
         Some(path) => Ok(Settings::File { path, hints }),

@@ -1,6 +1,8 @@
 //! Orbital elements: reading them from TLE or OMM JSON, and propagating them.
 
 use jiff::Timestamp;
+use serde::Deserialize;
+use serde_json::{Map, Value};
 use sgp4::{Constants, Elements, MinutesSinceEpoch, Prediction};
 
 use super::observer::{Look, Observer};
@@ -35,14 +37,31 @@ pub(super) enum BadElements {
     Impossible,
 }
 
+/// Elements whose `EPOCH` may name its zone, as the standard allows and the `sgp4` crate does not.
+#[derive(Deserialize)]
+#[serde(try_from = "Map<String, Value>")]
+struct Omm(Elements);
+
+impl TryFrom<Map<String, Value>> for Omm {
+    type Error = serde_json::Error;
+
+    fn try_from(mut fields: Map<String, Value>) -> Result<Self, Self::Error> {
+        if let Some(Value::String(epoch)) = fields.get_mut("EPOCH") {
+            let in_utc = epoch.trim().parse().map(|at| jiff::tz::Offset::UTC.to_datetime(at));
+            *epoch = in_utc.or_else(|_| epoch.trim().parse()).map_or(epoch.clone(), |time| time.to_string());
+        }
+        serde_json::from_value(fields.into()).map(Self)
+    }
+}
+
 impl Satellite {
     /// Finds a satellite's newest elements in TLE (with or without names) or OMM JSON (a list or one object).
     pub(super) fn parse(text: &str, catalog_number: u64) -> Result<Self, BadElements> {
         let text = text.trim_start_matches('\u{feff}');
         let mut sets = match text.trim_start().chars().next() {
             None => return Err(BadElements::Empty),
-            Some('[') => serde_json::from_str(text)?,
-            Some('{') => vec![serde_json::from_str(text)?],
+            Some('[') => serde_json::from_str::<Vec<Omm>>(text)?.into_iter().map(|omm| omm.0).collect(),
+            Some('{') => vec![serde_json::from_str::<Omm>(text)?.0],
             Some(_) => parse_tles(text, catalog_number)?,
         };
         let first = sets.first().map(|set| set.norad_id);

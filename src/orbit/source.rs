@@ -69,7 +69,7 @@ fn read_file(path: &Path, catalog_number: u64) -> io::Result<Satellite> {
     if file.take(max_bytes + 1).read_to_end(&mut bytes)? as u64 > max_bytes {
         return Err(io::Error::other(format!("it is larger than {MAX_FILE_MIB} MiB")));
     }
-    Satellite::parse(&String::from_utf8_lossy(&bytes), catalog_number).map_err(io::Error::other)
+    Satellite::parse(&crate::text::decode(&bytes), catalog_number).map_err(io::Error::other)
 }
 
 #[cfg(test)]
@@ -102,6 +102,22 @@ mod tests {
             (1, Some(format!("cannot use the elements file {}: it is empty", path.display())))
         );
         assert_eq!(after_writing(&OMM.replace("12-09", "12-10")), (0, None));
+    }
+
+    #[test]
+    fn elements_are_the_same_in_utf_16_and_with_a_zone_on_the_epoch() {
+        let directory = tempfile::tempdir().unwrap();
+        let epoch = |bytes: Vec<u8>| {
+            fs::write(directory.path().join("elements"), bytes).unwrap();
+            read_file(&directory.path().join("elements"), 25544).unwrap().elements.datetime
+        };
+        let utf16 = |text: &str| format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+        assert_eq!(epoch(utf16(&TLE.replace('\n', "\r\n"))), epoch(TLE.into()));
+        let mut omm: serde_json::Value = serde_json::from_str(OMM).unwrap();
+        for zoned in ["2019-12-09T10:30:00.5Z", "2019-12-09T11:30:00.5+01:00", "2019-12-09 10:30:00.5"] {
+            *omm.pointer_mut(if OMM.trim().starts_with('[') { "/0/EPOCH" } else { "/EPOCH" }).unwrap() = zoned.into();
+            assert_eq!(epoch(utf16(&omm.to_string())).to_string(), "2019-12-09 10:30:00.500");
+        }
     }
 
     #[test]

@@ -53,10 +53,11 @@ impl Decoder {
 /// Decodes pictures from the IQ of a narrow-FM signal, as it arrives. It finds and follows the carrier by itself.
 ///
 /// ```
-/// use sstvd::{Event, IqDecoder, Options};
+/// use sstvd::{Event, IqDecoder, Options, Tuning};
 ///
 /// // A dongle at 240 kS/s, tuned 60 kHz high to keep its DC spike out of the channel.
-/// let mut decoder = IqDecoder::new(240e3, 145.80e6, 145.86e6, &Options::default())?;
+/// let tuning = Tuning { rate_hz: 240e3, frequency_hz: 145.80e6, center_hz: 145.86e6 };
+/// let mut decoder = IqDecoder::tuned(tuning, &Options::default())?;
 /// # let blocks = [[0.0_f32; 2048]];
 /// for block in blocks {
 ///     for event in decoder.feed(&block) {
@@ -69,7 +70,26 @@ impl Decoder {
 /// ```
 pub struct IqDecoder(Stream);
 
+/// What some IQ is, and where in it to listen.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tuning {
+    /// Samples a second.
+    pub rate_hz: f64,
+    /// The transmitter's nominal frequency.
+    pub frequency_hz: f64,
+    /// The frequency in the middle of the samples' band, which the radio was tuned to.
+    pub center_hz: f64,
+}
+
 impl IqDecoder {
+    /// The same as [`new`](Self::new), with the three numbers named.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new).
+    pub fn tuned(tuning: Tuning, options: &Options) -> Result<Self, SetupError> {
+        Self::new(tuning.rate_hz, tuning.frequency_hz, tuning.center_hz, options)
+    }
+
     /// A decoder for a transmitter near `frequency_hz`, in samples centred on `center_hz`. The carrier may be
     /// 124 ppm off, as far as the samples reach: 18 kHz on 2 m, and 54 kHz on 70 cm.
     ///

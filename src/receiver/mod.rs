@@ -10,7 +10,7 @@ mod options;
 mod reception;
 mod tone_recorder;
 
-pub use decoder::{Decoder, Event, IqDecoder};
+pub use decoder::{Decoder, Event, IqDecoder, Tuning};
 pub(crate) use meter::{Activity, BandView, Meter};
 pub(crate) use options::Input;
 pub use options::{Options, SetupError};

@@ -83,6 +83,8 @@ pub(crate) enum Encoding {
     I16,
     I16BigEndian,
     I24,
+    /// Full scale is 2²³.
+    I24InI32,
     I32,
     F32,
     F32BigEndian,
@@ -99,7 +101,7 @@ impl Encoding {
             Self::U8 | Self::I8 | Self::ALaw | Self::MuLaw => 1,
             Self::U16 | Self::I16 | Self::I16BigEndian => 2,
             Self::I24 => 3,
-            Self::I32 | Self::F32 | Self::F32BigEndian => 4,
+            Self::I24InI32 | Self::I32 | Self::F32 | Self::F32BigEndian => 4,
             Self::F64 => 8,
         }
     }
@@ -125,6 +127,7 @@ fn decode(encoding: Encoding, bytes: &[u8], values: &mut [f32]) {
         Encoding::I16 => each(bytes, values, |raw| f32::from(i16::from_le_bytes(raw)) * I16_STEP),
         Encoding::I16BigEndian => each(bytes, values, |raw| f32::from(i16::from_be_bytes(raw)) * I16_STEP),
         Encoding::I24 => each(bytes, values, |[a, b, c]| i32::from_le_bytes([0, a, b, c]) as f32 * I32_STEP),
+        Encoding::I24InI32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * (256.0 * I32_STEP)),
         Encoding::I32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * I32_STEP),
         Encoding::F32 => each(bytes, values, f32::from_le_bytes),
         Encoding::F32BigEndian => each(bytes, values, f32::from_be_bytes),

@@ -62,6 +62,16 @@ pub struct Picture {
 }
 
 impl Picture {
+    /// Its width in pixels.
+    pub fn width(&self) -> usize {
+        self.mode.width()
+    }
+
+    /// Its height in pixels.
+    pub fn height(&self) -> usize {
+        self.mode.height()
+    }
+
     /// How many rows were received.
     pub fn rows_received(&self) -> usize {
         self.row_snr_db.iter().flatten().count()

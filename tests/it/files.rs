@@ -11,14 +11,14 @@ use crate::support::pictures::{mode, psnr_of_file, read};
 /// The shortest mode, since these tests are about the files.
 const MODE: &str = "bw8";
 
-fn with_recording() -> Scratch {
+pub fn with_recording() -> Scratch {
     let scratch = Scratch::new();
     scratch.simulate(&format!("--mode {MODE} --out sent.wav"));
     scratch
 }
 
 #[track_caller]
-fn assert_is_the_card(scratch: &Scratch, decoded: &Decoded, what: &str) {
+pub fn assert_is_the_card(scratch: &Scratch, decoded: &Decoded, what: &str) {
     assert_eq!((decoded.status, decoded.pictures.len()), (Some(0), 1), "{what}: {}", decoded.log);
     let psnr_db = psnr_of_file(scratch.png(decoded.only()), mode(MODE), &test_card(mode(MODE), 1));
     assert!(psnr_db > 22.0 && decoded.only()["complete"] == true, "{what}: {psnr_db:.1} dB");
@@ -46,6 +46,12 @@ fn audio_is_read_in_every_common_form_whatever_its_name() {
         ("a.m4a", "-b:a 128k"),
         ("lossless.m4a", "-c:a alac"),
         ("a.aac", "-b:a 128k"),
+        ("voice-note.opus", "-b:a 96k"),
+        ("stereo.webm", "-c:a libopus -b:a 128k -ac 2"),
+        ("vorbis.webm", "-c:a libvorbis -q:a 6"),
+        ("a.aiff", ""),
+        ("s24.aif", "-c:a pcm_s24be -ar 44100"),
+        ("faster-than-a-sound-card.wav", "-ac 2 -ar 250000"),
     ] {
         scratch.ffmpeg(&format!("-i sent.wav {conversion} {name}"));
         let decoded = scratch.decode(&format!("--no-best {name}"));
@@ -98,10 +104,12 @@ fn damage_in_the_middle_leaves_the_later_rows_in_place() {
 #[test]
 fn standard_input_takes_headers_and_raw_samples() {
     let scratch = with_recording();
-    scratch.ffmpeg("-i sent.wav sent.flac sent.mp3 sent.m4a");
+    scratch.ffmpeg("-i sent.wav sent.flac sent.mp3 sent.m4a sent.opus");
     for script in [
         "ffmpeg -v error -i sent.wav -f wav - | sstvd decode --json -",
         "cat sent.flac | sstvd decode --json -",
+        "cat sent.opus | sstvd decode --json -",
+        "ffmpeg -v error -i sent.wav -b:a 96k -f webm - | sstvd decode --json -",
         "cat sent.mp3 | sstvd decode --json -",
         "sstvd decode --json - < sent.m4a",
         "sstvd simulate --mode bw8 --format f32 --rate 8k --out - | sstvd decode --json --format f32 --rate 8k -",
@@ -156,7 +164,7 @@ fn iq_is_tuned_and_timed_by_its_name_its_metadata_or_the_options() {
 #[test]
 fn a_file_that_cannot_be_read_is_refused_with_its_mend() {
     let scratch = with_recording();
-    scratch.ffmpeg("-i sent.wav -t 1 a.opus -t 1 a.aiff -t 1 -c:a adpcm_ms adpcm.wav -t 1 -ac 2 -ar 250000 fast.wav");
+    scratch.ffmpeg("-i sent.wav -t 1 -ac 6 a.opus -t 1 a.caf -t 1 -c:a adpcm_ms adpcm.wav -t 1 -af volume=0 -ac 2 -ar 250000 fast.wav");
     for (name, content) in [
         ("empty.wav", ""),
         ("samples.bin", "\0\x01\x02\x03"),
@@ -180,8 +188,8 @@ fn a_file_that_cannot_be_read_is_refused_with_its_mend() {
         ("broken.sigmf-meta", "line 1"),
         ("lone.sigmf-meta", "lone.sigmf-data"),
         ("stub.wav", "cut short"),
-        ("a.opus", "Opus, which cannot be read; convert it"),
-        ("a.aiff", "AIFF, which cannot be read; convert it"),
+        ("a.opus", "more than two channels, which cannot be read; convert it"),
+        ("a.caf", "Core Audio, which cannot be read; convert it"),
         ("adpcm.wav", "ffmpeg -i"),
         ("fast.wav", "give --iq for IQ"),
         ("sent.wav --iq", "leave --iq out"),

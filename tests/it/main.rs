@@ -1,11 +1,13 @@
 //! The integration tests, as one binary so that they link once.
 
 mod best_of;
+mod c_library;
 mod command_line;
 mod decode;
 mod decoder;
 mod files;
 mod live_page;
 mod passes;
+mod recorders;
 mod station;
 mod support;

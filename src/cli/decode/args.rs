@@ -22,7 +22,7 @@ Examples:
   sstvd decode pass.cu8 --rate 1.024M --center 146.05M
   arecord -f S16_LE -r 48000 | sstvd decode -")]
 pub(in crate::cli) struct Args {
-    /// WAV, MP3, FLAC, Ogg, M4A, SigMF or raw samples; '-' is stdin
+    /// WAV, MP3, FLAC, Ogg, Opus, M4A, WebM, AIFF, SigMF, sdriq or raw samples; '-' is stdin
     #[arg(value_name = "FILE", required = true)]
     pub(super) files: Vec<PathBuf>,
     /// The archive to add the pictures to
@@ -63,6 +63,12 @@ pub(in crate::cli) struct Args {
     /// The two channels of a WAV are I and Q
     #[arg(long, help_heading = "Input")]
     iq: bool,
+    /// Q comes before I
+    #[arg(long, help_heading = "Input")]
+    swap_iq: bool,
+    /// Samples a second, for a file that states a wrong rate
+    #[arg(long, value_name = "HZ", value_parser = values::rate_hz, help_heading = "Input")]
+    true_rate: Option<f64>,
     /// The frequency to listen to [default: 145800000, or 437550000 where the recording covers that]
     #[arg(long, value_name = "HZ", value_parser = values::frequency_hz, help_heading = "Input")]
     frequency: Option<f64>,
@@ -93,6 +99,8 @@ impl Args {
             format: self.format,
             rate_hz: self.rate,
             iq: self.iq,
+            swap_iq: self.swap_iq,
+            true_rate_hz: self.true_rate,
             frequency_hz: self.frequency,
             center_hz: self.center,
             channel: self.channel.map(|channel| usize::from(channel.get()) - 1),

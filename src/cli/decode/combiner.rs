@@ -9,6 +9,7 @@ use tracing::{info, warn};
 use crate::archive::{Archive, PictureId};
 use crate::panics;
 use crate::sstv::Treatment;
+use crate::text::printable;
 
 /// Beyond this many, decoding waits. No live source is so far ahead.
 const MOST_WAITING: usize = 1024;
@@ -22,7 +23,9 @@ impl Combiner {
     pub fn start(archive: Archive, treatment: Treatment) -> io::Result<Self> {
         let (waiting, ids) = mpsc::sync_channel(MOST_WAITING);
         let combine = move |id: PictureId| match panics::contain("best-of", || archive.combine(&id, treatment)) {
-            Some(Ok(Some(best))) => info!("combined with earlier receptions: {}", archive.best_path(&best).display()),
+            Some(Ok(Some(best))) => {
+                info!("combined with earlier receptions: {}", printable(&archive.best_path(&best).to_string_lossy()))
+            }
             Some(Err(error)) => warn!("the picture is saved, but not combined with others: {error}"),
             Some(Ok(None)) | None => {}
         };

@@ -1,6 +1,7 @@
 //! What a recording held, for when it held no picture.
 
 use super::Args;
+use super::mirror::Mirror;
 use crate::receiver::{Activity, Input, Receiver};
 use crate::source::file::Recording;
 
@@ -19,16 +20,34 @@ pub(super) struct Heard {
     loudest_dbfs: f32,
     /// The carrier at its strongest: its carrier-to-noise ratio in dB, and its offset in hertz.
     carrier: Option<(f32, f32)>,
+    mirror: Option<Mirror>,
 }
 
 impl Heard {
     pub fn new(input: Input) -> Self {
         let is_iq = matches!(input, Input::Iq { .. });
-        Self { is_iq, seconds: 0.0, sound_seconds: 0.0, tones_seconds: 0.0, loudest_dbfs: f32::MIN, carrier: None }
+        Self {
+            is_iq,
+            seconds: 0.0,
+            sound_seconds: 0.0,
+            tones_seconds: 0.0,
+            loudest_dbfs: f32::MIN,
+            carrier: None,
+            mirror: Mirror::new(input),
+        }
+    }
+
+    pub fn has_tones(&self) -> bool {
+        self.tones_seconds >= LEAST_SECONDS
+    }
+
+    pub fn has_mirror_signal(&self) -> bool {
+        self.mirror.as_ref().is_some_and(|mirror| mirror.has_signal)
     }
 
     /// Takes a reading, which stands for all the input since the last.
-    pub fn note(&mut self, receiver: &Receiver) {
+    pub fn note(&mut self, receiver: &Receiver, samples: &[f32]) {
+        self.mirror.iter_mut().for_each(|mirror| mirror.look(samples, receiver.seconds()));
         let (meter, step_seconds) = (receiver.meter(), receiver.seconds() - self.seconds);
         self.seconds = receiver.seconds();
         self.sound_seconds += if meter.activity >= Activity::Carrier { step_seconds } else { 0.0 };
@@ -46,7 +65,7 @@ impl Heard {
             format!("it lasts only {seconds:.1} s")
         } else if loudest_dbfs < SILENCE_DBFS {
             format!("heard {seconds:.0} s of silence; check that the right input was recorded")
-        } else if tones_seconds >= LEAST_SECONDS {
+        } else if self.has_tones() {
             let advice = match (args.mode, args.no_header) {
                 (None, false) => "if you know the mode, give --mode",
                 _ => "try without --mode and --no-header",
@@ -68,7 +87,7 @@ impl Heard {
             format!("heard {seconds:.0} s of noise or other sound at up to {loudest_dbfs:.0} dBFS, and no SSTV tones")
         };
         if recording.has_other_channels() {
-            text += "; if its channels are I and Q give --iq, and if only the quieter has the signal give --channel";
+            text += "; if only the quieter channel has the signal give --channel";
         }
         if args.rate.is_some() {
             text += "; a wrong --rate or --format would also hide a picture";

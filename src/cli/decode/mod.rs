@@ -4,9 +4,12 @@ mod args;
 mod combiner;
 mod heard;
 mod interrupt;
+mod mirror;
+mod mislabel;
 mod progress;
+mod rollover;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,13 +23,15 @@ use super::{EXIT_ERROR, print_line, report};
 use crate::archive::{Archive, Circumstances, Encoded, Sidecar};
 use crate::panics;
 use crate::receiver::{Input, Receiver, Report};
-use crate::source::file::Recording;
+use crate::source::file::{self, Hints, Recording};
 use crate::sstv::Picture;
 use crate::sstv::waveform::Waveform;
+use crate::text::printable;
 pub(super) use args::Args;
 use combiner::Combiner;
 use heard::Heard;
 use interrupt::Interrupt;
+use mislabel::Mislabel;
 use progress::Progress;
 
 const EXIT_NO_PICTURE: u8 = 1;
@@ -36,10 +41,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let archive = Archive::new(&args.out);
     let combiner = (!args.no_best).then(|| Combiner::start(archive.clone(), args.options().treatment())).transpose()?;
     let mut decoding = Decoding { args, archive, combiner, interrupt, pictures: 0, failed: false };
-    for path in &args.files {
-        let name = if path == Path::new("-") { "standard input".into() } else { path.to_string_lossy() };
-        if let Err(error) = decoding.decode(path, &name) {
-            decoding.fail(&error.context(name.into_owned()));
+    for files in rollover::recordings(&args.files, &args.hints()) {
+        if let Err(error) = decoding.decode(files) {
+            decoding.fail(&error);
         }
         if decoding.interrupt.is_asked() {
             break;
@@ -64,61 +68,129 @@ struct Decoding<'a> {
     failed: bool,
 }
 
+/// One reading of a recording, which may run through several files.
+struct Pass<'a> {
+    receiver: Receiver,
+    heard: Heard,
+    /// Of the recording's start.
+    circumstances: Circumstances,
+    /// Each file so far, with its start in seconds.
+    files: Vec<(f64, &'a Path)>,
+    /// Where the recording is not taken at its word.
+    mislabel: Option<&'a Mislabel>,
+}
+
 impl Decoding<'_> {
-    fn decode(&mut self, path: &Path, name: &str) -> anyhow::Result<()> {
-        let mut recording = Recording::open_relayed(path, &self.args.hints(), |pipe| self.interrupt.relay(pipe))?;
+    /// A recording that gives no picture is read again, if what was heard suggests that it is mislabelled.
+    fn decode(&mut self, files: &[PathBuf]) -> anyhow::Result<()> {
+        let (hints, pictures_before, name) = (self.args.hints(), self.pictures, name_of(&files[0]));
+        let (recording, heard) = self.read(files, &hints, None)?;
+        if self.pictures > pictures_before {
+            return Ok(());
+        }
+        let mut explanation = heard.explain(&recording, self.args);
+        for mislabel in Mislabel::suspected(&recording, &heard, &hints) {
+            let Mislabel { cause, option, .. } = &mislabel;
+            if recording.bytes().is_some() && files[0] != Path::new("-") && !self.interrupt.is_asked() {
+                // The first reading had no error, so one now only shows that the suspicion was wrong.
+                let _ = self.read(files, &mislabel.hints, Some(&mislabel));
+            }
+            if self.pictures > pictures_before {
+                warn!("{name}: {cause}, so it was read with {option}");
+                return Ok(());
+            }
+            explanation += &format!("; if {cause}, give {option}");
+        }
+        warn!("{name}: no picture in {}: {explanation}", describe(recording.input()));
+        Ok(())
+    }
+
+    /// Returns the last file, and what was heard in them all.
+    fn read(
+        &mut self,
+        files: &[PathBuf],
+        hints: &Hints,
+        mislabel: Option<&Mislabel>,
+    ) -> anyhow::Result<(Recording, Heard)> {
+        let interrupt = Arc::clone(&self.interrupt);
+        let open = |path| Recording::open_relayed(path, hints, |pipe| interrupt.relay(pipe));
+        let mut recording = open(&files[0]).context(name_of(&files[0]))?;
+        let mut pass = self.begin(&recording, &name_of(&files[0]), mislabel).context(name_of(&files[0]))?;
+        let mut outcome = Ok(());
+        for (index, path) in files.iter().enumerate() {
+            let opened = if index == 0 { Ok(()) } else { open(path).map(|next| recording = next) };
+            let read = opened.and_then(|()| self.read_file(&mut recording, path, &mut pass));
+            // A file that fails does not stop the others.
+            if let Err(error) = std::mem::replace(&mut outcome, read.context(name_of(path))) {
+                self.fail(&error);
+            }
+        }
+        // Also after an error: the picture so far is still a picture.
+        self.handle(pass.receiver.finish(), &pass, None);
+        outcome.map(|()| (recording, pass.heard))
+    }
+
+    fn begin<'a>(&self, recording: &Recording, name: &str, mislabel: Option<&'a Mislabel>) -> anyhow::Result<Pass<'a>> {
         let input = recording.input();
         debug!("{name}: {}", describe(input));
-        self.warn_of_unused_rate(name, input);
-        let mut receiver = Receiver::new(input, &self.args.options())?;
+        if mislabel.is_none() && self.args.hints().true_rate_hz.is_none() {
+            self.warn_of_unused_rate(name, input);
+        }
+        let receiver = Receiver::new(input, &self.args.options())?;
         if recording.bytes().is_none() {
             // What comes down a pipe cannot be decoded again once the directory is mended.
             self.archive.check_writable()?;
         }
         let start = self.args.start.or(recording.start()).or_else(|| recording.start_by_modification());
-        let of_recording = Circumstances {
+        let circumstances = Circumstances {
             start: start.unwrap_or_else(Timestamp::now),
             frequency_hz: recording.frequency_hz().map(|hz| hz.round() as u64),
             elevation_deg: None,
-            recording: path.file_name().filter(|name| *name != "-").map(|name| name.to_string_lossy().into_owned()),
+            recording: None,
         };
+        Ok(Pass { receiver, heard: Heard::new(input), circumstances, files: Vec::new(), mislabel })
+    }
 
-        let (mut progress, mut heard) = (Progress::new(name, &recording), Heard::new(input));
-        let pictures_before = self.pictures;
+    fn read_file<'a>(
+        &mut self,
+        recording: &mut Recording,
+        path: &'a Path,
+        pass: &mut Pass<'a>,
+    ) -> Result<(), file::Error> {
+        let name = name_of(path);
+        let mut progress = Progress::new(&name, recording);
+        pass.files.push((pass.receiver.seconds(), path));
         let outcome = loop {
             match (recording.read(), self.interrupt.is_asked()) {
                 (Ok(Some(samples)), false) => {
-                    let reports = receiver.feed(samples);
-                    heard.note(&receiver);
-                    self.handle(reports, &of_recording, &progress);
-                    progress.advance(&recording, receiver.seconds());
+                    let reports = pass.receiver.feed(samples);
+                    pass.heard.note(&pass.receiver, samples);
+                    self.handle(reports, pass, Some(&progress));
+                    progress.advance(recording, pass.receiver.seconds());
                 }
                 (ended, _) => break ended.map(drop),
             }
         };
-        // Also after an error: the picture so far is still a picture.
-        self.handle(receiver.finish(), &of_recording, &progress);
         drop(progress);
-        if recording.damaged_seconds() > 0.0 {
+        if recording.damaged_seconds() > 0.0 && pass.mislabel.is_none() {
             warn!("{name}: {:.2} s of it is damaged, and was replaced with silence", recording.damaged_seconds());
         }
-        if outcome.is_ok() && self.pictures == pictures_before {
-            warn!("{name}: no picture in {}: {}", describe(input), heard.explain(&recording, self.args));
-        }
-        Ok(outcome?)
+        outcome
     }
 
     fn warn_of_unused_rate(&self, name: &str, input: Input) {
         let (Input::Audio { rate_hz } | Input::Iq { rate_hz, .. }) = input;
         if self.args.rate.is_some_and(|given_hz| given_hz != rate_hz) {
-            warn!("{name}: its header says {rate_hz} samples a second, so --rate does not apply to it");
+            warn!(
+                "{name}: its header says {rate_hz} samples a second, so --rate does not apply to it; if the header is wrong, give --true-rate"
+            );
         }
     }
 
-    fn handle(&mut self, reports: Vec<Report>, of_recording: &Circumstances, progress: &Progress) {
+    fn handle(&mut self, reports: Vec<Report>, pass: &Pass, progress: Option<&Progress>) {
         for report in reports {
             match report {
-                Report::Started(start) => progress.show(start.mode.name()),
+                Report::Started(start) => progress.iter().for_each(|progress| progress.show(start.mode.name())),
                 Report::Rows(_) | Report::Undecoded { .. } => {}
                 Report::Ended(reception) => {
                     let Some((picture, waveform)) =
@@ -129,20 +201,27 @@ impl Decoding<'_> {
                     };
                     // Its audio is the largest thing in memory.
                     drop(reception);
-                    self.pictures += 1;
-                    progress.show("");
-                    progress.hidden_during(|| {
-                        self.save(&picture, waveform, of_recording).unwrap_or_else(|error| self.fail(&error))
-                    });
+                    progress.iter().for_each(|progress| progress.show(""));
+                    if pass.mislabel.is_none_or(|mislabel| mislabel.is_proved_by(&picture)) {
+                        self.pictures += 1;
+                        let save = || self.save(&picture, waveform, pass).unwrap_or_else(|error| self.fail(&error));
+                        match progress {
+                            Some(progress) => progress.hidden_during(save),
+                            None => save(),
+                        }
+                    }
                 }
             }
         }
     }
 
-    fn save(&self, picture: &Picture, waveform: Waveform, of_recording: &Circumstances) -> anyhow::Result<()> {
+    fn save(&self, picture: &Picture, waveform: Waveform, pass: &Pass) -> anyhow::Result<()> {
         let offset = Duration::try_from_secs_f64(picture.start_seconds).unwrap_or_default();
-        let start = of_recording.start.checked_add(offset).unwrap_or(of_recording.start);
-        let mut encoded = Encoded::new(picture, Circumstances { start, ..of_recording.clone() });
+        let start = pass.circumstances.start.checked_add(offset).unwrap_or(pass.circumstances.start);
+        let file = pass.files.iter().rfind(|(seconds, _)| *seconds <= picture.start_seconds.max(0.0));
+        let name = file.and_then(|(_, path)| path.file_name()).filter(|name| *name != "-");
+        let recording = name.map(|name| name.to_string_lossy().into_owned());
+        let mut encoded = Encoded::new(picture, Circumstances { start, recording, ..pass.circumstances });
         encoded.keep_waveform(picture, &waveform);
         drop(waveform);
         let (id, sidecar) = self.archive.store(&encoded, false)?;
@@ -150,7 +229,7 @@ impl Decoding<'_> {
         if self.args.json {
             print_line(serde_json::to_string(&JsonLine { path: &path.to_string_lossy(), sidecar: &sidecar })?)?;
         } else {
-            print_line(format_args!("{}  {}", path.display(), summary(picture)))?;
+            print_line(format_args!("{}  {}", printable(&path.to_string_lossy()), summary(picture)))?;
         }
         self.combiner.iter().for_each(|combiner| combiner.combine(id.clone()));
         Ok(())
@@ -167,6 +246,10 @@ struct JsonLine<'a> {
     path: &'a str,
     #[serde(flatten)]
     sidecar: &'a Sidecar,
+}
+
+fn name_of(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".to_owned() } else { printable(&path.to_string_lossy()) }
 }
 
 fn summary(picture: &Picture) -> String {

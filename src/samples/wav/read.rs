@@ -19,7 +19,7 @@ const EXTENSIBLE: u16 = 0xFFFE;
 const SUBFORMAT_AT: usize = 24;
 const MAX_CHANNELS: u16 = 64;
 /// Enough of a chunk for every field that is read.
-const FIELD_BYTES: u64 = 64;
+const FIELD_BYTES: u64 = 16 << 10;
 /// Room for cover art. Past it the file is taken to have no samples, so that a stream of junk is not read for ever.
 const MAX_HEADER_BYTES: u64 = 64 << 20;
 
@@ -85,7 +85,7 @@ impl Header {
             match &name {
                 _ if body.limit() > 0 => return Err(Error::CutShort),
                 b"fmt " => format = Some(Self::from_format(&fields)?),
-                b"auxi" => tuning = Some(auxi(&fields).unwrap_or_default()),
+                b"auxi" => tuning = Some(auxi(&fields).unwrap_or_else(|| xml_auxi(&fields))),
                 _ => {}
             }
         }
@@ -140,6 +140,15 @@ fn auxi(fields: &[u8]) -> Option<Tuning> {
     let is_binary = start.is_some() || word(0)? == 0;
     let center_hz = u32::from_le_bytes(field(fields, AUXI_CENTER_AT)?);
     is_binary.then_some(Tuning { center_hz: (center_hz > 0).then_some(center_hz), start })
+}
+
+/// SDR Console's form of the chunk: one XML element, of which two attributes matter.
+fn xml_auxi(fields: &[u8]) -> Tuning {
+    let xml = crate::text::decode(fields);
+    let number =
+        |name: &str| xml.split_once(&format!(" {name}="))?.1.split(['"', '\'']).nth(1)?.trim().parse::<u32>().ok();
+    let start = number("UTCSeconds").and_then(|seconds| jiff::Timestamp::from_second(seconds.into()).ok());
+    Tuning { center_hz: number("RadioCenterFreq").filter(|hz| *hz > 0), start }
 }
 
 #[cfg(test)]

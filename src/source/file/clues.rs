@@ -11,7 +11,7 @@ const ISS_FREQUENCIES_HZ: [f64; 2] = [145_800_000.0, 437_550_000.0];
 /// IQ this narrow is one channel, and the carrier search covers all of it.
 const ONE_CHANNEL_RATE_HZ: f64 = 32_000.0;
 /// No sound card is faster, so two channels above this may well be IQ.
-const MAX_SOUND_CARD_RATE_HZ: f64 = 192_000.0;
+pub(super) const MAX_SOUND_CARD_RATE_HZ: f64 = 192_000.0;
 
 /// What a file's name and metadata say.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -1,12 +1,10 @@
-//! MP3, FLAC, Ogg Vorbis, AAC and ALAC, through Symphonia.
+//! MP3, FLAC, Ogg, WebM, AIFF and MP4, through Symphonia.
 
 use std::cell::Cell;
 use std::io::ErrorKind;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
-use symphonia::core::codecs::audio::well_known::CODEC_ID_OPUS;
-use symphonia::core::codecs::audio::{AudioDecoder, AudioDecoderOptions};
 use symphonia::core::errors::Error as Fault;
 use symphonia::core::formats::probe::Hint;
 use symphonia::core::formats::{FormatReader, TrackType};
@@ -14,6 +12,7 @@ use symphonia::core::io::{MediaSource, MediaSourceStream};
 use symphonia::core::units::TimeBase;
 
 use super::Error;
+use super::codec::Codec;
 
 /// After this many bad packets in a row, the rest of the file is given up.
 const MAX_FAULTS_IN_A_ROW: usize = 2000;
@@ -41,7 +40,7 @@ pub(super) struct Compressed {
 
 struct Track {
     id: u32,
-    decoder: Box<dyn AudioDecoder>,
+    codec: Codec,
     time_base: Option<TimeBase>,
     frames: Option<u64>,
 }
@@ -135,14 +134,8 @@ impl Compressed {
                 None => return Ok(None),
             }
         };
-        let samples = self.track.decoder.decode(&packet).map_err(|fault| match fault {
-            // It is the packet that ended early, not the file.
-            Fault::IoError(_) => Fault::DecodeError("a packet is cut short"),
-            fault => fault,
-        })?;
-        samples.copy_to_vec_interleaved(&mut self.decoded);
+        let layout = self.track.codec.decode(&packet, &mut self.decoded)?;
         let start = self.track.time_base.and_then(|time_base| time_base.calc_time(packet.pts));
-        let layout = (samples.spec().rate(), samples.num_planes());
         Ok(Some(Packet { start_seconds: start.map(|time| time.as_secs_f64()), layout }))
     }
 
@@ -171,13 +164,7 @@ impl Track {
         let (track, parameters) = track
             .and_then(|track| Some((track, track.codec_params.as_ref()?.audio()?)))
             .ok_or_else(|| Error::Undecodable("it has no sound track".to_owned()))?;
-        if parameters.codec == CODEC_ID_OPUS {
-            return Err(Error::Unsupported("Opus"));
-        }
-        // Untrimmed, each packet lasts until the next one's time.
-        let options = AudioDecoderOptions::default().gapless(false);
-        let decoder = symphonia::default::get_codecs().make_audio_decoder(parameters, &options)?;
-        Ok(Self { id: track.id, decoder, time_base: track.time_base, frames: track.num_frames })
+        Ok(Self { id: track.id, codec: Codec::new(parameters)?, time_base: track.time_base, frames: track.num_frames })
     }
 }
 

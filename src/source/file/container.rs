@@ -8,7 +8,7 @@ pub(super) const HEAD_BYTES: u64 = 264;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Container {
     Wav,
-    /// FLAC, Ogg, or MP3 or AAC behind a tag.
+    /// FLAC, Ogg, AIFF, WebM, or MP3 or AAC behind a tag.
     Compressed,
     /// Its index may be at its end, out of a pipe's reach.
     Mp4,
@@ -19,7 +19,12 @@ pub(super) fn identify(head: &[u8]) -> Option<Container> {
     let has = |at, mark| has_mark(head, at, mark);
     if (has(0, b"RIFF") || has(0, b"RF64") || has(0, b"BW64")) && has(8, b"WAVE") {
         Some(Container::Wav)
-    } else if has(0, b"fLaC") || has(0, b"OggS\0") || matches!(head, [b'I', b'D', b'3', 2..=4, 0, ..]) {
+    } else if has(0, b"fLaC")
+        || has(0, b"OggS\0")
+        || has(0, b"\x1A\x45\xDF\xA3")
+        || (has(0, b"FORM") && has(8, b"AIF"))
+        || matches!(head, [b'I', b'D', b'3', 2..=4, 0, ..])
+    {
         Some(Container::Compressed)
     } else {
         has(4, b"ftyp").then_some(Container::Mp4)
@@ -36,15 +41,13 @@ pub(super) fn may_be_mpeg(head: &[u8]) -> bool {
 
 /// The best that can be said of a file that is none of the above.
 pub(super) fn refusal(head: &[u8]) -> Error {
-    const KNOWN: [(usize, &[u8], Error); 14] = [
-        (0, b"FORM", Error::Unsupported("AIFF")),
+    const KNOWN: [(usize, &[u8], Error); 12] = [
         (0, b"caff", Error::Unsupported("Core Audio")),
         (0, b".snd", Error::Unsupported("Sun audio")),
         (0, b"#!AMR", Error::Unsupported("AMR")),
         (0, b"RIFX", Error::Unsupported("big-endian WAV")),
         (0, b"riff", Error::Unsupported("Wave64")),
         (0, b"wvpk", Error::Unsupported("WavPack")),
-        (0, b"\x1A\x45\xDF\xA3", Error::Unsupported("WebM or Matroska")),
         (0, b"\x30\x26\xB2\x75", Error::Unsupported("Windows Media")),
         (257, b"ustar", Error::Packed("a tar file, as a SigMF archive is")),
         (0, b"PK\x03\x04", Error::Packed("a zip file")),

@@ -17,7 +17,7 @@ pub(crate) enum Error {
     Directory,
     #[error("it is empty")]
     Empty,
-    #[error("it is not WAV, MP3, FLAC, Ogg or M4A; if it holds raw samples, {RAW}")]
+    #[error("it is not WAV, MP3, FLAC, Ogg, M4A, WebM, AIFF or SDRangel IQ; if it holds raw samples, {RAW}")]
     UnknownFormat,
     #[error("it is {0}, which cannot be read; {CONVERT}")]
     Unsupported(&'static str),

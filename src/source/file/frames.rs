@@ -8,7 +8,7 @@ use symphonia::core::io::{MediaSource, ReadOnlySource};
 use super::clues::Clues;
 use super::compressed::Compressed;
 use super::container::{self, Container};
-use super::{Error, Hints};
+use super::{Error, Hints, sdriq};
 use crate::samples::wav;
 use crate::samples::{Encoding, SampleReader};
 
@@ -19,6 +19,8 @@ pub(super) struct Stream {
     pub rate_hz: f64,
     pub seconds: Option<f64>,
     pub clues: Clues,
+    /// Whether the format holds audio and IQ alike, so that only a label or the samples tell which this is.
+    pub is_ambiguous: bool,
 }
 
 pub(super) enum Frames {
@@ -44,6 +46,9 @@ impl Stream {
         (&file).take(container::HEAD_BYTES).read_to_end(&mut head)?;
         if head.is_empty() {
             return Err(Error::Empty);
+        }
+        if let Some((plain, clues)) = sdriq::read(&head, file_bytes, named) {
+            return Ok(plain.stream(Cursor::new(head.split_off(sdriq::HEADER_BYTES)).chain(file), clues));
         }
         match (container::identify(&head), hints.format.or(named.format)) {
             (Some(Container::Wav), _) => Self::wav(Cursor::new(head).chain(file), file_bytes, named),
@@ -81,7 +86,8 @@ impl Stream {
             start: named.start.or(tuning.start),
             ..named
         });
-        Ok(Plain { encoding, channels, rate_hz: rate_hz.into(), bytes: data_bytes }.stream(bytes, clues))
+        let plain = Plain { encoding, channels, rate_hz: rate_hz.into(), bytes: data_bytes };
+        Ok(Self { is_ambiguous: true, ..plain.stream(bytes, clues) })
     }
 
     fn compressed(head: Vec<u8>, mut file: File, clues: Clues) -> Result<Self, Error> {
@@ -95,7 +101,7 @@ impl Stream {
     fn decoded(source: Box<dyn MediaSource>, clues: Clues) -> Result<Self, Error> {
         let audio = Box::new(Compressed::open(source)?);
         let (channels, rate_hz, seconds) = (audio.channels(), audio.rate_hz(), audio.seconds());
-        Ok(Self { frames: Frames::Compressed(audio), channels, rate_hz, seconds, clues })
+        Ok(Self { frames: Frames::Compressed(audio), channels, rate_hz, seconds, clues, is_ambiguous: true })
     }
 }
 
@@ -110,6 +116,7 @@ impl Plain {
             rate_hz,
             seconds,
             clues,
+            is_ambiguous: false,
         }
     }
 }

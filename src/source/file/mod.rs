@@ -2,11 +2,14 @@
 
 mod channel;
 mod clues;
+mod codec;
 mod compressed;
 mod container;
 mod error;
 mod frames;
 mod name;
+mod opening;
+mod sdriq;
 mod sigmf;
 
 use std::fs::File;
@@ -23,6 +26,11 @@ use channel::ChannelPicker;
 pub(crate) use error::Error;
 use frames::{Frames, Stream};
 pub(crate) use name::scaled_number;
+use opening::Opening;
+
+/// Two channels whose circularity coefficient is above the first are audio, and below the second may be IQ.
+const AUDIO_CIRCULARITY: f64 = 0.95;
+const IQ_CIRCULARITY: f64 = 0.5;
 
 /// What the user says of a file. It comes before what the file's name or metadata say.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -33,6 +41,10 @@ pub(crate) struct Hints {
     pub rate_hz: Option<f64>,
     /// Two channels are I and Q.
     pub iq: bool,
+    /// Q comes before I.
+    pub swap_iq: bool,
+    /// The rate of a file that states a wrong one.
+    pub true_rate_hz: Option<f64>,
     pub frequency_hz: Option<f64>,
     pub center_hz: Option<f64>,
     /// The channel of audio to listen to, counted from 0.
@@ -41,7 +53,11 @@ pub(crate) struct Hints {
 
 /// An open recording.
 pub(crate) struct Recording {
+    opening: Opening,
     frames: Frames,
+    /// Holds each block of IQ, if that is to be swapped.
+    swapped: Option<Vec<f32>>,
+    may_be_iq: bool,
     /// For audio of several channels.
     picker: Option<ChannelPicker>,
     input: Input,
@@ -86,7 +102,17 @@ impl Recording {
     }
 
     fn new(stream: Stream, file: File, hints: &Hints) -> Result<Self, Error> {
-        let Stream { frames, channels, rate_hz, seconds, clues } = stream;
+        let Stream { mut frames, channels, rate_hz: stated_hz, seconds, mut clues, is_ambiguous } = stream;
+        let rate_hz = hints.true_rate_hz.unwrap_or(stated_hz);
+        let seconds = seconds.map(|seconds| seconds * stated_hz / rate_hz);
+        let is_open = is_ambiguous && channels == 2 && !hints.iq && hints.channel.is_none();
+        let opening = if is_open { Opening::read(&mut frames) } else { Opening::default() };
+        let is_circular = opening.circularity().is_some_and(|circularity| circularity < IQ_CIRCULARITY);
+        if opening.circularity().is_some_and(|circularity| circularity > AUDIO_CIRCULARITY) {
+            clues.iq = Some(false);
+        } else if is_circular && rate_hz > clues::MAX_SOUND_CARD_RATE_HZ {
+            clues.iq = Some(true);
+        }
         let input = clues.input(hints, channels, rate_hz)?;
         let (picker, frequency_hz) = match input {
             Input::Iq { frequency_hz, .. } => (None, Some(frequency_hz)),
@@ -94,7 +120,9 @@ impl Recording {
                 (ChannelPicker::new(channels, hints.channel, rate_hz)?, hints.frequency_hz.or(clues.center_hz))
             }
         };
-        Ok(Self { frames, picker, input, frequency_hz, start: clues.start, seconds, file })
+        let is_iq = matches!(input, Input::Iq { .. });
+        let (swapped, may_be_iq) = ((hints.swap_iq && is_iq).then(Vec::new), is_circular && !is_iq);
+        Ok(Self { opening, frames, swapped, may_be_iq, picker, input, frequency_hz, start: clues.start, seconds, file })
     }
 
     pub fn input(&self) -> Input {
@@ -118,6 +146,16 @@ impl Recording {
         Timestamp::try_from(modified).ok()?.checked_sub(length).ok()
     }
 
+    /// How long it lasts, if its header or its size say.
+    pub fn seconds(&self) -> Option<f64> {
+        self.seconds
+    }
+
+    /// Whether it is read as audio, though its two channels are as unrelated as I and Q.
+    pub fn may_be_iq(&self) -> bool {
+        self.may_be_iq
+    }
+
     /// The file's size. A pipe has none.
     pub fn bytes(&self) -> Option<u64> {
         frames::length(&self.file)
@@ -139,7 +177,12 @@ impl Recording {
 
     /// The next samples, as [`Receiver::feed`](crate::receiver::Receiver::feed) takes them, or `None` at the end.
     pub fn read(&mut self) -> Result<Option<&[f32]>, Error> {
-        let frames = self.frames.read()?;
+        let mut frames = if self.opening.is_spent() { self.frames.read()? } else { Some(self.opening.next()?) };
+        if let (Some(swapped), Some(pairs)) = (&mut self.swapped, frames) {
+            swapped.clear();
+            swapped.extend(pairs.as_chunks().0.iter().flat_map(|&[q, i]| [i, q]));
+            frames = Some(swapped);
+        }
         Ok(match (&mut self.picker, frames) {
             (Some(picker), Some(frames)) => Some(picker.push(frames)),
             (Some(picker), None) => picker.finish(),

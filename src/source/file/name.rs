@@ -5,6 +5,9 @@
 //! | Gqrx | `gqrx_20241114_131110_145750000_250000_fc.raw`: UTC, centre, rate |
 //! | SDR++ | `baseband_145830000Hz_13-11-10_14-11-2024.wav`, or `audio_`: local time |
 //! | SDR#, SDRuno, HDSDR | `SDRSharp_20241114_131110Z_145800000Hz_IQ.wav`, or in kHz |
+//! | SatDump | `2024-11-14_13-11-10_192000SPS_145750000Hz.cs16`: UTC, and always IQ |
+//! | SDRangel | `rec_2024-11-14T13_11_10_123.wav`: UTC |
+//! | SatNOGS | `satnogs_1234567_2024-11-14T13-11-10.ogg`: UTC |
 
 use jiff::Timestamp;
 use jiff::civil::DateTime;
@@ -23,19 +26,33 @@ pub(super) fn clues(name: &str) -> Clues {
     let words: Vec<&str> = stem.split(['_', '-', ' ']).collect();
     let has = |marks: &[&str]| words.iter().flat_map(|word| word.split('.')).any(|word| marks.contains(&word));
     let is_gqrx = has(&["gqrx"]);
+    let is_satdump = has_shape(stem, "0000-00-00_00-00-00")
+        && words.windows(2).any(|pair| quantity(pair[0], "sps").is_some() && quantity(pair[1], "hz").is_some());
+    let is_utc = is_gqrx || is_satdump || has(&["satnogs"]) || has_shape(stem, "0000-00-00t00_00_00_000");
     let mut clues = Clues {
         format: RawFormat::of_extension(extension),
         mpeg: matches!(extension, "mp3" | "aac"),
         iq: has(&["iq", "baseband", "sdruno"]).then_some(true).or(has(&["audio", "af"]).then_some(false)),
         rate_hz: words.iter().find_map(|word| quantity(word, "sps")),
         center_hz: words.iter().filter_map(|word| quantity(word, "hz")).find(|hz| *hz >= MIN_CENTER_HZ),
-        start: start(stem, is_gqrx),
+        start: start(stem, is_utc),
     };
     if let Some([center, rate, _]) = words.windows(3).find(|words| is_gqrx && words[2].starts_with("fc")) {
         clues.format = clues.format.or(Some(RawFormat::Cf32));
         (clues.center_hz, clues.rate_hz) = (quantity(center, ""), quantity(rate, ""));
     }
+    if is_satdump {
+        // Its older versions leave the `c` out of the extension.
+        let format = RawFormat::of_extension(&format!("c{extension}")).or(clues.format);
+        clues = Clues { format, iq: clues.iq.or(Some(true)), ..clues };
+    }
     clues
+}
+
+/// Whether some part of `text` is like `shape`, in which `0` stands for any digit.
+fn has_shape(text: &str, shape: &str) -> bool {
+    let fits = |(&letter, due): (&u8, u8)| if due == b'0' { letter.is_ascii_digit() } else { letter == due };
+    text.as_bytes().windows(shape.len()).any(|part| part.iter().zip(shape.bytes()).all(fits))
 }
 
 /// The value of a word such as `145.8mhz`.
@@ -116,6 +133,19 @@ mod tests {
                 "{name}"
             );
         }
+    }
+
+    #[test]
+    fn satdump_sdrangel_and_satnogs_write_utc_and_satdump_only_iq() {
+        let satdump = "2024-11-14_13-11-10_192000SPS_145750000Hz";
+        for name in
+            [&format!("{satdump}.wav"), "rec.2024-11-14T13_11_10_123.wav", "satnogs_10561234_2024-11-14T13-11-10.ogg"]
+        {
+            assert_eq!(clues(name).start, at(TimeZone::UTC), "{name}");
+        }
+        let formats =
+            ["s16", "f32", "cs16", "u8"].map(|extension| clues(&format!("{satdump}.{extension}")).format.unwrap());
+        assert_eq!(formats, [RawFormat::Cs16, RawFormat::Cf32, RawFormat::Cs16, RawFormat::Cu8]);
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! SigMF: raw samples in `NAME.sigmf-data`, described by the JSON in `NAME.sigmf-meta`.
 
 use std::fs::File;
-use std::io::{BufReader, Read, Seek, SeekFrom};
+use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -37,19 +37,20 @@ struct Global {
     #[serde(rename = "core:sample_rate")]
     rate_hz: Option<f64>,
     #[serde(rename = "core:num_channels")]
-    channels: Option<u64>,
+    channels: Option<f64>,
     /// The samples' file, where it is not named by the rule.
     #[serde(rename = "core:dataset")]
     dataset: Option<PathBuf>,
 }
 
+/// Counts are read as any number, since some writers give them a decimal point.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Capture {
     #[serde(rename = "core:sample_start")]
-    first_sample: u64,
+    first_sample: f64,
     #[serde(rename = "core:header_bytes")]
-    header_bytes: u32,
+    header_bytes: f64,
     #[serde(rename = "core:frequency")]
     center_hz: Option<f64>,
     #[serde(rename = "core:datetime")]
@@ -70,8 +71,10 @@ impl Dataset {
         if length(&meta).is_some_and(|bytes| bytes > MAX_META_BYTES) {
             return Err(Error::Sigmf("it is over the limit of 16 MiB".to_owned()));
         }
-        let meta: Meta = serde_json::from_reader(BufReader::new(meta.take(MAX_META_BYTES)))
-            .map_err(|error| Error::Sigmf(error.to_string()))?;
+        let mut bytes = Vec::new();
+        meta.take(MAX_META_BYTES).read_to_end(&mut bytes)?;
+        let meta: Meta =
+            serde_json::from_str(&crate::text::decode(&bytes)).map_err(|error| Error::Sigmf(error.to_string()))?;
         // The name alone: metadata from elsewhere does not get to choose among this machine's files.
         let named = meta.global.dataset.as_deref().and_then(Path::file_name);
         let data = named.map_or_else(|| path.with_extension(DATA), |name| path.with_file_name(name));
@@ -86,7 +89,7 @@ impl Dataset {
         let Meta { global, captures } = &self.meta;
         let (iq, encoding) = datatype(&global.datatype)
             .ok_or_else(|| Error::Sigmf(format!("the datatype {:.20?} is not supported", global.datatype)))?;
-        if let Some(channels @ 2..) = global.channels {
+        if let Some(channels) = global.channels.filter(|count| *count > 1.0) {
             return Err(Error::Sigmf(format!("it has {channels} channels, and only one is supported")));
         }
         let rate_hz = hints.rate_hz.or(global.rate_hz).or(named.rate_hz).ok_or(Error::NoRate)?;
@@ -96,10 +99,12 @@ impl Dataset {
             return Err(Error::Retuned);
         }
         let start = captures.iter().find_map(|capture| {
-            let time: Timestamp = capture.time.as_ref()?.parse().ok()?;
-            time.checked_sub(Duration::try_from_secs_f64(capture.first_sample as f64 / rate_hz).ok()?).ok()
+            let text = capture.time.as_ref()?.trim();
+            // The standard says UTC, so a time that lacks its `Z` is that too.
+            let time: Timestamp = text.parse().or_else(|_| format!("{text}Z").parse()).ok()?;
+            time.checked_sub(Duration::try_from_secs_f64(capture.first_sample / rate_hz).ok()?).ok()
         });
-        let header_bytes = captures.first().map_or(0, |capture| capture.header_bytes.into());
+        let header_bytes = captures.first().map_or(0, |capture| u64::from(capture.header_bytes as u32));
         data.seek(SeekFrom::Start(header_bytes))?;
         let bytes = length(&data).map(|bytes| bytes.saturating_sub(header_bytes));
         let clues =

@@ -142,7 +142,8 @@ impl Settings {
             Self::Device(_) => Err(Fault::Lasting(NO_SOAPYSDR.to_owned())),
             Self::Command(settings) => Ok(Box::new(command::Program::start(settings)?)),
             Self::File { path, hints } => {
-                let name = std::path::absolute(path).as_ref().unwrap_or(path).display().to_string();
+                let name =
+                    crate::text::printable(&std::path::absolute(path).as_ref().unwrap_or(path).to_string_lossy());
                 let recording = Recording::open(path, hints).map_err(|error| unreadable(&name, error))?;
                 Ok(Box::new(Playback { name, start: recording.start().unwrap_or_else(Timestamp::now), recording }))
             }

@@ -35,7 +35,7 @@ pub struct Mode {
     /// A sync pulse between the header and the first line (Scottie).
     pub(crate) lead_in: Option<Tone>,
     /// The layouts that lines take in turn: two for Robot 36, one for every other mode.
-    layouts: Vec<Vec<Segment>>,
+    layouts: &'static [&'static [Segment]],
 }
 
 /// A steady tone.
@@ -196,6 +196,7 @@ impl Mode {
         let scan = self
             .layouts
             .iter()
+            .copied()
             .flatten()
             .find(|segment| matches!(segment, Segment::Scan { plane, .. } if *plane == of));
         scan.map_or(0.0, |scan| (self.width as f64 * 1000.0 / scan.ms()) as f32)
@@ -247,12 +248,12 @@ impl Mode {
     }
 
     fn rows_before(&self, line: usize, of: usize) -> usize {
-        let count = |layouts: &[Vec<Segment>]| {
+        let count = |layouts: &[&[Segment]]| {
             let scans_plane = |segment: &&Segment| matches!(segment, Segment::Scan { plane, .. } if *plane == of);
-            layouts.iter().flatten().filter(scans_plane).count()
+            layouts.iter().copied().flatten().filter(scans_plane).count()
         };
         let cycle = self.layouts.len();
-        line / cycle * count(&self.layouts) + count(&self.layouts[..line % cycle])
+        line / cycle * count(self.layouts) + count(&self.layouts[..line % cycle])
     }
 }
 
@@ -333,6 +334,15 @@ mod tests {
                 assert_eq!(rows, (0..mode.plane_rows(plane)).collect::<Vec<_>>(), "{mode}");
                 assert!([mode.height, mode.height / 2].contains(&rows.len()), "{mode}");
             }
+        }
+    }
+
+    #[test]
+    fn each_constant_is_its_row_of_the_table() {
+        let fields =
+            |it: &Mode| (it.name, it.width, it.height, it.header, it.band, it.colour, it.lines, it.lead_in, it.layouts);
+        for constant in [Mode::PD120, Mode::PD180, Mode::ROBOT36] {
+            assert_eq!(fields(constant), fields(constant.slug.parse().unwrap()));
         }
     }
 

@@ -77,9 +77,47 @@ pub(super) static MODES: LazyLock<Vec<Mode>> = LazyLock::new(|| {
     .collect()
 });
 
+impl Mode {
+    /// PD120, which the ISS sends on 145.800 MHz.
+    pub const PD120: &'static Self = &Self {
+        slug: "pd120",
+        name: "PD120",
+        header: Header::vis(0x5F),
+        width: 640,
+        height: 496,
+        lines: 248,
+        band: Band::WIDE,
+        colour: Colour::YCbCr,
+        lead_in: None,
+        layouts: &[&pd_layout(121.6)],
+    };
+
+    /// PD180, which the ISS sent in its earlier events.
+    pub const PD180: &'static Self = &Self {
+        slug: "pd180",
+        name: "PD180",
+        header: Header::vis(0x60),
+        layouts: &[&pd_layout(183.04)],
+        ..*Self::PD120
+    };
+
+    /// Robot 36, which the ISS sends on 437.550 MHz.
+    pub const ROBOT36: &'static Self = &Self {
+        slug: "robot36",
+        name: "Robot 36",
+        header: Header::vis(0x08),
+        width: 320,
+        height: 240,
+        lines: 240,
+        layouts: &[ROBOT_36_LAYOUTS[0].as_flattened(), ROBOT_36_LAYOUTS[1].as_flattened()],
+        ..*Self::PD120
+    };
+}
+
 /// Each mode that has two layouts, with them in the other order.
 pub(super) static SWAPPED: LazyLock<Vec<Mode>> = LazyLock::new(|| {
-    let swapped = |mode: &Mode| Mode { layouts: mode.layouts.iter().rev().cloned().collect(), ..*mode };
+    let swapped =
+        |mode: &Mode| Mode { layouts: mode.layouts.iter().rev().copied().collect::<Vec<_>>().leak(), ..*mode };
     MODES.iter().filter(|mode| mode.layouts.len() == 2).map(swapped).collect()
 });
 
@@ -88,61 +126,69 @@ struct Line {
     band: Band,
     colour: Colour,
     lead_in: Option<Tone>,
-    layouts: Vec<Vec<Segment>>,
+    layouts: &'static [&'static [Segment]],
 }
 
+/// The table is made once, and lasts as long as the program.
 fn line(colour: Colour, layout: &[Segment]) -> Line {
-    Line { band: Band::WIDE, colour, lead_in: None, layouts: vec![layout.to_vec()] }
+    Line { band: Band::WIDE, colour, lead_in: None, layouts: vec![&*layout.to_vec().leak()].leak() }
 }
 
-fn sync(ms: f64) -> Segment {
+const fn sync(ms: f64) -> Segment {
     Segment::Sync { ms }
 }
 
-fn tone(hz: f64, ms: f64) -> Segment {
+const fn tone(hz: f64, ms: f64) -> Segment {
     Segment::Steady(Tone { hz, ms })
 }
 
-fn black(ms: f64) -> Segment {
+const fn black(ms: f64) -> Segment {
     tone(Band::WIDE.black_hz, ms)
 }
 
-fn scan(plane: usize, ms: f64) -> Segment {
+const fn scan(plane: usize, ms: f64) -> Segment {
     Segment::Scan { plane, ms }
 }
 
 /// Two rows of luma round the chroma that they share.
-fn row_pair(band: Band, sync_ms: f64, porch_ms: f64, ms: f64) -> Line {
-    let scans = [LUMA, RED_DIFFERENCE, BLUE_DIFFERENCE, LUMA].map(|plane| scan(plane, ms));
-    Line { band, ..line(Colour::YCbCr, &[&[sync(sync_ms), tone(band.black_hz, porch_ms)], &scans[..]].concat()) }
+const fn row_pair(band: Band, sync_ms: f64, porch_ms: f64, ms: f64) -> [Segment; 6] {
+    let porch = tone(band.black_hz, porch_ms);
+    [sync(sync_ms), porch, scan(LUMA, ms), scan(RED_DIFFERENCE, ms), scan(BLUE_DIFFERENCE, ms), scan(LUMA, ms)]
 }
 
-fn pd(ms: f64) -> Line {
+const fn pd_layout(ms: f64) -> [Segment; 6] {
     row_pair(Band::WIDE, 20.0, 2.08, ms)
 }
 
+fn pd(ms: f64) -> Line {
+    line(Colour::YCbCr, &pd_layout(ms))
+}
+
 fn mp(band: Band, ms: f64) -> Line {
-    row_pair(band, 9.0, 1.0, ms)
+    Line { band, ..line(Colour::YCbCr, &row_pair(band, 9.0, 1.0, ms)) }
 }
 
 /// A Robot line's luma, and its two chroma scans, each behind a separator that names it.
-fn robot_parts([sync_ms, porch_ms, luma_ms, separator_ms, pause_ms]: [f64; 5]) -> [[Segment; 3]; 3] {
-    let chroma =
-        |separator_hz, plane| [tone(separator_hz, separator_ms), tone(1900.0, pause_ms), scan(plane, luma_ms / 2.0)];
+const fn robot_parts([sync_ms, porch_ms, luma_ms, separator_ms, pause_ms]: [f64; 5]) -> [[Segment; 3]; 3] {
+    let pause = tone(1900.0, pause_ms);
     [
         [sync(sync_ms), black(porch_ms), scan(LUMA, luma_ms)],
-        chroma(1500.0, RED_DIFFERENCE),
-        chroma(2300.0, BLUE_DIFFERENCE),
+        [tone(1500.0, separator_ms), pause, scan(RED_DIFFERENCE, luma_ms / 2.0)],
+        [tone(2300.0, separator_ms), pause, scan(BLUE_DIFFERENCE, luma_ms / 2.0)],
     ]
 }
+
+const ROBOT_36_LAYOUTS: [[[Segment; 3]; 2]; 2] = {
+    let [luma, red, blue] = robot_parts([9.0, 3.0, 88.0, 4.5, 1.5]);
+    [[luma, red], [luma, blue]]
+};
 
 fn robot(times_ms: [f64; 5]) -> Line {
     line(Colour::YCbCr, &robot_parts(times_ms).concat())
 }
 
 fn robot_36() -> Line {
-    let [luma, red, blue] = robot_parts([9.0, 3.0, 88.0, 4.5, 1.5]);
-    Line { layouts: vec![[luma, red].concat(), [luma, blue].concat()], ..line(Colour::YCbCr, &[]) }
+    Line { layouts: Mode::ROBOT36.layouts, ..line(Colour::YCbCr, &[]) }
 }
 
 fn grey(sync_ms: f64, porch_ms: Option<f64>, ms: f64) -> Line {

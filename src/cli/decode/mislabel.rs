@@ -1,0 +1,51 @@
+//! The usual ways in which a recording is not what it says, for when it gave no picture.
+
+use super::heard::Heard;
+use crate::receiver::Input;
+use crate::source::file::{Hints, Recording};
+use crate::sstv::{FoundBy, Picture};
+
+/// Sound cards run at one of two families of rates, and software mistakes one for the other.
+const RATE_PAIRS_HZ: [[f64; 2]; 4] =
+    [[11_025.0, 12_000.0], [22_050.0, 24_000.0], [44_100.0, 48_000.0], [88_200.0, 96_000.0]];
+
+/// Another way to read a recording.
+pub(super) struct Mislabel {
+    pub hints: Hints,
+    pub cause: String,
+    pub option: String,
+}
+
+impl Mislabel {
+    /// Those that what was heard gives a reason to try.
+    pub fn suspected(recording: &Recording, heard: &Heard, hints: &Hints) -> Vec<Self> {
+        let mut suspected = Vec::new();
+        let mut suspect = |hints, cause: &str, option: &str| {
+            suspected.push(Self { hints, cause: cause.into(), option: option.into() })
+        };
+        if heard.has_mirror_signal() && !hints.swap_iq {
+            suspect(Hints { swap_iq: true, ..hints.clone() }, "its I and Q are swapped", "--swap-iq");
+        }
+        if recording.may_be_iq() {
+            suspect(Hints { iq: true, ..hints.clone() }, "its channels are I and Q", "--iq");
+        }
+        if let (Input::Audio { rate_hz }, true) = (recording.input(), heard.has_tones() && hints.true_rate_hz.is_none())
+        {
+            let pair = RATE_PAIRS_HZ.into_iter().find(|pair| pair.contains(&rate_hz));
+            for true_hz in pair.into_iter().flatten().filter(|&hz| hz != rate_hz) {
+                let cause = format!("its true rate is {true_hz} samples a second, and not {rate_hz}");
+                suspect(
+                    Hints { true_rate_hz: Some(true_hz), ..hints.clone() },
+                    &cause,
+                    &format!("--true-rate {true_hz}"),
+                );
+            }
+        }
+        suspected
+    }
+
+    /// At another speed any rhythm could fit some mode, so only a header proves a rate.
+    pub fn is_proved_by(&self, picture: &Picture) -> bool {
+        !self.option.starts_with("--true-rate") || picture.found_by == FoundBy::Header
+    }
+}

@@ -1,0 +1,47 @@
+//! Finds the files that are one recording, because a recorder began a new file when one grew large.
+
+use std::path::{Path, PathBuf};
+
+use jiff::{SignedDuration, Timestamp};
+
+use crate::receiver::Input;
+use crate::source::file::{Hints, Recording};
+
+/// A name gives the time to a second, and a recorder takes a moment to change files.
+const SLACK: SignedDuration = SignedDuration::from_secs(2);
+
+struct Span {
+    input: Input,
+    frequency_hz: Option<f64>,
+    /// By the name or the metadata, and by the time of the last change.
+    starts: [Option<Timestamp>; 2],
+    length: SignedDuration,
+}
+
+/// The files in their order, with those that follow on in time and settings together.
+pub(super) fn recordings<'a>(files: &'a [PathBuf], hints: &Hints) -> impl Iterator<Item = &'a [PathBuf]> {
+    files.chunk_by(|first, second| span(first, hints).zip(span(second, hints)).is_some_and(|(a, b)| a.runs_into(&b)))
+}
+
+/// A pipe cannot be looked at beforehand.
+fn span(path: &Path, hints: &Hints) -> Option<Span> {
+    let recording = (path != Path::new("-") && path.is_file()).then(|| Recording::open(path, hints).ok())??;
+    Some(Span {
+        input: recording.input(),
+        frequency_hz: recording.frequency_hz(),
+        starts: [recording.start(), recording.start_by_modification()],
+        length: SignedDuration::try_from_secs_f64(recording.seconds()?).ok()?,
+    })
+}
+
+impl Span {
+    fn runs_into(&self, next: &Self) -> bool {
+        let follows = |(start, next): (Timestamp, Timestamp)| {
+            next.duration_since(start).checked_sub(self.length).is_some_and(|gap| (-SLACK..=SLACK).contains(&gap))
+        };
+        // Some recorders give every part the time of the first.
+        let named = self.starts[0].zip(next.starts[0]).filter(|(start, next)| start != next);
+        let starts = named.or(self.starts[1].zip(next.starts[1]).filter(|_| next.length > SLACK));
+        (self.input, self.frequency_hz) == (next.input, next.frequency_hz) && starts.is_some_and(follows)
+    }
+}

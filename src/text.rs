@@ -1,0 +1,51 @@
+//! Text from outside: reading it however it was saved, and printing it so that it stays text.
+
+use std::fmt::Write;
+
+/// Takes UTF-8 or UTF-16, with or without a byte-order mark, and any line ending.
+///
+/// Bytes of a legacy code page become U+FFFD, which is harmless in a comment or a name.
+pub(crate) fn decode(bytes: &[u8]) -> String {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
+        String::from_utf16_lossy(&units)
+    };
+    // Every format that is read begins with ASCII, so a zero among the first two bytes gives UTF-16 away.
+    let text = match bytes {
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(u16::from_be_bytes),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
+    };
+    let text = text.trim_start_matches('\u{FEFF}').trim_end_matches(['\0', '\u{1A}']);
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// One line, with whatever a terminal would obey spelt out. The spelling is JSON's, so JSON stays valid.
+pub(crate) fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for letter in text.chars() {
+        // The second kind reverse the order of what follows.
+        if letter.is_control() || matches!(letter, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}') {
+            let _ = write!(shown, "\\u{:04x}", u32::from(letter));
+        } else {
+            shown.push(letter);
+        }
+    }
+    shown
+}
+
+/// The same for any number of lines.
+pub(crate) fn printable_lines(text: &str) -> String {
+    text.split('\n').map(printable).collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn control_codes_are_spelt_out_and_letters_are_not() {
+        assert_eq!(printable("é\u{1b}[2J\r\n\u{9b}\u{202e}"), r"é\u001b[2J\u000d\u000a\u009b\u202e");
+        assert_eq!(printable_lines("a\u{7}\nb"), "a\\u0007\nb");
+    }
+}
