@@ -58,10 +58,14 @@ fn receptions_add_whatever_their_mode_clock_tuning_level_de_emphasis_and_start()
             Some(0.01 * *state)
         });
         let late: Vec<f32> = de_emphasised.skip(random.usize(12_000..60_000)).collect();
-        let (_, theirs) = decode(Input::Audio { rate_hz: 12e3 }, &late);
+        let (second, theirs) = decode(Input::Audio { rate_hz: 12e3 }, &late);
         let both = if random.bool() { sum(&ours, &theirs) } else { sum(&theirs, &ours) };
-        let [both_db, first_db] = [finish(&both), first].map(|picture| psnr_db(&picture.rgb, &sent));
-        assert!(both_db > first_db + 0.4, "{slug}: {both_db} against {first_db}");
+        // De-emphasis moves a picture by up to half a pixel, and the sum lies between the two.
+        let lower_half = |rgb: &[u8]| rgb[rgb.len() / 2..].to_vec();
+        let [both_db, first_db, second_db] =
+            [finish(&both), first, second].map(|it| psnr_db(&lower_half(&it.rgb), &lower_half(&sent)));
+        let least_db = first_db.max(second_db).max((first_db + second_db) / 2.0 + 0.6);
+        assert!(both_db > least_db, "{slug}: {both_db} against {first_db} and {second_db}");
     }
 }
 

@@ -112,8 +112,8 @@ fn a_mislabelled_file_is_decoded_and_a_pipe_is_told_the_option_that_mends_it() {
     let scratch = with_recording();
     let swapped: Vec<u8> = iq(&scratch).as_chunks().0.iter().flat_map(|&[a, b, c, d]| [c, d, a, b]).collect();
     fs::write(scratch.path("swapped.wav"), wav(RATE_HZ, &auxi(CENTER_HZ), &swapped)).unwrap();
-    scratch.simulate("--mode bw8 --cnr 30 --out centred.cs16");
-    fs::write(scratch.path("unlabelled.wav"), wav(48_000, &[], &fs::read(scratch.path("centred.cs16")).unwrap()))
+    scratch.simulate("--mode bw8 --cnr 30 --center 145.807M --out aside.cs16");
+    fs::write(scratch.path("unlabelled.wav"), wav(48_000, &[], &fs::read(scratch.path("aside.cs16")).unwrap()))
         .unwrap();
     scratch.ffmpeg("-i sent.wav -af aresample=44100,asetrate=48000 fast.wav -af asetrate=44100 slow.wav");
     for (name, option) in [
@@ -132,14 +132,29 @@ fn a_mislabelled_file_is_decoded_and_a_pipe_is_told_the_option_that_mends_it() {
 }
 
 #[test]
+fn a_mode_at_the_wrong_speed_is_not_saved_as_another_and_a_mistuned_one_is_still_saved() {
+    let scratch = Scratch::new();
+    scratch.simulate("--mode martin1 --rate 12k --snr 20 --out sent.wav");
+    scratch.ffmpeg("-i sent.wav -af aresample=11025,asetrate=12000 fast.wav -af asetrate=11025 slow.wav");
+    scratch.ffmpeg("-i sent.wav -ss 3 -af afreqshift=106 mistuned.wav");
+    for (name, found_by) in [("fast.wav", "header"), ("slow.wav", "header"), ("mistuned.wav", "rhythm")] {
+        let decoded = scratch.decode(&format!("--no-best {name}"));
+        assert!(decoded.only()["mode"] == "martin1" && decoded.only()["found_by"] == found_by, "{name}");
+    }
+}
+
+#[test]
 fn escape_codes_in_a_name_are_printed_as_text() {
     let (scratch, name) = (with_recording(), "a\u{1b}[2J\u{9b}\rb");
     scratch.ffmpeg("-i sent.wav -t 1 short.wav");
     fs::rename(scratch.path("short.wav"), scratch.path(&format!("{name}.short"))).unwrap();
     fs::rename(scratch.path("sent.wav"), scratch.path(name)).unwrap();
     for options in ["", "--json "] {
+        let names = ["", ".short", ".missing"].map(|end| format!("{name}{end}"));
         let output = scratch
-            .command(&format!("decode -v {options}{name} {name}.short {name}.missing --out {name}.out"))
+            .command(&format!("decode -v {options}--out"))
+            .arg(format!("{name}.out"))
+            .args(names)
             .output()
             .unwrap();
         for printed in [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap()) {

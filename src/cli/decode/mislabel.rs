@@ -29,17 +29,11 @@ impl Mislabel {
         if recording.may_be_iq() {
             suspect(Hints { iq: true, ..hints.clone() }, "its channels are I and Q", "--iq");
         }
-        if let (Input::Audio { rate_hz }, true) = (recording.input(), heard.has_tones() && hints.true_rate_hz.is_none())
+        if let Input::Audio { rate_hz } = recording.input()
+            && let Some(true_hz) = other_rate_hz(rate_hz).filter(|_| heard.has_tones() && hints.true_rate_hz.is_none())
         {
-            let pair = RATE_PAIRS_HZ.into_iter().find(|pair| pair.contains(&rate_hz));
-            for true_hz in pair.into_iter().flatten().filter(|&hz| hz != rate_hz) {
-                let cause = format!("its true rate is {true_hz} samples a second, and not {rate_hz}");
-                suspect(
-                    Hints { true_rate_hz: Some(true_hz), ..hints.clone() },
-                    &cause,
-                    &format!("--true-rate {true_hz}"),
-                );
-            }
+            let cause = format!("its true rate is {true_hz} samples a second, and not {rate_hz}");
+            suspect(Hints { true_rate_hz: Some(true_hz), ..hints.clone() }, &cause, &format!("--true-rate {true_hz}"));
         }
         suspected
     }
@@ -48,4 +42,18 @@ impl Mislabel {
     pub fn is_proved_by(&self, picture: &Picture) -> bool {
         !self.option.starts_with("--true-rate") || picture.found_by == FoundBy::Header
     }
+}
+
+/// Whether a picture could be another mode's at the wrong speed: it has no header, and its pulses are as far off pitch as the
+/// other rate would put them.
+pub(super) fn may_be_at_wrong_speed(picture: &Picture, input: Input) -> bool {
+    const SLACK_HZ: f64 = 25.0;
+    let Input::Audio { rate_hz } = input else { return false };
+    let offset_hz = |true_hz: f64| picture.mode.band.sync_hz * (rate_hz / true_hz - 1.0);
+    let fits = |true_hz: f64| (f64::from(picture.tone_offset_hz) - offset_hz(true_hz)).abs() < SLACK_HZ;
+    picture.found_by == FoundBy::Rhythm && other_rate_hz(rate_hz).is_some_and(fits)
+}
+
+fn other_rate_hz(rate_hz: f64) -> Option<f64> {
+    RATE_PAIRS_HZ.into_iter().find(|pair| pair.contains(&rate_hz))?.into_iter().find(|&hz| hz != rate_hz)
 }

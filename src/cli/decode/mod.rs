@@ -2,25 +2,25 @@
 
 mod args;
 mod combiner;
+mod finished;
 mod heard;
 mod interrupt;
 mod mirror;
 mod mislabel;
+mod pass;
 mod progress;
 mod rollover;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::Context;
 use jiff::Timestamp;
-use serde::Serialize;
 use tracing::{debug, warn};
 
-use super::{EXIT_ERROR, print_line, report};
-use crate::archive::{Archive, Circumstances, Encoded, Sidecar};
+use super::{EXIT_ERROR, report};
+use crate::archive::{Archive, Circumstances};
 use crate::panics;
 use crate::receiver::{Input, Receiver, Report};
 use crate::source::file::{self, Hints, Recording};
@@ -29,18 +29,22 @@ use crate::sstv::waveform::Waveform;
 use crate::text::printable;
 pub(super) use args::Args;
 use combiner::Combiner;
+use finished::Finished;
 use heard::Heard;
 use interrupt::Interrupt;
-use mislabel::Mislabel;
+use mislabel::{Mislabel, may_be_at_wrong_speed};
+use pass::Pass;
 use progress::Progress;
 
 const EXIT_NO_PICTURE: u8 = 1;
+/// Bounds the memory of the pictures that are held back.
+const MOST_HELD: usize = 16;
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let interrupt = Interrupt::watch().context("cannot watch for Ctrl-C")?;
     let archive = Archive::new(&args.out);
     let combiner = (!args.no_best).then(|| Combiner::start(archive.clone(), args.options().treatment())).transpose()?;
-    let mut decoding = Decoding { args, archive, combiner, interrupt, pictures: 0, failed: false };
+    let mut decoding = Decoding { args, archive, combiner, interrupt, held: Vec::new(), pictures: 0, failed: false };
     for files in rollover::recordings(&args.files, &args.hints()) {
         if let Err(error) = decoding.decode(files) {
             decoding.fail(&error);
@@ -64,44 +68,42 @@ struct Decoding<'a> {
     archive: Archive,
     combiner: Option<Combiner>,
     interrupt: Arc<Interrupt>,
+    /// Pictures that wait until it is known whether their recording is at the wrong speed.
+    held: Vec<Finished>,
     pictures: usize,
     failed: bool,
 }
 
-/// One reading of a recording, which may run through several files.
-struct Pass<'a> {
-    receiver: Receiver,
-    heard: Heard,
-    /// Of the recording's start.
-    circumstances: Circumstances,
-    /// Each file so far, with its start in seconds.
-    files: Vec<(f64, &'a Path)>,
-    /// Where the recording is not taken at its word.
-    mislabel: Option<&'a Mislabel>,
-}
-
 impl Decoding<'_> {
-    /// A recording that gives no picture is read again, if what was heard suggests that it is mislabelled.
+    /// A recording that gives no sure picture is read again, if what was heard suggests that it is mislabelled.
     fn decode(&mut self, files: &[PathBuf]) -> anyhow::Result<()> {
         let (hints, pictures_before, name) = (self.args.hints(), self.pictures, name_of(&files[0]));
-        let (recording, heard) = self.read(files, &hints, None)?;
-        if self.pictures > pictures_before {
-            return Ok(());
-        }
-        let mut explanation = heard.explain(&recording, self.args);
-        for mislabel in Mislabel::suspected(&recording, &heard, &hints) {
-            let Mislabel { cause, option, .. } = &mislabel;
-            if recording.bytes().is_some() && files[0] != Path::new("-") && !self.interrupt.is_asked() {
-                // The first reading had no error, so one now only shows that the suspicion was wrong.
-                let _ = self.read(files, &mislabel.hints, Some(&mislabel));
+        let read = self.read(files, &hints, None);
+        let mut advice = String::new();
+        if let (Ok((recording, heard)), true) = (&read, self.pictures == pictures_before) {
+            for mislabel in Mislabel::suspected(recording, heard, &hints) {
+                let Mislabel { cause, option, .. } = &mislabel;
+                if can_be_repeated(&files[0]) && !self.interrupt.is_asked() {
+                    // The first reading had no error, so one now only shows that the suspicion was wrong.
+                    let _ = self.read(files, &mislabel.hints, Some(&mislabel));
+                }
+                if self.pictures > pictures_before {
+                    warn!("{name}: {cause}, so it was read with {option}");
+                    self.held.clear();
+                    break;
+                }
+                advice += &format!("; if {cause}, give {option}");
             }
-            if self.pictures > pictures_before {
-                warn!("{name}: {cause}, so it was read with {option}");
-                return Ok(());
-            }
-            explanation += &format!("; if {cause}, give {option}");
         }
-        warn!("{name}: no picture in {}: {explanation}", describe(recording.input()));
+        std::mem::take(&mut self.held).into_iter().for_each(|finished| self.save(finished));
+        let (recording, heard) = read?;
+        if self.pictures == pictures_before {
+            warn!(
+                "{name}: no picture in {}: {}{advice}",
+                describe(recording.input()),
+                heard.explain(&recording, self.args)
+            );
+        }
         Ok(())
     }
 
@@ -115,7 +117,7 @@ impl Decoding<'_> {
         let interrupt = Arc::clone(&self.interrupt);
         let open = |path| Recording::open_relayed(path, hints, |pipe| interrupt.relay(pipe));
         let mut recording = open(&files[0]).context(name_of(&files[0]))?;
-        let mut pass = self.begin(&recording, &name_of(&files[0]), mislabel).context(name_of(&files[0]))?;
+        let mut pass = self.begin(&recording, &files[0], mislabel).context(name_of(&files[0]))?;
         let mut outcome = Ok(());
         for (index, path) in files.iter().enumerate() {
             let opened = if index == 0 { Ok(()) } else { open(path).map(|next| recording = next) };
@@ -130,11 +132,16 @@ impl Decoding<'_> {
         outcome.map(|()| (recording, pass.heard))
     }
 
-    fn begin<'a>(&self, recording: &Recording, name: &str, mislabel: Option<&'a Mislabel>) -> anyhow::Result<Pass<'a>> {
-        let input = recording.input();
+    fn begin<'a>(
+        &self,
+        recording: &Recording,
+        path: &Path,
+        mislabel: Option<&'a Mislabel>,
+    ) -> anyhow::Result<Pass<'a>> {
+        let (input, name) = (recording.input(), name_of(path));
         debug!("{name}: {}", describe(input));
         if mislabel.is_none() && self.args.hints().true_rate_hz.is_none() {
-            self.warn_of_unused_rate(name, input);
+            self.warn_of_unused_rate(&name, input);
         }
         let receiver = Receiver::new(input, &self.args.options())?;
         if recording.bytes().is_none() {
@@ -148,7 +155,15 @@ impl Decoding<'_> {
             elevation_deg: None,
             recording: None,
         };
-        Ok(Pass { receiver, heard: Heard::new(input), circumstances, files: Vec::new(), mislabel })
+        Ok(Pass {
+            input,
+            can_be_repeated: can_be_repeated(path),
+            receiver,
+            heard: Heard::new(input),
+            circumstances,
+            files: Vec::new(),
+            mislabel,
+        })
     }
 
     fn read_file<'a>(
@@ -193,46 +208,42 @@ impl Decoding<'_> {
                 Report::Started(start) => progress.iter().for_each(|progress| progress.show(start.mode.name())),
                 Report::Rows(_) | Report::Undecoded { .. } => {}
                 Report::Ended(reception) => {
-                    let Some((picture, waveform)) =
-                        panics::contain("finishing a picture", || reception.develop_with_waveform())
-                    else {
-                        self.failed = true;
-                        continue;
-                    };
+                    let finished = panics::contain("finishing a picture", || reception.develop_with_waveform());
                     // Its audio is the largest thing in memory.
                     drop(reception);
                     progress.iter().for_each(|progress| progress.show(""));
-                    if pass.mislabel.is_none_or(|mislabel| mislabel.is_proved_by(&picture)) {
-                        self.pictures += 1;
-                        let save = || self.save(&picture, waveform, pass).unwrap_or_else(|error| self.fail(&error));
-                        match progress {
-                            Some(progress) => progress.hidden_during(save),
-                            None => save(),
-                        }
+                    match (finished, progress) {
+                        (Some(finished), Some(progress)) => progress.hidden_during(|| self.take(finished, pass)),
+                        (Some(finished), None) => self.take(finished, pass),
+                        (None, _) => self.failed = true,
                     }
                 }
             }
         }
     }
 
-    fn save(&self, picture: &Picture, waveform: Waveform, pass: &Pass) -> anyhow::Result<()> {
-        let offset = Duration::try_from_secs_f64(picture.start_seconds).unwrap_or_default();
-        let start = pass.circumstances.start.checked_add(offset).unwrap_or(pass.circumstances.start);
-        let file = pass.files.iter().rfind(|(seconds, _)| *seconds <= picture.start_seconds.max(0.0));
-        let name = file.and_then(|(_, path)| path.file_name()).filter(|name| *name != "-");
-        let recording = name.map(|name| name.to_string_lossy().into_owned());
-        let mut encoded = Encoded::new(picture, Circumstances { start, recording, ..pass.circumstances });
-        encoded.keep_waveform(picture, &waveform);
-        drop(waveform);
-        let (id, sidecar) = self.archive.store(&encoded, false)?;
-        let path = self.archive.path(&id);
-        if self.args.json {
-            print_line(serde_json::to_string(&JsonLine { path: &path.to_string_lossy(), sidecar: &sidecar })?)?;
-        } else {
-            print_line(format_args!("{}  {}", printable(&path.to_string_lossy()), summary(picture)))?;
+    fn take(&mut self, (picture, waveform): (Picture, Waveform), pass: &Pass) {
+        if pass.mislabel.is_some_and(|mislabel| !mislabel.is_proved_by(&picture)) {
+            return;
         }
-        self.combiner.iter().for_each(|combiner| combiner.combine(id.clone()));
-        Ok(())
+        let finished = Finished::new(&picture, waveform, pass.circumstances_at(picture.start_seconds));
+        if pass.mislabel.is_none() && self.held.len() < MOST_HELD && may_be_at_wrong_speed(&picture, pass.input) {
+            if pass.can_be_repeated {
+                return self.held.push(finished);
+            }
+            warn!(
+                "this picture's tones are 8% off pitch; if it is garbled, the rate is mislabelled, so give --true-rate"
+            );
+        }
+        self.save(finished);
+    }
+
+    fn save(&mut self, finished: Finished) {
+        self.pictures += 1;
+        match finished.store(&self.archive, self.args.json) {
+            Ok(id) => self.combiner.iter().for_each(|combiner| combiner.combine(id.clone())),
+            Err(error) => self.fail(&error),
+        }
     }
 
     fn fail(&mut self, error: &anyhow::Error) {
@@ -241,21 +252,12 @@ impl Decoding<'_> {
     }
 }
 
-#[derive(Serialize)]
-struct JsonLine<'a> {
-    path: &'a str,
-    #[serde(flatten)]
-    sidecar: &'a Sidecar,
+fn can_be_repeated(path: &Path) -> bool {
+    path != Path::new("-") && path.is_file()
 }
 
 fn name_of(path: &Path) -> String {
     if path == Path::new("-") { "standard input".to_owned() } else { printable(&path.to_string_lossy()) }
-}
-
-fn summary(picture: &Picture) -> String {
-    let (mode, rows, snr_db) = (picture.mode, picture.rows_received(), picture.snr_db());
-    let from = picture.callsign.as_ref().map(|callsign| format!(", from {callsign}")).unwrap_or_default();
-    format!("{mode}, {rows} of {} rows, SNR {snr_db:.0} dB{from}", mode.height())
 }
 
 fn describe(input: Input) -> String {

@@ -25,7 +25,7 @@ pub(super) fn recordings<'a>(files: &'a [PathBuf], hints: &Hints) -> impl Iterat
 
 /// A pipe cannot be looked at beforehand.
 fn span(path: &Path, hints: &Hints) -> Option<Span> {
-    let recording = (path != Path::new("-") && path.is_file()).then(|| Recording::open(path, hints).ok())??;
+    let recording = super::can_be_repeated(path).then(|| Recording::open(path, hints).ok())??;
     Some(Span {
         input: recording.input(),
         frequency_hz: recording.frequency_hz(),

@@ -1,0 +1,42 @@
+//! A picture that is ready to be stored, and its line of results.
+
+use serde::Serialize;
+
+use crate::archive::{Archive, Circumstances, Encoded, PictureId, Sidecar};
+use crate::cli::print_line;
+use crate::sstv::Picture;
+use crate::sstv::waveform::Waveform;
+use crate::text::printable;
+
+pub(super) struct Finished {
+    encoded: Encoded,
+    summary: String,
+}
+
+#[derive(Serialize)]
+struct JsonLine<'a> {
+    path: &'a str,
+    #[serde(flatten)]
+    sidecar: &'a Sidecar,
+}
+
+impl Finished {
+    pub fn new(picture: &Picture, waveform: Waveform, circumstances: Circumstances) -> Self {
+        let mut encoded = Encoded::new(picture, circumstances);
+        encoded.keep_waveform(picture, &waveform);
+        let (mode, rows, snr_db) = (picture.mode, picture.rows_received(), picture.snr_db());
+        let from = picture.callsign.as_ref().map(|callsign| format!(", from {callsign}")).unwrap_or_default();
+        Self { encoded, summary: format!("{mode}, {rows} of {} rows, SNR {snr_db:.0} dB{from}", mode.height()) }
+    }
+
+    pub fn store(self, archive: &Archive, as_json: bool) -> anyhow::Result<PictureId> {
+        let (id, sidecar) = archive.store(&self.encoded, false)?;
+        let path = archive.path(&id).to_string_lossy().into_owned();
+        if as_json {
+            print_line(serde_json::to_string(&JsonLine { path: &path, sidecar: &sidecar })?)?;
+        } else {
+            print_line(format_args!("{}  {}", printable(&path), self.summary))?;
+        }
+        Ok(id)
+    }
+}

@@ -1,0 +1,33 @@
+//! One reading of a recording, which may run through several files.
+
+use std::path::Path;
+use std::time::Duration;
+
+use super::heard::Heard;
+use super::mislabel::Mislabel;
+use crate::archive::Circumstances;
+use crate::receiver::{Input, Receiver};
+
+pub(super) struct Pass<'a> {
+    pub input: Input,
+    pub receiver: Receiver,
+    pub heard: Heard,
+    /// Of the recording's start.
+    pub circumstances: Circumstances,
+    /// Each file so far, with its start in seconds.
+    pub files: Vec<(f64, &'a Path)>,
+    /// A pipe cannot be read twice.
+    pub can_be_repeated: bool,
+    /// Where the recording is not taken at its word.
+    pub mislabel: Option<&'a Mislabel>,
+}
+
+impl Pass<'_> {
+    pub fn circumstances_at(&self, seconds: f64) -> Circumstances {
+        let offset = Duration::try_from_secs_f64(seconds).unwrap_or_default();
+        let start = self.circumstances.start.checked_add(offset).unwrap_or(self.circumstances.start);
+        let file = self.files.iter().rfind(|(start_seconds, _)| *start_seconds <= seconds.max(0.0));
+        let name = file.and_then(|(_, path)| path.file_name()).filter(|name| *name != "-");
+        Circumstances { start, recording: name.map(|name| name.to_string_lossy().into_owned()), ..self.circumstances }
+    }
+}
