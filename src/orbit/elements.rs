@@ -50,6 +50,12 @@ impl TryFrom<Map<String, Value>> for Omm {
             let in_utc = epoch.trim().parse().map(|at| jiff::tz::Offset::UTC.to_datetime(at));
             *epoch = in_utc.or_else(|_| epoch.trim().parse()).map_or(epoch.clone(), |time| time.to_string());
         }
+        // Some writers give every number a decimal point.
+        for value in fields.values_mut() {
+            if let Some(whole) = value.as_f64().filter(|&number| number == f64::from(number as u32)) {
+                *value = (whole as u32).into();
+            }
+        }
         serde_json::from_value(fields.into()).map(Self)
     }
 }

@@ -114,6 +114,8 @@ mod tests {
         let utf16 = |text: &str| format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
         assert_eq!(epoch(utf16(&TLE.replace('\n', "\r\n"))), epoch(TLE.into()));
         let mut omm: serde_json::Value = serde_json::from_str(OMM).unwrap();
+        *omm.pointer_mut(if OMM.trim().starts_with('[') { "/0/NORAD_CAT_ID" } else { "/NORAD_CAT_ID" }).unwrap() =
+            25544.0.into();
         for zoned in ["2019-12-09T10:30:00.5Z", "2019-12-09T11:30:00.5+01:00", "2019-12-09 10:30:00.5"] {
             *omm.pointer_mut(if OMM.trim().starts_with('[') { "/0/EPOCH" } else { "/EPOCH" }).unwrap() = zoned.into();
             assert_eq!(epoch(utf16(&omm.to_string())).to_string(), "2019-12-09 10:30:00.500");

@@ -65,6 +65,7 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
         };
         let pulses: Vec<Option<PulseAudio>> = marks.iter().map(listen).collect();
         let tuning_prior = Trend::new(offsets_hz[0], 50.0, 0.0, 0.02 * period_ms);
+        let marked_hz = median(marks.iter().map(|mark| mark.offset_hz));
         let is_soft = has_soft_pulses(audio, marks, pulse, period_ms);
         let (rounds_ms, time_walks, tuning_walks) = match is_soft {
             true => (SOFT_ROUNDS_MS, &TIME_WALKS_MS[..1], &TUNING_WALKS_HZ[..1]),
@@ -89,10 +90,9 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
             let pitches =
                 measure(&|pulse, line, noise| pulse.offset_hz(times_ms[line], offsets_hz[line] as f32, trim_ms, noise));
             offsets_hz = smooth(&pitches, tuning_prior, tuning_walks);
-            let typical_hz = median(offsets_hz.iter().map(|&hz| hz as f32));
-            let is_near = |header_hz: &f32| (typical_hz - header_hz).abs() < SOFT_PULSE_PULL_HZ;
-            if let Some(header_hz) = capture.header_offset_hz.filter(|hz| is_soft && is_near(hz)).map(f64::from) {
-                offsets_hz.fill(header_hz);
+            let measured_hz = median(offsets_hz.iter().map(|&hz| hz as f32));
+            if let Some(hz) = surer_tuning_hz(measured_hz, marked_hz, capture.header_offset_hz, is_soft) {
+                offsets_hz.fill(hz.into());
             }
             let starts =
                 measure(&|pulse, line, noise| pulse.start_ms(times_ms[line], reach_ms, offsets_hz[line] as f32, noise));
@@ -126,6 +126,16 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
     runs.iter().flat_map(|run| run.clone().map(move |line| (run, line))).map(line).collect()
 }
 
+/// The tuning to use where the fine measurement of the pulses cannot be believed: because they are soft, or because it has left
+/// the listener's and locked on to the echo of a louder tone.
+fn surer_tuning_hz(measured_hz: f32, marked_hz: f32, header_hz: Option<f32>, is_soft: bool) -> Option<f32> {
+    let is_near = |a: f32, b: f32| (a - b).abs() < SOFT_PULSE_PULL_HZ;
+    match is_near(measured_hz, marked_hz) {
+        true => header_hz.filter(|&hz| is_soft && (is_near(hz, measured_hz) || is_near(hz, marked_hz))),
+        false => header_hz.filter(|&hz| is_near(hz, marked_hz) || is_near(hz, measured_hz)).or(Some(marked_hz)),
+    }
+}
+
 /// The stretches of marks with no jump between them.
 fn runs(marks: &[Mark]) -> Vec<Range<usize>> {
     let starts: Vec<usize> =
@@ -148,4 +158,22 @@ fn has_soft_pulses(audio: &History<f32>, marks: &[Mark], pulse: SyncPulse, perio
 
 fn local_mean(values: &[Option<f32>], index: usize) -> Option<f32> {
     Some(mean(around(values, index, NOISE_NEIGHBOURS).iter().flatten().copied())).filter(|&mean| mean > 0.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tuning_that_has_run_off_gives_way_to_the_headers_or_the_listeners() {
+        for (measured_hz, marked_hz, header_hz, is_soft, due) in [
+            (60.0, 50.0, Some(0.0), false, None),
+            (60.0, 50.0, Some(0.0), true, Some(0.0)),
+            (260.0, 250.0, Some(0.0), true, None),
+            (468.0, -16.0, Some(0.0), false, Some(0.0)),
+            (468.0, -16.0, None, true, Some(-16.0)),
+        ] {
+            assert_eq!(surer_tuning_hz(measured_hz, marked_hz, header_hz, is_soft), due);
+        }
+    }
 }
