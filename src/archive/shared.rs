@@ -1,4 +1,4 @@
-//! Receptions that pass between stations. Those that arrive are kept apart, in `shared/`, and only best-of reads them.
+//! Receptions that pass between stations. Those that arrive are kept apart, in `stations/`, and only best-of reads them.
 
 use std::io;
 
@@ -16,7 +16,7 @@ use crate::combine::{Signal, Thumbnail, on_clock};
 use crate::sstv::waveform::Waveform;
 use crate::sstv::{NoiseColour, Treatment, develop_with_waveform};
 
-pub(super) const DIRECTORY: &str = "shared";
+pub(super) const DIRECTORY: &str = "stations";
 /// A message is the day on which it was heard, as `2026-12-20`, and then a capture.
 const DAY_BYTES: usize = 10;
 /// Twice a series for each station. One that is in a sum is needed only to know it if it comes again.

@@ -36,6 +36,13 @@ const REST_BLOCKS: usize = 4;
 const DISPLACING_MARGIN: f32 = 0.9;
 /// A program that follows Doppler retunes the radio in steps of up to this.
 const RETUNING_STEP_HZ: f32 = 3000.0;
+/// After such a step the old centre can lie between two sidebands, and so keep some symmetry. The step shows as that symmetry
+/// sinking below this share of the usual, while a new centre has about the usual, and this many times as much.
+const SUNKEN_SYMMETRY: f32 = 0.8;
+const RETUNED_SYMMETRY: Range<f32> = 0.4..1.6;
+const RETUNED_LEAD: f32 = 1.2;
+/// The usual symmetry is a mean over about this many blocks.
+const SYMMETRY_BLOCKS: f32 = 8.0;
 /// A carrier that sounds like SSTV but gives no picture in this long is trusted no further than a new one. Nor is one
 /// whose tone has not changed for longer than any line lasts.
 const PATIENCE_BLOCKS: usize = (12.0 / HOP_SECONDS) as usize;
@@ -44,6 +51,7 @@ const STEADY_BLOCKS: usize = (1.2 / HOP_SECONDS) as usize;
 pub(super) struct Carrier {
     offset_hz: Trend,
     unseen_blocks: usize,
+    usual_symmetry: f32,
     belief: f32,
     /// The latest block's.
     evidence: f32,
@@ -59,6 +67,7 @@ impl Carrier {
         Self {
             offset_hz,
             unseen_blocks: 0,
+            usual_symmetry: 0.0,
             belief: 0.0,
             evidence: 0.0,
             fruitless_blocks: 0,
@@ -88,6 +97,26 @@ impl Carrier {
 
     fn has_disappointed(&self) -> bool {
         self.fruitless_blocks > PATIENCE_BLOCKS || self.steady_blocks > STEADY_BLOCKS
+    }
+
+    /// The new centre, if the radio has been retuned. `best_within` finds the best centre within some hertz of a frequency.
+    fn retuned_to(
+        &self,
+        own_symmetry: f32,
+        best_within: impl Fn(f32, f32) -> Option<(f32, Centre)>,
+    ) -> Option<(f32, Centre)> {
+        (self.is_chosen && own_symmetry < SUNKEN_SYMMETRY * self.usual_symmetry).then_some(())?;
+        let (hz, centre) = best_within(self.offset_hz(), RETUNING_STEP_HZ).filter(|(_, centre)| {
+            RETUNED_SYMMETRY.contains(&(centre.significance / self.usual_symmetry))
+                && centre.significance > RETUNED_LEAD * own_symmetry
+        })?;
+        // While the survey holds both tunings, the best centre lies halfway between them.
+        let beyond = best_within(2.0 * hz - self.offset_hz(), CAPTURE_HZ / 2.0);
+        let is_halfway = |(_, beyond): &(f32, Centre)| {
+            centre.significance < SUNKEN_SYMMETRY * self.usual_symmetry
+                && beyond.significance > centre.significance / 2.0
+        };
+        beyond.filter(is_halfway).or(Some((hz, centre)))
     }
 
     fn observe(&mut self, offset_hz: f32) {
@@ -136,13 +165,28 @@ impl Carriers {
         let mut pursuit = Pursuit::new(prominence, &survey.close_floor);
 
         // The likeliest carriers have the first claim on the spectrum.
-        self.carriers.sort_by(|a, b| b.belief.total_cmp(&a.belief));
+        self.carriers.sort_by(|a, b| b.is_chosen.cmp(&a.is_chosen).then(b.belief.total_cmp(&a.belief)));
+        let others_hz: Vec<f32> = self.carriers.iter().filter(|it| it.belief < 0.0).map(Carrier::offset_hz).collect();
         for carrier in self.carriers.iter_mut().filter(|carrier| carrier.belief > 0.0) {
-            let near = axis.bins_in(carrier.offset_hz() - CAPTURE_HZ..carrier.offset_hz() + CAPTURE_HZ);
-            if let Some(centre) = pursuit.best_in(near).filter(|centre| centre.significance > KEEPING_SYMMETRY * unit) {
-                carrier.observe(axis.hz_of(centre.bin));
+            let best_within = |hz: f32, reach_hz: f32| {
+                let centre = pursuit.best_in(axis.bins_in(hz - reach_hz..hz + reach_hz));
+                centre.filter(|centre| centre.significance > KEEPING_SYMMETRY * unit).map(|it| (axis.hz_of(it.bin), it))
+            };
+            let near = best_within(carrier.offset_hz(), CAPTURE_HZ);
+            let retuned = carrier.retuned_to(near.map_or(0.0, |(_, centre)| centre.significance), best_within);
+            let retuned = retuned.filter(|(hz, _)| others_hz.iter().all(|other_hz| (hz - other_hz).abs() > CAPTURE_HZ));
+            if let Some((hz, _)) = retuned {
+                carrier.offset_hz.value = hz.into();
+            }
+            if let Some((hz, centre)) = retuned.or(near) {
+                carrier.usual_symmetry += (centre.significance - carrier.usual_symmetry) / SYMMETRY_BLOCKS;
+                carrier.observe(hz);
                 pursuit.explain(centre);
             }
+        }
+        // A carrier that was started at the new centre is the same one.
+        if let Some(chosen_hz) = self.carriers.iter().find(|it| it.is_chosen && it.is_seen()).map(Carrier::offset_hz) {
+            self.carriers.retain(|it| it.is_chosen || (it.offset_hz() - chosen_hz).abs() > CAPTURE_HZ);
         }
         // A neighbour just outside the range must be explained too, or its sidebands would make centres inside it.
         let mut waiting_hz = Vec::new();
@@ -175,6 +219,13 @@ impl Carriers {
                     .or(incumbent)
             }),
         };
+        // A retuned carrier is still on the same Doppler curve.
+        if let Some((own, new)) = incumbent.and_then(|own| Some((own, self.retuned_from(own)?))) {
+            let Carrier { offset_hz, usual_symmetry, .. } = self.carriers[own];
+            let new = &mut self.carriers[new];
+            let value = std::mem::replace(&mut new.offset_hz, offset_hz).value;
+            (new.offset_hz.value, new.usual_symmetry) = (value, usual_symmetry);
+        }
         for (index, carrier) in self.carriers.iter_mut().enumerate() {
             carrier.is_chosen = chosen == Some(index);
             let is_fruitless = carrier.is_chosen && carrier.evidence > 0.0;

@@ -173,3 +173,19 @@ fn impossible_rates_and_frequencies_are_refused_with_the_limit() {
         assert!(matches!(IqDecoder::new(240e3, 145.8e6, center_hz, &options), Err(SetupError::OutOfBand { .. })));
     }
 }
+
+#[test]
+fn a_recording_that_was_retuned_in_steps_to_follow_doppler_loses_under_a_decibel() {
+    let sent = photograph("astronaut");
+    // A step of half the tone's pitch leaves the old centre between two sidebands.
+    for (seed, step_hz) in (0..).zip([500.0, 950.0, 1000.0, 1000.0, 1000.0, 1500.0, 2000.0]) {
+        let link = Link { frequency_hz: UHF_HZ, offset_hz: 137.0 * seed as f64, seed, ..pass(6.0) };
+        let mut turns = 0.0;
+        let retuned = on_air(&link, &sent).zip(0..).map(|(sample, index)| {
+            let tuning_hz = step_hz * (link.carrier_hz(f64::from(index) / link.rate_hz) / step_hz).round();
+            turns = (turns - tuning_hz / link.rate_hz).fract();
+            sample * Complex32::cis((std::f64::consts::TAU * turns) as f32)
+        });
+        assert_whole(&only(receive(&link, retuned)), "robot36", &sent, 23.4);
+    }
+}

@@ -69,5 +69,5 @@ fn messages_that_are_too_large_malformed_or_too_many_are_dropped_and_hold_up_no_
     Slide::robot36(1).play(&home, 1);
     Slide::robot36(1).play(&attic, 2);
     assert!(credits(&home, 2).contains(&"attic".into()));
-    assert!(!home.log().contains("cannot take other") && !home.file("pictures/shared/shed").exists());
+    assert!(!home.log().contains("cannot take other") && !home.file("pictures/stations/shed").exists());
 }
