@@ -12,7 +12,7 @@ use super::name::Part;
 use super::transaction::remove_file;
 use super::{Archive, Doing, PictureId, Result};
 use crate::combine::format::{self, Malformed};
-use crate::combine::{Signal, Thumbnail, on_clock};
+use crate::combine::{Repeat, Thumbnail, on_clock};
 use crate::sstv::waveform::Waveform;
 use crate::sstv::{NoiseColour, Treatment, develop_with_waveform};
 
@@ -56,7 +56,7 @@ impl Archive {
         };
         let message = || {
             let (_, thumbnail) = format::head(&bytes).map_err(io::Error::other)?;
-            let waveform = on_clock(&Signal::new(format::decode(&bytes).map_err(io::Error::other)?));
+            let waveform = on_clock(&Repeat::new(format::decode(&bytes).map_err(io::Error::other)?));
             let message =
                 |bits| [id.day().to_string().into_bytes(), format::encode(&waveform, &thumbnail, bits)].concat();
             let mut messages = (*format::BITS.start()..=format::RECEPTION_BITS).rev().map(message);

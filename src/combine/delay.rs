@@ -6,7 +6,7 @@
 
 use num_complex::Complex32;
 
-use super::envelope::{Envelope, PADDING, SAMPLES_PER_MS, Signal};
+use super::envelope::{Envelope, PADDING, Repeat, SAMPLES_PER_MS};
 use crate::dsp::{argmax, around, correlate, mean, median, quantile};
 use crate::sstv::SNR_BANDWIDTH_HZ;
 
@@ -35,7 +35,7 @@ pub(super) struct Delays {
 
 impl Delays {
     /// The lines of `theirs` lie `drop` lower in `ours`.
-    pub fn measure(ours: &Signal, theirs: &Signal, drop: isize) -> Self {
+    pub fn measure(ours: &Repeat, theirs: &Repeat, drop: isize) -> Self {
         let line_samples = ours.waveform.mode.line_ms() * SAMPLES_PER_MS;
         let parts_per_line = ((line_samples / PART as f64).round() as usize).max(1);
         let mut delays = Self {

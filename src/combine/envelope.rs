@@ -31,7 +31,7 @@ const LEVEL_REACH: usize = 24;
 const BURST_REACH: usize = 3;
 
 /// A waveform that is ready to be compared.
-pub(crate) struct Signal {
+pub(crate) struct Repeat {
     pub waveform: Waveform,
     pub(super) lines: Vec<Option<Envelope>>,
 }
@@ -45,7 +45,7 @@ pub(super) struct Envelope {
     pub level: f32,
 }
 
-impl Signal {
+impl Repeat {
     pub fn new(waveform: Waveform) -> Self {
         let mut reader = EnvelopeReader::narrow(waveform.mode);
         let count = Waveform::slots(waveform.mode) * SLOT + 2 * PADDING;

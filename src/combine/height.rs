@@ -5,7 +5,7 @@
 
 use num_complex::Complex32;
 
-use super::envelope::{Envelope, NOISE_SHARE, Signal};
+use super::envelope::{Envelope, NOISE_SHARE, Repeat};
 use crate::dsp::{argmax, correlate};
 
 /// A line is summed up by the pitch in each of this many cells.
@@ -19,7 +19,7 @@ const LEAST_DEVIATIONS: f32 = 6.0;
 const LEAST_LEAD: f32 = 1.15;
 
 /// How many lines lower the lines of `theirs` lie in `ours`.
-pub(super) fn drop_between(ours: &Signal, theirs: &Signal) -> Option<isize> {
+pub(super) fn drop_between(ours: &Repeat, theirs: &Repeat) -> Option<isize> {
     let (our_mode, their_mode) = (ours.waveform.mode, theirs.waveform.mode);
     let parity = usize::from(our_mode.has_layouts_swapped() != their_mode.has_layouts_swapped());
     if ours.waveform.is_anchored && theirs.waveform.is_anchored {
@@ -43,7 +43,7 @@ pub(super) fn drop_between(ours: &Signal, theirs: &Signal) -> Option<isize> {
 }
 
 /// For each cell of each line, how its pitch differs further down. It is zero where either line is missing.
-fn changes(signal: &Signal) -> Vec<Complex32> {
+fn changes(signal: &Repeat) -> Vec<Complex32> {
     let pitches: Vec<Option<Vec<Complex32>>> = signal.lines.iter().map(|line| line.as_ref().map(pitches)).collect();
     let change = |line: usize, cell: usize| {
         let snr = signal.snr(line as isize).min(signal.snr((line + LINE_LAG) as isize));

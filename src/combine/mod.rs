@@ -24,7 +24,7 @@ mod tests;
 mod thumbnail;
 mod verdict;
 
-pub(crate) use envelope::Signal;
+pub(crate) use envelope::Repeat;
 pub(crate) use rows::keep_better_rows;
 pub(crate) use sum::{add, on_clock};
 pub(crate) use thumbnail::Thumbnail;

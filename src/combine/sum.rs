@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::envelope::{self, Signal, product_noise};
+use super::envelope::{self, Repeat, product_noise};
 use super::verdict::{Agreement, Likeness};
 use crate::dsp::{angle, mean, moving_mean, phasor, quantile, vectorised};
 use crate::sstv::mode::Segment;
@@ -38,7 +38,7 @@ const COLOUR_QUANTILE: f32 = 0.9;
 
 /// One reception's part in one line of the sum.
 struct Term<'a> {
-    signal: &'a Signal,
+    signal: &'a Repeat,
     line: usize,
     /// For each slot: its weight, how far its phase is turned, and how much later it is read.
     weights: Vec<f32>,
@@ -47,7 +47,7 @@ struct Term<'a> {
 }
 
 /// The sum, on the mode's clock. `agreement` is from comparing the two in this order.
-pub(crate) fn add(ours: &Signal, theirs: &Signal, agreement: &Agreement) -> Waveform {
+pub(crate) fn add(ours: &Repeat, theirs: &Repeat, agreement: &Agreement) -> Waveform {
     let signals = [ours, theirs];
     let mode = signals[usize::from(!ours.waveform.is_anchored && theirs.waveform.is_anchored)].waveform.mode;
     let (mut sum, mut turned) = (Sum::new(mode), [0.0; 2]);
@@ -85,7 +85,7 @@ pub(crate) fn add(ours: &Signal, theirs: &Signal, agreement: &Agreement) -> Wave
 
 /// One reception alone, on the mode's clock. That takes out the Doppler shift of its timing, which would tell where it was
 /// heard.
-pub(crate) fn on_clock(signal: &Signal) -> Waveform {
+pub(crate) fn on_clock(signal: &Repeat) -> Waveform {
     let (mut sum, mut turned) = (Sum::new(signal.waveform.mode), 0.0);
     for line in 0..signal.lines.len() {
         if let Some(term) = Term::new(signal, line as isize, turned) {
@@ -98,7 +98,7 @@ pub(crate) fn on_clock(signal: &Signal) -> Waveform {
 
 /// For each of the first's lines, whether each side is added. Lines that are not known to be alike never are: the better
 /// stands alone. A run in doubt comes whole from one side, since lines taken in turn from two digits would spell a third.
-fn wanted_sides(signals: [&Signal; 2], agreement: &Agreement) -> Vec<[bool; 2]> {
+fn wanted_sides(signals: [&Repeat; 2], agreement: &Agreement) -> Vec<[bool; 2]> {
     let mut wanted = Vec::new();
     for run in agreement.lines.chunk_by(|above, below| [*above, *below] == [Likeness::Doubtful; 2]) {
         let lines = wanted.len() as isize..(wanted.len() + run.len()) as isize;
@@ -113,7 +113,7 @@ fn wanted_sides(signals: [&Signal; 2], agreement: &Agreement) -> Vec<[bool; 2]> 
     wanted
 }
 
-fn timing_variance(signal: &Signal, line: isize) -> f32 {
+fn timing_variance(signal: &Repeat, line: isize) -> f32 {
     let snr = mean((line - TIMING_LINES..=line + TIMING_LINES).map(|line| signal.snr(line)));
     signal.waveform.jitter_ms.powi(2) + TIMING_VARIANCE / (snr + 1e-6)
 }
@@ -140,7 +140,7 @@ fn share_phase([ours, theirs]: [&mut Term; 2], products: &[Complex32]) {
 }
 
 impl<'a> Term<'a> {
-    fn new(signal: &'a Signal, line: isize, radians: f32) -> Option<Self> {
+    fn new(signal: &'a Repeat, line: isize, radians: f32) -> Option<Self> {
         let (envelope, heard) = (signal.line(line)?, signal.waveform.lines[line as usize].as_ref()?);
         // The envelope knows of bursts too. A slot that was torn has no signal at all.
         let jitter_noise = JITTER_NOISE * signal.waveform.jitter_ms.powi(2);

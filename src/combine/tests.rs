@@ -7,9 +7,9 @@ use crate::simulate::{Transmission, add_noise, as_sent, psnr_db};
 use crate::sstv::waveform::Waveform;
 use crate::sstv::{Mode, Picture, Treatment, develop};
 
-fn stored(waveform: &Waveform) -> Signal {
+fn stored(waveform: &Waveform) -> Repeat {
     let bytes = format::encode(waveform, &Thumbnail([1; Thumbnail::BYTES]), format::RECEPTION_BITS);
-    Signal::new(format::decode(&bytes).unwrap())
+    Repeat::new(format::decode(&bytes).unwrap())
 }
 
 #[track_caller]
@@ -119,7 +119,7 @@ fn no_lines_of_two_digits_are_ever_added() {
     for cnr_db in if all { &[12.0, 3.0, 0.0, -3.0, -6.0][..] } else { &[-3.0] } {
         let digits: &[usize] =
             if all { &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9] } else { &[2, 3, 5, 6, 8] };
-        let heard: Vec<Signal> =
+        let heard: Vec<Repeat> =
             (0..).zip(digits).map(|(seed, &digit)| stored(&receive(&slide(digit), *cnr_db, &[], seed).1)).collect();
         let (mut apart, mut unmixed, mut mixed, mut split) = (0, 0, Vec::new(), 0);
         for (first, second) in (0..digits.len()).flat_map(|first| (0..first).map(move |second| (first, second))) {

@@ -7,7 +7,7 @@ use tracing::debug;
 
 use super::delay::Delays;
 use super::difference::{Product, Row, Shape};
-use super::envelope::{SAMPLES_PER_MS, SLOT, Signal};
+use super::envelope::{Repeat, SAMPLES_PER_MS, SLOT};
 use super::height::drop_between;
 use super::strain::{Finding, findings};
 use crate::dsp::{around, median, quantile};
@@ -70,7 +70,7 @@ impl Agreement {
     }
 }
 
-pub(crate) fn compare(ours: &Signal, theirs: &Signal) -> Verdict {
+pub(crate) fn compare(ours: &Repeat, theirs: &Repeat) -> Verdict {
     let mode = ours.waveform.mode;
     let Some(drop) = drop_between(ours, theirs) else { return Verdict::Unknown };
     let delays = Delays::measure(ours, theirs, drop);
@@ -142,7 +142,7 @@ fn turnings(products: &[Option<&Product>]) -> Vec<f32> {
 }
 
 /// Which of our lines is the top of the sum, when their lines lie `drop` lower in ours.
-fn top_line(ours: &Signal, theirs: &Signal, drop: isize) -> isize {
+fn top_line(ours: &Repeat, theirs: &Repeat, drop: isize) -> isize {
     match (ours.waveform.is_anchored, theirs.waveform.is_anchored) {
         (true, _) => 0,
         (false, true) => drop,

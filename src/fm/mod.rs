@@ -40,7 +40,7 @@ use channel::Channeliser;
 pub use phase::Demodulator;
 use phase::{Modulation, PhaseDemodulator, SAMPLES_PER_WEIGHT};
 use spurs::{Age, Spurs};
-pub(crate) use survey::Signal;
+pub(crate) use survey::Emission;
 use survey::{Survey, WINDOW_BLOCKS};
 
 /// This much silence pushes out all the audio before it, and leaves the survey's window empty.
@@ -61,7 +61,7 @@ pub(crate) struct Hop {
     /// For each millisecond, the inverse of the audio's noise, as a carrier-to-noise ratio. It is zero in a hole.
     pub weights: Vec<f32>,
     /// The carrier that the audio came from.
-    pub carrier: Option<Signal>,
+    pub carrier: Option<Emission>,
     /// The same hop with that carrier at 0 Hz, if it was asked for.
     pub narrow_iq: Vec<Complex32>,
 }
@@ -76,8 +76,8 @@ pub(crate) struct FmReceiver {
     channeliser: Channeliser,
     demodulator: PhaseDemodulator,
     keeps_iq: bool,
-    chosen: Option<Signal>,
-    signals: Vec<Signal>,
+    chosen: Option<Emission>,
+    signals: Vec<Emission>,
 }
 
 impl FmReceiver {
@@ -137,12 +137,12 @@ impl FmReceiver {
     }
 
     /// The modulated carrier being listened to, if any.
-    pub fn chosen(&self) -> Option<Signal> {
+    pub fn chosen(&self) -> Option<Emission> {
         self.chosen
     }
 
     /// Every signal in the range that is searched, modulated or not, that is not a known spur.
-    pub fn signals(&self) -> &[Signal] {
+    pub fn signals(&self) -> &[Emission] {
         &self.signals
     }
 
@@ -192,9 +192,9 @@ impl FmReceiver {
                 evidence = modulation.evidence.for_sstv,
                 "judged a carrier"
             );
-            Some((Signal { offset_hz, cnr_db: decibels(modulation.cnr) }, modulation))
+            Some((Emission { offset_hz, cnr_db: decibels(modulation.cnr) }, modulation))
         };
-        let mut heard: Vec<Option<(Signal, Modulation)>> = carriers.iter_mut().map(listen).collect();
+        let mut heard: Vec<Option<(Emission, Modulation)>> = carriers.iter_mut().map(listen).collect();
         for (carrier, heard) in carriers.iter().zip(&heard) {
             // A carrier that is followed is measured better than the survey can.
             if let Some((signal, _)) = heard.as_ref().filter(|_| carrier.is_seen()) {

@@ -35,7 +35,7 @@ const MOST_POINTS: usize = 900;
 
 /// Something on the air, of any kind.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Signal {
+pub(crate) struct Emission {
     /// Its distance from the nominal frequency.
     pub offset_hz: f32,
     pub cnr_db: f32,
@@ -139,7 +139,7 @@ impl Survey {
 
     /// Everything in `search_hz` that stands out from the wide floor, but for spurs that have stood still for long. An FM
     /// spectrum's centre of gravity is its carrier.
-    pub fn signals(&self, spurs: &Spurs, search_hz: &Range<f32>) -> Vec<Signal> {
+    pub fn signals(&self, spurs: &Spurs, search_hz: &Range<f32>) -> Vec<Emission> {
         let mut power = self.power.clone();
         spurs.erase(&mut power, Age::Settled);
         let mut extents: Vec<Range<usize>> = Vec::new();
@@ -155,7 +155,7 @@ impl Survey {
             let total: f32 = bins.clone().map(excess).sum();
             let centre = bins.clone().map(|bin| excess(bin) / total * bin as f32).sum();
             let cnr = total / self.wide_floor[(bins.start + bins.end) / 2] * BIN_HZ / CNR_BANDWIDTH_HZ;
-            Signal { offset_hz: self.axis.hz_of(centre), cnr_db: decibels(cnr) }
+            Emission { offset_hz: self.axis.hz_of(centre), cnr_db: decibels(cnr) }
         };
         extents.into_iter().map(signal).filter(|signal| search_hz.contains(&signal.offset_hz)).collect()
     }

@@ -6,8 +6,8 @@ use num_complex::Complex32;
 
 use super::{Input, NARROW_IQ_RATE_HZ};
 use crate::dsp::{History, Passband, Resampler, median};
-use crate::fm::{self, FmReceiver, HOP_SECONDS, Signal};
-use crate::sstv::{Heard, Listener, RATE_HZ};
+use crate::fm::{self, Emission, FmReceiver, HOP_SECONDS};
+use crate::sstv::{Listener, LiveEvent, RATE_HZ};
 use crate::{Carrier, Demodulator};
 
 pub(super) enum FrontEnd {
@@ -32,7 +32,7 @@ impl FrontEnd {
     }
 
     /// Takes whole samples, or whole pairs of I and Q, and gives `listener` the audio that they complete.
-    pub fn process(&mut self, samples: &[f32], listener: &mut Listener) -> Vec<Heard> {
+    pub fn process(&mut self, samples: &[f32], listener: &mut Listener) -> Vec<LiveEvent> {
         match self {
             Self::Audio(audio) => listener.feed(audio.resampler.process(samples)),
             Self::Radio(radio) => {
@@ -43,7 +43,7 @@ impl FrontEnd {
     }
 
     /// The same for a stretch of silence.
-    pub fn skip(&mut self, seconds: f64, listener: &mut Listener) -> Vec<Heard> {
+    pub fn skip(&mut self, seconds: f64, listener: &mut Listener) -> Vec<LiveEvent> {
         match self {
             Self::Audio(audio) => {
                 listener.feed(audio.resampler.process(&vec![0.0; (seconds * audio.rate_hz).round() as usize]))
@@ -81,7 +81,7 @@ pub(super) struct AudioFrontEnd {
 pub(super) struct RadioFrontEnd {
     pub fm: FmReceiver,
     /// One for each hop.
-    carriers: History<Option<Signal>>,
+    carriers: History<Option<Emission>>,
     /// One for each millisecond.
     weights: History<f32>,
     iq: Option<History<Complex32>>,
@@ -124,7 +124,7 @@ impl RadioFrontEnd {
     }
 
     /// Each hop is chosen knowing what the listener made of the last, however the samples were cut.
-    fn drain_into(&mut self, listener: &mut Listener) -> Vec<Heard> {
+    fn drain_into(&mut self, listener: &mut Listener) -> Vec<LiveEvent> {
         let mut heard = Vec::new();
         while let Some(hop) = self.fm.next_hop(listener.is_receiving()) {
             self.carriers.extend([hop.carrier]);

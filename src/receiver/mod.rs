@@ -18,9 +18,9 @@ pub(crate) use reception::Reception;
 
 pub(crate) use crate::dsp::Spectrum;
 use crate::dsp::{Periodogram, decibels, mean, vectorised};
-pub(crate) use crate::fm::{NARROW_IQ_RATE_HZ, Signal};
+pub(crate) use crate::fm::{Emission, NARROW_IQ_RATE_HZ};
 pub(crate) use crate::sstv::RATE_HZ as AUDIO_RATE_HZ;
-use crate::sstv::{Heard, Listener, Search, Treatment};
+use crate::sstv::{Listener, LiveEvent, Search, Treatment};
 use crate::{Levels, Rows, Start};
 use front_end::FrontEnd;
 use tone_recorder::{Recorded, ToneRecorder};
@@ -159,7 +159,7 @@ impl Receiver {
     }
 
     /// Everything on the air in the range that is searched. Audio has nothing.
-    pub fn signals(&self) -> &[Signal] {
+    pub fn signals(&self) -> &[Emission] {
         self.front_end.radio().map_or(&[], |radio| radio.fm.signals())
     }
 
@@ -197,15 +197,15 @@ impl Receiver {
         reports
     }
 
-    fn report(&mut self, heard: Vec<Heard>, reports: &mut Vec<Report>) {
+    fn report(&mut self, heard: Vec<LiveEvent>, reports: &mut Vec<Report>) {
         let (radio, padding_seconds) = (self.front_end.radio(), self.padding_seconds);
-        let has_ended = heard.iter().any(|heard| matches!(heard, Heard::End(_)));
+        let has_ended = heard.iter().any(|heard| matches!(heard, LiveEvent::End(_)));
         reports.extend(heard.into_iter().map(|heard| match heard {
-            Heard::Start(start) => {
+            LiveEvent::Start(start) => {
                 Report::Started(Start { start_seconds: start.start_seconds - padding_seconds, ..start })
             }
-            Heard::Rows(rows) => Report::Rows(rows),
-            Heard::End(mut capture) => {
+            LiveEvent::Rows(rows) => Report::Rows(rows),
+            LiveEvent::End(mut capture) => {
                 let kept_seconds =
                     capture.audio().start() as f64 / AUDIO_RATE_HZ..capture.audio().end() as f64 / AUDIO_RATE_HZ;
                 capture.weights = radio.map(|radio| radio.weights(kept_seconds.clone()));

@@ -21,7 +21,7 @@ pub(crate) mod waveform;
 
 pub(crate) use capture::Capture;
 pub(crate) use develop::{Treatment, develop, develop_with_waveform};
-pub(crate) use listen::{Heard, Listener, Search};
+pub(crate) use listen::{Listener, LiveEvent, Search};
 pub use mode::{Mode, UnknownMode};
 pub(crate) use noise_colour::NoiseColour;
 pub use picture::{Carrier, FoundBy, Join, Levels, Picture, Rows, Start};

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 
 use super::Mode;
 use super::colour::NEUTRAL;
-use super::mode::{Band, Scan};
+use super::mode::{Scan, ToneRange};
 use super::plane::Plane;
 use super::subcarrier::Subcarrier;
 use super::tone_filter::ToneFilter;
@@ -137,7 +137,7 @@ vectorised! {
 vectorised! {
     /// Adds to each pixel of `row` the codes for the phase gained across it. The scan has the given start and
     /// length in samples.
-    pub(super) fn add_pixels(phase: &[f32], rate_hz: f64, scan: (f64, f64), band: Band, row: &mut [f32]) {
+    pub(super) fn add_pixels(phase: &[f32], rate_hz: f64, scan: (f64, f64), band: ToneRange, row: &mut [f32]) {
         const RUN: usize = 32;
         let (start, step) = (scan.0, scan.1 / row.len() as f64);
         let codes_per_radian = (rate_hz / std::f64::consts::TAU / step / band.hz_per_code()) as f32;

@@ -1,7 +1,7 @@
 //! The band-pass filter that a tone is read through, and how wide it should be.
 
 use super::Mode;
-use super::mode::Band;
+use super::mode::ToneRange;
 use crate::dsp::ramp;
 
 /// Fitted to the best PSNR of photographs with text, from 5 to 35 dB of signal-to-noise ratio.
@@ -75,7 +75,7 @@ impl ToneFilter {
 /// Noise in a row grows with the square of its frequency and a picture's detail falls about as the cube, so the
 /// two meet at the fifth root of the signal-to-noise ratio. The filter must always take in the picture's tones.
 pub(super) fn best_half_width_hz(mode: &Mode, snr: f32) -> f32 {
-    let swing = (mode.band.hz_per_code() / Band::WIDE.hz_per_code()) as f32;
+    let swing = (mode.band.hz_per_code() / ToneRange::WIDE.hz_per_code()) as f32;
     let pixels_per_ms = mode.pixel_rate_hz(0) / 1000.0;
     (HALF_WIDTH_SCALE_HZ * (snr * swing * swing * pixels_per_ms).powf(0.2))
         .clamp(NARROWEST_HZ * swing.sqrt(), WIDEST_HZ)

@@ -9,7 +9,7 @@ use std::f32::consts::TAU;
 use std::ops::{Range, RangeInclusive};
 
 use super::RATE_HZ;
-use super::mode::{Band, Tone};
+use super::mode::{Tone, ToneRange};
 use crate::dsp::{Passband, Resampler, vectorised};
 
 pub(super) const STEP_HZ: f32 = 50.0;
@@ -53,7 +53,7 @@ fn bin_of(hz: f32) -> usize {
 }
 
 /// The bins of the picture tones, with the 100 Hz that the window spreads them by.
-fn picture_bins(band: Band, offset_hz: f32) -> RangeInclusive<usize> {
+fn picture_bins(band: ToneRange, offset_hz: f32) -> RangeInclusive<usize> {
     bin_of(band.black_hz as f32 + offset_hz - 100.0)..=bin_of(band.white_hz as f32 + offset_hz + 100.0)
 }
 
@@ -150,7 +150,7 @@ impl ToneMap {
 
     /// The share of the energy over `frames` that lies among the picture tones of `band`, and the share that
     /// white noise would have there.
-    pub fn picture_share(&self, frames: Range<i64>, band: Band, offset_hz: f32) -> (f32, f32) {
+    pub fn picture_share(&self, frames: Range<i64>, band: ToneRange, offset_hz: f32) -> (f32, f32) {
         // A tone spreads over 200 Hz, so its bins sum to four times its share.
         const SPREAD_BINS: f32 = 1000.0 / WINDOW_MS as f32 / STEP_HZ;
         let bins = picture_bins(band, offset_hz);
@@ -167,14 +167,14 @@ impl ToneMap {
     }
 
     /// Whether the share of the energy among the picture tones is over half way from that of noise to all of it.
-    pub fn has_picture_tones(&self, ms: Range<f64>, band: Band, offset_hz: f32) -> bool {
+    pub fn has_picture_tones(&self, ms: Range<f64>, band: ToneRange, offset_hz: f32) -> bool {
         let (share, in_noise) = self.picture_share(ms.start as i64..ms.end as i64, band, offset_hz);
         share > (1.0 + in_noise) / 2.0
     }
 
     /// The mean pitch over `frames` among the picture tones of `band`. Squaring the purities keeps the noise in the
     /// other bins from pulling it to the middle.
-    pub fn pitch_hz(&self, frames: Range<i64>, band: Band, offset_hz: f32) -> f32 {
+    pub fn pitch_hz(&self, frames: Range<i64>, band: ToneRange, offset_hz: f32) -> f32 {
         let purities = self.means::<BINS>(frames, 0);
         let (moment, weight) = picture_bins(band, offset_hz).fold((0.0, f32::MIN_POSITIVE), |(moment, weight), bin| {
             (moment + bin as f32 * purities[bin].powi(2), weight + purities[bin].powi(2))
@@ -257,7 +257,7 @@ mod tests {
             assert!(map.purity(1000.0, pulse, 200.0) < 0.05);
             assert!(map.purity(988.0, pulse, 0.0) < 0.05);
             assert!(map.purity(1100.0, Tone { hz: 1900.0, ms: 640.0 }, 0.0) > 0.95);
-            assert!((map.pitch_hz(500..600, Band::WIDE, 0.0) - 1900.0).abs() < 10.0);
+            assert!((map.pitch_hz(500..600, ToneRange::WIDE, 0.0) - 1900.0).abs() < 10.0);
         }
     }
 

@@ -9,7 +9,7 @@ use super::finisher::Job;
 use super::{Outlets, Output};
 use crate::orbit::Sighting;
 use crate::panics;
-use crate::receiver::{Activity, Input, Options, Receiver, Report, Signal};
+use crate::receiver::{Activity, Emission, Input, Options, Receiver, Report};
 use crate::source::live::{Block, Fault};
 use crate::status::Spectra;
 
@@ -71,7 +71,7 @@ impl Listener {
                 tracker.heard_carrier(now);
             }
             if let Some(frequency_hz) = frequency_hz(input) {
-                let sighting = |signal: &Signal| Sighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
+                let sighting = |signal: &Emission| Sighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
                 tracker.surveyed(now, frequency_hz, &receiver.signals().iter().map(sighting).collect::<Vec<_>>());
             }
         }

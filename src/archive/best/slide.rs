@@ -10,7 +10,7 @@ use super::sidecar::{BestSidecar, ReceptionId, Source};
 use crate::archive::name::Part;
 use crate::archive::sidecar::{missing_rows, tenths, to_json};
 use crate::archive::{Archive, Doing, FORMAT, PictureId, Result, encode_png};
-use crate::combine::{self, Agreement, Signal, Thumbnail, format};
+use crate::combine::{self, Agreement, Repeat, Thumbnail, format};
 use crate::dsp::{decibels, median};
 use crate::sstv::{Mode, Picture, Treatment, develop};
 
@@ -50,7 +50,7 @@ struct PartPicture {
 }
 
 pub(super) struct Slide {
-    pub signal: Signal,
+    pub signal: Repeat,
     /// What it was read from. A sum is named after the first.
     pub places: Vec<Place>,
     pub sources: Vec<Source>,
@@ -87,7 +87,7 @@ impl Slide {
             }
         };
         Ok(Self {
-            signal: Signal::new(waveform),
+            signal: Repeat::new(waveform),
             places: vec![place.clone()],
             sources,
             pictures,
@@ -114,7 +114,7 @@ impl Slide {
             sources.extend(part.sources);
             pictures.extend(part.pictures.into_iter().map(|it| PartPicture { drop: it.drop + drop, ..it }));
         }
-        Self { signal: Signal::new(waveform), places, sources, pictures, first_heard, last_heard }
+        Self { signal: Repeat::new(waveform), places, sources, pictures, first_heard, last_heard }
     }
 
     /// Finishes the sum and stores it, in place of the sums that it holds. Returns its name.

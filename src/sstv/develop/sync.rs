@@ -5,7 +5,7 @@ use std::f32::consts::TAU;
 use num_complex::Complex32;
 
 use crate::dsp::{History, Observation, argmax, correlate, mean, peak_offset, phasor};
-use crate::sstv::mode::{Band, SyncPulse};
+use crate::sstv::mode::{SyncPulse, ToneRange};
 use crate::sstv::subcarrier::Subcarrier;
 use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::{RATE_HZ, SAMPLES_PER_MS};
@@ -27,7 +27,7 @@ const LEAST_DEVIATION_HZ: f64 = 1.5;
 /// The audio round one pulse.
 pub(super) struct PulseAudio {
     pulse: SyncPulse,
-    band: Band,
+    band: ToneRange,
     first_ms: f64,
     /// Both are shifted down by `centre_hz`.
     wide: Vec<Complex32>,
@@ -44,7 +44,7 @@ impl PulseAudio {
         subcarrier: &mut Subcarrier,
         audio: &History<f32>,
         pulse: SyncPulse,
-        band: Band,
+        band: ToneRange,
         at_ms: f64,
         offset_hz: f32,
     ) -> Self {

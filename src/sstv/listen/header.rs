@@ -7,7 +7,7 @@ use std::ops::Range;
 use crate::dsp::{argmax, mean, ramp};
 use crate::sstv::Mode;
 use crate::sstv::capture::Mark;
-use crate::sstv::mode::{Band, FSK_GUARD, LEADER_HZ, Tone, VIS_FRAME};
+use crate::sstv::mode::{FSK_GUARD, LEADER_HZ, Tone, ToneRange, VIS_FRAME};
 use crate::sstv::tone_map::{NOISE_PURITY, STEP_HZ, TUNINGS, ToneMap, frames_inside, offset_of};
 
 const STEP_MS: i64 = 4;
@@ -61,7 +61,7 @@ impl Announcement {
     /// The tuning between the map's steps, from the leader.
     pub fn fine_offset_hz(&self, map: &ToneMap) -> f32 {
         let leader = frames_inside(self.code_start_ms - LEADER.ms, LEADER.ms);
-        self.offset_hz + map.pitch_hz(leader, Band::WIDE, self.offset_hz) - LEADER_HZ as f32
+        self.offset_hz + map.pitch_hz(leader, ToneRange::WIDE, self.offset_hz) - LEADER_HZ as f32
     }
 
     /// When the first line's sync pulse is due, from a sender with this line period.

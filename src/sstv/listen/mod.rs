@@ -64,7 +64,7 @@ pub(crate) struct Search {
     pub preview: Option<Levels>,
 }
 
-pub(crate) enum Heard {
+pub(crate) enum LiveEvent {
     Start(Start),
     Rows(Rows),
     End(Capture),
@@ -91,7 +91,7 @@ pub(crate) struct Listener {
     sound_ms: Range<f64>,
     last_tones_ms: Option<i64>,
     /// What is yet to be returned to the caller.
-    heard: Vec<Heard>,
+    heard: Vec<LiveEvent>,
 }
 
 /// What an event brings for its action to work on.
@@ -123,7 +123,7 @@ impl Listener {
         }
     }
 
-    pub fn feed(&mut self, mut audio: &[f32]) -> Vec<Heard> {
+    pub fn feed(&mut self, mut audio: &[f32]) -> Vec<LiveEvent> {
         while !audio.is_empty() {
             let (now, later) =
                 audio.split_at(audio.len().min((self.mapped_samples + STEP_SAMPLES - self.audio.end()) as usize));
@@ -138,7 +138,7 @@ impl Listener {
 
     /// Ends the picture in progress, in an input that stopped at `stopped_ms`. The silence since then flushed the
     /// caller's filters, and any new input starts at `resumes_ms`.
-    pub fn finish(&mut self, stopped_ms: f64, resumes_ms: f64) -> Vec<Heard> {
+    pub fn finish(&mut self, stopped_ms: f64, resumes_ms: f64) -> Vec<LiveEvent> {
         self.step(true);
         self.handle(Event::InputEnded, Subject::StoppedAtMs(stopped_ms));
         (self.candidates, self.last_tones_ms) = (Candidates::default(), None);
@@ -181,7 +181,7 @@ impl Listener {
             self.handle(event, Subject::None);
         }
         let rows = self.picture.as_mut().and_then(|picture| picture.new_rows(&self.map, &self.audio));
-        self.heard.extend(rows.map(Heard::Rows));
+        self.heard.extend(rows.map(LiveEvent::Rows));
         if self.picture.as_ref().is_some_and(|picture| picture.is_wait_over(self.now_ms())) {
             self.handle(Event::WaitOver, Subject::None);
         }
@@ -350,7 +350,11 @@ impl Listener {
     /// Makes a settled track the picture in progress.
     fn follow(&mut self, track: Track) {
         let start_seconds = track.line_start_ms(track.heard_range().map_or(0, |marks| marks.start)) / 1000.0;
-        self.heard.push(Heard::Start(Start { mode: track.mode.standard(), found_by: track.found_by, start_seconds }));
+        self.heard.push(LiveEvent::Start(Start {
+            mode: track.mode.standard(),
+            found_by: track.found_by,
+            start_seconds,
+        }));
         self.map.reserve((track.mode.picture_seconds() * 1000.0 + callsign::LONGEST_MS + MARGIN_MS) as usize);
         let (headers, floor_ms) = (self.headers.as_ref(), self.earliest_ms());
         self.picture = Some(InProgress::new(track, headers, self.search.preview, floor_ms, self.input_start_ms));
@@ -381,7 +385,7 @@ impl Listener {
     fn hand_on(&mut self, mut account: Account, limit: Limit) -> Option<Track> {
         let next = account.next_picture.take();
         (self.picture, self.floor_ms) = (None, account.claimed_until_ms());
-        self.heard.push(Heard::End(in_progress::capture(account, &self.map, &mut self.audio, limit)));
+        self.heard.push(LiveEvent::End(in_progress::capture(account, &self.map, &mut self.audio, limit)));
         next
     }
 }

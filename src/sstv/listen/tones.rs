@@ -4,7 +4,7 @@
 //! lies lower, and where a vowel's formant does fall among the picture tones, it swells and dies with its syllable.
 
 use crate::dsp::{mean, quantile};
-use crate::sstv::mode::Band;
+use crate::sstv::mode::ToneRange;
 use crate::sstv::tone_map::ToneMap;
 
 /// Longer than two syllables.
@@ -19,7 +19,7 @@ const MOST_SWELL_DB: f32 = 6.0;
 
 pub(super) fn sound_like_sstv(map: &ToneMap) -> bool {
     let window = map.span_ms().end - WINDOW_MS..map.span_ms().end;
-    let (share, in_noise) = map.picture_share(window.clone(), Band::WIDE, 0.0);
+    let (share, in_noise) = map.picture_share(window.clone(), ToneRange::WIDE, 0.0);
     let stretches =
         |ms: i64, every_ms: i64| window.clone().step_by(every_ms as usize).map(move |start| start..start + ms);
     let purity = || mean(stretches(PIECE_MS, 4 * PIECE_MS).map(|piece| map.purest(piece, 1400.0..2400.0)));

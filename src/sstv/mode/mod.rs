@@ -28,7 +28,7 @@ pub struct Mode {
     width: usize,
     height: usize,
     pub(crate) header: Header,
-    pub(crate) band: Band,
+    pub(crate) band: ToneRange,
     pub(crate) colour: Colour,
     /// Scan lines in a picture. A line may hold two rows, or be shown twice.
     pub(crate) lines: usize,
@@ -47,7 +47,7 @@ pub(crate) struct Tone {
 
 /// The tones that a mode's lines use.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Band {
+pub(crate) struct ToneRange {
     pub sync_hz: f64,
     /// Code 0.
     pub black_hz: f64,
@@ -55,7 +55,7 @@ pub(crate) struct Band {
     pub white_hz: f64,
 }
 
-impl Band {
+impl ToneRange {
     pub const WIDE: Self = Self { sync_hz: 1200.0, black_hz: 1500.0, white_hz: 2300.0 };
     pub const NARROW: Self = Self { sync_hz: 1900.0, black_hz: 2044.0, white_hz: 2300.0 };
 

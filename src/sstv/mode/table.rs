@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::{Band, Colour, Header, Mode, Segment, Tone};
+use super::{Colour, Header, Mode, Segment, Tone, ToneRange};
 
 const LUMA: usize = 0;
 const BLUE_DIFFERENCE: usize = 1;
@@ -18,7 +18,7 @@ pub(super) static MODES: LazyLock<Vec<Mode>> = LazyLock::new(|| {
     use Header::{ExtendedVis, NarrowFsk, Vis};
     let vis = Header::vis;
     let avt_90 = Header::Avt { vis: 0x44, countdown_bits: 0b101 };
-    let (wide, narrow) = (Band::WIDE, Band::NARROW);
+    let (wide, narrow) = (ToneRange::WIDE, ToneRange::NARROW);
     [
     //   slug         name              header             width height lines  line
         ("pd50",      "PD50",           vis(0x5D),         320,  256,   128,   pd(91.52)),
@@ -86,7 +86,7 @@ impl Mode {
         width: 640,
         height: 496,
         lines: 248,
-        band: Band::WIDE,
+        band: ToneRange::WIDE,
         colour: Colour::YCbCr,
         lead_in: None,
         layouts: &[&pd_layout(121.6)],
@@ -123,7 +123,7 @@ pub(super) static SWAPPED: LazyLock<Vec<Mode>> = LazyLock::new(|| {
 
 /// What the modes of a family have in common.
 struct Line {
-    band: Band,
+    band: ToneRange,
     colour: Colour,
     lead_in: Option<Tone>,
     layouts: &'static [&'static [Segment]],
@@ -131,7 +131,7 @@ struct Line {
 
 /// The table is made once, and lasts as long as the program.
 fn line(colour: Colour, layout: &[Segment]) -> Line {
-    Line { band: Band::WIDE, colour, lead_in: None, layouts: vec![&*layout.to_vec().leak()].leak() }
+    Line { band: ToneRange::WIDE, colour, lead_in: None, layouts: vec![&*layout.to_vec().leak()].leak() }
 }
 
 const fn sync(ms: f64) -> Segment {
@@ -143,7 +143,7 @@ const fn tone(hz: f64, ms: f64) -> Segment {
 }
 
 const fn black(ms: f64) -> Segment {
-    tone(Band::WIDE.black_hz, ms)
+    tone(ToneRange::WIDE.black_hz, ms)
 }
 
 const fn scan(plane: usize, ms: f64) -> Segment {
@@ -151,20 +151,20 @@ const fn scan(plane: usize, ms: f64) -> Segment {
 }
 
 /// Two rows of luma round the chroma that they share.
-const fn row_pair(band: Band, sync_ms: f64, porch_ms: f64, ms: f64) -> [Segment; 6] {
+const fn row_pair(band: ToneRange, sync_ms: f64, porch_ms: f64, ms: f64) -> [Segment; 6] {
     let porch = tone(band.black_hz, porch_ms);
     [sync(sync_ms), porch, scan(LUMA, ms), scan(RED_DIFFERENCE, ms), scan(BLUE_DIFFERENCE, ms), scan(LUMA, ms)]
 }
 
 const fn pd_layout(ms: f64) -> [Segment; 6] {
-    row_pair(Band::WIDE, 20.0, 2.08, ms)
+    row_pair(ToneRange::WIDE, 20.0, 2.08, ms)
 }
 
 fn pd(ms: f64) -> Line {
     line(Colour::YCbCr, &pd_layout(ms))
 }
 
-fn mp(band: Band, ms: f64) -> Line {
+fn mp(band: ToneRange, ms: f64) -> Line {
     Line { band, ..line(Colour::YCbCr, &row_pair(band, 9.0, 1.0, ms)) }
 }
 
@@ -211,7 +211,7 @@ fn pasokon(sync_ms: f64, gap_ms: f64, ms: f64) -> Line {
 }
 
 /// Three colours back to back: Wraase SC2 and MC-N.
-fn gapless(band: Band, sync_ms: f64, ms: f64) -> Line {
+fn gapless(band: ToneRange, sync_ms: f64, ms: f64) -> Line {
     let layout = [sync(sync_ms), tone(band.black_hz, 0.5), scan(RED, ms), scan(GREEN, ms), scan(BLUE, ms)];
     Line { band, ..line(Colour::Rgb, &layout) }
 }
@@ -219,7 +219,7 @@ fn gapless(band: Band, sync_ms: f64, ms: f64) -> Line {
 fn scottie(ms: f64) -> Line {
     let gap = black(1.5);
     let layout = [gap, scan(GREEN, ms), gap, scan(BLUE, ms), sync(9.0), gap, scan(RED, ms)];
-    Line { lead_in: Some(Tone { hz: Band::WIDE.sync_hz, ms: 9.0 }), ..line(Colour::Rgb, &layout) }
+    Line { lead_in: Some(Tone { hz: ToneRange::WIDE.sync_hz, ms: 9.0 }), ..line(Colour::Rgb, &layout) }
 }
 
 fn avt(ms: f64) -> Line {
