@@ -2,6 +2,11 @@
 
 use std::ops::Range;
 
+/// Released items go once they are one part in this many of the whole, so that each item is moved only a few times.
+const RELEASE_PARTS: usize = 8;
+/// Room for this many items is never given back, since the steady state soon needs it again.
+const LEAST_CAPACITY: usize = 1 << 15;
+
 /// A stream's items from some position up to the newest.
 #[derive(Clone, Default)]
 pub(crate) struct History<T> {
@@ -53,8 +58,9 @@ impl<T: Copy> History<T> {
     {
         let kept = self.get(start..start + out.len() as i64);
         let missing = ((self.start - start).max(0) as usize).min(out.len());
-        out.fill(T::default());
+        out[..missing].fill(T::default());
         out[missing..missing + kept.len()].copy_from_slice(kept);
+        out[missing + kept.len()..].fill(T::default());
     }
 
     /// Takes out the part of `range` that is kept, without copying it. What lies from `keep_from` on also stays.
@@ -77,15 +83,14 @@ impl<T: Copy> History<T> {
         &mut self.items
     }
 
-    /// Allows the items before `position` to go. They go once they are an eighth of the whole, so that each
-    /// item is moved only a few times.
+    /// Allows the items before `position` to go.
     pub fn release_before(&mut self, position: i64) {
         let count = (position.clamp(self.start, self.end()) - self.start) as usize;
-        if count > self.items.len() / 8 {
+        if count > self.items.len() / RELEASE_PARTS {
             self.items.drain(..count);
             self.start += count as i64;
-            // Give back what a long stretch took, but not the little that the steady state needs.
-            self.items.shrink_to((self.items.len() * 5 / 4).max(1 << 15));
+            // Give back what a long stretch took, but leave a quarter to grow into.
+            self.items.shrink_to((self.items.len() * 5 / 4).max(LEAST_CAPACITY));
         }
     }
 }

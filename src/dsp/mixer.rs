@@ -1,4 +1,4 @@
-//! A frequency shifter.
+//! A complex mixer with its numerically controlled oscillator.
 
 use std::f64::consts::TAU;
 

@@ -1,6 +1,6 @@
-//! A filter that gives its output at any times, so that it changes the sample rate by any ratio.
+//! A polyphase FIR filter: it has a row of taps for each fraction of a sample, so it changes the rate by any ratio.
 
-use super::{LANES, Passband, sum_lanes, vectorised};
+use super::{LANES, Passband, dot, vectorised};
 
 /// Output times are rounded to this fraction of a sample at the lower rate, which adds noise 69 dB down.
 const TIME_STEPS: f64 = 2048.0;
@@ -60,24 +60,20 @@ vectorised! {
     }
 }
 
-/// The length is a multiple of [`LANES`]. Four running sums hide the latency of an addition.
-#[inline(always)]
-fn dot(a: &[f32], b: &[f32]) -> f32 {
-    let ((a_wide, a_rest), (b_wide, b_rest)) = (a.as_chunks::<{ 4 * LANES }>(), b.as_chunks::<{ 4 * LANES }>());
-    let mut wide = [0.0; 4 * LANES];
-    for (a, b) in a_wide.iter().zip(b_wide) {
-        for lane in 0..4 * LANES {
-            wide[lane] += a[lane] * b[lane];
-        }
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use super::*;
+    use crate::dsp::{decibels, mean};
+
+    #[test]
+    fn the_error_at_an_irrational_ratio_is_over_sixty_decibels_down() {
+        let (input_hz, output_hz) = (12_000.0 * std::f64::consts::SQRT_2, 12_000.0);
+        let sine = |index: usize, rate_hz: f64| (TAU * 4000.0 * index as f64 / rate_hz).sin() as f32;
+        let input: Vec<f32> = (0..8000).map(|index| sine(index, input_hz)).collect();
+        let mut filter = Polyphase::new(input_hz, output_hz, Passband::widest(input_hz, output_hz));
+        let errors = filter.process(&input).iter().enumerate().map(|(index, got)| got - sine(index, output_hz));
+        assert!(decibels(mean(errors.skip(50).map(|error| error * error)) / 0.5) < -60.0);
     }
-    let mut sums = [0.0; LANES];
-    for lane in 0..LANES {
-        sums[lane] = (wide[lane] + wide[lane + LANES]) + (wide[lane + 2 * LANES] + wide[lane + 3 * LANES]);
-    }
-    for (a, b) in a_rest.as_chunks::<LANES>().0.iter().zip(b_rest.as_chunks::<LANES>().0) {
-        for lane in 0..LANES {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    sum_lanes(sums)
 }

@@ -6,8 +6,10 @@ use super::Passband;
 use super::decimator::Decimator;
 use super::polyphase::Polyphase;
 
-/// A rate is halved by a short filter while it is at least this many times the band's upper edge.
+/// A rate is halved by a short half-band filter while it is at least this many times the band's upper edge.
 const HALVING_RATIO: f64 = 10.0;
+/// A whole ratio up to this is done in one stage, which is cheaper than halving and then a fractional ratio.
+const LARGEST_WHOLE_RATIO: f64 = 8.0;
 
 /// Output `n` lies at `n / output_hz` seconds: there is no delay in the result, only in when it is known.
 pub(crate) struct Resampler {
@@ -24,8 +26,7 @@ impl Resampler {
     pub fn new(mut input_hz: f64, output_hz: f64, band: Passband) -> Self {
         let is_whole = |input_hz: f64| input_hz % output_hz == 0.0;
         let mut halvers = Vec::new();
-        // A small whole ratio is not given up for a fractional one.
-        let is_worth_halving = |hz: f64| !is_whole(hz) || is_whole(hz / 2.0) || hz > 8.0 * output_hz;
+        let is_worth_halving = |hz: f64| !is_whole(hz) || is_whole(hz / 2.0) || hz > LARGEST_WHOLE_RATIO * output_hz;
         while input_hz >= HALVING_RATIO * band.high_hz && is_worth_halving(input_hz) {
             let transition_hz = input_hz / 2.0 - 2.0 * band.high_hz;
             halvers.push(Decimator::new(input_hz, 2, Passband { low_hz: 0.0, high_hz: input_hz / 4.0, transition_hz }));

@@ -1,4 +1,5 @@
-//! Follows a quantity that changes at a nearly steady rate: a Kalman filter, and a smoother built on it.
+//! Follows a quantity that changes at a nearly steady rate: a Kalman filter with a local linear trend model, and a robust
+//! two-filter (Fraser-Potter) smoother built on it.
 
 /// An estimate of a value and of its slope per step, with their covariance.
 #[derive(Clone, Copy, Debug)]
@@ -21,7 +22,7 @@ impl Trend {
         }
     }
 
-    /// Moves on a step, in which the value and the slope each take a random walk of the given deviation.
+    /// The prediction: moves on a step, in which the value and the slope each take a random walk of the given deviation.
     pub fn advance(&mut self, value_walk: f64, slope_walk: f64) {
         self.value += self.slope;
         self.value_variance += 2.0 * self.covariance + self.slope_variance + value_walk.powi(2);
@@ -29,11 +30,12 @@ impl Trend {
         self.slope_variance += slope_walk.powi(2);
     }
 
+    /// The measurement update.
     pub fn observe(&mut self, Observation { value, variance }: Observation) {
         let total = self.value_variance + variance;
-        let surprise = value - self.value;
-        self.value += self.value_variance / total * surprise;
-        self.slope += self.covariance / total * surprise;
+        let innovation = value - self.value;
+        self.value += self.value_variance / total * innovation;
+        self.slope += self.covariance / total * innovation;
         self.slope_variance -= self.covariance.powi(2) / total;
         self.covariance *= variance / total;
         self.value_variance *= variance / total;
@@ -54,13 +56,16 @@ pub(crate) struct Observation {
 
 /// The degrees of freedom of the Student's t distribution that errors are taken to have. Its heavy tails
 /// keep a wild measurement from pulling the curve.
-const TAIL: f64 = 4.0;
+const DEGREES_OF_FREEDOM: f64 = 4.0;
+/// Rounds of iteratively reweighted least squares, each of which inflates the variance of the observations that fit badly.
 const REWEIGHTINGS: usize = 4;
+/// The backward filter starts with the prior's variance inflated this many times, so that the prior is not counted twice.
+const BACKWARD_PRIOR_INFLATION: f64 = 100.0;
 
 /// The most probable curve through evenly spaced observations, some of them missing or wild.
 ///
 /// `start` is what is known before the first. Each of `walks` is a pair for [`Trend::advance`]; the pair that
-/// best explains the observations is used, so the curve bends only as much as they give reason to.
+/// best explains the observations, by leave-one-out cross-validation, is used, so the curve bends only as much as they give reason to.
 pub(crate) fn smooth(observations: &[Option<Observation>], start: Trend, walks: &[(f64, f64)]) -> Vec<f64> {
     let fits = walks.iter().map(|&walk| {
         let mut weighted = observations.to_vec();
@@ -68,28 +73,33 @@ pub(crate) fn smooth(observations: &[Option<Observation>], start: Trend, walks: 
         for _ in 0..REWEIGHTINGS {
             for ((weighted, original), other) in weighted.iter_mut().zip(observations).zip(&others) {
                 *weighted = original.map(|original| {
-                    let inflation = ((TAIL + misfit(original, *other)) / (TAIL + 1.0)).max(1.0);
+                    let inflation = ((DEGREES_OF_FREEDOM + normalised_square_error(original, *other))
+                        / (DEGREES_OF_FREEDOM + 1.0))
+                        .max(1.0);
                     Observation { variance: original.variance * inflation, ..original }
                 });
             }
             others = leave_one_out(&weighted, start, walk);
         }
-        let surprise = |(own, other): (&Option<Observation>, &Observation)| {
+        // Twice the negative log-likelihood of an observation, given all the others.
+        let deviance = |(own, other): (&Option<Observation>, &Observation)| {
             own.map_or(0.0, |own| {
-                (own.variance + other.variance).ln() + (TAIL + 1.0) * (misfit(own, *other) / TAIL).ln_1p()
+                (own.variance + other.variance).ln()
+                    + (DEGREES_OF_FREEDOM + 1.0) * (normalised_square_error(own, *other) / DEGREES_OF_FREEDOM).ln_1p()
             })
         };
-        let cost: f64 = observations.iter().zip(&others).map(surprise).sum();
+        let cost: f64 = observations.iter().zip(&others).map(deviance).sum();
         let curve = weighted.iter().zip(others).map(|(own, other)| own.map_or(other, |own| merge(own, other)).value);
         (cost, curve.collect())
     });
     fits.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, curve)| curve).unwrap_or_default()
 }
 
-fn misfit(a: Observation, b: Observation) -> f64 {
+fn normalised_square_error(a: Observation, b: Observation) -> f64 {
     (a.value - b.value).powi(2) / (a.variance + b.variance)
 }
 
+/// The inverse-variance weighted mean.
 fn merge(a: Observation, b: Observation) -> Observation {
     let share = a.variance / (a.variance + b.variance);
     Observation { value: a.value + share * (b.value - a.value), variance: share * b.variance }
@@ -113,7 +123,8 @@ fn leave_one_out(
     // The backward filter must not know the forward one's data, so it starts from the prior too.
     let mut end = start;
     (1..observations.len()).for_each(|_| end.advance(value_walk, slope_walk));
-    let end = Trend { value_variance: end.value_variance * 100.0, covariance: 0.0, ..end }.reversed();
+    let end =
+        Trend { value_variance: end.value_variance * BACKWARD_PRIOR_INFLATION, covariance: 0.0, ..end }.reversed();
     let backward: Vec<Trend> = observations.iter().rev().scan(end, step).collect();
     forward.iter().zip(backward.iter().rev()).map(|(forward, backward)| fuse(*forward, backward.reversed())).collect()
 }
@@ -163,6 +174,17 @@ mod tests {
             _ => Some(good),
         };
         assert!(worst_error(|step| 7.0 + 2.0 * step, 1.0, spoil) < 0.5);
+    }
+
+    #[test]
+    fn with_no_walk_the_filter_is_a_least_squares_line_and_has_no_lag_on_a_ramp() {
+        let (mut trend, count) = (Trend::new(0.0, 1e3, 0.0, 1e3), 50.0);
+        for step in 0..count as i32 {
+            trend.advance(0.0, 0.0);
+            trend.observe(Observation { value: 7.0 + 2.0 * f64::from(step), variance: 1.0 });
+        }
+        assert!((trend.value - 105.0).abs() < 1e-4 && (trend.slope - 2.0).abs() < 1e-4);
+        assert!((trend.value_variance - (4.0 * count - 2.0) / (count * (count + 1.0))).abs() < 1e-6);
     }
 
     #[test]

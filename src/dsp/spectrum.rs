@@ -1,11 +1,22 @@
 //! Fourier transforms, windows and power spectra.
 
+use std::cell::RefCell;
 use std::f32::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::Complex32;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
-use rustfft::{Fft, FftPlanner};
+use rustfft::{Fft, FftDirection, FftPlanner};
+
+thread_local! {
+    /// A planner keeps its twiddle factors, so each length's are worked out once and not for every stage of every picture.
+    static PLANNERS: RefCell<(FftPlanner<f32>, RealFftPlanner<f32>)> = RefCell::new((FftPlanner::new(), RealFftPlanner::new()));
+}
+
+/// The complex transform of a length. It does not scale.
+pub(crate) fn plan_fft(length: usize, direction: FftDirection) -> Arc<dyn Fft<f32>> {
+    PLANNERS.with_borrow_mut(|(planner, _)| planner.plan_fft(length, direction))
+}
 
 /// A power spectrum for display.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -20,7 +31,7 @@ pub(crate) fn hann(index: usize, length: usize) -> f32 {
     0.5 - 0.5 * (TAU * (index as f32 + 0.5) / length as f32).cos()
 }
 
-/// A smooth step that is 0 at `from` and beyond, and 1 at `to` and beyond. It may rise or fall.
+/// The cubic smoothstep, which is 0 at `from` and beyond, and 1 at `to` and beyond. It may rise or fall.
 #[inline(always)]
 pub(crate) fn ramp(x: f32, from: f32, to: f32) -> f32 {
     let part = ((x - from) / (to - from)).clamp(0.0, 1.0);
@@ -43,7 +54,7 @@ pub(crate) struct Periodogram {
 
 impl Periodogram {
     pub fn new(bins: usize) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(bins);
+        let fft = plan_fft(bins, FftDirection::Forward);
         // A Hann window's mean square is 3/8.
         let scale = (8.0 / 3.0_f32).sqrt() / bins as f32;
         Self {
@@ -82,8 +93,8 @@ pub(crate) struct RealFft {
 
 impl RealFft {
     pub fn new(length: usize) -> Self {
-        let mut planner = RealFftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
+        let (forward, inverse) = PLANNERS
+            .with_borrow_mut(|(_, planner)| (planner.plan_fft_forward(length), planner.plan_fft_inverse(length)));
         Self {
             scratch: vec![Complex32::ZERO; forward.get_scratch_len().max(inverse.get_scratch_len())],
             forward,
@@ -122,7 +133,7 @@ mod tests {
     }
 
     #[test]
-    fn a_parabola_gives_up_its_peak() {
+    fn a_parabolas_peak_is_found_exactly() {
         assert!((peak_offset([-1.0, 0.0, 1.0].map(|x: f32| -(x - 0.3).powi(2))) - 0.3).abs() < 1e-6);
     }
 }

@@ -1,4 +1,7 @@
 //! Measures one steady tone so exactly that it can be subtracted: a notch a few hertz wide, with no ringing.
+//!
+//! It is a zoom transform: the samples are shifted to near 0 Hz and summed in pieces, and the peak of the pieces' Hann-windowed
+//! spectrum is found by parabolic interpolation.
 
 use std::f32::consts::TAU;
 

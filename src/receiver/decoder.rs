@@ -1,9 +1,9 @@
-//! The library's face: streaming decoders that finish each picture on the caller's thread.
+//! The public API: streaming decoders that finish each picture on the caller's thread.
 
 use std::fmt;
 
 use super::{Input, Options, Receiver, Report, SetupError};
-use crate::{Picture, Rows, Start};
+use crate::sstv::{Picture, Rows, Start};
 
 /// Something that a decoder has found. For each picture there is a `Start`, any number of `Rows`, and a `Picture`.
 #[derive(Clone, Debug, PartialEq)]

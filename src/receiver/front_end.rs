@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::{Input, NARROW_IQ_RATE_HZ};
+use super::Input;
 use crate::dsp::{History, Passband, Resampler, median};
-use crate::fm::{self, Emission, FmReceiver, HOP_SECONDS};
-use crate::sstv::{Listener, LiveEvent, RATE_HZ};
-use crate::{Carrier, Demodulator};
+use crate::fm::{self, Demodulator, Emission, FmReceiver, HOP_SECONDS, NARROW_IQ_RATE_HZ};
+use crate::sstv::{Carrier, Listener, LiveEvent, RATE_HZ};
+
+/// Longer than the audio filters delay a sample.
+const FILTER_DELAY_SECONDS: f64 = 0.02;
 
 pub(super) enum FrontEnd {
     Audio(AudioFrontEnd),
@@ -58,8 +60,8 @@ impl FrontEnd {
     /// The length of the silence that pushes out all that has been taken.
     pub fn latency_seconds(&self) -> f64 {
         match self {
-            Self::Audio(_) => 0.02,
-            Self::Radio(_) => fm::LATENCY_SECONDS + 0.02,
+            Self::Audio(_) => FILTER_DELAY_SECONDS,
+            Self::Radio(_) => fm::LATENCY_SECONDS + FILTER_DELAY_SECONDS,
         }
     }
 

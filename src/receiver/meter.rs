@@ -37,8 +37,7 @@ pub(crate) struct BandView {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Options;
-    use crate::receiver::{Input, Receiver};
+    use crate::receiver::{Input, Options, Receiver};
     use crate::simulate::{Fade, Flutter, Interference, Interferer, Link, Transmission, test_card};
 
     const SILENCED: Fade = Fade { at_seconds: 0.0, width_seconds: 1e4, depth_db: 99.0 };

@@ -17,11 +17,10 @@ pub use options::{Options, SetupError};
 pub(crate) use reception::Reception;
 
 pub(crate) use crate::dsp::Spectrum;
-use crate::dsp::{Periodogram, decibels, mean, vectorised};
+use crate::dsp::{Periodogram, decibels, mean_and_variance, vectorised};
 pub(crate) use crate::fm::{Emission, NARROW_IQ_RATE_HZ};
 pub(crate) use crate::sstv::RATE_HZ as AUDIO_RATE_HZ;
-use crate::sstv::{Listener, LiveEvent, Search, Treatment};
-use crate::{Levels, Rows, Start};
+use crate::sstv::{Levels, Listener, LiveEvent, Rows, Search, Start, Treatment};
 use front_end::FrontEnd;
 use tone_recorder::{Recorded, ToneRecorder};
 
@@ -142,19 +141,18 @@ impl Receiver {
     }
 
     pub fn meter(&self) -> Meter {
-        let (power, hears_carrier, lock) = match self.front_end.radio() {
+        let (power, hears_carrier, carrier) = match self.front_end.radio() {
             Some(radio) => (radio.fm.power(), !radio.fm.signals().is_empty(), radio.fm.chosen()),
             None => {
-                let offset = mean(self.latest_audio().iter().copied());
-                let power = mean(self.latest_audio().iter().map(|sample| (sample - offset).powi(2)));
+                let (_, power) = mean_and_variance(self.latest_audio());
                 (power, power > QUIET_POWER, None)
             }
         };
         Meter {
             activity: activity(self.listener.is_receiving(), self.listener.hears_tones(), hears_carrier),
             level_dbfs: (power > 0.0).then(|| decibels(power)),
-            carrier_offset_hz: lock.map(|lock| lock.offset_hz),
-            cnr_db: lock.map(|lock| lock.cnr_db),
+            carrier_offset_hz: carrier.map(|carrier| carrier.offset_hz),
+            cnr_db: carrier.map(|carrier| carrier.cnr_db),
         }
     }
 
@@ -170,6 +168,7 @@ impl Receiver {
 
     /// The latest audio, from 0 to 4 kHz.
     pub fn audio_spectrum(&self) -> Spectrum {
+        /// A third of these span 4 kHz, in steps of about 16 Hz.
         const BINS: usize = 768;
         let mut power = [0.0; BINS];
         Periodogram::new(BINS).measure(self.latest_audio(), &mut power);
@@ -187,6 +186,7 @@ impl Receiver {
     }
 
     fn feed_silence(&mut self, seconds: f64) -> Vec<Report> {
+        /// A long gap is fed in pieces, so that its silence is never held whole.
         const PIECE_SECONDS: f64 = 0.2;
         let mut reports = Vec::new();
         for piece in 0..(seconds / PIECE_SECONDS).ceil() as u32 {

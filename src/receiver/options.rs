@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use crate::sstv::Treatment;
-use crate::{Demodulator, Levels, Mode};
+use crate::fm::Demodulator;
+use crate::sstv::{Levels, Mode, Treatment};
 
 const AUDIO_RATES_HZ: RangeInclusive<f64> = 6000.0..=768_000.0;
 const IQ_RATES_HZ: RangeInclusive<f64> = 16_000.0..=20_000_000.0;

@@ -3,8 +3,7 @@
 use num_complex::Complex32;
 
 use crate::sstv::waveform::Waveform;
-use crate::sstv::{self, Capture, Treatment};
-use crate::{Carrier, Picture};
+use crate::sstv::{self, Capture, Carrier, Picture, Treatment};
 
 /// All that is needed to finish a picture, on any thread.
 pub(crate) struct Reception {

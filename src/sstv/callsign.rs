@@ -1,6 +1,6 @@
 //! The FSK ID that may follow a picture: an opening symbol, the characters, a closing symbol and a checksum.
 
-use super::mode::{FSK_BIT_MS, FSK_ONE_HZ, FSK_SYMBOL_BITS, FSK_ZERO_HZ, Tone, fsk_symbols};
+use super::mode::{FSK_BIT_MS, FSK_GUARD, FSK_ONE_HZ, FSK_SYMBOL_BITS, FSK_ZERO_HZ, Tone, fsk_symbols};
 use super::tone_map::ToneMap;
 use crate::dsp::argmax;
 
@@ -11,9 +11,9 @@ const CLOSING: u8 = 0x01;
 const FIRST_CHARACTER: u8 = b' ';
 /// Where the guard tone may start, from the end of the picture. Senders put 0 to 300 ms of tone between.
 const SEARCH_MS: std::ops::Range<i32> = -60..900;
-/// The longest that an ID can go on after its picture.
+/// The longest that an ID can go on after its picture: its guard tone, its start bit, and three symbols beside the text.
 pub(super) const LONGEST_MS: f64 =
-    SEARCH_MS.end as f64 + 122.0 + ((MAX_CHARACTERS + 3) * FSK_SYMBOL_BITS) as f64 * FSK_BIT_MS;
+    SEARCH_MS.end as f64 + FSK_GUARD.ms + (1 + (MAX_CHARACTERS + 3) * FSK_SYMBOL_BITS) as f64 * FSK_BIT_MS;
 /// Every bit must differ this much in purity between its two tones: little with a checksum, much without.
 const CHECKED_MARGIN: f32 = 0.02;
 const UNCHECKED_MARGIN: f32 = 0.5;
@@ -35,6 +35,7 @@ fn checksum(characters: &[u8]) -> u8 {
 
 /// Reads the ID after a picture that ended at `end_ms`. The sender's tones last `stretch` times their due.
 pub(super) fn read(map: &ToneMap, end_ms: f64, offset_hz: f32, stretch: f64) -> Option<String> {
+    // A noncoherent FSK detector: the purity at one tone, less that at the other.
     let lean_to_one = |start_ms: f64, ms: f64| {
         let [one, zero] = [FSK_ONE_HZ, FSK_ZERO_HZ].map(|hz| map.purity(start_ms, Tone { hz, ms }, offset_hz));
         one - zero
@@ -76,4 +77,30 @@ pub(super) fn read(map: &ToneMap, end_ms: f64, offset_hz: f32, stretch: f64) -> 
     let unchecked = margin > UNCHECKED_MARGIN && sum_margin < UNCHECKED_MARGIN / 2.0;
     let text: String = characters.iter().map(|symbol| char::from(symbol + FIRST_CHARACTER)).collect();
     Some(text.trim().to_owned()).filter(|text| (checked || unchecked) && !text.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sstv::testing::tone;
+
+    fn read_back(symbols: &[u8], snr: f32) -> Option<String> {
+        let tones = fsk_symbols(symbols);
+        let hz = |mut ms: f64| {
+            let sounding = tones.iter().find(|tone| {
+                ms -= tone.ms;
+                ms < 0.0
+            });
+            sounding.map_or(1000.0, |tone| tone.hz)
+        };
+        read(&ToneMap::of(tone(LONGEST_MS, hz, snr).items()), 0.0, 0.0, 1.0)
+    }
+
+    #[test]
+    fn an_id_is_read_at_zero_decibels_and_one_with_a_wrong_checksum_is_not() {
+        let mut symbols = symbols("RS0ISS").unwrap();
+        assert_eq!(read_back(&symbols, 1.0).as_deref(), Some("RS0ISS"));
+        symbols[2] ^= 1;
+        assert_eq!(read_back(&symbols, 100.0), None);
+    }
 }

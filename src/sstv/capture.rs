@@ -64,6 +64,11 @@ impl Capture {
         start(self.marks.first()) / 1000.0..(start(self.marks.last()) + self.period_ms) / 1000.0
     }
 
+    /// How many whole milliseconds cover a line, wherever in one it starts.
+    pub(super) fn ms_per_line(&self) -> usize {
+        self.period_ms.ceil() as usize + 1
+    }
+
     /// The jump that may have torn a scan of the line with this mark, because the scan lies between its two pulses.
     pub(super) fn tear_in(&self, mark: usize, scan: &Scan) -> Option<&Jump> {
         let pulse_before = mark.checked_sub(usize::from(scan.start_ms < self.mode.sync_start_ms()))?;

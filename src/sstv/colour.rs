@@ -67,3 +67,19 @@ vectorised! {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn red_has_its_published_codes_and_is_painted_back() {
+        for (levels, due) in [(Levels::Studio, [81.0, 90.0, 240.0]), (Levels::Full, [76.0, 85.0, 255.0])] {
+            let planes = planes_of(Mode::ROBOT36, &[255, 0, 0].repeat(320 * 240), levels);
+            assert!(planes.iter().zip(due).all(|(plane, due)| (plane.codes[0] - due).abs() < 0.51), "{levels:?}");
+            let mut pixel = [9; 3];
+            paint_row(Colour::YCbCr, levels, [0, 1, 2].map(|plane| planes[plane].row(0)), &mut pixel);
+            assert_eq!(pixel, [255, 0, 0]);
+        }
+    }
+}

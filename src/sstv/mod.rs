@@ -1,7 +1,7 @@
 //! Audio to pictures.
 //!
 //! A picture is decoded twice. [`listen`] runs as the audio arrives: it finds pictures, follows their lines and
-//! draws a quick preview. When one ends it hands over a [`Capture`], which [`develop`] turns into the finished
+//! draws a quick preview. When one ends it hands over a [`Capture`], which [`develop()`] turns into the finished
 //! picture with all of its timing, tuning and noise known.
 
 pub(crate) mod callsign;
@@ -15,6 +15,9 @@ mod picture;
 pub(crate) mod plane;
 mod raster;
 mod subcarrier;
+#[cfg(test)]
+mod testing;
+mod tone_bank;
 mod tone_filter;
 mod tone_map;
 pub(crate) mod waveform;

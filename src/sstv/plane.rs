@@ -37,3 +37,14 @@ impl Plane {
         merged
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn merged_rows_are_the_means_of_their_pairs() {
+        let plane = Plane { width: 1, codes: vec![0.0, 2.0, 10.0, 30.0] };
+        assert_eq!(plane.with_rows_merged_to(2).codes, [1.0, 20.0]);
+    }
+}

@@ -1,18 +1,21 @@
-//! A stretch of audio as a complex tone, through a filter of any width.
+//! A stretch of audio as a complex tone: its analytic signal, made in the frequency domain through a filter of any width.
 
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use rustfft::{Fft, FftDirection};
 
 use super::mode::MOST_CLOCK_ERROR;
 use super::tone_filter::ToneFilter;
 use super::{RATE_HZ, SAMPLES_PER_MS};
-use crate::dsp::{History, RealFft, mean, ramp, vectorised};
+use crate::dsp::{History, RealFft, mean, plan_fft, ramp, vectorised};
 
 /// This much audio is taken in on each side of a stretch, and its outer half is faded.
 const MARGIN: usize = 192;
+/// A transform is quick if its length has only small factors, so it is one of these times a power of two.
+const QUICK_FACTORS: [usize; 5] = [8, 9, 10, 12, 14];
 
+/// A complex tone at half the rate holds this much on each side of its centre.
 pub(super) const HALF_RATE_REACH_HZ: f32 = RATE_HZ as f32 / 4.0;
 
 /// The analytic signal of a stretch, shifted down by `centre_hz`.
@@ -26,7 +29,7 @@ pub(super) struct Subcarrier {
     inverse: Arc<dyn Fft<f32>>,
     scratch: Vec<Complex32>,
     /// The tone has one sample for this many of the audio.
-    thinning: usize,
+    decimation: usize,
     first_sample: i64,
     audio: Vec<f32>,
     bins: Vec<Complex32>,
@@ -36,32 +39,31 @@ pub(super) struct Subcarrier {
 impl Subcarrier {
     /// For stretches of `ms`, or as much more as a slow clock makes them.
     pub fn new(ms: f64) -> Self {
-        Self::thinned(ms, 1)
+        Self::decimated(ms, 1)
     }
 
     /// The same with tones at half the rate, for filters that reach no further than [`HALF_RATE_REACH_HZ`].
     pub fn at_half_rate(ms: f64) -> Self {
-        Self::thinned(ms, 2)
+        Self::decimated(ms, 2)
     }
 
-    fn thinned(ms: f64, thinning: usize) -> Self {
+    fn decimated(ms: f64, decimation: usize) -> Self {
         let least = (ms * (1.0 + MOST_CLOCK_ERROR) * SAMPLES_PER_MS) as usize + 2 * MARGIN;
-        // Lengths with only small factors are the quick ones.
-        let length = [8, 9, 10, 12, 14]
+        let length = QUICK_FACTORS
             .map(|factor| factor * least.div_ceil(factor).next_power_of_two())
             .into_iter()
             .min()
             .unwrap_or(least);
-        let inverse = FftPlanner::new().plan_fft_inverse(length / thinning);
+        let inverse = plan_fft(length / decimation, FftDirection::Inverse);
         Self {
             real_fft: RealFft::new(length),
             scratch: vec![Complex32::ZERO; inverse.get_inplace_scratch_len()],
             inverse,
-            thinning,
+            decimation,
             first_sample: 0,
             audio: vec![0.0; length],
             bins: vec![Complex32::ZERO; length / 2 + 1],
-            tone: vec![Complex32::ZERO; length / thinning],
+            tone: vec![Complex32::ZERO; length / decimation],
         }
     }
 
@@ -72,7 +74,7 @@ impl Subcarrier {
 
     /// A tone's sample rate.
     pub fn rate_hz(&self) -> f64 {
-        RATE_HZ / self.thinning as f64
+        RATE_HZ / self.decimation as f64
     }
 
     /// Takes in the stretch that begins at `start_ms`.
@@ -104,11 +106,11 @@ impl Subcarrier {
 
     /// Where a moment falls among the samples of a tone.
     pub fn position(&self, ms: f64) -> f64 {
-        (ms * SAMPLES_PER_MS - self.first_sample as f64) / self.thinning as f64
+        (ms * SAMPLES_PER_MS - self.first_sample as f64) / self.decimation as f64
     }
 
     pub fn time_ms(&self, position: f64) -> f64 {
-        (position * self.thinning as f64 + self.first_sample as f64) / SAMPLES_PER_MS
+        (position * self.decimation as f64 + self.first_sample as f64) / SAMPLES_PER_MS
     }
 
     /// The stretch through `filter`. A sine of amplitude 1 gives a tone of amplitude 1.
@@ -121,6 +123,11 @@ impl Subcarrier {
     /// The same at its true frequency.
     pub fn unshifted_tone(&mut self, filter: ToneFilter) -> &[Complex32] {
         self.shifted_tone(filter, 0)
+    }
+
+    /// The samples of the tone that was made last.
+    pub fn latest_tone(&self) -> &[Complex32] {
+        &self.tone
     }
 
     /// The stretch's spectrum, from 0 Hz up.
@@ -154,6 +161,27 @@ vectorised! {
     fn pass(bins: &[Complex32], first: usize, bin_hz: f32, filter: ToneFilter, scale: f32, out: &mut [Complex32]) {
         for (index, (out, bin)) in out.iter_mut().zip(bins).enumerate() {
             *out = bin * (filter.gain((first + index) as i32 as f32 * bin_hz) * scale);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sstv::testing::{NOISELESS, tone};
+
+    #[test]
+    fn a_sine_becomes_a_phasor_with_the_filters_gain_at_either_rate() {
+        for mut subcarrier in [Subcarrier::new(100.0), Subcarrier::at_half_rate(100.0)] {
+            for (hz, gain) in [(1500.0, 1.0), (2900.0, 0.5), (3400.0, 0.0)] {
+                subcarrier.load(&tone(200.0, |_| hz, NOISELESS), 50.0);
+                let inside = subcarrier.position(50.0) as usize..subcarrier.position(150.0) as usize;
+                let rate_hz = subcarrier.rate_hz() as f32;
+                let got = subcarrier.tone(ToneFilter::new(1900.0, 1000.0));
+                let step = Complex32::cis(std::f32::consts::TAU * (hz as f32 - got.centre_hz) / rate_hz);
+                let is_due = |pair: &[Complex32]| (pair[1] * pair[0].conj() - step * gain * gain).norm() < 0.002;
+                assert!(got.samples[inside].windows(2).all(is_due), "{hz}");
+            }
         }
     }
 }

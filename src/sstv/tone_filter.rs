@@ -6,8 +6,14 @@ use crate::dsp::ramp;
 
 /// Fitted to the best PSNR of photographs with text, from 5 to 35 dB of signal-to-noise ratio.
 const HALF_WIDTH_SCALE_HZ: f32 = 280.0;
+/// The narrowest filter just takes in the tones from black to white, and the widest all that the audio holds.
 const NARROWEST_HZ: f32 = 500.0;
 const WIDEST_HZ: f32 = 4000.0;
+/// Each slope runs between these multiples of the place where its gain is a half: the filter's own, and the clear band's two.
+const FLAT_TO: f32 = 0.7;
+pub(super) const STOPPED_FROM: f32 = 1.3;
+const LOW_SLOPE: (f32, f32) = (0.6, 1.4);
+const HIGH_SLOPE: (f32, f32) = (0.93, 1.07);
 
 /// The frequencies between which the audio can be trusted at all.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -47,8 +53,9 @@ impl ToneFilter {
     #[inline(always)]
     pub fn gain(self, hz: f32) -> f32 {
         let Self { centre_hz, half_width_hz, clear: ClearBand { low_hz, high_hz } } = self;
-        let own = ramp((hz - centre_hz).abs(), 1.3 * half_width_hz, 0.7 * half_width_hz);
-        own * ramp(hz, 0.6 * low_hz, 1.4 * low_hz) * ramp(hz, 1.07 * high_hz, 0.93 * high_hz)
+        let own = ramp((hz - centre_hz).abs(), STOPPED_FROM * half_width_hz, FLAT_TO * half_width_hz);
+        own * ramp(hz, LOW_SLOPE.0 * low_hz, LOW_SLOPE.1 * low_hz)
+            * ramp(hz, HIGH_SLOPE.1 * high_hz, HIGH_SLOPE.0 * high_hz)
     }
 
     /// The noise that reaches the tone's phase as modulation at `hz`, from its two sidebands. `density` gives
@@ -59,12 +66,12 @@ impl ToneFilter {
 
     /// The fastest modulation that passes.
     pub fn reach_hz(self) -> f32 {
-        (1.3 * self.half_width_hz)
-            .min(1.07 * self.clear.high_hz - self.centre_hz)
-            .max(self.centre_hz.min(1.3 * self.half_width_hz))
+        (STOPPED_FROM * self.half_width_hz)
+            .min(HIGH_SLOPE.1 * self.clear.high_hz - self.centre_hz)
+            .max(self.centre_hz.min(STOPPED_FROM * self.half_width_hz))
     }
 
-    /// The width of the ideal filter that would pass as much noise.
+    /// The equivalent noise bandwidth, by the midpoint rule.
     pub fn noise_width_hz(self) -> f32 {
         const STEPS: u16 = 32;
         let step_hz = self.reach_hz() / f32::from(STEPS);
@@ -79,4 +86,21 @@ pub(super) fn best_half_width_hz(mode: &Mode, snr: f32) -> f32 {
     let pixels_per_ms = mode.pixel_rate_hz(0) / 1000.0;
     (HALF_WIDTH_SCALE_HZ * (snr * swing * swing * pixels_per_ms).powf(0.2))
         .clamp(NARROWEST_HZ * swing.sqrt(), WIDEST_HZ)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_noise_bandwidth_is_that_of_two_smoothsteps() {
+        // The square of a smoothstep has a mean of 13/35.
+        let due_hz = 2.0 * 1000.0 * (FLAT_TO + (STOPPED_FROM - FLAT_TO) * 13.0 / 35.0);
+        assert!((ToneFilter::new(1900.0, 1000.0).noise_width_hz() - due_hz).abs() < 2.0);
+    }
+
+    #[test]
+    fn fifteen_decibels_double_the_best_width() {
+        assert!((best_half_width_hz(Mode::PD120, 320.0) / best_half_width_hz(Mode::PD120, 10.0) - 2.0).abs() < 1e-3);
+    }
 }

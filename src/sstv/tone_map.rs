@@ -5,16 +5,14 @@
 //! It keeps the audio's level in the same way. Every detector reads it in place of the audio.
 
 use std::collections::VecDeque;
-use std::f32::consts::TAU;
 use std::ops::{Range, RangeInclusive};
 
 use super::RATE_HZ;
 use super::mode::{Tone, ToneRange};
-use crate::dsp::{Passband, Resampler, vectorised};
+pub(super) use super::tone_bank::STEP_HZ;
+use super::tone_bank::{BINS, LOWEST_HZ, SAMPLES_PER_MS, ToneBank, WINDOW_MS};
+use crate::dsp::{Passband, Resampler, smaller, vectorised};
 
-pub(super) const STEP_HZ: f32 = 50.0;
-const LOWEST_HZ: f32 = 750.0;
-const BINS: usize = 40;
 /// How many tunings are tried at once: from -350 to +400 Hz.
 pub(super) const TUNINGS: usize = 16;
 const IN_TUNE: usize = 7;
@@ -23,9 +21,12 @@ pub(super) const NOISE_PURITY: f32 = 0.09;
 
 /// Shuts out DC, hum and hiss, which would dilute the purity.
 const TONE_BAND: Passband = Passband { low_hz: 600.0, high_hz: 2800.0, transition_hz: 500.0 };
-const SAMPLES_PER_FRAME: usize = 6;
-const WINDOW_MS: usize = 5;
-const WINDOW: usize = WINDOW_MS * SAMPLES_PER_FRAME;
+/// The window spreads a tone over this much: the inverse of its length.
+const SPREAD_HZ: f32 = 1000.0 / WINDOW_MS as f32;
+/// A window with less energy has no purity, since dividing by it could overflow.
+const SILENT_ENERGY: f32 = 1e-30;
+/// The map's memory is given back once it uses under one part in this many.
+const SHRINK_PARTS: usize = 8;
 /// A frame this near the edge of a tone sees its neighbour too.
 const EDGE_MS: f64 = 1.5;
 /// Purities are stored in hundredths, and their sums wrap. That is exact over up to 655 ms.
@@ -52,24 +53,24 @@ fn bin_of(hz: f32) -> usize {
     (((hz - LOWEST_HZ) / STEP_HZ + 0.5) as usize).min(BINS - 1)
 }
 
-/// The bins of the picture tones, with the 100 Hz that the window spreads them by.
+/// The bins of the picture tones, with what the window spreads them by.
 fn picture_bins(band: ToneRange, offset_hz: f32) -> RangeInclusive<usize> {
-    bin_of(band.black_hz as f32 + offset_hz - 100.0)..=bin_of(band.white_hz as f32 + offset_hz + 100.0)
+    bin_of(band.black_hz as f32 + offset_hz - SPREAD_HZ / 2.0)
+        ..=bin_of(band.white_hz as f32 + offset_hz + SPREAD_HZ / 2.0)
 }
 
 pub(super) struct ToneMap {
     filter: Resampler,
     pending: Vec<f32>,
-    basis: Box<Basis>,
+    bank: Box<ToneBank>,
+    /// How many milliseconds must still come before the window is centred on the first.
+    lead_ms: usize,
     /// For each millisecond from `start_ms` on, the sum of the frames before it.
     sums: VecDeque<[u16; BINS]>,
     /// The same for the frames' levels.
     level_sums: VecDeque<u32>,
     start_ms: i64,
 }
-
-/// For each distance from the middle of the window, every bin's cosine and every bin's sine.
-type Basis = [[[f32; BINS]; 2]; WINDOW / 2];
 
 impl ToneMap {
     #[cfg(test)]
@@ -80,14 +81,11 @@ impl ToneMap {
     }
 
     pub fn new() -> Self {
-        let rate_hz = SAMPLES_PER_FRAME as f32 * 1000.0;
-        let radians =
-            |distance: usize, bin: usize| TAU * (LOWEST_HZ + bin as f32 * STEP_HZ) * (distance as f32 + 0.5) / rate_hz;
-        let waves = |distance| [f32::cos, f32::sin].map(|wave| std::array::from_fn(|bin| wave(radians(distance, bin))));
         Self {
-            filter: Resampler::new(RATE_HZ, rate_hz.into(), TONE_BAND),
-            pending: vec![0.0; (WINDOW - SAMPLES_PER_FRAME) / 2],
-            basis: Box::new(std::array::from_fn(waves)),
+            filter: Resampler::new(RATE_HZ, SAMPLES_PER_MS as f64 * 1000.0, TONE_BAND),
+            pending: Vec::new(),
+            bank: Box::new(ToneBank::new()),
+            lead_ms: WINDOW_MS / 2,
             sums: [[0; BINS]].into(),
             level_sums: [0].into(),
             start_ms: 0,
@@ -96,8 +94,7 @@ impl ToneMap {
 
     pub fn extend(&mut self, audio: &[f32]) {
         self.pending.extend(self.filter.process(audio));
-        let used = add_frames(&self.pending, &self.basis, &mut self.sums, &mut self.level_sums);
-        self.pending.drain(..used);
+        add_frames(self);
     }
 
     /// The time that the map covers.
@@ -116,7 +113,7 @@ impl ToneMap {
         self.sums.drain(..count);
         self.level_sums.drain(..count);
         self.start_ms += count as i64;
-        if count > 0 && self.sums.len() < self.sums.capacity() / 8 {
+        if count > 0 && self.sums.len() < self.sums.capacity() / SHRINK_PARTS {
             self.sums.shrink_to(2 * self.sums.len());
             self.level_sums.shrink_to(2 * self.sums.len());
         }
@@ -141,6 +138,7 @@ impl ToneMap {
 
     /// The highest mean purity over `frames` of any tone in `hz`.
     pub fn purest(&self, frames: Range<i64>, hz: Range<f32>) -> f32 {
+        // Positive floats are in the same order as their bits, whose maximum vectorises.
         self.means::<BINS>(frames, 0)[bin_of(hz.start)..bin_of(hz.end)]
             .iter()
             .map(|purity| purity.to_bits())
@@ -152,7 +150,7 @@ impl ToneMap {
     /// white noise would have there.
     pub fn picture_share(&self, frames: Range<i64>, band: ToneRange, offset_hz: f32) -> (f32, f32) {
         // A tone spreads over 200 Hz, so its bins sum to four times its share.
-        const SPREAD_BINS: f32 = 1000.0 / WINDOW_MS as f32 / STEP_HZ;
+        const SPREAD_BINS: f32 = SPREAD_HZ / STEP_HZ;
         let bins = picture_bins(band, offset_hz);
         let pieces = frames.clone().step_by(LONGEST_MS as usize).map(|start| start..frames.end.min(start + LONGEST_MS));
         let sum: f32 = pieces
@@ -206,42 +204,35 @@ impl ToneMap {
 }
 
 vectorised! {
-    /// Returns how many samples are used up.
-    fn add_frames(samples: &[f32], basis: &Basis, sums: &mut VecDeque<[u16; BINS]>, level_sums: &mut VecDeque<u32>) -> usize {
+    /// Adds a frame for each whole millisecond of the pending samples.
+    fn add_frames(map: &mut ToneMap) {
         // Adding 2^23 leaves the rounded value in the low bits, which is quicker than a saturating cast.
         const ROUNDER: f32 = 8_388_608.0;
-        let (mut sum, mut level_sum) = (sums[sums.len() - 1], level_sums[sums.len() - 1]);
-        let mut used = 0;
-        let energies: Vec<f32> = samples.as_chunks::<SAMPLES_PER_FRAME>().0.iter().map(|ms| ms.iter().map(|sample| sample * sample).sum()).collect();
-        while let Some(window) = samples[used..].first_chunk::<WINDOW>() {
-            let energy: f32 = energies[used / SAMPLES_PER_FRAME..][..WINDOW_MS].iter().sum();
-            if energy > 1e-30 {
-                let (mut cosines, mut sines) = ([0.0; BINS], [0.0; BINS]);
-                // Folded about its middle, the window's even part meets only cosines and its odd part only sines.
-                for (distance, [cosine, sine]) in basis.iter().enumerate() {
-                    let (after, before) = (window[WINDOW / 2 + distance], window[WINDOW / 2 - 1 - distance]);
-                    for bin in 0..BINS {
-                        cosines[bin] += (after + before) * cosine[bin];
-                        sines[bin] += (after - before) * sine[bin];
-                    }
-                }
-                let scale = 2.0 * SCALE / (WINDOW as f32 * energy);
+        let (mut sum, mut level_sum) = (map.sums[map.sums.len() - 1], map.level_sums[map.sums.len() - 1]);
+        for samples in map.pending.as_chunks().0 {
+            let (explained, energy) = map.bank.push(samples);
+            if map.lead_ms > 0 {
+                map.lead_ms -= 1;
+                continue;
+            }
+            if energy > SILENT_ENERGY {
+                let scale = SCALE / energy;
                 for bin in 0..BINS {
-                    let purity = ((cosines[bin] * cosines[bin] + sines[bin] * sines[bin]) * scale).min(SCALE);
-                    sum[bin] = sum[bin].wrapping_add((purity + ROUNDER).to_bits() as u16);
+                    sum[bin] = sum[bin].wrapping_add((smaller(explained[bin] * scale, SCALE) + ROUNDER).to_bits() as u16);
                 }
             }
-            sums.push_back(sum);
+            map.sums.push_back(sum);
             level_sum = level_sum.wrapping_add(energy.to_bits() >> 16);
-            level_sums.push_back(level_sum);
-            used += SAMPLES_PER_FRAME;
+            map.level_sums.push_back(level_sum);
         }
-        used
+        map.pending.drain(..map.pending.len() / SAMPLES_PER_MS * SAMPLES_PER_MS);
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::f32::consts::TAU;
+
     use super::*;
 
     #[test]
@@ -259,6 +250,13 @@ mod tests {
             assert!(map.purity(1100.0, Tone { hz: 1900.0, ms: 640.0 }, 0.0) > 0.95);
             assert!((map.pitch_hz(500..600, ToneRange::WIDE, 0.0) - 1900.0).abs() < 10.0);
         }
+    }
+
+    #[test]
+    fn white_noise_has_the_stated_purity() {
+        let map = ToneMap::of(crate::sstv::testing::tone(5000.0, |_| 0.0, 1.0).items());
+        let (share, in_noise) = map.picture_share(100..4900, ToneRange::WIDE, 0.0);
+        assert!((share / in_noise - 1.0).abs() < 0.1, "{share}, {in_noise}");
     }
 
     #[test]

@@ -10,7 +10,7 @@ use super::capture::Mark;
 use super::raster::LineTiming;
 use super::subcarrier::Subcarrier;
 use super::tone_filter::ToneFilter;
-use super::{Capture, FoundBy, Mode, NoiseColour, SAMPLES_PER_MS};
+use super::{Capture, FoundBy, Mode, NoiseColour, RATE_HZ, SAMPLES_PER_MS};
 use crate::dsp::{History, mean, phasor, read_between, vectorised};
 
 /// A line's signal-to-noise ratio is given for each slot of this length.
@@ -23,6 +23,9 @@ const LEAST_PULSE_SNR: f32 = 0.3;
 /// this within one.
 const MOST_SLIP: f64 = 0.02;
 const LONGEST_RUN: usize = 32;
+/// The narrow filter is flat for 700 Hz on each side of its centre. That is moved up, since white has sidebands and the sync few.
+const NARROW_HALF_WIDTH_HZ: f32 = 1000.0;
+const CENTRE_SHIFT_HZ: f64 = 50.0;
 
 #[derive(Clone)]
 pub(crate) struct Waveform {
@@ -88,7 +91,7 @@ impl Waveform {
         self.lines.get(line).and_then(Option::as_ref).map_or(0.0, HeardLine::mean_snr)
     }
 
-    /// What [`develop`](super::develop) reads, for a waveform on the mode's clock. `None` if no line was heard.
+    /// What [`develop`](super::develop()) reads, for a waveform on the mode's clock. `None` if no line was heard.
     pub fn to_capture(&self) -> Option<Capture> {
         let (mode, lines) = (self.mode, self.heard().next()?.0..=self.heard().next_back()?.0);
         let mark = |line: usize| {
@@ -135,17 +138,22 @@ pub(crate) struct EnvelopeReader {
 impl EnvelopeReader {
     /// The envelope is centred between the sync and white, and the narrow filter just takes in both.
     pub fn centre_hz(mode: &Mode) -> f64 {
-        (mode.band.sync_hz + mode.band.white_hz) / 2.0 + 50.0
+        (mode.band.sync_hz + mode.band.white_hz) / 2.0 + CENTRE_SHIFT_HZ
     }
 
     /// Gives 3000 samples a second.
     pub fn narrow(mode: &'static Mode) -> Self {
-        Self { mode, subcarrier: Subcarrier::at_half_rate(mode.line_ms()), half_width_hz: 1000.0, step: 2 }
+        Self {
+            mode,
+            subcarrier: Subcarrier::at_half_rate(mode.line_ms()),
+            half_width_hz: NARROW_HALF_WIDTH_HZ,
+            step: 2,
+        }
     }
 
     /// Takes in all of the audio's band, at its rate.
     pub fn wide(mode: &'static Mode) -> Self {
-        Self { mode, subcarrier: Subcarrier::new(mode.line_ms()), half_width_hz: 6000.0, step: 1 }
+        Self { mode, subcarrier: Subcarrier::new(mode.line_ms()), half_width_hz: RATE_HZ as f32 / 2.0, step: 1 }
     }
 
     /// The envelope at `count` samples from `first_ms` on, each read `delay_ms` later. Times count from the line's start, and

@@ -20,7 +20,7 @@ const SUBFORMAT_AT: usize = 24;
 const MAX_CHANNELS: u16 = 64;
 /// Enough of a chunk for every field that is read.
 const FIELD_BYTES: u64 = 16 << 10;
-/// Room for cover art. Past it the file is taken to have no samples, so that a stream of junk is not read for ever.
+/// Room for cover art. Past it the file is taken to have no samples, so that a stream that is no WAV is not read for ever.
 const MAX_HEADER_BYTES: u64 = 64 << 20;
 
 /// All that comes before the samples.
@@ -92,6 +92,7 @@ impl Header {
     }
 
     fn from_format(fields: &[u8]) -> Result<Self, Error> {
+        // The offsets are those of `WAVEFORMATEX`.
         let word = |at| field(fields, at).map(u16::from_le_bytes).ok_or(Error::NoFormat);
         let (channels, frame_bytes, bits) = (word(2)?, word(12)?, word(14)?);
         let tag = if word(0)? == EXTENSIBLE { word(SUBFORMAT_AT)? } else { word(0)? };
@@ -128,6 +129,7 @@ fn field<const BYTES: usize>(fields: &[u8], at: usize) -> Option<[u8; BYTES]> {
 }
 
 fn auxi(fields: &[u8]) -> Option<Tuning> {
+    // A `SYSTEMTIME` is eight words: year, month, weekday, day, hour, minute, second and millisecond.
     let word = |index: usize| field(fields, 2 * index).map(i16::from_le_bytes);
     let small = |index| i8::try_from(word(index)?).ok();
     let start = || {

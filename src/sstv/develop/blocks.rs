@@ -1,11 +1,10 @@
-//! Overlapping two-dimensional block transforms of a plane.
+//! Transform-domain filtering of a plane, in overlapping blocks that are added back with weights.
 //!
 //! Both transforms are separable, so the vertical one is done once for a whole band of blocks, and each block
 //! costs only a 16 by 16 matrix product.
 
 use std::f32::consts::PI;
 
-use super::noise::RowNoise;
 use crate::dsp::{LANES, vectorised};
 use crate::sstv::plane::Plane;
 
@@ -14,6 +13,13 @@ pub(super) const SIZE: usize = 16;
 const STEP: usize = 8;
 /// The mirrored border that gives the outermost pixels their share of blocks.
 const BORDER: usize = 12;
+/// The cosine transform's synthesis window falls to this at a block's ends. Found by trial.
+const WINDOW_PEDESTAL: f32 = 0.4;
+/// The least variance in codes squared, which keeps the gains finite for a plane with no noise.
+const LEAST_VARIANCE: f32 = 1e-4;
+
+/// The autocovariance of the noise along a row, in codes squared, by the distance between two pixels.
+pub(super) type RowNoise = [f32; SIZE];
 
 /// How closely the bands of blocks overlap: the number of rows from one to the next.
 #[derive(Clone, Copy)]
@@ -24,42 +30,42 @@ pub(super) enum Overlap {
     Dense = 4,
 }
 
-/// Coefficients by vertical frequency, then by horizontal.
-pub(super) type Block = [[f32; SIZE]; SIZE];
+/// A transform, or a block's coefficients by vertical frequency and then by horizontal.
+pub(super) type Matrix = [[f32; SIZE]; SIZE];
 
 /// A one-dimensional transform, used along both axes.
 pub(super) struct Basis {
     /// By frequency, then by pixel; and the same transposed.
-    analysis: Block,
-    analysis_by_pixel: Block,
-    synthesis: Block,
+    analysis: Matrix,
+    analysis_by_pixel: Matrix,
+    synthesis: Matrix,
     /// The gain at each pixel of analysis followed by synthesis.
     window: [f32; SIZE],
     /// The coefficients of a flat block, scaled to unit length.
-    pub flat: Block,
+    pub flat: Matrix,
 }
 
 impl Basis {
-    /// The discrete cosine transform, with a gentle window on the way back to hide block edges.
+    /// The discrete cosine transform (DCT-II), with a gentle window on the way back to hide block edges.
     pub fn cosine() -> Self {
         let wave = |frequency: usize, pixel: usize| {
             (PI * frequency as f32 * (pixel as f32 + 0.5) / SIZE as f32).cos()
                 * if frequency == 0 { 0.5_f32.sqrt() } else { 1.0 }
         };
-        Self::new(wave, |_| 1.0, |pixel| 0.4 + 0.6 * arch(pixel))
+        Self::new(wave, |_| 1.0, |pixel| WINDOW_PEDESTAL + (1.0 - WINDOW_PEDESTAL) * sine_window(pixel))
     }
 
-    /// A windowed Fourier transform: eight cosines, then the eight sines of the same frequencies.
+    /// A Fourier transform with a sine window, at the odd frequencies: eight cosines, then the eight sines of the same frequencies.
     pub fn fourier() -> Self {
         let wave = |frequency: usize, pixel: usize| {
             let radians = 2.0 * PI * ((frequency % (SIZE / 2)) as f32 + 0.5) * (pixel as f32 + 0.5) / SIZE as f32;
             if frequency < SIZE / 2 { radians.cos() } else { radians.sin() }
         };
-        Self::new(wave, |pixel| 2.0_f32.sqrt() * arch(pixel), arch)
+        Self::new(wave, |pixel| 2.0_f32.sqrt() * sine_window(pixel), sine_window)
     }
 
     fn new(wave: impl Fn(usize, usize) -> f32, before: impl Fn(usize) -> f32, after: impl Fn(usize) -> f32) -> Self {
-        let matrix = |entry: &dyn Fn(usize, usize) -> f32| -> Block {
+        let matrix = |entry: &dyn Fn(usize, usize) -> f32| -> Matrix {
             std::array::from_fn(|row| std::array::from_fn(|column| entry(row, column)))
         };
         let scale = (2.0 / SIZE as f32).sqrt();
@@ -87,19 +93,20 @@ impl Basis {
                 wave.iter().zip(&wave[distance..]).map(|(a, b)| a * b).sum::<f32>()
                     * if distance == 0 { 1.0 } else { 2.0 }
             };
-            (0..SIZE).map(|distance| overlap(distance) * covariance[distance]).sum::<f32>().max(1e-4)
+            (0..SIZE).map(|distance| overlap(distance) * covariance[distance]).sum::<f32>().max(LEAST_VARIANCE)
         })
     }
 }
 
-fn arch(pixel: usize) -> f32 {
+/// The sine window.
+fn sine_window(pixel: usize) -> f32 {
     (PI * (pixel as f32 + 0.5) / SIZE as f32).sin()
 }
 
 /// Decides what is kept of a block.
 pub(super) trait Shrink<const PLANES: usize> {
     /// Changes the first of `blocks`, and returns how far the result is to be trusted.
-    fn shrink(&self, blocks: &mut [Block; PLANES], flat: &Block, variances: &[f32; SIZE]) -> f32;
+    fn shrink(&self, blocks: &mut [Matrix; PLANES], flat: &Matrix, variances: &[f32; SIZE]) -> f32;
 }
 
 /// The index in `0..length` that `padded` mirrors.
@@ -132,18 +139,18 @@ vectorised! {
             for left in (band % 2 * STEP / 2..width + BORDER).step_by(STEP) {
                 for (block, band) in blocks.iter_mut().zip(&bands) {
                     for (pair, rows) in block.as_chunks_mut::<2>().0.iter_mut().zip(band.chunks_exact(2 * padded_width)) {
-                        *pair = combine([&rows[left..], &rows[padded_width + left..]], &basis.analysis_by_pixel);
+                        *pair = multiply_rows([&rows[left..], &rows[padded_width + left..]], &basis.analysis_by_pixel);
                     }
                 }
                 let weight = shrink.shrink(&mut blocks, &basis.flat, &variances);
                 for (pair, rows) in blocks[0].as_chunks::<2>().0.iter().zip(kept.chunks_exact_mut(2 * padded_width)) {
-                    let [upper, lower] = combine([&pair[0], &pair[1]], &basis.synthesis);
+                    let [upper, lower] = multiply_rows([&pair[0], &pair[1]], &basis.synthesis);
                     add_scaled(&mut rows[left..][..SIZE], &upper, weight);
                     add_scaled(&mut rows[padded_width + left..][..SIZE], &lower, weight);
                 }
                 add_scaled(&mut band_weights[left..][..SIZE], &basis.window, weight);
             }
-            let synthesis_by_pixel: Block = std::array::from_fn(|pixel| basis.synthesis.map(|wave| wave[pixel]));
+            let synthesis_by_pixel: Matrix = std::array::from_fn(|pixel| basis.synthesis.map(|wave| wave[pixel]));
             transform_columns(&synthesis_by_pixel, &kept, &mut pixels);
             for (row, padded) in pixels.chunks_exact(padded_width).enumerate() {
                 if let Some(target) = (top + row).checked_sub(BORDER).filter(|&target| target < height) {
@@ -172,7 +179,7 @@ fn add_scaled(sum: &mut [f32], values: &[f32], scale: f32) {
 
 /// For each of two rows, the rows of `matrix` weighted by its first values. Doing two shares the loads.
 #[inline(always)]
-fn combine(rows: [&[f32]; 2], matrix: &Block) -> [[f32; SIZE]; 2] {
+fn multiply_rows(rows: [&[f32]; 2], matrix: &Matrix) -> [[f32; SIZE]; 2] {
     let (first, second) = (&rows[0][..SIZE], &rows[1][..SIZE]);
     let (mut upper, mut lower) = ([0.0; SIZE], [0.0; SIZE]);
     for index in 0..SIZE {
@@ -186,7 +193,7 @@ fn combine(rows: [&[f32]; 2], matrix: &Block) -> [[f32; SIZE]; 2] {
 
 /// `out = matrix * band`, where each has [`SIZE`] rows.
 #[inline(always)]
-fn transform_columns(matrix: &Block, band: &[f32], out: &mut [f32]) {
+fn transform_columns(matrix: &Matrix, band: &[f32], out: &mut [f32]) {
     let width = band.len() / SIZE;
     for (weights, out) in matrix.iter().zip(out.chunks_exact_mut(width)) {
         out.fill(0.0);
@@ -198,5 +205,34 @@ fn transform_columns(matrix: &Block, band: &[f32], out: &mut [f32]) {
                     + (c[column] * weights[2] + d[column] * weights[3]);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct KeepAll;
+
+    impl Shrink<1> for KeepAll {
+        fn shrink(&self, _: &mut [Matrix; 1], _: &Matrix, _: &[f32; SIZE]) -> f32 {
+            1.0
+        }
+    }
+
+    #[test]
+    fn with_nothing_shrunk_both_transforms_give_the_plane_back() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let plane = Plane { width: 40, codes: (0..40 * 30).map(|_| 255.0 * random.f32()).collect() };
+        for (basis, overlap) in [(Basis::cosine(), Overlap::Dense), (Basis::fourier(), Overlap::Sparse)] {
+            let back = filter(&basis, overlap, [&plane], &[RowNoise::default(); 30], KeepAll);
+            assert!(back.codes.iter().zip(&plane.codes).all(|(got, sent)| (got - sent).abs() < 0.01));
+        }
+    }
+
+    #[test]
+    fn white_noise_has_its_own_variance_at_every_frequency() {
+        let white: RowNoise = std::array::from_fn(|distance| if distance == 0 { 9.0 } else { 0.0 });
+        assert!(Basis::cosine().variances([white; SIZE].iter()).iter().all(|variance| (variance - 9.0).abs() < 1e-3));
     }
 }

@@ -1,4 +1,4 @@
-//! Takes out the streaks that bursts of noise leave in single rows.
+//! Takes out the streaks that bursts of noise leave in single rows: a soft switching median filter.
 //!
 //! A thin line in the picture also differs from the rows round it, but it does not disturb the tone's amplitude.
 //! So a pixel is distrusted only as far as both signs agree.
@@ -8,12 +8,14 @@ use crate::dsp::{around, median, vectorised};
 use crate::sstv::plane::Plane;
 
 /// A pixel is half distrusted when the amplitude strays by a fifth and the pixel differs from its neighbours by
-/// about three deviations of the noise, or by twenty codes.
+/// about three deviations of the noise, or by twenty codes. All three were found by trial.
 const DISTURBANCE: f32 = 0.04;
 const TOLERANCE_VARIANCES: f32 = 8.0;
 const TOLERANCE_CODES: f32 = 20.0;
 /// A row with more than this many times the noise of its neighbours is distrusted as a whole.
 const ODD_ROW_VARIANCES: f32 = 3.0;
+/// The usual noise is the median over this many rows on each side.
+const NEIGHBOUR_ROWS: usize = 4;
 
 /// Draws the distrusted pixels of `reading` toward the rows round them. `disturbance` is what the raster measured.
 pub(super) fn suppress(reading: &mut Reading, disturbance: &[Plane]) {
@@ -21,7 +23,7 @@ pub(super) fn suppress(reading: &mut Reading, disturbance: &[Plane]) {
         let expected = vertical_median(plane);
         let variances: Vec<f32> = noise.iter().map(|noise| noise[0]).collect();
         for (row, noise) in noise.iter_mut().enumerate() {
-            let usual = median(around(&variances, row, 4).iter().copied());
+            let usual = median(around(&variances, row, NEIGHBOUR_ROWS).iter().copied());
             let tolerance = DISTURBANCE * (TOLERANCE_VARIANCES * usual + TOLERANCE_CODES.powi(2));
             let trust = (ODD_ROW_VARIANCES * usual / variances[row]).min(1.0);
             blend(plane.row_mut(row), expected.row(row), disturbance.row(row), tolerance, trust);
@@ -55,5 +57,21 @@ vectorised! {
             }
         }
         median
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sstv::mode::Colour;
+
+    #[test]
+    fn a_bright_pixel_goes_only_where_the_tone_was_disturbed_too() {
+        let (mut plane, mut disturbance) = (Plane::filled(2, 9, 100.0), Plane::filled(2, 9, 0.0));
+        plane.row_mut(4).fill(250.0);
+        disturbance.row_mut(4)[0] = 0.25;
+        let mut reading = Reading { colour: Colour::Grey, planes: vec![plane], noise: vec![vec![[1.0; 16]; 9]] };
+        suppress(&mut reading, &[disturbance]);
+        assert_eq!(reading.planes[0].row(4).iter().map(|code| code.round()).collect::<Vec<_>>(), [100.0, 250.0]);
     }
 }

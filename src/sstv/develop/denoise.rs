@@ -2,9 +2,11 @@
 //!
 //! Noise is independent from row to row and rises with horizontal frequency; pictures are neither. The noise is
 //! measured in the audio, so the filter fades out as it does.
+//!
+//! The method is empirical Wiener filtering: a thresholded estimate gives the signal's power for a Wiener filter, whose result
+//! gives it for the next.
 
-use super::blocks::{Basis, Overlap, filter};
-use super::noise::RowNoise;
+use super::blocks::{Basis, Overlap, RowNoise, filter};
 use super::reading::Reading;
 use super::shrink::{CosineWiener, FourierWiener, GuidedWiener, Threshold};
 use crate::sstv::mode::Colour;
@@ -46,8 +48,8 @@ pub(super) fn finish(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
     })
 }
 
-/// Runs `stage` on planes of which the first is brightness. Red, green and blue are turned so that it is, since
-/// most of what they hold they hold in common.
+/// Runs `stage` on planes of which the first is brightness. Red, green and blue are rotated into the orthonormal opponent
+/// colour space, since most of what they hold they hold in common.
 fn with_luma_first(
     reading: &Reading,
     estimate: &[Plane],
@@ -78,4 +80,27 @@ fn mix(planes: &[Plane], matrix: [[f32; 3]; 3]) -> Vec<Plane> {
         Plane { width: a.width, codes: codes.collect() }
     };
     matrix.map(mixed).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::Noise;
+    use crate::sstv::testing::root_mean_square;
+
+    #[test]
+    fn white_noise_on_a_step_falls_by_fifteen_decibels_in_grey_and_in_rgb() {
+        let (mut noise, step) = (Noise::new(1), |index: usize| if index % 64 < 29 { 60.0 } else { 180.0 });
+        let white: RowNoise = std::array::from_fn(|distance| if distance == 0 { 100.0 } else { 0.0 });
+        for (colour, count) in [(Colour::Grey, 1), (Colour::Rgb, 3)] {
+            let plane =
+                |_| Plane { width: 64, codes: (0..64 * 64).map(|at| step(at) + 10.0 * noise.sample().re).collect() };
+            let reading =
+                Reading { colour, planes: (0..count).map(plane).collect(), noise: vec![vec![white; 64]; count] };
+            for plane in finish(&reading, &improve(&reading, &rough(&reading), Overlap::Sparse)) {
+                let error = root_mean_square(plane.codes.iter().enumerate().map(|(at, code)| code - step(at)));
+                assert!(error < 1.78, "{colour:?}: {error}");
+            }
+        }
+    }
 }

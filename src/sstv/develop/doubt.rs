@@ -6,12 +6,10 @@
 //!
 //! An FM demodulator gives a weight for each millisecond. For plain audio the weight comes from the tone's envelope.
 
-use super::timing::Line;
-use crate::dsp::{History, around, mean, median, median_of_each, moving_mean, vectorised};
+use super::timing::SettledLine;
+use crate::dsp::{around, mean, median, median_of_each, moving_mean, vectorised};
 use crate::sstv::Capture;
 use crate::sstv::plane::Plane;
-use crate::sstv::subcarrier::Subcarrier;
-use crate::sstv::tone_filter::ToneFilter;
 
 /// A weight is compared with the usual one in this many lines on each side.
 pub(super) const NEIGHBOUR_LINES: usize = 12;
@@ -23,29 +21,33 @@ const TRUST_REACH_MS: f64 = 1.0;
 const LEAST_DOUBT: f32 = 0.002;
 /// A doubted pixel is first estimated from this many rows on each side.
 const NEIGHBOUR_ROWS: usize = 8;
-/// The envelope is taken through a filter of this half width, and smoothed over this many milliseconds on each side.
-const ENVELOPE_HALF_WIDTH_HZ: f32 = 1150.0;
+/// The envelope is smoothed over this many milliseconds on each side.
 const ENVELOPE_REACH_MS: usize = 2;
+/// The usual envelope at each place in a line is the median over this many lines on each side.
+const ENVELOPE_NEIGHBOUR_LINES: usize = 4;
 /// An envelope within this factor of the usual power is ordinary, since a radio favours some tones over others.
 const ORDINARY_POWER_RATIO: f32 = 2.0;
+/// Power beyond that is taken for noise, added to that of a line with this signal-to-noise ratio. Found by trial.
+const USUAL_SNR: f32 = 4.0;
+/// A pixel's own weight in its estimate, which counts only where no neighbour is trusted.
+const OWN_WEIGHT: f32 = 1e-6;
 
 /// For each mark's line, the trust in each of its milliseconds, from 0 to 1.
 pub(super) struct Doubt(Vec<Vec<f32>>);
 
 impl Doubt {
-    /// `None` if there is nothing to doubt.
-    pub fn measure(capture: &Capture, audio: &History<f32>, lines: &[Line]) -> Option<Self> {
-        let ms = capture.period_ms.ceil() as usize + 1;
+    /// `None` if there is nothing to doubt. `envelopes` stand in where the capture has no weights.
+    pub fn measure(capture: &Capture, lines: &[SettledLine], envelopes: Vec<Vec<f32>>) -> Option<Self> {
         let weights: Vec<Vec<f32>> = match &capture.weights {
             Some(weights) => {
-                let of_line = |line: &Line| {
-                    let mut own = vec![0.0; ms];
+                let of_line = |line: &SettledLine| {
+                    let mut own = vec![0.0; capture.ms_per_line()];
                     weights.copy_to(line.timing.at(capture.mode, 0.0).round() as i64, &mut own);
                     own
                 };
                 lines.iter().map(of_line).collect()
             }
-            None => from_envelope(capture, audio, lines, ms)?,
+            None => from_envelopes(envelopes),
         };
         let means: Vec<Option<f32>> = weights
             .iter()
@@ -86,30 +88,18 @@ impl Doubt {
 }
 
 /// A tone's amplitude is constant, so where its envelope sinks it has faded, and where it swells something was added.
-fn from_envelope(capture: &Capture, audio: &History<f32>, lines: &[Line], ms: usize) -> Option<Vec<Vec<f32>>> {
-    let mode = capture.mode;
-    let mut subcarrier = Subcarrier::at_half_rate(mode.line_ms());
-    let samples_per_ms = (subcarrier.rate_hz() / 1000.0) as usize;
-    let envelope = |line: &Line| {
-        subcarrier.load(audio, line.timing.at(mode, 0.0));
-        let first = subcarrier.position(line.timing.at(mode, 0.0)) as usize;
-        let tone = subcarrier
-            .tone(ToneFilter::new(mode.band.centre_hz() as f32 + line.timing.offset_hz, ENVELOPE_HALF_WIDTH_HZ));
-        let powers =
-            tone.samples[first..].chunks(samples_per_ms).take(ms).map(|ms| ms.iter().map(|z| z.norm_sqr()).sum());
-        moving_mean(&powers.collect::<Vec<f32>>(), ENVELOPE_REACH_MS)
-    };
-    let envelopes: Vec<Vec<f32>> = lines.iter().map(envelope).collect();
+fn from_envelopes(mut envelopes: Vec<Vec<f32>>) -> Vec<Vec<f32>> {
+    envelopes.iter_mut().for_each(|powers| *powers = moving_mean(powers, ENVELOPE_REACH_MS));
     let weights = |index: usize| {
-        let usual = median_of_each(around(&envelopes, index, 4));
+        let usual = median_of_each(around(&envelopes, index, ENVELOPE_NEIGHBOUR_LINES));
         let weight = |(power, usual): (&f32, f32)| {
             let ratio = power / (usual + f32::MIN_POSITIVE);
             let excess = (ratio - ORDINARY_POWER_RATIO).max(0.0);
-            (ratio * ORDINARY_POWER_RATIO).min(1.0) / (1.0 + 4.0 * excess)
+            (ratio * ORDINARY_POWER_RATIO).min(1.0) / (1.0 + USUAL_SNR * excess)
         };
         envelopes[index].iter().zip(usual).map(weight).collect()
     };
-    Some((0..lines.len()).map(weights).collect())
+    (0..envelopes.len()).map(weights).collect()
 }
 
 vectorised! {
@@ -117,7 +107,7 @@ vectorised! {
     pub(super) fn interpolate(plane: &Plane, trust: &Plane) -> Plane {
         let mut estimate = plane.clone();
         for row in (0..plane.height()).filter(|&row| trust.row(row).iter().any(|&trust| trust < 1.0)) {
-            let (mut sums, mut weights): (Vec<f32>, _) = (plane.row(row).iter().map(|code| 1e-6 * code).collect(), vec![1e-6; plane.width]);
+            let (mut sums, mut weights): (Vec<f32>, _) = (plane.row(row).iter().map(|code| OWN_WEIGHT * code).collect(), vec![OWN_WEIGHT; plane.width]);
             for other in (row.saturating_sub(NEIGHBOUR_ROWS)..(row + NEIGHBOUR_ROWS + 1).min(plane.height())).filter(|&other| other != row) {
                 let nearness = (other.abs_diff(row) as f32).powi(-2);
                 for ((sum, weight), (code, trust)) in sums.iter_mut().zip(&mut weights).zip(plane.row(other).iter().zip(trust.row(other))) {
@@ -141,6 +131,18 @@ pub(super) fn draw_toward(plane: &mut Plane, estimate: &Plane, trust: &Plane) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_fade_and_a_burst_lose_their_weight_and_a_tone_that_is_always_soft_does_not() {
+        let mut envelopes = vec![[[0.1; 10], [1.0; 10], [1.0; 10]].concat(); 9];
+        envelopes[4][10..20].fill(0.05);
+        envelopes[4][20..].fill(3.0);
+        let weights = &from_envelopes(envelopes)[4];
+        assert!(
+            [(5, 1.0), (15, 0.1), (25, 0.2)].iter().all(|&(ms, due)| (weights[ms] - due).abs() < 1e-4),
+            "{weights:?}"
+        );
+    }
 
     #[test]
     fn a_streak_is_filled_from_the_rows_round_it_and_trusted_pixels_stay() {

@@ -14,6 +14,8 @@ use crate::sstv::Mode;
 use crate::sstv::mode::{Colour, Segment};
 use crate::sstv::plane::Plane;
 
+// The limits on a step response's shape were found by trial.
+
 /// A filter rings for this many times the inverse of its half width. A voice radio's is never wider than the second
 /// width, and feedback reads even a weak picture through the first.
 const RINGING: f32 = 2.8;
@@ -43,8 +45,9 @@ const SYNC_CODE: f32 = -20.0;
 const DOUBTFUL_LEAK: std::ops::Range<f32> = 0.1..0.4;
 /// The ripple lasts this many times as long as the ringing.
 const RIPPLE_REACHES: usize = 2;
-/// Just under one, so that the fit stays bounded where every row has the same phase.
-const LOPSIDED_TRUST: f32 = 0.9;
+/// The weight of the pseudo-variance in the widely linear fit. It is just under one, so that the fit stays
+/// bounded where every row has the same phase.
+const PSEUDO_VARIANCE_WEIGHT: f32 = 0.9;
 
 /// For each row of each plane, the tone's phase in radians at its left and at its right.
 pub(super) type EdgePhases = Vec<Vec<[f32; 2]>>;
@@ -226,15 +229,15 @@ fn remove_ripple(plane: &mut Plane, side: Side, tones: &[(usize, f32)], radians:
     // Rows two apart have much the same picture and the same tone beside them, so their difference is mostly ripple.
     let changes: Vec<Complex32> = causes.windows(3).map(|near| near[2] - near[0]).collect();
     let power: f32 = changes.iter().map(Complex32::norm_sqr).sum();
-    let lopsidedness: Complex32 = changes.iter().map(|change| change * change).sum();
+    let pseudo_variance: Complex32 = changes.iter().map(|change| change * change).sum();
     for column in (0..RIPPLE_REACHES * reach).map(|depth| side.column(depth, plane.width)).collect::<Vec<_>>() {
         let effects = tones.windows(3).map(|near| plane.row(near[2].0)[column] - plane.row(near[0].0)[column]);
         let terms = || effects.clone().zip(&changes).map(|(effect, change)| change * effect);
         let (sum, by_chance): (Complex32, f32) = (terms().sum(), terms().map(|term| term.norm_sqr()).sum());
         // A Wiener gain keeps the picture's own detail from being fitted.
         let sum = sum * (1.0 - by_chance / sum.norm_sqr()).max(0.0);
-        let determinant = power * power - LOPSIDED_TRUST * lopsidedness.norm_sqr();
-        let size = 2.0 * (sum * power - LOPSIDED_TRUST * lopsidedness * sum.conj()) / determinant.max(1.0);
+        let determinant = power * power - PSEUDO_VARIANCE_WEIGHT * pseudo_variance.norm_sqr();
+        let size = 2.0 * (sum * power - PSEUDO_VARIANCE_WEIGHT * pseudo_variance * sum.conj()) / determinant.max(1.0);
         for (&(row, _), cause) in tones.iter().zip(&causes) {
             plane.row_mut(row)[column] -= (cause * size.conj()).re;
         }

@@ -1,33 +1,40 @@
-//! Reads a noisy picture a second time, against the tone that its filtered self would have made.
+//! Reads a noisy picture a second time, against the tone that its filtered self would have made. It is
+//! decision-directed demodulation, which extends the threshold as an FM feedback receiver does.
 //!
 //! Near its threshold, a tone's phase slips whole turns, and each slip is a bright or dark streak. Turned back by
 //! a good guess, the tone is nearly steady. A narrow filter then follows it without slipping, and what is left
-//! can be measured linearly, over a wider band than the first reading dared.
-
-use std::f64::consts::TAU;
+//! can be measured linearly, over a wider band than that of the first reading.
 
 use num_complex::Complex32;
 
-use super::noise::{Conditions, RowNoise, predict};
+use super::blocks::RowNoise;
+use super::noise::{Conditions, predict};
+use super::remodulation::{Placement, expected_phase};
 use crate::dsp::{History, RealFft, phasor, ramp, vectorised};
 use crate::sstv::Mode;
-use crate::sstv::mode::Segment;
 use crate::sstv::plane::Plane;
 use crate::sstv::raster::{LineTiming, add_pixels, unwrap_phase};
 use crate::sstv::subcarrier::{HALF_RATE_REACH_HZ, Subcarrier};
-use crate::sstv::tone_filter::ToneFilter;
+use crate::sstv::tone_filter::{STOPPED_FROM, ToneFilter};
 
 /// The tone's sidebands reach this much further than its modulation does: half its swing.
 const SWING_HZ: f32 = 450.0;
-/// How many times wider than the first reading the second is.
+/// How many times wider than the first reading the second is. Found by trial.
 const WIDENING: f32 = 1.75;
-/// A filter's slope reaches 1.3 times its half width.
-const WIDEST_HZ: f32 = HALF_RATE_REACH_HZ / 1.3;
+/// The widest filter whose slope the half rate still holds.
+const WIDEST_HZ: f32 = HALF_RATE_REACH_HZ / STOPPED_FROM;
+/// The measured modulation falls off between these multiples of its half width.
+const SLOPE: (f32, f32) = (0.6, 1.4);
 /// The width of the filter that follows the turned-back tone, as a share of the width measured.
 const STEADY_SHARE: f32 = 0.25;
 /// An estimate has already lost its faintest detail, so a Wiener filter set from it shrinks too much. Telling it
-/// of only this share of the noise makes up for that.
+/// of only this share of the noise makes up for that. Found by trial.
 const NOISE_SHARE: f32 = 0.75;
+/// A sample's quadrature part is divided by its own amplitude with this weight, and by the line's with the rest. So a faded
+/// sample has less say, where its own alone would give it more. Found by trial.
+const OWN_AMPLITUDE_SHARE: f32 = 0.3;
+/// The line's amplitude is taken from one sample in this many, since the narrow filter leaves neighbours alike.
+const LEVEL_STRIDE: usize = 16;
 
 /// The filter for the second reading, given the first's; and half the width of the modulation that is measured.
 fn widen(first: ToneFilter) -> (ToneFilter, f32) {
@@ -37,7 +44,7 @@ fn widen(first: ToneFilter) -> (ToneFilter, f32) {
 
 /// The gain with which modulation at `hz` is measured.
 fn gain(hz: f32, half_width_hz: f32) -> f32 {
-    ramp(hz, 1.4 * half_width_hz, 0.6 * half_width_hz)
+    ramp(hz, SLOPE.1 * half_width_hz, SLOPE.0 * half_width_hz)
 }
 
 /// The noise in a row of the second reading.
@@ -88,13 +95,14 @@ impl Feedback {
         let samples_per_ms = (self.subcarrier.position(timing.at(mode, mode.line_ms())) - line_start) / mode.line_ms();
         let tone = self.subcarrier.tone(filter);
         let shift_hz = f64::from(timing.offset_hz - tone.centre_hz);
-        expected_phase(mode, guess, line, (line_start, samples_per_ms), shift_hz, rate_hz, &mut self.phase);
+        expected_phase(mode, guess, line, Placement { line_start, samples_per_ms, rate_hz, shift_hz }, &mut self.phase);
         turn_back(tone.samples, &self.phase);
+        // Two boxcars make a triangular low-pass filter. Each spans half a cycle of the width that is followed.
         let reach = (rate_hz as f32 / (STEADY_SHARE * half_width_hz) / 4.0) as usize;
         boxcar(tone.samples, reach, &mut self.half_steady);
         boxcar(&self.half_steady, reach, &mut self.steady);
         unwrap_phase(&self.steady, &mut self.phase);
-        add_across(tone.samples, &self.steady, &mut self.phase);
+        add_quadrature(tone.samples, &self.steady, &mut self.phase);
         self.smooth_phase(half_width_hz);
         for scan in mode.scans(line) {
             let row = planes[scan.plane].row_mut(scan.row);
@@ -112,55 +120,6 @@ impl Feedback {
         }
         self.fft.inverse(&mut self.bins, &mut self.phase);
     }
-}
-
-/// The phase that `planes` would give the tone, at each sample round `line`, which starts at the given sample.
-fn expected_phase(
-    mode: &Mode,
-    planes: &[Plane],
-    line: usize,
-    (line_start, samples_per_ms): (f64, f64),
-    shift_hz: f64,
-    rate_hz: f64,
-    phase: &mut [f32],
-) {
-    let (band, radians_per_hz, hz_per_code) = (mode.band, TAU / rate_hz, mode.band.hz_per_code());
-    let (mut next, mut radians, mut from) = (0_u32, 0.0, 0.0);
-    // Carries a steady tone on up to the sample position `to`.
-    let mut glide = |hz: f64, to: f64| {
-        if to > from {
-            let step = (hz + shift_hz) * radians_per_hz;
-            while f64::from(next) < to && (next as usize) < phase.len() {
-                phase[next as usize] = (radians + step * (f64::from(next) - from)) as f32;
-                next += 1;
-            }
-            (radians, from) = (radians + step * (to - from), to);
-        }
-    };
-    let mut hz = band.centre_hz();
-    for neighbour in line.saturating_sub(1)..(line + 2).min(mode.lines) {
-        let start = line_start + (neighbour as f64 - line as f64) * mode.line_ms() * samples_per_ms;
-        glide(band.sync_hz, start);
-        let mut rows = mode.scans(neighbour).map(|scan| planes[scan.plane].row(scan.row));
-        for (start_ms, segment) in mode.segments(neighbour) {
-            let (start, length) = (start + start_ms * samples_per_ms, segment.ms() * samples_per_ms);
-            match segment {
-                Segment::Sync { .. } => hz = band.sync_hz,
-                Segment::Steady(tone) => hz = tone.hz,
-                Segment::Hold { .. } => {}
-                Segment::Scan { .. } => {
-                    let in_reach = start + length > 0.0 && start < line_start * 2.0 + mode.line_ms() * samples_per_ms;
-                    let pixel = length / mode.width() as f64;
-                    for (edge, &code) in (1..).zip(rows.next().filter(|_| in_reach).unwrap_or_default()) {
-                        hz = band.black_hz + f64::from(code) * hz_per_code;
-                        glide(hz, start + f64::from(edge) * pixel);
-                    }
-                }
-            }
-            glide(hz, start + length);
-        }
-    }
-    glide(hz, f64::from(u16::MAX));
 }
 
 vectorised! {
@@ -183,13 +142,29 @@ fn boxcar(samples: &[Complex32], reach: usize, out: &mut [Complex32]) {
 }
 
 vectorised! {
-    /// Adds to the phase of `steady` the part of `tone` that lies across it, as an angle.
-    fn add_across(tone: &[Complex32], steady: &[Complex32], phase: &mut [f32]) {
-        let level = (steady.iter().step_by(16).map(Complex32::norm_sqr).sum::<f32>() * 16.0 / steady.len() as f32).sqrt();
-        // Dividing mostly by the mean level gives a faded sample less say, where its own would give it more.
+    /// Adds to the phase of `steady` the part of `tone` that is in quadrature with it, as an angle.
+    fn add_quadrature(tone: &[Complex32], steady: &[Complex32], phase: &mut [f32]) {
+        let level = (steady.iter().step_by(LEVEL_STRIDE).map(Complex32::norm_sqr).sum::<f32>() * LEVEL_STRIDE as f32 / steady.len() as f32).sqrt();
         for ((phase, sample), steady) in phase.iter_mut().zip(tone).zip(steady) {
             let amplitude = steady.norm_sqr().sqrt();
-            *phase += (sample * steady.conj()).im / (amplitude * (0.3 * amplitude + 0.7 * level) + f32::MIN_POSITIVE);
+            *phase += (sample * steady.conj()).im / (amplitude * (OWN_AMPLITUDE_SHARE * amplitude + (1.0 - OWN_AMPLITUDE_SHARE) * level) + f32::MIN_POSITIVE);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sstv::testing::{NOISELESS, flat_capture};
+    use crate::sstv::waveform::Waveform;
+
+    #[test]
+    fn a_guess_that_is_ten_codes_off_is_put_right() {
+        let capture = flat_capture(1900.0, NOISELESS);
+        let (mode, filter) = (capture.mode, ToneFilter::new(1900.0, 800.0));
+        let guess = [Plane::filled(320, 120, 117.5)];
+        let mut planes = guess.clone();
+        Feedback::new(mode).read(&capture.audio, 5, Waveform::timing_on_clock(mode, 5), filter, &guess, &mut planes);
+        assert!(planes[0].row(5)[30..290].iter().all(|code| (code - 127.5).abs() < 0.3), "{:?}", planes[0].row(5));
     }
 }

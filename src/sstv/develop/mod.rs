@@ -1,23 +1,25 @@
 //! The finishing pass: from a picture's kept audio to the best picture that it holds.
 //!
 //! ```text
-//! whistle, harmonic -> timing -> quality -> first reading -> clicks -> denoise <-> feedback
-//!                                                 \-> unfiltered picture      \-> filtered picture
+//! whistle, harmonic -> timing -> quality, doubt, excess noise      (the analysis)
+//!     -> first reading -> clicks -> denoise <-> feedback
+//!              \-> unfiltered picture      \-> filtered picture   (each with edges and tears mended)
 //! ```
 
+mod analysis;
 mod blocks;
 mod clicks;
 mod denoise;
 mod doubt;
 mod edges;
+mod excess_noise;
+mod export;
 mod feedback;
 mod harmonic;
-mod junk;
-mod keep;
-mod negative;
 mod noise;
 mod quality;
 mod reading;
+mod remodulation;
 mod render;
 mod shrink;
 mod sync;
@@ -32,10 +34,12 @@ use super::plane::Plane;
 use super::waveform::Waveform;
 use super::{Capture, Levels, Picture};
 use crate::dsp::{decibels, mean, quantile};
+use analysis::{Analysis, FirstReading};
 use blocks::Overlap;
-use negative::{FirstReading, Negative};
 use tears::Tears;
 
+/// The share of rows that counts as a few, as a click or a short fade would spoil.
+const FEW_ROWS: f32 = 0.03;
 /// A picture is filtered unless all but a few of its rows have 33 dB and its typical row has 42 dB. From there up to
 /// 55 dB its flat areas must be smooth too, since detail hides the noise in the envelope.
 const CLEAN_WORST_SNR: f32 = 2000.0;
@@ -52,35 +56,35 @@ pub(crate) struct Treatment {
 }
 
 pub(crate) fn develop(capture: &Capture, treatment: Treatment) -> Picture {
-    read_picture(capture, &Negative::new(capture), treatment)
+    read_picture(capture, &Analysis::new(capture), treatment)
 }
 
 /// The same, with what it takes to add this reception to another.
 pub(crate) fn develop_with_waveform(capture: &Capture, treatment: Treatment) -> (Picture, Waveform) {
-    let negative = Negative::new(capture);
-    (read_picture(capture, &negative, treatment), keep::waveform(capture, &negative))
+    let analysis = Analysis::new(capture);
+    (read_picture(capture, &analysis, treatment), export::waveform(capture, &analysis))
 }
 
-fn read_picture(capture: &Capture, negative: &Negative, treatment: Treatment) -> Picture {
+fn read_picture(capture: &Capture, analysis: &Analysis, treatment: Treatment) -> Picture {
     let mode = capture.mode;
     let tears = Tears::of(capture);
-    let rows = render::picture_rows(mode, &tears.counted_in(negative.snr()));
-    let FirstReading { planes, disturbance, edge_radians } = negative.read(treatment.denoise);
-    let is_filtered = treatment.denoise && is_noisy(&render::picture_rows(mode, negative.snr()), &planes);
+    let rows = render::picture_rows(mode, &tears.counted_in(analysis.snr()));
+    let FirstReading { planes, disturbance, edge_radians } = analysis.read(treatment.denoise);
+    let is_filtered = treatment.denoise && is_noisy(&render::picture_rows(mode, analysis.snr()), &planes);
 
     let levels = match mode.colour {
         Colour::Rgb => Levels::Full,
-        _ => treatment.levels.unwrap_or_else(|| render::detect_levels(&planes[0], &negative.snr()[0])),
+        _ => treatment.levels.unwrap_or_else(|| render::detect_levels(&planes[0], &analysis.snr()[0])),
     };
     let paint = |planes: &[Plane]| {
-        let mut planes = render::sharpen(mode, planes, negative.typical_half_width_hz());
-        edges::clean(mode, &mut planes, negative.snr(), &edge_radians, negative.typical_half_width_hz());
-        tears.conceal(&mut planes, negative.snr());
+        let mut planes = render::sharpen(mode, planes, analysis.typical_half_width_hz());
+        edges::clean(mode, &mut planes, analysis.snr(), &edge_radians, analysis.typical_half_width_hz());
+        tears.conceal(&mut planes, analysis.snr());
         render::paint(mode, &planes, levels, &rows)
     };
     let unfiltered = paint(&planes);
     let filtered = is_filtered
-        .then(|| paint(&filter(capture, negative, planes, &disturbance)))
+        .then(|| paint(&filter(capture, analysis, planes, &disturbance)))
         .filter(|filtered| *filtered != unfiltered);
     let (rgb, unfiltered_rgb) = match filtered {
         Some(filtered) => (filtered, Some(unfiltered)),
@@ -98,8 +102,8 @@ fn read_picture(capture: &Capture, negative: &Negative, treatment: Treatment) ->
         found_by: capture.found_by,
         levels,
         callsign: capture.callsign.clone(),
-        tone_offset_hz: mean(negative.timings().map(|timing| timing.offset_hz)),
-        clock_error_ppm: mean(negative.timings().map(|timing| ((timing.stretch_after - 1.0) * 1e6) as f32)),
+        tone_offset_hz: mean(analysis.timings().map(|timing| timing.offset_hz)),
+        clock_error_ppm: mean(analysis.timings().map(|timing| ((timing.stretch_after - 1.0) * 1e6) as f32)),
         carrier: None,
         joins: capture.joins(),
     }
@@ -107,22 +111,22 @@ fn read_picture(capture: &Capture, negative: &Negative, treatment: Treatment) ->
 
 fn is_noisy(rows: &[Option<f32>], planes: &[Plane]) -> bool {
     let snr = |fraction| quantile(rows.iter().flatten().copied(), fraction);
-    snr(0.03) < CLEAN_WORST_SNR
+    snr(FEW_ROWS) < CLEAN_WORST_SNR
         || snr(0.5) < DOUBTFUL_SNR.start
         || (DOUBTFUL_SNR.contains(&snr(0.5)) && !planes.iter().all(noise::has_smooth_areas))
 }
 
-fn filter(capture: &Capture, negative: &Negative, planes: Vec<Plane>, disturbance: &[Plane]) -> Vec<Plane> {
-    let trust = negative.doubt.as_ref().map_or(Vec::new(), |doubt| doubt.planes(capture, &planes));
-    let mut reading = negative.with_noise(planes, noise::of_first_reading);
+fn filter(capture: &Capture, analysis: &Analysis, planes: Vec<Plane>, disturbance: &[Plane]) -> Vec<Plane> {
+    let trust = analysis.doubt.as_ref().map_or(Vec::new(), |doubt| doubt.planes(capture, &planes));
+    let mut reading = analysis.with_noise(planes, noise::of_first_reading);
     let interpolated: Vec<Plane> =
         reading.planes.iter().zip(&trust).map(|(plane, trust)| doubt::interpolate(plane, trust)).collect();
-    reading.draw_toward(&interpolated, &trust, negative.snr());
+    reading.draw_toward(&interpolated, &trust, analysis.snr());
     clicks::suppress(&mut reading, disturbance);
     let mut estimate = denoise::rough(&reading);
     for _ in 0..FEEDBACK_ROUNDS {
-        reading = negative.with_noise(negative.read_against(&estimate), feedback::noise);
-        reading.draw_toward(&estimate, &trust, negative.snr());
+        reading = analysis.with_noise(analysis.read_against(&estimate), feedback::noise);
+        reading.draw_toward(&estimate, &trust, analysis.snr());
         estimate = denoise::improve(&reading, &estimate, Overlap::Sparse);
     }
     denoise::finish(&reading, &estimate)

@@ -1,8 +1,8 @@
 //! A picture's planes as they were read, and the noise in each of their rows.
 
-use super::doubt;
-use super::noise::{self, RowNoise};
+use super::blocks::RowNoise;
 use super::quality::RowSnr;
+use super::{doubt, noise};
 use crate::dsp::{around, mean, median};
 use crate::sstv::mode::Colour;
 use crate::sstv::plane::Plane;
@@ -55,4 +55,19 @@ pub(super) fn fill_gaps<T: Copy>(plane: &mut Plane, facts: &[Option<T>], otherwi
         fact
     };
     (0..facts.len()).map(fill).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn missing_rows_mirror_the_nearest_that_came() {
+        let mut plane = Plane { width: 1, codes: vec![0.0, 0.0, 2.0, 3.0, 4.0, 0.0] };
+        assert_eq!(
+            fill_gaps(&mut plane, &[None, None, Some('a'), Some('b'), Some('c'), None], '?'),
+            ['c', 'b', 'a', 'b', 'c', 'b']
+        );
+        assert_eq!(plane.codes, [4.0, 3.0, 2.0, 3.0, 4.0, 3.0]);
+    }
 }

@@ -1,22 +1,26 @@
 //! The rules by which a block's coefficients are shrunk. Each only scales down what was received, in that plane
 //! or in the luma at the same place, so none can add detail that was not sent.
 
-use super::blocks::{Block, SIZE, Shrink};
+use super::blocks::{Matrix, SIZE, Shrink};
 
 const HALF: usize = SIZE / 2;
-/// A coefficient is half kept when its power is this many times the noise's.
+/// A coefficient is half kept when its power is this many times the noise's, which is near the usual hard threshold of 2.7
+/// deviations.
 const THRESHOLD_VARIANCES: f32 = 7.0;
-/// The last pass follows two others that have each shrunk its estimate, so it allows for less noise.
+/// This far over the threshold the gain is 1, and the cube must not overflow.
+const MOST_RATIO: f32 = 100.0;
+/// The last pass follows two others that have each shrunk its estimate, so it allows for less noise. Found by trial.
 const LAST_PASS_SHARE: f32 = 0.6;
-/// Chroma follows luma only where the luma's detail is well over this many times the noise.
+/// Chroma follows luma only where the luma's detail is well over this many times the noise: the penalty of a ridge
+/// regression. Found by trial.
 const GUIDE_DOUBT: f32 = 30.0;
 
-/// Keeps the cosine coefficients that stand well clear of the noise.
+/// A smoothed hard threshold: keeps the cosine coefficients that stand well clear of the noise.
 pub(super) struct Threshold;
 
 impl Shrink<1> for Threshold {
     #[inline(always)]
-    fn shrink(&self, [block]: &mut [Block; 1], _: &Block, variances: &[f32; SIZE]) -> f32 {
+    fn shrink(&self, [block]: &mut [Matrix; 1], _: &Matrix, variances: &[f32; SIZE]) -> f32 {
         let mean = block[0][0];
         let mut passed = [0.0; SIZE];
         let mut scale = [0.0; SIZE];
@@ -25,7 +29,7 @@ impl Shrink<1> for Threshold {
         }
         for row in &mut *block {
             for lane in 0..SIZE {
-                let ratio = (row[lane] * row[lane] * scale[lane]).min(100.0);
+                let ratio = (row[lane] * row[lane] * scale[lane]).min(MOST_RATIO);
                 let gain = ratio * ratio * ratio / (ratio * ratio * ratio + 1.0);
                 row[lane] *= gain;
                 passed[lane] += gain * gain;
@@ -36,7 +40,7 @@ impl Shrink<1> for Threshold {
     }
 }
 
-/// A block that lets less noise through counts for more.
+/// A block that lets less noise through counts for more: inverse-variance weighting. The first term keeps it finite.
 #[inline(always)]
 fn trust(passed: &[f32; SIZE], variances: &[f32; SIZE]) -> f32 {
     let mut noise = [0.0; SIZE];
@@ -51,7 +55,7 @@ pub(super) struct CosineWiener;
 
 impl Shrink<2> for CosineWiener {
     #[inline(always)]
-    fn shrink(&self, [block, estimate]: &mut [Block; 2], _: &Block, variances: &[f32; SIZE]) -> f32 {
+    fn shrink(&self, [block, estimate]: &mut [Matrix; 2], _: &Matrix, variances: &[f32; SIZE]) -> f32 {
         let mean = block[0][0];
         let mut passed = [0.0; SIZE];
         for (row, estimate) in block.iter_mut().zip(estimate) {
@@ -67,13 +71,14 @@ impl Shrink<2> for CosineWiener {
     }
 }
 
-/// The same for chroma, with the luma as a third plane. Within a block, colour mostly changes where brightness
+/// The same for chroma, with the luma as a third plane, as in a guided filter.
+/// Within a block, colour mostly changes where brightness
 /// does, so the share of the luma that the chroma is measured to follow is kept whole.
 pub(super) struct GuidedWiener;
 
 impl Shrink<3> for GuidedWiener {
     #[inline(always)]
-    fn shrink(&self, [block, estimate, luma]: &mut [Block; 3], _: &Block, variances: &[f32; SIZE]) -> f32 {
+    fn shrink(&self, [block, estimate, luma]: &mut [Matrix; 3], _: &Matrix, variances: &[f32; SIZE]) -> f32 {
         let mean = block[0][0];
         luma[0][0] = 0.0;
         let (mut together, mut alone) = ([0.0; SIZE], [0.0; SIZE]);
@@ -110,7 +115,7 @@ pub(super) struct FourierWiener;
 
 impl Shrink<2> for FourierWiener {
     #[inline(always)]
-    fn shrink(&self, [block, estimate]: &mut [Block; 2], flat: &Block, variances: &[f32; SIZE]) -> f32 {
+    fn shrink(&self, [block, estimate]: &mut [Matrix; 2], flat: &Matrix, variances: &[f32; SIZE]) -> f32 {
         let mean = remove_mean(block, flat);
         remove_mean(estimate, flat);
         let mut passed = [0.0; SIZE];
@@ -125,10 +130,12 @@ impl Shrink<2> for FourierWiener {
                     expected[0] * expected[0] + expected[1] * expected[1],
                     expected[2] * expected[2] + expected[3] * expected[3],
                 );
+                // The Wiener gains are halved, since going to the diagonals and back doubles each value.
                 let (rising, falling) = (0.5 * rising / (rising + noise), 0.5 * falling / (falling + noise));
                 let kept = [received[0] * rising, received[1] * rising, received[2] * falling, received[3] * falling];
                 (cosines[lane], cosines[lane + HALF]) = (kept[0] + kept[2], kept[1] + kept[3]);
                 (sines[lane], sines[lane + HALF]) = (kept[1] - kept[3], kept[2] - kept[0]);
+                // Squaring the halved gain leaves a quarter, and one lane stands for four coefficients.
                 passed[lane] += 16.0 * (rising * rising + falling * falling);
             }
         }
@@ -144,7 +151,7 @@ fn diagonals([cc, cs, sc, ss]: [f32; 4]) -> [f32; 4] {
 }
 
 #[inline(always)]
-fn remove_mean(block: &mut Block, flat: &Block) -> f32 {
+fn remove_mean(block: &mut Matrix, flat: &Matrix) -> f32 {
     let mut sums = [0.0; SIZE];
     for (row, flat) in block.iter().zip(flat) {
         for lane in 0..SIZE {
@@ -157,8 +164,41 @@ fn remove_mean(block: &mut Block, flat: &Block) -> f32 {
 }
 
 #[inline(always)]
-fn add_flat(block: &mut Block, flat: &Block, amount: f32) {
+fn add_flat(block: &mut Matrix, flat: &Matrix, amount: f32) {
     for (value, flat) in block.as_flattened_mut().iter_mut().zip(flat.as_flattened()) {
         *value += amount * flat;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const UNIT: [f32; SIZE] = [1.0; SIZE];
+
+    fn filled(value: f32) -> Matrix {
+        [[value; SIZE]; SIZE]
+    }
+
+    #[test]
+    fn each_rule_halves_a_coefficient_at_its_stated_power_and_keeps_the_mean() {
+        let mut blocks = [filled(THRESHOLD_VARIANCES.sqrt())];
+        Threshold.shrink(&mut blocks, &filled(0.0), &UNIT);
+        assert!((blocks[0][3][5] / blocks[0][0][0] - 0.5).abs() < 1e-5);
+
+        let mut blocks = [filled(8.0), filled(LAST_PASS_SHARE.sqrt())];
+        CosineWiener.shrink(&mut blocks, &filled(0.0), &UNIT);
+        assert!((blocks[0][3][5] - 4.0).abs() < 1e-4 && blocks[0][0][0] == 8.0);
+
+        let mut blocks = [filled(8.0), filled(1.0)];
+        FourierWiener.shrink(&mut blocks, &filled(0.0), &UNIT);
+        assert!((blocks[0][3][5] - 4.0).abs() < 1e-4);
+    }
+
+    #[test]
+    fn chroma_that_follows_the_luma_is_kept_though_its_estimate_has_lost_it() {
+        let mut blocks = [filled(0.5), filled(0.0), filled(10.0)];
+        GuidedWiener.shrink(&mut blocks, &filled(0.0), &UNIT);
+        assert!((blocks[0][3][5] - 0.5).abs() < 0.01);
     }
 }

@@ -23,6 +23,15 @@ const BLUR_MS: f64 = 0.2;
 /// No measurement is better than this, since the pixels nearby disturb it.
 const LEAST_DEVIATION_MS: f64 = 0.012;
 const LEAST_DEVIATION_HZ: f64 = 1.5;
+/// The pulse's noise is measured this far in from each end, past the narrow filter's ringing, and its power this far.
+const NOISE_TRIM_MS: f64 = 1.3;
+const POWER_TRIM_MS: f64 = 1.0;
+/// No more than this share of a short pulse is trimmed from each end.
+const MOST_TRIM_SHARE: f64 = 0.3;
+/// A pulse is never taken to be cleaner than this, 70 dB.
+const LEAST_NOISE_RATIO: f32 = 1e-7;
+/// However short the pulse, its variance is taken to have this many degrees of freedom.
+const LEAST_DEGREES_OF_FREEDOM: f32 = 0.5;
 
 /// The audio round one pulse.
 pub(super) struct PulseAudio {
@@ -59,14 +68,14 @@ impl PulseAudio {
     /// The noise in one hertz over the signal, from how much the pulse's amplitude varies. Noise moves the
     /// amplitude as much as the phase, and errors of pitch and timing do not move it at all.
     pub fn noise_per_hz(&self, at_ms: f64) -> f32 {
-        let inside = self.inside(at_ms, 1.3);
+        let inside = self.inside(at_ms, NOISE_TRIM_MS);
         let level = mean(inside.iter().map(|z| z.norm_sqr().sqrt()));
         let variance = mean(inside.iter().map(|z| (z.norm_sqr().sqrt() - level).powi(2)));
         let width_hz = ToneFilter::new(self.centre_hz, NARROW_HALF_WIDTH_HZ).noise_width_hz();
-        // Taking out the mean took one of the few independent samples with it.
+        // Bessel's correction: taking out the mean took one of the few independent samples with it.
         let independent = inside.len() as f32 * width_hz / RATE_HZ as f32;
-        let ratio = 2.0 * variance * independent / (independent - 1.0).max(0.5) / (level * level);
-        (if ratio.is_finite() { ratio.max(1e-7) } else { 1.0 }) / width_hz
+        let ratio = 2.0 * variance * independent / (independent - 1.0).max(LEAST_DEGREES_OF_FREEDOM) / (level * level);
+        (if ratio.is_finite() { ratio.max(LEAST_NOISE_RATIO) } else { 1.0 }) / width_hz
     }
 
     /// The tuning error, from the phase gained between the pulse's first third and its last.
@@ -89,7 +98,7 @@ impl PulseAudio {
         }
     }
 
-    /// The pulse's start, by matching the waveform of the pulse and its porch together. Their phases meet at the
+    /// The pulse's start, by a matched filter for the pulse and its porch together. Their phases meet at the
     /// edge between them, which times that edge far better than the step in pitch does.
     pub fn start_ms(&self, near_ms: f64, reach_ms: f64, offset_hz: f32, noise_per_hz: f32) -> Observation {
         let porch = self.pulse.porch;
@@ -104,7 +113,7 @@ impl PulseAudio {
             before.chain((0..samples(porch_ms)).map(|index| wave(porch_hz, 0.5 + index as f32))).collect();
 
         // Limiting, as far as the noise allows, keeps a louder tone from drawing the match toward itself.
-        let power = mean(self.inside(near_ms, 1.0).iter().map(Complex32::norm_sqr));
+        let power = mean(self.inside(near_ms, POWER_TRIM_MS).iter().map(Complex32::norm_sqr));
         let softness = power * (2.0 * (2.0 * WIDE_HALF_WIDTH_HZ) * noise_per_hz) + f32::MIN_POSITIVE;
         let limited: Vec<Complex32> = self.wide.iter().map(|z| z / (z.norm_sqr() + softness).sqrt()).collect();
         let fit = |edge: usize| correlate(&limited[edge - samples(pulse_ms)..], &template).norm_sqr();
@@ -112,7 +121,8 @@ impl PulseAudio {
         let (edge, _) = argmax(near - samples(reach_ms)..=near + samples(reach_ms), fit).unwrap_or((near, 0.0));
         let edge = edge as f64 - 0.5 + f64::from(peak_offset([edge - 1, edge, edge + 1].map(fit)));
 
-        let phase_variance = f64::from(noise_per_hz) * 500.0 * (1.0 / pulse_ms + 1.0 / porch_ms.max(0.2));
+        // The Cramér-Rao bound on a tone's phase is the noise density over twice its energy, for the pulse and for the porch.
+        let phase_variance = f64::from(noise_per_hz) * (1000.0 / 2.0) * (1.0 / pulse_ms + 1.0 / porch_ms.max(BLUR_MS));
         let ms_per_radian = 1000.0 / (std::f64::consts::TAU * (porch_hz - self.band.sync_hz));
         let variance = phase_variance * ms_per_radian.powi(2) + LEAST_DEVIATION_MS.powi(2);
         Observation { value: self.first_ms + edge / SAMPLES_PER_MS - self.pulse.ms, variance }
@@ -129,8 +139,35 @@ impl PulseAudio {
     }
 
     fn inside(&self, at_ms: f64, trim_ms: f64) -> &[Complex32] {
-        let trim_ms = trim_ms.min(0.3 * self.pulse.ms);
+        let trim_ms = trim_ms.min(MOST_TRIM_SHARE * self.pulse.ms);
         let first = self.index(at_ms + trim_ms).min(self.narrow.len() - (self.pulse.ms * SAMPLES_PER_MS) as usize);
         &self.narrow[first..][..((self.pulse.ms - 2.0 * trim_ms) * SAMPLES_PER_MS) as usize]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sstv::SNR_BANDWIDTH_HZ;
+    use crate::sstv::capture::Mark;
+    use crate::sstv::testing::{flat_capture, root_mean_square};
+
+    #[test]
+    fn pitch_and_time_scatter_as_much_as_their_stated_variances_and_the_noise_is_the_true_one() {
+        let (capture, noise_per_hz) = (flat_capture(1900.0, 30.0), 1.0 / 30.0 / SNR_BANDWIDTH_HZ);
+        let (pulse, band) = (capture.mode.sync().unwrap(), capture.mode.band);
+        let mut subcarrier = PulseAudio::subcarrier(pulse);
+        let measure = |mark: &Mark| {
+            let audio = PulseAudio::new(&mut subcarrier, &capture.audio, pulse, band, mark.at_ms + 0.4, 0.0);
+            let deviations = |got: Observation, due: f64| ((got.value - due) / got.variance.sqrt()) as f32;
+            [
+                deviations(audio.offset_hz(mark.at_ms, 20.0, 1.0, noise_per_hz), 0.0),
+                deviations(audio.start_ms(mark.at_ms + 0.4, 1.0, 0.0, noise_per_hz), mark.at_ms),
+                (audio.noise_per_hz(mark.at_ms) / noise_per_hz).sqrt(),
+            ]
+        };
+        let measures: Vec<[f32; 3]> = capture.marks.iter().map(measure).collect();
+        let ratios = [0, 1, 2].map(|kind| root_mean_square(measures.iter().map(|all| all[kind])));
+        assert!(ratios.iter().all(|ratio| (0.7..1.4).contains(ratio)), "{ratios:?}");
     }
 }

@@ -10,7 +10,7 @@ use crate::sstv::raster::LineTiming;
 use crate::sstv::{Capture, SAMPLES_PER_MS};
 
 /// The kinds of wander that a picture may show, as random walks per line of the value and of its slope. The
-/// first is none, which makes a straight line.
+/// first is none, which makes a straight line. The rest were found by trial, and the smoother picks among them.
 const TIME_WALKS_MS: [(f64, f64); 9] = [
     (0.0, 0.0),
     (0.0, 0.0003),
@@ -38,19 +38,28 @@ const SHARED_PERIOD_DEVIATION: f64 = 1e-4;
 const SOFT_PERIOD_DEVIATION: f64 = 5e-6;
 /// A pulse is soft if it has under this share of the louder picture tones' power. Pre-emphasis alone leaves it 0.4.
 const SOFT_PULSE_SHARE: f32 = 0.25;
-/// The louder tones beside a soft pulse can pull its pitch this far. Within that, the header's is believed instead.
-const SOFT_PULSE_PULL_HZ: f32 = 120.0;
+/// Two measurements of the tuning are of the same tone if they lie within this, and confirm each other within the second.
+const SAME_TONE_HZ: f32 = 120.0;
+const CONFIRMING_HZ: f32 = 25.0;
+/// Each line's tones are sampled for this long at these shares of its period, and this quantile of them counts as the louder.
+const TONE_SAMPLE_MS: f64 = 10.0;
+const TONE_SAMPLE_PLACES: [f64; 2] = [0.3, 0.8];
+const LOUDER_TONES: f32 = 0.9;
+/// The smoother's priors are loose, so that the pulses decide: on a run's first time, on the tuning, and on its drift.
+const START_DEVIATION_MS: f64 = 10.0;
+const TUNING_DEVIATION_HZ: f64 = 50.0;
+const DRIFT_DEVIATION_HZ_PER_MS: f64 = 0.02;
 
 /// What the sync pulses tell of a line.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Line {
+pub(super) struct SettledLine {
     pub timing: LineTiming,
     /// The noise in one hertz over the signal, where there are pulses to measure it in.
     pub noise_per_hz: Option<f32>,
 }
 
-/// One [`Line`] for each of the capture's marks.
-pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
+/// One [`SettledLine`] for each of the capture's marks.
+pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<SettledLine> {
     let (mode, marks, period_ms) = (capture.mode, &capture.marks, capture.period_ms);
     let mut times_ms: Vec<f64> = marks.iter().map(|mark| mark.at_ms).collect();
     let mut offsets_hz: Vec<f64> = marks.iter().map(|mark| mark.offset_hz.into()).collect();
@@ -64,7 +73,7 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
                 .then(|| PulseAudio::new(&mut subcarrier, audio, pulse, mode.band, mark.at_ms, mark.offset_hz))
         };
         let pulses: Vec<Option<PulseAudio>> = marks.iter().map(listen).collect();
-        let tuning_prior = Trend::new(offsets_hz[0], 50.0, 0.0, 0.02 * period_ms);
+        let tuning_prior = Trend::new(offsets_hz[0], TUNING_DEVIATION_HZ, 0.0, DRIFT_DEVIATION_HZ_PER_MS * period_ms);
         let marked_hz = median(marks.iter().map(|mark| mark.offset_hz));
         let is_soft = has_soft_pulses(audio, marks, pulse, period_ms);
         let (rounds_ms, time_walks, tuning_walks) = match is_soft {
@@ -91,6 +100,13 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
                 measure(&|pulse, line, noise| pulse.offset_hz(times_ms[line], offsets_hz[line] as f32, trim_ms, noise));
             offsets_hz = smooth(&pitches, tuning_prior, tuning_walks);
             let measured_hz = median(offsets_hz.iter().map(|&hz| hz as f32));
+            tracing::trace!(
+                measured_hz,
+                marked_hz,
+                header_hz = capture.header_offset_hz,
+                is_soft,
+                "measured the tuning"
+            );
             if let Some(hz) = surer_tuning_hz(measured_hz, marked_hz, capture.header_offset_hz, is_soft) {
                 offsets_hz.fill(hz.into());
             }
@@ -98,7 +114,7 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
                 measure(&|pulse, line, noise| pulse.start_ms(times_ms[line], reach_ms, offsets_hz[line] as f32, noise));
             // A jump breaks the timing, but not the tuning or the period, which one short run would measure badly.
             let settle_run = |run: &Range<usize>| {
-                let prior = Trend::new(marks[run.start].at_ms, 10.0, period_ms, deviation * period_ms);
+                let prior = Trend::new(marks[run.start].at_ms, START_DEVIATION_MS, period_ms, deviation * period_ms);
                 smooth(&starts[run.clone()], prior, time_walks)
             };
             times_ms = runs.iter().flat_map(settle_run).collect();
@@ -113,7 +129,7 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
             (line_ms / mode.line_ms()).clamp(1.0 - MOST_CLOCK_ERROR, 1.0 + MOST_CLOCK_ERROR)
         };
         let (stretch_before, stretch_after) = (stretch(line.saturating_sub(1)), stretch(line));
-        Line {
+        SettledLine {
             timing: LineTiming {
                 sync_ms: times_ms[line],
                 stretch_before,
@@ -129,10 +145,14 @@ pub(super) fn settle(capture: &Capture, audio: &History<f32>) -> Vec<Line> {
 /// The tuning to use where the fine measurement of the pulses cannot be believed: because they are soft, or because it has left
 /// the listener's and locked on to the echo of a louder tone.
 fn surer_tuning_hz(measured_hz: f32, marked_hz: f32, header_hz: Option<f32>, is_soft: bool) -> Option<f32> {
-    let is_near = |a: f32, b: f32| (a - b).abs() < SOFT_PULSE_PULL_HZ;
-    match is_near(measured_hz, marked_hz) {
-        true => header_hz.filter(|&hz| is_soft && (is_near(hz, measured_hz) || is_near(hz, marked_hz))),
-        false => header_hz.filter(|&hz| is_near(hz, marked_hz) || is_near(hz, measured_hz)).or(Some(marked_hz)),
+    let is_near = |a: f32, b: f32| (a - b).abs() < SAME_TONE_HZ;
+    // Echoes pull the two measurements by different amounts, where a true drift moves them alike.
+    let is_confirmed = (measured_hz - marked_hz).abs() < CONFIRMING_HZ;
+    let is_borne_out = |hz: f32| is_near(hz, marked_hz) || is_near(hz, measured_hz);
+    match header_hz {
+        Some(hz) if is_soft => (is_borne_out(hz) || !is_confirmed).then_some(hz),
+        _ if is_near(measured_hz, marked_hz) => None,
+        _ => header_hz.filter(|&hz| is_borne_out(hz)).or(Some(marked_hz)),
     }
 }
 
@@ -152,8 +172,10 @@ fn has_soft_pulses(audio: &History<f32>, marks: &[Mark], pulse: SyncPulse, perio
         mean(samples.iter().map(|sample| (sample - offset).powi(2)))
     };
     let heard = || marks.iter().filter(|mark| mark.score > 0.0);
-    let picture = heard().flat_map(|mark| [0.3, 0.8].map(|part| power(mark.at_ms + part * period_ms, 10.0)));
-    median(heard().map(|mark| power(mark.at_ms + 1.0, pulse.ms - 2.0))) < SOFT_PULSE_SHARE * quantile(picture, 0.9)
+    let picture =
+        heard().flat_map(|mark| TONE_SAMPLE_PLACES.map(|part| power(mark.at_ms + part * period_ms, TONE_SAMPLE_MS)));
+    median(heard().map(|mark| power(mark.at_ms + 1.0, pulse.ms - 2.0)))
+        < SOFT_PULSE_SHARE * quantile(picture, LOUDER_TONES)
 }
 
 fn local_mean(values: &[Option<f32>], index: usize) -> Option<f32> {
@@ -165,11 +187,24 @@ mod tests {
     use super::*;
 
     #[test]
+    fn marks_a_millisecond_and_thirty_hertz_off_are_settled_to_within_three_deviations_of_a_line_fit() {
+        // At 10 dB one pulse gives its pitch to 10 Hz, and a line through 120 has 2/√120 of that at its ends.
+        let (mut capture, mut random) = (crate::sstv::testing::flat_capture(1900.0, 10.0), fastrand::Rng::with_seed(1));
+        let due = capture.marks.clone();
+        capture.marks.iter_mut().for_each(|mark| (mark.at_ms, mark.offset_hz) = (mark.at_ms + random.f64(), 30.0));
+        for (SettledLine { timing, .. }, due) in settle(&capture, &capture.audio).into_iter().zip(due) {
+            assert!((timing.sync_ms - due.at_ms).abs() < 0.1 && timing.offset_hz.abs() < 5.5, "{timing:?}, {due:?}");
+        }
+    }
+
+    #[test]
     fn a_tuning_that_has_run_off_gives_way_to_the_headers_or_the_listeners() {
         for (measured_hz, marked_hz, header_hz, is_soft, due) in [
             (60.0, 50.0, Some(0.0), false, None),
             (60.0, 50.0, Some(0.0), true, Some(0.0)),
             (260.0, 250.0, Some(0.0), true, None),
+            (270.0, 168.0, Some(0.0), true, Some(0.0)),
+            (403.0, 168.0, Some(0.0), true, Some(0.0)),
             (468.0, -16.0, Some(0.0), false, Some(0.0)),
             (468.0, -16.0, None, true, Some(-16.0)),
         ] {

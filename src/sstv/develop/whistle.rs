@@ -2,11 +2,12 @@
 
 use std::borrow::Cow;
 
-use crate::dsp::{History, Periodogram, SteadyTone, mean, median};
+use crate::dsp::{History, Periodogram, SteadyTone, mean_and_variance, median};
 use crate::sstv::subcarrier::Subcarrier;
 use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::{RATE_HZ, SAMPLES_PER_MS};
 
+/// Bins of 6 Hz, in which a steady tone stands out of the picture's spectrum.
 const BINS: usize = 2048;
 const BIN_HZ: f32 = RATE_HZ as f32 / BINS as f32;
 /// A whistle is sought and tested in this many stretches, spread over the picture.
@@ -18,12 +19,19 @@ const SEARCH_HZ: (f32, f32) = (400.0, 4000.0);
 /// A line must stand this many times above the spectrum round it.
 const PROMINENCE: f32 = 3.0;
 const NEIGHBOUR_BINS: usize = 12;
+/// The fit looks this many bins to each side, since the tone may drift from where the spectrum had it.
+const FIT_REACH_BINS: f32 = 1.5;
+/// Only the strongest lines are tested, which bounds the time taken.
 const MOST_TESTED: usize = 8;
-/// Taking a whistle out must leave the envelope's variance at this share or less.
+/// Taking a whistle out must leave the envelope's variance at this share or less. Found by trial.
 const IMPROVEMENT: f32 = 0.93;
+/// The envelope is taken through a filter that holds the whole range searched.
+const ENVELOPE_CENTRE_HZ: f32 = 2000.0;
+const ENVELOPE_HALF_WIDTH_HZ: f32 = 2400.0;
 
 /// A flat area of the picture is a steady tone too. But an SSTV signal alone has a constant envelope, so taking
-/// out a whistle steadies the envelope, and taking out part of the picture does the opposite.
+/// out a whistle steadies the envelope, and taking out part of the picture does the opposite. That is the constant
+/// modulus criterion.
 pub(super) fn cancel(audio: &mut Cow<History<f32>>) {
     let Some(last_start) = audio.items().len().checked_sub(WINDOW) else { return };
     let spacing = last_start / PROBES;
@@ -75,7 +83,7 @@ fn lines(probes: &[Vec<f32>]) -> Vec<f32> {
 }
 
 fn fit(window: &[f32], hz: f32) -> SteadyTone {
-    SteadyTone::fit(window, hz / RATE_HZ as f32, 1.5 * BIN_HZ / RATE_HZ as f32)
+    SteadyTone::fit(window, hz / RATE_HZ as f32, FIT_REACH_BINS * BIN_HZ / RATE_HZ as f32)
 }
 
 /// A real tone is twice the real part of the complex one that fits it.
@@ -91,8 +99,24 @@ fn ripple(subcarrier: &mut Subcarrier, probe: &[f32]) -> f32 {
     audio.extend(probe.iter().copied());
     subcarrier.load(&audio, HOP as f64 / SAMPLES_PER_MS);
     let first = subcarrier.position(HOP as f64 / SAMPLES_PER_MS) as usize;
-    let tone = &subcarrier.tone(ToneFilter::new(2000.0, 2400.0)).samples[first..][..HOP];
-    let amplitudes = || tone.iter().step_by(2).map(|sample| sample.norm_sqr().sqrt());
-    let level = mean(amplitudes()) + f32::MIN_POSITIVE;
-    mean(amplitudes().map(|amplitude| (amplitude / level - 1.0).powi(2)))
+    let tone = &subcarrier.tone(ToneFilter::new(ENVELOPE_CENTRE_HZ, ENVELOPE_HALF_WIDTH_HZ)).samples[first..][..HOP];
+    let amplitudes: Vec<f32> = tone.as_chunks::<2>().0.iter().map(|[sample, _]| sample.norm_sqr().sqrt()).collect();
+    let (level, variance) = mean_and_variance(&amplitudes);
+    variance / (level * level + f32::MIN_POSITIVE)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sstv::testing::{NOISELESS, flat_capture, root_mean_square, tone};
+
+    #[test]
+    fn a_whistle_falls_by_twenty_decibels_and_a_flat_pictures_own_tone_stays() {
+        let (picture, whistle) = (flat_capture(1900.0, 1000.0).audio, tone(9000.0, |_| 2611.3, NOISELESS));
+        let mixed: Vec<f32> = picture.items().iter().zip(whistle.items()).map(|(a, b)| a + 0.3 * b).collect();
+        let mut audio = Cow::Owned(mixed.into());
+        cancel(&mut audio);
+        let left = root_mean_square(audio.items().iter().zip(picture.items()).map(|(a, b)| a - b));
+        assert!(left < 0.03 * root_mean_square(whistle.items().iter().copied()), "{left}");
+    }
 }

@@ -22,9 +22,16 @@ pub(crate) const FSK_SYMBOL_BITS: usize = 6;
 /// The tone before the start bit.
 pub(crate) const FSK_GUARD: Tone = Tone { hz: FSK_ZERO_HZ, ms: 100.0 };
 
+/// The two symbols before a narrow mode's code. The second is part of the checksum.
+const NARROW_OPENING: u8 = 0x2D;
+const NARROW_MARK: u8 = 0x15;
+
 pub(crate) const AVT_VIS_REPEATS: usize = 3;
 pub(crate) const AVT_FRAMES: usize = 32;
 const AVT_SLOT_MS: f64 = 9.7646;
+const AVT_ONE_HZ: f64 = 2200.0;
+const AVT_ZERO_HZ: f64 = 1600.0;
+/// A marker and sixteen bits.
 pub(crate) const AVT_FRAME_MS: f64 = 17.0 * AVT_SLOT_MS;
 /// MMSSTV waits this long between the countdown and the first line.
 const AVT_PAUSE_MS: f64 = 0.305;
@@ -53,7 +60,7 @@ impl Header {
         match self {
             Self::Vis(byte) | Self::Avt { vis: byte, .. } => vis_bits(byte.into(), 8),
             Self::ExtendedVis(byte) => vis_bits(u16::from(byte) << 8 | VIS_EXTENSION, 16),
-            Self::NarrowFsk(code) => fsk_symbols(&[0x2D, 0x15, code, code ^ 0x15]),
+            Self::NarrowFsk(code) => fsk_symbols(&[NARROW_OPENING, NARROW_MARK, code, code ^ NARROW_MARK]),
         }
     }
 
@@ -94,7 +101,7 @@ pub(crate) fn avt_countdown(mode_bits: u8) -> Vec<Tone> {
     let frames = (0..AVT_FRAMES as u8).flat_map(|frame| {
         let byte = mode_bits << 5 | frame;
         let word = u16::from_be_bytes([byte, !byte]);
-        let bits = (0..16).rev().map(move |bit| slot(if word >> bit & 1 == 1 { 2200.0 } else { 1600.0 }));
+        let bits = (0..16).rev().map(move |bit| slot(if word >> bit & 1 == 1 { AVT_ONE_HZ } else { AVT_ZERO_HZ }));
         [slot(LEADER_HZ)].into_iter().chain(bits)
     });
     frames.chain([Tone { hz: LEADER_HZ, ms: AVT_PAUSE_MS }]).collect()

@@ -71,7 +71,7 @@ pub(super) static MODES: LazyLock<Vec<Mode>> = LazyLock::new(|| {
         ("mc180",     "MC180-N",        NarrowFsk(0x16),   320,  256,   256,   gapless(narrow, 8.0, 232.0)),
     ]
     .into_iter()
-    .map(|(slug, name, header, width, height, lines, Line { band, colour, lead_in, layouts })| {
+    .map(|(slug, name, header, width, height, lines, Family { band, colour, lead_in, layouts })| {
         Mode { slug, name, width, height, header, band, colour, lines, lead_in, layouts }
     })
     .collect()
@@ -122,7 +122,7 @@ pub(super) static SWAPPED: LazyLock<Vec<Mode>> = LazyLock::new(|| {
 });
 
 /// What the modes of a family have in common.
-struct Line {
+struct Family {
     band: ToneRange,
     colour: Colour,
     lead_in: Option<Tone>,
@@ -130,8 +130,8 @@ struct Line {
 }
 
 /// The table is made once, and lasts as long as the program.
-fn line(colour: Colour, layout: &[Segment]) -> Line {
-    Line { band: ToneRange::WIDE, colour, lead_in: None, layouts: vec![&*layout.to_vec().leak()].leak() }
+fn line(colour: Colour, layout: &[Segment]) -> Family {
+    Family { band: ToneRange::WIDE, colour, lead_in: None, layouts: vec![&*layout.to_vec().leak()].leak() }
 }
 
 const fn sync(ms: f64) -> Segment {
@@ -160,12 +160,12 @@ const fn pd_layout(ms: f64) -> [Segment; 6] {
     row_pair(ToneRange::WIDE, 20.0, 2.08, ms)
 }
 
-fn pd(ms: f64) -> Line {
+fn pd(ms: f64) -> Family {
     line(Colour::YCbCr, &pd_layout(ms))
 }
 
-fn mp(band: ToneRange, ms: f64) -> Line {
-    Line { band, ..line(Colour::YCbCr, &row_pair(band, 9.0, 1.0, ms)) }
+fn mp(band: ToneRange, ms: f64) -> Family {
+    Family { band, ..line(Colour::YCbCr, &row_pair(band, 9.0, 1.0, ms)) }
 }
 
 /// A Robot line's luma, and its two chroma scans, each behind a separator that names it.
@@ -183,51 +183,51 @@ const ROBOT_36_LAYOUTS: [[[Segment; 3]; 2]; 2] = {
     [[luma, red], [luma, blue]]
 };
 
-fn robot(times_ms: [f64; 5]) -> Line {
+fn robot(times_ms: [f64; 5]) -> Family {
     line(Colour::YCbCr, &robot_parts(times_ms).concat())
 }
 
-fn robot_36() -> Line {
-    Line { layouts: Mode::ROBOT36.layouts, ..line(Colour::YCbCr, &[]) }
+fn robot_36() -> Family {
+    Family { layouts: Mode::ROBOT36.layouts, ..line(Colour::YCbCr, &[]) }
 }
 
-fn grey(sync_ms: f64, porch_ms: Option<f64>, ms: f64) -> Line {
+fn grey(sync_ms: f64, porch_ms: Option<f64>, ms: f64) -> Family {
     let layout = [Some(sync(sync_ms)), porch_ms.map(black), Some(scan(LUMA, ms))];
     line(Colour::Grey, &layout.into_iter().flatten().collect::<Vec<_>>())
 }
 
 /// Three colours with a gap on each side of each.
-fn gapped([first, second, third]: [usize; 3], sync_ms: f64, gap_ms: f64, ms: f64) -> Line {
+fn gapped([first, second, third]: [usize; 3], sync_ms: f64, gap_ms: f64, ms: f64) -> Family {
     let gap = black(gap_ms);
     line(Colour::Rgb, &[sync(sync_ms), gap, scan(first, ms), gap, scan(second, ms), gap, scan(third, ms), gap])
 }
 
-fn martin(ms: f64) -> Line {
+fn martin(ms: f64) -> Family {
     gapped([GREEN, BLUE, RED], 4.862, 0.572, ms)
 }
 
-fn pasokon(sync_ms: f64, gap_ms: f64, ms: f64) -> Line {
+fn pasokon(sync_ms: f64, gap_ms: f64, ms: f64) -> Family {
     gapped([RED, GREEN, BLUE], sync_ms, gap_ms, ms)
 }
 
 /// Three colours back to back: Wraase SC2 and MC-N.
-fn gapless(band: ToneRange, sync_ms: f64, ms: f64) -> Line {
+fn gapless(band: ToneRange, sync_ms: f64, ms: f64) -> Family {
     let layout = [sync(sync_ms), tone(band.black_hz, 0.5), scan(RED, ms), scan(GREEN, ms), scan(BLUE, ms)];
-    Line { band, ..line(Colour::Rgb, &layout) }
+    Family { band, ..line(Colour::Rgb, &layout) }
 }
 
-fn scottie(ms: f64) -> Line {
+fn scottie(ms: f64) -> Family {
     let gap = black(1.5);
     let layout = [gap, scan(GREEN, ms), gap, scan(BLUE, ms), sync(9.0), gap, scan(RED, ms)];
-    Line { lead_in: Some(Tone { hz: ToneRange::WIDE.sync_hz, ms: 9.0 }), ..line(Colour::Rgb, &layout) }
+    Family { lead_in: Some(Tone { hz: ToneRange::WIDE.sync_hz, ms: 9.0 }), ..line(Colour::Rgb, &layout) }
 }
 
-fn avt(ms: f64) -> Line {
+fn avt(ms: f64) -> Family {
     line(Colour::Rgb, &[scan(RED, ms), scan(GREEN, ms), scan(BLUE, ms)])
 }
 
 /// MR and ML.
-fn mr(ms: f64) -> Line {
+fn mr(ms: f64) -> Family {
     let hold = Segment::Hold { ms: 0.1 };
     let (red, blue) = (scan(RED_DIFFERENCE, ms / 2.0), scan(BLUE_DIFFERENCE, ms / 2.0));
     line(Colour::YCbCr, &[sync(9.0), black(1.0), scan(LUMA, ms), hold, red, hold, blue, hold])

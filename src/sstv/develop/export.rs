@@ -1,6 +1,6 @@
 //! Makes a picture's [`Waveform`] from what finishing has measured.
 
-use super::negative::Negative;
+use super::analysis::Analysis;
 use crate::dsp::{History, around, mean, median};
 use crate::sstv::raster::LineTiming;
 use crate::sstv::waveform::{HeardLine, MARGIN_MS, SLOT_MS, Waveform};
@@ -12,10 +12,10 @@ const MEASURING_ERROR: f32 = 1.5;
 /// A line that is mostly in doubt has its noise where the doubt is. The rest is at most this many times better.
 const MOST_CONCENTRATION: f32 = 4.0;
 
-pub(super) fn waveform(capture: &Capture, negative: &Negative) -> Waveform {
+pub(super) fn waveform(capture: &Capture, analysis: &Analysis) -> Waveform {
     let mode = capture.mode;
     let scans = (0..mode.lines).flat_map(|line| mode.scans(line));
-    let measured: Vec<f32> = scans.map(|scan| negative.snr()[scan.plane][scan.row].unwrap_or(0.0)).collect();
+    let measured: Vec<f32> = scans.map(|scan| analysis.snr()[scan.plane][scan.row].unwrap_or(0.0)).collect();
     let steady = |(index, own): (usize, &f32)| {
         median(around(&measured, index, NEIGHBOUR_SCANS).iter().copied())
             .clamp(own / MEASURING_ERROR, own * MEASURING_ERROR)
@@ -24,9 +24,9 @@ pub(super) fn waveform(capture: &Capture, negative: &Negative) -> Waveform {
     let scans_per_line = steadied.len() / mode.lines;
 
     let mut lines = vec![None; mode.lines];
-    for (line, timing) in negative.lines() {
+    for (line, timing) in analysis.lines() {
         let mut snr = by_slot(mode, line, &steadied[line * scans_per_line..][..scans_per_line]);
-        if let Some(doubt) = &negative.doubt {
+        if let Some(doubt) = &analysis.doubt {
             let trust = |slot: usize| {
                 let ms = slot as f64 * SLOT_MS * timing.stretch_after;
                 mean([ms, ms + 1.0].map(|ms| doubt.trust(line - capture.first_line, ms)))
@@ -38,13 +38,13 @@ pub(super) fn waveform(capture: &Capture, negative: &Negative) -> Waveform {
         lines[line] = Some(HeardLine { timing, snr });
     }
     let is_anchored = capture.found_by == FoundBy::Header || capture.marks.len() == mode.lines;
-    let jitter_ms = jitter_ms(mode, negative.timings());
+    let jitter_ms = jitter_ms(mode, analysis.timings());
     Waveform {
         mode,
         is_anchored,
         jitter_ms,
-        noise_colour: negative.junk.colour(),
-        audio: cut_out(mode, negative.audio(), &mut lines),
+        noise_colour: analysis.excess.colour(),
+        audio: cut_out(mode, analysis.audio(), &mut lines),
         lines,
     }
 }

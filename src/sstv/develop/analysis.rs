@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
+use super::blocks::RowNoise;
 use super::doubt::Doubt;
 use super::edges::EdgePhases;
+use super::excess_noise::ExcessNoise;
 use super::feedback::Feedback;
-use super::junk::Junk;
-use super::noise::{Conditions, RowNoise};
-use super::quality::{self, RowSnr};
+use super::noise::Conditions;
+use super::quality::{self, Quality, RowSnr};
 use super::reading::{Reading, fill_gaps};
 use super::{harmonic, timing, whistle};
 use crate::dsp::{History, median, quantile};
@@ -16,6 +17,9 @@ use crate::sstv::plane::Plane;
 use crate::sstv::raster::{LineTiming, Raster};
 use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::{Capture, Mode};
+
+/// The hiss that excess noise is measured against is that of this quantile of the rows, since flat stretches are found there.
+const BETTER_ROWS: f32 = 0.75;
 
 /// A line that has a scan worth reading.
 struct Received {
@@ -31,26 +35,27 @@ pub(super) struct FirstReading {
     pub edge_radians: EdgePhases,
 }
 
-pub(super) struct Negative<'a> {
+pub(super) struct Analysis<'a> {
     mode: &'static Mode,
     audio: Cow<'a, History<f32>>,
     received: Vec<Received>,
     snr: RowSnr,
-    pub junk: Junk,
+    pub excess: ExcessNoise,
     pub doubt: Option<Doubt>,
 }
 
-impl<'a> Negative<'a> {
+impl<'a> Analysis<'a> {
     pub fn new(capture: &'a Capture) -> Self {
         let (mode, mut audio) = (capture.mode, Cow::Borrowed(&capture.audio));
         whistle::cancel(&mut audio);
         harmonic::cancel(&mut audio);
         let lines = timing::settle(capture, &audio);
-        let doubt = Doubt::measure(capture, &audio, &lines);
-        let snr = quality::measure(capture, &audio, &lines);
-        let junk = Junk::measure(capture, &audio, &lines, quantile(snr[0].iter().flatten().copied(), 0.75));
-        let clear = junk.clear_band(capture, &lines);
-        let receive = |(line, &timing::Line { timing, .. })| {
+        let Quality { snr, envelopes } = quality::measure(capture, &audio, &lines);
+        let doubt = Doubt::measure(capture, &lines, envelopes);
+        let excess =
+            ExcessNoise::measure(capture, &audio, &lines, quantile(snr[0].iter().flatten().copied(), BETTER_ROWS));
+        let clear = excess.clear_band(capture, &lines);
+        let receive = |(line, &timing::SettledLine { timing, .. })| {
             let snr = median(mode.scans(line).filter_map(|scan| snr[scan.plane][scan.row]));
             (snr > 0.0).then(|| Received {
                 line,
@@ -63,7 +68,7 @@ impl<'a> Negative<'a> {
             mode,
             audio,
             snr,
-            junk,
+            excess,
             doubt,
         }
     }
@@ -126,7 +131,7 @@ impl<'a> Negative<'a> {
         for &Received { line, filter, .. } in &self.received {
             for Scan { plane, row, .. } in self.mode.scans(line) {
                 noise[plane][row] = self.snr[plane][row]
-                    .map(|snr| predict(Conditions { mode: self.mode, plane, snr, junk: &self.junk, filter }));
+                    .map(|snr| predict(Conditions { mode: self.mode, plane, snr, excess: &self.excess, filter }));
             }
         }
         Reading::new(self.mode.colour, planes, noise)

@@ -1,0 +1,125 @@
+//! How one value is stored as bytes, and its conversion to `f32` with full scale at ±1.
+
+use crate::dsp::vectorised;
+
+/// How one value is stored. Little-endian unless named otherwise.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Encoding {
+    U8,
+    I8,
+    U16,
+    I16,
+    I16BigEndian,
+    I24,
+    /// Full scale is 2²³.
+    I24InI32,
+    I32,
+    F32,
+    F32BigEndian,
+    F64,
+    /// ITU-T G.711.
+    ALaw,
+    /// ITU-T G.711.
+    MuLaw,
+}
+
+impl Encoding {
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::U8 | Self::I8 | Self::ALaw | Self::MuLaw => 1,
+            Self::U16 | Self::I16 | Self::I16BigEndian => 2,
+            Self::I24 => 3,
+            Self::I24InI32 | Self::I32 | Self::F32 | Self::F32BigEndian => 4,
+            Self::F64 => 8,
+        }
+    }
+
+    /// Replaces `values` with those that `bytes` hold. Bytes short of a whole value are left out.
+    pub fn decode(self, bytes: &[u8], values: &mut Vec<f32>) {
+        values.resize(bytes.len() / self.bytes(), 0.0);
+        decode(self, bytes, values);
+    }
+
+    #[cfg(test)]
+    pub(super) fn decoded(self, bytes: &[u8]) -> Vec<f32> {
+        let mut values = Vec::new();
+        self.decode(bytes, &mut values);
+        values
+    }
+}
+
+/// The value of the least significant bit.
+pub(super) const I8_STEP: f32 = 1.0 / 128.0;
+pub(super) const I16_STEP: f32 = 1.0 / 32_768.0;
+const I32_STEP: f32 = 1.0 / 2_147_483_648.0;
+
+vectorised! {
+    fn decode(encoding: Encoding, bytes: &[u8], values: &mut [f32]) {
+        match encoding {
+            Encoding::U8 => each(bytes, values, |[byte]| (f32::from(byte) - 127.5) * I8_STEP),
+            Encoding::I8 => each(bytes, values, |raw| f32::from(i8::from_le_bytes(raw)) * I8_STEP),
+            Encoding::U16 => each(bytes, values, |raw| (f32::from(u16::from_le_bytes(raw)) - 32_767.5) * I16_STEP),
+            Encoding::I16 => each(bytes, values, |raw| f32::from(i16::from_le_bytes(raw)) * I16_STEP),
+            Encoding::I16BigEndian => each(bytes, values, |raw| f32::from(i16::from_be_bytes(raw)) * I16_STEP),
+            Encoding::I24 => each(bytes, values, |[a, b, c]| i32::from_le_bytes([0, a, b, c]) as f32 * I32_STEP),
+            Encoding::I24InI32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * (256.0 * I32_STEP)),
+            Encoding::I32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * I32_STEP),
+            Encoding::F32 => each(bytes, values, f32::from_le_bytes),
+            Encoding::F32BigEndian => each(bytes, values, f32::from_be_bytes),
+            Encoding::F64 => each(bytes, values, |raw| f64::from_le_bytes(raw) as f32),
+            Encoding::ALaw => each(bytes, values, |[byte]| a_law(byte)),
+            Encoding::MuLaw => each(bytes, values, |[byte]| mu_law(byte)),
+        }
+    }
+}
+
+/// Always inlined, so that the loop is compiled with its caller's vector instructions.
+#[inline(always)]
+fn each<const BYTES: usize>(bytes: &[u8], values: &mut [f32], convert: impl Fn([u8; BYTES]) -> f32) {
+    for (value, raw) in values.iter_mut().zip(bytes.as_chunks().0) {
+        *value = convert(*raw);
+    }
+}
+
+/// G.711 codes are a sign, a three-bit exponent and a four-bit mantissa. A-law inverts every other bit, and mu-law all of them.
+fn a_law(byte: u8) -> f32 {
+    let code = byte ^ 0x55;
+    let (exponent, mantissa) = (code >> 4 & 7, i32::from(code & 15) << 4);
+    let magnitude = if exponent == 0 { mantissa + 8 } else { (mantissa + 0x108) << (exponent - 1) };
+    magnitude as f32 * if code & 0x80 == 0 { -I16_STEP } else { I16_STEP }
+}
+
+fn mu_law(byte: u8) -> f32 {
+    const BIAS: i32 = 0x84;
+    let code = !byte;
+    let magnitude = (((i32::from(code & 15) << 3) + BIAS) << (code >> 4 & 7)) - BIAS;
+    magnitude as f32 * if code & 0x80 == 0 { I16_STEP } else { -I16_STEP }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_reads_minus_a_half() {
+        let cases: [(Encoding, &[u8]); 12] = [
+            (Encoding::U8, &[64]),
+            (Encoding::I8, &[0xC0]),
+            (Encoding::U16, &[0, 0x40]),
+            (Encoding::I16, &[0, 0xC0]),
+            (Encoding::I16BigEndian, &[0xC0, 0]),
+            (Encoding::I24, &[0, 0, 0xC0]),
+            (Encoding::I32, &[0, 0, 0, 0xC0]),
+            (Encoding::F32, &[0, 0, 0, 0xBF]),
+            (Encoding::F32BigEndian, &[0xBF, 0, 0, 0]),
+            (Encoding::F64, &[0, 0, 0, 0, 0, 0, 0xE0, 0xBF]),
+            (Encoding::ALaw, &[0x25]),
+            (Encoding::MuLaw, &[0x0F]),
+        ];
+        for (encoding, bytes) in cases {
+            let values = encoding.decoded(&bytes.repeat(37));
+            assert_eq!(values.len(), 37, "{encoding:?}");
+            assert!(values.iter().all(|value| (value + 0.5).abs() < 0.02), "{encoding:?}: {}", values[0]);
+        }
+    }
+}
