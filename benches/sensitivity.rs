@@ -4,13 +4,15 @@
 //! of a pass as it is. The others get it with the Doppler shift removed exactly, through a plain discriminator.
 //! They also get full-range levels, which they assume, where sstvd gets the ISS's studio range.
 //!
-//! A last table has rough air, beside an ordinary receiver that is told the carrier and feeds sstvd's audio decoder.
+//! Another table has rough air, beside an ordinary receiver that is told the carrier and feeds sstvd's audio decoder, and a last
+//! one has repeats. An argument of `noise`, `rough` or `repeats` picks one part.
 
 mod support;
 
 use std::path::Path;
+use std::process::Command;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use image::imageops::{self, FilterType};
 use image::{Rgb, RgbImage};
 use num_complex::Complex32;
@@ -22,15 +24,17 @@ use support::{PHOTOGRAPH, RATE_HZ, slowrx_crate, sstv_crate};
 const CNRS_DB: [f64; 9] = [30.0, 20.0, 12.0, 9.0, 6.0, 3.0, 0.0, -2.0, -4.0];
 /// The rows of the side-by-side picture. Its columns are the `sstv` crate, `slowrx` and sstvd.
 const SHOWN_CNRS_DB: [f64; 3] = [12.0, 3.0, -2.0];
+/// The columns of the picture of a town, by the start of their names. Its rows are the ordinary receiver and sstvd.
+const SHOWN_CONDITIONS: [&str; 3] = ["A repeater", "A wandering spur", "Ignition"];
 const SHOWN_WIDTH: u32 = 400;
 const SHOWN_HEIGHT: u32 = 310;
 
 fn main() -> Result<()> {
     let photograph = image::open(PHOTOGRAPH)?.into_rgb8();
-    if !std::env::args().any(|argument| argument == "rough") {
-        white_noise(&photograph)?;
-    }
-    rough_air(&photograph)
+    let asked: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let parts = [("noise", white_noise as fn(&RgbImage) -> Result<()>), ("rough", rough_air), ("repeats", repeats)];
+    let is_asked = |name: &str| asked.is_empty() || asked.iter().any(|asked| asked == name);
+    parts.into_iter().filter(|(name, _)| is_asked(name)).try_for_each(|(_, part)| part(&photograph))
 }
 
 fn white_noise(photograph: &RgbImage) -> Result<()> {
@@ -126,6 +130,7 @@ fn conditions() -> Vec<(&'static str, Link, f32)> {
 fn rough_air(photograph: &RgbImage) -> Result<()> {
     let mode: &Mode = "robot36".parse()?;
     let (sent, conditions) = (as_sent(mode, photograph), conditions());
+    let mut town: [[Option<RgbImage>; 3]; 2] = Default::default();
     let mut sheet = RgbImage::new(2 * (SHOWN_WIDTH + 4), conditions.len() as u32 * (SHOWN_HEIGHT + 4));
     println!(
         "\n{mode} at 6 dB CNR in rough air: PSNR in dB\n\n| Condition | Ordinary receiver | sstvd |\n|---|---|---|"
@@ -138,9 +143,49 @@ fn rough_air(photograph: &RgbImage) -> Result<()> {
         let [ordinary, _] = pictures([decoder.feed(&ordinary_receiver(&link, &iq)), decoder.finish()]);
         let [ours, _] = receive(&link, &iq, link.frequency_hz - link.offset_hz, Demodulator::Estimator)?;
         println!("| {name} | {} | {} |", score(ordinary.as_ref(), &sent), score(ours.as_ref(), &sent));
+        if let Some(column) = SHOWN_CONDITIONS.iter().position(|shown| name.starts_with(shown)) {
+            (town[0][column], town[1][column]) = (ordinary.clone(), ours.clone());
+        }
         show(&mut sheet, row, &[ordinary, ours]);
     }
-    save(&sheet, "rough-air.jpg")
+    save(&sheet, "rough-air.jpg")?;
+    let mut sheet = RgbImage::from_pixel(3 * SHOWN_WIDTH + 8, 2 * SHOWN_HEIGHT + 4, Rgb([255; 3]));
+    (0..).zip(&town).for_each(|(row, pictures)| show(&mut sheet, row, pictures));
+    save(&sheet, "town.jpg")
+}
+
+/// Best-of is the archive's work, so this runs the program.
+fn repeats(photograph: &RgbImage) -> Result<()> {
+    println!("\nRepeats: PSNR in dB\n\n| Mode | CNR, dB | One | Two | Four | Eight |\n|---|---|---|---|---|---|");
+    for (mode, cnr_db) in [(Mode::ROBOT36, 12), (Mode::ROBOT36, 3), (Mode::ROBOT36, -4), (Mode::PD120, 3)] {
+        let (scratch, sent) = (tempfile::tempdir()?, as_sent(mode, photograph));
+        let sstvd = |arguments: &[&str], more: String| -> Result<String> {
+            let mut command = Command::new(env!("CARGO_BIN_EXE_sstvd"));
+            let output = command.current_dir(&scratch).args(arguments).args(more.split(' ')).output()?;
+            ensure!(output.status.success(), "{more}: {}", String::from_utf8_lossy(&output.stderr));
+            Ok(String::from_utf8(output.stdout)?)
+        };
+        let mut cells = Vec::new();
+        for count in 1..=8_u32 {
+            sstvd(
+                &["simulate", PHOTOGRAPH],
+                format!("--mode {} --iq --cnr={cnr_db} --doppler --seed {count} --out pass.wav", mode.slug()),
+            )?;
+            let printed = sstvd(&["decode", "pass.wav"], format!("--out out --start 2026-01-0{count}T00:00:00Z"))?;
+            let first = scratch.path().join(printed.split(' ').next().unwrap_or_default());
+            let best = std::fs::read_dir(scratch.path().join("out/best"))
+                .into_iter()
+                .flatten()
+                .flatten()
+                .map(|entry| entry.path());
+            let path = best.filter(|path| path.extension().is_some_and(|it| it == "png")).min().unwrap_or(first);
+            if count.is_power_of_two() {
+                cells.push(score(Some(&image::open(path)?.into_rgb8()), &sent));
+            }
+        }
+        println!("| {mode} | {cnr_db} | {} |", cells.join(" | "));
+    }
+    Ok(())
 }
 
 fn save(sheet: &RgbImage, name: &str) -> Result<()> {

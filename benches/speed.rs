@@ -1,7 +1,8 @@
 //! CPU time and peak memory of whole runs, beside the `sstv` and `slowrx` crates.
 //!
 //! `cargo bench --bench speed` prints a table, and fails if a limit is broken. Every job is a child process that
-//! reads a file and writes a PNG. The jobs take turns, and each one's quickest run counts.
+//! reads a file and writes a PNG. A busy machine is slower at some moments than at others, so a job that is judged
+//! against another runs between two runs of that one, and the median of those paired ratios counts.
 
 #[path = "support/archives.rs"]
 mod archives;
@@ -9,9 +10,9 @@ mod support;
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
 use std::process::{Command, ExitCode, Stdio};
 
+use Measure::{PercentOfCore, Seconds, Times};
 use anyhow::{Context, Result, ensure};
 use sstvd::simulate::Interferer::{Hotspot, PowerLine, Sparks, Spur, Voice};
 use sstvd::simulate::{Interference, Link};
@@ -19,11 +20,72 @@ use support::{PHOTOGRAPH, slowrx_crate, sstv_crate};
 use wait4::Wait4;
 
 const SSTVD: &str = env!("CARGO_BIN_EXE_sstvd");
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 9;
 /// The rate that the daemon picks on an RTL-SDR.
 const LISTENING_RATE_HZ: f64 = 240_000.0;
 const LISTENING_SECONDS: f64 = 120.0;
 const WAV_HEADER_BYTES: usize = 44;
+
+const SSTV_CRATE: &str = "--peer sstv";
+const NOISY: &str = "decode noisy.wav";
+const LISTENING: &str = "decode noise.cu8 --rate 240000 --center 145860000";
+
+#[rustfmt::skip]
+const JOBS: [Job; 12] = [
+    Job::new("`sstv` crate, PD120 WAV", SSTV_CRATE, Times(SSTV_CRATE)),
+    Job::new("`slowrx` crate, the same", "--peer slowrx", Times(SSTV_CRATE)),
+    Job::new("sstvd, the same, `--no-denoise`", "decode clean.wav --no-denoise", Times(SSTV_CRATE)).within(1.0, 80.0),
+    Job::new("sstvd, noisy, full quality", NOISY, Times(SSTV_CRATE)).within(2.0, 80.0),
+    Job::new("sstvd, 960 kS/s IQ at CNR 6 dB", "decode pass.cu8 --rate 960000 --center 146000000", Times(SSTV_CRATE))
+        .within(7.0, 80.0),
+    Job::new("sstvd, listening to noise on 2 m", LISTENING, PercentOfCore).within(0.4, 32.0),
+    Job::new("The same on 70 cm", "decode noise.cu8 --rate 240000 --center 437610000 --frequency 437550000", PercentOfCore)
+        .within(0.4, 32.0),
+    Job::new("A noisy town on 70 cm", "decode noise-town.cu8 --rate 240000 --center 437610000 --frequency 437550000", PercentOfCore)
+        .within(3.0, 32.0),
+    Job::new("Ten times the noise, over one", "decode noise-10.cu8 --rate 240000 --center 145860000", Times(LISTENING))
+        .within(12.0, 32.0),
+    Job::new("Ten noisy pictures, over one", "decode noisy-10.s16 --rate 48000 --no-best", Times(NOISY)).within(12.0, 80.0),
+    Job::new("A PD120 decoded and added to a series of 12", "decode slide.wav", Seconds).within(1.0, 80.0),
+    Job::new("A run that stores one beside 100,000", "run --config large.toml", Seconds).within(1.0, 80.0),
+];
+
+struct Job {
+    name: &'static str,
+    arguments: &'static str,
+    measure: Measure,
+    /// The most that its figure may be, and its most memory in MiB.
+    limits: Option<(f64, f64)>,
+}
+
+impl Job {
+    const fn new(name: &'static str, arguments: &'static str, measure: Measure) -> Self {
+        Self { name, arguments, measure, limits: None }
+    }
+
+    const fn within(self, most: f64, most_mib: f64) -> Self {
+        Self { limits: Some((most, most_mib)), ..self }
+    }
+}
+
+/// What a job's CPU time is stated in.
+#[derive(Clone, Copy)]
+enum Measure {
+    /// That of the job with these arguments.
+    Times(&'static str),
+    PercentOfCore,
+    Seconds,
+}
+
+impl Measure {
+    fn unit(self) -> &'static str {
+        match self {
+            Times(_) => "x",
+            PercentOfCore => "% of a core",
+            Seconds => "s",
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 struct Usage {
@@ -43,64 +105,39 @@ fn main() -> Result<ExitCode> {
     make_inputs()?;
     archives::make(SSTVD)?;
 
-    let this = std::env::current_exe()?;
-    let decode = |arguments: &str| (Path::new(SSTVD), format!("decode --out out {arguments}"));
-    let jobs = [
-        (&*this, "--peer sstv".to_owned()),
-        (&*this, "--peer slowrx".to_owned()),
-        decode("clean.wav --no-denoise"),
-        decode("noisy.wav"),
-        decode("pass.cu8 --rate 960000 --center 146000000"),
-        decode("noise.cu8 --rate 240000 --center 145860000"),
-        decode("noise.cu8 --rate 240000 --center 437610000 --frequency 437550000"),
-        decode("noise-town.cu8 --rate 240000 --center 437610000 --frequency 437550000"),
-        decode("noise-10.cu8 --rate 240000 --center 145860000"),
-        decode("noisy-10.s16 --rate 48000 --no-best"),
-        decode("slide.wav"),
-        (Path::new(SSTVD), "run --config large.toml".to_owned()),
-    ];
-    let mut best = [Usage { cpu_seconds: f64::MAX, peak_mib: 0.0 }; 12];
-    for _ in 0..ROUNDS {
-        for ((program, arguments), best) in jobs.iter().zip(&mut best) {
-            let usage = measure(program, arguments)?;
-            *best = Usage {
-                cpu_seconds: best.cpu_seconds.min(usage.cpu_seconds),
-                peak_mib: best.peak_mib.max(usage.peak_mib),
-            };
-        }
-    }
-
-    let [sstv, slowrx, clean, noisy, chain, listening, uhf, town, long_listening, long_noisy, series, large] = best;
-    let percent = |usage: Usage| 100.0 * usage.cpu_seconds / LISTENING_SECONDS;
-    let times = |usage: Usage, other: Usage| usage.cpu_seconds / other.cpu_seconds;
-    let unlimited = f64::INFINITY;
-    let rows = [
-        ("`sstv` crate, PD120 WAV", sstv, 1.0, "x", unlimited, unlimited),
-        ("`slowrx` crate, the same", slowrx, times(slowrx, sstv), "x", unlimited, unlimited),
-        ("sstvd, the same, `--no-denoise`", clean, times(clean, sstv), "x", 1.0, 80.0),
-        ("sstvd, noisy, full quality", noisy, times(noisy, sstv), "x", 2.0, 80.0),
-        ("sstvd, 960 kS/s IQ at CNR 6 dB", chain, times(chain, sstv), "x", 7.0, 80.0),
-        ("sstvd, listening to noise on 2 m", listening, percent(listening), "% of a core", 0.4, 32.0),
-        ("The same on 70 cm", uhf, percent(uhf), "% of a core", 0.4, 32.0),
-        ("A noisy town on 70 cm", town, percent(town), "% of a core", 3.0, 32.0),
-        ("Ten times the noise", long_listening, times(long_listening, listening), "x one", 12.0, 32.0),
-        ("Ten noisy pictures", long_noisy, times(long_noisy, noisy), "x one", 12.0, 80.0),
-        ("A PD120 decoded and added to a series of 12", series, series.cpu_seconds, "s", 1.0, 80.0),
-        ("A run that stores one beside 100,000", large, large.cpu_seconds, "s", 1.0, 80.0),
-    ];
     println!("| Job | CPU | Relative | Peak memory | Within limits |\n|---|---|---|---|---|");
     let mut all_within = true;
-    for (name, Usage { cpu_seconds, peak_mib }, relative, unit, most, most_mib) in rows {
-        let within = relative <= most && peak_mib <= most_mib;
-        let verdict = if most.is_finite() {
+    for Job { name, arguments, measure, limits } in JOBS {
+        let (Usage { cpu_seconds, peak_mib }, figure) = run_rounds(arguments, measure)?;
+        let unit = measure.unit();
+        let verdict = limits.map_or(String::new(), |(most, most_mib)| {
+            let within = figure <= most && peak_mib <= most_mib;
+            all_within &= within;
             format!("{} ({most} {unit}, {most_mib} MiB)", if within { "yes" } else { "NO" })
-        } else {
-            String::new()
-        };
-        println!("| {name} | {cpu_seconds:.2} s | {relative:.2} {unit} | {peak_mib:.0} MiB | {verdict} |");
-        all_within &= within;
+        });
+        println!("| {name} | {cpu_seconds:.2} s | {figure:.2} {unit} | {peak_mib:.0} MiB | {verdict} |");
     }
     Ok(if all_within { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// The job's least CPU time and its highest peak of memory, and the figure that it is judged by.
+fn run_rounds(arguments: &str, measure: Measure) -> Result<(Usage, f64)> {
+    let reference = || match measure {
+        Times(other) => run(other).map(|usage| usage.cpu_seconds),
+        PercentOfCore => Ok(LISTENING_SECONDS / 100.0),
+        Seconds => Ok(1.0),
+    };
+    let (mut usage, mut ratios) = (Usage { cpu_seconds: f64::MAX, peak_mib: 0.0 }, Vec::new());
+    let mut before = reference()?;
+    for _ in 0..ROUNDS {
+        let (Usage { cpu_seconds, peak_mib }, after) = (run(arguments)?, reference()?);
+        usage = Usage { cpu_seconds: usage.cpu_seconds.min(cpu_seconds), peak_mib: usage.peak_mib.max(peak_mib) };
+        ratios.push(2.0 * cpu_seconds / (before + after));
+        before = after;
+    }
+    ratios.sort_by(f64::total_cmp);
+    // With nothing to pair it with, the quickest run is the one that was disturbed least.
+    Ok((usage, ratios[if matches!(measure, Times(_)) { ROUNDS / 2 } else { 0 }]))
 }
 
 fn run_peer(name: &str) -> Result<()> {
@@ -155,13 +192,15 @@ fn make_inputs() -> Result<()> {
     Ok(())
 }
 
-fn measure(program: &Path, arguments: &str) -> Result<Usage> {
+fn run(arguments: &str) -> Result<Usage> {
+    let program = if arguments.starts_with("--peer") { std::env::current_exe()? } else { SSTVD.into() };
     fs::create_dir_all("out")?;
     if arguments.ends_with("slide.wav") {
         archives::copy_series_to("out")?;
     }
     let used = Command::new(program)
         .args(arguments.split(' '))
+        .args(["--out", "out"].iter().filter(|_| arguments.starts_with("decode")))
         .stdout(Stdio::null())
         .stderr(Stdio::null())
         .spawn()?
