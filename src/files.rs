@@ -1,12 +1,12 @@
-//! Creating files and directories so that they outlast a power cut, and belong to whoever owns the place.
+//! File operations that several modules need. What they create outlasts a power cut.
 //!
 //! What root creates is given to the owner of the directory that it is in. Otherwise `sudo sstvd decode` would leave a
 //! directory that the service cannot write in.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::unix::fs::{MetadataExt, fchown, lchown};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// Creates a directory and those above it.
 pub(crate) fn create_directory(path: &Path) -> io::Result<()> {
@@ -43,6 +43,13 @@ pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
     write_synced(&draft, bytes).and_then(|()| fs::rename(&draft, path)).inspect_err(|_| _ = remove(&draft))
 }
 
+/// Reads to the end, or gives `None` if there are more than `max_bytes`. A device or a pipe may have no end.
+pub(crate) fn read_at_most(file: File, max_bytes: u64) -> io::Result<Option<Vec<u8>>> {
+    let mut bytes = Vec::new();
+    let count = file.take(max_bytes + 1).read_to_end(&mut bytes)?;
+    Ok((count as u64 <= max_bytes).then_some(bytes))
+}
+
 /// Removes a file, unless it is gone already.
 pub(crate) fn remove(path: &Path) -> io::Result<()> {
     match fs::remove_file(path) {
@@ -60,6 +67,12 @@ pub(crate) fn sync_directory(path: &Path) -> io::Result<()> {
     }
 }
 
+/// The path from the root, or as it is if the working directory cannot be read.
+pub(crate) fn absolute(path: &Path) -> PathBuf {
+    std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
+}
+
+/// The directory that holds `path`, which for a bare name is the working directory.
 pub(crate) fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

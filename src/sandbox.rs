@@ -46,7 +46,7 @@ impl Refusal {
 
 /// An absolute path with the links followed in as much of it as exists.
 pub(crate) fn resolved(path: &Path) -> PathBuf {
-    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let path = crate::files::absolute(path);
     let real = |head: &Path| Some(head.canonicalize().ok()?.join(path.strip_prefix(head).ok()?));
     path.ancestors().find_map(real).unwrap_or(path.clone())
 }

@@ -14,7 +14,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     use super::print_line;
 
     anyhow::ensure!(args.filter.is_empty() || args.filter.contains('='), "write the filter as driver={}", args.filter);
-    let radios = match crate::source::live::device::survey(&args.filter) {
+    let radios = match crate::source::live::device::list(&args.filter) {
         Ok(radios) => radios,
         Err(fault) => return print_line(fault).map(|()| ExitCode::SUCCESS),
     };

@@ -27,69 +27,78 @@ impl<'a> Document<'a> {
     /// Refuses a syntax error, and any section or key that `schema` lacks.
     pub fn parse(text: &'a str, schema: &Schema) -> Result<Self, Mistake> {
         let root = DeTable::parse(text).map_err(|error| syntax_mistake(text, &error))?.into_inner();
-        let mut strangers = Vec::new();
+        let mut unknown = Vec::new();
         for (name, value) in &root {
             let keys = schema.iter().find(|(known, _)| known == name.get_ref()).map(|(_, keys)| *keys);
             match (keys, value.get_ref()) {
-                (Some(keys), DeValue::Table(table)) => strangers.extend(
+                (Some(keys), DeValue::Table(table)) => unknown.extend(
                     table
                         .keys()
                         .filter(|key| !keys.contains(&key.get_ref().as_ref()))
                         .map(|key| (key.span().start, unknown_key(key.get_ref(), name.get_ref(), keys, schema))),
                 ),
-                (Some(_), _) => strangers.push((name.span().start, format!("write this section as [{name}]"))),
-                (None, DeValue::Table(_)) => {
-                    strangers.push((name.span().start, unknown_section(name.get_ref(), schema)))
-                }
-                (None, _) => strangers.push((name.span().start, key_outside_sections(name.get_ref(), schema))),
+                (Some(_), _) => unknown.push((name.span().start, format!("write this section as [{name}]"))),
+                (None, DeValue::Table(_)) => unknown.push((name.span().start, unknown_section(name.get_ref(), schema))),
+                (None, _) => unknown.push((name.span().start, key_outside_sections(name.get_ref(), schema))),
             }
         }
-        match strangers.into_iter().min() {
+        match unknown.into_iter().min() {
             Some((offset, message)) => Err(Mistake { line: line_at(text, offset), message }),
             None => Ok(Self { text, root }),
         }
     }
 
-    pub fn section(&self, name: &'static str) -> Section<'_> {
-        Section { text: self.text, name, value: self.root.get(name) }
+    pub fn key(&self, section: &'static str, name: &'static str) -> Key<'_> {
+        Key { name, section, text: self.text, table: self.root.get(section) }
     }
 }
 
-/// One section. Where the file lacks it, it has no keys.
-pub(super) struct Section<'a> {
-    text: &'a str,
+/// One key of one section, which the file may or may not set.
+#[derive(Clone, Copy)]
+pub(super) struct Key<'a> {
     name: &'static str,
-    value: Option<&'a Spanned<DeValue<'a>>>,
+    section: &'static str,
+    text: &'a str,
+    /// The section's table, if the file has that section.
+    table: Option<&'a Spanned<DeValue<'a>>>,
 }
 
-impl<'a> Section<'a> {
-    pub fn is_present(&self) -> bool {
-        self.value.is_some()
+impl<'a> Key<'a> {
+    pub fn is_set(self) -> bool {
+        self.value().is_some()
     }
 
-    pub fn has(&self, key: &str) -> bool {
-        self.entry(key).is_some()
+    /// Whether the file has this key's section, even an empty one.
+    pub fn section_is_present(self) -> bool {
+        self.table.is_some()
     }
 
     /// The key's value, if it is set. The error from `read` continues a sentence that begins with the key.
-    pub fn get<T>(&self, key: &str, read: impl FnOnce(&DeValue) -> Result<T, String>) -> Result<Option<T>, Mistake> {
-        self.entry(key).map(|value| read(value.get_ref()).map_err(|mend| self.mistake(key, mend))).transpose()
-    }
-
-    /// Refuses the first of `keys` that is set.
-    pub fn forbid(&self, keys: &[&str], mend: &str) -> Result<(), Mistake> {
-        keys.iter().find(|key| self.has(key)).map_or(Ok(()), |key| Err(self.mistake(key, mend)))
+    pub fn get<T>(self, read: impl FnOnce(&DeValue) -> Result<T, String>) -> Result<Option<T>, Mistake> {
+        self.value().map(|value| read(value.get_ref()).map_err(|mend| self.mistake(mend))).transpose()
     }
 
     /// A mistake on the key's line, or on the section's if the key is not set.
-    pub fn mistake(&self, key: &str, mend: impl fmt::Display) -> Mistake {
-        let offset = self.entry(key).or(self.value).map_or(0, |value| value.span().start);
-        Mistake { line: line_at(self.text, offset), message: format!("{}.{key} {mend}", self.name) }
+    pub fn mistake(self, mend: impl fmt::Display) -> Mistake {
+        let offset = self.value().or(self.table).map_or(0, |value| value.span().start);
+        Mistake { line: line_at(self.text, offset), message: format!("{self} {mend}") }
     }
 
-    fn entry(&self, key: &str) -> Option<&'a Spanned<DeValue<'a>>> {
-        self.value?.get_ref().get(key)
+    fn value(self) -> Option<&'a Spanned<DeValue<'a>>> {
+        self.table?.get_ref().get(self.name)
     }
+}
+
+/// The full name, such as `source.device`.
+impl fmt::Display for Key<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}.{}", self.section, self.name)
+    }
+}
+
+/// Refuses the first of `keys` that is set.
+pub(super) fn forbid(keys: &[Key], mend: &str) -> Result<(), Mistake> {
+    keys.iter().find(|key| key.is_set()).map_or(Ok(()), |key| Err(key.mistake(mend)))
 }
 
 fn line_at(text: &str, offset: usize) -> usize {
@@ -133,7 +142,7 @@ fn unknown_section(name: &str, schema: &Schema) -> String {
 }
 
 fn unknown_key(key: &str, section: &str, keys: &[&'static str], schema: &Schema) -> String {
-    let mend = match (home_of(key, schema), nearest(key, keys)) {
+    let mend = match (section_of(key, schema), nearest(key, keys)) {
         (Some(home), _) => format!("it belongs below a line [{home}], with no # before that line"),
         (None, Some(meant)) => format!("did you mean {meant}?"),
         (None, None) => format!("its keys are {}", keys.join(", ")),
@@ -142,19 +151,20 @@ fn unknown_key(key: &str, section: &str, keys: &[&'static str], schema: &Schema)
 }
 
 fn key_outside_sections(key: &str, schema: &Schema) -> String {
-    match home_of(key, schema) {
+    match section_of(key, schema) {
         Some(home) => format!("{key} stands above every section; it belongs below a line [{home}]"),
         None => format!("there is no key {key}; config.example.toml lists every section and key"),
     }
 }
 
-fn home_of(key: &str, schema: &Schema) -> Option<&'static str> {
+fn section_of(key: &str, schema: &Schema) -> Option<&'static str> {
     schema.iter().find(|(_, keys)| keys.contains(&key)).map(|(section, _)| *section)
 }
 
 fn nearest(typed: &str, known: &[&'static str]) -> Option<&'static str> {
-    const ALIKE: f64 = 0.8;
+    // The Jaro-Winkler similarity favours a common prefix, so `gain` finds `gain_db`.
+    const LEAST_SIMILARITY: f64 = 0.8;
     let typed = typed.to_lowercase();
     let scored = known.iter().map(|&name| (strsim::jaro_winkler(&typed, name), name));
-    scored.filter(|(score, _)| *score >= ALIKE).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
+    scored.filter(|(score, _)| *score >= LEAST_SIMILARITY).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
 }

@@ -1,10 +1,13 @@
 //! The `[mqtt]` section.
 
 use std::net::Ipv6Addr;
+use std::ops::RangeInclusive;
 
 use toml::de::DeValue;
 
-use super::document::{Mistake, Section};
+use super::document::{Mistake, forbid};
+use super::schema::MqttKeys;
+use super::station;
 use super::value::{any_text, path, switch, text, whole_in};
 use crate::mqtt::{Login, Password, Settings, Tls};
 
@@ -12,44 +15,52 @@ const PLAIN_PORT: u16 = 1883;
 const TLS_PORT: u16 = 8883;
 /// What Mosquitto 2.1 and later allow unless told otherwise.
 const DEFAULT_MAX_PACKET_BYTES: u32 = 2_000_000;
+/// From a little more than the messages that hold no picture need, to the largest packet that MQTT can describe.
+const PACKET_BYTES: RangeInclusive<u32> = 10_000..=268_435_455;
 /// MQTT sends a string's length in 16 bits; this leaves room for the rest of a topic.
 const MAX_TEXT_BYTES: usize = 16 * 1024;
-/// Each takes up to 24 receptions' room on the disk.
+/// Bounds the disk that other stations use: up to 24 receptions are kept for each.
 const MOST_STATIONS: usize = 32;
 
-pub(super) fn read(section: &Section, station: &str) -> Result<Option<Settings>, Mistake> {
-    if !section.is_present() {
+pub(super) fn read(keys: &MqttKeys, station: &str) -> Result<Option<Settings>, Mistake> {
+    if !keys.host.section_is_present() {
         return Ok(None);
     }
-    let missing_host =
-        || section.mistake("host", "is missing; add host = \"...\", or delete the [mqtt] line to do without");
-    let tls = tls(section)?;
-    let topic_prefix = section.get("topic_prefix", topic)?.unwrap_or_else(|| "sstvd".to_owned());
-    let discovery_prefix = section.get("discovery_prefix", topic)?.unwrap_or_else(|| "homeassistant".to_owned());
-    let combine_with = section.get("combine_with", stations)?.unwrap_or_default();
+    let missing_host = || keys.host.mistake("is missing; add host = \"...\", or delete the [mqtt] line to do without");
+    let tls = tls(keys)?;
+    let topic_prefix = keys.topic_prefix.get(topic)?.unwrap_or_else(|| "sstvd".to_owned());
+    let discovery_prefix = keys.discovery_prefix.get(topic)?.unwrap_or_else(|| "homeassistant".to_owned());
+    let combine_with = keys.combine_with.get(stations)?.unwrap_or_default();
     if combine_with.iter().any(|other| other == station) {
-        return Err(section.mistake("combine_with", "names this station itself; give each its own station.name"));
+        return Err(keys.combine_with.mistake("names this station itself; give each its own station.name"));
     }
     Ok(Some(Settings {
-        host: section.get("host", host)?.ok_or_else(missing_host)?,
-        port: section.get("port", whole_in(1..=u16::MAX))?.unwrap_or(if tls.is_some() { TLS_PORT } else { PLAIN_PORT }),
-        login: login(section)?,
+        host: keys.host.get(host)?.ok_or_else(missing_host)?,
+        port: keys.port.get(whole_in(1..=u16::MAX))?.unwrap_or(if tls.is_some() { TLS_PORT } else { PLAIN_PORT }),
+        login: login(keys)?,
         tls,
-        client_id: section.get("client_id", |value| short(text(value)?))?,
+        client_id: keys.client_id.get(|value| short(text(value)?))?,
         station: station.to_owned(),
         topic_prefix,
-        discovery_prefix: section.get("home_assistant", switch)?.unwrap_or(true).then_some(discovery_prefix),
-        max_packet_bytes: section
-            .get("max_packet_bytes", whole_in(10_000..=268_435_455))?
-            .unwrap_or(DEFAULT_MAX_PACKET_BYTES) as usize,
-        share_receptions: section.get("share_receptions", switch)?.unwrap_or(false),
+        discovery_prefix: keys.home_assistant.get(switch)?.unwrap_or(true).then_some(discovery_prefix),
+        max_packet_bytes: keys.max_packet_bytes.get(whole_in(PACKET_BYTES))?.unwrap_or(DEFAULT_MAX_PACKET_BYTES)
+            as usize,
+        share_receptions: keys.share_receptions.get(switch)?.unwrap_or(false),
         combine_with,
     }))
 }
 
-pub(super) fn stations(value: &DeValue) -> Result<Vec<String>, String> {
+/// Refuses `combine_with`, for a station that has best-of turned off.
+pub(super) fn forbid_combining(keys: &MqttKeys) -> Result<(), Mistake> {
+    if keys.combine_with.get(stations)?.is_some_and(|stations| !stations.is_empty()) {
+        return Err(keys.combine_with.mistake("needs best-of; set output.best_of = true, or delete this line"));
+    }
+    Ok(())
+}
+
+fn stations(value: &DeValue) -> Result<Vec<String>, String> {
     let list = value.as_array().ok_or("must be a list of stations' names, such as [\"attic\"]")?;
-    let mut names = list.iter().map(|name| super::station_name(name.get_ref())).collect::<Result<Vec<_>, _>>()?;
+    let mut names = list.iter().map(|name| station::name(name.get_ref())).collect::<Result<Vec<_>, _>>()?;
     names.sort();
     names.dedup();
     if names.len() > MOST_STATIONS {
@@ -59,35 +70,34 @@ pub(super) fn stations(value: &DeValue) -> Result<Vec<String>, String> {
     }
 }
 
-fn login(section: &Section) -> Result<Option<Login>, Mistake> {
-    let Some(username) = section.get("username", |value| short(text(value)?))? else {
-        section.forbid(&["password", "password_file"], "needs a user; add username = \"...\"")?;
+fn login(keys: &MqttKeys) -> Result<Option<Login>, Mistake> {
+    let Some(username) = keys.username.get(|value| short(text(value)?))? else {
+        forbid(&[keys.password, keys.password_file], "needs a user; add username = \"...\"")?;
         return Ok(None);
     };
-    let password =
-        match (section.get("password", |value| short(any_text(value)?))?, section.get("password_file", path)?) {
-            (Some(_), Some(_)) => {
-                return Err(section.mistake("password_file", "and mqtt.password are both set; keep one"));
-            }
-            (None, Some(file)) => Password::File(file),
-            (text, None) => Password::Text(text.unwrap_or_default()),
-        };
+    let password = match (keys.password.get(|value| short(any_text(value)?))?, keys.password_file.get(path)?) {
+        (Some(_), Some(_)) => {
+            return Err(keys.password_file.mistake("and mqtt.password are both set; keep one"));
+        }
+        (None, Some(file)) => Password::File(file),
+        (text, None) => Password::Text(text.unwrap_or_default()),
+    };
     Ok(Some(Login { username, password }))
 }
 
-fn tls(section: &Section) -> Result<Option<Tls>, Mistake> {
-    const FILES: &[&str] = &["ca_file", "cert_file", "key_file"];
+fn tls(keys: &MqttKeys) -> Result<Option<Tls>, Mistake> {
+    let files = [keys.ca_file, keys.cert_file, keys.key_file];
     // Naming a certificate is asking for TLS: never send a password in the clear because one line was forgotten.
-    if !section.get("tls", switch)?.unwrap_or(FILES.iter().any(|key| section.has(key))) {
-        section.forbid(FILES, "is set, but tls is false; set tls = true, or delete this line")?;
+    if !keys.tls.get(switch)?.unwrap_or(files.iter().any(|key| key.is_set())) {
+        forbid(&files, "is set, but tls is false; set tls = true, or delete this line")?;
         return Ok(None);
     }
-    let identity = match (section.get("cert_file", path)?, section.get("key_file", path)?) {
-        (Some(_), None) => return Err(section.mistake("cert_file", "needs its private key; add key_file = \"...\"")),
-        (None, Some(_)) => return Err(section.mistake("key_file", "needs its certificate; add cert_file = \"...\"")),
+    let identity = match (keys.cert_file.get(path)?, keys.key_file.get(path)?) {
+        (Some(_), None) => return Err(keys.cert_file.mistake("needs its private key; add key_file = \"...\"")),
+        (None, Some(_)) => return Err(keys.key_file.mistake("needs its certificate; add cert_file = \"...\"")),
         (certificate, key) => certificate.zip(key),
     };
-    Ok(Some(Tls { ca_file: section.get("ca_file", path)?, identity }))
+    Ok(Some(Tls { ca_file: keys.ca_file.get(path)?, identity }))
 }
 
 fn host(value: &DeValue) -> Result<String, String> {

@@ -5,9 +5,10 @@ use std::ops::RangeInclusive;
 use clap::ValueEnum;
 use toml::de::DeValue;
 
-use super::document::{Mistake, Section};
+use super::document::{Mistake, forbid};
+use super::schema::SourceKeys;
 use super::value::{any_text, hertz_in, is_auto, number, number_in, pairs, path, switch, text, whole_in};
-use crate::source::RawFormat;
+use crate::samples::RawFormat;
 use crate::source::file::Hints;
 use crate::source::live::{CommandSettings, DeviceSettings, Gain, Settings};
 
@@ -21,69 +22,64 @@ const MAX_FREQUENCIES: usize = 8;
 const DEVICE_RATES_HZ: RangeInclusive<f64> = 48e3..=20e6;
 const STREAM_RATES_HZ: RangeInclusive<f64> = 6e3..=20e6;
 
-const DEVICE_KEYS: &[&str] = &["gain_db", "ppm", "bias_tee", "antenna", "settings"];
-
-pub(super) fn read(section: &Section) -> Result<Settings, Mistake> {
-    if let [first, second, ..] =
-        *["device", "command", "file"].into_iter().filter(|key| section.has(key)).collect::<Vec<_>>()
-    {
-        return Err(
-            section.mistake(second, format!("and source.{first} are both set; keep one of device, command and file"))
-        );
+pub(super) fn read(keys: &SourceKeys) -> Result<Settings, Mistake> {
+    let mut origins = [keys.device, keys.command, keys.file].into_iter().filter(|key| key.is_set());
+    if let (Some(first), Some(second)) = (origins.next(), origins.next()) {
+        return Err(second.mistake(format!("and {first} are both set; keep one of device, command and file")));
     }
-    let frequencies_hz = section.get("frequency_hz", frequencies)?;
-    if !section.has("command") && !section.has("file") {
-        return device(section, frequencies_hz.unwrap_or_else(|| vec![DEFAULT_FREQUENCY_HZ])).map(Settings::Device);
+    let frequencies_hz = keys.frequency_hz.get(frequencies)?;
+    if !keys.command.is_set() && !keys.file.is_set() {
+        return device(keys, frequencies_hz.unwrap_or_else(|| vec![DEFAULT_FREQUENCY_HZ])).map(Settings::Device);
     }
-    section.forbid(
-        DEVICE_KEYS,
+    forbid(
+        &[keys.gain_db, keys.ppm, keys.bias_tee, keys.antenna, keys.settings],
         "applies only to a device; delete it, or set that in the program that makes the samples",
     )?;
     let frequency_hz = match frequencies_hz.as_deref() {
         None => None,
         Some(&[only]) => Some(only),
-        Some(_) => return Err(section.mistake("frequency_hz", "is a list, but only a device can be retuned; give one")),
+        Some(_) => return Err(keys.frequency_hz.mistake("is a list, but only a device can be retuned; give one")),
     };
     let hints = Hints {
-        format: section.get("format", format)?,
-        rate_hz: section.get("sample_rate_hz", hertz_in(STREAM_RATES_HZ))?,
+        format: keys.format.get(format)?,
+        rate_hz: keys.sample_rate_hz.get(hertz_in(STREAM_RATES_HZ))?,
         frequency_hz,
-        center_hz: section.get("center_hz", hertz_in(FREQUENCIES_HZ))?,
-        iq: section.get("iq", switch)?.unwrap_or(false),
-        channel: section.get("channel", whole_in(1..=u16::MAX))?.map(|channel| usize::from(channel) - 1),
+        center_hz: keys.center_hz.get(hertz_in(FREQUENCIES_HZ))?,
+        iq: keys.iq.get(switch)?.unwrap_or(false),
+        channel: keys.channel.get(whole_in(1..=u16::MAX))?.map(|channel| usize::from(channel) - 1),
         ..Hints::default()
     };
-    match section.get("file", path)? {
+    match keys.file.get(path)? {
         Some(path) => Ok(Settings::File { path, hints }),
-        None => command(section, &hints).map(Settings::Command),
+        None => command(keys, &hints).map(Settings::Command),
     }
 }
 
-fn device(section: &Section, frequencies_hz: Vec<f64>) -> Result<DeviceSettings, Mistake> {
-    section.forbid(&["format", "center_hz", "iq", "channel"], "applies only to a command or a file; delete it")?;
+fn device(keys: &SourceKeys, frequencies_hz: Vec<f64>) -> Result<DeviceSettings, Mistake> {
+    forbid(&[keys.format, keys.center_hz, keys.iq, keys.channel], "applies only to a command or a file; delete it")?;
     Ok(DeviceSettings {
-        arguments: section.get("device", arguments)?.unwrap_or_else(|| DEFAULT_DEVICE.to_owned()),
+        arguments: keys.device.get(arguments)?.unwrap_or_else(|| DEFAULT_DEVICE.to_owned()),
         frequencies_hz,
-        rate_hz: section.get("sample_rate_hz", hertz_in(DEVICE_RATES_HZ))?,
-        gain: section.get("gain_db", gain)?.unwrap_or(Gain::Automatic),
-        ppm: section.get("ppm", number_in(-500.0..=500.0))?.unwrap_or(0.0),
-        bias_tee: section.get("bias_tee", switch)?.unwrap_or(false),
-        antenna: section.get("antenna", text)?,
-        driver_settings: section.get("settings", |value| pairs(value, driver_setting))?.unwrap_or_default(),
+        rate_hz: keys.sample_rate_hz.get(hertz_in(DEVICE_RATES_HZ))?,
+        gain: keys.gain_db.get(gain)?.unwrap_or(Gain::Automatic),
+        ppm: keys.ppm.get(number_in(-500.0..=500.0))?.unwrap_or(0.0),
+        bias_tee: keys.bias_tee.get(switch)?.unwrap_or(false),
+        antenna: keys.antenna.get(text)?,
+        driver_settings: keys.settings.get(|value| pairs(value, driver_setting))?.unwrap_or_default(),
     })
 }
 
-fn command(section: &Section, hints: &Hints) -> Result<CommandSettings, Mistake> {
-    section.forbid(&["iq", "channel"], "applies only to a file; a command writes IQ or mono audio, as format says")?;
-    let (program, arguments) = section.get("command", command_line)?.unwrap_or_default();
+fn command(keys: &SourceKeys, hints: &Hints) -> Result<CommandSettings, Mistake> {
+    forbid(&[keys.iq, keys.channel], "applies only to a file; a command writes IQ or mono audio, as format says")?;
+    let (program, arguments) = keys.command.get(command_line)?.unwrap_or_default();
     let format = hints.format.unwrap_or(RawFormat::S16);
     if !format.is_iq() {
-        section.forbid(&["center_hz"], "applies only to IQ; set format too, such as format = \"cu8\" for rtl_sdr")?;
+        forbid(&[keys.center_hz], "applies only to IQ; set format too, such as format = \"cu8\" for rtl_sdr")?;
     }
     let rate_hz = match hints.rate_hz {
         Some(rate_hz) => rate_hz,
         None if format.is_iq() => {
-            return Err(section.mistake("format", "is IQ, so set sample_rate_hz to the rate that the command writes"));
+            return Err(keys.format.mistake("is IQ, so set sample_rate_hz to the rate that the command writes"));
         }
         None => DEFAULT_AUDIO_RATE_HZ,
     };

@@ -89,6 +89,6 @@ fn read(path: &Path, key: &str) -> Result<Vec<u8>, Error> {
 }
 
 fn bad_file(path: &Path, key: &str, problem: impl Display) -> Error {
-    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let path = crate::files::absolute(path);
     Error::new(format!("cannot use mqtt.{key}, {}: {problem}", path.display()))
 }

@@ -2,5 +2,3 @@
 
 pub(crate) mod file;
 pub(crate) mod live;
-
-pub(crate) use crate::samples::{RawFormat, SampleReader};

@@ -10,7 +10,7 @@ use super::{Outlets, Output};
 use crate::orbit::Sighting;
 use crate::panics;
 use crate::receiver::{Activity, Emission, Input, Options, Receiver, Report};
-use crate::source::live::{Block, Fault};
+use crate::source::live::{Fault, SampleBlock};
 use crate::status::Spectra;
 
 /// A source that can wait does so for this many times this long, which is less than counts as a hang.
@@ -43,7 +43,7 @@ impl Listener {
     pub fn hear(
         &mut self,
         input: Input,
-        block: &Block,
+        block: &SampleBlock,
         recorded_at: Option<Timestamp>,
         can_wait: bool,
     ) -> Result<Activity, Fault> {
@@ -163,7 +163,7 @@ impl Listener {
 
 pub(crate) fn new_receiver(input: Input, options: &Options) -> Result<Receiver, Fault> {
     Receiver::new(input, options).map_err(|error| {
-        Fault::Lasting(format!("{error}; check sample_rate_hz, frequency_hz and center_hz under [source]"))
+        Fault::Permanent(format!("{error}; check sample_rate_hz, frequency_hz and center_hz under [source]"))
     })
 }
 

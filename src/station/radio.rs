@@ -92,7 +92,7 @@ impl Radio {
             if let Err(fault) = &outcome {
                 self.report(fault, &mut watch);
             }
-            if !matches!(outcome, Err(Fault::Passing(_))) {
+            if !matches!(outcome, Err(Fault::Transient(_))) {
                 self.stop();
                 return Ok(outcome?);
             }
@@ -203,7 +203,7 @@ impl Radio {
             }
         });
         // Once only: a dongle that is away for a week must not wear the SD card with log lines.
-        if matches!(fault, Fault::Passing(_)) && problem != watch.logged_problem {
+        if matches!(fault, Fault::Transient(_)) && problem != watch.logged_problem {
             tracing::warn!("{problem}");
             (watch.logged_problem, watch.logged_working) = (problem, false);
         }

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use super::listener::later;
 use crate::receiver::Input;
 use crate::simulate::{Fade, Link, Transmission, test_card};
-use crate::source::live::{Block, Fault, Source};
+use crate::source::live::{Fault, SampleBlock, Source};
 use crate::sstv::Mode;
 
 const RATE_HZ: f64 = 48_000.0;
@@ -81,12 +81,12 @@ impl Source for Pass {
         Input::Iq { rate_hz: RATE_HZ, frequency_hz: FREQUENCY_HZ, center_hz: FREQUENCY_HZ }
     }
 
-    fn read(&mut self) -> Result<Option<Block<'_>>, Fault> {
+    fn read(&mut self) -> Result<Option<SampleBlock<'_>>, Fault> {
         std::thread::sleep(self.next_block.saturating_duration_since(Instant::now()));
         self.next_block += Duration::from_secs_f64(BLOCK_SAMPLES as f64 / RATE_HZ / self.speed);
         self.samples.clear();
         self.samples.extend(self.iq.by_ref().take(BLOCK_SAMPLES).flat_map(|sample| [sample.re, sample.im]));
-        Ok((!self.samples.is_empty()).then(|| Block::unbroken(&self.samples)))
+        Ok((!self.samples.is_empty()).then(|| SampleBlock::unbroken(&self.samples)))
     }
 
     fn recorded_at(&self) -> Option<Timestamp> {

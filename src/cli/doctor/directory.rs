@@ -15,7 +15,7 @@ use crate::archive::Archive;
 const LOW_SPACE_MB: u64 = 50;
 
 pub(super) fn check(directory: &Path) -> Finding {
-    let directory = std::path::absolute(directory).unwrap_or_else(|_| directory.to_owned());
+    let directory = crate::files::absolute(directory);
     let existing = directory.ancestors().find_map(|path| Some((path, path.metadata().ok()?)));
     let Some((nearest, metadata)) = existing.filter(|(_, metadata)| metadata.is_dir()) else {
         return (

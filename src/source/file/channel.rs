@@ -3,7 +3,7 @@
 //! A sum would cancel an inverted channel, and comb-filter a phone's two microphones. Nor would it gain anything:
 //! both channels carry the same radio's noise.
 
-use super::Error;
+use super::error::Error;
 
 /// Each choice holds for this many frames, however the input is cut.
 const WINDOW_FRAMES: usize = 1024;

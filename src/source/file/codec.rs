@@ -3,10 +3,10 @@
 use opus_pure::OpusDecoder;
 use symphonia::core::codecs::audio::well_known::CODEC_ID_OPUS;
 use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder, AudioDecoderOptions};
-use symphonia::core::errors::Error as Fault;
+use symphonia::core::errors::Error as SymphoniaError;
 use symphonia::core::packet::Packet;
 
-use super::Error;
+use super::error::Error;
 
 const OPUS_RATE_HZ: u32 = 48_000;
 /// The longest packet lasts 120 ms.
@@ -30,12 +30,12 @@ impl Codec {
     }
 
     /// Replaces `samples`, and returns their rate and their number of channels.
-    pub fn decode(&mut self, packet: &Packet, samples: &mut Vec<f32>) -> Result<(u32, usize), Fault> {
+    pub fn decode(&mut self, packet: &Packet, samples: &mut Vec<f32>) -> Result<(u32, usize), SymphoniaError> {
         match self {
             Self::Symphonia(decoder) => {
                 let decoded = decoder.decode(packet).map_err(|fault| match fault {
                     // It is the packet that ended early, not the file.
-                    Fault::IoError(_) => Fault::DecodeError("a packet is cut short"),
+                    SymphoniaError::IoError(_) => SymphoniaError::DecodeError("a packet is cut short"),
                     fault => fault,
                 })?;
                 decoded.copy_to_vec_interleaved(samples);
@@ -48,7 +48,9 @@ impl Codec {
                     .then(|| decoder.decode(&packet.data, MOST_OPUS_FRAMES, samples).ok())
                     .flatten();
                 samples.truncate(frames.unwrap_or(0) * decoder.channels());
-                frames.map(|_| (OPUS_RATE_HZ, decoder.channels())).ok_or(Fault::DecodeError("a packet is damaged"))
+                frames
+                    .map(|_| (OPUS_RATE_HZ, decoder.channels()))
+                    .ok_or(SymphoniaError::DecodeError("a packet is damaged"))
             }
         }
     }

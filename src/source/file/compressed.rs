@@ -5,14 +5,14 @@ use std::io::ErrorKind;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
-use symphonia::core::errors::Error as Fault;
+use symphonia::core::errors::Error as SymphoniaError;
 use symphonia::core::formats::probe::Hint;
 use symphonia::core::formats::{FormatReader, TrackType};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
 use symphonia::core::units::TimeBase;
 
-use super::Error;
 use super::codec::Codec;
+use super::error::Error;
 
 /// After this many bad packets in a row, the rest of the file is given up.
 const MAX_FAULTS_IN_A_ROW: usize = 2000;
@@ -24,7 +24,7 @@ const SILENCE_FRAMES: usize = 4096;
 
 pub(super) struct Compressed {
     container: Box<dyn FormatReader>,
-    track: Track,
+    track: AudioTrack,
     /// The rate and the number of channels, as the first packet had them.
     layout: Option<(u32, usize)>,
     /// A packet's samples, if they are yet to be handed out.
@@ -38,7 +38,7 @@ pub(super) struct Compressed {
     silent_frames_due: usize,
 }
 
-struct Track {
+struct AudioTrack {
     id: u32,
     codec: Codec,
     time_base: Option<TimeBase>,
@@ -48,12 +48,12 @@ struct Track {
 impl Compressed {
     /// Decodes as far as the first samples, which tell the rate more surely than the container does.
     pub fn open(source: Box<dyn MediaSource>) -> Result<Self, Error> {
-        contained(|| {
+        catch_panic(|| {
             let stream = MediaSourceStream::new(source, Default::default());
             let probe = symphonia::default::get_probe();
             let container = probe.probe(&Hint::new(), stream, Default::default(), Default::default())?;
             let mut audio = Self {
-                track: Track::of(&*container)?,
+                track: AudioTrack::of(&*container)?,
                 container,
                 layout: None,
                 decoded: Vec::new(),
@@ -86,7 +86,7 @@ impl Compressed {
 
     pub fn read(&mut self) -> Result<Option<&[f32]>, Error> {
         if self.decoded.is_empty() {
-            contained(|| self.decode())?;
+            catch_panic(|| self.decode())?;
         }
         self.block.clear();
         if self.silent_frames_due > 0 {
@@ -106,7 +106,7 @@ impl Compressed {
             match self.decode_packet() {
                 Ok(Some(packet)) if self.decoded.is_empty() || packet.layout.0 == 0 => self.decoded.clear(),
                 Ok(Some(packet)) if *self.layout.get_or_insert(packet.layout) == packet.layout => {
-                    self.account_for(&packet, faults > 0);
+                    self.fill_gap_before(&packet, faults > 0);
                 }
                 // A damaged header can claim another layout for one packet.
                 Ok(Some(_)) if faults < MAX_FAULTS_IN_A_ROW / 100 => {
@@ -115,10 +115,12 @@ impl Compressed {
                 }
                 Ok(Some(_)) => return Err(Error::Changes),
                 Ok(None) => break,
-                Err(Fault::IoError(error)) if error.kind() == ErrorKind::UnexpectedEof => break,
-                Err(Fault::IoError(error)) if error.raw_os_error().is_some() => return Err(error.into()),
+                Err(SymphoniaError::IoError(error)) if error.kind() == ErrorKind::UnexpectedEof => break,
+                Err(SymphoniaError::IoError(error)) if error.raw_os_error().is_some() => return Err(error.into()),
                 // Ogg files can be chained.
-                Err(Fault::ResetRequired) => (self.track, self.end_seconds) = (Track::of(&*self.container)?, None),
+                Err(SymphoniaError::ResetRequired) => {
+                    (self.track, self.end_seconds) = (AudioTrack::of(&*self.container)?, None)
+                }
                 Err(_) if faults < MAX_FAULTS_IN_A_ROW => faults += 1,
                 Err(fault) => return Err(fault.into()),
             }
@@ -126,7 +128,7 @@ impl Compressed {
         Ok(())
     }
 
-    fn decode_packet(&mut self) -> Result<Option<Packet>, Fault> {
+    fn decode_packet(&mut self) -> Result<Option<PacketInfo>, SymphoniaError> {
         let packet = loop {
             match self.container.next_packet()? {
                 Some(packet) if packet.track_id == self.track.id => break packet,
@@ -136,10 +138,10 @@ impl Compressed {
         };
         let layout = self.track.codec.decode(&packet, &mut self.decoded)?;
         let start = self.track.time_base.and_then(|time_base| time_base.calc_time(packet.pts));
-        Ok(Some(Packet { start_seconds: start.map(|time| time.as_secs_f64()), layout }))
+        Ok(Some(PacketInfo { start_seconds: start.map(|time| time.as_secs_f64()), layout }))
     }
 
-    fn account_for(&mut self, packet: &Packet, after_faults: bool) {
+    fn fill_gap_before(&mut self, packet: &PacketInfo, after_faults: bool) {
         let seconds = (self.decoded.len() / self.channels()) as f64 / self.rate_hz();
         let gap_seconds = packet.start_seconds.zip(self.end_seconds).map_or(0.0, |(start, end)| start - end);
         let least = if after_faults { 0.0 } else { MIN_GAP_SECONDS };
@@ -153,12 +155,12 @@ impl Compressed {
     }
 }
 
-struct Packet {
+struct PacketInfo {
     start_seconds: Option<f64>,
     layout: (u32, usize),
 }
 
-impl Track {
+impl AudioTrack {
     fn of(container: &dyn FormatReader) -> Result<Self, Error> {
         let track = container.default_track(TrackType::Audio);
         let (track, parameters) = track
@@ -168,15 +170,15 @@ impl Track {
     }
 }
 
-impl From<Fault> for Error {
-    fn from(fault: Fault) -> Self {
+impl From<SymphoniaError> for Error {
+    fn from(fault: SymphoniaError) -> Self {
         Self::Undecodable(fault.to_string())
     }
 }
 
 /// Symphonia can panic on a damaged file, which must cost neither the picture in progress nor the other files. Nor
 /// should it look like a crash, so its report goes to the debug log.
-fn contained<T>(decode: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+fn catch_panic<T>(decode: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
     thread_local!(static DECODING: Cell<bool> = const { Cell::new(false) });
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {

@@ -1,6 +1,6 @@
 //! What a file is, by its first bytes.
 
-use super::Error;
+use super::error::Error;
 
 /// Enough to reach the mark of a tar file.
 pub(super) const HEAD_BYTES: u64 = 264;

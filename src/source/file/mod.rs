@@ -1,14 +1,16 @@
 //! Recordings as people bring them, read as a stream of mono audio or of IQ.
 
 mod channel;
-mod clues;
 mod codec;
 mod compressed;
 mod container;
+mod detect;
 mod error;
 mod frames;
+mod hints;
+mod lookahead;
+mod metadata;
 mod name;
-mod opening;
 mod sdriq;
 mod sigmf;
 
@@ -21,39 +23,21 @@ use std::time::Duration;
 use jiff::Timestamp;
 
 use crate::receiver::Input;
-use crate::samples::RawFormat;
 use channel::ChannelPicker;
-pub(crate) use error::Error;
-use frames::{Frames, Stream};
+pub(crate) use error::{Error, OptionNames};
+use frames::{Contents, Frames};
+pub(crate) use hints::Hints;
+use lookahead::Lookahead;
+use metadata::{MAX_SOUND_CARD_RATE_HZ, Metadata};
 pub(crate) use name::scaled_number;
-use opening::Opening;
 
 /// Two channels whose circularity coefficient is above the first are audio, and below the second may be IQ.
 const AUDIO_CIRCULARITY: f64 = 0.95;
 const IQ_CIRCULARITY: f64 = 0.5;
 
-/// What the user says of a file. It comes before what the file's name or metadata say.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Hints {
-    /// For samples with no header.
-    pub format: Option<RawFormat>,
-    /// For samples with no header.
-    pub rate_hz: Option<f64>,
-    /// Two channels are I and Q.
-    pub iq: bool,
-    /// Q comes before I.
-    pub swap_iq: bool,
-    /// The rate of a file that states a wrong one.
-    pub true_rate_hz: Option<f64>,
-    pub frequency_hz: Option<f64>,
-    pub center_hz: Option<f64>,
-    /// The channel of audio to listen to, counted from 0.
-    pub channel: Option<usize>,
-}
-
 /// An open recording.
 pub(crate) struct Recording {
-    opening: Opening,
+    lookahead: Lookahead,
     frames: Frames,
     /// Holds each block of IQ, if that is to be swapped.
     swapped: Option<Vec<f32>>,
@@ -86,43 +70,54 @@ impl Recording {
         };
         if path == Path::new("-") {
             let file = relay(io::stdin().as_fd().try_clone_to_owned()?.into())?;
-            return Self::new(Stream::open(file.try_clone()?, hints, clues::Clues::default())?, file, hints);
+            return Self::new(detect::contents(file.try_clone()?, hints, Metadata::default())?, file, hints);
         }
-        let named = name::clues(&path.file_name().unwrap_or_default().to_string_lossy());
+        let from_name = name::metadata(&path.file_name().unwrap_or_default().to_string_lossy());
         match sigmf::Dataset::find(path, hints)? {
             Some(dataset) => {
                 let file = dataset.open()?;
-                Self::new(dataset.stream(file.try_clone()?, hints, &named)?, file, hints)
+                Self::new(dataset.contents(file.try_clone()?, hints, &from_name)?, file, hints)
             }
             None => {
                 let file = relay(File::open(path)?)?;
-                Self::new(Stream::open(file.try_clone()?, hints, named)?, file, hints)
+                Self::new(detect::contents(file.try_clone()?, hints, from_name)?, file, hints)
             }
         }
     }
 
-    fn new(stream: Stream, file: File, hints: &Hints) -> Result<Self, Error> {
-        let Stream { mut frames, channels, rate_hz: stated_hz, seconds, mut clues, is_ambiguous } = stream;
+    fn new(contents: Contents, file: File, hints: &Hints) -> Result<Self, Error> {
+        let Contents { mut frames, channels, rate_hz: stated_hz, seconds, mut metadata, is_ambiguous } = contents;
         let rate_hz = hints.true_rate_hz.unwrap_or(stated_hz);
         let seconds = seconds.map(|seconds| seconds * stated_hz / rate_hz);
-        let is_open = is_ambiguous && channels == 2 && !hints.iq && hints.channel.is_none();
-        let opening = if is_open { Opening::read(&mut frames) } else { Opening::default() };
-        let is_circular = opening.circularity().is_some_and(|circularity| circularity < IQ_CIRCULARITY);
-        if opening.circularity().is_some_and(|circularity| circularity > AUDIO_CIRCULARITY) {
-            clues.iq = Some(false);
-        } else if is_circular && rate_hz > clues::MAX_SOUND_CARD_RATE_HZ {
-            clues.iq = Some(true);
+        let is_undecided = is_ambiguous && channels == 2 && !hints.iq && hints.channel.is_none();
+        let lookahead = if is_undecided { Lookahead::read(&mut frames) } else { Lookahead::default() };
+        let is_circular = lookahead.circularity().is_some_and(|circularity| circularity < IQ_CIRCULARITY);
+        if lookahead.circularity().is_some_and(|circularity| circularity > AUDIO_CIRCULARITY) {
+            metadata.iq = Some(false);
+        } else if is_circular && rate_hz > MAX_SOUND_CARD_RATE_HZ {
+            metadata.iq = Some(true);
         }
-        let input = clues.input(hints, channels, rate_hz)?;
+        let input = metadata.input(hints, channels, rate_hz)?;
         let (picker, frequency_hz) = match input {
             Input::Iq { frequency_hz, .. } => (None, Some(frequency_hz)),
             Input::Audio { .. } => {
-                (ChannelPicker::new(channels, hints.channel, rate_hz)?, hints.frequency_hz.or(clues.center_hz))
+                (ChannelPicker::new(channels, hints.channel, rate_hz)?, hints.frequency_hz.or(metadata.center_hz))
             }
         };
         let is_iq = matches!(input, Input::Iq { .. });
         let (swapped, may_be_iq) = ((hints.swap_iq && is_iq).then(Vec::new), is_circular && !is_iq);
-        Ok(Self { opening, frames, swapped, may_be_iq, picker, input, frequency_hz, start: clues.start, seconds, file })
+        Ok(Self {
+            lookahead,
+            frames,
+            swapped,
+            may_be_iq,
+            picker,
+            input,
+            frequency_hz,
+            start: metadata.start,
+            seconds,
+            file,
+        })
     }
 
     pub fn input(&self) -> Input {
@@ -177,7 +172,7 @@ impl Recording {
 
     /// The next samples, as [`Receiver::feed`](crate::receiver::Receiver::feed) takes them, or `None` at the end.
     pub fn read(&mut self) -> Result<Option<&[f32]>, Error> {
-        let mut frames = if self.opening.is_spent() { self.frames.read()? } else { Some(self.opening.next()?) };
+        let mut frames = if self.lookahead.is_empty() { self.frames.read()? } else { Some(self.lookahead.next()?) };
         if let (Some(swapped), Some(pairs)) = (&mut self.swapped, frames) {
             swapped.clear();
             swapped.extend(pairs.as_chunks().0.iter().flat_map(|&[q, i]| [i, q]));

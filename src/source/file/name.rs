@@ -13,14 +13,14 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use super::clues::Clues;
+use super::metadata::Metadata;
 use crate::samples::RawFormat;
 
 /// A number of hertz below this, in a name, is a sample rate or a filter's width.
 const MIN_CENTER_HZ: f64 = 1e6;
 const YEARS: std::ops::Range<i16> = 1970..2200;
 
-pub(super) fn clues(name: &str) -> Clues {
+pub(super) fn metadata(name: &str) -> Metadata {
     let name = name.to_ascii_lowercase();
     let (stem, extension) = name.rsplit_once('.').unwrap_or((&name, ""));
     let words: Vec<&str> = stem.split(['_', '-', ' ']).collect();
@@ -29,7 +29,7 @@ pub(super) fn clues(name: &str) -> Clues {
     let is_satdump = has_shape(stem, "0000-00-00_00-00-00")
         && words.windows(2).any(|pair| quantity(pair[0], "sps").is_some() && quantity(pair[1], "hz").is_some());
     let is_utc = is_gqrx || is_satdump || has(&["satnogs"]) || has_shape(stem, "0000-00-00t00_00_00_000");
-    let mut clues = Clues {
+    let mut metadata = Metadata {
         format: RawFormat::of_extension(extension),
         mpeg: matches!(extension, "mp3" | "aac"),
         iq: has(&["iq", "baseband", "sdruno"]).then_some(true).or(has(&["audio", "af"]).then_some(false)),
@@ -38,15 +38,15 @@ pub(super) fn clues(name: &str) -> Clues {
         start: start(stem, is_utc),
     };
     if let Some([center, rate, _]) = words.windows(3).find(|words| is_gqrx && words[2].starts_with("fc")) {
-        clues.format = clues.format.or(Some(RawFormat::Cf32));
-        (clues.center_hz, clues.rate_hz) = (quantity(center, ""), quantity(rate, ""));
+        metadata.format = metadata.format.or(Some(RawFormat::Cf32));
+        (metadata.center_hz, metadata.rate_hz) = (quantity(center, ""), quantity(rate, ""));
     }
     if is_satdump {
         // Its older versions leave the `c` out of the extension.
-        let format = RawFormat::of_extension(&format!("c{extension}")).or(clues.format);
-        clues = Clues { format, iq: clues.iq.or(Some(true)), ..clues };
+        let format = RawFormat::of_extension(&format!("c{extension}")).or(metadata.format);
+        metadata = Metadata { format, iq: metadata.iq.or(Some(true)), ..metadata };
     }
-    clues
+    metadata
 }
 
 /// Whether some part of `text` is like `shape`, in which `0` stands for any digit.
@@ -106,15 +106,15 @@ mod tests {
 
     #[test]
     fn gqrx_gives_the_format_the_centre_the_rate_and_utc() {
-        let expected = Clues {
+        let expected = Metadata {
             format: Some(RawFormat::Cf32),
             center_hz: Some(145.75e6),
             rate_hz: Some(250e3),
             start: at(TimeZone::UTC),
-            ..Clues::default()
+            ..Metadata::default()
         };
-        assert_eq!(clues("gqrx_20241114_131110_145750000_250000_fc.raw"), expected);
-        assert_eq!(clues("iss gqrx_20241114_131110_145750000_250000_fc (1).raw"), expected);
+        assert_eq!(metadata("gqrx_20241114_131110_145750000_250000_fc.raw"), expected);
+        assert_eq!(metadata("iss gqrx_20241114_131110_145750000_250000_fc (1).raw"), expected);
     }
 
     #[test]
@@ -128,8 +128,8 @@ mod tests {
             ("ISS 145.83MHz 48kHz 2024-11-14 13.11.10.wav", None, TimeZone::system()),
         ] {
             assert_eq!(
-                clues(name),
-                Clues { iq, center_hz: Some(145.83e6), start: at(zone), ..Clues::default() },
+                metadata(name),
+                Metadata { iq, center_hz: Some(145.83e6), start: at(zone), ..Metadata::default() },
                 "{name}"
             );
         }
@@ -141,24 +141,24 @@ mod tests {
         for name in
             [&format!("{satdump}.wav"), "rec.2024-11-14T13_11_10_123.wav", "satnogs_10561234_2024-11-14T13-11-10.ogg"]
         {
-            assert_eq!(clues(name).start, at(TimeZone::UTC), "{name}");
+            assert_eq!(metadata(name).start, at(TimeZone::UTC), "{name}");
         }
         let formats =
-            ["s16", "f32", "cs16", "u8"].map(|extension| clues(&format!("{satdump}.{extension}")).format.unwrap());
+            ["s16", "f32", "cs16", "u8"].map(|extension| metadata(&format!("{satdump}.{extension}")).format.unwrap());
         assert_eq!(formats, [RawFormat::Cs16, RawFormat::Cf32, RawFormat::Cs16, RawFormat::Cu8]);
     }
 
     #[test]
     fn the_extension_gives_a_raw_format() {
-        let named = clues("pass_1.024MSps.CU8");
-        assert_eq!((named.format, named.rate_hz), (Some(RawFormat::Cu8), Some(1_024_000.0)));
+        let from_name = metadata("pass_1.024MSps.CU8");
+        assert_eq!((from_name.format, from_name.rate_hz), (Some(RawFormat::Cu8), Some(1_024_000.0)));
     }
 
     #[test]
     fn an_ordinary_name_says_nothing() {
         for name in ["", ".", "unique.wav", "8-khz.wav", "48000Hz.wav", "99999999_999999.raw", "nanhz_infsps.iq", "é1é"]
         {
-            assert_eq!(clues(name), Clues::default(), "{name}");
+            assert_eq!(metadata(name), Metadata::default(), "{name}");
         }
     }
 }

@@ -8,9 +8,10 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::Deserialize;
 
-use super::clues::Clues;
-use super::frames::{Plain, Stream, length};
-use super::{Error, Hints};
+use super::error::Error;
+use super::frames::{Contents, PcmLayout, length};
+use super::hints::Hints;
+use super::metadata::Metadata;
 use crate::samples::Encoding;
 
 const META: &str = "sigmf-meta";
@@ -27,7 +28,7 @@ pub(super) struct Dataset {
 struct Meta {
     global: Global,
     #[serde(default)]
-    captures: Vec<Capture>,
+    captures: Vec<CaptureSegment>,
 }
 
 #[derive(Deserialize)]
@@ -46,7 +47,7 @@ struct Global {
 /// Counts are read as any number, since some writers give them a decimal point.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Capture {
+struct CaptureSegment {
     #[serde(rename = "core:sample_start")]
     first_sample: f64,
     #[serde(rename = "core:header_bytes")]
@@ -76,8 +77,8 @@ impl Dataset {
         let meta: Meta =
             serde_json::from_str(&crate::text::decode(&bytes)).map_err(|error| Error::Sigmf(error.to_string()))?;
         // The name alone: metadata from elsewhere does not get to choose among this machine's files.
-        let named = meta.global.dataset.as_deref().and_then(Path::file_name);
-        let data = named.map_or_else(|| path.with_extension(DATA), |name| path.with_file_name(name));
+        let file_name = meta.global.dataset.as_deref().and_then(Path::file_name);
+        let data = file_name.map_or_else(|| path.with_extension(DATA), |name| path.with_file_name(name));
         Ok(Some(Self { data, meta }))
     }
 
@@ -85,14 +86,14 @@ impl Dataset {
         File::open(&self.data).map_err(|cause| Error::SigmfHalf { path: self.data.clone(), cause })
     }
 
-    pub fn stream(&self, mut data: File, hints: &Hints, named: &Clues) -> Result<Stream, Error> {
+    pub fn contents(&self, mut data: File, hints: &Hints, from_name: &Metadata) -> Result<Contents, Error> {
         let Meta { global, captures } = &self.meta;
         let (iq, encoding) = datatype(&global.datatype)
             .ok_or_else(|| Error::Sigmf(format!("the datatype {:.20?} is not supported", global.datatype)))?;
         if let Some(channels) = global.channels.filter(|count| *count > 1.0) {
             return Err(Error::Sigmf(format!("it has {channels} channels, and only one is supported")));
         }
-        let rate_hz = hints.rate_hz.or(global.rate_hz).or(named.rate_hz).ok_or(Error::NoRate)?;
+        let rate_hz = hints.rate_hz.or(global.rate_hz).or(from_name.rate_hz).ok_or(Error::NoRate)?;
         let mut centers_hz = captures.iter().filter_map(|capture| capture.center_hz).filter(|hz| *hz > 0.0);
         let center_hz = centers_hz.next();
         if hints.center_hz.is_none() && centers_hz.any(|hz| Some(hz) != center_hz) {
@@ -107,9 +108,13 @@ impl Dataset {
         let header_bytes = captures.first().map_or(0, |capture| u64::from(capture.header_bytes as u32));
         data.seek(SeekFrom::Start(header_bytes))?;
         let bytes = length(&data).map(|bytes| bytes.saturating_sub(header_bytes));
-        let clues =
-            Clues { iq: Some(iq), center_hz: center_hz.or(named.center_hz), start: start.or(named.start), ..*named };
-        Ok(Plain { encoding, channels: if iq { 2 } else { 1 }, rate_hz, bytes }.stream(data, clues))
+        let metadata = Metadata {
+            iq: Some(iq),
+            center_hz: center_hz.or(from_name.center_hz),
+            start: start.or(from_name.start),
+            ..*from_name
+        };
+        Ok(PcmLayout { encoding, channels: if iq { 2 } else { 1 }, rate_hz, bytes }.contents(data, metadata))
     }
 }
 

@@ -8,24 +8,25 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
 
-use super::{Block, CommandSettings, Fault, READ_TIMEOUT, Source};
+use super::interface::{Fault, READ_TIMEOUT, SampleBlock, Source};
+use super::settings::CommandSettings;
 use crate::logging;
 use crate::receiver::Input;
-use crate::source::SampleReader;
+use crate::samples::SampleReader;
 
 /// Long enough for a program to open a radio or a network stream.
 const STALL: Duration = Duration::from_secs(7);
 /// How long a program gets to let go of its radio before it is killed.
 const GRACE: Duration = Duration::from_millis(500);
 
-pub(super) struct Program {
+pub(super) struct CommandSource {
     settings: CommandSettings,
     child: Child,
-    samples: SampleReader<Patient>,
+    samples: SampleReader<PipeWithTimeout>,
     last_samples: Instant,
 }
 
-impl Program {
+impl CommandSource {
     pub fn start(settings: &CommandSettings) -> Result<Self, Fault> {
         let CommandSettings { program, arguments, format, .. } = settings;
         let mut child = Command::new(program)
@@ -38,7 +39,7 @@ impl Program {
             .process_group(0)
             .spawn()
             .map_err(|cause| {
-                Fault::Passing(format!("cannot start {program}: {cause}; install it, or correct source.command"))
+                Fault::Transient(format!("cannot start {program}: {cause}; install it, or correct source.command"))
             })?;
         let output = child.stdout.take().expect("the output was piped");
         if let Err(cause) = logging::relay(program.clone(), child.stderr.take().expect("the errors were piped")) {
@@ -47,12 +48,12 @@ impl Program {
         // The usual 64 KiB last only 16 ms at 2 MS/s. If this is refused, that has to do.
         #[cfg(target_os = "linux")]
         let _ = rustix::pipe::fcntl_setpipe_size(&output, 1 << 20);
-        let samples = SampleReader::new(Patient(output), format.encoding(), format.channels());
+        let samples = SampleReader::new(PipeWithTimeout(output), format.encoding(), format.channels());
         Ok(Self { settings: settings.clone(), child, samples, last_samples: Instant::now() })
     }
 }
 
-impl Source for Program {
+impl Source for CommandSource {
     /// The arguments are left out: they may hold a password.
     fn name(&self) -> String {
         self.settings.program.clone()
@@ -63,37 +64,37 @@ impl Source for Program {
         if format.is_iq() { Input::Iq { rate_hz, frequency_hz, center_hz } } else { Input::Audio { rate_hz } }
     }
 
-    fn read(&mut self) -> Result<Option<Block<'_>>, Fault> {
+    fn read(&mut self) -> Result<Option<SampleBlock<'_>>, Fault> {
         let problem = match self.samples.read() {
             Ok(Some(samples)) => {
                 self.last_samples = Instant::now();
-                return Ok(Some(Block::unbroken(samples)));
+                return Ok(Some(SampleBlock::unbroken(samples)));
             }
-            Ok(None) => format!("{}; the log has what it said, or run it by hand to see why", ending(&self.child)),
+            Ok(None) => format!("{}; the log has what it said, or run it by hand to see why", await_exit(&self.child)),
             Err(error) if error.kind() != io::ErrorKind::TimedOut => format!("cannot be read: {error}"),
-            Err(_) if self.last_samples.elapsed() < STALL => return Ok(Some(Block::default())),
+            Err(_) if self.last_samples.elapsed() < STALL => return Ok(Some(SampleBlock::default())),
             Err(_) => format!(
                 "wrote nothing for {} s; it must write samples to its standard output, with any squelch off",
                 STALL.as_secs()
             ),
         };
-        Err(Fault::Passing(format!("{} {problem}", self.settings.program)))
+        Err(Fault::Transient(format!("{} {problem}", self.settings.program)))
     }
 }
 
-impl Drop for Program {
+impl Drop for CommandSource {
     fn drop(&mut self) {
         // Errors mean that the processes have gone already.
         let group = Pid::from_child(&self.child);
         let _ = kill_process_group(group, Signal::TERM);
-        ending(&self.child);
+        await_exit(&self.child);
         let _ = kill_process_group(group, Signal::KILL);
         let _ = self.child.wait();
     }
 }
 
 /// Gives the child a moment to end, and says how it did. It is not reaped, so its id cannot pass to a stranger.
-fn ending(child: &Child) -> String {
+fn await_exit(child: &Child) -> String {
     let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
     let deadline = Instant::now() + GRACE;
     while Instant::now() < deadline {
@@ -109,9 +110,9 @@ fn ending(child: &Child) -> String {
 }
 
 /// A pipe whose reads time out.
-struct Patient(ChildStdout);
+struct PipeWithTimeout(ChildStdout);
 
-impl io::Read for Patient {
+impl io::Read for PipeWithTimeout {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let timeout = Timespec::try_from(READ_TIMEOUT).map_err(io::Error::other)?;
         match poll(&mut [PollFd::new(&self.0, PollFlags::IN)], Some(&timeout))? {

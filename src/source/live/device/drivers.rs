@@ -1,6 +1,6 @@
 //! What is peculiar to each SoapySDR driver, by its name in lower case.
 
-use crate::source::live::{DeviceSettings, Gain};
+use crate::source::live::settings::{DeviceSettings, Gain};
 
 /// The drivers that Debian packages, as `soapysdr-module-` and this name.
 const DEBIAN_MODULES: [&str; 13] = [

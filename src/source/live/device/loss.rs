@@ -29,7 +29,7 @@ pub(super) struct LossMeter<T> {
     accounted_seconds: f64,
     /// The lag of a block that met no delay.
     floor_seconds: f64,
-    held: VecDeque<Held<T>>,
+    held: VecDeque<HeldBlock<T>>,
     /// How many of the held blocks are free to go.
     settled: usize,
     /// The last block's length and the driver's stamp on it.
@@ -38,7 +38,7 @@ pub(super) struct LossMeter<T> {
     overflowed: bool,
 }
 
-struct Held<T> {
+struct HeldBlock<T> {
     block: T,
     seconds: f64,
     arrival_seconds: f64,
@@ -84,7 +84,7 @@ impl<T> LossMeter<T> {
         self.accounted_seconds += lost_seconds + seconds;
         let lag_seconds = arrival_seconds - self.accounted_seconds;
         let after_overflow = overflowed && by_driver.is_none();
-        self.held.push_back(Held { block, seconds, arrival_seconds, lag_seconds, lost_seconds, after_overflow });
+        self.held.push_back(HeldBlock { block, seconds, arrival_seconds, lag_seconds, lost_seconds, after_overflow });
         if lag_seconds < self.floor_seconds + LEAST_LOSS_SECONDS {
             self.floor_seconds = lag_seconds.min(self.floor_seconds + CRYSTAL_ALLOWANCE * seconds);
             self.settled = self.held.len();
@@ -115,7 +115,7 @@ impl<T> LossMeter<T> {
     fn settle(&mut self) -> Option<()> {
         let lagging = &mut self.held.make_contiguous()[self.settled..];
         let least_seconds = lagging.iter().map(|held| held.lag_seconds).reduce(f64::min)?;
-        let is_least = |held: &Held<T>| held.lag_seconds < least_seconds + JITTER_SECONDS;
+        let is_least = |held: &HeldBlock<T>| held.lag_seconds < least_seconds + JITTER_SECONDS;
         let (first, last) = (lagging.iter().position(is_least)?, lagging.iter().rposition(is_least)?);
         let has_stood = lagging[last].arrival_seconds - lagging[first].arrival_seconds >= SETTLING_SECONDS;
         (has_stood || lagging.iter().map(|held| held.seconds).sum::<f64>() > self.most_held_seconds).then_some(())?;

@@ -1,25 +1,25 @@
 //! Samples from a radio, through SoapySDR.
 
 mod drivers;
+mod list;
 mod loss;
+mod open;
 mod setup;
-mod survey;
 mod usb;
 
-use std::sync::Once;
 use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
-use soapysdr::{Device, Direction::Rx, ErrorCode, RxStream};
+use soapysdr::{Device, ErrorCode, RxStream};
 
+pub(crate) use self::list::list;
 use self::loss::LossMeter;
-use self::setup::Tuning;
-pub(crate) use self::survey::survey;
-use super::{Block, DeviceSettings, Fault, READ_TIMEOUT, Source};
+use self::open::{CHANNEL, open_device, refused, stream_fault};
+use self::setup::Tuner;
+use super::interface::{Fault, READ_TIMEOUT, SampleBlock, Source};
+use super::settings::DeviceSettings;
 use crate::receiver::Input;
 
-/// The first of a device's channels: the only one that most have.
-const CHANNEL: usize = 0;
 /// An RTL-SDR that is unplugged or stalls gives no error, only timeouts for ever.
 const STALL: Duration = Duration::from_secs(3);
 /// How long the driver's buffers should last: short for a quick retune, long for few wake-ups.
@@ -30,12 +30,12 @@ const MAX_BUFFER_SAMPLES: usize = 131_072;
 const QUEUE_SECONDS: f64 = 4.0;
 const MAX_QUEUE_SAMPLES: f64 = 4e6;
 
-pub(super) struct Radio {
+pub(super) struct SoapySource {
     // SoapySDR hands out its cached handle again while any clone of it lives, however dead. These two are the only ones.
     stream: RxStream<Complex32>,
     device: Device,
     name: String,
-    tuning: Tuning,
+    tuner: Tuner,
     bias_tee: bool,
     input: Input,
     warnings: Vec<String>,
@@ -47,14 +47,14 @@ pub(super) struct Radio {
     loss: LossMeter<Vec<f32>>,
 }
 
-impl Radio {
+impl SoapySource {
     pub fn open(settings: &DeviceSettings) -> Result<Self, Fault> {
         let device = open_device(&settings.arguments)?;
         let name = setup::name(&device);
         let rate_hz = setup::set_rate(&device, settings.rate_hz)?;
         setup::check_frequencies(&device, &settings.frequencies_hz)?;
-        let tuning = Tuning::new(&device, settings, rate_hz);
-        let input = tuning.tune(&device, settings.frequencies_hz[0])?;
+        let tuner = Tuner::new(&device, settings, rate_hz);
+        let input = tuner.tune(&device, settings.frequencies_hz[0])?;
         let mut warnings = setup::set_front_end(&device, settings)?;
         warnings.extend(drivers::caveat(&setup::driver(&device), settings));
         warnings.extend(usb::attached().iter().filter_map(usb::Dongle::caveat));
@@ -67,7 +67,7 @@ impl Radio {
             stream,
             device,
             name,
-            tuning,
+            tuner,
             bias_tee: settings.bias_tee,
             input,
             warnings,
@@ -79,9 +79,9 @@ impl Radio {
         })
     }
 
-    fn pass_on(&mut self, lost_seconds: f64, samples: Vec<f32>) -> Block<'_> {
+    fn pass_on(&mut self, lost_seconds: f64, samples: Vec<f32>) -> SampleBlock<'_> {
         self.samples = samples;
-        Block { lost_seconds, samples: &self.samples }
+        SampleBlock { lost_seconds, samples: &self.samples }
     }
 
     /// Fills the buffer, and returns how many samples came.
@@ -91,13 +91,13 @@ impl Radio {
             Err(error) if error.code == ErrorCode::Timeout => {}
             Err(error) if matches!(error.code, ErrorCode::Overflow | ErrorCode::Corruption) => self.loss.overflowed(),
             // The message is only the thread's last, which may be about something else.
-            Err(error) => return Err(gone(&format!("the radio's stream failed ({:?})", error.code))),
+            Err(error) => return Err(stream_fault(&format!("the radio's stream failed ({:?})", error.code))),
         }
         Ok(0)
     }
 }
 
-impl Source for Radio {
+impl Source for SoapySource {
     fn name(&self) -> String {
         self.name.clone()
     }
@@ -106,7 +106,7 @@ impl Source for Radio {
         self.input
     }
 
-    fn read(&mut self) -> Result<Option<Block<'_>>, Fault> {
+    fn read(&mut self) -> Result<Option<SampleBlock<'_>>, Fault> {
         if let Some((lost_seconds, samples)) = self.loss.pop() {
             return Ok(Some(self.pass_on(lost_seconds, samples)));
         }
@@ -116,15 +116,15 @@ impl Source for Radio {
             // No read counts for more than its timeout, so that a pause of this process is not blamed on the radio.
             self.silence += began.elapsed().min(READ_TIMEOUT);
             if self.silence >= STALL {
-                return Err(gone(&format!("the radio sent no samples for {} s", STALL.as_secs())));
+                return Err(stream_fault(&format!("the radio sent no samples for {} s", STALL.as_secs())));
             }
-            return Ok(Some(Block::default()));
+            return Ok(Some(SampleBlock::default()));
         }
         self.silence = Duration::ZERO;
         let seconds = count as f64 / self.input.rate_hz();
         if self.stale_seconds > 0.0 {
             self.stale_seconds -= seconds;
-            return Ok(Some(Block::default()));
+            return Ok(Some(SampleBlock::default()));
         }
         let (arrived, mut samples) = (Instant::now(), std::mem::take(&mut self.samples));
         samples.resize(2 * count, 0.0);
@@ -136,7 +136,7 @@ impl Source for Radio {
     }
 
     fn tune(&mut self, frequency_hz: f64) -> Result<(), Fault> {
-        self.input = self.tuning.tune(&self.device, frequency_hz)?;
+        self.input = self.tuner.tune(&self.device, frequency_hz)?;
         // The driver's queue holds the old frequency, and so does part of the buffer that is now on its way.
         let deadline = Instant::now() + READ_TIMEOUT;
         while self.fetch(Duration::ZERO)? > 0 && Instant::now() < deadline {}
@@ -158,42 +158,13 @@ impl Source for Radio {
     }
 }
 
-impl Drop for Radio {
+impl Drop for SoapySource {
     fn drop(&mut self) {
         // An RTL-SDR would go on powering the cable after it is closed.
         if self.bias_tee {
             setup::set_bias_tee(&self.device, false);
         }
     }
-}
-
-/// Sends SoapySDR's messages to our log, where its chatter is filtered out.
-fn capture_logging() {
-    static ONCE: Once = Once::new();
-    ONCE.call_once(soapysdr::configure_logging);
-}
-
-fn open_device(arguments: &str) -> Result<Device, Fault> {
-    capture_logging();
-    let device = Device::new(arguments).map_err(|error| Fault::Passing(not_opened(arguments, &error.message)))?;
-    if device.num_channels(Rx).unwrap_or(0) == 0 {
-        return Err(Fault::Passing(format!("{arguments:?} cannot receive; `sstvd devices` lists the radios")));
-    }
-    Ok(device)
-}
-
-fn not_opened(arguments: &str, cause: &str) -> String {
-    let driver = soapysdr::Args::from(arguments).get("driver").map(str::to_owned);
-    let mend = match driver.as_deref() {
-        // SoapySDR's words for a driver that it does not have. One that it has gives a reason of its own.
-        Some(driver) if cause.contains("no match") => format!(
-            "SoapySDR has no driver {driver:?}, or it finds no radio; {}, and see `sstvd devices`",
-            drivers::how_to_install(driver)
-        ),
-        Some("rtlsdr") | None => usb::why_not_opened(&usb::attached()),
-        Some(_) => "check that it is plugged in and that no other program uses it; see `sstvd devices`".to_owned(),
-    };
-    format!("cannot open the radio {arguments:?} ({}): {mend}", cause.trim())
 }
 
 /// The RTL-SDR driver's own buffers last half a second at a low rate, too long for listening on two bands in turn.
@@ -206,12 +177,4 @@ fn stream_arguments(device: &Device, rate_hz: f64) -> String {
     // The kernel fills the USB transfers even while the process stands still. The driver's ring then takes them all at once.
     let transfers = (rate_hz * QUEUE_SECONDS).min(MAX_QUEUE_SAMPLES) as usize / samples;
     format!("bufflen={},asyncBuffs={transfers},buffers={}", 2 * samples, transfers + transfers / 4)
-}
-
-fn gone(symptom: &str) -> Fault {
-    Fault::Passing(format!("{symptom}; if it is still plugged in, check its power supply, its cable and its heat"))
-}
-
-fn refused(action: &str) -> impl Fn(soapysdr::Error) -> Fault {
-    move |error| gone(&format!("the radio could not {action} ({})", error.message.trim()))
 }

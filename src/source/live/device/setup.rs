@@ -2,9 +2,11 @@
 
 use soapysdr::{Device, Direction::Rx, Range};
 
-use super::{CHANNEL, drivers, refused};
+use super::drivers;
+use super::open::{CHANNEL, refused};
 use crate::receiver::Input;
-use crate::source::live::{DeviceSettings, Fault, Gain};
+use crate::source::live::interface::Fault;
+use crate::source::live::settings::{DeviceSettings, Gain};
 
 /// An RTL-SDR makes this rate exactly, and it divides down to the channel's by a whole number.
 const PREFERRED_RATE_HZ: f64 = 240e3;
@@ -29,7 +31,7 @@ pub(super) fn set_rate(device: &Device, wanted_hz: Option<f64>) -> Result<f64, F
     let offered = device.get_sample_rate_range(Rx, CHANNEL).unwrap_or_default();
     let rate_hz = wanted_hz.unwrap_or_else(|| low_rate_hz(&driver(device), &offered));
     if !covers(&offered, rate_hz) {
-        return Err(Fault::Passing(format!(
+        return Err(Fault::Transient(format!(
             "the radio has no sample rate of {rate_hz}; delete source.sample_rate_hz, or choose from {}",
             describe(&offered, 1.0)
         )));
@@ -51,7 +53,7 @@ pub(super) fn low_rate_hz(driver: &str, offered: &[Range]) -> f64 {
 pub(super) fn check_frequencies(device: &Device, frequencies_hz: &[f64]) -> Result<(), Fault> {
     let reach = device.frequency_range(Rx, CHANNEL).unwrap_or_default();
     match frequencies_hz.iter().find(|hz| !covers(&reach, **hz)) {
-        Some(hz) => Err(Fault::Passing(format!(
+        Some(hz) => Err(Fault::Transient(format!(
             "the radio cannot tune to {} MHz, only {} MHz; change source.frequency_hz",
             hz / 1e6,
             describe(&reach, 1e6)
@@ -61,14 +63,14 @@ pub(super) fn check_frequencies(device: &Device, frequencies_hz: &[f64]) -> Resu
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Tuning {
+pub(super) struct Tuner {
     rate_hz: f64,
     ppm: f64,
     /// How far above the frequency the radio is tuned.
     offset_hz: f64,
 }
 
-impl Tuning {
+impl Tuner {
     pub fn new(device: &Device, settings: &DeviceSettings, rate_hz: f64) -> Self {
         // Swapping I and Q mirrors the band about its centre, and FM is its own mirror image.
         let offset_hz = if drivers::may_swap_iq(&driver(device), settings) { 0.0 } else { offset_hz(rate_hz) };
@@ -91,7 +93,7 @@ impl Tuning {
         };
         let tuned_hz = tuned_hz.map_err(refused("tune"))?;
         if (tuned_hz - request_hz).abs() > rate_hz / 8.0 {
-            return Err(Fault::Passing(format!(
+            return Err(Fault::Transient(format!(
                 "the radio tuned to {tuned_hz} Hz, not {request_hz}; check source.frequency_hz"
             )));
         }
@@ -172,7 +174,7 @@ fn write_setting(device: &Device, key: &str, value: &str) -> bool {
 fn one_of(name: &str, offered: Result<Vec<String>, soapysdr::Error>, kind: &str, key: &str) -> Result<String, Fault> {
     let offered = offered.unwrap_or_default();
     offered.iter().find(|offered| offered.eq_ignore_ascii_case(name)).cloned().ok_or_else(|| {
-        Fault::Passing(format!("the radio has no {kind} {name:?}; in {key}, choose from: {}", offered.join(", ")))
+        Fault::Transient(format!("the radio has no {kind} {name:?}; in {key}, choose from: {}", offered.join(", ")))
     })
 }
 

@@ -2,7 +2,8 @@
 
 use jiff::Timestamp;
 
-use super::{Error, Hints};
+use super::error::Error;
+use super::hints::Hints;
 use crate::receiver::Input;
 use crate::samples::RawFormat;
 
@@ -15,7 +16,7 @@ pub(super) const MAX_SOUND_CARD_RATE_HZ: f64 = 192_000.0;
 
 /// What a file's name and metadata say.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Clues {
+pub(super) struct Metadata {
     pub format: Option<RawFormat>,
     /// The extension is that of MP3 or AAC, whose frames may follow other bytes.
     pub mpeg: bool,
@@ -26,7 +27,7 @@ pub(super) struct Clues {
     pub start: Option<Timestamp>,
 }
 
-impl Clues {
+impl Metadata {
     pub fn input(&self, hints: &Hints, channels: usize, rate_hz: f64) -> Result<Input, Error> {
         let iq = match (channels, self.iq) {
             (2, _) if hints.iq => true,
@@ -59,7 +60,7 @@ mod tests {
     use super::*;
 
     fn tuning(center_hz: Option<f64>, hints: &Hints, rate_hz: f64) -> Result<(f64, f64), Error> {
-        match (Clues { iq: Some(true), center_hz, ..Clues::default() }).input(hints, 2, rate_hz)? {
+        match (Metadata { iq: Some(true), center_hz, ..Metadata::default() }).input(hints, 2, rate_hz)? {
             Input::Iq { frequency_hz, center_hz, .. } => Ok((frequency_hz, center_hz)),
             Input::Audio { .. } => panic!("read as audio"),
         }

@@ -5,14 +5,14 @@
 
 use num_complex::Complex64;
 
-use super::Error;
+use super::error::Error;
 use super::frames::Frames;
 
 const JUDGED_VALUES: usize = 1 << 16;
 const SILENT_BLOCK_FRAMES: u64 = 4096;
 
 #[derive(Default)]
-pub(super) struct Opening {
+pub(super) struct Lookahead {
     /// A closed squelch gives the same frame for a long time. It is counted, and not kept.
     silence: [f32; 2],
     silent_frames: u64,
@@ -22,24 +22,24 @@ pub(super) struct Opening {
     error: Option<Error>,
 }
 
-impl Opening {
+impl Lookahead {
     /// `frames` has two channels.
     pub fn read(frames: &mut Frames) -> Self {
-        let mut opening = Self::default();
-        while opening.values.len() < JUDGED_VALUES {
+        let mut lookahead = Self::default();
+        while lookahead.values.len() < JUDGED_VALUES {
             let mut block = match frames.read() {
                 Ok(Some(block)) => block.as_chunks::<2>().0,
-                ended => return Self { error: ended.err(), ..opening },
+                ended => return Self { error: ended.err(), ..lookahead },
             };
-            if opening.values.is_empty() {
-                opening.silence =
-                    block.first().filter(|_| opening.silent_frames == 0).map_or(opening.silence, |first| *first);
-                let silent = block.iter().take_while(|frame| **frame == opening.silence).count();
-                (opening.silent_frames, block) = (opening.silent_frames + silent as u64, &block[silent..]);
+            if lookahead.values.is_empty() {
+                lookahead.silence =
+                    block.first().filter(|_| lookahead.silent_frames == 0).map_or(lookahead.silence, |first| *first);
+                let silent = block.iter().take_while(|frame| **frame == lookahead.silence).count();
+                (lookahead.silent_frames, block) = (lookahead.silent_frames + silent as u64, &block[silent..]);
             }
-            opening.values.extend(block.as_flattened());
+            lookahead.values.extend(block.as_flattened());
         }
-        opening
+        lookahead
     }
 
     /// Near 0 for IQ, and 1 for audio. It is taken of the steps between samples, which have no DC. `None` for silence.
@@ -54,7 +54,7 @@ impl Opening {
         (power > 0.0).then(|| squares.norm() / power)
     }
 
-    pub fn is_spent(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.silent_frames == 0 && self.values.is_empty() && self.error.is_none()
     }
 

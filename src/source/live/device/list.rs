@@ -2,11 +2,12 @@
 
 use soapysdr::{Args, Device, Direction::Rx};
 
+use super::open::{CHANNEL, capture_logging, open_device};
 use super::setup::{describe, driver, low_rate_hz};
-use super::{CHANNEL, capture_logging, open_device, usb};
-use crate::source::live::Fault;
+use super::usb;
+use crate::source::live::interface::Fault;
 
-pub(crate) struct Found {
+pub(crate) struct ListedRadio {
     pub label: String,
     /// What to put in `source.device`.
     pub arguments: String,
@@ -15,28 +16,28 @@ pub(crate) struct Found {
 }
 
 /// The radios that match `filter`. To find none is a fault, which says what to try.
-pub(crate) fn survey(filter: &str) -> Result<Vec<Found>, Fault> {
+pub(crate) fn list(filter: &str) -> Result<Vec<ListedRadio>, Fault> {
     capture_logging();
     let listed = soapysdr::enumerate(filter)
-        .map_err(|error| Fault::Passing(format!("cannot list radios: {}", error.message)))?;
+        .map_err(|error| Fault::Transient(format!("cannot list radios: {}", error.message)))?;
     if listed.is_empty() {
-        return Err(Fault::Passing(format!(
+        return Err(Fault::Transient(format!(
             "No radio was found.\n\
              Each kind needs its SoapySDR driver, such as: sudo apt install soapysdr-module-rtlsdr\n\
              As for an RTL-SDR: {}",
             usb::why_not_opened(&usb::attached())
         )));
     }
-    Ok(listed.iter().map(found).collect())
+    Ok(listed.iter().map(inspect).collect())
 }
 
-fn found(listed: &Args) -> Found {
+fn inspect(listed: &Args) -> ListedRadio {
     let naming = ["driver", "serial"].map(|key| listed.get(key).map(|value| format!("{key}={value}")));
     let arguments = match naming {
         [Some(driver), Some(serial)] => format!("{driver},{serial}"),
         _ => listed.to_string(),
     };
-    Found {
+    ListedRadio {
         label: listed.get("label").unwrap_or(&arguments).to_owned(),
         abilities: open_device(&arguments).map(|device| abilities(&device)),
         arguments,

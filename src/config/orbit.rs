@@ -1,0 +1,50 @@
+//! The `[orbit]` section.
+
+use toml::de::DeValue;
+
+use super::document::Mistake;
+use super::schema::{OrbitKeys, StationKeys};
+use super::source::DEFAULT_FREQUENCY_HZ;
+use super::station::observer;
+use super::value::{number_in, path, text, whole_in};
+use crate::archive::Archive;
+use crate::orbit::{self, ElementSource};
+use crate::source::live;
+use crate::station::Output;
+
+pub(super) fn read(
+    keys: &OrbitKeys,
+    station: &StationKeys,
+    source: &live::Settings,
+    output: &Output,
+) -> Result<Option<orbit::Settings>, Mistake> {
+    let catalog_number = keys.catalog_number.get(whole_in(1..=999_999_999))?.unwrap_or(orbit::ISS_CATALOG_NUMBER);
+    let min_elevation_deg = keys.min_elevation_deg.get(number_in(0.0..=90.0))?.unwrap_or(0.0);
+    let elements = match (keys.elements_file.get(path)?, keys.elements_url.get(url)?) {
+        (Some(_), Some(_)) => {
+            return Err(keys.elements_url.mistake("and orbit.elements_file are both set; keep one"));
+        }
+        (Some(file), None) => ElementSource::File(file),
+        (None, url) => ElementSource::Download {
+            url: url.unwrap_or_else(|| orbit::CELESTRAK_URL.to_owned()),
+            cache_directory: Archive::new(&output.directory).state_directory(),
+        },
+    };
+    let frequency_hz = source.frequencies_hz().first().copied().unwrap_or(DEFAULT_FREQUENCY_HZ);
+    Ok(observer(station)?.map(|observer| orbit::Settings {
+        observer,
+        catalog_number,
+        min_elevation_deg,
+        frequency_hz,
+        elements,
+    }))
+}
+
+fn url(value: &DeValue) -> Result<String, String> {
+    let url = text(value)?;
+    if url.starts_with("https://") || url.starts_with("http://") {
+        Ok(url)
+    } else {
+        Err("must begin with https:// or http://; for a file on this machine, use elements_file".to_owned())
+    }
+}

@@ -1,0 +1,34 @@
+//! The `[output]` section.
+
+use std::time::Duration;
+
+use toml::de::DeValue;
+
+use super::document::Mistake;
+use super::schema::OutputKeys;
+use super::value::{number_in, path, switch};
+use crate::archive::Retention;
+use crate::source::live;
+use crate::station::Output;
+
+pub(super) fn read(keys: &OutputKeys, source: &live::Settings) -> Result<Output, Mistake> {
+    let keep_iq = keys.keep_iq.get(switch)?.unwrap_or(false);
+    if keep_iq && matches!(source, live::Settings::Command(command) if !command.format.is_iq()) {
+        return Err(keys.keep_iq.mistake("needs a source of IQ, but the command writes audio; use keep_audio"));
+    }
+    // Zero often means "no limit" elsewhere. Here it would delete everything, so it is refused.
+    let limit = |range| {
+        move |value: &DeValue| number_in(range)(value).map_err(|mend| format!("{mend}; for no limit, delete the line"))
+    };
+    Ok(Output {
+        directory: keys.directory.get(path)?.unwrap_or_else(|| "pictures".into()),
+        keep_audio: keys.keep_audio.get(switch)?.unwrap_or(false),
+        keep_iq,
+        keep_undecoded: keys.keep_undecoded.get(switch)?.unwrap_or(true),
+        best_of: keys.best_of.get(switch)?.unwrap_or(true),
+        retention: Retention {
+            max_bytes: keys.max_size_mb.get(limit(1.0..=1e9))?.map(|megabytes| (megabytes * 1e6) as u64),
+            max_age: keys.max_age_days.get(limit(1.0..=36_500.0))?.map(|days| Duration::from_secs_f64(days * 86_400.0)),
+        },
+    })
+}

@@ -1,0 +1,44 @@
+//! Every section and key of the config.
+//!
+//! A reader reaches a key only through its field here. So the compiler refuses a key that is not listed, and warns of a
+//! listed one that nothing reads.
+
+use super::document::{Document, Key, Schema};
+
+/// Makes [`SCHEMA`], a struct for each section with a field for each key, and [`Keys`], which holds them all.
+macro_rules! sections {
+    ($($section:ident: $name:ident { $($key:ident),+ $(,)? })+) => {
+        pub(super) const SCHEMA: &Schema = &[$((stringify!($section), &[$(stringify!($key)),+])),+];
+
+        $(pub(super) struct $name<'a> {
+            $(pub $key: Key<'a>,)+
+        })+
+
+        pub(super) struct Keys<'a> {
+            $(pub $section: $name<'a>,)+
+        }
+
+        impl<'a> Keys<'a> {
+            pub fn of(document: &'a Document) -> Self {
+                Self { $($section: $name { $($key: document.key(stringify!($section), stringify!($key))),+ }),+ }
+            }
+        }
+    };
+}
+
+// Messages list the sections and keys in this order.
+sections! {
+    station: StationKeys { name, latitude, longitude, altitude_m }
+    source: SourceKeys {
+        device, command, file, frequency_hz, sample_rate_hz, gain_db, ppm, bias_tee, antenna, settings, format, center_hz,
+        iq, channel,
+    }
+    decoder: DecoderKeys { mode, headers, levels, denoise, demodulator }
+    output: OutputKeys { directory, keep_audio, keep_iq, keep_undecoded, best_of, max_size_mb, max_age_days }
+    mqtt: MqttKeys {
+        host, port, username, password, password_file, tls, ca_file, cert_file, key_file, client_id, topic_prefix,
+        home_assistant, discovery_prefix, max_packet_bytes, share_receptions, combine_with,
+    }
+    orbit: OrbitKeys { catalog_number, elements_file, elements_url, min_elevation_deg }
+    web: WebKeys { listen }
+}

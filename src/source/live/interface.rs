@@ -1,0 +1,81 @@
+//! What every source offers the station, and how it fails.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+use crate::receiver::Input;
+
+/// How long a read waits for samples before it gives its caller a turn.
+pub(super) const READ_TIMEOUT: Duration = Duration::from_millis(250);
+
+/// A stream of samples. After a [`Fault`] it is of no more use: drop it, and open another.
+pub(crate) trait Source {
+    /// What to call it in a log.
+    fn name(&self) -> String;
+
+    /// What the samples are, at the present tuning.
+    fn input(&self) -> Input;
+
+    /// The next samples, or `None` once there will be no more.
+    fn read(&mut self) -> Result<Option<SampleBlock<'_>>, Fault>;
+
+    /// Moves to another frequency. No sample from the old one is read afterwards.
+    fn tune(&mut self, _frequency_hz: f64) -> Result<(), Fault> {
+        Err(Fault::Permanent(format!("{} cannot be retuned", self.name())))
+    }
+
+    /// When the first sample was taken, for a recording. `None` for a live one.
+    fn recorded_at(&self) -> Option<Timestamp> {
+        None
+    }
+
+    /// Whether samples that are not read at once wait, as in a file or a pipe.
+    fn can_wait(&self) -> bool {
+        true
+    }
+
+    /// Whether a higher number in `source.gain_db` gives less gain.
+    fn gain_is_reduction(&self) -> bool {
+        false
+    }
+
+    /// Settings that it did not take, but can work without.
+    fn warnings(&self) -> &[String] {
+        &[]
+    }
+}
+
+/// The result of one read.
+#[derive(Default)]
+pub(crate) struct SampleBlock<'a> {
+    /// Time that went by unsampled just before these samples.
+    pub lost_seconds: f64,
+    /// Mono audio, or I and Q in turn. Empty if nothing has come yet.
+    pub samples: &'a [f32],
+}
+
+impl<'a> SampleBlock<'a> {
+    pub fn unbroken(samples: &'a [f32]) -> Self {
+        Self { lost_seconds: 0.0, samples }
+    }
+
+    /// How long the samples last.
+    pub fn seconds(&self, input: Input) -> f64 {
+        match input {
+            Input::Audio { rate_hz } => self.samples.len() as f64 / rate_hz,
+            Input::Iq { rate_hz, .. } => (self.samples.len() / 2) as f64 / rate_hz,
+        }
+    }
+}
+
+/// Why there are no samples, and the mend.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Fault {
+    /// It may go away while the station runs, as when a dongle is plugged in again.
+    #[error("{0}")]
+    Transient(String),
+    /// Trying again cannot help.
+    #[error("{0}")]
+    Permanent(String),
+}

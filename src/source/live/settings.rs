@@ -1,0 +1,58 @@
+//! Which source to open, and how.
+
+use std::path::PathBuf;
+
+use crate::samples::RawFormat;
+use crate::source::file::Hints;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Settings {
+    Device(DeviceSettings),
+    Command(CommandSettings),
+    File { path: PathBuf, hints: Hints },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct DeviceSettings {
+    /// SoapySDR's `name=value` pairs.
+    pub arguments: String,
+    /// At least one. The device opens on the first.
+    pub frequencies_hz: Vec<f64>,
+    /// `None` chooses a low one.
+    pub rate_hz: Option<f64>,
+    pub gain: Gain,
+    /// How fast the crystal runs.
+    pub ppm: f64,
+    pub bias_tee: bool,
+    pub antenna: Option<String>,
+    pub driver_settings: Vec<(String, String)>,
+}
+
+/// In dB.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Gain {
+    Automatic,
+    Overall(f64),
+    ByElement(Vec<(String, f64)>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct CommandSettings {
+    pub program: String,
+    pub arguments: Vec<String>,
+    pub format: RawFormat,
+    pub rate_hz: f64,
+    pub frequency_hz: f64,
+    pub center_hz: f64,
+}
+
+impl Settings {
+    /// The frequencies to listen on, as far as the settings tell.
+    pub fn frequencies_hz(&self) -> &[f64] {
+        match self {
+            Self::Device(device) => &device.frequencies_hz,
+            Self::Command(command) => std::slice::from_ref(&command.frequency_hz),
+            Self::File { hints, .. } => hints.frequency_hz.as_slice(),
+        }
+    }
+}
