@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::archive::{Archive, PictureId, SharedReception};
 use crate::config::Config;
-use crate::orbit::{self, ElementSource, Observer, Supply};
+use crate::orbit::{self, ElementSource, ElementSupply, Observer};
 use crate::source::file::{Hints, Recording};
 use crate::sstv::Treatment;
 
@@ -71,7 +71,7 @@ fn elements(path: &Path) -> bool {
         elements: ElementSource::File(path.to_owned()),
     };
     let now = Timestamp::constant(1_575_900_000, 0);
-    let mut supply = Supply::default();
+    let mut supply = ElementSupply::default();
     supply.refresh(&settings, now);
     let span = now..now + SignedDuration::from_hours(1);
     supply

@@ -50,6 +50,7 @@ mod mqtt;
 mod orbit;
 mod panics;
 mod receiver;
+mod rounding;
 mod samples;
 mod sandbox;
 #[doc(hidden)]

@@ -19,7 +19,7 @@ impl Refusal {
     }
 
     /// The cause and its mend, to follow a message that names the path.
-    pub fn mend(self) -> &'static str {
+    pub fn remedy(self) -> &'static str {
         match self {
             Self::ReadOnly => {
                 "the service's sandbox does not let it write there; see that the disk is mounted, and with `sudo systemctl \
@@ -52,8 +52,8 @@ pub(crate) fn resolved(path: &Path) -> PathBuf {
 }
 
 /// The mend for a file that could not be read: the sandbox's if it hides the file, and otherwise the usual one.
-pub(crate) fn mend_for_reading<'a>(path: &Path, usual: &'a str) -> &'a str {
-    Refusal::of(path).filter(|&refusal| refusal == Refusal::Hidden).map_or(usual, |refusal| refusal.mend())
+pub(crate) fn remedy_for_reading<'a>(path: &Path, usual: &'a str) -> &'a str {
+    Refusal::of(path).filter(|&refusal| refusal == Refusal::Hidden).map_or(usual, |refusal| refusal.remedy())
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use tempfile::TempDir;
 
+use super::error::Result;
 use super::testing::{self, snapshot};
 use super::*;
 use crate::combine::testing::decode;

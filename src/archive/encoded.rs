@@ -3,11 +3,10 @@
 
 use image::codecs::png::{CompressionType, FilterType, PngEncoder};
 use image::{ExtendedColorType, ImageEncoder};
-use jiff::Timestamp;
 use num_complex::Complex32;
 
-use super::Sidecar;
 use super::name::Part;
+use super::sidecar::{Circumstances, Sidecar};
 use crate::combine::{Thumbnail, format};
 use crate::samples::wav;
 use crate::sstv::Picture;
@@ -15,17 +14,6 @@ use crate::sstv::waveform::Waveform;
 
 /// The peak level of kept samples. It leaves room for a player's resampler.
 const KEPT_PEAK: f32 = 0.9;
-
-/// What the decoder cannot know of a reception.
-#[derive(Clone, Debug)]
-pub(crate) struct Circumstances {
-    /// When the first line that was heard began.
-    pub start: Timestamp,
-    pub frequency_hz: Option<u64>,
-    pub elevation_deg: Option<f32>,
-    /// The name of the file that it was decoded from.
-    pub recording: Option<String>,
-}
 
 /// A picture that is ready to be stored or published.
 #[derive(Clone)]

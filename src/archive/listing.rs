@@ -2,13 +2,16 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
 use serde::de::DeserializeOwned;
 
-use super::name::Part;
-use super::{Archive, BEST_DIRECTORY, Doing, LATEST, PictureId, Result, Sidecar};
+use super::error::{IoContext, Result};
+use super::layout::{BEST_DIRECTORY, LATEST, SHARED_DIRECTORY, STATE_DIRECTORY, UNDECODED_DIRECTORY};
+use super::name::{Part, PictureId};
+use super::root::Archive;
+use super::sidecar::Sidecar;
 
 /// Several times the largest picture, sidecar or state file that is ever read whole.
 const MAX_FILE_BYTES: u64 = 16 << 20;
@@ -32,6 +35,21 @@ impl Archive {
         }
         page.truncate(limit);
         Ok(page)
+    }
+
+    pub fn newest(&self) -> Result<Option<PictureId>> {
+        Ok(self.page(None, 1)?.pop())
+    }
+
+    /// Each directory inside the archive that a later picture may be written in.
+    pub fn directories_in_use(&self) -> Vec<PathBuf> {
+        let state = names(&self.state_directory()).unwrap_or_default();
+        let state = state.into_iter().map(|name| format!("{STATE_DIRECTORY}/{name}"));
+        let yesterday = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::now()).date().yesterday().ok();
+        let days = self.days().unwrap_or_default().into_iter().filter(|day| Some(*day) >= yesterday);
+        let fixed = [STATE_DIRECTORY, BEST_DIRECTORY, UNDECODED_DIRECTORY, SHARED_DIRECTORY].map(str::to_owned);
+        let names = fixed.into_iter().chain(state).chain(days.map(|day| day.to_string()));
+        names.map(|name| self.root.join(name)).filter(|path| path.is_dir()).collect()
     }
 
     /// Up to `count` pictures from before the time of `id`, and as many from then on.

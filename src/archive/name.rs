@@ -8,7 +8,7 @@ use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::BEST_DIRECTORY;
+use super::layout::BEST_DIRECTORY;
 
 const MAX_SLUG_BYTES: usize = 32;
 

@@ -1,9 +1,12 @@
 //! Which pictures are still to be published. Each has an empty file, named by its place in the queue and by the
 //! picture, so that the order does not depend on the clock.
 
+use super::error::Result;
+use super::layout::OUTBOX_DIRECTORY;
 use super::listing::names;
+use super::name::PictureId;
+use super::root::Archive;
 use super::transaction::remove_file;
-use super::{Archive, PictureId, Result, STATE_DIRECTORY};
 
 impl Archive {
     /// The pictures that were stored as owed and are not yet settled, in the order of their storing.
@@ -26,18 +29,15 @@ impl Archive {
         let parse = |name: &str| {
             let (place, id) = name.split_once('-')?;
             let (place, id) = (place.parse().ok()?, id.parse().ok()?);
-            (entry(place, &id) == format!("{}/{name}", directory())).then_some((place, id))
+            (entry(place, &id) == format!("{OUTBOX_DIRECTORY}/{name}")).then_some((place, id))
         };
-        let mut queue: Vec<_> = names(&self.root.join(directory()))?.iter().filter_map(|name| parse(name)).collect();
+        let mut queue: Vec<_> =
+            names(&self.root.join(OUTBOX_DIRECTORY))?.iter().filter_map(|name| parse(name)).collect();
         queue.sort();
         Ok(queue)
     }
 }
 
-pub(super) fn directory() -> String {
-    format!("{STATE_DIRECTORY}/outbox")
-}
-
 fn entry(place: u64, id: &PictureId) -> String {
-    format!("{}/{place}-{id}", directory())
+    format!("{OUTBOX_DIRECTORY}/{place}-{id}")
 }

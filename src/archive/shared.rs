@@ -6,23 +6,22 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::Offset;
 
-use super::best::ReceptionId;
-use super::listing::{names, our_files};
-use super::name::Part;
+use super::error::{IoContext, Result};
+use super::name::{Part, PictureId};
+use super::reception_id::ReceptionId;
+use super::root::Archive;
 use super::transaction::remove_file;
-use super::{Archive, Doing, PictureId, Result};
 use crate::combine::format::{self, Malformed};
 use crate::combine::{Repeat, Thumbnail, on_clock};
 use crate::sstv::waveform::Waveform;
 use crate::sstv::{NoiseColour, Treatment, develop_with_waveform};
 
-pub(super) const DIRECTORY: &str = "stations";
 /// A message is the day on which it was heard, as `2026-12-20`, and then a capture.
 const DAY_BYTES: usize = 10;
 /// Twice a series for each station. One that is in a sum is needed only to know it if it comes again.
 const MOST_KEPT: usize = 24;
 /// The same for the combined pictures that hold no reception of our own.
-const MOST_BORROWED_SUMS: usize = 24;
+const MOST_REMOTE_SUMS: usize = 24;
 
 /// Another station's reception, finished afresh so that nothing that it claims of itself is believed.
 pub(crate) struct SharedReception {
@@ -97,27 +96,15 @@ impl Archive {
         let combined = self.combine_reception(&id, treatment);
         older.truncate((older.len() + 1).saturating_sub(MOST_KEPT));
         older.iter().try_for_each(|id| remove_file(&self.root.join(id.capture_path())))?;
-        self.borrowed_sums()?.iter().skip(MOST_BORROWED_SUMS).try_for_each(|id| self.remove_best(id))?;
+        self.remote_sums()?.iter().skip(MOST_REMOTE_SUMS).try_for_each(|id| self.remove_best(id))?;
         combined
     }
 
-    /// Station by station, and the oldest first.
-    pub(super) fn shared(&self) -> Result<Vec<ReceptionId>> {
-        let stations = names(&self.root.join(DIRECTORY))?;
-        Ok(stations.iter().map(|station| self.shared_by(station)).collect::<Result<Vec<_>>>()?.concat())
-    }
-
     /// The combined pictures that hold no reception of our own, the most recently improved first.
-    pub(super) fn borrowed_sums(&self) -> Result<Vec<PictureId>> {
+    pub(super) fn remote_sums(&self) -> Result<Vec<PictureId>> {
         let mut ids = self.best_list()?;
         // One that is named after a picture of ours need not be read.
-        ids.retain(|id| !self.path(id).exists() && self.best_sidecar(id).is_ok_and(|it| it.is_borrowed()));
+        ids.retain(|id| !self.path(id).exists() && self.best_sidecar(id).is_ok_and(|it| it.is_remote()));
         Ok(ids)
-    }
-
-    fn shared_by(&self, station: &str) -> Result<Vec<ReceptionId>> {
-        let captures =
-            our_files(&self.root.join(DIRECTORY).join(station))?.into_iter().filter(|it| it.1 == Part::Capture);
-        Ok(captures.map(|(picture, _)| ReceptionId { picture, station: Some(station.to_owned()) }).collect())
     }
 }

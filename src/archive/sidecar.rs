@@ -3,8 +3,20 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Circumstances, FORMAT};
+use super::layout::FORMAT;
+use crate::rounding::tenths;
 use crate::sstv::{FoundBy, Levels, Picture};
+
+/// What the decoder cannot know of a reception.
+#[derive(Clone, Debug)]
+pub(crate) struct Circumstances {
+    /// When the first line that was heard began.
+    pub start: Timestamp,
+    pub frequency_hz: Option<u64>,
+    pub elevation_deg: Option<f32>,
+    /// The name of the file that it was decoded from.
+    pub recording: Option<String>,
+}
 
 /// What is known of one reception. Names are kept as text, so that those of a later version can still be read.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,7 +35,7 @@ pub(crate) struct Sidecar {
     pub missing_rows: Vec<[usize; 2]>,
     /// Version 0.1 did not write this.
     #[serde(default)]
-    pub joins: Vec<Join>,
+    pub joins: Vec<JoinRecord>,
     pub found_by: String,
     pub levels: String,
     pub frequency_hz: Option<u64>,
@@ -31,7 +43,7 @@ pub(crate) struct Sidecar {
     pub snr_db: f32,
     pub tone_offset_hz: f32,
     pub clock_error_ppm: f32,
-    pub carrier: Option<Carrier>,
+    pub carrier: Option<CarrierRecord>,
     /// The name of the file that it was decoded from.
     pub recording: Option<String>,
     /// The names of the files kept beside it.
@@ -44,14 +56,14 @@ pub(crate) struct Sidecar {
 
 /// A place where samples were lost or added.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Join {
+pub(crate) struct JoinRecord {
     pub row: usize,
     pub doubtful: bool,
 }
 
 /// The FM carrier, where the input was IQ.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Carrier {
+pub(crate) struct CarrierRecord {
     pub start_offset_hz: f32,
     pub end_offset_hz: f32,
     pub cnr_db: f32,
@@ -74,7 +86,7 @@ impl Sidecar {
             end,
             rows_received: picture.rows_received(),
             missing_rows: missing_rows(&picture.row_snr_db),
-            joins: picture.joins.iter().map(|join| Join { row: join.row, doubtful: join.doubtful }).collect(),
+            joins: picture.joins.iter().map(|join| JoinRecord { row: join.row, doubtful: join.doubtful }).collect(),
             found_by: match picture.found_by {
                 FoundBy::Header => "header",
                 FoundBy::Rhythm => "rhythm",
@@ -87,21 +99,21 @@ impl Sidecar {
             }
             .to_owned(),
             frequency_hz,
-            elevation_deg: elevation_deg.map(tenths),
-            snr_db: tenths(picture.snr_db()),
-            tone_offset_hz: tenths(picture.tone_offset_hz),
-            clock_error_ppm: tenths(picture.clock_error_ppm),
-            carrier: picture.carrier.map(|carrier| Carrier {
-                start_offset_hz: tenths(carrier.start_offset_hz),
-                end_offset_hz: tenths(carrier.end_offset_hz),
-                cnr_db: tenths(carrier.cnr_db),
+            elevation_deg: elevation_deg.map(finite_tenths),
+            snr_db: finite_tenths(picture.snr_db()),
+            tone_offset_hz: finite_tenths(picture.tone_offset_hz),
+            clock_error_ppm: finite_tenths(picture.clock_error_ppm),
+            carrier: picture.carrier.map(|carrier| CarrierRecord {
+                start_offset_hz: finite_tenths(carrier.start_offset_hz),
+                end_offset_hz: finite_tenths(carrier.end_offset_hz),
+                cnr_db: finite_tenths(carrier.cnr_db),
             }),
             recording,
             unfiltered: None,
             audio: None,
             iq: None,
             capture: None,
-            row_snr_db: picture.row_snr_db.iter().map(|snr_db| snr_db.map(tenths)).collect(),
+            row_snr_db: picture.row_snr_db.iter().map(|snr_db| snr_db.map(finite_tenths)).collect(),
         }
     }
 
@@ -119,8 +131,13 @@ pub(super) fn to_json(value: &impl Serialize) -> Vec<u8> {
 }
 
 /// Rounds a figure for storing. JSON has no infinity and no NaN, and a `null` here could not be read back.
-pub(super) fn tenths(value: f32) -> f32 {
-    ((value * 10.0).round() as i32) as f32 / 10.0
+pub(super) fn finite_tenths(value: f32) -> f32 {
+    const LIMIT: f32 = i32::MAX as f32 / 10.0;
+    match tenths(value) {
+        // Negative zero is stored as zero.
+        rounded if rounded.is_nan() || rounded == 0.0 => 0.0,
+        rounded => rounded.clamp(-LIMIT, LIMIT),
+    }
 }
 
 pub(super) fn missing_rows(row_snr_db: &[Option<f32>]) -> Vec<[usize; 2]> {

@@ -1,8 +1,12 @@
 //! Giving a picture its name and its files.
 
-use super::name::Part;
-use super::transaction::Lock;
-use super::{Archive, Encoded, LATEST, PictureId, Result, Sidecar, warn_of};
+use super::encoded::Encoded;
+use super::error::{Result, warn_of};
+use super::layout::LATEST;
+use super::name::{Part, PictureId};
+use super::root::Archive;
+use super::sidecar::Sidecar;
+use super::transaction::WriteLock;
 
 impl Archive {
     /// Stores a picture under a name that no file has. After an error the call can be made
@@ -17,7 +21,7 @@ impl Archive {
         })
     }
 
-    fn store_parts(&self, lock: &Lock, encoded: &Encoded, owed: bool, all: bool) -> Result<(PictureId, Sidecar)> {
+    fn store_parts(&self, lock: &WriteLock, encoded: &Encoded, owed: bool, all: bool) -> Result<(PictureId, Sidecar)> {
         let mut sidecar = encoded.sidecar.clone();
         let mut id = PictureId::new(sidecar.start, &sidecar.mode);
         while self.is_taken(&id) {

@@ -7,7 +7,11 @@ use std::time::SystemTime;
 
 use tempfile::TempDir;
 
-use super::{Archive, Circumstances, Encoded, PictureId, Result};
+use super::encoded::Encoded;
+use super::error::Result;
+use super::name::PictureId;
+use super::root::Archive;
+use super::sidecar::Circumstances;
 use crate::receiver::Options;
 use crate::sstv::waveform::Waveform;
 use crate::sstv::{FoundBy, Levels, Picture};

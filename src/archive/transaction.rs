@@ -8,7 +8,9 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
-use super::{Archive, Doing, LATEST, Result, outbox, warn_of};
+use super::error::{IoContext, Result, warn_of};
+use super::layout::{LATEST, OUTBOX_DIRECTORY};
+use super::root::Archive;
 use crate::files::{self, parent};
 
 const LOCK: &str = "lock";
@@ -16,7 +18,7 @@ const STAGING: &str = "staging";
 const MANIFEST: &str = "manifest";
 
 /// The right to change the archive. The system takes it back when its process dies.
-pub(super) struct Lock<'a> {
+pub(super) struct WriteLock<'a> {
     archive: &'a Archive,
     staging: PathBuf,
     _file: File,
@@ -24,10 +26,10 @@ pub(super) struct Lock<'a> {
 
 impl Archive {
     /// Waits until no other thread or process is writing, and finishes what a killed one left.
-    pub(super) fn lock(&self) -> Result<Lock<'_>> {
+    pub(super) fn lock(&self) -> Result<WriteLock<'_>> {
         let staging = self.state_directory().join(STAGING);
         create_directory(&staging)?;
-        let lock = Lock { archive: self, staging, _file: self.lock_file(LOCK)? };
+        let lock = WriteLock { archive: self, staging, _file: self.lock_file(LOCK)? };
         lock.empty_staging()?;
         Ok(lock)
     }
@@ -63,7 +65,7 @@ impl Archive {
     }
 }
 
-impl Lock<'_> {
+impl WriteLock<'_> {
     /// Writes files, given by their paths from the archive's root. They appear in the order given, each in place
     /// of any file of its name. After an error, none that was new is left.
     pub fn write(&self, files: &[(String, &[u8])]) -> Result<()> {
@@ -86,9 +88,8 @@ impl Lock<'_> {
             write_synced(&self.staging.join(number.to_string()), bytes)?;
         }
         let paths: String = files.iter().flat_map(|(path, _)| [path, "\n"]).collect();
-        let (draft, manifest) = (self.staging.join("draft"), self.staging.join(MANIFEST));
-        write_synced(&draft, paths.as_bytes())?;
-        fs::rename(draft, &manifest).doing("write", &manifest)?;
+        let manifest = self.staging.join(MANIFEST);
+        files::write_atomically(&manifest, paths.as_bytes()).doing("write", &manifest)?;
         sync_directory(&self.staging)
     }
 
@@ -129,7 +130,7 @@ impl Lock<'_> {
 
 /// Whether the pictures are whole without this file. Failing to write it must not cost one, nor store one twice.
 fn is_dispensable(path: &str) -> bool {
-    path == LATEST || path.starts_with(&outbox::directory())
+    path == LATEST || path.starts_with(OUTBOX_DIRECTORY)
 }
 
 pub(super) fn remove_file(path: &Path) -> Result<()> {
@@ -166,7 +167,7 @@ mod tests {
         let (directory, archive) = archive();
         let lock = archive.lock().unwrap();
         lock.commit(&files()).unwrap();
-        fs::rename(lock.staging.join(MANIFEST), lock.staging.join("draft")).unwrap();
+        fs::rename(lock.staging.join(MANIFEST), lock.staging.join("manifest.draft")).unwrap();
         drop(lock);
         archive.recover().unwrap();
         assert_eq!(contents(directory.path()), b"");

@@ -5,12 +5,14 @@ use std::path::PathBuf;
 use jiff::Timestamp;
 
 use super::encoded::encode_wav;
+use super::error::Result;
+use super::layout::UNDECODED_DIRECTORY;
 use super::listing::names;
+use super::name::PictureId;
+use super::root::Archive;
 use super::transaction::remove_file;
-use super::{Archive, PictureId, Result};
 use crate::samples::wav;
 
-pub(super) const DIRECTORY: &str = "undecoded";
 const MOST_FILES: usize = 5;
 /// Takes the place of a mode in the file's name.
 const SLUG: &str = "audio";
@@ -29,7 +31,7 @@ impl Undecoded {
 impl Archive {
     /// Stores the audio, and removes all but the newest few of its kind. Returns where it is.
     pub fn store_undecoded(&self, undecoded: &Undecoded) -> Result<PathBuf> {
-        let (lock, directory) = (self.lock()?, self.root.join(DIRECTORY));
+        let (lock, directory) = (self.lock()?, self.root.join(UNDECODED_DIRECTORY));
         let is_ours = |name: &String| PictureId::from_file_name(name).is_some_and(|(id, _)| id.slug() == SLUG);
         let mut older: Vec<String> = names(&directory)?.into_iter().filter(is_ours).collect();
         older.sort();
@@ -37,7 +39,7 @@ impl Archive {
         while older.contains(&format!("{id}.wav")) {
             id = id.next();
         }
-        let path = format!("{DIRECTORY}/{id}.wav");
+        let path = format!("{UNDECODED_DIRECTORY}/{id}.wav");
         lock.write(&[(path.clone(), &undecoded.wav)])?;
         older.iter().rev().skip(MOST_FILES - 1).try_for_each(|name| remove_file(&directory.join(name)))?;
         Ok(self.root.join(path))

@@ -8,10 +8,11 @@
 use std::ffi::{CStr, c_char, c_int};
 use std::{ptr, slice};
 
+use super::error::{Error, MESSAGE, catch_panic, guard};
 use super::handle::{Handle, Samples};
 use super::records::{CEvent, CMode, MODES};
-use super::{Error, MESSAGE, contained, guard};
-use crate::{Mode, Options, Tuning};
+use crate::receiver::{Options, Tuning};
+use crate::sstv::Mode;
 
 const OK: c_int = 0;
 
@@ -43,12 +44,12 @@ unsafe fn create(decoder: *mut *mut Handle, samples: impl FnOnce() -> Result<Sam
     })
 }
 
-unsafe fn with(decoder: *mut Handle, body: impl FnOnce(&mut Handle) -> Result<c_int, Error>) -> c_int {
+unsafe fn with_handle(decoder: *mut Handle, body: impl FnOnce(&mut Handle) -> Result<c_int, Error>) -> c_int {
     guard(|| {
         check(decoder, "decoder")?;
         // SAFETY: it is checked, came from `create`, and is this thread's alone.
         let handle = unsafe { &mut *decoder };
-        let outcome = contained(|| body(handle));
+        let outcome = catch_panic(|| body(handle));
         if matches!(outcome, Err(Error::Internal)) {
             handle.recover();
         }
@@ -65,7 +66,7 @@ unsafe fn next(decoder: *mut Handle, event: *mut *const CEvent, only_pictures: b
         Ok(c_int::from(!taken.is_null()))
     };
     // SAFETY: the caller's promise is passed on.
-    unsafe { with(decoder, take) }
+    unsafe { with_handle(decoder, take) }
 }
 
 #[unsafe(no_mangle)]
@@ -108,13 +109,13 @@ unsafe extern "C" fn sstvd_set_mode_hint(decoder: *mut Handle, slug: *const c_ch
         handle.set(|options| options.mode = mode).map(|()| OK)
     };
     // SAFETY: the caller's promise is passed on.
-    unsafe { with(decoder, set) }
+    unsafe { with_handle(decoder, set) }
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn sstvd_set_headers(decoder: *mut Handle, on: c_int) -> c_int {
     // SAFETY: the caller's promise is passed on.
-    unsafe { with(decoder, |handle| handle.set(|options| options.headers = on != 0).map(|()| OK)) }
+    unsafe { with_handle(decoder, |handle| handle.set(|options| options.headers = on != 0).map(|()| OK)) }
 }
 
 #[unsafe(no_mangle)]
@@ -131,7 +132,7 @@ unsafe extern "C" fn sstvd_feed(decoder: *mut Handle, values: *const f32, count:
         handle.feed(unsafe { slice::from_raw_parts(values, count) }).map(|()| OK)
     };
     // SAFETY: the caller's promise is passed on.
-    unsafe { with(decoder, feed) }
+    unsafe { with_handle(decoder, feed) }
 }
 
 #[unsafe(no_mangle)]
@@ -141,13 +142,13 @@ unsafe extern "C" fn sstvd_finish(decoder: *mut Handle) -> c_int {
         Ok(OK)
     };
     // SAFETY: the caller's promise is passed on.
-    unsafe { with(decoder, finish) }
+    unsafe { with_handle(decoder, finish) }
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn sstvd_reset(decoder: *mut Handle) -> c_int {
     // SAFETY: the caller's promise is passed on.
-    unsafe { with(decoder, |handle| handle.reset().map(|()| OK)) }
+    unsafe { with_handle(decoder, |handle| handle.reset().map(|()| OK)) }
 }
 
 #[unsafe(no_mangle)]

@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
-use super::Error;
+use super::error::Error;
 use super::records::{CEvent, LentEvent};
-use crate::{Decoder, Event, IqDecoder, Options, SetupError, Start, Tuning};
+use crate::receiver::{Decoder, Event, IqDecoder, Options, SetupError, Tuning};
+use crate::sstv::Start;
 
 /// Bounds the memory of a caller that feeds and never takes.
 const MOST_WAITING_PICTURES: usize = 16;
@@ -15,7 +16,7 @@ pub enum Samples {
     Iq(Tuning),
 }
 
-enum Either {
+enum AnyDecoder {
     Audio(Decoder),
     Iq(IqDecoder),
 }
@@ -23,7 +24,7 @@ enum Either {
 pub struct Handle {
     samples: Samples,
     options: Options,
-    decoder: Either,
+    decoder: AnyDecoder,
     is_fed: bool,
     waiting: VecDeque<Event>,
     /// That of the picture whose events are being taken.
@@ -34,8 +35,8 @@ pub struct Handle {
 impl Handle {
     pub fn new(samples: Samples, options: Options) -> Result<Self, Error> {
         let decoder = match samples {
-            Samples::Audio { rate_hz } => Decoder::new(rate_hz, &options).map(Either::Audio),
-            Samples::Iq(tuning) => IqDecoder::tuned(tuning, &options).map(Either::Iq),
+            Samples::Audio { rate_hz } => Decoder::new(rate_hz, &options).map(AnyDecoder::Audio),
+            Samples::Iq(tuning) => IqDecoder::tuned(tuning, &options).map(AnyDecoder::Iq),
         };
         let decoder = decoder.map_err(|error: SetupError| Error::Argument(error.to_string()))?;
         Ok(Self { samples, options, decoder, is_fed: false, waiting: VecDeque::new(), start: None, lent: None })
@@ -57,16 +58,16 @@ impl Handle {
         }
         self.is_fed = true;
         self.waiting.extend(match &mut self.decoder {
-            Either::Audio(decoder) => decoder.feed(values),
-            Either::Iq(decoder) => decoder.feed(values),
+            AnyDecoder::Audio(decoder) => decoder.feed(values),
+            AnyDecoder::Iq(decoder) => decoder.feed(values),
         });
         Ok(())
     }
 
     pub fn finish(&mut self) {
         self.waiting.extend(match &mut self.decoder {
-            Either::Audio(decoder) => decoder.finish(),
-            Either::Iq(decoder) => decoder.finish(),
+            AnyDecoder::Audio(decoder) => decoder.finish(),
+            AnyDecoder::Iq(decoder) => decoder.finish(),
         });
     }
 

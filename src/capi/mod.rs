@@ -1,57 +1,7 @@
 //! The C library, whose contract is `assets/sstvd.h`. All that is `unsafe` is in [`exports`].
 
+mod error;
 #[allow(unsafe_code)]
 mod exports;
 mod handle;
 mod records;
-
-use std::cell::RefCell;
-use std::ffi::{CString, c_int};
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
-#[derive(Debug, thiserror::Error)]
-enum Error {
-    #[error("{0} is null")]
-    Null(&'static str),
-    #[error("{0}")]
-    Argument(String),
-    #[error("{0}")]
-    State(&'static str),
-    #[error("the call failed, which is a bug in sstvd")]
-    Internal,
-}
-
-thread_local!(static MESSAGE: RefCell<CString> = RefCell::default());
-
-/// Runs a call's body. An error or a panic becomes its code, and leaves its message.
-fn guard(body: impl FnOnce() -> Result<c_int, Error>) -> c_int {
-    contained(body).unwrap_or_else(|error| {
-        // The message is already gone if the thread is ending.
-        let _ = MESSAGE.try_with(|message| message.replace(c_string(&error.to_string())));
-        match error {
-            Error::Null(_) => -1,
-            Error::Argument(_) => -2,
-            Error::State(_) => -3,
-            Error::Internal => -4,
-        }
-    })
-}
-
-fn contained(body: impl FnOnce() -> Result<c_int, Error>) -> Result<c_int, Error> {
-    catch_unwind(AssertUnwindSafe(body)).unwrap_or(Err(Error::Internal))
-}
-
-fn c_string(text: &str) -> CString {
-    CString::new(text.replace('\0', " ")).unwrap_or_default()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_panic_becomes_a_code_and_a_message() {
-        assert_eq!(guard(|| panic!("on purpose")), -4);
-        assert!(MESSAGE.with_borrow(|message| message.to_str().unwrap().contains("a bug in sstvd")));
-    }
-}

@@ -5,9 +5,11 @@ use std::ptr;
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicPtr;
 
-use super::c_string;
-use crate::{Event, Mode, Start};
+use super::error::c_string;
+use crate::receiver::Event;
+use crate::sstv::{Mode, Start};
 
+// The values of `SSTVD_EVENT_*` in the header.
 const START: i32 = 1;
 const ROWS: i32 = 2;
 const PICTURE: i32 = 3;

@@ -8,13 +8,13 @@ use std::time::Duration;
 use anyhow::anyhow;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::print_line;
+use super::output::print_line;
 use super::values::{mode, within};
 use crate::archive::Archive;
 use crate::config;
 use crate::sstv::Mode;
-use crate::station::simulated::{Pass, Script};
-use crate::station::{Course, Station, TICK};
+use crate::station::simulated::{Scenario, SimulatedPass};
+use crate::station::{RunState, Station, TICK};
 use crate::status::{Health, Status};
 
 const REDRAW: Duration = Duration::from_millis(50);
@@ -43,7 +43,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let (pictures, speed) = if args.web.is_some() { (4, 5.0) } else { (1, 40.0) };
-    let script = Script {
+    let scenario = Scenario {
         mode: args.mode,
         pictures: args.pictures.unwrap_or(pictures),
         cnr_db: args.cnr,
@@ -56,29 +56,29 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     settings.output.directory = directory.clone();
     settings.web = args.web.map(|address| address.unwrap_or(crate::web::DEFAULT_LISTEN));
 
-    let mut station = Station::start(settings, move || Ok(Box::new(Pass::new(script))))?;
+    let mut station = Station::start(settings, move || Ok(Box::new(SimulatedPass::new(scenario))))?;
     if let Some(problem) = station.status().web.as_ref().and_then(Health::problem) {
         anyhow::bail!("{problem} (--web ADDRESS:PORT)");
     }
     if let Some(url) = station.web_url() {
         print_line(url)?;
     }
-    let mut progress = Progress { directory, bar: None, pictures: 0, logged_quarters: 0 };
-    let mut course = Course::Running;
-    while course == Course::Running {
-        course = station.attend(REDRAW);
+    let mut progress = DemoProgress { directory, bar: None, pictures: 0, logged_quarters: 0 };
+    let mut state = RunState::Running;
+    while state == RunState::Running {
+        state = station.supervise(REDRAW);
         progress.show(&station.status())?;
     }
-    if let Some(url) = station.web_url().filter(|_| course == Course::Finished) {
+    if let Some(url) = station.web_url().filter(|_| state == RunState::Finished) {
         tracing::info!("the pass is over; {url} stays up until Ctrl-C");
-        while station.attend(TICK) != Course::Stop {}
+        while station.supervise(TICK) != RunState::Stop {}
     }
     let status = super::run::stop(station)?;
     progress.show(&status)?;
     if let Some(problem) = status.disk.problem() {
         anyhow::bail!("{problem} (--out DIR)");
     }
-    if status.counters.pictures == 0 && course == Course::Finished {
+    if status.counters.pictures == 0 && state == RunState::Finished {
         tracing::warn!("no picture was heard; try a higher --cnr");
         return Ok(ExitCode::FAILURE);
     }
@@ -86,14 +86,14 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 }
 
 /// Shows the picture in progress on stderr, and each finished picture's path on stdout.
-struct Progress {
+struct DemoProgress {
     directory: PathBuf,
     bar: Option<ProgressBar>,
     pictures: u64,
     logged_quarters: u8,
 }
 
-impl Progress {
+impl DemoProgress {
     fn show(&mut self, status: &Status) -> anyhow::Result<()> {
         match status.progress_percent {
             Some(percent) => self.advance(percent, status),

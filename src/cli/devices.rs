@@ -11,7 +11,7 @@ pub(super) struct Args {
 
 #[cfg(feature = "soapysdr")]
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
-    use super::print_line;
+    use super::output::print_line;
 
     anyhow::ensure!(args.filter.is_empty() || args.filter.contains('='), "write the filter as driver={}", args.filter);
     let radios = match crate::source::live::device::list(&args.filter) {

@@ -5,25 +5,20 @@ mod demo;
 mod devices;
 mod doctor;
 mod modes;
+mod output;
 mod passes;
 mod run;
 mod shell;
 mod simulate;
 mod values;
 
-use std::fmt::Display;
-use std::io::{self, Write};
 use std::process::ExitCode;
 
-use anyhow::Context;
-use clap::{ArgAction, Parser, Subcommand};
+use clap::{ArgAction, CommandFactory, Parser, Subcommand};
 use tracing::level_filters::LevelFilter;
 
 use crate::logging::{self, report};
-use crate::text::printable_lines;
-
-/// The exit status of any command that fails. Clap uses it too, for a mistyped command line.
-const EXIT_ERROR: u8 = 2;
+use output::EXIT_ERROR;
 
 /// An unattended ISS slow-scan television ground station
 #[derive(Parser)]
@@ -76,26 +71,13 @@ pub fn main() -> ExitCode {
         Command::Decode(args) => decode::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Modes(args) => modes::run(&args),
-        Command::Completions(args) => shell::completions(&args),
-        Command::Manual(args) => shell::manual(&args),
+        Command::Completions(args) => shell::completions(&args, Cli::command()),
+        Command::Manual(args) => shell::manual(&args, Cli::command()),
     };
     outcome.unwrap_or_else(|error| {
         report(&error);
         ExitCode::from(EXIT_ERROR)
     })
-}
-
-/// Prints one line of results.
-pub(crate) fn print_line(line: impl Display) -> anyhow::Result<()> {
-    unless_reader_left(writeln!(io::stdout(), "{}", printable_lines(&line.to_string())))
-}
-
-/// A reader of stdout that has left, as `head` does, is no error and no reason to stop working.
-fn unless_reader_left(written: io::Result<()>) -> anyhow::Result<()> {
-    match written {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        outcome => outcome.context("cannot write to standard output"),
-    }
 }
 
 fn start_logging(cli: &Cli) {
@@ -111,8 +93,6 @@ fn start_logging(cli: &Cli) {
 
 #[cfg(test)]
 mod tests {
-    use clap::CommandFactory;
-
     use super::*;
 
     #[test]

@@ -4,7 +4,8 @@ use std::process::ExitCode;
 
 use serde_json::json;
 
-use super::print_line;
+use super::output::print_line;
+use crate::rounding::tenths;
 use crate::sstv::Mode;
 use crate::sstv::mode::{Colour, Header};
 
@@ -21,7 +22,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     }
     for mode in Mode::all() {
         let (slug, name, width, height) = (mode.slug(), mode.name(), mode.width(), mode.height());
-        let seconds = (mode.picture_seconds() * 10.0).round() / 10.0;
+        let seconds = tenths(mode.picture_seconds());
         let (colour, header) = (colour(mode), header(mode));
         if args.json {
             print_line(json!({

@@ -8,10 +8,10 @@ use anyhow::{Context, anyhow};
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
-use super::print_line;
+use super::output::print_line;
 use super::values::{frequency_hz, within};
 use crate::config::{Config, DEFAULT_FREQUENCY_HZ};
-use crate::orbit::{self, ElementSource, Observer, Pass, Settings, Supply};
+use crate::orbit::{self, ElementSource, ElementSupply, Observer, Pass, Settings};
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -55,7 +55,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let settings = settings(args)?;
     let from = args.from.unwrap_or_else(Timestamp::now);
     let until = from.checked_add(SignedDuration::from_secs_f64(args.hours * 3600.0)).unwrap_or(Timestamp::MAX);
-    let mut supply = Supply::default();
+    let mut supply = ElementSupply::default();
     supply.refresh(&settings, Timestamp::now());
     let warning = supply.warning(from);
     let Some(satellite) = &supply.satellite else {

@@ -5,10 +5,11 @@ use std::process::ExitCode;
 
 use anyhow::ensure;
 
+use super::output::EXIT_ERROR;
 use crate::config::Config;
 use crate::logging;
 use crate::source::live;
-use crate::station::{Course, Ending, Station, TICK, tell_systemd_of};
+use crate::station::{RunState, Station, StopReport, TICK, tell_systemd_of};
 use crate::status::Status;
 
 #[derive(clap::Args)]
@@ -35,23 +36,23 @@ fn serve(args: &Args) -> anyhow::Result<()> {
     }
     let source = settings.source.clone();
     let mut station = Station::start(settings, move || source.open())?;
-    let course = std::iter::repeat_with(|| station.attend(TICK)).find(|&course| course != Course::Running);
+    let state = std::iter::repeat_with(|| station.supervise(TICK)).find(|&state| state != RunState::Running);
     let lost = stop(station)?.counters.lost_pictures;
-    ensure!(lost == 0 || course != Some(Course::Finished), "{lost} of the recording's pictures were lost");
+    ensure!(lost == 0 || state != Some(RunState::Finished), "{lost} of the recording's pictures were lost");
     Ok(())
 }
 
 /// Stops a station, and returns its last status.
 pub(super) fn stop(station: Station) -> anyhow::Result<Status> {
-    let Ending { status, failure, source_is_open } = station.stop();
+    let StopReport { status, failure, source_is_open } = station.stop();
     if source_is_open {
         tracing::warn!("leaving without closing the source, which does not answer");
         if let Some(failure) = &failure {
             tell_systemd_of(failure);
-            super::report(failure);
+            logging::report(failure);
         }
         // An ordinary exit would unload the driver from under its own threads.
-        signal_hook::low_level::exit(failure.map_or(0, |_| super::EXIT_ERROR.into()));
+        signal_hook::low_level::exit(failure.map_or(0, |_| EXIT_ERROR.into()));
     }
     failure.map_or(Ok(status), Err)
 }

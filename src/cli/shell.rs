@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Context;
-use clap::CommandFactory;
+use clap::Command;
 use clap_complete::Shell;
 
-use super::{Cli, print_line};
+use super::output::print_line;
 
 /// What a reader of the manual needs beyond the options.
 const NOTES: &str = "\
@@ -27,17 +27,17 @@ pub(super) struct ManualArgs {
     directory: PathBuf,
 }
 
-pub(super) fn completions(args: &CompletionsArgs) -> anyhow::Result<ExitCode> {
+pub(super) fn completions(args: &CompletionsArgs, mut command: Command) -> anyhow::Result<ExitCode> {
     // Not straight to stdout: the generator panics if the reader has left.
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "sstvd", &mut script);
+    clap_complete::generate(args.shell, &mut command, "sstvd", &mut script);
     print_line(String::from_utf8_lossy(&script).trim_end())?;
     Ok(ExitCode::SUCCESS)
 }
 
-pub(super) fn manual(args: &ManualArgs) -> anyhow::Result<ExitCode> {
+pub(super) fn manual(args: &ManualArgs, command: Command) -> anyhow::Result<ExitCode> {
     fs::create_dir_all(&args.directory)
-        .and_then(|()| clap_mangen::generate_to(Cli::command().after_long_help(NOTES), &args.directory))
+        .and_then(|()| clap_mangen::generate_to(command.after_long_help(NOTES), &args.directory))
         .with_context(|| format!("cannot write the manual to {}", args.directory.display()))?;
     Ok(ExitCode::SUCCESS)
 }

@@ -75,13 +75,13 @@ impl<'a> Key<'a> {
 
     /// The key's value, if it is set. The error from `read` continues a sentence that begins with the key.
     pub fn get<T>(self, read: impl FnOnce(&DeValue) -> Result<T, String>) -> Result<Option<T>, Mistake> {
-        self.value().map(|value| read(value.get_ref()).map_err(|mend| self.mistake(mend))).transpose()
+        self.value().map(|value| read(value.get_ref()).map_err(|remedy| self.mistake(remedy))).transpose()
     }
 
     /// A mistake on the key's line, or on the section's if the key is not set.
-    pub fn mistake(self, mend: impl fmt::Display) -> Mistake {
+    pub fn mistake(self, remedy: impl fmt::Display) -> Mistake {
         let offset = self.value().or(self.table).map_or(0, |value| value.span().start);
-        Mistake { line: line_at(self.text, offset), message: format!("{self} {mend}") }
+        Mistake { line: line_at(self.text, offset), message: format!("{self} {remedy}") }
     }
 
     fn value(self) -> Option<&'a Spanned<DeValue<'a>>> {
@@ -97,8 +97,8 @@ impl fmt::Display for Key<'_> {
 }
 
 /// Refuses the first of `keys` that is set.
-pub(super) fn forbid(keys: &[Key], mend: &str) -> Result<(), Mistake> {
-    keys.iter().find(|key| key.is_set()).map_or(Ok(()), |key| Err(key.mistake(mend)))
+pub(super) fn forbid(keys: &[Key], remedy: &str) -> Result<(), Mistake> {
+    keys.iter().find(|key| key.is_set()).map_or(Ok(()), |key| Err(key.mistake(remedy)))
 }
 
 fn line_at(text: &str, offset: usize) -> usize {
@@ -109,7 +109,7 @@ fn syntax_mistake(text: &str, error: &toml::de::Error) -> Mistake {
     let line = line_at(text, error.span().map_or(0, |span| span.start));
     let source = text.lines().nth(line - 1).unwrap_or_default().trim();
     let value = source.split_once('=').map(|(_, value)| value.trim());
-    let mend = match value {
+    let remedy = match value {
         _ if error.message().contains("duplicate") => "each section and key may appear once: delete one of the two",
         _ if source.contains(['“', '”', '‘', '’']) => "replace the curly quotes with straight ones (\")",
         _ if source.contains(|c: char| c.is_whitespace() && !c.is_ascii() || c == '\u{200B}') => {
@@ -130,7 +130,7 @@ fn syntax_mistake(text: &str, error: &toml::de::Error) -> Mistake {
         }
         Some(_) => "put text in double quotes; a switch is true or false, in lower case",
     };
-    Mistake { line, message: format!("{}; {mend}", error.message().trim().replace('\n', ", ")) }
+    Mistake { line, message: format!("{}; {remedy}", error.message().trim().replace('\n', ", ")) }
 }
 
 fn unknown_section(name: &str, schema: &Schema) -> String {
@@ -142,12 +142,12 @@ fn unknown_section(name: &str, schema: &Schema) -> String {
 }
 
 fn unknown_key(key: &str, section: &str, keys: &[&'static str], schema: &Schema) -> String {
-    let mend = match (section_of(key, schema), nearest(key, keys)) {
+    let remedy = match (section_of(key, schema), nearest(key, keys)) {
         (Some(home), _) => format!("it belongs below a line [{home}], with no # before that line"),
         (None, Some(meant)) => format!("did you mean {meant}?"),
         (None, None) => format!("its keys are {}", keys.join(", ")),
     };
-    format!("[{section}] has no key {key}; {mend}")
+    format!("[{section}] has no key {key}; {remedy}")
 }
 
 fn key_outside_sections(key: &str, schema: &Schema) -> String {

@@ -38,13 +38,13 @@ pub(crate) struct Config {
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
-    #[error("cannot read the config {}: {cause}{}", path.display(), mend(cause))]
+    #[error("cannot read the config {}: {cause}{}", path.display(), remedy(cause))]
     Unreadable { path: PathBuf, cause: io::Error },
     #[error("{}, {mistake}", path.display())]
     Mistaken { path: PathBuf, mistake: Mistake },
 }
 
-fn mend(cause: &io::Error) -> &'static str {
+fn remedy(cause: &io::Error) -> &'static str {
     match cause.kind() {
         io::ErrorKind::NotFound => "; check the path, or copy config.example.toml there",
         io::ErrorKind::PermissionDenied => "; run as a user who may read it (the service's user is sstvd)",

@@ -18,7 +18,9 @@ pub(super) fn read(keys: &OutputKeys, source: &live::Settings) -> Result<Output,
     }
     // Zero often means "no limit" elsewhere. Here it would delete everything, so it is refused.
     let limit = |range| {
-        move |value: &DeValue| number_in(range)(value).map_err(|mend| format!("{mend}; for no limit, delete the line"))
+        move |value: &DeValue| {
+            number_in(range)(value).map_err(|remedy| format!("{remedy}; for no limit, delete the line"))
+        }
     };
     Ok(Output {
         directory: keys.directory.get(path)?.unwrap_or_else(|| "pictures".into()),

@@ -139,13 +139,13 @@ fn format(value: &DeValue) -> Result<RawFormat, String> {
 }
 
 fn command_line(value: &DeValue) -> Result<(String, Vec<String>), String> {
-    const MEND: &str = "must list the program and each argument in quotes of its own, such as [\"arecord\", \"-r\", \
+    const REMEDY: &str = "must list the program and each argument in quotes of its own, such as [\"arecord\", \"-r\", \
                         \"48000\"]; for a pipeline, [\"sh\", \"-c\", \"first | second\"]";
-    let words = value.as_array().filter(|words| words.iter().all(|word| word.get_ref().is_str())).ok_or(MEND)?;
-    let (program, arguments) = words.split_first().ok_or(MEND)?;
+    let words = value.as_array().filter(|words| words.iter().all(|word| word.get_ref().is_str())).ok_or(REMEDY)?;
+    let (program, arguments) = words.split_first().ok_or(REMEDY)?;
     let program = text(program.get_ref())?;
     if program.contains(" -") {
-        return Err(MEND.to_owned());
+        return Err(REMEDY.to_owned());
     }
     Ok((program, arguments.iter().map(|word| any_text(word.get_ref())).collect::<Result<_, _>>()?))
 }

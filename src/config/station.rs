@@ -25,7 +25,7 @@ pub(super) fn observer(keys: &StationKeys) -> Result<Option<Observer>, Mistake> 
     let degrees = |limit: f64, negative: &'static str| {
         move |value: &DeValue| {
             number_in(-limit..=limit)(value)
-                .map_err(|mend| format!("{mend} (decimal degrees, negative to the {negative})"))
+                .map_err(|remedy| format!("{remedy} (decimal degrees, negative to the {negative})"))
         }
     };
     let altitude_m = keys.altitude_m.get(number)?.unwrap_or(0.0);

@@ -162,7 +162,7 @@ fn a_file_means_the_same_however_it_was_saved() {
 
 #[test]
 fn each_usual_mistake_gets_its_line_and_its_mend() {
-    for (text, mend) in [
+    for (text, remedy) in [
         ("[source]\nfrequency_hz = 145.8", "looks like MHz; write 145_800_000"),
         ("[source]\nfrequency_hz = [145_800_000, 437550]", "looks like kHz; write 437_550_000"),
         ("[source]\nfrequency_hz = \"145.8 MHz\"", "without quotes or a unit"),
@@ -211,7 +211,7 @@ fn each_usual_mistake_gets_its_line_and_its_mend() {
     ] {
         let message = parse(text.as_bytes()).unwrap_err().to_string();
         let line = format!("line {}: ", text.lines().count());
-        assert!(message.starts_with(&line) && message.contains(mend), "{text}\n{message}");
+        assert!(message.starts_with(&line) && message.contains(remedy), "{text}\n{message}");
     }
 }
 

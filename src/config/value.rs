@@ -112,8 +112,8 @@ pub(super) fn pairs<T>(
 ) -> Result<Vec<(String, T)>, String> {
     let table = value.as_table().ok_or("must be a table, such as { name = value }")?;
     let pair = |name: &str, value| {
-        let name = text(&DeValue::String(name.into())).map_err(|mend| format!("has a name that {mend}"))?;
-        let value = read(value).map_err(|mend| format!("sets {name}, which {mend}"))?;
+        let name = text(&DeValue::String(name.into())).map_err(|remedy| format!("has a name that {remedy}"))?;
+        let value = read(value).map_err(|remedy| format!("sets {name}, which {remedy}"))?;
         Ok((name, value))
     };
     table.iter().map(|(name, value)| pair(name.get_ref(), value.get_ref())).collect()

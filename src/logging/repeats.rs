@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::fmt::Debug;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use tracing::field::Field;
@@ -10,6 +10,7 @@ use tracing::{Event, Level, Metadata};
 use tracing_subscriber::layer::{Context, Filter};
 
 use super::relay;
+use crate::panics;
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
 /// Our own faults are logged once where they are handled. This is for one that keeps coming and going.
@@ -63,7 +64,7 @@ impl<S> Filter<S> for Repeats {
         let Some(tallies) = self.0.as_ref().filter(|_| level <= Level::INFO) else { return true };
         let mut line = String::new();
         event.record(&mut |_: &Field, value: &dyn Debug| line += &format!("{value:?}"));
-        let [ours, others] = &mut *tallies.lock().unwrap_or_else(PoisonError::into_inner);
+        let [ours, others] = &mut *panics::lock(tallies);
         if target.starts_with("sstvd") && target != relay::TARGET {
             return ours.admits(line, OURS, Instant::now());
         }

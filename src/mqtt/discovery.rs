@@ -3,19 +3,20 @@
 use rumqttc::Publish;
 use serde_json::{Map, Value, json};
 
-use super::{ONLINE, PASS_EVENT, PICTURE_EVENT, Settings, Topic};
+use super::settings::Settings;
+use super::topics::{ONLINE, PASS_EVENT, PICTURE_EVENT, Topic};
 
 /// The entities that need a position.
 const PASS_ENTITIES: [&str; 5] =
     ["next_pass", "last_pass", "satellite_heard", "pass_carrier_to_noise", "crystal_error"];
 
-pub(super) struct Announcement {
+pub(super) struct DiscoveryMessage {
     pub topic: String,
     pub payload: String,
     birth_topic: String,
 }
 
-impl Announcement {
+impl DiscoveryMessage {
     pub fn new(settings: &Settings, has_passes: bool) -> Option<Self> {
         let prefix = settings.discovery_prefix.as_ref()?;
         let (id, version) = (settings.unique_id(), env!("CARGO_PKG_VERSION"));

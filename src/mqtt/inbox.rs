@@ -11,9 +11,12 @@ use rumqttc::v5::mqttbytes::QoS;
 use rumqttc::v5::mqttbytes::v5::{Filter, Packet, Publish, RetainForwardRule, SubscribeReasonCode};
 use rumqttc::v5::{AsyncClient, Event, MqttOptions};
 
-use super::link::{Error, runtime};
+use super::connection::runtime;
+use super::error::Error;
 use super::options::options;
-use super::{Outbox, Settings, Topic};
+use super::outbox::Outbox;
+use super::settings::Settings;
+use super::topics::Topic;
 use crate::archive::{Archive, SharedReception};
 use crate::panics;
 use crate::sstv::Treatment;
@@ -162,9 +165,7 @@ impl Inbox {
     }
 
     fn report(&self, health: Health) {
-        if let Some(problem) = health.problem().filter(|_| self.board.status().inbox.as_ref() != Some(&health)) {
-            tracing::warn!("{problem}");
-        }
+        health.warn_if_new(self.board.status().inbox.as_ref());
         self.board.update(|status| status.inbox = Some(health));
     }
 }

@@ -7,13 +7,13 @@ use std::time::{Duration, Instant};
 
 /// Messages that nobody clears are cleared by the station, after this long or beyond this many.
 const LIFETIME: Duration = Duration::from_secs(24 * 3600);
-const MOST: usize = 100;
+const MOST_MESSAGES: usize = 100;
 
 /// The messages that have not been cleared, oldest first.
 #[derive(Default)]
-pub(super) struct News(Vec<Item>);
+pub(super) struct News(Vec<RetainedMessage>);
 
-struct Item {
+struct RetainedMessage {
     topic: String,
     payload: Vec<u8>,
     since: Instant,
@@ -25,14 +25,14 @@ impl News {
         if payload.is_empty() {
             self.0.retain(|item| item.topic != topic);
         } else if self.0.iter().all(|item| item.topic != topic) {
-            self.0.push(Item { topic: topic.to_owned(), payload: payload.to_owned(), since: now });
+            self.0.push(RetainedMessage { topic: topic.to_owned(), payload: payload.to_owned(), since: now });
         }
     }
 
     /// A topic that is due to be cleared.
     pub fn stale(&self, now: Instant) -> Option<String> {
         let oldest = self.0.first()?;
-        (self.0.len() > MOST || now.duration_since(oldest.since) >= LIFETIME).then(|| oldest.topic.clone())
+        (self.0.len() > MOST_MESSAGES || now.duration_since(oldest.since) >= LIFETIME).then(|| oldest.topic.clone())
     }
 
     /// Each topic and its payload, to give again to a broker that has forgotten them.
@@ -53,7 +53,7 @@ mod tests {
     #[test]
     fn what_nobody_clears_goes_stale_by_age_or_by_number() {
         let (mut news, now) = (News::default(), Instant::now());
-        (0..MOST).for_each(|number| news.note(&number.to_string(), b"{}", now));
+        (0..MOST_MESSAGES).for_each(|number| news.note(&number.to_string(), b"{}", now));
         news.note("0", b"", now);
         news.note("1", b"{}", now + LIFETIME / 2);
         assert_eq!((news.stale(now), news.stale(now + LIFETIME)), (None, Some("1".to_owned())));

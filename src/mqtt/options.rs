@@ -12,7 +12,8 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, RootCertStore};
 
-use super::{Error, Login, Password, Settings, Tls};
+use super::error::Error;
+use super::settings::{Login, Password, Settings, Tls};
 
 /// A dead link is noticed within two of these.
 const KEEP_ALIVE: Duration = Duration::from_secs(30);
@@ -81,10 +82,10 @@ fn certificates(path: &Path, key: &str) -> Result<Vec<CertificateDer<'static>>, 
 }
 
 fn read(path: &Path, key: &str) -> Result<Vec<u8>, Error> {
-    let mend = || crate::sandbox::mend_for_reading(path, "check the path, and that this user may read it");
+    let remedy = || crate::sandbox::remedy_for_reading(path, "check the path, and that this user may read it");
     let mut bytes = Vec::new();
     (File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes)))
-        .map_err(|cause| bad_file(path, key, format!("{cause}; {}", mend())))?;
+        .map_err(|cause| bad_file(path, key, format!("{cause}; {}", remedy())))?;
     Ok(bytes)
 }
 

@@ -1,15 +1,16 @@
 //! What the broker is owed. The archive keeps the same list on disk; this one adds the pictures that the disk refused.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
 use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::sync::Notify;
 
-use super::PASS_EVENT;
+use super::topics::PASS_EVENT;
 use crate::archive::{PictureId, Sidecar};
+use crate::panics;
 use crate::status::Board;
 
 /// A picture's place in the queue.
@@ -17,7 +18,7 @@ use crate::status::Board;
 pub(crate) struct Ticket(u64);
 
 #[derive(Clone)]
-pub(crate) enum Parcel {
+pub(crate) enum OwedPicture {
     Stored(PictureId),
     /// A PNG and its sidecar.
     Unsaved(Arc<(Vec<u8>, Sidecar)>),
@@ -25,18 +26,18 @@ pub(crate) enum Parcel {
 
 /// A handle on the outbox. Clones share it, and no method waits for the disk or the network.
 #[derive(Clone)]
-pub(crate) struct Outbox(Arc<Shared>);
+pub(crate) struct Outbox(Arc<SharedBacklog>);
 
-struct Shared {
-    debts: Mutex<Debts>,
+struct SharedBacklog {
+    backlog: Mutex<Backlog>,
     changed: Notify,
     board: Board,
 }
 
 #[derive(Default)]
-pub(super) struct Debts {
+pub(super) struct Backlog {
     /// No longer than the archive, plus the few pictures that wait for the disk.
-    pictures: BTreeMap<Ticket, Parcel>,
+    pictures: BTreeMap<Ticket, OwedPicture>,
     next_ticket: Ticket,
     /// The newest combined picture is yet to be published.
     pub best: bool,
@@ -48,62 +49,62 @@ pub(super) struct Debts {
 
 impl Outbox {
     pub fn new(board: Board) -> Self {
-        Self(Arc::new(Shared { debts: Mutex::default(), changed: Notify::new(), board }))
+        Self(Arc::new(SharedBacklog { backlog: Mutex::default(), changed: Notify::new(), board }))
     }
 
-    pub fn owe(&self, parcel: Parcel) -> Ticket {
-        self.change(|debts| {
-            let ticket = debts.next_ticket;
-            debts.next_ticket.0 += 1;
-            debts.pictures.insert(ticket, parcel);
+    pub fn owe(&self, owed: OwedPicture) -> Ticket {
+        self.change(|backlog| {
+            let ticket = backlog.next_ticket;
+            backlog.next_ticket.0 += 1;
+            backlog.pictures.insert(ticket, owed);
             ticket
         })
     }
 
     pub fn is_owed(&self, ticket: Ticket) -> bool {
-        self.debts().pictures.contains_key(&ticket)
+        self.backlog().pictures.contains_key(&ticket)
     }
 
     /// An unsaved picture has reached the disk. Returns whether it is still owed.
     pub fn stored(&self, ticket: Ticket, id: &PictureId) -> bool {
-        self.debts().pictures.get_mut(&ticket).map(|parcel| *parcel = Parcel::Stored(id.clone())).is_some()
+        self.backlog().pictures.get_mut(&ticket).map(|owed| *owed = OwedPicture::Stored(id.clone())).is_some()
     }
 
-    pub fn remove(&self, ticket: Ticket) -> Option<Parcel> {
-        self.change(|debts| debts.pictures.remove(&ticket))
+    pub fn remove(&self, ticket: Ticket) -> Option<OwedPicture> {
+        self.change(|backlog| backlog.pictures.remove(&ticket))
     }
 
     pub fn owe_best(&self) {
-        self.change(|debts| debts.best = true);
+        self.change(|backlog| backlog.best = true);
     }
 
-    pub fn tell_of_pass(&self, report: &impl Serialize) {
+    pub fn owe_pass_event(&self, report: &impl Serialize) {
         let mut event = json!(report);
         event["event_type"] = PASS_EVENT.into();
-        self.change(|debts| debts.pass_event = Some(event));
+        self.change(|backlog| backlog.pass_event = Some(event));
     }
 
     /// Tells the publisher to send what it can by then, and stop.
     pub fn close(&self, deadline: Instant) {
-        self.change(|debts| debts.closing = Some(deadline));
+        self.change(|backlog| backlog.closing = Some(deadline));
     }
 
-    pub(super) fn first(&self) -> Option<(Ticket, Parcel)> {
-        self.debts().pictures.first_key_value().map(|(ticket, parcel)| (*ticket, parcel.clone()))
+    pub(super) fn first(&self) -> Option<(Ticket, OwedPicture)> {
+        self.backlog().pictures.first_key_value().map(|(ticket, owed)| (*ticket, owed.clone()))
     }
 
     pub(super) async fn changed(&self) {
         self.0.changed.notified().await;
     }
 
-    pub(super) fn debts(&self) -> MutexGuard<'_, Debts> {
-        self.0.debts.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn backlog(&self) -> MutexGuard<'_, Backlog> {
+        panics::lock(&self.0.backlog)
     }
 
-    fn change<T>(&self, change: impl FnOnce(&mut Debts) -> T) -> T {
-        let mut debts = self.debts();
-        let result = change(&mut debts);
-        self.0.board.update(|status| status.counters.unpublished_pictures = debts.pictures.len() as u64);
+    fn change<T>(&self, change: impl FnOnce(&mut Backlog) -> T) -> T {
+        let mut backlog = self.backlog();
+        let result = change(&mut backlog);
+        self.0.board.update(|status| status.counters.unpublished_pictures = backlog.pictures.len() as u64);
         self.0.changed.notify_one();
         result
     }

@@ -5,14 +5,15 @@ use std::time::{Duration, Instant};
 use rumqttc::{LastWill, QoS};
 use tokio::time::timeout;
 
-use super::Settings;
-use super::link::{Error, Link, runtime};
+use super::connection::{Connection, runtime};
+use super::error::Error;
 use super::options::options;
+use super::settings::Settings;
 
 /// A noisy PD120 picture as a PNG.
 const PICTURE_BYTES: usize = 1_000_000;
 /// How long a message may take to come back, once it is acknowledged, beyond twice what it took to send.
-const ECHO: Duration = Duration::from_secs(3);
+const ECHO_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// What a broker that took the login passes on. It acknowledges even the messages that it drops.
 pub(crate) enum Delivery {
@@ -32,41 +33,41 @@ pub(crate) fn probe(settings: &Settings) -> Result<Delivery, Error> {
     let topic = format!("{}/{}/doctor", settings.topic_prefix, settings.station);
     let large_bytes = PICTURE_BYTES.min(settings.max_packet_bytes.saturating_sub(topic.len() + 16));
     runtime()?.block_on(async {
-        Link::connect(settings, options.clone()).await?.disconnect().await;
+        Connection::connect(settings, options.clone()).await?.disconnect().await;
         // An empty retained message only clears its topic.
         options.set_last_will(LastWill::new(&topic, "", QoS::AtLeastOnce, true));
-        let Ok(mut link) = Link::connect(settings, options).await else { return Ok(Delivery::NoRetaining) };
+        let Ok(mut connection) = Connection::connect(settings, options).await else { return Ok(Delivery::NoRetaining) };
         for wanted in settings.subscriptions().into_iter().chain([topic.clone()]) {
-            if !link.subscribe(&wanted).await? {
-                link.disconnect().await;
+            if !connection.subscribe(&wanted).await? {
+                connection.disconnect().await;
                 return Ok(Delivery::NoSubscribing(wanted));
             }
         }
-        let delivery = if !comes_back(&mut link, &topic, 1).await {
+        let delivery = if !comes_back(&mut connection, &topic, 1).await {
             Delivery::Nothing
-        } else if !comes_back(&mut link, &topic, large_bytes).await {
+        } else if !comes_back(&mut connection, &topic, large_bytes).await {
             Delivery::OnlySmallMessages
         } else {
             Delivery::Everything
         };
-        link.disconnect().await;
+        connection.disconnect().await;
         Ok(delivery)
     })
 }
 
-async fn comes_back(link: &mut Link, topic: &str, bytes: usize) -> bool {
+async fn comes_back(connection: &mut Connection, topic: &str, bytes: usize) -> bool {
     let began = Instant::now();
-    if link.publish(topic, false, vec![b'.'; bytes]).await.is_err() {
+    if connection.publish(topic, false, vec![b'.'; bytes]).await.is_err() {
         return false;
     }
-    let patience = ECHO + 2 * began.elapsed();
+    let time_limit = ECHO_TIMEOUT + 2 * began.elapsed();
     let echo = async {
-        while link.listen().await.is_ok() {
-            if link.take_heard().is_some_and(|message| message.topic == topic) {
+        while connection.listen().await.is_ok() {
+            if connection.take_incoming().is_some_and(|message| message.topic == topic) {
                 return true;
             }
         }
         false
     };
-    timeout(patience, echo).await.unwrap_or(false)
+    timeout(time_limit, echo).await.unwrap_or(false)
 }

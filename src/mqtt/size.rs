@@ -11,7 +11,7 @@ use crate::archive::encode_png;
 /// Every broker takes this much, and all but the pictures fit in it.
 const ALWAYS_FITS_BYTES: usize = 8 * 1024;
 /// Fewer hang-ups in a row may be a poor network.
-const STRIKES: u32 = 3;
+const HANG_UPS_TO_INFER: u32 = 3;
 /// A broker refuses a size as soon as it has read it. A later loss is the link's.
 const PROMPT_REFUSAL: Duration = Duration::from_secs(10);
 /// A limit that was only inferred must not outlast the fault that suggested it.
@@ -21,26 +21,26 @@ const INFERENCE_LIFETIME: Duration = Duration::from_secs(3600);
 pub(super) struct SizeLimit {
     configured_bytes: usize,
     inferred: Option<(usize, Instant)>,
-    strikes: u32,
+    hang_ups: u32,
     /// The size of the last payload that a connection was lost on.
     suspect_bytes: usize,
 }
 
 impl SizeLimit {
     pub fn new(configured_bytes: usize) -> Self {
-        Self { configured_bytes, inferred: None, strikes: 0, suspect_bytes: 0 }
+        Self { configured_bytes, inferred: None, hang_ups: 0, suspect_bytes: 0 }
     }
 
     pub fn bytes(&mut self, now: Instant) -> usize {
         if self.inferred.take_if(|(_, since)| now.duration_since(*since) >= INFERENCE_LIFETIME).is_some() {
-            self.strikes = 0;
+            self.hang_ups = 0;
         }
         self.inferred.map_or(self.configured_bytes, |(bytes, _)| bytes).max(ALWAYS_FITS_BYTES)
     }
 
     pub fn delivered(&mut self, bytes: usize) {
         if bytes >= self.suspect_bytes {
-            self.strikes = 0;
+            self.hang_ups = 0;
         }
     }
 
@@ -50,8 +50,8 @@ impl SizeLimit {
             return false;
         }
         self.suspect_bytes = bytes;
-        self.strikes += 1;
-        if self.strikes >= STRIKES {
+        self.hang_ups += 1;
+        if self.hang_ups >= HANG_UPS_TO_INFER {
             self.inferred = Some((bytes / 2, now));
             if now.duration_since(began) < PROMPT_REFUSAL {
                 tracing::warn!(
@@ -99,7 +99,7 @@ mod tests {
         }
         assert_eq!(limit.bytes(now), 2_000_000);
 
-        for _ in 0..STRIKES {
+        for _ in 0..HANG_UPS_TO_INFER {
             limit.delivered(500);
             limit.lost(600_000, now, now);
         }

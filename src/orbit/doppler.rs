@@ -26,7 +26,7 @@ const OUTLIER_SHARE: f32 = 0.03;
 
 /// A signal that was on the air at one moment.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Sighting {
+pub(crate) struct CarrierSighting {
     /// Its distance from the frequency that the radio was set to.
     pub offset_hz: f32,
     pub cnr_db: f32,
@@ -34,7 +34,7 @@ pub(crate) struct Sighting {
 
 /// A carrier that followed the curve.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Match {
+pub(super) struct DopplerFit {
     /// How many steps of the curve it covered.
     pub steps: usize,
     /// How far above the curve it lay.
@@ -43,7 +43,7 @@ pub(super) struct Match {
 }
 
 /// Each sighting comes with its time in seconds, at which `doppler_hz` gives the shift.
-pub(super) fn find(sightings: &[(f32, Sighting)], doppler_hz: impl Fn(f32) -> f32) -> Option<Match> {
+pub(super) fn find(sightings: &[(f32, CarrierSighting)], doppler_hz: impl Fn(f32) -> f32) -> Option<DopplerFit> {
     let moving = without_local(sightings, &doppler_hz);
     let votes = |sign: f32| {
         let vote = |late: i16| vote(&moving, |seconds| sign * doppler_hz(seconds - f32::from(late)));
@@ -59,7 +59,7 @@ pub(super) fn find(sightings: &[(f32, Sighting)], doppler_hz: impl Fn(f32) -> f3
     let nearly_best = votes.iter().filter(|voters| 4 * steps(voters) >= 3 * most_steps);
     let (voters, _) = argmax(nearly_best, |voters| -spread_hz(voters))?;
     let steps = most_steps;
-    (steps >= LEAST_STEPS && steps >= by_chance + LEAST_LEAD).then(|| Match {
+    (steps >= LEAST_STEPS && steps >= by_chance + LEAST_LEAD).then(|| DopplerFit {
         steps,
         error_hz: median(voters.iter().map(|voter| voter.error_hz)),
         best_cnr_db: quantile(voters.iter().map(|voter| voter.cnr_db), 1.0 - OUTLIER_SHARE),
@@ -67,11 +67,11 @@ pub(super) fn find(sightings: &[(f32, Sighting)], doppler_hz: impl Fn(f32) -> f3
 }
 
 /// The Doppler shift only falls, so the satellite is never at one frequency twice.
-fn without_local(sightings: &[(f32, Sighting)], doppler_hz: impl Fn(f32) -> f32) -> Vec<(f32, Sighting)> {
-    let bin = |sighting: &Sighting| (sighting.offset_hz / BAND_HZ).round() as i32;
+fn without_local(sightings: &[(f32, CarrierSighting)], doppler_hz: impl Fn(f32) -> f32) -> Vec<(f32, CarrierSighting)> {
+    let bin = |sighting: &CarrierSighting| (sighting.offset_hz / BAND_HZ).round() as i32;
     let mut sorted = sightings.to_vec();
     sorted.sort_by_key(|(_, sighting)| bin(sighting));
-    let is_moving = |together: &&[(f32, Sighting)]| {
+    let is_moving = |together: &&[(f32, CarrierSighting)]| {
         // One stray sighting must not hide the satellite, so the extremes are left out.
         let shift_hz = |fraction| quantile(together.iter().map(|&(seconds, _)| doppler_hz(seconds)), fraction);
         together.len() < LOCAL_SIGHTINGS || shift_hz(0.9) - shift_hz(0.1) < LOCAL_SPREAD_HZ
@@ -91,8 +91,8 @@ fn steps(voters: &[Voter]) -> usize {
 }
 
 /// The sightings in the band of errors that covers most of the curve. Bands overlap by half.
-fn vote(sightings: &[(f32, Sighting)], doppler_hz: impl Fn(f32) -> f32) -> Vec<Voter> {
-    let voter = |&(seconds, Sighting { offset_hz, cnr_db }): &(f32, Sighting)| {
+fn vote(sightings: &[(f32, CarrierSighting)], doppler_hz: impl Fn(f32) -> f32) -> Vec<Voter> {
+    let voter = |&(seconds, CarrierSighting { offset_hz, cnr_db }): &(f32, CarrierSighting)| {
         let shift_hz = doppler_hz(seconds);
         Voter { error_hz: offset_hz - shift_hz, step: (shift_hz / STEP_HZ).floor() as i32, cnr_db }
     };
@@ -114,15 +114,15 @@ mod tests {
         -3400.0 * (seconds - 300.0) / (seconds - 300.0).hypot(80.0)
     }
 
-    fn seen(seconds: impl Iterator<Item = u16>, mut offset_hz: impl FnMut(f32) -> f32) -> Vec<(f32, Sighting)> {
+    fn seen(seconds: impl Iterator<Item = u16>, mut offset_hz: impl FnMut(f32) -> f32) -> Vec<(f32, CarrierSighting)> {
         seconds
             .map(f32::from)
-            .map(|seconds| (seconds, Sighting { offset_hz: offset_hz(seconds), cnr_db: 9.0 }))
+            .map(|seconds| (seconds, CarrierSighting { offset_hz: offset_hz(seconds), cnr_db: 9.0 }))
             .collect()
     }
 
     /// A repeater, a spur that wanders, a comb that comes and goes, a drifting oscillator and strays.
-    fn town(seed: u64) -> Vec<(f32, Sighting)> {
+    fn town(seed: u64) -> Vec<(f32, CarrierSighting)> {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut sightings = seen(100..250, |_| -12_500.0);
         sightings.extend(seen(0..600, |seconds| 1500.0 + 400.0 * (seconds / 7.0).sin()));

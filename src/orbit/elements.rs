@@ -5,7 +5,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 use sgp4::{Constants, Elements, MinutesSinceEpoch, Prediction};
 
-use super::observer::{Look, Observer};
+use super::observer::{LookAngles, Observer};
 
 const DAY_SECONDS: f64 = 86_400.0;
 /// Drag and reboosts shift the ISS's passes by seconds in a week, and by minutes in a month.
@@ -101,7 +101,7 @@ impl Satellite {
     }
 
     /// `None` where the model has no answer, as after the orbit has decayed.
-    pub(super) fn look(&self, observer: &Observer, unix_seconds: f64) -> Option<Look> {
+    pub(super) fn look(&self, observer: &Observer, unix_seconds: f64) -> Option<LookAngles> {
         Some(observer.look(&self.state(unix_seconds)?, unix_seconds))
     }
 

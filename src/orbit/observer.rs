@@ -36,14 +36,14 @@ pub(crate) struct BadPosition {
 
 /// A satellite as the observer sees it, without refraction.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Look {
+pub(super) struct LookAngles {
     pub elevation_deg: f64,
     /// Clockwise from true north.
     pub azimuth_deg: f64,
     receding_km_per_second: f64,
 }
 
-impl Look {
+impl LookAngles {
     pub fn doppler_hz(self, frequency_hz: f64) -> f64 {
         -frequency_hz * self.receding_km_per_second / LIGHT_KM_PER_SECOND
     }
@@ -77,7 +77,7 @@ impl Observer {
     /// Looks at a satellite whose state is in SGP4's frame (TEME), which does not turn with the Earth.
     ///
     /// UTC stands in for UT1. They differ by under 0.9 s, in which the observer moves by 400 m at most.
-    pub(super) fn look(&self, satellite: &Prediction, unix_seconds: f64) -> Look {
+    pub(super) fn look(&self, satellite: &Prediction, unix_seconds: f64) -> LookAngles {
         let years = (unix_seconds - J2000_UNIX_SECONDS) / JULIAN_YEAR_SECONDS;
         let (sin, cos) = sgp4::iau_epoch_to_sidereal_time(years).sin_cos();
         let turn = |[x, y, z]: Vector| [cos * x + sin * y, cos * y - sin * x, z];
@@ -86,7 +86,7 @@ impl Observer {
         let velocity = [vx + EARTH_RADIANS_PER_SECOND * position[1], vy - EARTH_RADIANS_PER_SECOND * position[0], vz];
         let sight: Vector = std::array::from_fn(|axis| position[axis] - self.position_km[axis]);
         let [east, north, up] = [self.east, self.north, self.up].map(|axis| dot(sight, axis));
-        Look {
+        LookAngles {
             elevation_deg: up.atan2(east.hypot(north)).to_degrees(),
             azimuth_deg: east.atan2(north).to_degrees().rem_euclid(360.0),
             receding_km_per_second: dot(sight, velocity) / dot(sight, sight).sqrt(),

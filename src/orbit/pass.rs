@@ -6,7 +6,8 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::elements::{Satellite, unix_seconds};
-use super::{Observer, Settings};
+use super::observer::Observer;
+use super::settings::Settings;
 
 /// A pass of the ISS short enough to fall between two steps peaks under 0.02 degrees.
 const STEP_SECONDS: f64 = 20.0;

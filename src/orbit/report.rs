@@ -7,10 +7,10 @@ use std::ops::Range;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::Pass;
-use super::doppler::{self, Sighting};
+use super::doppler::{self, CarrierSighting};
 use super::elements::unix_seconds;
-use super::pass::Sky;
+use super::pass::{Pass, Sky};
+use crate::rounding::tenths;
 
 /// The band is noted this often, which catches a packet.
 const SURVEY_INTERVAL_SECONDS: f32 = 0.4;
@@ -24,7 +24,7 @@ const CURVE_POINTS: usize = 600;
 pub(crate) struct PassReport {
     #[serde(flatten)]
     pass: Pass,
-    outcome: Outcome,
+    outcome: PassOutcome,
     pictures: u32,
     /// Whether a carrier followed the Doppler curve. `None` if no IQ came to show it.
     satellite_heard: Option<bool>,
@@ -35,7 +35,7 @@ pub(crate) struct PassReport {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Outcome {
+pub(super) enum PassOutcome {
     Nothing,
     Carrier,
     Pictures,
@@ -46,10 +46,10 @@ impl fmt::Display for PassReport {
         let Pass { rise, max_elevation_deg, .. } = self.pass;
         write!(formatter, "the {max_elevation_deg:.0}° pass at {} UTC: ", rise.strftime("%H:%M"))?;
         match (self.outcome, self.pictures) {
-            (Outcome::Nothing, _) => return write!(formatter, "nothing heard"),
-            (Outcome::Carrier, _) => write!(formatter, "a carrier, but no picture")?,
-            (Outcome::Pictures, 1) => write!(formatter, "1 picture")?,
-            (Outcome::Pictures, pictures) => write!(formatter, "{pictures} pictures")?,
+            (PassOutcome::Nothing, _) => return write!(formatter, "nothing heard"),
+            (PassOutcome::Carrier, _) => write!(formatter, "a carrier, but no picture")?,
+            (PassOutcome::Pictures, 1) => write!(formatter, "1 picture")?,
+            (PassOutcome::Pictures, pictures) => write!(formatter, "{pictures} pictures")?,
         }
         match (self.satellite_heard, self.best_cnr_db.zip(self.crystal_error_ppm)) {
             (_, Some((cnr_db, ppm))) => {
@@ -67,26 +67,26 @@ impl fmt::Display for PassReport {
 /// A pass that has risen and is yet to be reported.
 pub(super) struct PassRecord {
     pub pass: Pass,
-    outcome: Outcome,
+    outcome: PassOutcome,
     pictures: u32,
     /// For each frequency that was surveyed, its sightings, with their seconds since the rise.
-    sightings: BTreeMap<u64, Vec<(f32, Sighting)>>,
+    sightings: BTreeMap<u64, Vec<(f32, CarrierSighting)>>,
     next_survey_seconds: f32,
 }
 
 impl PassRecord {
     pub fn new(pass: Pass) -> Self {
-        Self { pass, outcome: Outcome::Nothing, pictures: 0, sightings: BTreeMap::new(), next_survey_seconds: 0.0 }
+        Self { pass, outcome: PassOutcome::Nothing, pictures: 0, sightings: BTreeMap::new(), next_survey_seconds: 0.0 }
     }
 
-    pub fn hear(&mut self, during: Range<Timestamp>, heard: Outcome) {
+    pub fn hear(&mut self, during: Range<Timestamp>, heard: PassOutcome) {
         if during.start <= self.pass.set && during.end >= self.pass.rise {
             self.outcome = self.outcome.max(heard);
-            self.pictures += u32::from(heard == Outcome::Pictures);
+            self.pictures += u32::from(heard == PassOutcome::Pictures);
         }
     }
 
-    pub fn survey(&mut self, at: Timestamp, frequency_hz: u64, seen: &[Sighting]) {
+    pub fn survey(&mut self, at: Timestamp, frequency_hz: u64, seen: &[CarrierSighting]) {
         let seconds = at.duration_since(self.pass.rise).as_secs_f32();
         let is_full = self.sightings.values().map(Vec::len).sum::<usize>() >= MOST_SIGHTINGS;
         if at > self.pass.set || seconds < self.next_survey_seconds || is_full {
@@ -111,7 +111,6 @@ impl PassRecord {
             Some((frequency_hz as f64, doppler::find(sightings, doppler_hz)?))
         };
         let found = self.sightings.iter().filter_map(find).max_by_key(|(_, found)| found.steps);
-        let tenths = |value: f64| (value * 10.0).round() / 10.0;
         PassReport {
             pass: self.pass,
             outcome: self.outcome,
@@ -145,8 +144,7 @@ mod tests {
     use super::super::passes;
     use super::super::testing::{at, iss, settings};
     use super::*;
-    use crate::Options;
-    use crate::receiver::{Input, Receiver};
+    use crate::receiver::{Input, Options, Receiver};
     use crate::simulate::{Interference, Interferer, Link};
 
     const RATE_HZ: f64 = 48e3;
@@ -176,8 +174,9 @@ mod tests {
                 [sample.re, sample.im]
             };
             receiver.feed(&(2400 * tick..2400 * (tick + 1)).zip(&mut noise).flat_map(sample).collect::<Vec<_>>());
-            let seen = receiver.signals().iter().map(|it| Sighting { offset_hz: it.offset_hz, cnr_db: it.cnr_db });
-            record.hear(now..now, Outcome::Carrier);
+            let seen =
+                receiver.signals().iter().map(|it| CarrierSighting { offset_hz: it.offset_hz, cnr_db: it.cnr_db });
+            record.hear(now..now, PassOutcome::Carrier);
             record.survey(now, 145_800_000, &seen.collect::<Vec<_>>());
         }
         record.report(Some(Sky { satellite: &satellite, observer: &settings.observer }))

@@ -4,7 +4,8 @@ use jiff::Timestamp;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::elements::Satellite;
-use super::{ElementSource, ISS_CATALOG_NUMBER, Observer, Settings};
+use super::observer::Observer;
+use super::settings::{ElementSource, ISS_CATALOG_NUMBER, Settings};
 
 pub const TLE: &str = include_str!("../../tests/orbit/iss-2019-12-09.tle");
 /// The same elements as [`TLE`].

@@ -2,16 +2,20 @@
 
 use std::ops::Range;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 
+use super::doppler::CarrierSighting;
 use super::elements::unix_seconds;
-use super::pass::Sky;
-use super::report::{Outcome, PassRecord};
-use super::{Pass, PassReport, Settings, Sighting, Supply, passes};
+use super::pass::{Pass, Sky, passes};
+use super::report::{PassOutcome, PassRecord, PassReport};
+use super::settings::Settings;
+use super::supply::ElementSupply;
+use crate::panics::lock;
+use crate::rounding::tenths;
 
 /// How often the elements file or the download's cache is looked at.
 const REFRESH_INTERVAL: Duration = Duration::from_secs(60);
@@ -37,19 +41,19 @@ pub(crate) struct Outlook {
 
 /// A handle on the station's log of passes. Clones share it, and no method waits for the disk or the network.
 #[derive(Clone)]
-pub(crate) struct Tracker {
-    log: Arc<Mutex<Log>>,
+pub(crate) struct PassTracker {
+    log: Arc<Mutex<PassLog>>,
     /// Nothing is ever sent: the thread that fetches elements ends when the last of these is dropped.
     _alive: Sender<()>,
 }
 
-impl Tracker {
+impl PassTracker {
     pub fn start(settings: Settings) -> Self {
-        let log = Arc::new(Mutex::new(Log::new(settings.clone())));
+        let log = Arc::new(Mutex::new(PassLog::new(settings.clone())));
         let (alive, dropped) = mpsc::channel();
         let shared = Arc::clone(&log);
         let fetch = move || {
-            let mut supply = Supply::default();
+            let mut supply = ElementSupply::default();
             loop {
                 supply.refresh(&settings, Timestamp::now());
                 lock(&shared).take_elements(supply.clone());
@@ -74,16 +78,16 @@ impl Tracker {
     }
 
     pub fn heard_carrier(&self, at: Timestamp) {
-        lock(&self.log).hear(at..at, Outcome::Carrier);
+        lock(&self.log).hear(at..at, PassOutcome::Carrier);
     }
 
     /// Takes all that is on the air round `frequency_hz`, even if that is nothing.
-    pub fn surveyed(&self, at: Timestamp, frequency_hz: u64, seen: &[Sighting]) {
+    pub fn surveyed(&self, at: Timestamp, frequency_hz: u64, seen: &[CarrierSighting]) {
         lock(&self.log).watched.iter_mut().for_each(|record| record.survey(at, frequency_hz, seen));
     }
 
     pub fn heard_picture(&self, start: Timestamp, end: Timestamp) {
-        lock(&self.log).hear(start..end, Outcome::Pictures);
+        lock(&self.log).hear(start..end, PassOutcome::Pictures);
     }
 
     /// The satellite's highest elevation during a picture, to a tenth of a degree; negative if it was not up.
@@ -92,27 +96,28 @@ impl Tracker {
     }
 }
 
-/// A panic over an orbit must not spread to the threads that receive.
-fn lock(log: &Mutex<Log>) -> MutexGuard<'_, Log> {
-    log.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 /// The tracker's logic, which does no I/O and reads no clock.
-struct Log {
+struct PassLog {
     settings: Settings,
-    supply: Supply,
+    supply: ElementSupply,
     outlook: Outlook,
     /// The times for which the outlook's passes hold.
     predicted_for: Option<Range<Timestamp>>,
     watched: Option<PassRecord>,
 }
 
-impl Log {
+impl PassLog {
     fn new(settings: Settings) -> Self {
-        Self { settings, supply: Supply::default(), outlook: Outlook::default(), predicted_for: None, watched: None }
+        Self {
+            settings,
+            supply: ElementSupply::default(),
+            outlook: Outlook::default(),
+            predicted_for: None,
+            watched: None,
+        }
     }
 
-    fn take_elements(&mut self, supply: Supply) {
+    fn take_elements(&mut self, supply: ElementSupply) {
         let [old, new] = [&self.supply, &supply].map(|supply| supply.satellite.as_ref().map(|found| &found.elements));
         if old != new {
             self.predicted_for = None;
@@ -155,7 +160,7 @@ impl Log {
         self.predicted_for = Some(now..next_set.min(after(PREDICTION_LIFETIME)));
     }
 
-    fn hear(&mut self, during: Range<Timestamp>, heard: Outcome) {
+    fn hear(&mut self, during: Range<Timestamp>, heard: PassOutcome) {
         self.watched.iter_mut().for_each(|record| record.hear(during.clone(), heard));
     }
 
@@ -168,7 +173,7 @@ impl Log {
         let highest_deg = sky.elevation_deg(sky.peak(unix_seconds(during.start), unix_seconds(during.end)));
         let trusted =
             sky.satellite.age_days(during.start).abs() <= MAX_AGE_FOR_ELEVATION_DAYS && highest_deg.is_finite();
-        trusted.then_some((highest_deg * 10.0).round() / 10.0)
+        trusted.then_some(tenths(highest_deg))
     }
 }
 
@@ -177,8 +182,8 @@ mod tests {
     use super::super::testing::{at, iss, settings};
     use super::*;
 
-    fn log() -> Log {
-        let mut log = Log::new(settings());
+    fn log() -> PassLog {
+        let mut log = PassLog::new(settings());
         log.supply.satellite = Some(iss());
         log
     }
@@ -196,10 +201,10 @@ mod tests {
             reports.extend(log.advance(now).map(|report| report.to_string()));
             match now.strftime("%T").to_string().as_str() {
                 // The first two are just outside a pass.
-                "09:22:00" | "09:32:00" | "11:00:00" | "12:44:00" => log.hear(now..now, Outcome::Carrier),
+                "09:22:00" | "09:32:00" | "11:00:00" | "12:44:00" => log.hear(now..now, PassOutcome::Carrier),
                 // The second picture is finished after the satellite has set.
                 "12:40:00" | "12:46:20" | "14:15:00" => {
-                    log.hear(now - SignedDuration::from_mins(2)..now, Outcome::Pictures)
+                    log.hear(now - SignedDuration::from_mins(2)..now, PassOutcome::Pictures)
                 }
                 _ => {}
             }

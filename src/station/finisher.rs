@@ -5,10 +5,11 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
-use super::listener::later;
-use super::progress::Jobs;
+use super::outlets::Outlets;
+use super::settings::Output;
+use super::stall::JobCounter;
+use super::time::later;
 use super::unsaved::Unsaved;
-use super::{Outlets, Output};
 use crate::archive::{Circumstances, Encoded, Undecoded};
 use crate::receiver::{AUDIO_RATE_HZ, NARROW_IQ_RATE_HZ, Reception};
 
@@ -19,7 +20,7 @@ const MOST_WAITING: usize = 4;
 const MOST_UNDECODED_A_DAY: usize = 12;
 const DAY: Duration = Duration::from_secs(24 * 3600);
 
-pub(super) enum Job {
+pub(super) enum FinishingJob {
     Picture {
         reception: Box<Reception>,
         /// When the receiver's clock read zero.
@@ -34,23 +35,25 @@ pub(super) struct Finisher {
     output: Output,
     outlets: Outlets,
     unsaved: Unsaved,
-    waiting: Receiver<Job>,
-    pub jobs: Jobs,
+    waiting: Receiver<FinishingJob>,
+    pub jobs: JobCounter,
     undecoded_at: Vec<Instant>,
 }
 
 impl Finisher {
-    pub fn new(output: Output, outlets: Outlets, unsaved: Unsaved) -> (Self, SyncSender<Job>) {
+    pub fn new(output: Output, outlets: Outlets, unsaved: Unsaved) -> (Self, SyncSender<FinishingJob>) {
         let (sender, waiting) = mpsc::sync_channel(MOST_WAITING);
-        (Self { output, outlets, unsaved, waiting, jobs: Jobs::default(), undecoded_at: Vec::new() }, sender)
+        (Self { output, outlets, unsaved, waiting, jobs: JobCounter::default(), undecoded_at: Vec::new() }, sender)
     }
 
     /// Works until the radio has stopped and nothing waits.
     pub fn run(mut self) {
         while let Ok(job) = self.waiting.recv() {
             match job {
-                Job::Picture { reception, origin, frequency_hz } => self.finish(reception, origin, frequency_hz),
-                Job::Undecoded { start, audio } => self.keep_tones(start, &audio),
+                FinishingJob::Picture { reception, origin, frequency_hz } => {
+                    self.finish(reception, origin, frequency_hz)
+                }
+                FinishingJob::Undecoded { start, audio } => self.keep_tones(start, &audio),
             }
         }
     }
@@ -127,18 +130,18 @@ mod tests {
     fn a_panic_costs_one_picture_which_is_counted_and_kept_as_audio_that_decodes() {
         let ((directory, archive), board) = (archive(), Board::new(Status::new("iss", Timestamp::UNIX_EPOCH)));
         let outlets = Outlets { archive: archive.clone(), board: board.clone(), outbox: None, tracker: None };
-        let (unsaved, (chores, _housekeeper)) = (Unsaved::new(board.clone(), None), mpsc::sync_channel(8));
+        let (unsaved, (requests, _housekeeper)) = (Unsaved::new(board.clone(), None), mpsc::sync_channel(8));
         let (finisher, jobs) = Finisher::new(crate::config::defaults().output, outlets.clone(), unsaved.clone());
         let mode = "bw8".parse().unwrap();
         let audio: Vec<f32> = Transmission::new(mode).audio(&test_card(mode, 1), 12e3).collect();
         let mut damaged = reception(&audio);
         damaged.damage();
         for reception in [damaged, reception(&audio)] {
-            jobs.send(Job::Picture { reception, origin: Timestamp::UNIX_EPOCH, frequency_hz: None }).unwrap();
+            jobs.send(FinishingJob::Picture { reception, origin: Timestamp::UNIX_EPOCH, frequency_hz: None }).unwrap();
         }
         drop(jobs);
         finisher.run();
-        Writer::new(outlets, unsaved, chores).run(mpsc::channel().0).unwrap();
+        Writer::new(outlets, unsaved, requests).run(mpsc::channel().0).unwrap();
 
         assert_eq!((archive.list().unwrap().len(), board.status().counters.lost_pictures), (1, 1));
         let kept = std::fs::read_dir(directory.path().join("undecoded")).unwrap().next().unwrap().unwrap().path();

@@ -3,17 +3,18 @@
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::Duration;
 
-use super::progress::Jobs;
-use super::{Outlets, Output};
+use super::outlets::Outlets;
+use super::settings::Output;
+use super::stall::JobCounter;
 use crate::archive::{PictureId, Pruner, warn_of};
 use crate::heap;
 use crate::sstv::Treatment;
 
-const MAX_CHORES: usize = 1024;
+const MOST_WAITING: usize = 1024;
 /// Pictures grow old even while none comes.
 const PRUNE_INTERVAL: Duration = Duration::from_secs(3600);
 
-pub(super) enum Chore {
+pub(super) enum HousekeepingJob {
     /// This picture is new. Pruning follows.
     Combine(PictureId),
     Prune,
@@ -21,18 +22,18 @@ pub(super) enum Chore {
 
 pub(super) struct Housekeeper {
     outlets: Outlets,
-    chores: Receiver<Chore>,
+    requests: Receiver<HousekeepingJob>,
     best_of: bool,
     treatment: Treatment,
     pruner: Pruner,
-    pub jobs: Jobs,
+    pub jobs: JobCounter,
 }
 
 impl Housekeeper {
-    pub fn new(output: &Output, treatment: Treatment, outlets: Outlets) -> (Self, SyncSender<Chore>) {
-        let (sender, chores) = mpsc::sync_channel(MAX_CHORES);
+    pub fn new(output: &Output, treatment: Treatment, outlets: Outlets) -> (Self, SyncSender<HousekeepingJob>) {
+        let (sender, requests) = mpsc::sync_channel(MOST_WAITING);
         let pruner = Pruner::new(outlets.archive.clone(), output.retention);
-        (Self { outlets, chores, best_of: output.best_of, treatment, pruner, jobs: Jobs::default() }, sender)
+        (Self { outlets, requests, best_of: output.best_of, treatment, pruner, jobs: JobCounter::default() }, sender)
     }
 
     /// Works until the writer has ended and nothing waits.
@@ -41,8 +42,8 @@ impl Housekeeper {
         loop {
             jobs.run("retention", || self.prune());
             heap::return_free_pages();
-            match self.chores.recv_timeout(PRUNE_INTERVAL) {
-                Ok(Chore::Combine(id)) if self.best_of => _ = jobs.run("best-of", || self.combine(&id)),
+            match self.requests.recv_timeout(PRUNE_INTERVAL) {
+                Ok(HousekeepingJob::Combine(id)) if self.best_of => _ = jobs.run("best-of", || self.combine(&id)),
                 Ok(_) | Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
             }

@@ -13,20 +13,21 @@
 
 mod finisher;
 mod housekeeper;
-mod listener;
-mod page;
-mod progress;
-mod radio;
+mod outlets;
+mod page_server;
+mod receive_loop;
+mod receivers;
 mod scanner;
+mod settings;
 pub(crate) mod simulated;
+mod stall;
 mod supervisor;
 mod systemd;
+mod time;
 mod unsaved;
 mod workers;
 mod writer;
 
-use std::net::SocketAddr;
-use std::path::PathBuf;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
@@ -35,62 +36,42 @@ use jiff::Timestamp;
 
 use self::finisher::Finisher;
 use self::housekeeper::Housekeeper;
-use self::listener::Listener;
-pub(crate) use self::listener::new_receiver;
-use self::page::Page;
-use self::progress::StallTimer;
-use self::radio::Radio;
+use self::outlets::Outlets;
+use self::page_server::PageServer;
+use self::receive_loop::ReceiveLoop;
+use self::receivers::ReceiverBank;
+pub(crate) use self::receivers::new_receiver;
+pub(crate) use self::settings::{Output, Settings};
+use self::stall::StallTimer;
 use self::supervisor::Supervisor;
 use self::systemd::Notifier;
 pub(crate) use self::systemd::tell_systemd_of;
 use self::unsaved::Unsaved;
-use self::workers::{Notice, Worker, Workers};
+use self::workers::{Worker, WorkerEvent, Workers};
 use self::writer::Writer;
-use crate::archive::{Archive, Retention};
-use crate::mqtt::{self, Inbox, Outbox, Publisher};
-use crate::orbit::{self, Tracker};
-use crate::receiver::Options;
-use crate::source::live::{self, Fault, Source};
-use crate::status::{Board, Health, State, Status};
+use crate::archive::Archive;
+use crate::mqtt::{Inbox, Outbox, Publisher};
+use crate::orbit::PassTracker;
+use crate::source::live::{Fault, Source};
+use crate::status::{Board, Health, StationState, Status};
 use crate::{heap, panics};
 
 /// How often an idle station looks after itself.
 pub(crate) const TICK: Duration = Duration::from_secs(1);
 /// The time allowed for stopping.
-const STOP: Duration = Duration::from_secs(4);
+const STOP_TIMEOUT: Duration = Duration::from_secs(4);
 /// Saving the picture in progress may take longer than that, on a slow machine, rather than be given up.
-const SAVE: Duration = Duration::from_secs(30);
+const SAVE_TIMEOUT: Duration = Duration::from_secs(30);
 /// What the broker is given after that, at the least.
-const FAREWELL: Duration = Duration::from_secs(2);
+const LEAST_BROKER_TIME: Duration = Duration::from_secs(2);
 /// How long the start waits for the archive to be read.
-const OPENING: Duration = Duration::from_secs(2);
+const OPEN_TIMEOUT: Duration = Duration::from_secs(2);
 /// A source that does not come back from a call for this long never will. Only a new process can open it again.
-const HANG: Duration = Duration::from_secs(45);
-
-#[derive(Clone, Debug)]
-pub(crate) struct Settings {
-    pub name: String,
-    pub source: live::Settings,
-    pub decoder: Options,
-    pub output: Output,
-    pub mqtt: Option<mqtt::Settings>,
-    pub orbit: Option<orbit::Settings>,
-    pub web: Option<SocketAddr>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Output {
-    pub directory: PathBuf,
-    pub keep_audio: bool,
-    pub keep_iq: bool,
-    pub keep_undecoded: bool,
-    pub best_of: bool,
-    pub retention: Retention,
-}
+const HANG_TIMEOUT: Duration = Duration::from_secs(45);
 
 /// What the owner of a station should do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Course {
+pub(crate) enum RunState {
     Running,
     /// The recording has ended, and all that came of it has been dealt with.
     Finished,
@@ -99,22 +80,11 @@ pub(crate) enum Course {
 }
 
 /// How a station stopped.
-pub(crate) struct Ending {
+pub(crate) struct StopReport {
     pub status: Status,
     pub failure: Option<anyhow::Error>,
     /// The radio's thread is stuck in a call to its source.
     pub source_is_open: bool,
-}
-
-/// Where the threads leave their results.
-#[derive(Clone)]
-struct Outlets {
-    archive: Archive,
-    board: Board,
-    /// `None` without a broker.
-    outbox: Option<Outbox>,
-    /// `None` without a position.
-    tracker: Option<Tracker>,
 }
 
 pub(crate) struct Station {
@@ -122,10 +92,10 @@ pub(crate) struct Station {
     workers: Workers,
     supervisor: Supervisor,
     unsaved: Unsaved,
-    radio: Radio,
-    radio_stall: StallTimer,
+    receive_loop: ReceiveLoop,
+    loop_stall: StallTimer,
     notifier: Notifier,
-    page: Option<Page>,
+    page: Option<PageServer>,
     failure: Option<anyhow::Error>,
 }
 
@@ -144,22 +114,25 @@ impl Station {
             .map(|(mqtt, outbox)| Inbox::new(mqtt, archive.clone(), decoder.treatment(), board.clone(), outbox));
         let publisher = (mqtt.zip(outbox.clone()))
             .map(|(mqtt, outbox)| Publisher::new(mqtt, orbit.is_some(), archive.clone(), board.clone(), outbox));
-        let page = web.map(|address| Page::new(address, output.directory.clone(), board.clone()));
+        let page = web.map(|address| PageServer::new(address, output.directory.clone(), board.clone()));
         let unsaved = Unsaved::new(board.clone(), outbox.clone());
 
-        let outlets = Outlets { archive, board: board.clone(), outbox, tracker: orbit.map(Tracker::start) };
+        let outlets = Outlets { archive, board: board.clone(), outbox, tracker: orbit.map(PassTracker::start) };
         let (housekeeper, to_housekeeper) = Housekeeper::new(&output, decoder.treatment(), outlets.clone());
         let writer = Writer::new(outlets.clone(), unsaved.clone(), to_housekeeper);
         let (finisher, to_finisher) = Finisher::new(output.clone(), outlets.clone(), unsaved.clone());
-        let radio =
-            Radio::new(Listener::new(decoder, output, outlets.clone(), to_finisher), board.clone(), unsaved.clone());
+        let receive_loop = ReceiveLoop::new(
+            ReceiverBank::new(decoder, output, outlets.clone(), to_finisher),
+            board.clone(),
+            unsaved.clone(),
+        );
         let [writing, finishing, housekeeping] = [&writer.jobs, &finisher.jobs, &housekeeper.jobs].map(Clone::clone);
         let supervisor = Supervisor::new(board.clone(), unsaved.clone(), writing, finishing, housekeeping);
 
         let (opened, is_open) = mpsc::channel();
         workers.spawn(Worker::Writer, move || writer.run(opened))?;
         // The broker should hear of what it is owed in order, but a disk that hangs must not hold up the start.
-        let _ = is_open.recv_timeout(OPENING);
+        let _ = is_open.recv_timeout(OPEN_TIMEOUT);
         workers.spawn(Worker::Housekeeper, move || {
             housekeeper.run();
             Ok(())
@@ -177,11 +150,11 @@ impl Station {
                 Ok(())
             })?;
         }
-        let (for_thread, frequencies_hz) = (radio.clone(), source.frequencies_hz().to_vec());
+        let (for_thread, frequencies_hz) = (receive_loop.clone(), source.frequencies_hz().to_vec());
         workers.spawn(Worker::Radio, move || for_thread.run(open, &frequencies_hz))?;
-        let notifier = Notifier::start(board, radio.clone())?;
-        let radio_stall = StallTimer::default();
-        Ok(Self { outlets, workers, supervisor, unsaved, radio, radio_stall, notifier, page, failure: None })
+        let notifier = Notifier::start(board, receive_loop.clone())?;
+        let loop_stall = StallTimer::default();
+        Ok(Self { outlets, workers, supervisor, unsaved, receive_loop, loop_stall, notifier, page, failure: None })
     }
 
     pub fn status(&self) -> Status {
@@ -189,42 +162,42 @@ impl Station {
     }
 
     pub fn web_url(&self) -> Option<String> {
-        self.page.as_ref().and_then(Page::url)
+        self.page.as_ref().and_then(PageServer::url)
     }
 
     /// Waits up to `interval` for something to happen, and then does the housekeeping.
-    pub fn attend(&mut self, interval: Duration) -> Course {
-        match self.workers.next_notice(Instant::now() + interval) {
-            Some(Notice::Signal) => return Course::Stop,
-            Some(Notice::Ended(Err(failure))) => return self.fail(failure),
-            Some(Notice::Ended(Ok(()))) | None => {}
+    pub fn supervise(&mut self, interval: Duration) -> RunState {
+        match self.workers.next_event(Instant::now() + interval) {
+            Some(WorkerEvent::Signal) => return RunState::Stop,
+            Some(WorkerEvent::Ended(Err(failure))) => return self.fail(failure),
+            Some(WorkerEvent::Ended(Ok(()))) | None => {}
         }
-        let pulse = self.workers.is_running(Worker::Radio).then(|| self.radio.pulse());
-        if self.radio_stall.look(pulse, interval) >= HANG {
-            let problem = format!("the source has hung for {} s; if it is a dongle, replug it", HANG.as_secs());
+        let heartbeat = self.workers.is_running(Worker::Radio).then(|| self.receive_loop.heartbeat());
+        if self.loop_stall.check(heartbeat, interval) >= HANG_TIMEOUT {
+            let problem = format!("the source has hung for {} s; if it is a dongle, replug it", HANG_TIMEOUT.as_secs());
             self.outlets.board.update(|status| status.radio = Health::failing(&problem));
             return self.fail(anyhow!(problem));
         }
-        self.supervisor.look(interval);
-        self.page.iter_mut().for_each(Page::keep_up);
+        self.supervisor.check(interval);
+        self.page.iter_mut().for_each(PageServer::keep_up);
         panics::contain("following the passes", || self.follow_passes());
 
         // Each worker outlives the one that feeds it.
         if self.workers.is_running(Worker::Housekeeper) {
-            return Course::Running;
+            return RunState::Running;
         }
         let status = self.status();
         let publishing = status.counters.unpublished_pictures > 0 && status.broker == Some(Health::OK);
-        if publishing { Course::Running } else { Course::Finished }
+        if publishing { RunState::Running } else { RunState::Finished }
     }
 
     /// Saves the picture in progress, says goodbye to the broker, and lets go of the radio.
-    pub fn stop(mut self) -> Ending {
+    pub fn stop(mut self) -> StopReport {
         let began = Instant::now();
         self.notifier.stop();
         // Not left to the radio's thread, which may be stuck in a driver.
-        self.radio.stop();
-        self.wait_for(Worker::Writer, began + SAVE);
+        self.receive_loop.stop();
+        self.wait_for(Worker::Writer, began + SAVE_TIMEOUT);
         // A writer that hangs with nothing to write has lost nothing.
         if self.workers.is_running(Worker::Writer)
             && (self.unsaved.len() > 0 || self.workers.is_running(Worker::Finisher))
@@ -232,15 +205,19 @@ impl Station {
             self.unsaved.hold();
             self.fail(anyhow!("the disk does not answer, so the last pictures are not saved"));
         }
-        let deadline = (began + STOP).max(Instant::now() + FAREWELL);
-        self.outlets.board.update(|status| status.state = State::Stopped);
+        let deadline = (began + STOP_TIMEOUT).max(Instant::now() + LEAST_BROKER_TIME);
+        self.outlets.board.update(|status| status.state = StationState::Stopped);
         if let Some(outbox) = &self.outlets.outbox {
             outbox.close(deadline);
         }
         for worker in [Worker::Mqtt, Worker::Radio, Worker::Housekeeper] {
             self.wait_for(worker, deadline);
         }
-        Ending { status: self.status(), source_is_open: self.workers.is_running(Worker::Radio), failure: self.failure }
+        StopReport {
+            status: self.status(),
+            source_is_open: self.workers.is_running(Worker::Radio),
+            failure: self.failure,
+        }
     }
 
     fn follow_passes(&self) {
@@ -249,22 +226,22 @@ impl Station {
         let outlook = tracker.outlook();
         board.update(|status| status.outlook = outlook);
         if let (Some(report), Some(outbox)) = (ended, outbox) {
-            outbox.tell_of_pass(&report);
+            outbox.owe_pass_event(&report);
         }
     }
 
     fn wait_for(&mut self, worker: Worker, deadline: Instant) {
         while self.workers.is_running(worker) {
-            match self.workers.next_notice(deadline) {
-                Some(Notice::Ended(Err(failure))) => _ = self.fail(failure),
+            match self.workers.next_event(deadline) {
+                Some(WorkerEvent::Ended(Err(failure))) => _ = self.fail(failure),
                 Some(_) => {}
                 None => return,
             }
         }
     }
 
-    fn fail(&mut self, failure: anyhow::Error) -> Course {
+    fn fail(&mut self, failure: anyhow::Error) -> RunState {
         self.failure.get_or_insert(failure);
-        Course::Stop
+        RunState::Stop
     }
 }

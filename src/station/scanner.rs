@@ -17,13 +17,13 @@ const TONES_HANG_SECONDS: f64 = 1.5;
 const DISTRUST_SECONDS: f64 = 120.0;
 
 pub(super) struct Scanner {
-    stops: Vec<Stop>,
+    entries: Vec<ScanEntry>,
     current: usize,
     clock_seconds: f64,
     visit: Visit,
 }
 
-struct Stop {
+struct ScanEntry {
     frequency_hz: f64,
     distrusted_until_seconds: f64,
 }
@@ -40,22 +40,22 @@ struct Visit {
 impl Scanner {
     /// `None` where there is nothing to choose between.
     pub fn new(frequencies_hz: &[f64]) -> Option<Self> {
-        let stop = |&frequency_hz| Stop { frequency_hz, distrusted_until_seconds: 0.0 };
-        let stops: Vec<_> = frequencies_hz.iter().map(stop).collect();
-        (stops.len() > 1).then(|| Self { stops, current: 0, clock_seconds: 0.0, visit: Visit::default() })
+        let entry = |&frequency_hz| ScanEntry { frequency_hz, distrusted_until_seconds: 0.0 };
+        let entries: Vec<_> = frequencies_hz.iter().map(entry).collect();
+        (entries.len() > 1).then(|| Self { entries, current: 0, clock_seconds: 0.0, visit: Visit::default() })
     }
 
     pub fn frequency_hz(&self) -> f64 {
-        self.stops[self.current].frequency_hz
+        self.entries[self.current].frequency_hz
     }
 
     /// Takes what was heard in the last `seconds`. Returns the next frequency, if it is time to move.
     pub fn advance(&mut self, seconds: f64, activity: Activity) -> Option<f64> {
         self.clock_seconds += seconds;
-        let (stop, visit) = (&mut self.stops[self.current], &mut self.visit);
+        let (entry, visit) = (&mut self.entries[self.current], &mut self.visit);
         if activity == Activity::Picture {
             *visit = Visit::default();
-            stop.distrusted_until_seconds = 0.0;
+            entry.distrusted_until_seconds = 0.0;
             return None;
         }
         visit.seconds += seconds;
@@ -63,7 +63,7 @@ impl Scanner {
         if activity == Activity::Tones {
             visit.tones = Some((visit.tones.map_or(visit.seconds, |(first, _)| first), visit.seconds));
         }
-        let trusted = self.clock_seconds >= stop.distrusted_until_seconds;
+        let trusted = self.clock_seconds >= entry.distrusted_until_seconds;
         let dwell_seconds = match visit.tones {
             Some((first, last)) if trusted => (first + TONES_DWELL_SECONDS).min(last + TONES_HANG_SECONDS),
             _ if visit.heard_carrier => CARRIER_DWELL_SECONDS,
@@ -74,13 +74,13 @@ impl Scanner {
         }
         match visit.tones {
             Some(_) if trusted && visit.seconds >= TONES_DWELL_SECONDS => {
-                stop.distrusted_until_seconds = self.clock_seconds + DISTRUST_SECONDS;
+                entry.distrusted_until_seconds = self.clock_seconds + DISTRUST_SECONDS;
             }
             Some(_) => {}
-            None => stop.distrusted_until_seconds = 0.0,
+            None => entry.distrusted_until_seconds = 0.0,
         }
         self.visit = Visit::default();
-        self.current = (self.current + 1) % self.stops.len();
+        self.current = (self.current + 1) % self.entries.len();
         Some(self.frequency_hz())
     }
 }

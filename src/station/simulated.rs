@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 use num_complex::Complex32;
 
-use super::listener::later;
+use super::time::later;
 use crate::receiver::Input;
 use crate::simulate::{Fade, Link, Transmission, test_card};
 use crate::source::live::{Fault, SampleBlock, Source};
@@ -20,7 +20,7 @@ const QUIET_SECONDS: f64 = 5.0;
 const SLIDES: u32 = 2;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Script {
+pub(crate) struct Scenario {
     pub mode: &'static Mode,
     pub pictures: u32,
     pub cnr_db: f64,
@@ -28,7 +28,7 @@ pub(crate) struct Script {
     pub speed: f64,
 }
 
-pub(crate) struct Pass {
+pub(crate) struct SimulatedPass {
     iq: Box<dyn Iterator<Item = Complex32>>,
     samples: Vec<f32>,
     recorded_at: Timestamp,
@@ -36,23 +36,23 @@ pub(crate) struct Pass {
     next_block: Instant,
 }
 
-impl Pass {
-    pub fn new(script: Script) -> Self {
-        let seconds = f64::from(script.pictures) * (script.mode.picture_seconds() + 2.0 * QUIET_SECONDS);
+impl SimulatedPass {
+    pub fn new(scenario: Scenario) -> Self {
+        let seconds = f64::from(scenario.pictures) * (scenario.mode.picture_seconds() + 2.0 * QUIET_SECONDS);
         Self {
-            iq: Box::new((0..script.pictures).flat_map(move |index| picture(script, index))),
+            iq: Box::new((0..scenario.pictures).flat_map(move |index| picture(scenario, index))),
             samples: Vec::new(),
             // As if it had just ended, so that no picture is dated in the future.
             recorded_at: later(Timestamp::now(), -seconds),
-            speed: script.speed,
+            speed: scenario.speed,
             next_block: Instant::now(),
         }
     }
 }
 
 /// One picture with Doppler and a shallow fade.
-fn picture(script: Script, index: u32) -> impl Iterator<Item = Complex32> {
-    let Script { mode, cnr_db, .. } = script;
+fn picture(scenario: Scenario, index: u32) -> impl Iterator<Item = Complex32> {
+    let Scenario { mode, cnr_db, .. } = scenario;
     let seconds = mode.picture_seconds();
     let fade_share = 0.3 + 0.2 * f64::from(index % 3);
     let link = Link {
@@ -72,7 +72,7 @@ fn picture(script: Script, index: u32) -> impl Iterator<Item = Complex32> {
     link.iq(Transmission::new(mode).audio(&test_card(mode, 1 + index % SLIDES), RATE_HZ))
 }
 
-impl Source for Pass {
+impl Source for SimulatedPass {
     fn name(&self) -> String {
         "a simulated pass".to_owned()
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::progress::{Jobs, StallTimer};
+use super::stall::{JobCounter, StallTimer};
 use super::unsaved::Unsaved;
 use crate::status::{Board, Health};
 
@@ -14,44 +14,48 @@ const WORK_STALL: Duration = Duration::from_secs(25);
 pub(super) struct Supervisor {
     board: Board,
     unsaved: Unsaved,
-    writer: (Jobs, StallTimer),
+    writer: (JobCounter, StallTimer),
     /// Each with the name of its work.
-    others: [(&'static str, Jobs, StallTimer); 2],
+    others: [(&'static str, JobCounter, StallTimer); 2],
 }
 
 impl Supervisor {
-    pub fn new(board: Board, unsaved: Unsaved, writer: Jobs, finisher: Jobs, housekeeper: Jobs) -> Self {
+    pub fn new(
+        board: Board,
+        unsaved: Unsaved,
+        writer: JobCounter,
+        finisher: JobCounter,
+        housekeeper: JobCounter,
+    ) -> Self {
         let others = [("finishing a picture", finisher), ("best-of or retention", housekeeper)];
         let others = others.map(|(work, jobs)| (work, jobs, StallTimer::default()));
         Self { board, unsaved, writer: (writer, StallTimer::default()), others }
     }
 
-    pub fn look(&mut self, interval: Duration) {
+    pub fn check(&mut self, interval: Duration) {
         let (jobs, timer) = &mut self.writer;
         let job = jobs.current();
-        if timer.look(job, interval) >= DISK_STALL {
+        if timer.check(job, interval) >= DISK_STALL {
             let problem = "the output directory does not answer; its disk hangs, or another process holds .sstvd/lock";
-            let mut is_news = false;
+            let mut is_new = false;
             // The writer reports after each job, so this cannot outlast the one that it is about.
             self.board.update(|status| {
-                is_news = jobs.current() == job && status.disk.problem() != Some(problem);
-                if is_news {
+                is_new = jobs.current() == job && status.disk.problem() != Some(problem);
+                if is_new {
                     status.disk = Health::failing(problem);
                 }
             });
-            is_news.then(|| tracing::warn!("{problem}"));
+            is_new.then(|| tracing::warn!("{problem}"));
             self.unsaved.hold();
         }
 
         let mut health = Health::OK;
         for (work, jobs, timer) in &mut self.others {
-            if timer.look(jobs.current(), interval) >= WORK_STALL {
+            if timer.check(jobs.current(), interval) >= WORK_STALL {
                 health = Health::failing(format!("{work} is stuck; see whether the disk hangs or the CPU is taken"));
             }
         }
-        if let Some(problem) = health.problem().filter(|_| self.board.status().workers != health) {
-            tracing::warn!("{problem}");
-        }
+        health.warn_if_new(Some(&self.board.status().workers));
         self.board.update(|status| status.workers = health);
     }
 }

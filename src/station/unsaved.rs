@@ -7,7 +7,8 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crate::archive::{Encoded, PictureId, Undecoded};
-use crate::mqtt::{Outbox, Parcel, Ticket};
+use crate::mqtt::{Outbox, OwedPicture, Ticket};
+use crate::panics;
 use crate::status::Board;
 
 /// Some forty pictures in PD120, or two days of an event.
@@ -15,9 +16,9 @@ const MOST_BYTES: usize = 64 << 20;
 
 /// A handle on the queue. Clones share it, and only [`Unsaved::wait`] waits.
 #[derive(Clone)]
-pub(super) struct Unsaved(Arc<Shared>);
+pub(super) struct Unsaved(Arc<SharedQueue>);
 
-struct Shared {
+struct SharedQueue {
     queue: Mutex<Queue>,
     changed: Condvar,
     board: Board,
@@ -32,8 +33,8 @@ struct Queue {
     /// Only the latest, with the reason for keeping it.
     undecoded: Option<(&'static str, Undecoded)>,
     /// The picture that is being stored.
-    in_hand: Option<u64>,
-    has_news: bool,
+    being_stored: Option<u64>,
+    has_new_work: bool,
     is_closed: bool,
 }
 
@@ -46,7 +47,7 @@ struct Waiting {
 }
 
 /// A picture to try to store.
-pub(super) struct Turn {
+pub(super) struct PictureToStore {
     pub serial: u64,
     pub encoded: Arc<Encoded>,
     /// Whether the broker has yet to take it.
@@ -55,21 +56,21 @@ pub(super) struct Turn {
 
 impl Unsaved {
     pub fn new(board: Board, outbox: Option<Outbox>) -> Self {
-        Self(Arc::new(Shared { queue: Mutex::default(), changed: Condvar::new(), board, outbox }))
+        Self(Arc::new(SharedQueue { queue: Mutex::default(), changed: Condvar::new(), board, outbox }))
     }
 
     pub fn push(&self, encoded: Encoded) {
         let mut queue = self.queue();
         let serial = queue.next_serial;
         queue.pictures.push_back(Waiting { serial, encoded: Arc::new(encoded), is_held: false, ticket: None });
-        (queue.next_serial, queue.has_news) = (serial + 1, true);
+        (queue.next_serial, queue.has_new_work) = (serial + 1, true);
         self.make_room(&mut queue, MOST_BYTES);
         self.0.changed.notify_all();
     }
 
     pub fn push_undecoded(&self, reason: &'static str, audio: Undecoded) {
         let mut queue = self.queue();
-        (queue.undecoded, queue.has_news) = (Some((reason, audio)), true);
+        (queue.undecoded, queue.has_new_work) = (Some((reason, audio)), true);
         self.0.changed.notify_all();
     }
 
@@ -80,23 +81,23 @@ impl Unsaved {
     }
 
     /// Waits until something comes, or for `patience`. Returns whether more may come.
-    pub fn wait(&self, patience: Duration) -> bool {
-        let waited = self.0.changed.wait_timeout_while(self.queue(), patience, |it| !it.has_news && !it.is_closed);
+    pub fn wait(&self, timeout: Duration) -> bool {
+        let waited = self.0.changed.wait_timeout_while(self.queue(), timeout, |it| !it.has_new_work && !it.is_closed);
         let (mut queue, _) = waited.unwrap_or_else(PoisonError::into_inner);
-        queue.has_news = false;
+        queue.has_new_work = false;
         !queue.is_closed
     }
 
     /// The oldest picture from this serial on. It stays in the queue.
-    pub fn take_turn(&self, from_serial: u64) -> Option<Turn> {
+    pub fn next_to_store(&self, from_serial: u64) -> Option<PictureToStore> {
         let mut queue = self.queue();
-        let turn = queue.pictures.iter().find(|waiting| waiting.serial >= from_serial).map(|waiting| {
+        let picture = queue.pictures.iter().find(|waiting| waiting.serial >= from_serial).map(|waiting| {
             let is_owed =
                 self.0.outbox.as_ref().is_some_and(|outbox| waiting.ticket.is_none_or(|it| outbox.is_owed(it)));
-            Turn { serial: waiting.serial, encoded: Arc::clone(&waiting.encoded), is_owed }
+            PictureToStore { serial: waiting.serial, encoded: Arc::clone(&waiting.encoded), is_owed }
         });
-        queue.in_hand = turn.as_ref().map(|turn| turn.serial);
-        turn
+        queue.being_stored = picture.as_ref().map(|picture| picture.serial);
+        picture
     }
 
     pub fn take_undecoded(&self) -> Option<(&'static str, Undecoded)> {
@@ -109,7 +110,7 @@ impl Unsaved {
         self.0.outbox.as_ref().is_some_and(|outbox| match waiting.ticket {
             Some(ticket) => outbox.stored(ticket, id),
             None => {
-                outbox.owe(Parcel::Stored(id.clone()));
+                outbox.owe(OwedPicture::Stored(id.clone()));
                 true
             }
         })
@@ -123,11 +124,11 @@ impl Unsaved {
             tracing::warn!("a picture could not be saved, and waits in memory");
             self.count(&waiting.encoded);
             let Encoded { png, sidecar, .. } = &*waiting.encoded;
-            let parcel = || Parcel::Unsaved(Arc::new((png.clone(), sidecar.clone())));
-            (waiting.is_held, waiting.ticket) = (true, self.0.outbox.as_ref().map(|outbox| outbox.owe(parcel())));
+            let owed = || OwedPicture::Unsaved(Arc::new((png.clone(), sidecar.clone())));
+            (waiting.is_held, waiting.ticket) = (true, self.0.outbox.as_ref().map(|outbox| outbox.owe(owed())));
             is_any_new = true;
         }
-        self.show(&queue);
+        self.report_held(&queue);
         is_any_new
     }
 
@@ -138,19 +139,19 @@ impl Unsaved {
     /// Whether a source that can wait should, because the disk is far behind but has refused nothing.
     pub fn is_backed_up(&self) -> bool {
         let queue = self.queue();
-        queue.in_hand.is_some() && queue.bytes() > MOST_BYTES / 2
+        queue.being_stored.is_some() && queue.bytes() > MOST_BYTES / 2
     }
 
     /// Kept samples go first, and then the oldest pictures.
     fn make_room(&self, queue: &mut Queue, most_bytes: usize) {
         for index in 0..queue.pictures.len() {
-            if queue.bytes() > most_bytes && Some(queue.pictures[index].serial) != queue.in_hand {
+            if queue.bytes() > most_bytes && Some(queue.pictures[index].serial) != queue.being_stored {
                 Arc::make_mut(&mut queue.pictures[index].encoded).drop_samples();
             }
         }
         while queue.bytes() > most_bytes {
             let mut serials = queue.pictures.iter().map(|waiting| waiting.serial);
-            let oldest = serials.find(|&serial| Some(serial) != queue.in_hand && serial + 1 != queue.next_serial);
+            let oldest = serials.find(|&serial| Some(serial) != queue.being_stored && serial + 1 != queue.next_serial);
             let Some(waiting) = oldest.and_then(|serial| self.remove(queue, serial)) else { return };
             tracing::error!("the oldest unsaved picture is lost: only {} MiB are kept in memory", most_bytes >> 20);
             self.0.board.update(|status| status.counters.lost_pictures += 1);
@@ -163,7 +164,7 @@ impl Unsaved {
         if !waiting.is_held {
             self.count(&waiting.encoded);
         }
-        self.show(queue);
+        self.report_held(queue);
         Some(waiting)
     }
 
@@ -175,13 +176,13 @@ impl Unsaved {
         });
     }
 
-    fn show(&self, queue: &Queue) {
+    fn report_held(&self, queue: &Queue) {
         let held = queue.pictures.iter().filter(|waiting| waiting.is_held).count();
         self.0.board.update(|status| status.counters.unsaved_pictures = held as u64);
     }
 
     fn queue(&self) -> MutexGuard<'_, Queue> {
-        self.0.queue.lock().unwrap_or_else(PoisonError::into_inner)
+        panics::lock(&self.0.queue)
     }
 }
 

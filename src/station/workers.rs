@@ -21,7 +21,7 @@ pub(super) enum Worker {
     Inbox,
 }
 
-pub(super) enum Notice {
+pub(super) enum WorkerEvent {
     /// The station has been asked to stop.
     Signal,
     /// A worker has ended.
@@ -29,14 +29,14 @@ pub(super) enum Notice {
 }
 
 pub(super) struct Workers {
-    sender: SyncSender<(Option<Worker>, Notice)>,
-    notices: Receiver<(Option<Worker>, Notice)>,
+    sender: SyncSender<(Option<Worker>, WorkerEvent)>,
+    events: Receiver<(Option<Worker>, WorkerEvent)>,
     running: Vec<Worker>,
 }
 
 impl Workers {
     pub fn new() -> io::Result<Self> {
-        let (sender, notices) = mpsc::sync_channel(8);
+        let (sender, events) = mpsc::sync_channel(8);
         // Each of these would otherwise kill the picture in progress.
         let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGUSR1, SIGUSR2, SIGALRM, SIGXFSZ])?;
         // A closed terminal ends the station. `nohup` turns the output away from it, and wants the hang-up ignored.
@@ -45,12 +45,12 @@ impl Workers {
             for signal in signals.forever() {
                 match signal {
                     SIGHUP if !has_terminal => tracing::info!("SIGHUP is ignored; to read the config again, restart"),
-                    SIGTERM | SIGINT | SIGHUP => _ = for_signals.send((None, Notice::Signal)),
+                    SIGTERM | SIGINT | SIGHUP => _ = for_signals.send((None, WorkerEvent::Signal)),
                     _ => {}
                 }
             }
         })?;
-        Ok(Self { sender, notices, running: Vec::new() })
+        Ok(Self { sender, events, running: Vec::new() })
     }
 
     /// Starts a thread. However it ends, there is a notice: a station with a part missing must not look alive.
@@ -64,7 +64,7 @@ impl Workers {
         let run = move || {
             let outcome = panics::contain(&what, work).unwrap_or_else(|| Err(anyhow!("{what} has ended")));
             // If nobody listens, the process is ending.
-            let _ = sender.send((Some(worker), Notice::Ended(outcome)));
+            let _ = sender.send((Some(worker), WorkerEvent::Ended(outcome)));
         };
         thread::Builder::new().name(name).spawn(run).context("cannot start a thread")?;
         self.running.push(worker);
@@ -75,9 +75,9 @@ impl Workers {
         self.running.contains(&worker)
     }
 
-    pub fn next_notice(&mut self, deadline: Instant) -> Option<Notice> {
-        let (from, notice) = self.notices.recv_timeout(deadline.saturating_duration_since(Instant::now())).ok()?;
+    pub fn next_event(&mut self, deadline: Instant) -> Option<WorkerEvent> {
+        let (from, event) = self.events.recv_timeout(deadline.saturating_duration_since(Instant::now())).ok()?;
         self.running.retain(|&worker| Some(worker) != from);
-        Some(notice)
+        Some(event)
     }
 }

@@ -3,12 +3,12 @@
 use std::sync::mpsc::{Sender, SyncSender};
 use std::time::Duration;
 
-use super::Outlets;
-use super::housekeeper::Chore;
-use super::progress::Jobs;
-use super::unsaved::{Turn, Unsaved};
+use super::housekeeper::HousekeepingJob;
+use super::outlets::Outlets;
+use super::stall::JobCounter;
+use super::unsaved::{PictureToStore, Unsaved};
 use crate::archive::{self, PictureId, Sidecar, warn_of};
-use crate::mqtt::Parcel;
+use crate::mqtt::OwedPicture;
 use crate::status::{Health, LastPicture};
 
 const RETRY_INTERVAL: Duration = Duration::from_secs(5);
@@ -16,13 +16,13 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(5);
 pub(super) struct Writer {
     outlets: Outlets,
     unsaved: Unsaved,
-    housekeeper: SyncSender<Chore>,
-    pub jobs: Jobs,
+    housekeeper: SyncSender<HousekeepingJob>,
+    pub jobs: JobCounter,
 }
 
 impl Writer {
-    pub fn new(outlets: Outlets, unsaved: Unsaved, housekeeper: SyncSender<Chore>) -> Self {
-        Self { outlets, unsaved, housekeeper, jobs: Jobs::default() }
+    pub fn new(outlets: Outlets, unsaved: Unsaved, housekeeper: SyncSender<HousekeepingJob>) -> Self {
+        Self { outlets, unsaved, housekeeper, jobs: JobCounter::default() }
     }
 
     /// Works until the finisher has ended, and fails if a picture is then unsaved. `opened` is dropped once the archive
@@ -58,11 +58,11 @@ impl Writer {
         if let Some(outbox) = outbox {
             for id in warn_of(archive.owed()).unwrap_or_default() {
                 // Whatever kept a picture from the broker kept what was combined from it too.
-                outbox.owe(Parcel::Stored(id));
+                outbox.owe(OwedPicture::Stored(id));
                 outbox.owe_best();
             }
         }
-        let newest = warn_of(archive.page(None, 1)).and_then(|mut page| page.pop());
+        let newest = warn_of(archive.newest()).flatten();
         let last_picture = newest.and_then(|id| Some(last_picture(&id, warn_of(archive.sidecar(&id))?)));
         board.update(|status| status.last_picture = last_picture);
     }
@@ -70,32 +70,32 @@ impl Writer {
     /// One picture that cannot be stored does not keep back the others. Returns the last problem.
     fn store_all(&self) -> Option<String> {
         let (mut serial, mut problem) = (0, None);
-        while let Some(turn) = self.unsaved.take_turn(serial) {
-            serial = turn.serial + 1;
-            if let Some(failure) = self.attempt("storing a picture", || self.store(&turn)) {
+        while let Some(picture) = self.unsaved.next_to_store(serial) {
+            serial = picture.serial + 1;
+            if let Some(failure) = self.attempt("storing a picture", || self.store(&picture)) {
                 problem = Some(failure);
                 if self.unsaved.hold() {
                     // Retention may be able to make room.
-                    let _ = self.housekeeper.try_send(Chore::Prune);
+                    let _ = self.housekeeper.try_send(HousekeepingJob::Prune);
                 }
             }
         }
         problem
     }
 
-    fn store(&self, turn: &Turn) -> Result<(), archive::Error> {
+    fn store(&self, picture: &PictureToStore) -> Result<(), archive::Error> {
         let archive = &self.outlets.archive;
-        let (id, sidecar) = archive.store(&turn.encoded, turn.is_owed)?;
+        let (id, sidecar) = archive.store(&picture.encoded, picture.is_owed)?;
         let Sidecar { rows_received, height, snr_db, .. } = sidecar;
         let path = archive.path(&id);
         tracing::info!("saved {}: {rows_received} of {height} rows, SNR {snr_db:.0} dB", path.display());
         let last_picture = last_picture(&id, sidecar);
         self.outlets.board.update(|status| status.last_picture = Some(last_picture));
         // The broker may have taken it from memory during the store.
-        if !self.unsaved.stored(turn.serial, &id) && turn.is_owed {
+        if !self.unsaved.stored(picture.serial, &id) && picture.is_owed {
             warn_of(archive.settle(&id));
         }
-        if self.housekeeper.try_send(Chore::Combine(id)).is_err() {
+        if self.housekeeper.try_send(HousekeepingJob::Combine(id)).is_err() {
             tracing::warn!("best-of has fallen behind, and passes over {}", path.display());
         }
         Ok(())

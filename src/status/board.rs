@@ -3,10 +3,12 @@
 //! It holds only the latest of everything. Nothing is queued for a reader, so no reader can make a writer wait for
 //! longer than a copy takes, or make memory grow.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
-use super::{Preview, State, Status};
+use super::fields::{StationState, Status};
+use super::preview::PreviewCanvas;
+use crate::panics;
 use crate::receiver::{BandView, Spectrum};
 use crate::sstv::{Mode, Rows};
 
@@ -24,18 +26,18 @@ pub(crate) struct Spectra {
 
 /// A handle on the board. Clones share it.
 #[derive(Clone)]
-pub(crate) struct Board(Arc<Mutex<Notices>>);
+pub(crate) struct Board(Arc<Mutex<Latest>>);
 
-struct Notices {
+struct Latest {
     status: Status,
-    preview: Option<Preview>,
+    preview: Option<PreviewCanvas>,
     spectra: Option<(Instant, Arc<Spectra>)>,
     spectra_wanted: bool,
 }
 
 impl Board {
     pub fn new(status: Status) -> Self {
-        Self(Arc::new(Mutex::new(Notices { status, preview: None, spectra: None, spectra_wanted: false })))
+        Self(Arc::new(Mutex::new(Latest { status, preview: None, spectra: None, spectra_wanted: false })))
     }
 
     pub fn status(&self) -> Status {
@@ -49,28 +51,28 @@ impl Board {
 
     /// Starts a new preview, and sets the state, mode and progress.
     pub fn begin_picture(&self, mode: &'static Mode) {
-        let notices = &mut *self.lock();
-        let serial = notices.preview.as_ref().map_or(0, |preview| preview.serial) + 1;
-        notices.preview = Some(Preview::new(serial, mode));
-        notices.status.state = State::Receiving;
-        notices.status.mode = Some(mode.slug());
-        notices.status.progress_percent = Some(0);
+        let latest = &mut *self.lock();
+        let serial = latest.preview.as_ref().map_or(0, |preview| preview.serial) + 1;
+        latest.preview = Some(PreviewCanvas::new(serial, mode));
+        latest.status.state = StationState::Receiving;
+        latest.status.mode = Some(mode.slug());
+        latest.status.progress_percent = Some(0);
     }
 
     /// Adds rows to the preview, and advances the progress.
     pub fn add_rows(&self, rows: &Rows) {
-        let notices = &mut *self.lock();
-        if let Some(preview) = &mut notices.preview {
+        let latest = &mut *self.lock();
+        if let Some(preview) = &mut latest.preview {
             preview.paint(rows);
-            notices.status.progress_percent = Some(preview.progress_percent());
+            latest.status.progress_percent = Some(preview.progress_percent());
         }
     }
 
     /// Goes back to listening. The preview stays until the next picture, so that readers can fetch its last rows.
     pub fn end_picture(&self) {
         self.update(|status| {
-            if status.state == State::Receiving {
-                status.state = State::Listening;
+            if status.state == StationState::Receiving {
+                status.state = StationState::Listening;
             }
             status.mode = None;
             status.progress_percent = None;
@@ -78,16 +80,16 @@ impl Board {
     }
 
     /// Reads the latest preview, if there has been one. The board is locked meanwhile, so `read` should only copy.
-    pub fn preview<T>(&self, read: impl FnOnce(&Preview) -> T) -> Option<T> {
+    pub fn preview<T>(&self, read: impl FnOnce(&PreviewCanvas) -> T) -> Option<T> {
         self.lock().preview.as_ref().map(read)
     }
 
     /// Calls `compute` only if somebody has asked for spectra since it last did.
     pub fn offer_spectra(&self, compute: impl FnOnce() -> Spectra) {
         {
-            let mut notices = self.lock();
-            let fresh = notices.spectra.as_ref().is_some_and(|(at, _)| at.elapsed() < SPECTRA_INTERVAL);
-            if fresh || !std::mem::take(&mut notices.spectra_wanted) {
+            let mut latest = self.lock();
+            let fresh = latest.spectra.as_ref().is_some_and(|(at, _)| at.elapsed() < SPECTRA_INTERVAL);
+            if fresh || !std::mem::take(&mut latest.spectra_wanted) {
                 return;
             }
         }
@@ -97,14 +99,14 @@ impl Board {
 
     /// The latest spectra, if they are recent. Asking is what causes the next ones to be computed.
     pub fn ask_for_spectra(&self) -> Option<Arc<Spectra>> {
-        let mut notices = self.lock();
-        notices.spectra_wanted = true;
-        let (at, spectra) = notices.spectra.as_ref()?;
+        let mut latest = self.lock();
+        latest.spectra_wanted = true;
+        let (at, spectra) = latest.spectra.as_ref()?;
         (at.elapsed() < SPECTRA_LIFETIME).then(|| Arc::clone(spectra))
     }
 
     /// A reader that panicked has damaged nothing, and must not stop reception.
-    fn lock(&self) -> MutexGuard<'_, Notices> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    fn lock(&self) -> MutexGuard<'_, Latest> {
+        panics::lock(&self.0)
     }
 }

@@ -7,7 +7,7 @@ const GREY: u8 = 128;
 
 /// The rows decoded so far, on a canvas of the mode's size.
 #[derive(Clone)]
-pub(crate) struct Preview {
+pub(crate) struct PreviewCanvas {
     /// Tells one picture from the next; the first is 1.
     pub serial: u64,
     pub mode: &'static Mode,
@@ -17,7 +17,7 @@ pub(crate) struct Preview {
     pub rows_done: usize,
 }
 
-impl Preview {
+impl PreviewCanvas {
     pub(super) fn new(serial: u64, mode: &'static Mode) -> Self {
         Self { serial, mode, rgb: vec![GREY; 3 * mode.width() * mode.height()], rows_done: 0 }
     }

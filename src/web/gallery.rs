@@ -23,22 +23,22 @@ enum Shelf {
 }
 
 #[derive(Deserialize)]
-pub(super) struct Request {
+pub(super) struct GalleryQuery {
     shelf: Shelf,
     /// From 0, the newest.
     page: u16,
 }
 
 #[derive(Serialize)]
-pub(super) struct Page {
-    pictures: Vec<Entry>,
+pub(super) struct GalleryPage {
+    pictures: Vec<GalleryItem>,
     more: bool,
     /// An event's first day and its last.
     days: Option<(Date, Date)>,
 }
 
 #[derive(Serialize)]
-struct Entry {
+struct GalleryItem {
     /// The PNG, from the archive's root.
     file: String,
     mode_name: String,
@@ -47,15 +47,15 @@ struct Entry {
 
 pub(super) async fn page(
     State(disk): State<Disk>,
-    Query(request): Query<Request>,
-) -> Result<Json<Page>, (StatusCode, String)> {
+    Query(request): Query<GalleryQuery>,
+) -> Result<Json<GalleryPage>, (StatusCode, String)> {
     let failure = |cause: String| (StatusCode::INTERNAL_SERVER_ERROR, cause);
     let page =
         disk.read(move |archive| read_page(archive, &request)).await.map_err(|cause| failure(cause.to_string()))?;
     page.map(Json).map_err(|cause| failure(cause.to_string()))
 }
 
-fn read_page(archive: &Archive, request: &Request) -> Result<Page, archive::Error> {
+fn read_page(archive: &Archive, request: &GalleryQuery) -> Result<GalleryPage, archive::Error> {
     let page = usize::from(request.page);
     let (ids, more, days) = match request.shelf {
         Shelf::Best => match archive.series(page)? {
@@ -68,12 +68,12 @@ fn read_page(archive: &Archive, request: &Request) -> Result<Page, archive::Erro
             (ids.into_iter().skip(page * PAGE_PICTURES).take(PAGE_PICTURES).map(|id| (id, false)).collect(), more, None)
         }
     };
-    let pictures = ids.iter().filter_map(|(id, is_combined)| entry(archive, id, *is_combined)).collect();
-    Ok(Page { pictures, more, days })
+    let pictures = ids.iter().filter_map(|(id, is_combined)| item(archive, id, *is_combined)).collect();
+    Ok(GalleryPage { pictures, more, days })
 }
 
 /// `None` for a sidecar that is damaged or has just been pruned, which must not hide its neighbours.
-fn entry(archive: &Archive, id: &PictureId, is_combined: bool) -> Option<Entry> {
+fn item(archive: &Archive, id: &PictureId, is_combined: bool) -> Option<GalleryItem> {
     let (file, mut sidecar) = match is_combined {
         true => (format!("best/{id}.png"), json!(archive.best_sidecar(id).ok()?)),
         false => (id.relative_path(), json!(archive.sidecar(id).ok()?)),
@@ -82,5 +82,5 @@ fn entry(archive: &Archive, id: &PictureId, is_combined: bool) -> Option<Entry> 
     sidecar.as_object_mut()?.remove("row_snr_db");
     let slug = sidecar["mode"].as_str()?;
     let mode_name = slug.parse().map_or(slug, |mode: &Mode| mode.name()).to_owned();
-    Some(Entry { file, mode_name, sidecar })
+    Some(GalleryItem { file, mode_name, sidecar })
 }

@@ -16,7 +16,7 @@ const MAX_ROWS_BYTES: usize = 64 << 10;
 #[derive(Serialize)]
 pub(super) struct Snapshot {
     status: Status,
-    preview: Option<Outline>,
+    preview: Option<PreviewProgress>,
     channel: Option<Trace>,
     /// The part of the channel in which a carrier is sought.
     search_hz: Option<[f32; 2]>,
@@ -25,7 +25,7 @@ pub(super) struct Snapshot {
 
 /// A preview without its pixels.
 #[derive(Serialize)]
-struct Outline {
+struct PreviewProgress {
     serial: u64,
     mode_name: &'static str,
     width: usize,
@@ -54,7 +54,7 @@ pub(super) async fn snapshot(State(board): State<Board>) -> Json<Snapshot> {
     let band = spectra.as_ref().and_then(|spectra| spectra.band.as_ref());
     Json(Snapshot {
         status: board.status(),
-        preview: board.preview(|preview| Outline {
+        preview: board.preview(|preview| PreviewProgress {
             serial: preview.serial,
             mode_name: preview.mode.name(),
             width: preview.mode.width(),
@@ -69,16 +69,13 @@ pub(super) async fn snapshot(State(board): State<Board>) -> Json<Snapshot> {
 }
 
 #[derive(Deserialize)]
-pub(super) struct RowsRequest {
+pub(super) struct RowsQuery {
     serial: u64,
     first: usize,
 }
 
 /// Whole rows of RGB from `first` on, or 410 once another picture has begun.
-pub(super) async fn rows(
-    State(board): State<Board>,
-    Query(request): Query<RowsRequest>,
-) -> Result<Vec<u8>, StatusCode> {
+pub(super) async fn rows(State(board): State<Board>, Query(request): Query<RowsQuery>) -> Result<Vec<u8>, StatusCode> {
     let rows = board.preview(|preview| {
         let row_bytes = preview.row_bytes();
         let first = request.first.min(preview.rows_done);

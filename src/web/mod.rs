@@ -5,66 +5,10 @@ mod files;
 mod gallery;
 mod live;
 mod monitoring;
+mod routes;
 mod series;
 mod server;
 #[cfg(test)]
 mod tests;
 
-use axum::Router;
-use axum::http::{HeaderValue, header};
-use axum::middleware::map_response;
-use axum::response::Response;
-use axum::routing::get;
-
 pub(crate) use server::{DEFAULT_LISTEN, Server};
-
-use crate::status::Board;
-use disk::Disk;
-
-const JAVASCRIPT: &str = "text/javascript; charset=utf-8";
-
-/// The page's own files: route, type and content.
-const ASSETS: [(&str, &str, &str); 10] = [
-    ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
-    ("/page/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
-    ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
-    ("/page/main.js", JAVASCRIPT, include_str!("page/main.js")),
-    ("/page/common.js", JAVASCRIPT, include_str!("page/common.js")),
-    ("/page/picture.js", JAVASCRIPT, include_str!("page/picture.js")),
-    ("/page/signal.js", JAVASCRIPT, include_str!("page/signal.js")),
-    ("/page/station.js", JAVASCRIPT, include_str!("page/station.js")),
-    ("/page/passes.js", JAVASCRIPT, include_str!("page/passes.js")),
-    ("/page/gallery.js", JAVASCRIPT, include_str!("page/gallery.js")),
-];
-
-/// The routes under `/page/` serve the page alone and may change with it. The others are promises.
-fn routes(board: Board, disk: Disk) -> Router {
-    let from_the_board = Router::new()
-        .route("/status.json", get(monitoring::status))
-        .route("/healthz", get(monitoring::health))
-        .route("/metrics", get(monitoring::metrics))
-        .route("/page/live", get(live::snapshot))
-        .route("/page/rows", get(live::rows))
-        .with_state(board);
-    let from_the_disk = Router::new()
-        .route("/latest.png", get(files::latest))
-        .route("/archive/{*file}", get(files::named))
-        .route("/series.zip", get(series::download))
-        .route("/page/gallery", get(gallery::page))
-        .with_state(disk);
-    ASSETS
-        .into_iter()
-        .fold(from_the_board.merge(from_the_disk), |router, (route, kind, content)| {
-            router.route(route, get(async move || ([(header::CONTENT_TYPE, kind)], content)))
-        })
-        .layer(map_response(add_policies))
-}
-
-/// Has the browser itself enforce that nothing is loaded from elsewhere, and that no text becomes a script.
-async fn add_policies(mut response: Response) -> Response {
-    let headers = response.headers_mut();
-    headers.insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static("default-src 'self'; base-uri 'none'"));
-    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
-    headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-cache"));
-    response
-}

@@ -7,7 +7,7 @@ use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 
-use crate::status::{self, Board, Counters, Status};
+use crate::status::{Board, Counters, StationState, Status};
 
 pub(super) async fn status(State(board): State<Board>) -> Json<Status> {
     Json(board.status())
@@ -48,7 +48,7 @@ fn exposition(status: &Status) -> String {
     let parts =
         status.parts().map(|(part, health)| (format!("{{part=\"{part}\"}}"), u8::from(health.problem().is_none())));
     text.family("healthy", "gauge", "Whether each part works.", parts);
-    text.gauge("receiving", "Whether a picture is arriving.", Some(u8::from(status.state == status::State::Receiving)));
+    text.gauge("receiving", "Whether a picture is arriving.", Some(u8::from(status.state == StationState::Receiving)));
     text.gauge("frequency_hertz", "Where the radio is listening.", status.frequency_hz);
     text.gauge("signal_level_dbfs", "The level in the channel.", signal.level_dbfs.filter(|db| db.is_finite()));
     text.gauge("signal_cnr_db", "The carrier-to-noise ratio in 12.5 kHz.", signal.cnr_db.filter(|db| db.is_finite()));

@@ -15,7 +15,7 @@ use super::disk::Disk;
 use crate::archive::Series;
 
 #[derive(Deserialize)]
-pub(super) struct Request {
+pub(super) struct SeriesQuery {
     /// From 0, the newest.
     #[serde(default)]
     event: u16,
@@ -36,7 +36,7 @@ impl Write for Pipe {
     }
 }
 
-pub(super) async fn download(State(disk): State<Disk>, Query(request): Query<Request>) -> Response {
+pub(super) async fn download(State(disk): State<Disk>, Query(request): Query<SeriesQuery>) -> Response {
     let Ok(Ok(Some(Series { days, slides, .. }))) =
         disk.read(move |archive| archive.series(request.event.into())).await
     else {

@@ -18,6 +18,7 @@ use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
 use super::disk::Disk;
+use super::routes::routes;
 use crate::archive::Archive;
 use crate::status::Board;
 
@@ -42,13 +43,13 @@ pub(crate) struct Server {
 
 /// The address could not be served.
 #[derive(Debug, thiserror::Error)]
-#[error("cannot serve the live page on {address}: {cause}{}", mend(cause))]
+#[error("cannot serve the live page on {address}: {cause}{}", remedy(cause))]
 pub(crate) struct StartError {
     address: SocketAddr,
     cause: io::Error,
 }
 
-fn mend(cause: &io::Error) -> &'static str {
+fn remedy(cause: &io::Error) -> &'static str {
     match cause.kind() {
         ErrorKind::AddrInUse => "; stop the program that has that port (another sstvd?), or choose another port",
         ErrorKind::AddrNotAvailable => "; use 127.0.0.1 for this machine alone, or 0.0.0.0 for the whole network",
@@ -59,7 +60,7 @@ fn mend(cause: &io::Error) -> &'static str {
 
 impl Server {
     pub fn start(address: SocketAddr, board: Board, output_directory: &Path) -> Result<Self, StartError> {
-        let routes = super::routes(board, Disk::new(Archive::new(output_directory)));
+        let routes = routes(board, Disk::new(Archive::new(output_directory)));
         let server = Self::spawn(address, routes).map_err(|cause| StartError { address, cause })?;
         tracing::info!("live page at {}", server.url());
         Ok(server)

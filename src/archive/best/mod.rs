@@ -1,21 +1,23 @@
 //! Best-of: one picture from all receptions of the same one. [`combine`](crate::combine) does the adding; this finds what
 //! to add, and stores the result.
 
-mod search;
+mod matcher;
 mod series;
+mod set_aside;
 mod sidecar;
 mod slide;
 #[cfg(test)]
 mod tests;
 
-use tracing::debug;
-
-use super::{Archive, PictureId, Result, STATE_DIRECTORY};
+use super::error::Result;
+use super::name::PictureId;
+use super::reception_id::ReceptionId;
+use super::root::Archive;
 use crate::sstv::Treatment;
-use search::{Outcome, Search};
+use matcher::{MatchResult, Matcher};
 pub(crate) use series::Series;
-pub(super) use sidecar::ReceptionId;
-use slide::{Place, Slide};
+pub(super) use set_aside::set_aside_path;
+use slide::{Location, Slide};
 
 const LOCK: &str = "best.lock";
 
@@ -27,39 +29,22 @@ impl Archive {
     }
 
     pub(super) fn combine_reception(&self, id: &ReceptionId, treatment: Treatment) -> Result<Option<PictureId>> {
-        let _turn = self.lock_file(LOCK)?;
-        let mut search = Search::new(self, id)?;
-        if !search.has_work() {
+        let _lock = self.lock_file(LOCK)?;
+        let mut matcher = Matcher::new(self, id)?;
+        if !matcher.has_work() {
             return Ok(None);
         }
-        let mut new = Slide::load(self, &Place::Lone(id.clone()))?;
+        let mut new = Slide::load(self, &Location::Lone(id.clone()))?;
         loop {
-            match search.combine(new)? {
-                Outcome::Alone if search.has_freed.get() => {
-                    (search, new) = (Search::new(self, id)?, Slide::load(self, &Place::Lone(id.clone()))?);
+            match matcher.combine(new)? {
+                MatchResult::Alone if matcher.has_freed_receptions.get() => {
+                    (matcher, new) = (Matcher::new(self, id)?, Slide::load(self, &Location::Lone(id.clone()))?);
                 }
-                Outcome::Alone => return Ok(None),
-                Outcome::Sum(sum) => return sum.store(self, treatment).map(Some),
+                MatchResult::Alone => return Ok(None),
+                MatchResult::Sum(sum) => return sum.store(self, treatment).map(Some),
                 // The first may never have been combined, if best-of was off.
-                Outcome::SameRecording(kept) => new = *kept,
+                MatchResult::SameRecording(kept) => new = *kept,
             }
         }
     }
-
-    /// Notes that a reception is no slide of its own and can join none, so that it is neither tried nor shown again.
-    fn set_aside(&self, id: &ReceptionId, reason: &str) -> Result<()> {
-        debug!("{id} is left out of best-of, because {reason}");
-        match id.station {
-            Some(_) => super::transaction::remove_file(&self.root.join(id.capture_path())),
-            None => self.lock()?.write(&[(set_aside_path(&id.picture), &[])]),
-        }
-    }
-
-    fn is_set_aside(&self, id: &PictureId) -> bool {
-        self.root.join(set_aside_path(id)).exists()
-    }
-}
-
-pub(super) fn set_aside_path(id: &PictureId) -> String {
-    format!("{STATE_DIRECTORY}/set-aside/{id}")
 }

@@ -5,7 +5,9 @@ use std::ops::RangeInclusive;
 
 use jiff::civil::Date;
 
-use crate::archive::{Archive, PictureId, Result};
+use crate::archive::error::Result;
+use crate::archive::name::PictureId;
+use crate::archive::root::Archive;
 
 /// Days with pictures belong to one event unless more days than this lie between them, or it grows longer than this.
 const LONGEST_PAUSE_DAYS: i32 = 2;
@@ -13,7 +15,7 @@ const LONGEST_EVENT_DAYS: i32 = 14;
 /// Ten times an ISS series. An event with more shows its newest.
 const MOST_SLIDES: usize = 120;
 /// A lone picture with under this part of its rows may be of any slide.
-const LEAST_PART: usize = 3;
+const LEAST_ROWS_DIVISOR: usize = 3;
 
 pub(crate) struct Series {
     pub days: RangeInclusive<Date>,
@@ -36,7 +38,7 @@ impl Archive {
         let mut slides: Vec<_> = in_event.take(MOST_SLIDES).map(|(_, id)| (id.clone(), true)).collect();
         let summed: HashSet<&PictureId> = sources().filter(|id| id.station.is_none()).map(|id| &id.picture).collect();
         let is_slide = |id: &PictureId| {
-            let is_enough = || self.sidecar(id).is_ok_and(|it| it.rows_received >= it.height / LEAST_PART);
+            let is_enough = || self.sidecar(id).is_ok_and(|it| it.rows_received >= it.height / LEAST_ROWS_DIVISOR);
             !summed.contains(id) && !self.is_set_aside(id) && is_enough()
         };
         for &day in all_days.range(days.clone()).rev() {

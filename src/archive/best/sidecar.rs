@@ -1,16 +1,18 @@
 //! Finding and reading combined pictures.
 
 use std::cmp::Reverse;
-use std::fmt;
 use std::path::PathBuf;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use crate::archive::error::Result;
+use crate::archive::layout::BEST_DIRECTORY;
 use crate::archive::listing::pictures_in;
-use crate::archive::name::Part;
+use crate::archive::name::{Part, PictureId};
+use crate::archive::reception_id::ReceptionId;
+use crate::archive::root::Archive;
 use crate::archive::transaction::remove_file;
-use crate::archive::{Archive, BEST_DIRECTORY, PictureId, Result, shared};
 
 /// The JSON beside a combined picture. `docs/archive.md` describes every field.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -27,46 +29,22 @@ pub(crate) struct BestSidecar {
     pub last_heard: Timestamp,
     /// Whether the rows are known to lie at their true height.
     pub anchored: bool,
-    pub sources: Vec<Source>,
+    pub sources: Vec<Contribution>,
     pub row_snr_db: Vec<Option<f32>>,
 }
 
 /// One reception in a combined picture.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Source {
+pub(crate) struct Contribution {
     #[serde(flatten)]
     pub id: ReceptionId,
     pub rows_received: usize,
     pub snr_db: f32,
 }
 
-/// Names a picture of our own, or another station's reception.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct ReceptionId {
-    pub picture: PictureId,
-    /// `None` for our own.
-    pub station: Option<String>,
-}
-
-impl ReceptionId {
-    pub(in crate::archive) fn capture_path(&self) -> String {
-        match &self.station {
-            Some(station) => format!("{}/{station}/{}", shared::DIRECTORY, self.picture.file_name(Part::Capture)),
-            None => self.picture.path_of(Part::Capture),
-        }
-    }
-}
-
-impl fmt::Display for ReceptionId {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.station.iter().try_for_each(|station| write!(formatter, "{station}'s "))?;
-        self.picture.fmt(formatter)
-    }
-}
-
 impl BestSidecar {
     /// Whether every reception in it is another station's.
-    pub(in crate::archive) fn is_borrowed(&self) -> bool {
+    pub(in crate::archive) fn is_remote(&self) -> bool {
         self.sources.iter().all(|source| source.id.station.is_some())
     }
 }

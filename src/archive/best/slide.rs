@@ -6,22 +6,26 @@ use std::io::{self, Read};
 use image::{ImageDecoder, codecs::png::PngDecoder};
 use jiff::Timestamp;
 
-use super::sidecar::{BestSidecar, ReceptionId, Source};
-use crate::archive::name::Part;
-use crate::archive::sidecar::{missing_rows, tenths, to_json};
-use crate::archive::{Archive, Doing, FORMAT, PictureId, Result, encode_png};
+use super::sidecar::{BestSidecar, Contribution};
+use crate::archive::encoded::encode_png;
+use crate::archive::error::{IoContext, Result};
+use crate::archive::layout::FORMAT;
+use crate::archive::name::{Part, PictureId};
+use crate::archive::reception_id::ReceptionId;
+use crate::archive::root::Archive;
+use crate::archive::sidecar::{finite_tenths, missing_rows, to_json};
 use crate::combine::{self, Agreement, Repeat, Thumbnail, format};
 use crate::dsp::{decibels, median};
 use crate::sstv::{Mode, Picture, Treatment, develop};
 
 /// Where a waveform is stored.
 #[derive(Clone, PartialEq)]
-pub(super) enum Place {
+pub(super) enum Location {
     Lone(ReceptionId),
     Sum(PictureId),
 }
 
-impl Place {
+impl Location {
     fn capture_path(&self) -> String {
         match self {
             Self::Lone(id) => id.capture_path(),
@@ -46,49 +50,50 @@ struct PartPicture {
     png_path: String,
     row_snr_db: Vec<Option<f32>>,
     /// How many lines lower it lies in the sum.
-    drop: isize,
+    shift: isize,
 }
 
 pub(super) struct Slide {
     pub signal: Repeat,
     /// What it was read from. A sum is named after the first.
-    pub places: Vec<Place>,
-    pub sources: Vec<Source>,
+    pub locations: Vec<Location>,
+    pub sources: Vec<Contribution>,
     pictures: Vec<PartPicture>,
     first_heard: Timestamp,
     last_heard: Timestamp,
 }
 
 impl Slide {
-    pub fn load(archive: &Archive, place: &Place) -> Result<Self> {
-        let path = place.capture_path();
+    pub fn load(archive: &Archive, location: &Location) -> Result<Self> {
+        let path = location.capture_path();
         let waveform = format::decode(&archive.read(&path)?).and_then(|waveform| {
-            (waveform.mode.slug() == place.id().slug()).then_some(waveform).ok_or(format::Malformed::Mode)
+            (waveform.mode.slug() == location.id().slug()).then_some(waveform).ok_or(format::Malformed::Mode)
         });
         let waveform = waveform
             .map_err(|flaw| io::Error::new(io::ErrorKind::InvalidData, flaw))
             .doing("read", &archive.root.join(path))?;
-        let picture = |png_path, row_snr_db| vec![PartPicture { png_path, row_snr_db, drop: 0 }];
-        let (sources, pictures, first_heard, last_heard) = match place {
-            Place::Sum(id) => {
+        let picture = |png_path, row_snr_db| vec![PartPicture { png_path, row_snr_db, shift: 0 }];
+        let (sources, pictures, first_heard, last_heard) = match location {
+            Location::Sum(id) => {
                 let BestSidecar { sources, row_snr_db, first_heard, last_heard, .. } = archive.best_sidecar(id)?;
                 (sources, picture(id.best_path_of(Part::Png), row_snr_db), first_heard, last_heard)
             }
-            Place::Lone(id @ ReceptionId { station: None, .. }) => {
+            Location::Lone(id @ ReceptionId { station: None, .. }) => {
                 let sidecar = archive.sidecar(&id.picture)?;
-                let source = Source { id: id.clone(), rows_received: sidecar.rows_received, snr_db: sidecar.snr_db };
+                let source =
+                    Contribution { id: id.clone(), rows_received: sidecar.rows_received, snr_db: sidecar.snr_db };
                 (vec![source], picture(id.picture.relative_path(), sidecar.row_snr_db), sidecar.start, sidecar.start)
             }
-            Place::Lone(id) => {
+            Location::Lone(id) => {
                 let rows_received = waveform.heard().count() * waveform.mode.rows_per_line();
-                let snr_db = tenths(decibels(median(waveform.heard().map(|(_, line)| line.mean_snr()))));
+                let snr_db = finite_tenths(decibels(median(waveform.heard().map(|(_, line)| line.mean_snr()))));
                 let heard = id.picture.timestamp();
-                (vec![Source { id: id.clone(), rows_received, snr_db }], Vec::new(), heard, heard)
+                (vec![Contribution { id: id.clone(), rows_received, snr_db }], Vec::new(), heard, heard)
             }
         };
         Ok(Self {
             signal: Repeat::new(waveform),
-            places: vec![place.clone()],
+            locations: vec![location.clone()],
             sources,
             pictures,
             first_heard,
@@ -97,7 +102,7 @@ impl Slide {
     }
 
     pub fn lone_id(&self) -> Option<&ReceptionId> {
-        if let [Place::Lone(id)] = &self.places[..] { Some(id) } else { None }
+        if let [Location::Lone(id)] = &self.locations[..] { Some(id) } else { None }
     }
 
     /// `agreement` is from comparing this with `other`.
@@ -105,21 +110,21 @@ impl Slide {
         let waveform = combine::add(&self.signal, &other.signal, agreement);
         let (first_heard, last_heard) =
             (self.first_heard.min(other.first_heard), self.last_heard.max(other.last_heard));
-        let (mut places, mut sources, mut pictures) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut locations, mut sources, mut pictures) = (Vec::new(), Vec::new(), Vec::new());
         let mut parts: Vec<_> = [self, other].into_iter().zip(agreement.drops()).collect();
         // A combined picture keeps its name, so that a link to it stays good.
         parts.sort_by_key(|(part, _)| std::cmp::Reverse(part.sources.len()));
-        for (part, drop) in parts {
-            places.extend(part.places);
+        for (part, shift) in parts {
+            locations.extend(part.locations);
             sources.extend(part.sources);
-            pictures.extend(part.pictures.into_iter().map(|it| PartPicture { drop: it.drop + drop, ..it }));
+            pictures.extend(part.pictures.into_iter().map(|it| PartPicture { shift: it.shift + shift, ..it }));
         }
-        Self { signal: Repeat::new(waveform), places, sources, pictures, first_heard, last_heard }
+        Self { signal: Repeat::new(waveform), locations, sources, pictures, first_heard, last_heard }
     }
 
     /// Finishes the sum and stores it, in place of the sums that it holds. Returns its name.
     pub fn store(self, archive: &Archive, treatment: Treatment) -> Result<PictureId> {
-        let (waveform, mut id) = (self.signal.into_waveform(), self.places[0].id().clone());
+        let (waveform, mut id) = (self.signal.into_waveform(), self.locations[0].id().clone());
         let Some(capture) = waveform.to_capture() else {
             return Err(io::Error::other("it has no lines")).doing("combine", &archive.best_path(&id));
         };
@@ -128,9 +133,9 @@ impl Slide {
         let mode = picture.mode;
         let unfiltered =
             encode_png(mode.width(), mode.height(), picture.unfiltered_rgb.as_ref().unwrap_or(&picture.rgb));
-        for PartPicture { png_path, row_snr_db, drop } in &self.pictures {
-            let drop_rows = drop * mode.rows_per_line() as isize;
-            combine::keep_better_rows(&mut picture, row_snr_db, drop_rows, || read_rgb(archive, mode, png_path));
+        for PartPicture { png_path, row_snr_db, shift } in &self.pictures {
+            let shift_rows = shift * mode.rows_per_line() as isize;
+            combine::keep_better_rows(&mut picture, row_snr_db, shift_rows, || read_rgb(archive, mode, png_path));
         }
         let sidecar = sidecar(&picture, waveform.is_anchored, self.sources, self.first_heard, self.last_heard);
         let capture = format::encode(&waveform, &Thumbnail::of(&picture), format::SUM_BITS);
@@ -138,7 +143,7 @@ impl Slide {
 
         let lock = archive.lock()?;
         // Two stations can each have a reception of one name.
-        while !self.places.contains(&Place::Sum(id.clone())) && archive.best_path(&id).exists() {
+        while !self.locations.contains(&Location::Sum(id.clone())) && archive.best_path(&id).exists() {
             id = id.next();
         }
         let files = [
@@ -148,8 +153,9 @@ impl Slide {
             (Part::Sidecar, &to_json(&sidecar)),
         ];
         lock.write(&files.map(|(part, bytes)| (id.best_path_of(part), &bytes[..])))?;
-        let mut absorbed = self.places.iter().filter(|place| matches!(place, Place::Sum(other) if *other != id));
-        absorbed.try_for_each(|place| archive.remove_best(place.id()))?;
+        let mut absorbed =
+            self.locations.iter().filter(|location| matches!(location, Location::Sum(other) if *other != id));
+        absorbed.try_for_each(|location| archive.remove_best(location.id()))?;
         Ok(id)
     }
 }
@@ -157,7 +163,7 @@ impl Slide {
 fn sidecar(
     picture: &Picture,
     anchored: bool,
-    sources: Vec<Source>,
+    sources: Vec<Contribution>,
     first_heard: Timestamp,
     last_heard: Timestamp,
 ) -> BestSidecar {
@@ -169,12 +175,12 @@ fn sidecar(
         complete: picture.is_complete(),
         rows_received: picture.rows_received(),
         missing_rows: missing_rows(&picture.row_snr_db),
-        snr_db: tenths(picture.snr_db()),
+        snr_db: finite_tenths(picture.snr_db()),
         first_heard,
         last_heard,
         anchored,
         sources,
-        row_snr_db: picture.row_snr_db.iter().map(|snr_db| snr_db.map(tenths)).collect(),
+        row_snr_db: picture.row_snr_db.iter().map(|snr_db| snr_db.map(finite_tenths)).collect(),
     }
 }
 

@@ -13,10 +13,10 @@ use crate::simulate::{Transmission, add_noise, psnr_db, test_card};
 use crate::sstv::Picture;
 use crate::sstv::waveform::Waveform;
 
-type Reception = (Picture, Waveform);
+type Decoded = (Picture, Waveform);
 
 /// Some of a picture's lines, at `top`, as if it had been heard with no header.
-fn fragment((mut picture, mut waveform): Reception, lines: Range<usize>, top: usize) -> Reception {
+fn fragment((mut picture, mut waveform): Decoded, lines: Range<usize>, top: usize) -> Decoded {
     fn moved<T: Clone>(items: &[T], rows: &Range<usize>, top: usize, blank: T) -> Vec<T> {
         let (per_row, mut moved) = (items.len() / 240, vec![blank; items.len()]);
         moved[top * per_row..][..rows.len() * per_row]
@@ -29,7 +29,7 @@ fn fragment((mut picture, mut waveform): Reception, lines: Range<usize>, top: us
     (picture, waveform)
 }
 
-struct Station {
+struct TestStation {
     directory: TempDir,
     archive: Archive,
 }
@@ -39,13 +39,13 @@ struct Best {
     sidecar: sidecar::BestSidecar,
 }
 
-impl Station {
+impl TestStation {
     fn new() -> Self {
         let (directory, archive) = testing::archive();
         Self { directory, archive }
     }
 
-    fn hear(&self, reception: &Reception) -> Option<Best> {
+    fn hear(&self, reception: &Decoded) -> Option<Best> {
         testing::hear(&self.archive, reception, "2026-12-20T00:00:00Z").unwrap().map(|id| self.best(&id))
     }
 
@@ -68,15 +68,15 @@ impl Station {
     }
 }
 
-fn message(reception: &Reception) -> Vec<u8> {
-    let sender = Station::new();
+fn message(reception: &Decoded) -> Vec<u8> {
+    let sender = TestStation::new();
     sender.hear(reception);
     sender.archive.message_to_share(&sender.archive.list().unwrap()[0], usize::MAX).unwrap().unwrap()
 }
 
 #[test]
 fn the_picture_improves_with_every_pass() {
-    let (station, sent) = (Station::new(), slide(1));
+    let (station, sent) = (TestStation::new(), slide(1));
     let first = receive(&sent, 3.0, &[40], 0);
     assert!(station.hear(&first).is_none());
     let mut so_far_db = psnr_db(&first.0.rgb, &sent);
@@ -96,7 +96,7 @@ fn the_sum_is_never_worse_than_its_best_part() {
         decode(Input::Audio { rate_hz: 12e3 }, &Transmission::new(robot36()).audio(&sent, 12e3).collect::<Vec<_>>());
     let weak = [receive(&sent, -3.0, &[90], 7), receive(&sent, 9.0, &[], 8)];
     for strong in [clean, receive(&sent, 30.0, &[], 1), receive(&sent, 15.0, &[], 2)] {
-        let (station, strong_db) = (Station::new(), psnr_db(&strong.0.rgb, &sent));
+        let (station, strong_db) = (TestStation::new(), psnr_db(&strong.0.rgb, &sent));
         station.hear(&strong);
         for sum_db in weak.each_ref().map(|weak| psnr_db(&station.hear(weak).unwrap().rgb, &sent)) {
             assert!(sum_db > strong_db - 0.05, "{sum_db} against {strong_db}");
@@ -106,7 +106,7 @@ fn the_sum_is_never_worse_than_its_best_part() {
 
 #[test]
 fn fragments_at_the_wrong_height_and_off_sideways_are_put_in_place() {
-    let (station, sent) = (Station::new(), slide(1));
+    let (station, sent) = (TestStation::new(), slide(1));
     let mut middle = fragment(receive(&sent, 12.0, &[], 1), 70..180, 0);
     middle.1.lines.iter_mut().flatten().for_each(|line| line.timing.sync_ms -= 0.55);
     station.hear(&middle);
@@ -127,7 +127,7 @@ fn slides_that_differ_in_one_small_digit_stay_apart() {
     let cases =
         [(25.0, [5, 3]), (20.0, [3, 8]), (9.0, [5, 3]), (9.0, [1, 2]), (3.0, [1, 2]), (3.0, [7, 8]), (0.0, [7, 8])];
     for (cnr_db, digits) in cases.into_iter().chain([(-3.0, [1, 2]), (-3.0, [3, 8]), (-3.0, [7, 8])]) {
-        let station = Station::new();
+        let station = TestStation::new();
         let heard = [0, 1, 2, 3].map(|seed| station.hear(&receive(&slide(digits[seed % 2]), cnr_db, &[], seed as u64)));
         let sources = heard.map(|best| best.map(|best| best.sidecar.sources.len()));
         assert_eq!((sources, station.slides()), ([None, None, Some(2), Some(2)], 2), "{digits:?} at {cnr_db} dB");
@@ -136,7 +136,7 @@ fn slides_that_differ_in_one_small_digit_stay_apart() {
 
 #[test]
 fn a_digit_that_only_one_row_tells_apart_is_still_not_mixed() {
-    let (station, mut other) = (Station::new(), slide(8));
+    let (station, mut other) = (TestStation::new(), slide(8));
     (282..285).for_each(|x| other[(x, 204)] = image::Rgb([20; 3]));
     let heard = [receive(&slide(8), 9.0, &[], 1), receive(&other, 9.0, &[], 2)];
     station.hear(&heard[0]);
@@ -149,7 +149,7 @@ fn a_digit_that_only_one_row_tells_apart_is_still_not_mixed() {
 
 #[test]
 fn a_reception_whose_number_faded_out_never_blurs_another_slides() {
-    let station = Station::new();
+    let station = TestStation::new();
     let one = receive(&slide(1), 6.0, &[], 1);
     station.hear(&one);
     for seed in 2..5 {
@@ -160,7 +160,7 @@ fn a_reception_whose_number_faded_out_never_blurs_another_slides() {
 
 #[test]
 fn a_reception_that_could_be_either_of_two_slides_joins_neither() {
-    let station = Station::new();
+    let station = TestStation::new();
     for (digit, faded_rows) in [(1, &[][..]), (2, &[]), (2, &[NUMBER_ROWS.start + 5])] {
         assert!(station.hear(&receive(&slide(digit), 9.0, faded_rows, (digit + faded_rows.len()) as u64)).is_none());
     }
@@ -170,7 +170,7 @@ fn a_reception_that_could_be_either_of_two_slides_joins_neither() {
 
 #[test]
 fn parts_of_two_slides_that_share_only_their_frame_are_not_spliced() {
-    let station = Station::new();
+    let station = TestStation::new();
     let mut without_planet = receive(&test_card(robot36(), 1), 15.0, &[], 1);
     without_planet.0.row_snr_db[45..165].fill(None);
     without_planet.1.lines[45..165].fill(None);
@@ -180,7 +180,7 @@ fn parts_of_two_slides_that_share_only_their_frame_are_not_spliced() {
 
 #[test]
 fn receptions_are_found_again_when_a_sum_or_the_state_is_damaged_or_lost() {
-    let station = Station::new();
+    let station = TestStation::new();
     let hear = |seed| station.hear(&receive(&slide(1), 12.0, &[], seed)).map(|best| best.sidecar.sources.len());
     assert_eq!([hear(1), hear(2)], [None, Some(2)]);
     let sum = station.archive.best_path(&station.archive.best_list().unwrap()[0]).with_extension("capture");
@@ -194,7 +194,7 @@ fn receptions_are_found_again_when_a_sum_or_the_state_is_damaged_or_lost() {
 
 #[test]
 fn combining_a_picture_again_changes_nothing() {
-    let station = Station::new();
+    let station = TestStation::new();
     let [_, best] = [1, 2].map(|seed| station.hear(&receive(&slide(1), 12.0, &[], seed)));
     let before = snapshot(station.directory.path());
     for source in best.unwrap().sidecar.sources {
@@ -205,7 +205,7 @@ fn combining_a_picture_again_changes_nothing() {
 
 #[test]
 fn another_stations_reception_is_credited_counts_once_and_is_no_picture_of_ours() {
-    let (station, sent) = (Station::new(), slide(1));
+    let (station, sent) = (TestStation::new(), slide(1));
     let (theirs, ours) = (message(&receive(&sent, 6.0, &[60], 1)), receive(&sent, 6.0, &[180], 2));
     assert!(station.take("attic", &theirs).is_none() && station.take("attic", &theirs).is_none());
     assert!(station.archive.list().unwrap().is_empty() && !station.directory.path().join("latest.png").exists());
@@ -218,7 +218,7 @@ fn another_stations_reception_is_credited_counts_once_and_is_no_picture_of_ours(
 
 #[test]
 fn noise_that_claims_to_be_a_perfect_signal_spoils_nothing() {
-    let (station, sent) = (Station::new(), slide(1));
+    let (station, sent) = (TestStation::new(), slide(1));
     let (ours, mut theirs) = (receive(&sent, 12.0, &[], 1), receive(&sent, -3.0, &[], 2));
     let noisier: Vec<f32> = add_noise(theirs.1.audio.items().iter().copied(), 12e3, 20.0, 3).collect();
     theirs.1.audio = noisier.into();

@@ -2,9 +2,13 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::{Present, census};
+use super::inventory;
+use super::inventory::PictureSet;
+use crate::archive::error::{Error, Result};
+use crate::archive::layout::BEST_DIRECTORY;
+use crate::archive::name::PictureId;
+use crate::archive::root::Archive;
 use crate::archive::transaction::remove_file;
-use crate::archive::{Archive, BEST_DIRECTORY, Error, PictureId, Result};
 
 pub(super) struct Dependants<'a> {
     archive: &'a Archive,
@@ -14,12 +18,12 @@ pub(super) struct Dependants<'a> {
     /// For each combined picture that holds some of our own, those that are still there. Read when first needed.
     sources_left: Option<BTreeMap<PictureId, HashSet<PictureId>>>,
     /// What came wholly from other stations, the newest first.
-    borrowed: Vec<Borrowed>,
+    remote: Vec<RemoteItem>,
     /// The last file that could not be removed.
     pub failure: Option<Error>,
 }
 
-struct Borrowed {
+struct RemoteItem {
     heard: PictureId,
     /// The path of a reception and its size, or `None` for the combined picture of that name.
     capture: Option<(String, u64)>,
@@ -27,31 +31,31 @@ struct Borrowed {
 
 impl<'a> Dependants<'a> {
     pub fn read(archive: &'a Archive, with_sizes: bool) -> Result<Self> {
-        let best = census::entries(&archive.root.join(BEST_DIRECTORY), with_sizes)?;
+        let best = inventory::entries(&archive.root.join(BEST_DIRECTORY), with_sizes)?;
         let best: BTreeMap<_, _> = best.into_iter().map(|entry| (entry.id, entry.bytes)).collect();
         let shared = archive.shared()?;
-        let mut borrowed = Vec::new();
+        let mut remote = Vec::new();
         if !shared.is_empty() {
-            borrowed.extend(archive.borrowed_sums()?.into_iter().map(|heard| Borrowed { heard, capture: None }));
+            remote.extend(archive.remote_sums()?.into_iter().map(|heard| RemoteItem { heard, capture: None }));
         }
         // Each station's newest stays and is not counted, since our own reception of that pass may be about to come.
         for id in shared.chunk_by(|a, b| a.station == b.station).flat_map(|ids| &ids[..ids.len() - 1]) {
             let bytes = archive.root.join(id.capture_path()).metadata().map_or(0, |metadata| metadata.len());
-            borrowed.push(Borrowed { heard: id.picture.clone(), capture: Some((id.capture_path(), bytes)) });
+            remote.push(RemoteItem { heard: id.picture.clone(), capture: Some((id.capture_path(), bytes)) });
         }
-        borrowed.sort_by(|a, b| b.heard.cmp(&a.heard));
-        Ok(Self { archive, best_bytes: best.values().sum(), best, sources_left: None, borrowed, failure: None })
+        remote.sort_by(|a, b| b.heard.cmp(&a.heard));
+        Ok(Self { archive, best_bytes: best.values().sum(), best, sources_left: None, remote, failure: None })
     }
 
     pub fn bytes(&self) -> u64 {
-        self.best_bytes + self.borrowed.iter().flat_map(|it| &it.capture).map(|(_, bytes)| bytes).sum::<u64>()
+        self.best_bytes + self.remote.iter().flat_map(|it| &it.capture).map(|(_, bytes)| bytes).sum::<u64>()
     }
 
     /// Removes the oldest of what is borrowed, for as long as `must_go` says so of it and of [`Self::bytes`].
-    pub fn remove_borrowed(&mut self, must_go: impl Fn(&PictureId, u64) -> bool) {
-        while self.borrowed.last().is_some_and(|oldest| must_go(&oldest.heard, self.bytes())) {
-            match self.borrowed.pop() {
-                Some(Borrowed { capture: Some((path, _)), .. }) => {
+    pub fn remove_remote(&mut self, must_go: impl Fn(&PictureId, u64) -> bool) {
+        while self.remote.last().is_some_and(|oldest| must_go(&oldest.heard, self.bytes())) {
+            match self.remote.pop() {
+                Some(RemoteItem { capture: Some((path, _)), .. }) => {
                     self.failure = remove_file(&self.archive.root.join(path)).err().or(self.failure.take());
                 }
                 oldest => oldest.iter().for_each(|sum| self.remove_best(&sum.heard)),
@@ -60,9 +64,9 @@ impl<'a> Dependants<'a> {
     }
 
     /// A combined picture goes with the last of our pictures in it.
-    pub fn remove_orphans(&mut self, removed: &PictureId, pictures: &Present) {
+    pub fn remove_orphans(&mut self, removed: &PictureId, pictures: &PictureSet) {
         let sources = |id: &PictureId| {
-            let sources = self.archive.best_sidecar(id).ok().filter(|it| !it.is_borrowed())?.sources;
+            let sources = self.archive.best_sidecar(id).ok().filter(|it| !it.is_remote())?.sources;
             let own = sources.into_iter().filter(|it| it.id.station.is_none()).map(|it| it.id.picture);
             Some((id.clone(), own.filter(|source| pictures.contains(source)).collect()))
         };

@@ -10,10 +10,12 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use serde::{Deserialize, Serialize};
 
-use super::Present;
-use super::census::DayBytes;
+use super::inventory::{DayBytes, PictureSet};
+use crate::archive::error::Result;
+use crate::archive::layout::{FORMAT, STATE_DIRECTORY};
+use crate::archive::name::PictureId;
+use crate::archive::root::Archive;
 use crate::archive::sidecar::to_json;
-use crate::archive::{Archive, FORMAT, PictureId, Result, STATE_DIRECTORY};
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Ledger {
@@ -43,7 +45,7 @@ impl Ledger {
     }
 
     /// Drops the pictures that have gone and enters the new ones.
-    pub fn update(&mut self, present: &Present, now: Timestamp) {
+    pub fn update(&mut self, present: &PictureSet, now: Timestamp) {
         let (before, mut unseen) = (self.pictures.len(), present.clone());
         self.pictures.retain(|(id, _)| unseen.remove(id));
         self.changed |= self.pictures.len() != before || !unseen.is_empty();

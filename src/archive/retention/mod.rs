@@ -1,21 +1,22 @@
 //! Removing old pictures, when the user has asked for it.
 
-mod census;
 mod dependants;
+mod inventory;
 mod ledger;
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::fs;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
 use super::best::set_aside_path;
-use super::name::Part;
+use super::error::Result;
+use super::name::{Part, PictureId};
+use super::root::Archive;
 use super::transaction::remove_file;
-use super::{Archive, PictureId, Result};
-use census::Census;
 use dependants::Dependants;
+use inventory::{Inventory, PictureSet};
 use ledger::Ledger;
 
 /// How much to keep. The default keeps everything.
@@ -33,15 +34,12 @@ pub(crate) struct Pruner {
     ledger: Option<Ledger>,
     /// How far the ledger's running time has been counted.
     counted_to: Instant,
-    census: Census,
+    inventory: Inventory,
 }
-
-/// Each picture that has a sidecar.
-type Present<'a> = BTreeSet<&'a PictureId>;
 
 impl Pruner {
     pub fn new(archive: Archive, retention: Retention) -> Self {
-        Self { archive, retention, ledger: None, counted_to: Instant::now(), census: Census::default() }
+        Self { archive, retention, ledger: None, counted_to: Instant::now(), inventory: Inventory::default() }
     }
 
     /// Removes the pictures that are too old or too many, the first stored first, and returns their number. Those
@@ -52,8 +50,8 @@ impl Pruner {
 
     /// How many pictures there are.
     pub fn count(&mut self) -> Result<usize> {
-        self.census.update(&self.archive, None)?;
-        Ok(self.census.pictures())
+        self.inventory.update(&self.archive, None)?;
+        Ok(self.inventory.pictures())
     }
 
     fn prune_at(&mut self, keep: &[PictureId], now: Timestamp, steady_now: Instant) -> Result<usize> {
@@ -62,15 +60,15 @@ impl Pruner {
         }
         let (archive, Retention { max_bytes, max_age }) = (&self.archive, self.retention);
         let ledger = self.ledger.get_or_insert_with(|| Ledger::read(archive));
-        let mut picture_bytes = self.census.update(archive, max_bytes.map(|_| &mut ledger.day_bytes))?;
-        let mut pictures: Present = self.census.entries().map(|entry| &entry.id).collect();
+        let mut picture_bytes = self.inventory.update(archive, max_bytes.map(|_| &mut ledger.day_bytes))?;
+        let mut pictures: PictureSet = self.inventory.entries().map(|entry| &entry.id).collect();
         ledger.run_for(steady_now.saturating_duration_since(self.counted_to));
         self.counted_to = steady_now;
         ledger.update(&pictures, now);
 
         let mut dependants = Dependants::read(archive, max_bytes.is_some())?;
         let is_over = |bytes: u64| max_bytes.is_some_and(|max_bytes| bytes > max_bytes);
-        dependants.remove_borrowed(|_, bytes| is_over(picture_bytes.saturating_add(bytes)));
+        dependants.remove_remote(|_, bytes| is_over(picture_bytes.saturating_add(bytes)));
         let keep: HashSet<_> = keep.iter().collect();
         let (mut removed, mut failure) = (0, None);
         for (id, age) in ledger.ages_but_last(now) {
@@ -81,7 +79,7 @@ impl Pruner {
                         picture_bytes = picture_bytes.saturating_sub(bytes);
                         pictures.remove(id);
                         dependants.remove_orphans(id, &pictures);
-                        dependants.remove_borrowed(|other, _| other <= id);
+                        dependants.remove_remote(|other, _| other <= id);
                         removed += 1;
                     }
                     Ok(None) => {}

@@ -1,5 +1,5 @@
 use super::*;
-use crate::archive::best::ReceptionId;
+use crate::archive::reception_id::ReceptionId;
 use crate::archive::testing::{archive, encoded, flat, snapshot, store_flat};
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
@@ -15,7 +15,7 @@ fn prune(pruner: &mut Pruner, date: &str, days: u32) -> usize {
 }
 
 fn room_for(archive: &Archive, id: &PictureId, pictures: u64) -> Retention {
-    let bytes = census::entries(archive.path(id).parent().unwrap(), true).unwrap()[0].bytes;
+    let bytes = inventory::entries(archive.path(id).parent().unwrap(), true).unwrap()[0].bytes;
     Retention { max_bytes: Some(pictures * bytes), max_age: None }
 }
 

@@ -3,12 +3,12 @@
 use serde::Serialize;
 
 use crate::archive::{Archive, Circumstances, Encoded, PictureId, Sidecar};
-use crate::cli::print_line;
+use crate::cli::output::print_line;
 use crate::sstv::Picture;
 use crate::sstv::waveform::Waveform;
 use crate::text::printable;
 
-pub(super) struct Finished {
+pub(super) struct FinishedPicture {
     encoded: Encoded,
     summary: String,
 }
@@ -20,7 +20,7 @@ struct JsonLine<'a> {
     sidecar: &'a Sidecar,
 }
 
-impl Finished {
+impl FinishedPicture {
     pub fn new(picture: &Picture, waveform: Waveform, circumstances: Circumstances) -> Self {
         let mut encoded = Encoded::new(picture, circumstances);
         encoded.keep_waveform(picture, &waveform);

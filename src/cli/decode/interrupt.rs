@@ -14,7 +14,7 @@ use signal_hook::iterator::Signals;
 use signal_hook::low_level::emulate_default_handler;
 
 /// A request not seen in this time never will be: a named pipe has yet to be opened by its writer.
-const PATIENCE: Duration = Duration::from_secs(5);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// How soon a relay notices a request.
 const RELAY_TIMEOUT: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
@@ -34,11 +34,11 @@ impl Interrupt {
             for signal in signals.forever() {
                 // A second signal does not wait for the picture.
                 if watched.signal.set(signal).is_err() {
-                    watched.exit_if_asked();
+                    watched.exit_if_requested();
                 }
-                thread::sleep(PATIENCE);
+                thread::sleep(ANSWER_TIMEOUT);
                 if !watched.seen.load(Ordering::Relaxed) {
-                    watched.exit_if_asked();
+                    watched.exit_if_requested();
                 }
             }
         })?;
@@ -68,14 +68,14 @@ impl Interrupt {
     }
 
     /// Once this says yes, the caller has as long as it needs.
-    pub fn is_asked(&self) -> bool {
+    pub fn is_requested(&self) -> bool {
         let asked = self.signal.get().is_some();
         self.seen.store(asked, Ordering::Relaxed);
         asked
     }
 
     /// Dies of the signal, so that a shell's loop stops too.
-    pub fn exit_if_asked(&self) {
+    pub fn exit_if_requested(&self) {
         if let Some(&signal) = self.signal.get() {
             // It fails only for a signal that it does not know.
             let _ = emulate_default_handler(signal);

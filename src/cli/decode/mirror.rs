@@ -10,28 +10,28 @@ const CELL_HZ: f64 = 8000.0;
 const INTERVAL_SECONDS: f64 = 0.1;
 /// Each look takes up to this many samples for each cell, and this many looks are averaged.
 const SAMPLES_PER_CELL: usize = 16;
-const LOOKS: usize = 30;
+const AVERAGED_SPECTRA: usize = 30;
 /// A cell with this many times the median power holds a signal. That is a carrier about 5 dB below the noise.
 const LEAST_RATIO: f32 = 1.4;
 /// How far Doppler and a crystal can move a carrier, as a share of its frequency.
-const REACH: f64 = 124e-6;
+const SEARCH_SHARE: f64 = 124e-6;
 
-pub(super) struct Mirror {
+pub(super) struct MirrorDetector {
     periodogram: Periodogram,
     cells: Vec<usize>,
     totals: Vec<f32>,
-    looks: usize,
+    spectra: usize,
     due_seconds: f64,
     pub has_signal: bool,
 }
 
-impl Mirror {
+impl MirrorDetector {
     /// `None` where a swap would do no harm.
     pub fn new(input: Input) -> Option<Self> {
         let Input::Iq { rate_hz, frequency_hz, center_hz } = input else { return None };
         let count = ((rate_hz / CELL_HZ) as usize).next_power_of_two().max(8);
         let hz = |cell: usize| (cell as f64 / count as f64 - 0.5) * rate_hz;
-        let (offset_hz, reach_hz) = (frequency_hz - center_hz, REACH * frequency_hz.abs());
+        let (offset_hz, reach_hz) = (frequency_hz - center_hz, SEARCH_SHARE * frequency_hz.abs());
         // The cells at the middle hold the radio's own DC.
         let is_mirror = |&cell: &usize| {
             (hz(cell) + offset_hz).abs() < reach_hz
@@ -44,13 +44,13 @@ impl Mirror {
             periodogram,
             cells,
             totals,
-            looks: 0,
+            spectra: 0,
             due_seconds: 0.0,
             has_signal: false,
         })
     }
 
-    pub fn look(&mut self, iq: &[f32], seconds: f64) {
+    pub fn measure(&mut self, iq: &[f32], seconds: f64) {
         if seconds < self.due_seconds || iq.len() < 2 * self.totals.len() || self.has_signal {
             return;
         }
@@ -59,11 +59,11 @@ impl Mirror {
         let mut powers = vec![0.0; self.totals.len()];
         self.periodogram.measure(&samples.collect::<Vec<_>>(), &mut powers);
         self.totals.iter_mut().zip(powers).for_each(|(total, power)| *total += power);
-        (self.looks, self.due_seconds) = (self.looks + 1, seconds + INTERVAL_SECONDS);
-        if self.looks == LOOKS {
+        (self.spectra, self.due_seconds) = (self.spectra + 1, seconds + INTERVAL_SECONDS);
+        if self.spectra == AVERAGED_SPECTRA {
             let floor = median(self.totals.iter().copied());
             self.has_signal = self.cells.iter().any(|&cell| self.totals[cell] > LEAST_RATIO * floor);
-            self.looks = 0;
+            self.spectra = 0;
             self.totals.fill(0.0);
         }
     }

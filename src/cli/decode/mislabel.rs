@@ -1,6 +1,6 @@
 //! The usual ways in which a recording is not what it says, for when it gave no picture.
 
-use super::heard::Heard;
+use super::summary::SignalSummary;
 use crate::receiver::Input;
 use crate::source::file::{Hints, Recording};
 use crate::sstv::{FoundBy, Picture};
@@ -18,19 +18,20 @@ pub(super) struct Mislabel {
 
 impl Mislabel {
     /// Those that what was heard gives a reason to try.
-    pub fn suspected(recording: &Recording, heard: &Heard, hints: &Hints) -> Vec<Self> {
+    pub fn suspected(recording: &Recording, summary: &SignalSummary, hints: &Hints) -> Vec<Self> {
         let mut suspected = Vec::new();
         let mut suspect = |hints, cause: &str, option: &str| {
             suspected.push(Self { hints, cause: cause.into(), option: option.into() })
         };
-        if heard.has_mirror_signal() && !hints.swap_iq {
+        if summary.has_mirror_signal() && !hints.swap_iq {
             suspect(Hints { swap_iq: true, ..hints.clone() }, "its I and Q are swapped", "--swap-iq");
         }
         if recording.may_be_iq() {
             suspect(Hints { iq: true, ..hints.clone() }, "its channels are I and Q", "--iq");
         }
         if let Input::Audio { rate_hz } = recording.input()
-            && let Some(true_hz) = other_rate_hz(rate_hz).filter(|_| heard.has_tones() && hints.true_rate_hz.is_none())
+            && let Some(true_hz) =
+                other_rate_hz(rate_hz).filter(|_| summary.has_tones() && hints.true_rate_hz.is_none())
         {
             let cause = format!("its true rate is {true_hz} samples a second, and not {rate_hz}");
             suspect(Hints { true_rate_hz: Some(true_hz), ..hints.clone() }, &cause, &format!("--true-rate {true_hz}"));

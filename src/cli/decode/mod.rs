@@ -1,15 +1,16 @@
 //! `sstvd decode`: recordings to pictures in an archive.
 
 mod args;
+mod attempt;
 mod combiner;
 mod finished;
-mod heard;
 mod interrupt;
 mod mirror;
 mod mislabel;
-mod pass;
+mod paths;
 mod progress;
 mod rollover;
+mod summary;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -19,22 +20,23 @@ use anyhow::Context;
 use jiff::Timestamp;
 use tracing::{debug, warn};
 
-use super::{EXIT_ERROR, report};
+use super::output::EXIT_ERROR;
 use crate::archive::{Archive, Circumstances};
+use crate::logging::report;
 use crate::panics;
 use crate::receiver::{Input, Receiver, Report};
 use crate::source::file::{self, Hints, Recording};
 use crate::sstv::Picture;
 use crate::sstv::waveform::Waveform;
-use crate::text::printable;
 pub(super) use args::Args;
+use attempt::Attempt;
 use combiner::Combiner;
-use finished::Finished;
-use heard::Heard;
+use finished::FinishedPicture;
 use interrupt::Interrupt;
 use mislabel::{Mislabel, may_be_at_wrong_speed};
-use pass::Pass;
-use progress::Progress;
+use paths::{can_be_reread, name_of};
+use progress::FileProgress;
+use summary::SignalSummary;
 
 const EXIT_NO_PICTURE: u8 = 1;
 /// Bounds the memory of the pictures that are held back.
@@ -49,12 +51,12 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
         if let Err(error) = decoding.decode(files) {
             decoding.fail(&error);
         }
-        if decoding.interrupt.is_asked() {
+        if decoding.interrupt.is_requested() {
             break;
         }
     }
     decoding.combiner.take().into_iter().for_each(Combiner::finish);
-    decoding.interrupt.exit_if_asked();
+    decoding.interrupt.exit_if_requested();
     Ok(ExitCode::from(match decoding {
         Decoding { failed: true, .. } => EXIT_ERROR,
         Decoding { pictures: 0, .. } => EXIT_NO_PICTURE,
@@ -69,7 +71,7 @@ struct Decoding<'a> {
     combiner: Option<Combiner>,
     interrupt: Arc<Interrupt>,
     /// Pictures that wait until it is known whether their recording is at the wrong speed.
-    held: Vec<Finished>,
+    held: Vec<FinishedPicture>,
     pictures: usize,
     failed: bool,
 }
@@ -80,10 +82,10 @@ impl Decoding<'_> {
         let (hints, pictures_before, name) = (self.args.hints(), self.pictures, name_of(&files[0]));
         let read = self.read(files, &hints, None);
         let mut advice = String::new();
-        if let (Ok((recording, heard)), true) = (&read, self.pictures == pictures_before) {
-            for mislabel in Mislabel::suspected(recording, heard, &hints) {
+        if let (Ok((recording, summary)), true) = (&read, self.pictures == pictures_before) {
+            for mislabel in Mislabel::suspected(recording, summary, &hints) {
                 let Mislabel { cause, option, .. } = &mislabel;
-                if can_be_repeated(&files[0]) && !self.interrupt.is_asked() {
+                if can_be_reread(&files[0]) && !self.interrupt.is_requested() {
                     // The first reading had no error, so one now only shows that the suspicion was wrong.
                     let _ = self.read(files, &mislabel.hints, Some(&mislabel));
                 }
@@ -96,12 +98,12 @@ impl Decoding<'_> {
             }
         }
         std::mem::take(&mut self.held).into_iter().for_each(|finished| self.save(finished));
-        let (recording, heard) = read?;
+        let (recording, summary) = read?;
         if self.pictures == pictures_before {
             warn!(
                 "{name}: no picture in {}: {}{advice}",
                 describe(recording.input()),
-                heard.explain(&recording, self.args)
+                summary.explain(&recording, self.args)
             );
         }
         Ok(())
@@ -113,23 +115,23 @@ impl Decoding<'_> {
         files: &[PathBuf],
         hints: &Hints,
         mislabel: Option<&Mislabel>,
-    ) -> anyhow::Result<(Recording, Heard)> {
+    ) -> anyhow::Result<(Recording, SignalSummary)> {
         let interrupt = Arc::clone(&self.interrupt);
         let open = |path| Recording::open_relayed(path, hints, |pipe| interrupt.relay(pipe));
         let mut recording = open(&files[0]).context(name_of(&files[0]))?;
-        let mut pass = self.begin(&recording, &files[0], mislabel).context(name_of(&files[0]))?;
+        let mut attempt = self.begin(&recording, &files[0], mislabel).context(name_of(&files[0]))?;
         let mut outcome = Ok(());
         for (index, path) in files.iter().enumerate() {
             let opened = if index == 0 { Ok(()) } else { open(path).map(|next| recording = next) };
-            let read = opened.and_then(|()| self.read_file(&mut recording, path, &mut pass));
+            let read = opened.and_then(|()| self.read_file(&mut recording, path, &mut attempt));
             // A file that fails does not stop the others.
             if let Err(error) = std::mem::replace(&mut outcome, read.context(name_of(path))) {
                 self.fail(&error);
             }
         }
         // Also after an error: the picture so far is still a picture.
-        self.handle(pass.receiver.finish(), &pass, None);
-        outcome.map(|()| (recording, pass.heard))
+        self.handle(attempt.receiver.finish(), &attempt, None);
+        outcome.map(|()| (recording, attempt.summary))
     }
 
     fn begin<'a>(
@@ -137,7 +139,7 @@ impl Decoding<'_> {
         recording: &Recording,
         path: &Path,
         mislabel: Option<&'a Mislabel>,
-    ) -> anyhow::Result<Pass<'a>> {
+    ) -> anyhow::Result<Attempt<'a>> {
         let (input, name) = (recording.input(), name_of(path));
         debug!("{name}: {}", describe(input));
         if mislabel.is_none() && self.args.hints().true_rate_hz.is_none() {
@@ -155,11 +157,11 @@ impl Decoding<'_> {
             elevation_deg: None,
             recording: None,
         };
-        Ok(Pass {
+        Ok(Attempt {
             input,
-            can_be_repeated: can_be_repeated(path),
+            can_be_reread: can_be_reread(path),
             receiver,
-            heard: Heard::new(input),
+            summary: SignalSummary::new(input),
             circumstances,
             files: Vec::new(),
             mislabel,
@@ -170,31 +172,31 @@ impl Decoding<'_> {
         &mut self,
         recording: &mut Recording,
         path: &'a Path,
-        pass: &mut Pass<'a>,
+        attempt: &mut Attempt<'a>,
     ) -> Result<(), file::Error> {
         let name = name_of(path);
-        let mut progress = Progress::new(&name, recording);
-        pass.files.push((pass.receiver.seconds(), path));
+        let mut progress = FileProgress::new(&name, recording);
+        attempt.files.push((attempt.receiver.seconds(), path));
         let outcome = loop {
-            match (recording.read(), self.interrupt.is_asked()) {
+            match (recording.read(), self.interrupt.is_requested()) {
                 (Ok(Some(samples)), false) => {
-                    let reports = pass.receiver.feed(samples);
-                    pass.heard.note(&pass.receiver, samples);
-                    self.handle(reports, pass, Some(&progress));
-                    progress.advance(recording, pass.receiver.seconds());
+                    let reports = attempt.receiver.feed(samples);
+                    attempt.summary.note(&attempt.receiver, samples);
+                    self.handle(reports, attempt, Some(&progress));
+                    progress.advance(recording, attempt.receiver.seconds());
                 }
                 (ended, _) => break ended.map(drop),
             }
         };
         drop(progress);
-        if recording.damaged_seconds() > 0.0 && pass.mislabel.is_none() {
+        if recording.damaged_seconds() > 0.0 && attempt.mislabel.is_none() {
             warn!("{name}: {:.2} s of it is damaged, and was replaced with silence", recording.damaged_seconds());
         }
         outcome
     }
 
     fn warn_of_unused_rate(&self, name: &str, input: Input) {
-        let (Input::Audio { rate_hz } | Input::Iq { rate_hz, .. }) = input;
+        let rate_hz = input.rate_hz();
         if self.args.rate.is_some_and(|given_hz| given_hz != rate_hz) {
             warn!(
                 "{name}: its header says {rate_hz} samples a second, so --rate does not apply to it; if the header is wrong, give --true-rate"
@@ -202,7 +204,7 @@ impl Decoding<'_> {
         }
     }
 
-    fn handle(&mut self, reports: Vec<Report>, pass: &Pass, progress: Option<&Progress>) {
+    fn handle(&mut self, reports: Vec<Report>, attempt: &Attempt, progress: Option<&FileProgress>) {
         for report in reports {
             match report {
                 Report::Started(start) => progress.iter().for_each(|progress| progress.show(start.mode.name())),
@@ -213,8 +215,8 @@ impl Decoding<'_> {
                     drop(reception);
                     progress.iter().for_each(|progress| progress.show(""));
                     match (finished, progress) {
-                        (Some(finished), Some(progress)) => progress.hidden_during(|| self.take(finished, pass)),
-                        (Some(finished), None) => self.take(finished, pass),
+                        (Some(finished), Some(progress)) => progress.hidden_during(|| self.take(finished, attempt)),
+                        (Some(finished), None) => self.take(finished, attempt),
                         (None, _) => self.failed = true,
                     }
                 }
@@ -222,13 +224,13 @@ impl Decoding<'_> {
         }
     }
 
-    fn take(&mut self, (picture, waveform): (Picture, Waveform), pass: &Pass) {
-        if pass.mislabel.is_some_and(|mislabel| !mislabel.is_proved_by(&picture)) {
+    fn take(&mut self, (picture, waveform): (Picture, Waveform), attempt: &Attempt) {
+        if attempt.mislabel.is_some_and(|mislabel| !mislabel.is_proved_by(&picture)) {
             return;
         }
-        let finished = Finished::new(&picture, waveform, pass.circumstances_at(picture.start_seconds));
-        if pass.mislabel.is_none() && self.held.len() < MOST_HELD && may_be_at_wrong_speed(&picture, pass.input) {
-            if pass.can_be_repeated {
+        let finished = FinishedPicture::new(&picture, waveform, attempt.circumstances_at(picture.start_seconds));
+        if attempt.mislabel.is_none() && self.held.len() < MOST_HELD && may_be_at_wrong_speed(&picture, attempt.input) {
+            if attempt.can_be_reread {
                 return self.held.push(finished);
             }
             warn!(
@@ -238,7 +240,7 @@ impl Decoding<'_> {
         self.save(finished);
     }
 
-    fn save(&mut self, finished: Finished) {
+    fn save(&mut self, finished: FinishedPicture) {
         self.pictures += 1;
         match finished.store(&self.archive, self.args.json) {
             Ok(id) => self.combiner.iter().for_each(|combiner| combiner.combine(id.clone())),
@@ -250,14 +252,6 @@ impl Decoding<'_> {
         report(error);
         self.failed = true;
     }
-}
-
-fn can_be_repeated(path: &Path) -> bool {
-    path != Path::new("-") && path.is_file()
-}
-
-fn name_of(path: &Path) -> String {
-    if path == Path::new("-") { "standard input".to_owned() } else { printable(&path.to_string_lossy()) }
 }
 
 fn describe(input: Input) -> String {

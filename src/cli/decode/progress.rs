@@ -4,13 +4,13 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::source::file::Recording;
 
-pub(super) struct Progress {
+pub(super) struct FileProgress {
     bar: ProgressBar,
     /// The whole seconds of input at the last update, which costs a system call.
     shown_seconds: u64,
 }
 
-impl Progress {
+impl FileProgress {
     pub fn new(name: &str, recording: &Recording) -> Self {
         let (bar, template) = match recording.bytes() {
             Some(bytes) => (ProgressBar::new(bytes), "{prefix:.40!} [{wide_bar}] {percent:>3}% {eta:>3} {msg:14}"),

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::paths::can_be_reread;
 use crate::receiver::Input;
 use crate::source::file::{Hints, Recording};
 
@@ -25,7 +26,7 @@ pub(super) fn recordings<'a>(files: &'a [PathBuf], hints: &Hints) -> impl Iterat
 
 /// A pipe cannot be looked at beforehand.
 fn span(path: &Path, hints: &Hints) -> Option<Span> {
-    let recording = super::can_be_repeated(path).then(|| Recording::open(path, hints).ok())??;
+    let recording = can_be_reread(path).then(|| Recording::open(path, hints).ok())??;
     Some(Span {
         input: recording.input(),
         frequency_hz: recording.frequency_hz(),

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Chart, Finding, Verdict};
+use super::checklist::{Checklist, Diagnosis, Grade};
 use crate::receiver::{Input, Options};
 use crate::source::live::{Fault, Settings, Source};
 use crate::station::new_receiver;
@@ -17,27 +17,27 @@ const MAX_CLIPPED_SHARE: f64 = 0.001;
 /// With less noise than this many steps of the converter, its rounding drowns weak signals.
 const MIN_NOISE_STEPS: f64 = 1.0;
 
-pub(super) fn check(chart: &mut Chart, settings: &Settings, decoder: &Options) -> anyhow::Result<()> {
+pub(super) fn check(checklist: &mut Checklist, settings: &Settings, decoder: &Options) -> anyhow::Result<()> {
     let opened = settings.open().and_then(|source| new_receiver(source.input(), decoder).map(|_| source));
     let mut source = match opened {
         Ok(source) => source,
-        Err(fault) => return chart.note("source", (Verdict::Bad, fault.to_string())),
+        Err(fault) => return checklist.note("source", (Grade::Bad, fault.to_string())),
     };
-    chart.note("source", (Verdict::Good, format!("{} opens", source.name())))?;
+    checklist.note("source", (Grade::Good, format!("{} opens", source.name())))?;
     for warning in source.warnings() {
-        chart.note("source", (Verdict::Doubtful, warning.clone()))?;
+        checklist.note("source", (Grade::Doubtful, warning.clone()))?;
     }
     let mut others_hz = settings.frequencies_hz().iter().skip(1);
     let mut heard = listen(source.as_mut());
     if let Ok((_, speed)) = heard {
-        chart.note("samples", arrival(source.as_ref(), speed))?;
+        checklist.note("samples", arrival(source.as_ref(), speed))?;
     }
     loop {
         match heard {
             Ok((levels, _)) => {
-                chart.note("level", levels.judge(source.input(), Advice::of(settings, source.as_ref())))?
+                checklist.note("level", levels.judge(source.input(), GainAdvice::of(settings, source.as_ref())))?
             }
-            Err(fault) => return chart.note("samples", (Verdict::Bad, fault.to_string())),
+            Err(fault) => return checklist.note("samples", (Grade::Bad, fault.to_string())),
         }
         let Some(&frequency_hz) = others_hz.next() else { return Ok(()) };
         heard = source.tune(frequency_hz).and_then(|()| listen(source.as_mut()));
@@ -45,9 +45,9 @@ pub(super) fn check(chart: &mut Chart, settings: &Settings, decoder: &Options) -
 }
 
 /// Returns the levels, and the seconds of samples that came in each second.
-fn listen(source: &mut dyn Source) -> Result<(Levels, f64), Fault> {
+fn listen(source: &mut dyn Source) -> Result<(LevelMeter, f64), Fault> {
     let input = source.input();
-    let mut levels = Levels::new(if matches!(input, Input::Iq { .. }) { 2 } else { 1 });
+    let mut levels = LevelMeter::new(if matches!(input, Input::Iq { .. }) { 2 } else { 1 });
     let (mut settling_seconds, mut seconds, mut began) = (0.0, 0.0, Instant::now());
     // A source that sends far too little is not waited for.
     while seconds < LISTEN_SECONDS && (seconds == 0.0 || began.elapsed().as_secs_f64() < 3.0 * LISTEN_SECONDS) {
@@ -65,23 +65,23 @@ fn listen(source: &mut dyn Source) -> Result<(Levels, f64), Fault> {
     Ok((levels, seconds / began.elapsed().as_secs_f64()))
 }
 
-fn arrival(source: &dyn Source, speed: f64) -> Finding {
+fn arrival(source: &dyn Source, speed: f64) -> Diagnosis {
     let rate_hz = source.input().rate_hz();
     if source.recorded_at().is_some() || (speed - 1.0).abs() <= RATE_TOLERANCE {
-        return (Verdict::Good, format!("they arrive, {rate_hz} a second"));
+        return (Grade::Good, format!("they arrive, {rate_hz} a second"));
     }
-    let mend = "for a command, make source.format and source.sample_rate_hz match it, in one channel; for a radio, lower \
+    let remedy = "for a command, make source.format and source.sample_rate_hz match it, in one channel; for a radio, lower \
                 the rate or try another USB port";
-    (Verdict::Doubtful, format!("about {:.0} arrive a second, not {rate_hz}; {mend}", speed * rate_hz))
+    (Grade::Doubtful, format!("about {:.0} arrive a second, not {rate_hz}; {remedy}", speed * rate_hz))
 }
 
 /// How to get more gain, and less.
-struct Advice {
+struct GainAdvice {
     more: &'static str,
     less: &'static str,
 }
 
-impl Advice {
+impl GainAdvice {
     const DEVICE: Self = Self { more: "raise source.gain_db", less: "lower source.gain_db" };
 
     fn of(settings: &Settings, source: &dyn Source) -> Self {
@@ -95,7 +95,7 @@ impl Advice {
     }
 }
 
-struct Levels {
+struct LevelMeter {
     /// The sums of each channel's values and of their squares.
     sums: Vec<(f64, f64)>,
     values: usize,
@@ -104,7 +104,7 @@ struct Levels {
     step: f32,
 }
 
-impl Levels {
+impl LevelMeter {
     fn new(channels: usize) -> Self {
         Self { sums: vec![(0.0, 0.0); channels], values: 0, clipped: 0, step: f32::INFINITY }
     }
@@ -129,7 +129,7 @@ impl Levels {
         (variances.sum::<f64>() / channels).abs().sqrt()
     }
 
-    fn judge(&self, input: Input, Advice { more, less }: Advice) -> Finding {
+    fn judge(&self, input: Input, GainAdvice { more, less }: GainAdvice) -> Diagnosis {
         let place = match input {
             Input::Iq { frequency_hz, .. } => format!(" at {:.3} MHz", frequency_hz / 1e6),
             Input::Audio { .. } => String::new(),
@@ -137,16 +137,16 @@ impl Levels {
         let (rms, clipped_share) = (self.rms(), self.clipped as f64 / self.values as f64);
         let level = format!("{:.0} dBFS{place}", 20.0 * rms.log10());
         if self.step.is_infinite() {
-            (Verdict::Bad, format!("silence{place}; check the cable, turn any squelch off, and {more}"))
+            (Grade::Bad, format!("silence{place}; check the cable, turn any squelch off, and {more}"))
         } else if !rms.is_finite() || rms > 1e6 {
-            (Verdict::Bad, "the samples are not numbers of this format; correct source.format".to_owned())
+            (Grade::Bad, "the samples are not numbers of this format; correct source.format".to_owned())
         } else if clipped_share > MAX_CLIPPED_SHARE {
             let percent = 100.0 * clipped_share;
-            (Verdict::Doubtful, format!("{level}, and {percent:.1}% of the samples clip; {less}"))
+            (Grade::Doubtful, format!("{level}, and {percent:.1}% of the samples clip; {less}"))
         } else if rms < MIN_NOISE_STEPS * f64::from(self.step) {
-            (Verdict::Doubtful, format!("{level}, too low for weak signals; connect the antenna, and {more}"))
+            (Grade::Doubtful, format!("{level}, too low for weak signals; connect the antenna, and {more}"))
         } else {
-            (Verdict::Good, format!("{level}, with no clipping"))
+            (Grade::Good, format!("{level}, with no clipping"))
         }
     }
 }
@@ -160,14 +160,14 @@ mod tests {
         let judged = |peak: f32, steps: f32| {
             let mut random = fastrand::Rng::with_seed(1);
             let sample = |_| ((0.1 + peak * (2.0 * random.f32() - 1.0)).clamp(-1.0, 1.0) * steps).round() / steps;
-            let mut levels = Levels::new(2);
+            let mut levels = LevelMeter::new(2);
             levels.add(&(0..20_000).map(sample).collect::<Vec<_>>());
-            levels.judge(Input::Iq { rate_hz: 240e3, frequency_hz: 145.8e6, center_hz: 145.86e6 }, Advice::DEVICE)
+            levels.judge(Input::Iq { rate_hz: 240e3, frequency_hz: 145.8e6, center_hz: 145.86e6 }, GainAdvice::DEVICE)
         };
-        assert_eq!(judged(0.173, 128.0), (Verdict::Good, "-20 dBFS at 145.800 MHz, with no clipping".to_owned()));
+        assert_eq!(judged(0.173, 128.0), (Grade::Good, "-20 dBFS at 145.800 MHz, with no clipping".to_owned()));
         assert!(judged(0.008, 128.0).1.contains("raise source.gain_db"));
-        assert_eq!(judged(0.008, 32_768.0).0, Verdict::Good);
+        assert_eq!(judged(0.008, 32_768.0).0, Grade::Good);
         assert!(judged(1.0, 128.0).1.contains("lower source.gain_db"));
-        assert_eq!(judged(0.0, 128.0).0, Verdict::Bad);
+        assert_eq!(judged(0.0, 128.0).0, Grade::Bad);
     }
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use super::{Finding, Verdict};
+use super::checklist::{Diagnosis, Grade};
 use crate::mqtt::Password;
 use crate::orbit::ElementSource;
 use crate::sandbox::{Refusal, resolved};
@@ -16,7 +16,7 @@ const PROPERTIES: &str =
 struct Unit(String);
 
 /// `None` unless there is a service, and this is its config.
-pub(super) fn check(config: &Path, settings: &Settings) -> Option<Finding> {
+pub(super) fn check(config: &Path, settings: &Settings) -> Option<Diagnosis> {
     let mut systemctl = Command::new("systemctl");
     let output = systemctl.args(["show", "sstvd.service", "--property", PROPERTIES]).stderr(Stdio::null()).output();
     let unit = Unit(String::from_utf8(output.ok()?.stdout).ok()?);
@@ -24,21 +24,21 @@ pub(super) fn check(config: &Path, settings: &Settings) -> Option<Finding> {
 }
 
 impl Unit {
-    fn judge(&self, settings: &Settings) -> Finding {
+    fn judge(&self, settings: &Settings) -> Diagnosis {
         let directory = &settings.output.directory;
         let hidden = files_read(settings).map(|path| (path, self.refusal(path).filter(|it| *it == Refusal::Hidden)));
         let mut refusals = [(directory, self.refusal(directory))].into_iter().chain(hidden);
         if let Some((path, refusal)) = refusals.find_map(|(path, refusal)| Some((path, refusal?))) {
-            return (Verdict::Bad, format!("{}: {}", path.display(), refusal.mend()));
+            return (Grade::Bad, format!("{}: {}", path.display(), refusal.remedy()));
         }
         match self.words("ReadWritePaths").find(|path| !path.starts_with('-')) {
             Some(path) => (
-                if Path::new(path).exists() { Verdict::Doubtful } else { Verdict::Bad },
+                if Path::new(path).exists() { Grade::Doubtful } else { Grade::Bad },
                 format!(
                     "the service cannot start while {path} is missing; with `sudo systemctl edit sstvd`, write ReadWritePaths=-{path}"
                 ),
             ),
-            None => (Verdict::Good, "its sandbox lets the service reach every path in the config".to_owned()),
+            None => (Grade::Good, "its sandbox lets the service reach every path in the config".to_owned()),
         }
     }
 

@@ -11,7 +11,7 @@ use super::super::testing::{OMM, at};
 use super::*;
 
 /// A server that gives each of its replies once, and a cache directory.
-struct Rig {
+struct TestServer {
     url: String,
     directory: TempDir,
     /// Each request's first line, and whether the attempt was on disk when it came.
@@ -21,12 +21,12 @@ struct Rig {
 /// Hangs up without a word.
 const NO_ANSWER: (u16, &str) = (0, "");
 
-impl Rig {
+impl TestServer {
     fn new(replies: &[(u16, &str)]) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("http://{}/gp.php", listener.local_addr().unwrap());
-        let rig = Self { url, directory: tempfile::tempdir().unwrap(), requests: Arc::default() };
-        let (requests, cache) = (Arc::clone(&rig.requests), rig.download().cache);
+        let server = Self { url, directory: tempfile::tempdir().unwrap(), requests: Arc::default() };
+        let (requests, cache) = (Arc::clone(&server.requests), server.download().cache);
         let replies: Vec<_> = replies.iter().map(|&(code, body)| (code, body.to_owned())).collect();
         std::thread::spawn(move || {
             for (code, body) in replies {
@@ -44,7 +44,7 @@ impl Rig {
                 }
             }
         });
-        rig
+        server
     }
 
     fn download(&self) -> Download<'_> {
@@ -66,12 +66,12 @@ fn good(date: &str, requests: usize) -> (String, String, usize) {
 
 #[test]
 fn asks_for_json_three_times_a_day_and_records_each_attempt_first() {
-    let rig = Rig::new(&[(200, OMM), (200, &OMM.replace("12-09", "12-10"))]);
+    let server = TestServer::new(&[(200, OMM), (200, &OMM.replace("12-09", "12-10"))]);
     for hour in 0..8 {
-        assert_eq!(rig.at_hour(hour), good("2019-12-09", 1));
+        assert_eq!(server.at_hour(hour), good("2019-12-09", 1));
     }
-    assert_eq!(rig.at_hour(8), good("2019-12-10", 2));
-    assert_eq!(rig.requests.lock().unwrap()[0], ("GET /gp.php?CATNR=25544&FORMAT=JSON HTTP/1.1".to_owned(), true));
+    assert_eq!(server.at_hour(8), good("2019-12-10", 2));
+    assert_eq!(server.requests.lock().unwrap()[0], ("GET /gp.php?CATNR=25544&FORMAT=JSON HTTP/1.1".to_owned(), true));
 }
 
 #[test]
@@ -85,10 +85,10 @@ fn a_bad_reply_never_replaces_good_elements() {
         &OMM.replace("25544", "1"),
         &" ".repeat(1 << 20),
     ];
-    let rig = Rig::new(&[OMM].iter().chain(&bad).map(|&body| (200, body)).collect::<Vec<_>>());
-    rig.at_hour(0);
+    let server = TestServer::new(&[OMM].iter().chain(&bad).map(|&body| (200, body)).collect::<Vec<_>>());
+    server.at_hour(0);
     for attempt in 1..=bad.len() {
-        let (date, problem, requests) = rig.at_hour(8 * attempt as i64);
+        let (date, problem, requests) = server.at_hour(8 * attempt as i64);
         assert_eq!((date.as_str(), requests), ("2019-12-09", attempt + 1));
         assert!(problem.starts_with("cannot use the reply"), "{problem}");
     }
@@ -96,60 +96,60 @@ fn a_bad_reply_never_replaces_good_elements() {
 
 #[test]
 fn older_elements_never_replace_newer_ones() {
-    let rig = Rig::new(&[(200, OMM), (200, &OMM.replace("12-09", "11-09"))]);
-    rig.at_hour(0);
-    assert_eq!(rig.at_hour(8), good("2019-12-09", 2));
+    let server = TestServer::new(&[(200, OMM), (200, &OMM.replace("12-09", "11-09"))]);
+    server.at_hour(0);
+    assert_eq!(server.at_hour(8), good("2019-12-09", 2));
 }
 
 #[test]
 fn any_answer_but_200_stops_downloads_until_a_person_has_looked() {
     for code in [301, 403, 404, 503] {
-        let rig = Rig::new(&[(200, OMM), (code, "Go away"), (200, OMM)]);
-        rig.at_hour(0);
+        let server = TestServer::new(&[(200, OMM), (code, "Go away"), (200, OMM)]);
+        server.at_hour(0);
         for hour in [8, 16, 1000] {
-            let (date, problem, requests) = rig.at_hour(hour);
+            let (date, problem, requests) = server.at_hour(hour);
             assert_eq!((date.as_str(), requests), ("2019-12-09", 2));
             assert!(problem.contains(&format!("answered {code}")) && problem.contains("Go away"), "{problem}");
-            assert!(problem.ends_with(&format!("delete {}", rig.download().stop.display())), "{problem}");
+            assert!(problem.ends_with(&format!("delete {}", server.download().stop.display())), "{problem}");
         }
-        fs::remove_file(rig.download().stop).unwrap();
-        assert_eq!(rig.at_hour(1000), good("2019-12-09", 3));
+        fs::remove_file(server.download().stop).unwrap();
+        assert_eq!(server.at_hour(1000), good("2019-12-09", 3));
     }
 }
 
 #[test]
 fn no_answer_is_tried_again_after_two_hours() {
-    let rig = Rig::new(&[NO_ANSWER, (200, OMM)]);
-    rig.at_hour(0);
-    let (_, problem, requests) = rig.at_hour(1);
+    let server = TestServer::new(&[NO_ANSWER, (200, OMM)]);
+    server.at_hour(0);
+    let (_, problem, requests) = server.at_hour(1);
     assert!(problem.starts_with("no answer") && requests == 1, "{problem}");
-    assert_eq!(rig.at_hour(2), good("2019-12-09", 2));
+    assert_eq!(server.at_hour(2), good("2019-12-09", 2));
 }
 
 #[test]
 fn a_clock_set_back_neither_adds_requests_nor_stops_them() {
-    let rig = Rig::new(&[(200, OMM), (200, OMM)]);
-    rig.at_hour(100_000);
-    assert_eq!(rig.at_hour(0), good("2019-12-09", 1));
-    assert_eq!(rig.at_hour(8), good("2019-12-09", 2));
+    let server = TestServer::new(&[(200, OMM), (200, OMM)]);
+    server.at_hour(100_000);
+    assert_eq!(server.at_hour(0), good("2019-12-09", 1));
+    assert_eq!(server.at_hour(8), good("2019-12-09", 2));
 }
 
 #[test]
 fn nothing_is_asked_if_the_attempt_cannot_be_recorded() {
-    let rig = Rig::new(&[(200, OMM)]);
-    fs::write(rig.directory.path().join("state"), "a file in the directory's place").unwrap();
-    let (_, problem, requests) = rig.at_hour(0);
+    let server = TestServer::new(&[(200, OMM)]);
+    fs::write(server.directory.path().join("state"), "a file in the directory's place").unwrap();
+    let (_, problem, requests) = server.at_hour(0);
     assert!(problem.contains("cannot be written") && requests == 0, "{problem}");
 }
 
 #[test]
 fn a_cache_of_format_1_is_read_whatever_else_it_holds() {
-    let rig = Rig::new(&[]);
+    let server = TestServer::new(&[]);
     let elements = OMM.trim().trim_matches(['[', ']']);
     let cache = format!(r#"{{"format": 1, "last_attempt": "2019-12-10T00:00:00Z", "elements": {elements}, "new": 0}}"#);
-    fs::create_dir(rig.directory.path().join("state")).unwrap();
-    fs::write(rig.directory.path().join("state/orbit-25544.json"), cache).unwrap();
-    assert_eq!(rig.at_hour(1), good("2019-12-09", 0));
+    fs::create_dir(server.directory.path().join("state")).unwrap();
+    fs::write(server.directory.path().join("state/orbit-25544.json"), cache).unwrap();
+    assert_eq!(server.at_hour(1), good("2019-12-09", 0));
 }
 
 #[test]

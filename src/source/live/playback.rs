@@ -52,6 +52,6 @@ impl Source for Playback {
 }
 
 fn unreadable(name: &str, error: file::Error) -> Fault {
-    let mend = if matches!(error, file::Error::Io(_)) { "; check source.file" } else { "" };
-    Fault::Permanent(format!("{name}: {}{mend}", error.message(&CONFIG_KEYS)))
+    let remedy = if matches!(error, file::Error::Io(_)) { "; check source.file" } else { "" };
+    Fault::Permanent(format!("{name}: {}{remedy}", error.message(&CONFIG_KEYS)))
 }

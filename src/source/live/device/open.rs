@@ -27,7 +27,7 @@ pub(super) fn open_device(arguments: &str) -> Result<Device, Fault> {
 
 fn not_opened(arguments: &str, cause: &str) -> String {
     let driver = soapysdr::Args::from(arguments).get("driver").map(str::to_owned);
-    let mend = match driver.as_deref() {
+    let remedy = match driver.as_deref() {
         // SoapySDR's words for a driver that it does not have. One that it has gives a reason of its own.
         Some(driver) if cause.contains("no match") => format!(
             "SoapySDR has no driver {driver:?}, or it finds no radio; {}, and see `sstvd devices`",
@@ -36,7 +36,7 @@ fn not_opened(arguments: &str, cause: &str) -> String {
         Some("rtlsdr") | None => usb::why_not_opened(&usb::attached()),
         Some(_) => "check that it is plugged in and that no other program uses it; see `sstvd devices`".to_owned(),
     };
-    format!("cannot open the radio {arguments:?} ({}): {mend}", cause.trim())
+    format!("cannot open the radio {arguments:?} ({}): {remedy}", cause.trim())
 }
 
 pub(super) fn stream_fault(symptom: &str) -> Fault {

@@ -1,7 +1,7 @@
 //! What a recording held, for when it held no picture.
 
-use super::Args;
-use super::mirror::Mirror;
+use super::args::Args;
+use super::mirror::MirrorDetector;
 use crate::receiver::{Activity, Input, Receiver};
 use crate::source::file::Recording;
 
@@ -12,7 +12,7 @@ const LEAST_SECONDS: f64 = 0.5;
 /// The shortest mode takes 8 s, and is recognised from part of that.
 const TOO_SHORT_SECONDS: f64 = 3.0;
 
-pub(super) struct Heard {
+pub(super) struct SignalSummary {
     is_iq: bool,
     seconds: f64,
     sound_seconds: f64,
@@ -20,10 +20,10 @@ pub(super) struct Heard {
     loudest_dbfs: f32,
     /// The carrier at its strongest: its carrier-to-noise ratio in dB, and its offset in hertz.
     carrier: Option<(f32, f32)>,
-    mirror: Option<Mirror>,
+    mirror: Option<MirrorDetector>,
 }
 
-impl Heard {
+impl SignalSummary {
     pub fn new(input: Input) -> Self {
         let is_iq = matches!(input, Input::Iq { .. });
         Self {
@@ -33,7 +33,7 @@ impl Heard {
             tones_seconds: 0.0,
             loudest_dbfs: f32::MIN,
             carrier: None,
-            mirror: Mirror::new(input),
+            mirror: MirrorDetector::new(input),
         }
     }
 
@@ -47,7 +47,7 @@ impl Heard {
 
     /// Takes a reading, which stands for all the input since the last.
     pub fn note(&mut self, receiver: &Receiver, samples: &[f32]) {
-        self.mirror.iter_mut().for_each(|mirror| mirror.look(samples, receiver.seconds()));
+        self.mirror.iter_mut().for_each(|mirror| mirror.measure(samples, receiver.seconds()));
         let (meter, step_seconds) = (receiver.meter(), receiver.seconds() - self.seconds);
         self.seconds = receiver.seconds();
         self.sound_seconds += if meter.activity >= Activity::Carrier { step_seconds } else { 0.0 };

@@ -3,40 +3,42 @@
 use std::sync::mpsc::{SyncSender, TrySendError};
 use std::time::Duration;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
-use super::finisher::Job;
-use super::{Outlets, Output};
-use crate::orbit::Sighting;
+use super::finisher::FinishingJob;
+use super::outlets::Outlets;
+use super::settings::Output;
+use super::time::later;
+use crate::orbit::CarrierSighting;
 use crate::panics;
 use crate::receiver::{Activity, Emission, Input, Options, Receiver, Report};
 use crate::source::live::{Fault, SampleBlock};
 use crate::status::Spectra;
 
 /// A source that can wait does so for this many times this long, which is less than counts as a hang.
-const WAITS: u32 = 1000;
-const WAIT: Duration = Duration::from_millis(25);
+const HAND_OVER_TRIES: u32 = 1000;
+const HAND_OVER_PAUSE: Duration = Duration::from_millis(25);
 
-pub(super) struct Listener {
+pub(super) struct ReceiverBank {
     options: Options,
     output: Output,
     outlets: Outlets,
-    finisher: SyncSender<Job>,
+    finisher: SyncSender<FinishingJob>,
     /// Whether the source loses nothing while it is not read.
     can_wait: bool,
     /// The first is the one in use. Each keeps what it has learnt of its frequency's spurs.
-    channels: Vec<Channel>,
+    receivers: Vec<TunedReceiver>,
     recorded_at: Option<Timestamp>,
 }
 
-struct Channel {
+struct TunedReceiver {
     input: Input,
     receiver: Receiver,
 }
 
-impl Listener {
-    pub fn new(options: Options, output: Output, outlets: Outlets, finisher: SyncSender<Job>) -> Self {
-        Self { options, output, outlets, finisher, can_wait: false, channels: Vec::new(), recorded_at: None }
+impl ReceiverBank {
+    pub fn new(options: Options, output: Output, outlets: Outlets, finisher: SyncSender<FinishingJob>) -> Self {
+        Self { options, output, outlets, finisher, can_wait: false, receivers: Vec::new(), recorded_at: None }
     }
 
     /// `recorded_at` and `can_wait` are the source's. Fails only if no receiver can work with `input`.
@@ -49,15 +51,15 @@ impl Listener {
     ) -> Result<Activity, Fault> {
         (self.recorded_at, self.can_wait) = (recorded_at, can_wait);
         if block.lost_seconds > 0.0 {
-            self.lose(block.lost_seconds);
+            self.skip(block.lost_seconds);
         }
-        if self.channels.first().is_none_or(|channel| channel.input != input) {
+        if self.receivers.first().is_none_or(|tuned| tuned.input != input) {
             self.switch_to(input)?;
         }
         self.with_receiver(|receiver| receiver.feed(block.samples));
 
         let Outlets { board, tracker, .. } = &self.outlets;
-        let Some(Channel { receiver, .. }) = self.channels.first().filter(|channel| channel.input == input) else {
+        let Some(TunedReceiver { receiver, .. }) = self.receivers.first().filter(|tuned| tuned.input == input) else {
             return Ok(Activity::Quiet);
         };
         let meter = receiver.meter();
@@ -71,7 +73,8 @@ impl Listener {
                 tracker.heard_carrier(now);
             }
             if let Some(frequency_hz) = frequency_hz(input) {
-                let sighting = |signal: &Emission| Sighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
+                let sighting =
+                    |signal: &Emission| CarrierSighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
                 tracker.surveyed(now, frequency_hz, &receiver.signals().iter().map(sighting).collect::<Vec<_>>());
             }
         }
@@ -79,7 +82,7 @@ impl Listener {
     }
 
     /// Time has gone by with no samples.
-    pub fn lose(&mut self, seconds: f64) {
+    pub fn skip(&mut self, seconds: f64) {
         self.with_receiver(|receiver| match receiver.meter().activity {
             Activity::Quiet => receiver.finish(),
             _ => receiver.skip(seconds),
@@ -94,10 +97,10 @@ impl Listener {
 
     fn switch_to(&mut self, input: Input) -> Result<(), Fault> {
         self.with_receiver(Receiver::finish);
-        let known = self.channels.iter().position(|channel| frequency_hz(channel.input) == frequency_hz(input));
+        let known = self.receivers.iter().position(|tuned| frequency_hz(tuned.input) == frequency_hz(input));
         // A different radio may have been plugged in, with another sample rate.
-        let channel = match known.map(|index| self.channels.remove(index)).filter(|channel| channel.input == input) {
-            Some(channel) => channel,
+        let tuned = match known.map(|index| self.receivers.remove(index)).filter(|tuned| tuned.input == input) {
+            Some(tuned) => tuned,
             None => {
                 let mut receiver = new_receiver(input, &self.options)?;
                 if self.output.keep_iq {
@@ -106,16 +109,16 @@ impl Listener {
                 if self.output.keep_undecoded {
                     receiver.keep_undecoded();
                 }
-                Channel { input, receiver }
+                TunedReceiver { input, receiver }
             }
         };
-        self.channels.insert(0, channel);
+        self.receivers.insert(0, tuned);
         Ok(())
     }
 
     /// After a panic, the picture in progress is saved if it can be, and the receiver makes way for a new one.
     fn with_receiver(&mut self, step: impl FnOnce(&mut Receiver) -> Vec<Report>) {
-        let Some(Channel { input, receiver }) = self.channels.first_mut() else { return };
+        let Some(TunedReceiver { input, receiver }) = self.receivers.first_mut() else { return };
         let reports = panics::contain("receiving", || step(receiver));
         let has_panicked = reports.is_none();
         let reports = reports.or_else(|| panics::contain("ending its picture", || receiver.finish()));
@@ -131,31 +134,31 @@ impl Listener {
                 Report::Rows(rows) => board.add_rows(&rows),
                 Report::Ended(reception) => {
                     board.end_picture();
-                    if !self.hand_over(Job::Picture { reception, origin, frequency_hz }) {
+                    if !self.hand_over(FinishingJob::Picture { reception, origin, frequency_hz }) {
                         tracing::error!("a picture is lost, because those before it are still not finished");
                         board.update(|status| status.counters.lost_pictures += 1);
                     }
                 }
                 Report::Undecoded { start_seconds, audio } => {
-                    self.hand_over(Job::Undecoded { start: later(origin, start_seconds), audio });
+                    self.hand_over(FinishingJob::Undecoded { start: later(origin, start_seconds), audio });
                 }
             }
         }
         if has_panicked {
             board.update(|status| status.counters.lost_pictures += u64::from(status.mode.is_some()));
             board.end_picture();
-            self.channels.remove(0);
+            self.receivers.remove(0);
         }
     }
 
     /// Returns whether the finisher took the job.
-    fn hand_over(&self, mut job: Job) -> bool {
-        for _ in 0..WAITS {
+    fn hand_over(&self, mut job: FinishingJob) -> bool {
+        for _ in 0..HAND_OVER_TRIES {
             match self.finisher.try_send(job) {
                 Err(TrySendError::Full(back)) if self.can_wait => job = back,
                 sent => return sent.is_ok(),
             }
-            std::thread::sleep(WAIT);
+            std::thread::sleep(HAND_OVER_PAUSE);
         }
         false
     }
@@ -172,9 +175,4 @@ fn frequency_hz(input: Input) -> Option<u64> {
         Input::Audio { .. } => None,
         Input::Iq { frequency_hz, .. } => Some(frequency_hz.round() as u64),
     }
-}
-
-/// A recording's time can be anything, so this saturates.
-pub(super) fn later(time: Timestamp, seconds: f64) -> Timestamp {
-    SignedDuration::try_from_secs_f64(seconds).and_then(|span| time.checked_add(span)).unwrap_or(time)
 }

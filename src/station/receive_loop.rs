@@ -1,15 +1,16 @@
-//! The receive loop: keeps a source open, whatever happens to it, and passes its samples to the [`Listener`].
+//! The receive loop: keeps a source open, whatever happens to it, and passes its samples to the [`ReceiverBank`].
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::listener::Listener;
+use super::receivers::ReceiverBank;
 use super::scanner::Scanner;
 use super::unsaved::Unsaved;
+use crate::panics;
 use crate::receiver::Input;
 use crate::source::live::{Fault, Source};
-use crate::status::{Board, Health, Signal, State};
+use crate::status::{Board, Health, Signal, StationState};
 
 /// The pauses before opening a source again; the last is repeated. With the time that it takes to notice a stall and to
 /// open a dongle, reception is back within ten seconds of the dongle.
@@ -21,19 +22,19 @@ const OVERFLOW_LOG_INTERVAL: Duration = Duration::from_secs(3600);
 
 /// A handle on the receive loop. Clones share it.
 #[derive(Clone)]
-pub(super) struct Radio(Arc<Shared>);
+pub(super) struct ReceiveLoop(Arc<LoopState>);
 
-struct Shared {
+struct LoopState {
     /// Never locked during a call to the source, so the picture can be saved while a driver hangs. `None` once stopped.
-    listener: Mutex<Option<Listener>>,
+    receivers: Mutex<Option<ReceiverBank>>,
     stopped: Condvar,
-    pulse: AtomicU64,
+    heartbeat: AtomicU64,
     board: Board,
     unsaved: Unsaved,
 }
 
 /// What the loop remembers from one source to the next.
-struct Watch {
+struct SourceHistory {
     scanner: Option<Scanner>,
     /// How far the listener has been told of the time, in samples or as a gap.
     heard_until: Instant,
@@ -44,28 +45,28 @@ struct Watch {
     overflow_logged: Option<Instant>,
 }
 
-impl Radio {
-    pub fn new(listener: Listener, board: Board, unsaved: Unsaved) -> Self {
-        Self(Arc::new(Shared {
-            listener: Mutex::new(Some(listener)),
+impl ReceiveLoop {
+    pub fn new(receivers: ReceiverBank, board: Board, unsaved: Unsaved) -> Self {
+        Self(Arc::new(LoopState {
+            receivers: Mutex::new(Some(receivers)),
             stopped: Condvar::new(),
-            pulse: 0.into(),
+            heartbeat: 0.into(),
             board,
             unsaved,
         }))
     }
 
     /// Rises whenever the loop goes round, with a source or in wait for one. It stands still if a call hangs.
-    pub fn pulse(&self) -> u64 {
-        self.0.pulse.load(Ordering::Relaxed)
+    pub fn heartbeat(&self) -> u64 {
+        self.0.heartbeat.load(Ordering::Relaxed)
     }
 
     /// Ends the picture in progress, and lets the loop end.
     pub fn stop(&self) {
-        let listener = self.listener().take();
+        let receivers = self.receivers().take();
         self.0.stopped.notify_all();
-        if let Some(listener) = listener {
-            listener.close();
+        if let Some(receivers) = receivers {
+            receivers.close();
         }
     }
 
@@ -75,7 +76,7 @@ impl Radio {
         mut open: impl FnMut() -> Result<Box<dyn Source>, Fault>,
         frequencies_hz: &[f64],
     ) -> anyhow::Result<()> {
-        let mut watch = Watch {
+        let mut history = SourceHistory {
             scanner: Scanner::new(frequencies_hz),
             heard_until: Instant::now(),
             faults: 0,
@@ -86,32 +87,32 @@ impl Radio {
         loop {
             // The source outlives the report of its fault, because closing it can hang.
             let (outcome, source) = match open() {
-                Ok(mut source) => (self.receive(source.as_mut(), &mut watch), Some(source)),
+                Ok(mut source) => (self.receive(source.as_mut(), &mut history), Some(source)),
                 Err(fault) => (Err(fault), None),
             };
             if let Err(fault) = &outcome {
-                self.report(fault, &mut watch);
+                self.report(fault, &mut history);
             }
             if !matches!(outcome, Err(Fault::Transient(_))) {
                 self.stop();
                 return Ok(outcome?);
             }
             drop(source);
-            if self.pause(&mut watch).is_none() {
+            if self.pause(&mut history).is_none() {
                 return Ok(());
             }
         }
     }
 
-    fn receive(&self, source: &mut dyn Source, watch: &mut Watch) -> Result<(), Fault> {
-        if let Some(scanner) = &watch.scanner {
+    fn receive(&self, source: &mut dyn Source, history: &mut SourceHistory) -> Result<(), Fault> {
+        if let Some(scanner) = &history.scanner {
             source.tune(scanner.frequency_hz())?;
         }
         let mut first_samples = None;
-        let received = self.stream(source, watch, &mut first_samples);
+        let received = self.stream(source, history, &mut first_samples);
         if first_samples.is_some_and(|at: Instant| at.elapsed() >= STEADY) {
-            watch.faults = 0;
-            watch.logged_problem.clear();
+            history.faults = 0;
+            history.logged_problem.clear();
         }
         received
     }
@@ -119,13 +120,13 @@ impl Radio {
     fn stream(
         &self,
         source: &mut dyn Source,
-        watch: &mut Watch,
+        history: &mut SourceHistory,
         first_samples: &mut Option<Instant>,
     ) -> Result<(), Fault> {
         let (recorded_at, can_wait) = (source.recorded_at(), source.can_wait());
         loop {
-            while recorded_at.is_some() && self.0.unsaved.is_backed_up() && self.listener().is_some() {
-                self.0.pulse.fetch_add(1, Ordering::Relaxed);
+            while recorded_at.is_some() && self.0.unsaved.is_backed_up() && self.receivers().is_some() {
+                self.0.heartbeat.fetch_add(1, Ordering::Relaxed);
                 std::thread::sleep(PAUSES[0]);
             }
             let input = source.input();
@@ -134,54 +135,55 @@ impl Radio {
             let is_first = seconds > 0.0 && first_samples.is_none();
             if is_first {
                 *first_samples = Some(now);
-                block.lost_seconds = (now.duration_since(watch.heard_until).as_secs_f64() - seconds).max(0.0);
+                block.lost_seconds = (now.duration_since(history.heard_until).as_secs_f64() - seconds).max(0.0);
             } else if block.lost_seconds > 0.0 {
-                self.report_overflow(block.lost_seconds, watch);
+                self.report_overflow(block.lost_seconds, history);
             }
-            self.0.pulse.fetch_add(1, Ordering::Relaxed);
+            self.0.heartbeat.fetch_add(1, Ordering::Relaxed);
 
-            let mut guard = self.listener();
-            let Some(listener) = guard.as_mut() else { return Ok(()) };
+            let mut guard = self.receivers();
+            let Some(receivers) = guard.as_mut() else { return Ok(()) };
             if seconds == 0.0 {
                 continue;
             }
-            let activity = listener.hear(input, &block, recorded_at, can_wait)?;
-            watch.heard_until = now;
+            let activity = receivers.hear(input, &block, recorded_at, can_wait)?;
+            history.heard_until = now;
             if is_first {
-                self.report_working(source, watch);
+                self.report_working(source, history);
             }
             drop(guard);
-            if let Some(frequency_hz) = watch.scanner.as_mut().and_then(|scanner| scanner.advance(seconds, activity)) {
+            if let Some(frequency_hz) = history.scanner.as_mut().and_then(|scanner| scanner.advance(seconds, activity))
+            {
                 source.tune(frequency_hz)?;
             }
         }
     }
 
     /// Waits before the next attempt. `None` if the station has stopped.
-    fn pause(&self, watch: &mut Watch) -> Option<()> {
-        self.0.pulse.fetch_add(1, Ordering::Relaxed);
-        let pause = PAUSES[watch.faults.min(PAUSES.len() - 1)];
-        watch.faults = watch.faults.saturating_add(1);
-        let waited = self.0.stopped.wait_timeout_while(self.listener(), pause, |listener| listener.is_some());
-        let (mut listener, _) = waited.unwrap_or_else(PoisonError::into_inner);
-        self.0.pulse.fetch_add(1, Ordering::Relaxed);
+    fn pause(&self, history: &mut SourceHistory) -> Option<()> {
+        self.0.heartbeat.fetch_add(1, Ordering::Relaxed);
+        let pause = PAUSES[history.faults.min(PAUSES.len() - 1)];
+        history.faults = history.faults.saturating_add(1);
+        let waited = self.0.stopped.wait_timeout_while(self.receivers(), pause, |receivers| receivers.is_some());
+        let (mut receivers, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        self.0.heartbeat.fetch_add(1, Ordering::Relaxed);
         // A picture goes on after a short outage, and ends by itself in a long one.
         let now = Instant::now();
-        listener.as_mut()?.lose(now.duration_since(watch.heard_until).as_secs_f64());
-        watch.heard_until = now;
+        receivers.as_mut()?.skip(now.duration_since(history.heard_until).as_secs_f64());
+        history.heard_until = now;
         Some(())
     }
 
-    fn report_working(&self, source: &dyn Source, watch: &mut Watch) {
+    fn report_working(&self, source: &dyn Source, history: &mut SourceHistory) {
         self.0.board.update(|status| {
             status.radio = Health::OK;
-            status.state = if status.mode.is_some() { State::Receiving } else { State::Listening };
+            status.state = if status.mode.is_some() { StationState::Receiving } else { StationState::Listening };
         });
         // A program that ends as soon as it has begun would otherwise fill the log.
-        if std::mem::replace(&mut watch.logged_working, true) {
+        if std::mem::replace(&mut history.logged_working, true) {
             return;
         }
-        let what = match (source.input(), &watch.scanner) {
+        let what = match (source.input(), &history.scanner) {
             (Input::Audio { rate_hz }, _) => format!("audio at {rate_hz} samples a second"),
             (Input::Iq { rate_hz, frequency_hz, .. }, scanner) => {
                 let others = if scanner.is_some() { " and the other frequencies in turn" } else { "" };
@@ -192,27 +194,27 @@ impl Radio {
         source.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     }
 
-    fn report(&self, fault: &Fault, watch: &mut Watch) {
+    fn report(&self, fault: &Fault, history: &mut SourceHistory) {
         let problem = fault.to_string();
         self.0.board.update(|status| {
             status.counters.radio_faults += u64::from(status.radio == Health::OK);
             status.radio = Health::failing(&problem);
             status.signal = Signal::default();
-            if status.state != State::Stopped {
-                status.state = State::NoRadio;
+            if status.state != StationState::Stopped {
+                status.state = StationState::NoRadio;
             }
         });
         // Once only: a dongle that is away for a week must not wear the SD card with log lines.
-        if matches!(fault, Fault::Transient(_)) && problem != watch.logged_problem {
+        if matches!(fault, Fault::Transient(_)) && problem != history.logged_problem {
             tracing::warn!("{problem}");
-            (watch.logged_problem, watch.logged_working) = (problem, false);
+            (history.logged_problem, history.logged_working) = (problem, false);
         }
     }
 
-    fn report_overflow(&self, lost_seconds: f64, watch: &mut Watch) {
+    fn report_overflow(&self, lost_seconds: f64, history: &mut SourceHistory) {
         self.0.board.update(|status| status.counters.overflows += 1);
-        if watch.overflow_logged.is_none_or(|at| at.elapsed() >= OVERFLOW_LOG_INTERVAL) {
-            watch.overflow_logged = Some(Instant::now());
+        if history.overflow_logged.is_none_or(|at| at.elapsed() >= OVERFLOW_LOG_INTERVAL) {
+            history.overflow_logged = Some(Instant::now());
             tracing::warn!(
                 "an overflow lost {lost_seconds:.2} s; if the status counts many, lower source.sample_rate_hz or change the cable"
             );
@@ -220,7 +222,7 @@ impl Radio {
     }
 
     /// After a panic in the receiver, the picture in progress is still worth trying to save.
-    fn listener(&self) -> MutexGuard<'_, Option<Listener>> {
-        self.0.listener.lock().unwrap_or_else(PoisonError::into_inner)
+    fn receivers(&self) -> MutexGuard<'_, Option<ReceiverBank>> {
+        panics::lock(&self.0.receivers)
     }
 }

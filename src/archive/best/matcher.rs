@@ -6,11 +6,12 @@ use std::collections::HashSet;
 
 use tracing::warn;
 
-use super::ReceptionId;
-use super::slide::{Place, Slide};
+use super::slide::{Location, Slide};
+use crate::archive::error::Result;
 use crate::archive::name::Part;
+use crate::archive::reception_id::ReceptionId;
+use crate::archive::root::Archive;
 use crate::archive::transaction::remove_file;
-use crate::archive::{Archive, Result};
 use crate::combine::{Thumbnail, Verdict, compare};
 
 /// So many sums, and so many pictures before the new one and after it, are looked at. That is over a week of an event.
@@ -18,28 +19,28 @@ const NEARBY: usize = 256;
 /// Twice a series of slides that look alike, or a series and a club's receptions of one slide.
 const MOST_CANDIDATES: usize = 24;
 /// The same noise gives the same thumbnail, so another decode of one recording is among the very nearest.
-const MOST_SUSPECTS: usize = 2;
+const MOST_DUPLICATE_CANDIDATES: usize = 2;
 /// From about this signal-to-noise ratio up, a line shows a small digit.
 const CLEAR_SNR: f32 = 4.0;
 
-pub(super) enum Outcome {
+pub(super) enum MatchResult {
     Alone,
     Sum(Box<Slide>),
     /// The new reception and a lone one are the same recording. This is the fuller, and the other is set aside.
     SameRecording(Box<Slide>),
 }
 
-pub(super) struct Search<'a> {
+pub(super) struct Matcher<'a> {
     archive: &'a Archive,
     new: &'a ReceptionId,
     /// Each sum, and each reception that is in none.
-    places: Vec<Place>,
+    locations: Vec<Location>,
     /// Whether a damaged sum has been met, so that another search would find more.
-    pub has_freed: Cell<bool>,
+    pub has_freed_receptions: Cell<bool>,
 }
 
-struct Match {
-    place: Place,
+struct MatchingSlide {
+    location: Location,
     /// The sums come first, so that they keep their names, and then the strongest.
     rank: (Reverse<usize>, Reverse<u32>),
     /// For each of the new reception's lines, whether this one is about as good there or better, and the other way round.
@@ -47,18 +48,18 @@ struct Match {
     is_covered: Vec<bool>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> Matcher<'a> {
     pub fn new(archive: &'a Archive, new: &'a ReceptionId) -> Result<Self> {
         let slug = new.picture.slug();
         let sums = archive
             .best_list()?
             .into_iter()
             .filter(|id| id.slug() == slug)
-            .filter(|id| Place::Sum(id.clone()).thumbnail(archive).is_some())
+            .filter(|id| Location::Sum(id.clone()).thumbnail(archive).is_some())
             .take(NEARBY);
         let mut sums: Vec<_> = sums.filter_map(|id| Some((archive.best_sidecar(&id).ok()?.sources, id))).collect();
         sums.sort_by_key(|(sources, _)| Reverse(sources.len()));
-        let (mut places, mut summed) = (Vec::new(), HashSet::new());
+        let (mut locations, mut summed) = (Vec::new(), HashSet::new());
         for (sources, id) in sums {
             let sources: Vec<ReceptionId> = sources.into_iter().map(|source| source.id).collect();
             if sources.iter().all(|source| summed.contains(source)) {
@@ -66,29 +67,29 @@ impl<'a> Search<'a> {
                 archive.remove_best(&id)?;
             } else {
                 summed.extend(sources);
-                places.push(Place::Sum(id));
+                locations.push(Location::Sum(id));
             }
         }
         let own =
             archive.nearby(&new.picture, NEARBY)?.into_iter().map(|picture| ReceptionId { picture, station: None });
         let lone = own.chain(archive.shared()?).filter(|id| id.picture.slug() == slug && !summed.contains(id));
-        places.extend(lone.map(Place::Lone));
-        Ok(Self { archive, new, places, has_freed: Cell::new(false) })
+        locations.extend(lone.map(Location::Lone));
+        Ok(Self { archive, new, locations, has_freed_receptions: Cell::new(false) })
     }
 
     /// Whether the new reception has a capture, is in no sum yet, and has anything to be compared with.
     pub fn has_work(&self) -> bool {
-        let place = Place::Lone(self.new.clone());
-        self.places.contains(&place) && self.places.len() > 1 && self.thumbnail(&place).is_some()
+        let location = Location::Lone(self.new.clone());
+        self.locations.contains(&location) && self.locations.len() > 1 && self.thumbnail(&location).is_some()
     }
 
-    pub fn combine(&self, new: Slide) -> Result<Outcome> {
-        let Some((new_id, thumbnail)) = new.lone_id().cloned().zip(self.thumbnail(&new.places[0])) else {
-            return Ok(Outcome::Alone);
+    pub fn combine(&self, new: Slide) -> Result<MatchResult> {
+        let Some((new_id, thumbnail)) = new.lone_id().cloned().zip(self.thumbnail(&new.locations[0])) else {
+            return Ok(MatchResult::Alone);
         };
-        let own_place = Place::Lone(new_id.clone());
-        let others = self.places.iter().filter(|place| **place != own_place).cloned();
-        let (mut matches, mut rivals) = (Vec::new(), Vec::new());
+        let own_location = Location::Lone(new_id.clone());
+        let others = self.locations.iter().filter(|location| **location != own_location).cloned();
+        let (mut matches, mut different) = (Vec::new(), Vec::new());
         for stored in self.most_like(&thumbnail, others, MOST_CANDIDATES) {
             match (compare(&stored.signal, &new.signal), stored.lone_id()) {
                 (Verdict::Same(agreement), Some(stored_id)) if agreement.is_same_recording => {
@@ -98,47 +99,50 @@ impl<'a> Search<'a> {
                     let is_fuller = rank(&new, &new_id) > rank(&stored, stored_id);
                     self.archive
                         .set_aside(if is_fuller { stored_id } else { &new_id }, "it is a recording that it has")?;
-                    return Ok(Outcome::SameRecording(Box::new(if is_fuller { new } else { stored })));
+                    return Ok(MatchResult::SameRecording(Box::new(if is_fuller { new } else { stored })));
                 }
                 (Verdict::Same(_), None) if self.holds_recording(&stored, &new, &thumbnail) => {
-                    return self.archive.set_aside(&new_id, "it is a recording that it has").map(|()| Outcome::Alone);
+                    return self
+                        .archive
+                        .set_aside(&new_id, "it is a recording that it has")
+                        .map(|()| MatchResult::Alone);
                 }
-                (Verdict::Same(agreement), _) => matches.push(Match::new(&stored, &new, agreement.drops())),
-                (Verdict::Different { line }, _) => rivals.push((stored.places[0].clone(), line)),
+                (Verdict::Same(agreement), _) => matches.push(MatchingSlide::new(&stored, &new, agreement.drops())),
+                (Verdict::Different { line }, _) => different.push((stored.locations[0].clone(), line)),
                 (Verdict::Unknown, _) => {}
             }
         }
         matches.sort_by_key(|found| found.rank);
-        let (mut sum, mut new_drop) = (new, 0);
+        let (mut sum, mut new_shift) = (new, 0);
         for found in matches {
-            let Some(stored) = self.load(&found.place) else { continue };
+            let Some(stored) = self.load(&found.location) else { continue };
             // One that lacks the lines which tell the new reception from a rival could as well be that rival.
-            let doubted = rivals.iter().filter(|(_, line)| !found.covers[*line]);
+            let doubted = different.iter().filter(|(_, line)| !found.covers[*line]);
             let fits = |rival: Slide| matches!(compare(&rival.signal, &stored.signal), Verdict::Same(_));
-            if doubted.filter_map(|(place, _)| self.load(place)).any(fits) {
+            if doubted.filter_map(|(location, _)| self.load(location)).any(fits) {
                 stored.lone_id().map(|id| self.archive.set_aside(id, "it fits two slides")).transpose()?;
                 continue;
             }
             match compare(&stored.signal, &sum.signal) {
                 Verdict::Same(agreement) => {
-                    (sum, new_drop) = (stored.add(sum, &agreement), new_drop + agreement.drops()[1])
+                    (sum, new_shift) = (stored.add(sum, &agreement), new_shift + agreement.drops()[1])
                 }
                 // If the new reception has a say in that line, it stays with the first, or noise could stop both growing.
                 Verdict::Different { line }
-                    if line.checked_add_signed(-new_drop).and_then(|line| found.is_covered.get(line))
+                    if line.checked_add_signed(-new_shift).and_then(|line| found.is_covered.get(line))
                         != Some(&true) =>
                 {
-                    return self.archive.set_aside(&new_id, "it fits two slides").map(|()| Outcome::Alone);
+                    return self.archive.set_aside(&new_id, "it fits two slides").map(|()| MatchResult::Alone);
                 }
                 Verdict::Different { .. } | Verdict::Unknown => {}
             }
         }
-        Ok(if sum.places.len() > 1 { Outcome::Sum(Box::new(sum)) } else { Outcome::Alone })
+        Ok(if sum.locations.len() > 1 { MatchResult::Sum(Box::new(sum)) } else { MatchResult::Alone })
     }
 
     fn holds_recording(&self, sum: &Slide, new: &Slide, thumbnail: &Thumbnail) -> bool {
-        let sources = sum.sources.iter().rev().take(NEARBY).map(|source| Place::Lone(source.id.clone()));
-        self.most_like(thumbnail, sources, MOST_SUSPECTS)
+        let sources = sum.sources.iter().rev().take(NEARBY).map(|source| Location::Lone(source.id.clone()));
+        self.most_like(thumbnail, sources, MOST_DUPLICATE_CANDIDATES)
             .any(|source| matches!(compare(&source.signal, &new.signal), Verdict::Same(it) if it.is_same_recording))
     }
 
@@ -146,40 +150,41 @@ impl<'a> Search<'a> {
     fn most_like(
         &self,
         thumbnail: &Thumbnail,
-        places: impl Iterator<Item = Place>,
+        locations: impl Iterator<Item = Location>,
         count: usize,
     ) -> impl Iterator<Item = Slide> {
-        let mut like: Vec<_> =
-            places.filter_map(|place| Some((thumbnail.distance(&self.thumbnail(&place)?)?, place))).collect();
+        let mut like: Vec<_> = locations
+            .filter_map(|location| Some((thumbnail.distance(&self.thumbnail(&location)?)?, location)))
+            .collect();
         like.sort_by(|a, b| a.0.total_cmp(&b.0));
-        like.into_iter().take(count).filter_map(|(_, place)| self.load(&place))
+        like.into_iter().take(count).filter_map(|(_, location)| self.load(&location))
     }
 
     /// `None` for a picture that has no capture, or is set aside.
-    fn thumbnail(&self, place: &Place) -> Option<Thumbnail> {
-        let is_set_aside =
-            matches!(place, Place::Lone(ReceptionId { picture, station: None }) if self.archive.is_set_aside(picture));
-        place.thumbnail(self.archive).filter(|_| !is_set_aside)
+    fn thumbnail(&self, location: &Location) -> Option<Thumbnail> {
+        let is_set_aside = matches!(location, Location::Lone(ReceptionId { picture, station: None }) if self.archive.is_set_aside(picture));
+        location.thumbnail(self.archive).filter(|_| !is_set_aside)
     }
 
-    fn load(&self, place: &Place) -> Option<Slide> {
-        let error = match Slide::load(self.archive, place) {
+    fn load(&self, location: &Location) -> Option<Slide> {
+        let error = match Slide::load(self.archive, location) {
             Ok(slide) => return Some(slide),
             Err(error) => error,
         };
         warn!("left out of best-of: {error}");
-        if let (Place::Sum(id), true) = (place, error.is_malformed()) {
+        if let (Location::Sum(id), true) = (location, error.is_malformed()) {
             // Its picture stays, and its receptions are free to be added afresh.
-            self.has_freed.set(remove_file(&self.archive.root.join(id.best_path_of(Part::Capture))).is_ok());
+            self.has_freed_receptions.set(remove_file(&self.archive.root.join(id.best_path_of(Part::Capture))).is_ok());
         }
         None
     }
 }
 
-impl Match {
-    fn new(stored: &Slide, new: &Slide, [stored_drop, new_drop]: [isize; 2]) -> Self {
+impl MatchingSlide {
+    fn new(stored: &Slide, new: &Slide, [stored_shift, new_shift]: [isize; 2]) -> Self {
         let (theirs, ours) = (&stored.signal.waveform, &new.signal.waveform);
-        let their_snr = |line: usize| line.checked_add_signed(new_drop - stored_drop).map_or(0.0, |it| theirs.snr(it));
+        let their_snr =
+            |line: usize| line.checked_add_signed(new_shift - stored_shift).map_or(0.0, |it| theirs.snr(it));
         let covers = |line: usize| {
             (2.0 * their_snr(line) > ours.snr(line), 2.0 * ours.snr(line) > their_snr(line).min(CLEAR_SNR))
         };
@@ -187,7 +192,7 @@ impl Match {
         // Shannon's measure of how much it holds.
         let strength: f32 = theirs.heard().map(|(_, line)| line.mean_snr().ln_1p()).sum();
         Self {
-            place: stored.places[0].clone(),
+            location: stored.locations[0].clone(),
             rank: (Reverse(stored.sources.len()), Reverse(strength as u32)),
             covers,
             is_covered,

@@ -15,50 +15,40 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
-use super::Settings;
+use super::error::Error;
+use super::settings::Settings;
 
 const CONNECT_SECONDS: u64 = 10;
 /// An acknowledgement may take this long, and as long again as its message needs at the slowest rate, 16 kbit/s.
-const ANSWER: Duration = Duration::from_secs(30);
+const ACK_TIMEOUT: Duration = Duration::from_secs(30);
 const SLOWEST_BYTES_PER_SECOND: u64 = 2000;
 /// The bound on the client's queues.
-const BACKLOG: usize = 8;
+const QUEUE_LENGTH: usize = 8;
 /// The bounds on the messages that have come and are yet to be taken.
-const MOST_HEARD: usize = 256;
-const MOST_HEARD_BYTES: usize = 8 << 20;
-
-/// Why the broker cannot be used, and the mend. It never holds a password.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct Error(String);
-
-impl Error {
-    pub(super) fn new(message: impl Into<String>) -> Self {
-        Self(message.into())
-    }
-}
+const MOST_INCOMING: usize = 256;
+const MOST_INCOMING_BYTES: usize = 8 << 20;
 
 /// Runs the client's futures on this thread.
 pub(super) fn runtime() -> Result<tokio::runtime::Runtime, Error> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    runtime.map_err(|cause| Error(format!("cannot start the MQTT client: {cause}")))
+    runtime.map_err(|cause| Error::new(format!("cannot start the MQTT client: {cause}")))
 }
 
-pub(super) struct Link {
+pub(super) struct Connection {
     address: String,
     client: AsyncClient,
     packets: mpsc::Receiver<Result<Packet, ConnectionError>>,
     pump: JoinHandle<()>,
     /// Messages that came while an acknowledgement was awaited.
-    heard: VecDeque<Publish>,
+    incoming: VecDeque<Publish>,
 }
 
-impl Link {
+impl Connection {
     pub async fn connect(settings: &Settings, options: MqttOptions) -> Result<Self, Error> {
-        let (client, mut events) = AsyncClient::new(options, BACKLOG);
+        let (client, mut events) = AsyncClient::new(options, QUEUE_LENGTH);
         events.network_options.set_connection_timeout(CONNECT_SECONDS);
         if let Err(cause) = events.poll().await {
-            return Err(Error(format!(
+            return Err(Error::new(format!(
                 "cannot connect to the broker at {}: {}",
                 settings.address(),
                 explain(&cause, settings)
@@ -66,18 +56,18 @@ impl Link {
         }
         // The same setting bounds the writing of each message, which the wait for its acknowledgement does better.
         events.network_options.set_connection_timeout(u32::MAX.into());
-        let (sender, packets) = mpsc::channel(BACKLOG);
+        let (sender, packets) = mpsc::channel(QUEUE_LENGTH);
         let pump = tokio::spawn(pump(events, sender));
-        Ok(Self { address: settings.address(), client, packets, pump, heard: VecDeque::new() })
+        Ok(Self { address: settings.address(), client, packets, pump, incoming: VecDeque::new() })
     }
 
     /// Publishes at QoS 1, and waits for the acknowledgement.
     pub async fn publish(&mut self, topic: &str, retain: bool, payload: impl Into<Vec<u8>>) -> Result<(), Error> {
         let payload: Vec<u8> = payload.into();
-        let patience = ANSWER + Duration::from_secs(payload.len() as u64 / SLOWEST_BYTES_PER_SECOND);
+        let time_limit = ACK_TIMEOUT + Duration::from_secs(payload.len() as u64 / SLOWEST_BYTES_PER_SECOND);
         // This fails only once the pump has ended, and its reason is then the next packet.
         let _ = self.client.publish(topic, QoS::AtLeastOnce, retain, payload).await;
-        self.until(patience, |packet| matches!(packet, Packet::PubAck(_)).then_some(())).await
+        self.until(time_limit, |packet| matches!(packet, Packet::PubAck(_)).then_some(())).await
     }
 
     /// Returns whether the broker granted it.
@@ -87,17 +77,17 @@ impl Link {
             Packet::SubAck(answer) => Some(!answer.return_codes.contains(&SubscribeReasonCode::Failure)),
             _ => None,
         };
-        self.until(ANSWER, is_granted).await
+        self.until(ACK_TIMEOUT, is_granted).await
     }
 
     /// A message that has come already.
-    pub fn take_heard(&mut self) -> Option<Publish> {
-        self.heard.pop_front()
+    pub fn take_incoming(&mut self) -> Option<Publish> {
+        self.incoming.pop_front()
     }
 
-    /// Waits until [`Self::take_heard`] has a message. Nothing is lost if the wait is cancelled.
+    /// Waits until [`Self::take_incoming`] has a message. Nothing is lost if the wait is cancelled.
     pub async fn listen(&mut self) -> Result<(), Error> {
-        while self.heard.is_empty() {
+        while self.incoming.is_empty() {
             self.next_packet().await?;
         }
         Ok(())
@@ -110,7 +100,7 @@ impl Link {
         let _ = self.until(Duration::from_millis(300), |_| None::<()>).await;
     }
 
-    async fn until<T>(&mut self, patience: Duration, wanted: impl Fn(&Packet) -> Option<T>) -> Result<T, Error> {
+    async fn until<T>(&mut self, time_limit: Duration, wanted: impl Fn(&Packet) -> Option<T>) -> Result<T, Error> {
         let wait = async {
             loop {
                 if let Some(found) = wanted(&self.next_packet().await?) {
@@ -118,7 +108,7 @@ impl Link {
                 }
             }
         };
-        timeout(patience, wait).await.unwrap_or_else(|_| Err(self.lost("it stopped answering")))
+        timeout(time_limit, wait).await.unwrap_or_else(|_| Err(self.lost("it stopped answering")))
     }
 
     async fn next_packet(&mut self) -> Result<Packet, Error> {
@@ -130,20 +120,20 @@ impl Link {
             Some(Err(cause)) => return Err(self.lost(&cause.to_string())),
         };
         if let Packet::Publish(message) = &packet
-            && self.heard.len() < MOST_HEARD
-            && self.heard.iter().map(|message| message.payload.len()).sum::<usize>() < MOST_HEARD_BYTES
+            && self.incoming.len() < MOST_INCOMING
+            && self.incoming.iter().map(|message| message.payload.len()).sum::<usize>() < MOST_INCOMING_BYTES
         {
-            self.heard.push_back(message.clone());
+            self.incoming.push_back(message.clone());
         }
         Ok(packet)
     }
 
     fn lost(&self, reason: &str) -> Error {
-        Error(format!("lost the broker at {}: {reason}", self.address))
+        Error::new(format!("lost the broker at {}: {reason}", self.address))
     }
 }
 
-impl Drop for Link {
+impl Drop for Connection {
     fn drop(&mut self) {
         self.pump.abort();
     }

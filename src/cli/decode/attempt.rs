@@ -3,26 +3,26 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::heard::Heard;
 use super::mislabel::Mislabel;
+use super::summary::SignalSummary;
 use crate::archive::Circumstances;
 use crate::receiver::{Input, Receiver};
 
-pub(super) struct Pass<'a> {
+pub(super) struct Attempt<'a> {
     pub input: Input,
     pub receiver: Receiver,
-    pub heard: Heard,
+    pub summary: SignalSummary,
     /// Of the recording's start.
     pub circumstances: Circumstances,
     /// Each file so far, with its start in seconds.
     pub files: Vec<(f64, &'a Path)>,
     /// A pipe cannot be read twice.
-    pub can_be_repeated: bool,
+    pub can_be_reread: bool,
     /// Where the recording is not taken at its word.
     pub mislabel: Option<&'a Mislabel>,
 }
 
-impl Pass<'_> {
+impl Attempt<'_> {
     pub fn circumstances_at(&self, seconds: f64) -> Circumstances {
         let offset = Duration::try_from_secs_f64(seconds).unwrap_or_default();
         let start = self.circumstances.start.checked_add(offset).unwrap_or(self.circumstances.start);

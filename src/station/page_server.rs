@@ -6,14 +6,14 @@ use std::path::PathBuf;
 use crate::status::{Board, Health};
 use crate::web::Server;
 
-pub(super) struct Page {
+pub(super) struct PageServer {
     address: SocketAddr,
     directory: PathBuf,
     board: Board,
     server: Option<Server>,
 }
 
-impl Page {
+impl PageServer {
     pub fn new(address: SocketAddr, directory: PathBuf, board: Board) -> Self {
         let mut page = Self { address, directory, board, server: None };
         page.keep_up();
@@ -31,9 +31,7 @@ impl Page {
         }
         let started = Server::start(self.address, self.board.clone(), &self.directory);
         let health = started.as_ref().map_or_else(|error| Health::failing(error.to_string()), |_| Health::OK);
-        if let Some(problem) = health.problem().filter(|_| self.board.status().web.as_ref() != Some(&health)) {
-            tracing::warn!("{problem}");
-        }
+        health.warn_if_new(self.board.status().web.as_ref());
         self.board.update(|status| status.web = Some(health));
         self.server = started.ok();
     }

@@ -1,24 +1,28 @@
 //! The pictures of each day and their sizes, read again only for the days whose directories have changed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use jiff::civil::Date;
 
+use crate::archive::error::Result;
 use crate::archive::listing::our_files;
-use crate::archive::name::Part;
-use crate::archive::{Archive, PictureId, Result};
+use crate::archive::name::{Part, PictureId};
+use crate::archive::root::Archive;
 
 /// A directory can change again within one tick of its file system's clock, which on FAT is two seconds.
 const CLOCK_TICK: Duration = Duration::from_secs(3);
 
-/// The bytes in each day's pictures, and when its directory had last changed. Sizes take most of a census's time, so these are
+/// The bytes in each day's pictures, and when its directory had last changed. Sizes take most of an update's time, so these are
 /// kept from one run to the next.
 pub(super) type DayBytes = BTreeMap<Date, (SystemTime, u64)>;
 
+/// Each picture that has a sidecar.
+pub(super) type PictureSet<'a> = BTreeSet<&'a PictureId>;
+
 /// A picture that has a sidecar.
-pub(super) struct Entry {
+pub(super) struct StoredPicture {
     pub id: PictureId,
     /// In all its files, or zero if that was not asked for.
     pub bytes: u64,
@@ -26,12 +30,12 @@ pub(super) struct Entry {
 }
 
 #[derive(Default)]
-pub(super) struct Census {
+pub(super) struct Inventory {
     /// Each with its directory's time of change, if that can be relied on.
-    days: BTreeMap<Date, (Option<SystemTime>, Vec<Entry>)>,
+    days: BTreeMap<Date, (Option<SystemTime>, Vec<StoredPicture>)>,
 }
 
-impl Census {
+impl Inventory {
     /// With `day_bytes`, it brings those up to date too, and returns the bytes in all the pictures.
     pub fn update(&mut self, archive: &Archive, mut day_bytes: Option<&mut DayBytes>) -> Result<u64> {
         let (mut known, mut total_bytes) = (std::mem::take(&mut self.days), 0);
@@ -60,7 +64,7 @@ impl Census {
     }
 
     /// Oldest first.
-    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
+    pub fn entries(&self) -> impl Iterator<Item = &StoredPicture> {
         self.days.values().flat_map(|(_, entries)| entries)
     }
 
@@ -71,11 +75,11 @@ impl Census {
 }
 
 /// The pictures in a directory, oldest first.
-pub(super) fn entries(directory: &Path, with_sizes: bool) -> Result<Vec<Entry>> {
+pub(super) fn entries(directory: &Path, with_sizes: bool) -> Result<Vec<StoredPicture>> {
     let bytes = |(id, part): &(PictureId, Part)| {
         directory.join(id.file_name(*part)).symlink_metadata().map_or(0, |metadata| metadata.len())
     };
-    let entry = |files: &[(PictureId, Part)]| Entry {
+    let entry = |files: &[(PictureId, Part)]| StoredPicture {
         id: files[0].0.clone(),
         bytes: if with_sizes { files.iter().map(bytes).sum() } else { 0 },
         has_png: files[0].1 == Part::Png,
@@ -91,17 +95,21 @@ mod tests {
 
     #[test]
     fn a_day_is_read_again_only_if_it_has_changed() {
-        let ((_directory, archive), mut census) = (archive(), Census::default());
+        let ((_directory, archive), mut inventory) = (archive(), Inventory::default());
         let day = archive.path(&store_flat(&archive, "2026-01-01T00:00:00Z")).with_file_name("");
         let mut day_bytes = DayBytes::new();
         let mut count_after = |change: &dyn Fn(), changed_seconds: u64| {
             change();
             let changed = SystemTime::UNIX_EPOCH + Duration::from_secs(changed_seconds);
             std::fs::File::open(&day).unwrap().set_modified(changed).unwrap();
-            let bytes = census.update(&archive, Some(&mut day_bytes)).unwrap();
-            assert_eq!(Census::default().update(&archive, Some(&mut day_bytes)).unwrap(), bytes, "as after a restart");
-            assert_eq!(bytes, census.pictures() as u64 * entries(&day, true).unwrap()[0].bytes);
-            census.pictures()
+            let bytes = inventory.update(&archive, Some(&mut day_bytes)).unwrap();
+            assert_eq!(
+                Inventory::default().update(&archive, Some(&mut day_bytes)).unwrap(),
+                bytes,
+                "as after a restart"
+            );
+            assert_eq!(bytes, inventory.pictures() as u64 * entries(&day, true).unwrap()[0].bytes);
+            inventory.pictures()
         };
         let store = || _ = store_flat(&archive, "2026-01-01T00:00:00Z");
         assert_eq!([count_after(&|| (), 1), count_after(&store, 1), count_after(&|| (), 2)], [1, 1, 2]);

@@ -1,37 +1,29 @@
-//! Where elements come from, and keeping the last good ones when that goes wrong.
+//! Keeps the elements up to date from a file or a download, and keeps the last good ones when that fails.
 
 use std::fs::{self, File};
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::Path;
 use std::time::SystemTime;
 
 use jiff::Timestamp;
 
-use super::Settings;
 use super::download::Download;
 use super::elements::Satellite;
+use super::settings::{ElementSource, Settings};
+use crate::files;
 
 /// Twice the size of the OMM JSON of every active satellite.
 const MAX_FILE_MIB: u64 = 16;
 
-/// Where elements come from.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum ElementSource {
-    /// TLE or OMM JSON, read again whenever it changes.
-    File(PathBuf),
-    /// CelesTrak, or a server that takes the same query.
-    Download { url: String, cache_directory: PathBuf },
-}
-
 /// The best elements to be had, and what stands in the way of better.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Supply {
+pub(crate) struct ElementSupply {
     pub satellite: Option<Satellite>,
     pub problem: Option<String>,
     file_modified: Option<SystemTime>,
 }
 
-impl Supply {
+impl ElementSupply {
     /// Reads the file if it has changed, or downloads if that is due, which can take half a minute.
     pub fn refresh(&mut self, settings: &Settings, now: Timestamp) {
         let (satellite, problem) = match &settings.elements {
@@ -62,13 +54,10 @@ impl Supply {
 }
 
 fn read_file(path: &Path, catalog_number: u64) -> io::Result<Satellite> {
-    let mut bytes = Vec::new();
-    let max_bytes = MAX_FILE_MIB << 20;
-    let mend = || crate::sandbox::mend_for_reading(path, "check its path and permissions");
-    let file = File::open(path).map_err(|cause| io::Error::other(format!("{cause}; {}", mend())))?;
-    if file.take(max_bytes + 1).read_to_end(&mut bytes)? as u64 > max_bytes {
-        return Err(io::Error::other(format!("it is larger than {MAX_FILE_MIB} MiB")));
-    }
+    let remedy = || crate::sandbox::remedy_for_reading(path, "check its path and permissions");
+    let file = File::open(path).map_err(|cause| io::Error::other(format!("{cause}; {}", remedy())))?;
+    let too_large = || io::Error::other(format!("it is larger than {MAX_FILE_MIB} MiB"));
+    let bytes = files::read_at_most(file, MAX_FILE_MIB << 20)?.ok_or_else(too_large)?;
     Satellite::parse(&crate::text::decode(&bytes), catalog_number).map_err(io::Error::other)
 }
 
@@ -83,7 +72,7 @@ mod tests {
         let path = directory.path().join("elements");
         let settings = Settings { elements: ElementSource::File(path.clone()), ..settings() };
         let now = at("2019-12-11T00:00:00Z");
-        let mut supply = Supply::default();
+        let mut supply = ElementSupply::default();
         let mut edits = 0;
         let mut after_writing = |text: &str| {
             edits += 1;

@@ -8,9 +8,9 @@ use crate::panics;
 
 /// Counts the starts and the ends of a worker's jobs, so it is odd during one. Clones share it.
 #[derive(Clone, Default)]
-pub(super) struct Jobs(Arc<AtomicU64>);
+pub(super) struct JobCounter(Arc<AtomicU64>);
 
-impl Jobs {
+impl JobCounter {
     /// Runs one job. A panic costs that job alone, and gives `None`.
     pub fn run<T>(&self, what: &str, job: impl FnOnce() -> T) -> Option<T> {
         self.0.fetch_add(1, Ordering::SeqCst);
@@ -34,7 +34,7 @@ pub(super) struct StallTimer {
 }
 
 impl StallTimer {
-    pub fn look(&mut self, count: Option<u64>, interval: Duration) -> Duration {
+    pub fn check(&mut self, count: Option<u64>, interval: Duration) -> Duration {
         self.still = if count.is_some() && count == self.count { self.still + interval } else { Duration::ZERO };
         self.count = count;
         self.still
@@ -47,11 +47,11 @@ mod tests {
 
     #[test]
     fn only_one_unbroken_job_is_a_stall_and_a_panic_ends_it() {
-        let (jobs, mut timer) = (Jobs::default(), StallTimer::default());
-        let mut look = || timer.look(jobs.current(), Duration::from_secs(1)).as_secs();
-        assert_eq!([look(), look()], [0, 0]);
-        assert_eq!(jobs.run("a job", || [look(), look(), look()]), Some([0, 1, 2]));
-        assert_eq!(jobs.run("a job", || assert_eq!(look(), 1, "the next job starts from nothing")), None);
-        assert_eq!([look(), look()], [0, 0]);
+        let (jobs, mut timer) = (JobCounter::default(), StallTimer::default());
+        let mut check = || timer.check(jobs.current(), Duration::from_secs(1)).as_secs();
+        assert_eq!([check(), check()], [0, 0]);
+        assert_eq!(jobs.run("a job", || [check(), check(), check()]), Some([0, 1, 2]));
+        assert_eq!(jobs.run("a job", || assert_eq!(check(), 1, "the next job starts from nothing")), None);
+        assert_eq!([check(), check()], [0, 0]);
     }
 }

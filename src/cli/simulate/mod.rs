@@ -1,0 +1,60 @@
+//! `sstvd simulate`: a picture to a recording of it, as audio or as IQ.
+
+mod args;
+mod write;
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::Context;
+use image::{DynamicImage, ImageDecoder, ImageReader, Limits, RgbImage};
+
+use crate::samples::wav;
+use crate::simulate::{add_noise, test_card};
+pub(super) use args::Args;
+use write::write;
+
+/// Silence, or noise, before and after audio.
+const QUIET_SECONDS: f64 = 0.5;
+const AUDIO_PEAK: f32 = 0.8;
+/// A 100-megapixel photograph.
+const MAX_PICTURE_BYTES: u64 = 400 << 20;
+
+pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
+    let raw = args.raw_format()?;
+    let is_iq = args.is_iq(raw);
+    args.check(is_iq)?;
+    let picture = match &args.picture {
+        Some(path) => read_picture(path).with_context(|| format!("cannot read {} as PNG or JPEG", path.display()))?,
+        None => test_card(args.mode, args.card),
+    };
+    let audio = args.transmission().audio(&picture, args.rate);
+    let rate_hz = args.rate as u32;
+    if is_iq {
+        let link = args.link(audio.len() as f64 / args.rate)?;
+        let center_hz = u32::try_from((link.frequency_hz - link.offset_hz) as u64).ok();
+        let layout = wav::Layout { rate_hz, iq: Some(wav::Tuning { center_hz, start: None }) };
+        write(&args.out, raw, &layout, link.iq(audio).flat_map(|z| [z.re, z.im]))?;
+    } else {
+        let quiet = std::iter::repeat_n(0.0, (QUIET_SECONDS * args.rate) as usize);
+        let snr_db = args.snr.unwrap_or(f64::INFINITY);
+        // Three and a half standard deviations of the noise fit under the peak, with the tone.
+        let noise_rms = (0.5 * args.rate / 2.0 / 2500.0 * 10_f64.powf(-snr_db / 10.0)).sqrt();
+        let gain = AUDIO_PEAK / (1.0 + 3.5 * noise_rms as f32);
+        let noisy = add_noise(quiet.clone().chain(audio).chain(quiet), args.rate, snr_db, args.seed);
+        write(&args.out, raw, &wav::Layout { rate_hz, iq: None }, noisy.map(|value| value * gain))?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn read_picture(path: &Path) -> anyhow::Result<RgbImage> {
+    let mut limits = Limits::default();
+    limits.max_alloc = Some(MAX_PICTURE_BYTES);
+    let mut decoder = ImageReader::open(path)?.with_guessed_format()?.into_decoder()?;
+    limits.reserve(decoder.total_bytes()).context("it is over the limit of 400 MiB of pixels; scale it down")?;
+    // A phone stores a photograph as its sensor lay, and notes which way is up.
+    let orientation = decoder.orientation()?;
+    let mut picture = DynamicImage::from_decoder(decoder)?;
+    picture.apply_orientation(orientation);
+    Ok(picture.into_rgb8())
+}

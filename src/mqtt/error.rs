@@ -1,0 +1,12 @@
+//! Why the broker cannot be used.
+
+/// Why the broker cannot be used, and the mend. It never holds a password.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Error(String);
+
+impl Error {
+    pub(super) fn new(message: impl Into<String>) -> Self {
+        Self(message.into())
+    }
+}

@@ -1,0 +1,66 @@
+//! The topics, and the fixed words that are sent on them.
+
+use super::settings::Settings;
+
+pub(super) const ONLINE: &str = "online";
+pub(super) const OFFLINE: &str = "offline";
+
+/// The values of `event_type`.
+pub(super) const PICTURE_EVENT: &str = "picture";
+pub(super) const PASS_EVENT: &str = "pass_ended";
+
+/// The station's own topics.
+#[derive(Clone, Copy)]
+pub(super) enum Topic {
+    Availability,
+    Status,
+    Image,
+    Picture,
+    Event,
+    Preview,
+    Best,
+    Reception,
+    /// Each message has a topic of its own, below this.
+    News,
+}
+
+impl Topic {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Availability => "availability",
+            Self::Status => "status",
+            Self::Image => "image",
+            Self::Picture => "picture",
+            Self::Event => "event",
+            Self::Preview => "preview",
+            Self::Best => "best",
+            Self::Reception => "reception",
+            Self::News => "news",
+        }
+    }
+
+    pub(super) fn is_retained(self) -> bool {
+        !matches!(self, Self::Event | Self::Preview)
+    }
+}
+
+impl Settings {
+    pub(super) fn topic(&self, topic: Topic) -> String {
+        self.topic_of(&self.station, topic)
+    }
+
+    pub(super) fn topic_of(&self, station: &str, topic: Topic) -> String {
+        format!("{}/{station}/{}", self.topic_prefix, topic.name())
+    }
+
+    /// What the station listens to.
+    pub(super) fn subscriptions(&self) -> Vec<String> {
+        let own = [self.topic(Topic::Picture), format!("{}/+", self.topic(Topic::News))];
+        own.into_iter().chain(self.birth_topic()).collect()
+    }
+
+    /// Where Home Assistant says that it has started.
+    pub(super) fn birth_topic(&self) -> Option<String> {
+        self.discovery_prefix.as_ref().map(|prefix| format!("{prefix}/status"))
+    }
+}

@@ -1,0 +1,162 @@
+//! The status and its fields, under the names that its JSON has.
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::health::Health;
+use crate::orbit::Outlook;
+use crate::receiver::{Activity, Meter};
+use crate::rounding::tenths;
+
+/// Raised only if a field is removed or changes its meaning.
+const FORMAT: u32 = 1;
+
+/// The station at one moment. Its JSON is a promise: add fields, but rename none.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Status {
+    format: u32,
+    pub version: &'static str,
+    pub station: String,
+    pub started: Timestamp,
+    pub state: StationState,
+    /// The slug of the mode being received.
+    pub mode: Option<&'static str>,
+    /// How much of the picture being received has gone by.
+    pub progress_percent: Option<u8>,
+    /// Where the radio is listening now; `None` for a source of audio.
+    pub frequency_hz: Option<u64>,
+    pub signal: Signal,
+    pub radio: Health,
+    /// `None` where no broker is configured.
+    pub broker: Option<Health>,
+    /// The taking of other stations' receptions; `None` where none is named.
+    pub inbox: Option<Health>,
+    pub disk: Health,
+    /// `None` where no page is configured.
+    pub web: Option<Health>,
+    /// The threads that finish, store and combine pictures.
+    pub workers: Health,
+    pub counters: Counters,
+    pub last_picture: Option<LastPicture>,
+    #[serde(flatten)]
+    pub outlook: Outlook,
+}
+
+impl Status {
+    /// A station that has yet to open its radio.
+    pub fn new(station: &str, started: Timestamp) -> Self {
+        Self {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION"),
+            station: station.to_owned(),
+            started,
+            state: StationState::Starting,
+            mode: None,
+            progress_percent: None,
+            frequency_hz: None,
+            signal: Signal::default(),
+            radio: Health::failing("not opened yet"),
+            broker: None,
+            inbox: None,
+            disk: Health::OK,
+            web: None,
+            workers: Health::OK,
+            counters: Counters::default(),
+            last_picture: None,
+            outlook: Outlook::default(),
+        }
+    }
+
+    /// Each part that can fail, by its name in the JSON.
+    pub fn parts(&self) -> impl Iterator<Item = (&'static str, &Health)> {
+        [
+            ("radio", Some(&self.radio)),
+            ("disk", Some(&self.disk)),
+            ("broker", self.broker.as_ref()),
+            ("inbox", self.inbox.as_ref()),
+            ("web", self.web.as_ref()),
+            ("workers", Some(&self.workers)),
+        ]
+        .into_iter()
+        .filter_map(|(name, health)| Some((name, health?)))
+    }
+}
+
+/// What the station is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum StationState {
+    Starting,
+    Listening,
+    Receiving,
+    /// No samples are arriving; [`Status::radio`] says why.
+    NoRadio,
+    Stopped,
+}
+
+/// What the receiver hears, rounded so that the JSON stays short.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub(crate) struct Signal {
+    pub heard: SignalKind,
+    pub level_dbfs: Option<f32>,
+    pub cnr_db: Option<f32>,
+    /// The tracked carrier's distance from [`Status::frequency_hz`].
+    pub carrier_offset_hz: Option<i32>,
+}
+
+impl From<Meter> for Signal {
+    fn from(meter: Meter) -> Self {
+        Self {
+            heard: match meter.activity {
+                Activity::Quiet => SignalKind::Nothing,
+                Activity::Carrier => SignalKind::Carrier,
+                Activity::Tones => SignalKind::Tones,
+                Activity::Picture => SignalKind::Picture,
+            },
+            level_dbfs: meter.level_dbfs.map(tenths),
+            cnr_db: meter.cnr_db.map(tenths),
+            carrier_offset_hz: meter.carrier_offset_hz.map(|hz| hz.round() as i32),
+        }
+    }
+}
+
+/// The receiver's [`Activity`], under the names that the JSON promises.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum SignalKind {
+    #[default]
+    Nothing,
+    Carrier,
+    Tones,
+    Picture,
+}
+
+/// Counts since the daemon started, but for those marked as levels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub(crate) struct Counters {
+    pub pictures: u64,
+    pub incomplete_pictures: u64,
+    /// Pictures that were heard, and will never be on the disk.
+    pub lost_pictures: u64,
+    /// Times that the radio lost samples.
+    pub overflows: u64,
+    /// Times that the radio failed and had to be opened again.
+    pub radio_faults: u64,
+    /// A level: pictures in the archive.
+    pub archived_pictures: u64,
+    /// A level: pictures that the broker is still owed.
+    pub unpublished_pictures: u64,
+    /// A level: pictures held in memory because the disk refuses or hangs.
+    pub unsaved_pictures: u64,
+}
+
+/// The newest picture.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub(crate) struct LastPicture {
+    /// The PNG, relative to the output directory.
+    pub file: String,
+    pub start: Timestamp,
+    pub mode: String,
+    pub complete: bool,
+    pub callsign: Option<String>,
+}
