@@ -77,6 +77,7 @@ pub(crate) fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// When running as root, gives `path` to the owner of its directory.
 fn hand_over(path: &Path, change_owner: impl FnOnce(Option<u32>, Option<u32>) -> io::Result<()>) {
     if rustix::process::geteuid().is_root()
         && let Some(place) = parent(path).metadata().ok().filter(|place| place.uid() != 0)

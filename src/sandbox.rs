@@ -14,11 +14,12 @@ pub(crate) enum Refusal {
 impl Refusal {
     /// What the mounts of this process say of `path`.
     pub fn of(path: &Path) -> Option<Self> {
+        // systemd sets this variable for each unit that it starts.
         std::env::var_os("INVOCATION_ID")?;
         Self::in_mounts(&std::fs::read_to_string("/proc/self/mountinfo").ok()?, &resolved(path))
     }
 
-    /// The cause and its mend, to follow a message that names the path.
+    /// The cause and its remedy, to follow a message that names the path.
     pub fn remedy(self) -> &'static str {
         match self {
             Self::ReadOnly => {
@@ -29,7 +30,8 @@ impl Refusal {
         }
     }
 
-    /// The format is that of proc_pid_mountinfo(5). The last of the deepest mounts is the one that shows.
+    /// Judges `path` by the mount that covers it: the deepest, and of those the last. The format is that of
+    /// proc_pid_mountinfo(5).
     fn in_mounts(mountinfo: &str, path: &Path) -> Option<Self> {
         let mounts = mountinfo.lines().filter_map(|line| {
             let fields: Vec<&str> = line.split(' ').collect();
@@ -51,7 +53,7 @@ pub(crate) fn resolved(path: &Path) -> PathBuf {
     path.ancestors().find_map(real).unwrap_or(path.clone())
 }
 
-/// The mend for a file that could not be read: the sandbox's if it hides the file, and otherwise the usual one.
+/// The remedy for a file that could not be read: the sandbox's if it hides the file, and otherwise the usual one.
 pub(crate) fn remedy_for_reading<'a>(path: &Path, usual: &'a str) -> &'a str {
     Refusal::of(path).filter(|&refusal| refusal == Refusal::Hidden).map_or(usual, |refusal| refusal.remedy())
 }

@@ -20,11 +20,11 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
     text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
-/// One line, with whatever a terminal would obey spelt out. The spelling is JSON's, so JSON stays valid.
+/// Escapes every character that a terminal would obey, new lines included. The escapes are JSON's, so JSON stays valid.
 pub(crate) fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for letter in text.chars() {
-        // The second kind reverse the order of what follows.
+        // The two ranges are Unicode's bidirectional controls, which can reverse the order of what follows.
         if letter.is_control() || matches!(letter, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}') {
             let _ = write!(shown, "\\u{:04x}", u32::from(letter));
         } else {

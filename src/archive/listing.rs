@@ -73,7 +73,7 @@ impl Archive {
         self.read_json(&id.path_of(Part::Sidecar))
     }
 
-    /// Opens a file by a path that a stranger may have written. Only the archive's own names open, and no links.
+    /// Opens a file by an untrusted path. Only the archive's own names are opened, and no symbolic link is followed.
     pub fn open(&self, relative: &str) -> Option<File> {
         if relative != LATEST {
             let (directory, name) = relative.split_once('/')?;

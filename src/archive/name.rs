@@ -123,8 +123,8 @@ impl FromStr for PictureId {
 
     fn from_str(text: &str) -> Result<Self, BadName> {
         let (time, slug) = text.split_once("Z_").ok_or(BadName)?;
-        let plain_time = time.len() == 15
-            && time.bytes().enumerate().all(|(at, byte)| if at == 8 { byte == b'T' } else { byte.is_ascii_digit() })
+        let plain_time = time.len() == "20261220T013705".len()
+            && time.bytes().enumerate().all(|(at, byte)| if at == "20261220".len() { byte == b'T' } else { byte.is_ascii_digit() })
             // A leap second would be read as the second before it.
             && !time.ends_with("60");
         let plain_slug = (1..=MAX_SLUG_BYTES).contains(&slug.len())

@@ -18,12 +18,13 @@ use crate::sstv::{NoiseColour, Treatment, develop_with_waveform};
 
 /// A message is the day on which it was heard, as `2026-12-20`, and then a capture.
 const DAY_BYTES: usize = 10;
-/// Twice a series for each station. One that is in a sum is needed only to know it if it comes again.
+/// How many receptions are kept for each station: two series of twelve. One that is already in a sum is needed only to
+/// recognise it if it is sent again.
 const MOST_KEPT: usize = 24;
-/// The same for the combined pictures that hold no reception of our own.
+/// How many combined pictures are kept that hold no reception of our own.
 const MOST_REMOTE_SUMS: usize = 24;
 
-/// Another station's reception, finished afresh so that nothing that it claims of itself is believed.
+/// Another station's reception. It is developed again here, so that the quality that it claims is not trusted.
 pub(crate) struct SharedReception {
     day: Date,
     waveform: Waveform,
@@ -47,7 +48,8 @@ impl SharedReception {
 }
 
 impl Archive {
-    /// A picture of our own as a message for other stations, as fine as fits. `None` if it has no capture.
+    /// A picture of our own as a message for other stations, with as many bits a sample as fit in `most_bytes`. `None`
+    /// if it has no capture.
     pub fn message_to_share(&self, id: &PictureId, most_bytes: usize) -> Result<Option<Vec<u8>>> {
         let bytes = match self.read(&id.path_of(Part::Capture)) {
             Err(error) if error.is_not_found() => return Ok(None),
@@ -75,6 +77,7 @@ impl Archive {
         treatment: Treatment,
     ) -> Result<Option<PictureId>> {
         let SharedReception { day, waveform, thumbnail } = reception;
+        // A message gives only the day. It is named by the present, or by the end of that day if that is past.
         let heard = Offset::UTC.to_timestamp(day.at(23, 59, 0, 0)).map_or(now, |evening| evening.min(now));
         let mut id =
             ReceptionId { picture: PictureId::new(heard, waveform.mode.slug()), station: Some(station.to_owned()) };
@@ -82,7 +85,8 @@ impl Archive {
         drop(waveform);
         let lock = self.lock()?;
         let mut older = self.shared_by(station)?;
-        // A sum may still name one that has been removed, so no name of that day comes twice.
+        // A sum may still list a reception that has been removed, so a name is never used again: the new one comes
+        // after the last of its day.
         if let Some(last) = older.iter().rfind(|other| other.picture.day() == id.picture.day()) {
             let next = PictureId::new(last.picture.next().timestamp(), id.picture.slug());
             id.picture = id.picture.max(next);

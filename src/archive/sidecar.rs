@@ -7,7 +7,7 @@ use super::layout::FORMAT;
 use crate::rounding::tenths;
 use crate::sstv::{FoundBy, Levels, Picture};
 
-/// What the decoder cannot know of a reception.
+/// The facts about a reception that do not come from its signal.
 #[derive(Clone, Debug)]
 pub(crate) struct Circumstances {
     /// When the first line that was heard began.
@@ -130,7 +130,8 @@ pub(super) fn to_json(value: &impl Serialize) -> Vec<u8> {
     json
 }
 
-/// Rounds a figure for storing. JSON has no infinity and no NaN, and a `null` here could not be read back.
+/// Rounds a figure for storing, and makes it finite. JSON has no infinity and no NaN, and the `null` that would stand
+/// for one could not be read back.
 pub(super) fn finite_tenths(value: f32) -> f32 {
     const LIMIT: f32 = i32::MAX as f32 / 10.0;
     match tenths(value) {
@@ -140,6 +141,7 @@ pub(super) fn finite_tenths(value: f32) -> f32 {
     }
 }
 
+/// The first and the last row of each run that has no signal.
 pub(super) fn missing_rows(row_snr_db: &[Option<f32>]) -> Vec<[usize; 2]> {
     let mut runs: Vec<[usize; 2]> = Vec::new();
     for row in (0..row_snr_db.len()).filter(|&row| row_snr_db[row].is_none()) {

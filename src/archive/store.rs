@@ -14,7 +14,7 @@ impl Archive {
     pub fn store(&self, encoded: &Encoded, owed: bool) -> Result<(PictureId, Sidecar)> {
         let lock = self.lock()?;
         self.store_parts(&lock, encoded, owed, true).or_else(|error| {
-            // Kept samples are many times the picture's size, and must not cost it the last of the disk.
+            // Kept samples are many times the picture's size, so on a nearly full disk the picture alone may still fit.
             let stored = self.store_parts(&lock, encoded, owed, false)?;
             tracing::warn!("the picture was saved without its other files: {error}");
             Ok(stored)

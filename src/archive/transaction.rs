@@ -17,7 +17,7 @@ const LOCK: &str = "lock";
 const STAGING: &str = "staging";
 const MANIFEST: &str = "manifest";
 
-/// The right to change the archive. The system takes it back when its process dies.
+/// An exclusive file lock, which every writer holds. The system releases it if its process dies.
 pub(super) struct WriteLock<'a> {
     archive: &'a Archive,
     staging: PathBuf,
@@ -38,7 +38,8 @@ impl Archive {
     pub(super) fn lock_file(&self, name: &str) -> Result<File> {
         create_directory(&self.state_directory())?;
         let path = self.state_directory().join(name);
-        // NFS locks only a file that is open for writing. Elsewhere one that is another user's will do.
+        // NFS can lock only a file that is open for writing. Elsewhere a read-only handle will do, as for a file that
+        // is another user's.
         let existing = |error: io::Error| File::options().append(true).open(&path).or(File::open(&path)).or(Err(error));
         let file = files::create_new(&path).or_else(existing).doing("write", &path)?;
         match file.lock() {
@@ -73,7 +74,8 @@ impl WriteLock<'_> {
         let new: Vec<PathBuf> = paths.filter(|path| path.symlink_metadata().is_err()).collect();
         let written = self.commit(files).and_then(|()| self.move_committed());
         if written.is_err() {
-            // The caller will try again, and must not find the files there twice. The first error is the one to tell.
+            // Undo the write, because the caller will try again and must not store the picture twice. Errors here are
+            // ignored, so that the first one is reported.
             new.iter().rev().for_each(|path| _ = files::remove(path));
             let _ = remove_file(&self.staging.join(MANIFEST)).and_then(|()| self.empty_staging());
         }
@@ -128,7 +130,8 @@ impl WriteLock<'_> {
     }
 }
 
-/// Whether the pictures are whole without this file. Failing to write it must not cost one, nor store one twice.
+/// Whether the pictures are complete without this file. A failure to write it is only logged, so that it neither loses
+/// a picture nor has one stored twice.
 fn is_dispensable(path: &str) -> bool {
     path == LATEST || path.starts_with(OUTBOX_DIRECTORY)
 }

@@ -13,6 +13,7 @@ use super::root::Archive;
 use super::transaction::remove_file;
 use crate::samples::wav;
 
+/// Only the newest few are kept, since retention does not count them.
 const MOST_FILES: usize = 5;
 /// Takes the place of a mode in the file's name.
 const SLUG: &str = "audio";

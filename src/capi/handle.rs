@@ -27,8 +27,9 @@ pub struct Handle {
     decoder: AnyDecoder,
     is_fed: bool,
     waiting: VecDeque<Event>,
-    /// That of the picture whose events are being taken.
+    /// The start of the picture whose events are being taken.
     start: Option<Start>,
+    /// The event that C was last given a pointer to. It must live until the next one is taken.
     lent: Option<LentEvent>,
 }
 
@@ -75,7 +76,7 @@ impl Handle {
         Self::new(self.samples, self.options.clone()).map(|fresh| *self = fresh)
     }
 
-    /// After a panic. An event that has been lent stays good, as the header promises.
+    /// Replaces the decoder after a panic. An event that has been lent stays valid, as the header promises.
     pub fn recover(&mut self) {
         if let Ok(fresh) = Self::new(self.samples, self.options.clone()) {
             (self.decoder, self.waiting, self.is_fed) = (fresh.decoder, fresh.waiting, false);

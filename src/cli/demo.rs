@@ -17,7 +17,10 @@ use crate::station::simulated::{Scenario, SimulatedPass};
 use crate::station::{RunState, Station, TICK};
 use crate::status::{Health, Status};
 
-const REDRAW: Duration = Duration::from_millis(50);
+const REDRAW_INTERVAL: Duration = Duration::from_millis(50);
+/// The number of pictures and the speed. The live page gets more pictures, slowly enough to watch them arrive.
+const TERMINAL_DEFAULTS: (u32, f64) = (1, 40.0);
+const WEB_DEFAULTS: (u32, f64) = (4, 5.0);
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -42,7 +45,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
-    let (pictures, speed) = if args.web.is_some() { (4, 5.0) } else { (1, 40.0) };
+    let (pictures, speed) = if args.web.is_some() { WEB_DEFAULTS } else { TERMINAL_DEFAULTS };
     let scenario = Scenario {
         mode: args.mode,
         pictures: args.pictures.unwrap_or(pictures),
@@ -66,7 +69,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let mut progress = DemoProgress { directory, bar: None, pictures: 0, logged_quarters: 0 };
     let mut state = RunState::Running;
     while state == RunState::Running {
-        state = station.supervise(REDRAW);
+        state = station.supervise(REDRAW_INTERVAL);
         progress.show(&station.status())?;
     }
     if let Some(url) = station.web_url().filter(|_| state == RunState::Finished) {

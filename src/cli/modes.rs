@@ -46,6 +46,7 @@ fn colour(mode: &Mode) -> &'static str {
 
 fn header(mode: &Mode) -> String {
     match mode.header {
+        // The top bit is the parity.
         Header::Vis(byte) => format!("VIS {}", byte & 0x7F),
         Header::ExtendedVis(byte) => format!("16-bit VIS 0x{byte:02X}23"),
         Header::NarrowFsk(code) => format!("FSK {code}"),

@@ -15,7 +15,7 @@ pub(super) fn print_line(line: impl Display) -> anyhow::Result<()> {
     unless_reader_left(writeln!(io::stdout(), "{}", printable_lines(&line.to_string())))
 }
 
-/// A reader of stdout that has left, as `head` does, is no error and no reason to stop working.
+/// Ignores a broken pipe. A reader that has left, as `head` does, is no reason to fail or to stop working.
 pub(super) fn unless_reader_left(written: io::Result<()>) -> anyhow::Result<()> {
     match written {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),

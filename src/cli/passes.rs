@@ -13,6 +13,9 @@ use super::values::{frequency_hz, within};
 use crate::config::{Config, DEFAULT_FREQUENCY_HZ};
 use crate::orbit::{self, ElementSource, ElementSupply, Observer, Pass, Settings};
 
+/// A leap year, which bounds the time that the search takes.
+const MOST_HOURS: f64 = 366.0 * 24.0;
+
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
 pub(super) struct Args {
@@ -38,7 +41,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "TIME", value_parser = time)]
     from: Option<Timestamp>,
     /// How far ahead to look
-    #[arg(long, value_name = "N", default_value_t = 24.0, value_parser = within(0.0..=8784.0))]
+    #[arg(long, value_name = "N", default_value_t = 24.0, value_parser = within(0.0..=MOST_HOURS))]
     hours: f64,
     /// Leave out passes that peak lower than this [default: 0]
     #[arg(long, value_name = "DEGREES", value_parser = within(0.0..=90.0))]
@@ -100,7 +103,8 @@ fn settings(args: &Args) -> anyhow::Result<Settings> {
     };
     let elements = match (&args.elements, defaults.elements) {
         (Some(file), _) => ElementSource::File(file.clone()),
-        // A station's cache is shared but never created: made under sudo, it would shut the daemon out of its archive.
+        // The station's cache is used if it exists, but is never created here: made under sudo, the directory would be
+        // root's, and the daemon could not write in it.
         (None, ElementSource::Download { url, cache_directory }) if !cache_directory.is_dir() => {
             ElementSource::Download { url, cache_directory: user_cache_directory()? }
         }
@@ -129,6 +133,7 @@ fn table_row(pass: &Pass, zone: &TimeZone) -> String {
     format!("{rise:29} {peak:9} {set:9} {max_elevation_deg:8.1}°  {track:12} {doppler_at_rise_hz:+12} Hz")
 }
 
+/// The nearest of eight points. Each covers 45 degrees, so half of that is added before dividing.
 fn compass_point(azimuth_deg: u16) -> &'static str {
     ["N", "NE", "E", "SE", "S", "SW", "W", "NW"][usize::from(azimuth_deg + 22) / 45 % 8]
 }

@@ -51,7 +51,7 @@ pub(super) fn stop(station: Station) -> anyhow::Result<Status> {
             tell_systemd_of(failure);
             logging::report(failure);
         }
-        // An ordinary exit would unload the driver from under its own threads.
+        // This is `_exit`: an ordinary exit would unload the driver while its threads still run.
         signal_hook::low_level::exit(failure.map_or(0, |_| EXIT_ERROR.into()));
     }
     failure.map_or(Ok(status), Err)

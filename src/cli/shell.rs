@@ -28,7 +28,7 @@ pub(super) struct ManualArgs {
 }
 
 pub(super) fn completions(args: &CompletionsArgs, mut command: Command) -> anyhow::Result<ExitCode> {
-    // Not straight to stdout: the generator panics if the reader has left.
+    // The script goes through a buffer, because the generator panics if stdout is a closed pipe.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut command, "sstvd", &mut script);
     print_line(String::from_utf8_lossy(&script).trim_end())?;

@@ -1,6 +1,7 @@
 //! A TOML document that knows on which line each key stands, so that every mistake can be pointed at.
 //!
-//! No message repeats a line or a string of the file unasked: either could be a password.
+//! A message never quotes a line of the file, or a string that its reader does not choose to show: either could be a
+//! password.
 
 use std::fmt;
 

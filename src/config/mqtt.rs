@@ -15,7 +15,7 @@ const PLAIN_PORT: u16 = 1883;
 const TLS_PORT: u16 = 8883;
 /// What Mosquitto 2.1 and later allow unless told otherwise.
 const DEFAULT_MAX_PACKET_BYTES: u32 = 2_000_000;
-/// From a little more than the messages that hold no picture need, to the largest packet that MQTT can describe.
+/// From room for every message that holds no picture, up to the largest packet that MQTT allows.
 const PACKET_BYTES: RangeInclusive<u32> = 10_000..=268_435_455;
 /// MQTT sends a string's length in 16 bits; this leaves room for the rest of a topic.
 const MAX_TEXT_BYTES: usize = 16 * 1024;

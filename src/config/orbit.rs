@@ -12,13 +12,17 @@ use crate::orbit::{self, ElementSource};
 use crate::source::live;
 use crate::station::Output;
 
+/// OMM allows nine digits.
+const LAST_CATALOG_NUMBER: u64 = 999_999_999;
+
 pub(super) fn read(
     keys: &OrbitKeys,
     station: &StationKeys,
     source: &live::Settings,
     output: &Output,
 ) -> Result<Option<orbit::Settings>, Mistake> {
-    let catalog_number = keys.catalog_number.get(whole_in(1..=999_999_999))?.unwrap_or(orbit::ISS_CATALOG_NUMBER);
+    let catalog_number =
+        keys.catalog_number.get(whole_in(1..=LAST_CATALOG_NUMBER))?.unwrap_or(orbit::ISS_CATALOG_NUMBER);
     let min_elevation_deg = keys.min_elevation_deg.get(number_in(0.0..=90.0))?.unwrap_or(0.0);
     let elements = match (keys.elements_file.get(path)?, keys.elements_url.get(url)?) {
         (Some(_), Some(_)) => {

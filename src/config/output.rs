@@ -11,6 +11,10 @@ use crate::archive::Retention;
 use crate::source::live;
 use crate::station::Output;
 
+/// A petabyte and a century, which keep the conversions to bytes and to a duration in range.
+const MOST_MEGABYTES: f64 = 1e9;
+const MOST_DAYS: f64 = 36_500.0;
+
 pub(super) fn read(keys: &OutputKeys, source: &live::Settings) -> Result<Output, Mistake> {
     let keep_iq = keys.keep_iq.get(switch)?.unwrap_or(false);
     if keep_iq && matches!(source, live::Settings::Command(command) if !command.format.is_iq()) {
@@ -29,8 +33,11 @@ pub(super) fn read(keys: &OutputKeys, source: &live::Settings) -> Result<Output,
         keep_undecoded: keys.keep_undecoded.get(switch)?.unwrap_or(true),
         best_of: keys.best_of.get(switch)?.unwrap_or(true),
         retention: Retention {
-            max_bytes: keys.max_size_mb.get(limit(1.0..=1e9))?.map(|megabytes| (megabytes * 1e6) as u64),
-            max_age: keys.max_age_days.get(limit(1.0..=36_500.0))?.map(|days| Duration::from_secs_f64(days * 86_400.0)),
+            max_bytes: keys.max_size_mb.get(limit(1.0..=MOST_MEGABYTES))?.map(|megabytes| (megabytes * 1e6) as u64),
+            max_age: keys
+                .max_age_days
+                .get(limit(1.0..=MOST_DAYS))?
+                .map(|days| Duration::from_secs_f64(days * 86_400.0)),
         },
     })
 }

@@ -16,11 +16,14 @@ const DEFAULT_DEVICE: &str = "driver=rtlsdr";
 pub(crate) const DEFAULT_FREQUENCY_HZ: f64 = 145.8e6;
 const DEFAULT_AUDIO_RATE_HZ: f64 = 48_000.0;
 const FREQUENCIES_HZ: RangeInclusive<f64> = 1e6..=11e9;
-/// With more, a round of the list would outlast most of a short picture's start.
+/// With more frequencies, one round of the scanner would miss too much of the start of a short picture.
 const MAX_FREQUENCIES: usize = 8;
 /// A radio's stream must hold the whole channel.
 const DEVICE_RATES_HZ: RangeInclusive<f64> = 48e3..=20e6;
 const STREAM_RATES_HZ: RangeInclusive<f64> = 6e3..=20e6;
+/// These two are wide, and only catch a mistyped value. A gain is checked against the radio's own range when it opens.
+const CRYSTAL_ERRORS_PPM: RangeInclusive<f64> = -500.0..=500.0;
+const GAINS_DB: RangeInclusive<f64> = -100.0..=150.0;
 
 pub(super) fn read(keys: &SourceKeys) -> Result<Settings, Mistake> {
     let mut origins = [keys.device, keys.command, keys.file].into_iter().filter(|key| key.is_set());
@@ -62,7 +65,7 @@ fn device(keys: &SourceKeys, frequencies_hz: Vec<f64>) -> Result<DeviceSettings,
         frequencies_hz,
         rate_hz: keys.sample_rate_hz.get(hertz_in(DEVICE_RATES_HZ))?,
         gain: keys.gain_db.get(gain)?.unwrap_or(Gain::Automatic),
-        ppm: keys.ppm.get(number_in(-500.0..=500.0))?.unwrap_or(0.0),
+        ppm: keys.ppm.get(number_in(CRYSTAL_ERRORS_PPM))?.unwrap_or(0.0),
         bias_tee: keys.bias_tee.get(switch)?.unwrap_or(false),
         antenna: keys.antenna.get(text)?,
         driver_settings: keys.settings.get(|value| pairs(value, driver_setting))?.unwrap_or_default(),
@@ -114,7 +117,7 @@ fn arguments(value: &DeValue) -> Result<String, String> {
 }
 
 fn gain(value: &DeValue) -> Result<Gain, String> {
-    let decibels = number_in(-100.0..=150.0);
+    let decibels = number_in(GAINS_DB);
     match value {
         _ if is_auto(value) => Ok(Gain::Automatic),
         DeValue::Integer(_) | DeValue::Float(_) => decibels(value).map(Gain::Overall),

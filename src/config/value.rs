@@ -9,7 +9,7 @@ pub(super) fn switch(value: &DeValue) -> Result<bool, String> {
     value.as_bool().ok_or_else(|| "must be true or false, without quotes".to_owned())
 }
 
-/// Any text that a C library can be given, even none.
+/// Any text that can be passed to a C library. It may be empty.
 pub(super) fn any_text(value: &DeValue) -> Result<String, String> {
     match value.as_str() {
         None => Err("must be text in double quotes".to_owned()),
@@ -67,7 +67,7 @@ pub(super) fn whole_in<T: Copy + Into<u64> + TryFrom<u64>>(
     }
 }
 
-/// A frequency or a rate. One that would be in range with a larger unit is taken for that mistake.
+/// A frequency or a rate, in hertz. For a number that would be in range as MHz or kHz, the error says so.
 pub(super) fn hertz_in(range: RangeInclusive<f64>) -> impl Fn(&DeValue) -> Result<f64, String> {
     move |value| {
         let hz = number(value).map_err(|_| "must be a number in Hz, without quotes or a unit, such as 145_800_000")?;

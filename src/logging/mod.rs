@@ -25,7 +25,7 @@ use repeats::Repeats;
 static STDERR: LazyLock<Option<Arc<File>>> =
     LazyLock::new(|| Some(Arc::new(io::stderr().as_fd().try_clone_to_owned().ok()?.into())));
 
-/// Starts the log. That of a daemon leaves out what it has said too often.
+/// Starts the log. A daemon's log leaves out lines that have been repeated too often.
 pub(crate) fn start(ours: LevelFilter, libraries: LevelFilter, is_daemon: bool) {
     let Some(stderr) = STDERR.clone() else { return };
     // Symphonia logs each damaged frame, and `decode` sums them up.
@@ -50,7 +50,8 @@ pub(crate) fn report(error: &anyhow::Error) {
     let _ = STDERR.as_deref().map(|mut stderr| stderr.write_all(line.as_bytes()));
 }
 
-/// The variable is inherited by processes whose output goes elsewhere, so it names the stream.
+/// Whether stderr goes to the journal. `JOURNAL_STREAM` is inherited even where the output is redirected, so the device
+/// and inode that it names are compared with stderr's.
 fn is_journal() -> bool {
     let stream = STDERR.as_ref().and_then(|stderr| stderr.metadata().ok());
     stream.is_some_and(|it| std::env::var("JOURNAL_STREAM") == Ok(format!("{}:{}", it.dev(), it.ino())))
@@ -61,6 +62,7 @@ struct Journal;
 
 impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N> for Journal {
     fn format_event(&self, context: &FmtContext<'_, S, N>, mut writer: Writer<'_>, event: &Event<'_>) -> fmt::Result {
+        // These are the priorities of syslog(3).
         let priority = match *event.metadata().level() {
             Level::ERROR => 3,
             Level::WARN => 4,

@@ -13,40 +13,41 @@ use super::relay;
 use crate::panics;
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
-/// Our own faults are logged once where they are handled. This is for one that keeps coming and going.
-const OURS: Allowance = Allowance { repeats: 50, lines: 2000 };
-/// The words of a library or a program.
-const OTHERS: Allowance = Allowance { repeats: 1, lines: 200 };
+/// The limit on our own lines. A lasting fault is logged once where it is handled, so this is for one that keeps coming
+/// and going.
+const OURS: DailyLimit = DailyLimit { repeats: 50, lines: 2000 };
+/// The limit on the lines of a library or of a source's command.
+const OTHERS: DailyLimit = DailyLimit { repeats: 1, lines: 200 };
 
 /// How often one line may be logged in a day, and how many different ones.
 #[derive(Clone, Copy)]
-struct Allowance {
+struct DailyLimit {
     repeats: u32,
     lines: usize,
 }
 
 #[derive(Default)]
-struct Tally {
+struct DailyCounts {
     since: Option<Instant>,
     counts: HashMap<String, u32>,
 }
 
-impl Tally {
-    fn admits(&mut self, line: String, allowance: Allowance, now: Instant) -> bool {
+impl DailyCounts {
+    fn admits(&mut self, line: String, limit: DailyLimit, now: Instant) -> bool {
         if self.since.is_none_or(|since| now.duration_since(since) >= DAY) {
             *self = Self { since: Some(now), counts: HashMap::new() };
         }
-        if self.counts.len() >= allowance.lines && !self.counts.contains_key(&line) {
+        if self.counts.len() >= limit.lines && !self.counts.contains_key(&line) {
             return false;
         }
         let count = self.counts.entry(line).or_default();
         *count = count.saturating_add(1);
-        *count <= allowance.repeats
+        *count <= limit.repeats
     }
 }
 
-/// The tallies of our own lines and of others'. With none, everything is logged.
-pub(super) struct Repeats(Option<Mutex<[Tally; 2]>>);
+/// The counts of our own lines and of others'. With `None`, everything is logged.
+pub(super) struct Repeats(Option<Mutex<[DailyCounts; 2]>>);
 
 impl Repeats {
     pub fn new(is_limited: bool) -> Self {
@@ -61,14 +62,14 @@ impl<S> Filter<S> for Repeats {
 
     fn event_enabled(&self, event: &Event<'_>, _: &Context<'_, S>) -> bool {
         let (level, target) = (*event.metadata().level(), event.metadata().target());
-        let Some(tallies) = self.0.as_ref().filter(|_| level <= Level::INFO) else { return true };
+        let Some(counts) = self.0.as_ref().filter(|_| level <= Level::INFO) else { return true };
         let mut line = String::new();
         event.record(&mut |_: &Field, value: &dyn Debug| line += &format!("{value:?}"));
-        let [ours, others] = &mut *panics::lock(tallies);
+        let [ours, others] = &mut *panics::lock(counts);
         if target.starts_with("sstvd") && target != relay::TARGET {
             return ours.admits(line, OURS, Instant::now());
         }
-        // A time or a count does not make a new line.
+        // Digits are dropped, so that lines which differ only in a time or a count are taken as one.
         others.admits(line.replace(|letter: char| letter.is_ascii_digit(), ""), OTHERS, Instant::now())
     }
 }
@@ -79,8 +80,8 @@ mod tests {
 
     #[test]
     fn a_line_is_logged_once_a_day_and_a_flood_is_cut_off() {
-        let (mut tally, now) = (Tally::default(), Instant::now());
-        let mut admits = |line: &str, now| tally.admits(line.to_owned(), OTHERS, now);
+        let (mut counts, now) = (DailyCounts::default(), Instant::now());
+        let mut admits = |line: &str, now| counts.admits(line.to_owned(), OTHERS, now);
         assert_eq!(
             [admits("busy", now), admits("busy", now + DAY / 2), admits("busy", now + DAY)],
             [true, false, true]

@@ -19,7 +19,7 @@ use super::error::Error;
 use super::settings::Settings;
 
 const CONNECT_SECONDS: u64 = 10;
-/// An acknowledgement may take this long, and as long again as its message needs at the slowest rate, 16 kbit/s.
+/// An acknowledgement may take this long, plus the time that its message needs at the slowest rate, 16 kbit/s.
 const ACK_TIMEOUT: Duration = Duration::from_secs(30);
 const SLOWEST_BYTES_PER_SECOND: u64 = 2000;
 /// The bound on the client's queues.
@@ -27,6 +27,8 @@ const QUEUE_LENGTH: usize = 8;
 /// The bounds on the messages that have come and are yet to be taken.
 const MOST_INCOMING: usize = 256;
 const MOST_INCOMING_BYTES: usize = 8 << 20;
+/// How long the broker gets to close the connection. It is short, because the station is stopping.
+const DISCONNECT_TIMEOUT: Duration = Duration::from_millis(300);
 
 /// Runs the client's futures on this thread.
 pub(super) fn runtime() -> Result<tokio::runtime::Runtime, Error> {
@@ -54,7 +56,8 @@ impl Connection {
                 explain(&cause, settings)
             )));
         }
-        // The same setting bounds the writing of each message, which the wait for its acknowledgement does better.
+        // The client also applies this timeout to writing each message. It is lifted, since the wait for the
+        // acknowledgement allows for the message's size.
         events.network_options.set_connection_timeout(u32::MAX.into());
         let (sender, packets) = mpsc::channel(QUEUE_LENGTH);
         let pump = tokio::spawn(pump(events, sender));
@@ -97,7 +100,7 @@ impl Connection {
     pub async fn disconnect(mut self) {
         let _ = self.client.disconnect().await;
         // The broker answers by closing the connection.
-        let _ = self.until(Duration::from_millis(300), |_| None::<()>).await;
+        let _ = self.until(DISCONNECT_TIMEOUT, |_| None::<()>).await;
     }
 
     async fn until<T>(&mut self, time_limit: Duration, wanted: impl Fn(&Packet) -> Option<T>) -> Result<T, Error> {
@@ -139,7 +142,8 @@ impl Drop for Connection {
     }
 }
 
-/// Polls in a task of its own, because cancelling a poll can cut a packet short. Ends at the first error.
+/// Polls the client's event loop until the first error. It has a task of its own, because cancelling a poll can cut a
+/// packet short.
 async fn pump(mut events: EventLoop, packets: mpsc::Sender<Result<Packet, ConnectionError>>) {
     loop {
         // On a slow link a ping queues behind a picture, so its answer is not waited for while one is on its way.

@@ -24,7 +24,7 @@ const TICK: Duration = Duration::from_secs(1);
 const OFFLINE_TIME: Duration = Duration::from_millis(700);
 /// What a packet takes beside its topic and payload.
 const HEADER_BYTES: usize = 9;
-/// A longer message among the news is none of ours.
+/// The station's news messages are shorter than this, so a longer one is someone else's and is not tracked.
 const MOST_NEWS_BYTES: usize = 1024;
 
 pub(super) struct Dispatcher {
@@ -41,7 +41,8 @@ pub(super) struct Dispatcher {
     refused: Vec<String>,
     /// The picture that is being sent.
     being_sent: Option<Ticket>,
-    /// The last picture that was sent whole, whatever became of its reception.
+    /// The last picture that was published. If the connection is lost while its reception is shared, only that is sent
+    /// again.
     published: Option<Ticket>,
     throttle: Throttle,
 }
@@ -96,7 +97,7 @@ impl Dispatcher {
                 if std::mem::take(&mut forgotten) {
                     self.restore_picture(connection).await?;
                 }
-                // After the picture, which a reader of the news will look at.
+                // The news is restored after the picture, because whoever reads it will then look at the picture.
                 for (topic, payload) in std::mem::take(&mut unread) {
                     self.send_news(connection, &topic, payload).await?;
                 }
@@ -129,7 +130,7 @@ impl Dispatcher {
         Ok(())
     }
 
-    /// Begins a connection. Returns whether the broker has forgotten its retained messages.
+    /// Subscribes and goes online. Returns whether the broker has forgotten its retained messages.
     async fn begin_session(&mut self, connection: &mut Connection) -> Result<bool, Error> {
         let picture_topic = self.settings.topic(Topic::Picture);
         for topic in self.settings.subscriptions() {
@@ -146,7 +147,7 @@ impl Dispatcher {
         let retained: Vec<Publish> = std::iter::from_fn(|| connection.take_incoming()).collect();
         let is_retained = |topic: &str| retained.iter().any(|message| message.topic == topic);
         let forgotten = !is_retained(&picture_topic);
-        // Where receipts cannot be heard, nothing is known to be unread.
+        // Without its subscriptions the station cannot see news being cleared, so it must not send any again.
         let can_restore = forgotten && self.refused.is_empty();
         self.news.keep_only(|topic| can_restore || is_retained(topic));
         retained.iter().for_each(|message| self.note_news(message));
@@ -222,6 +223,7 @@ impl Dispatcher {
         }
     }
 
+    /// Sends the newest picture again, with no event, to a broker that has forgotten it.
     async fn restore_picture(&mut self, connection: &mut Connection) -> Result<(), Error> {
         let newest = warn_of(self.archive.newest()).flatten();
         let Some((png, sidecar)) = newest.and_then(|id| warn_of(self.load(&id))) else { return Ok(()) };

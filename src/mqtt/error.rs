@@ -1,6 +1,6 @@
 //! Why the broker cannot be used.
 
-/// Why the broker cannot be used, and the mend. It never holds a password.
+/// Why the broker cannot be used, and the remedy. It never holds a password.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct Error(String);

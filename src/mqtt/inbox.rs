@@ -28,7 +28,7 @@ pub(super) const MOST_BYTES: u32 = 5_000_000;
 /// may be, and a connection that has been idle this long is renewed.
 const MOST_IN_FLIGHT: u16 = 16;
 const LONGEST_IDLE: Duration = Duration::from_secs(3600);
-/// Longer than any event.
+/// How long the broker keeps messages for a station that is away. It is longer than any ISS event.
 const SESSION_SECONDS: u32 = 14 * 24 * 3600;
 /// The answer to a ping comes after the message that is on its way, which on a slow link takes minutes.
 const KEEP_ALIVE: Duration = Duration::from_secs(300);
@@ -37,6 +37,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 /// Each station may send this many at once, and this many a day. A station hears about sixty on a day of an event.
 const BURST: f64 = 400.0;
 const MOST_A_DAY: f64 = 200.0;
+/// Each message in flight can need an acknowledgement and an unsubscription, and this leaves as much room again.
+const REQUEST_QUEUE_LENGTH: usize = 4 * MOST_IN_FLIGHT as usize;
 
 pub(crate) struct Inbox {
     settings: Settings,
@@ -45,14 +47,14 @@ pub(crate) struct Inbox {
     board: Board,
     outbox: Outbox,
     /// By station.
-    allowances: HashMap<String, TokenBucket>,
+    rate_limits: HashMap<String, TokenBucket>,
     pause: Duration,
 }
 
 impl Inbox {
     pub fn new(settings: Settings, archive: Archive, treatment: Treatment, board: Board, outbox: Outbox) -> Self {
         board.update(|status| status.inbox = Some(Health::failing("not connected yet")));
-        Self { settings, archive, treatment, board, outbox, allowances: HashMap::new(), pause: FIRST_PAUSE }
+        Self { settings, archive, treatment, board, outbox, rate_limits: HashMap::new(), pause: FIRST_PAUSE }
     }
 
     /// Works until the process ends. A message is acknowledged only once it is stored, so that end loses none.
@@ -71,7 +73,7 @@ impl Inbox {
     }
 
     async fn serve(&mut self) -> Result<(), Error> {
-        let (client, mut events) = AsyncClient::new(self.options()?, 4 * usize::from(MOST_IN_FLIGHT));
+        let (client, mut events) = AsyncClient::new(self.options()?, REQUEST_QUEUE_LENGTH);
         let filter = |station: &String| Filter {
             retain_forward_rule: RetainForwardRule::OnNewSubscribe,
             ..Filter::new(self.settings.topic_of(station, Topic::Reception), QoS::AtLeastOnce)
@@ -100,7 +102,7 @@ impl Inbox {
                 Event::Incoming(Packet::Publish(message)) => {
                     match self.sender_of(&message) {
                         Some(station) => self.take(&station, &message.payload)?,
-                        // The session is older than the config.
+                        // The broker's session still has a subscription to a station that the config no longer names.
                         None => _ = client.try_unsubscribe(String::from_utf8_lossy(&message.topic)),
                     }
                     let _ = client.try_ack(&message);
@@ -129,20 +131,20 @@ impl Inbox {
         Ok(options)
     }
 
-    /// The name is the config's, and never the message's.
+    /// The configured station whose topic this is. The name goes into a path, so it is never taken from the message.
     fn sender_of(&self, message: &Publish) -> Option<String> {
         let is_sender = |station: &&String| message.topic == self.settings.topic_of(station, Topic::Reception);
         self.settings.combine_with.iter().find(is_sender).cloned()
     }
 
-    /// Fails only if the message should come again.
+    /// Adds a reception to best-of. It fails only if the message should stay unacknowledged, and so be sent again.
     fn take(&mut self, station: &str, message: &[u8]) -> Result<(), Error> {
         let now = Instant::now();
         // An empty message only clears the retained one.
         if message.is_empty() {
             return Ok(());
         }
-        if !self.allowances.entry(station.to_owned()).or_insert(TokenBucket { tokens: BURST, at: now }).take(now) {
+        if !self.rate_limits.entry(station.to_owned()).or_insert(TokenBucket { tokens: BURST, at: now }).take(now) {
             tracing::warn!("{station} sends more than {MOST_A_DAY} receptions a day, and the rest are dropped");
             return Ok(());
         }
@@ -170,6 +172,7 @@ impl Inbox {
     }
 }
 
+/// A token-bucket rate limiter, which holds up to [`BURST`] tokens and gains [`MOST_A_DAY`] a day.
 struct TokenBucket {
     tokens: f64,
     at: Instant,

@@ -41,9 +41,9 @@ pub(super) struct Backlog {
     next_ticket: Ticket,
     /// The newest combined picture is yet to be published.
     pub best: bool,
-    /// Only the last pass is news.
+    /// The event for the last pass, if it is yet to be published. A later pass replaces it.
     pub pass_event: Option<Value>,
-    /// When the publisher must have said goodbye.
+    /// Once the station is stopping, the time by which the publisher must have sent `offline`.
     pub closing: Option<Instant>,
 }
 

@@ -12,8 +12,10 @@ use super::settings::Settings;
 
 /// A noisy PD120 picture as a PNG.
 const PICTURE_BYTES: usize = 1_000_000;
-/// How long a message may take to come back, once it is acknowledged, beyond twice what it took to send.
+/// Once a message is acknowledged, it may take this long to come back, plus twice the time that it took to send.
 const ECHO_TIMEOUT: Duration = Duration::from_secs(3);
+/// More than a packet takes beside its topic and payload.
+const HEADER_ALLOWANCE_BYTES: usize = 16;
 
 /// What a broker that took the login passes on. It acknowledges even the messages that it drops.
 pub(crate) enum Delivery {
@@ -31,7 +33,7 @@ pub(crate) fn probe(settings: &Settings) -> Result<Delivery, Error> {
     // The station's own id would throw the station off the broker.
     let mut options = options(settings, format!("sstvd-doctor-{:08x}", fastrand::u32(..)))?;
     let topic = format!("{}/{}/doctor", settings.topic_prefix, settings.station);
-    let large_bytes = PICTURE_BYTES.min(settings.max_packet_bytes.saturating_sub(topic.len() + 16));
+    let large_bytes = PICTURE_BYTES.min(settings.max_packet_bytes.saturating_sub(topic.len() + HEADER_ALLOWANCE_BYTES));
     runtime()?.block_on(async {
         Connection::connect(settings, options.clone()).await?.disconnect().await;
         // An empty retained message only clears its topic.

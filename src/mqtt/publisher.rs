@@ -19,7 +19,7 @@ use crate::status::{Board, Health};
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 /// A connection that ends sooner does not reset the back-off.
-const STEADY: Duration = Duration::from_secs(30);
+const STABLE_AFTER: Duration = Duration::from_secs(30);
 
 pub(crate) struct Publisher {
     settings: Settings,
@@ -74,7 +74,7 @@ impl Publisher {
         let connected = Instant::now();
         let served = self.dispatcher.serve(&mut connection).await;
         // Finding the broker's size limit takes a few connections, and the other pictures are waiting.
-        if self.dispatcher.take_size_suspicion() || connected.elapsed() >= STEADY {
+        if self.dispatcher.take_size_suspicion() || connected.elapsed() >= STABLE_AFTER {
             self.pause = FIRST_PAUSE;
         }
         served?;

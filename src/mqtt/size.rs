@@ -10,9 +10,9 @@ use crate::archive::encode_png;
 
 /// Every broker takes this much, and all but the pictures fit in it.
 const ALWAYS_FITS_BYTES: usize = 8 * 1024;
-/// Fewer hang-ups in a row may be a poor network.
+/// After this many hang-ups in a row on large messages, the limit is halved. Fewer may be due to a poor network.
 const HANG_UPS_TO_INFER: u32 = 3;
-/// A broker refuses a size as soon as it has read it. A later loss is the link's.
+/// A broker refuses a message as soon as it has read its size, so a later loss is put down to the network.
 const PROMPT_REFUSAL: Duration = Duration::from_secs(10);
 /// A limit that was only inferred must not outlast the fault that suggested it.
 const INFERENCE_LIFETIME: Duration = Duration::from_secs(3600);

@@ -13,16 +13,22 @@ use crate::dsp::{argmax, mean, median, quantile};
 const BAND_HZ: f32 = 300.0;
 /// The curve is counted in steps of this much shift. A carrier that stands still can cover two at the most.
 const STEP_HZ: f32 = 300.0;
-/// The satellite must cover this many, and this many more than chance does.
+/// To count as the satellite, a carrier must cover this many steps.
 const LEAST_STEPS: usize = 5;
+/// It must also cover this many more steps than the best fit to the inverted curve.
 const LEAST_LEAD: usize = 4;
 /// Old elements or a wrong clock make the satellite early or late, by up to this.
 const LATENESS_SECONDS: RangeInclusive<i16> = -15..=15;
-/// A frequency is a local signal's if it was busy this often, at times when the satellite's shifts were this far apart.
+/// A frequency belongs to a local signal if it has this many sightings, at times when the predicted Doppler shifts were
+/// this far apart.
 const LOCAL_SIGHTINGS: usize = 10;
 const LOCAL_SPREAD_HZ: f32 = 1200.0;
 /// The best CNR leaves out this share at the top, where another signal may have been taken with it.
 const OUTLIER_SHARE: f32 = 0.03;
+/// A vote that covers this share of the steps that the best one does is nearly as good.
+const NEARLY_BEST_SHARE: f32 = 0.75;
+/// The share of a frequency's sightings that is left out at each end, when their spread is measured.
+const STRAY_SHARE: f32 = 0.1;
 
 /// A signal that was on the air at one moment.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,22 +57,24 @@ pub(super) fn find(sightings: &[(f32, CarrierSighting)], doppler_hz: impl Fn(f32
     };
     let most_steps = |votes: &[Vec<Voter>]| votes.iter().map(|voters| steps(voters)).max().unwrap_or(0);
     let (votes, by_chance) = (votes(1.0), most_steps(&votes(-1.0)));
-    // Strays add a step here and there, so of the votes that are nearly best, the tightest has the true lateness.
-    let (most_steps, spread_hz) = (most_steps(&votes), |voters: &[Voter]| {
+    // Stray sightings add a step here and there. So among the votes that are nearly best, the one with the least spread
+    // is taken to have the true lateness.
+    let most_steps = most_steps(&votes);
+    let spread_hz = |voters: &[Voter]| {
         let error_hz = median(voters.iter().map(|voter| voter.error_hz));
         mean(voters.iter().map(|voter| (voter.error_hz - error_hz).abs()))
-    });
-    let nearly_best = votes.iter().filter(|voters| 4 * steps(voters) >= 3 * most_steps);
+    };
+    let nearly_best = votes.iter().filter(|voters| steps(voters) as f32 >= NEARLY_BEST_SHARE * most_steps as f32);
     let (voters, _) = argmax(nearly_best, |voters| -spread_hz(voters))?;
-    let steps = most_steps;
-    (steps >= LEAST_STEPS && steps >= by_chance + LEAST_LEAD).then(|| DopplerFit {
-        steps,
+    (most_steps >= LEAST_STEPS && most_steps >= by_chance + LEAST_LEAD).then(|| DopplerFit {
+        steps: most_steps,
         error_hz: median(voters.iter().map(|voter| voter.error_hz)),
         best_cnr_db: quantile(voters.iter().map(|voter| voter.cnr_db), 1.0 - OUTLIER_SHARE),
     })
 }
 
-/// The Doppler shift only falls, so the satellite is never at one frequency twice.
+/// Drops the sightings of signals that stay on one frequency. The Doppler shift only falls, so the satellite never
+/// does.
 fn without_local(sightings: &[(f32, CarrierSighting)], doppler_hz: impl Fn(f32) -> f32) -> Vec<(f32, CarrierSighting)> {
     let bin = |sighting: &CarrierSighting| (sighting.offset_hz / BAND_HZ).round() as i32;
     let mut sorted = sightings.to_vec();
@@ -74,11 +82,12 @@ fn without_local(sightings: &[(f32, CarrierSighting)], doppler_hz: impl Fn(f32) 
     let is_moving = |together: &&[(f32, CarrierSighting)]| {
         // One stray sighting must not hide the satellite, so the extremes are left out.
         let shift_hz = |fraction| quantile(together.iter().map(|&(seconds, _)| doppler_hz(seconds)), fraction);
-        together.len() < LOCAL_SIGHTINGS || shift_hz(0.9) - shift_hz(0.1) < LOCAL_SPREAD_HZ
+        together.len() < LOCAL_SIGHTINGS || shift_hz(1.0 - STRAY_SHARE) - shift_hz(STRAY_SHARE) < LOCAL_SPREAD_HZ
     };
     sorted.chunk_by(|a, b| bin(&a.1) == bin(&b.1)).filter(is_moving).flatten().copied().collect()
 }
 
+/// A sighting, as its error from the curve and the step of the curve at its time.
 #[derive(Clone, Copy)]
 struct Voter {
     error_hz: f32,

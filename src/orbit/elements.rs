@@ -10,8 +10,13 @@ use super::observer::{LookAngles, Observer};
 const DAY_SECONDS: f64 = 86_400.0;
 /// Drag and reboosts shift the ISS's passes by seconds in a week, and by minutes in a month.
 const STALE_DAYS: f64 = 7.0;
-/// Propagating a high orbit takes time in proportion to the span, so a wild clock must be cut short.
+/// Ten years. Propagating a high orbit takes time in proportion to the span, so a clock that is far wrong gets no
+/// prediction.
 const MAX_SPAN_DAYS: f64 = 3653.0;
+/// Where the first line of a TLE has the catalogue number.
+const TLE_NUMBER_COLUMNS: std::ops::Range<usize> = 2..7;
+/// Short enough for one line of the log.
+const EXCERPT_CHARACTERS: usize = 60;
 
 /// One satellite's elements, ready to propagate.
 #[derive(Clone, Debug)]
@@ -135,7 +140,10 @@ fn parse_tles(text: &str, catalog_number: u64) -> Result<Vec<Elements>, BadEleme
         let second = lines.peek().map_or("", |(_, second)| second);
         match Elements::from_tle(None, first.as_bytes(), second.as_bytes()) {
             Ok(set) => sets.push(set),
-            Err(cause) if first.get(2..7).and_then(|number| number.trim().parse().ok()) == Some(catalog_number) => {
+            Err(cause)
+                if first.get(TLE_NUMBER_COLUMNS).and_then(|number| number.trim().parse().ok())
+                    == Some(catalog_number) =>
+            {
                 return Err(BadElements::Tle { line, cause });
             }
             Err(_) => {}
@@ -149,7 +157,7 @@ fn parse_tles(text: &str, catalog_number: u64) -> Result<Vec<Elements>, BadEleme
 
 /// Enough of a text for a person to recognise it.
 pub(super) fn excerpt(text: &str) -> String {
-    text.trim().chars().take(60).collect()
+    text.trim().chars().take(EXCERPT_CHARACTERS).collect()
 }
 
 #[cfg(test)]

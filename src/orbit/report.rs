@@ -12,7 +12,7 @@ use super::elements::unix_seconds;
 use super::pass::{Pass, Sky};
 use crate::rounding::tenths;
 
-/// The band is noted this often, which catches a packet.
+/// Sightings are recorded this often, which is often enough to catch one packet.
 const SURVEY_INTERVAL_SECONDS: f32 = 0.4;
 /// Bounds the memory: enough for ten signals throughout a pass of the ISS.
 const MOST_SIGHTINGS: usize = 20_000;

@@ -25,7 +25,7 @@ const LOOK_AHEAD: SignedDuration = SignedDuration::from_hours(72);
 const PREDICTION_LIFETIME: SignedDuration = SignedDuration::from_hours(1);
 /// A picture cut off by the horizon is finished a minute after its signal has gone, and must still count.
 const REPORT_DELAY: SignedDuration = SignedDuration::from_secs(90);
-/// A sidecar is for ever, and an elevation from older elements would be a guess.
+/// With older elements an elevation would be a guess, and a sidecar is never corrected.
 const MAX_AGE_FOR_ELEVATION_DAYS: f64 = 30.0;
 
 /// The passes as the status shows them. It is empty for a station with no position.
@@ -103,6 +103,7 @@ struct PassLog {
     outlook: Outlook,
     /// The times for which the outlook's passes hold.
     predicted_for: Option<Range<Timestamp>>,
+    /// The record of the pass that has risen and is yet to be reported.
     watched: Option<PassRecord>,
 }
 
@@ -135,7 +136,7 @@ impl PassLog {
         }
         self.outlook.orbit_warning = warning;
 
-        // A pass that has not risen after all was an illusion of a clock since set back.
+        // If the clock has been set back to before the rise, the pass that was being recorded has not begun.
         self.watched.take_if(|record| now < record.pass.rise);
         let ended = self.watched.take_if(|record| now.duration_since(record.pass.set) >= REPORT_DELAY);
         let ended = ended.map(|record| record.report(self.sky()));

@@ -53,7 +53,7 @@ impl Finisher {
                 FinishingJob::Picture { reception, origin, frequency_hz } => {
                     self.finish(reception, origin, frequency_hz)
                 }
-                FinishingJob::Undecoded { start, audio } => self.keep_tones(start, &audio),
+                FinishingJob::Undecoded { start, audio } => self.keep_undecoded_tones(start, &audio),
             }
         }
     }
@@ -93,7 +93,7 @@ impl Finisher {
         encoded
     }
 
-    fn keep_tones(&mut self, start: Timestamp, audio: &[f32]) {
+    fn keep_undecoded_tones(&mut self, start: Timestamp, audio: &[f32]) {
         self.undecoded_at.retain(|at| at.elapsed() < DAY);
         if self.undecoded_at.len() < MOST_UNDECODED_A_DAY {
             self.undecoded_at.push(Instant::now());

@@ -11,7 +11,7 @@ use crate::heap;
 use crate::sstv::Treatment;
 
 const MOST_WAITING: usize = 1024;
-/// Pictures grow old even while none comes.
+/// Pictures grow old even while none comes, so retention also runs this often.
 const PRUNE_INTERVAL: Duration = Duration::from_secs(3600);
 
 pub(super) enum HousekeepingJob {

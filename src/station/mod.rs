@@ -56,17 +56,18 @@ use crate::source::live::{Fault, Source};
 use crate::status::{Board, Health, StationState, Status};
 use crate::{heap, panics};
 
-/// How often an idle station looks after itself.
+/// How often [`Station::supervise`] should be called.
 pub(crate) const TICK: Duration = Duration::from_secs(1);
 /// The time allowed for stopping.
 const STOP_TIMEOUT: Duration = Duration::from_secs(4);
 /// Saving the picture in progress may take longer than that, on a slow machine, rather than be given up.
 const SAVE_TIMEOUT: Duration = Duration::from_secs(30);
-/// What the broker is given after that, at the least.
+/// However long the saving took, the publisher then gets at least this long.
 const LEAST_BROKER_TIME: Duration = Duration::from_secs(2);
 /// How long the start waits for the archive to be read.
 const OPEN_TIMEOUT: Duration = Duration::from_secs(2);
-/// A source that does not come back from a call for this long never will. Only a new process can open it again.
+/// A call to a source that has not returned in this time is taken to have hung. Only a new process can open the source
+/// again.
 const HANG_TIMEOUT: Duration = Duration::from_secs(45);
 
 /// What the owner of a station should do next.
@@ -165,7 +166,8 @@ impl Station {
         self.page.as_ref().and_then(PageServer::url)
     }
 
-    /// Waits up to `interval` for something to happen, and then does the housekeeping.
+    /// Waits up to `interval` for a signal or the end of a worker. Then checks for stalls, and keeps the page and the
+    /// passes up to date.
     pub fn supervise(&mut self, interval: Duration) -> RunState {
         match self.workers.next_event(Instant::now() + interval) {
             Some(WorkerEvent::Signal) => return RunState::Stop,
@@ -179,10 +181,10 @@ impl Station {
             return self.fail(anyhow!(problem));
         }
         self.supervisor.check(interval);
-        self.page.iter_mut().for_each(PageServer::keep_up);
+        self.page.iter_mut().for_each(PageServer::ensure_running);
         panics::contain("following the passes", || self.follow_passes());
 
-        // Each worker outlives the one that feeds it.
+        // Each worker ends only after the one that feeds it, so the housekeeper is the last.
         if self.workers.is_running(Worker::Housekeeper) {
             return RunState::Running;
         }
@@ -195,7 +197,7 @@ impl Station {
     pub fn stop(mut self) -> StopReport {
         let began = Instant::now();
         self.notifier.stop();
-        // Not left to the radio's thread, which may be stuck in a driver.
+        // The picture is ended from this thread, because the radio's may be stuck in a driver.
         self.receive_loop.stop();
         self.wait_for(Worker::Writer, began + SAVE_TIMEOUT);
         // A writer that hangs with nothing to write has lost nothing.

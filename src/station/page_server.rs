@@ -16,7 +16,7 @@ pub(super) struct PageServer {
 impl PageServer {
     pub fn new(address: SocketAddr, directory: PathBuf, board: Board) -> Self {
         let mut page = Self { address, directory, board, server: None };
-        page.keep_up();
+        page.ensure_running();
         page
     }
 
@@ -25,7 +25,7 @@ impl PageServer {
     }
 
     /// Starts the server, unless it runs.
-    pub fn keep_up(&mut self) {
+    pub fn ensure_running(&mut self) {
         if self.server.as_ref().is_some_and(Server::is_running) {
             return;
         }

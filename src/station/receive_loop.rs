@@ -15,9 +15,9 @@ use crate::status::{Board, Health, Signal, StationState};
 /// The pauses before opening a source again; the last is repeated. With the time that it takes to notice a stall and to
 /// open a dongle, reception is back within ten seconds of the dongle.
 const PAUSES: [Duration; 3] = [Duration::from_millis(500), Duration::from_secs(1), Duration::from_secs(2)];
-/// A source that fails sooner has not recovered, and is not logged anew.
-const STEADY: Duration = Duration::from_secs(10);
-/// A machine that is too slow overflows all the time.
+/// A source that fails sooner than this after opening has not recovered, so its fault is not logged again.
+const STABLE_AFTER: Duration = Duration::from_secs(10);
+/// A machine that is too slow overflows all the time, so that is logged only this often.
 const OVERFLOW_LOG_INTERVAL: Duration = Duration::from_secs(3600);
 
 /// A handle on the receive loop. Clones share it.
@@ -25,7 +25,8 @@ const OVERFLOW_LOG_INTERVAL: Duration = Duration::from_secs(3600);
 pub(super) struct ReceiveLoop(Arc<LoopState>);
 
 struct LoopState {
-    /// Never locked during a call to the source, so the picture can be saved while a driver hangs. `None` once stopped.
+    /// This is never locked during a call to the source, so the picture can be saved while a driver hangs. It is `None`
+    /// once stopped.
     receivers: Mutex<Option<ReceiverBank>>,
     stopped: Condvar,
     heartbeat: AtomicU64,
@@ -36,7 +37,7 @@ struct LoopState {
 /// What the loop remembers from one source to the next.
 struct SourceHistory {
     scanner: Option<Scanner>,
-    /// How far the listener has been told of the time, in samples or as a gap.
+    /// The time up to which the receivers have been given samples, or told of a gap.
     heard_until: Instant,
     /// Faults since the source last worked steadily.
     faults: usize,
@@ -70,7 +71,7 @@ impl ReceiveLoop {
         }
     }
 
-    /// Runs until the station stops, the recording ends, or there is a fault that cannot pass.
+    /// Runs until the station stops, the recording ends, or there is a permanent fault.
     pub fn run(
         &self,
         mut open: impl FnMut() -> Result<Box<dyn Source>, Fault>,
@@ -85,7 +86,7 @@ impl ReceiveLoop {
             overflow_logged: None,
         };
         loop {
-            // The source outlives the report of its fault, because closing it can hang.
+            // The fault is reported before the source is dropped, because closing it can hang.
             let (outcome, source) = match open() {
                 Ok(mut source) => (self.receive(source.as_mut(), &mut history), Some(source)),
                 Err(fault) => (Err(fault), None),
@@ -110,7 +111,7 @@ impl ReceiveLoop {
         }
         let mut first_samples = None;
         let received = self.stream(source, history, &mut first_samples);
-        if first_samples.is_some_and(|at: Instant| at.elapsed() >= STEADY) {
+        if first_samples.is_some_and(|at: Instant| at.elapsed() >= STABLE_AFTER) {
             history.faults = 0;
             history.logged_problem.clear();
         }
@@ -125,6 +126,7 @@ impl ReceiveLoop {
     ) -> Result<(), Fault> {
         let (recorded_at, can_wait) = (source.recorded_at(), source.can_wait());
         loop {
+            // A recording can come faster than the disk takes its pictures, so it waits for the disk.
             while recorded_at.is_some() && self.0.unsaved.is_backed_up() && self.receivers().is_some() {
                 self.0.heartbeat.fetch_add(1, Ordering::Relaxed);
                 std::thread::sleep(PAUSES[0]);

@@ -15,7 +15,8 @@ use crate::receiver::{Activity, Emission, Input, Options, Receiver, Report};
 use crate::source::live::{Fault, SampleBlock};
 use crate::status::Spectra;
 
-/// A source that can wait does so for this many times this long, which is less than counts as a hang.
+/// While the finisher's queue is full, a source that can wait retries this often. The 25 s in all is less than counts
+/// as a hang.
 const HAND_OVER_TRIES: u32 = 1000;
 const HAND_OVER_PAUSE: Duration = Duration::from_millis(25);
 
@@ -65,7 +66,7 @@ impl ReceiverBank {
         let meter = receiver.meter();
         board.update(|status| (status.signal, status.frequency_hz) = (meter.into(), frequency_hz(input)));
         board.offer_spectra(|| Spectra { band: receiver.band(), audio: receiver.audio_spectrum() });
-        // With audio, any hiss counts as a carrier.
+        // With audio the meter takes any hiss for a carrier, so only tones count as something heard in a pass.
         let least_signal = if matches!(input, Input::Iq { .. }) { Activity::Carrier } else { Activity::Tones };
         if let Some(tracker) = tracker.as_ref().filter(|_| recorded_at.is_none()) {
             let now = Timestamp::now();
@@ -122,7 +123,8 @@ impl ReceiverBank {
         let reports = panics::contain("receiving", || step(receiver));
         let has_panicked = reports.is_none();
         let reports = reports.or_else(|| panics::contain("ending its picture", || receiver.finish()));
-        // Counted back from now, so that neither a drifting crystal nor a clock set since matters.
+        // The receiver's time zero is counted back from now, so that neither a drifting crystal nor a change of the
+        // clock matters.
         let origin = self.recorded_at.unwrap_or_else(|| later(Timestamp::now(), -receiver.seconds()));
         let (frequency_hz, board) = (frequency_hz(*input), &self.outlets.board);
         for report in reports.unwrap_or_default() {

@@ -54,6 +54,7 @@ impl SimulatedPass {
 fn picture(scenario: Scenario, index: u32) -> impl Iterator<Item = Complex32> {
     let Scenario { mode, cnr_db, .. } = scenario;
     let seconds = mode.picture_seconds();
+    // The fade moves from one picture to the next, so that best-of has something to fill in.
     let fade_share = 0.3 + 0.2 * f64::from(index % 3);
     let link = Link {
         rate_hz: RATE_HZ,

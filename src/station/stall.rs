@@ -19,14 +19,14 @@ impl JobCounter {
         outcome
     }
 
-    /// A number for the job in hand, if there is one.
+    /// A number that identifies the job that is running, if there is one.
     pub fn current(&self) -> Option<u64> {
         Some(self.0.load(Ordering::SeqCst)).filter(|count| !count.is_multiple_of(2))
     }
 }
 
-/// Times how long a count has stood still. It adds up the intervals between looks and reads no clock, so that a pause of
-/// the whole process is not taken for a hang.
+/// Times how long a count has stood still. It adds up the intervals between checks and reads no clock, so that a pause
+/// of the whole process is not taken for a hang.
 #[derive(Default)]
 pub(super) struct StallTimer {
     count: Option<u64>,

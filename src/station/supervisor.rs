@@ -6,9 +6,9 @@ use super::stall::{JobCounter, StallTimer};
 use super::unsaved::Unsaved;
 use crate::status::{Board, Health};
 
-/// A slow SD card stores a picture with its IQ well within the first, and a slow Pi finishes or combines one within the
-/// second.
+/// Even a slow SD card stores a picture with its IQ well within this.
 const DISK_STALL: Duration = Duration::from_secs(10);
+/// Even a slow Pi finishes or combines a picture within this.
 const WORK_STALL: Duration = Duration::from_secs(25);
 
 pub(super) struct Supervisor {
@@ -38,7 +38,8 @@ impl Supervisor {
         if timer.check(job, interval) >= DISK_STALL {
             let problem = "the output directory does not answer; its disk hangs, or another process holds .sstvd/lock";
             let mut is_new = false;
-            // The writer reports after each job, so this cannot outlast the one that it is about.
+            // The writer sets the disk's health after each job. So this is set only if the same job still runs, or it
+            // could stay after the disk has answered.
             self.board.update(|status| {
                 is_new = jobs.current() == job && status.disk.problem() != Some(problem);
                 if is_new {

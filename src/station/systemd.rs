@@ -17,7 +17,7 @@ const PINGS_PER_TIMEOUT: u32 = 4;
 
 /// The messages go from a thread of their own, because sending blocks if nobody reads the socket.
 pub(super) struct Notifier {
-    /// Nothing is ever sent: dropping it is the word to stop.
+    /// Nothing is ever sent: dropping this tells the thread to stop.
     running: Option<Sender<()>>,
 }
 
@@ -56,6 +56,7 @@ fn notify(board: &Board, receive_loop: &ReceiveLoop, stopped: &Receiver<()>) -> 
     let mut last_ping: Option<(Instant, u64)> = None;
     while stopped.recv_timeout(tick) == Err(RecvTimeoutError::Timeout) {
         let heartbeat = receive_loop.heartbeat();
+        // The watchdog is pinged only if the heartbeat has moved, so that systemd restarts a station whose loop hangs.
         let is_due =
             |interval| last_ping.map_or(heartbeat > 0, |(at, last)| heartbeat != last && at.elapsed() >= interval);
         if ping_interval.is_some_and(is_due) {

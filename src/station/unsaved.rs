@@ -80,7 +80,7 @@ impl Unsaved {
         self.0.changed.notify_all();
     }
 
-    /// Waits until something comes, or for `patience`. Returns whether more may come.
+    /// Waits until something comes, or for `timeout`. Returns whether more may come.
     pub fn wait(&self, timeout: Duration) -> bool {
         let waited = self.0.changed.wait_timeout_while(self.queue(), timeout, |it| !it.has_new_work && !it.is_closed);
         let (mut queue, _) = waited.unwrap_or_else(PoisonError::into_inner);
@@ -142,7 +142,8 @@ impl Unsaved {
         queue.being_stored.is_some() && queue.bytes() > MOST_BYTES / 2
     }
 
-    /// Kept samples go first, and then the oldest pictures.
+    /// Frees memory down to `most_bytes`: first the kept samples, and then the oldest pictures. The newest, and the one
+    /// being stored, stay.
     fn make_room(&self, queue: &mut Queue, most_bytes: usize) {
         for index in 0..queue.pictures.len() {
             if queue.bytes() > most_bytes && Some(queue.pictures[index].serial) != queue.being_stored {
@@ -168,7 +169,7 @@ impl Unsaved {
         Some(waiting)
     }
 
-    /// A picture is counted once its fate is known, so that whoever sees the count can find it.
+    /// A picture is counted only once it is stored, held or lost, so that whoever sees the count rise can find it.
     fn count(&self, encoded: &Encoded) {
         self.0.board.update(|status| {
             status.counters.pictures += 1;

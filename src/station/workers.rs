@@ -11,6 +11,9 @@ use signal_hook::iterator::Signals;
 
 use crate::{logging, panics};
 
+/// Room for the end of every worker, and for a signal or two.
+const MOST_WAITING_EVENTS: usize = 8;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Worker {
     Radio,
@@ -36,7 +39,7 @@ pub(super) struct Workers {
 
 impl Workers {
     pub fn new() -> io::Result<Self> {
-        let (sender, events) = mpsc::sync_channel(8);
+        let (sender, events) = mpsc::sync_channel(MOST_WAITING_EVENTS);
         // Each of these would otherwise kill the picture in progress.
         let mut signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGUSR1, SIGUSR2, SIGALRM, SIGXFSZ])?;
         // A closed terminal ends the station. `nohup` turns the output away from it, and wants the hang-up ignored.
@@ -53,7 +56,7 @@ impl Workers {
         Ok(Self { sender, events, running: Vec::new() })
     }
 
-    /// Starts a thread. However it ends, there is a notice: a station with a part missing must not look alive.
+    /// Starts a thread. However it ends, an event is sent, so that a station with a part missing does not look healthy.
     pub fn spawn(
         &mut self,
         worker: Worker,

@@ -33,7 +33,7 @@ impl Writer {
             Ok(())
         });
         drop(opened);
-        // A disk that would refuse the first picture should be known of months before.
+        // The disk is tried at the start, since the first picture may be months away.
         let probe = || self.attempt("trying the disk", || self.outlets.archive.check_writable());
         let mut problem = self.report(None, probe());
         loop {
@@ -51,13 +51,13 @@ impl Writer {
         }
     }
 
-    /// Takes up what the last run left.
+    /// Finishes an interrupted write, and queues the pictures that the last run did not publish.
     fn open(&self) {
         let Outlets { archive, board, outbox, .. } = &self.outlets;
         warn_of(archive.recover());
         if let Some(outbox) = outbox {
             for id in warn_of(archive.owed()).unwrap_or_default() {
-                // Whatever kept a picture from the broker kept what was combined from it too.
+                // If a picture was not published, neither was the combined picture that it joined.
                 outbox.owe(OwedPicture::Stored(id));
                 outbox.owe_best();
             }

@@ -1,4 +1,4 @@
-//! The notice board: the station's threads write on it, and MQTT and the page read it when they please.
+//! The station's shared state: its threads write to it, and MQTT and the page read it whenever they like.
 //!
 //! It holds only the latest of everything. Nothing is queued for a reader, so no reader can make a writer wait for
 //! longer than a copy takes, or make memory grow.

@@ -78,7 +78,7 @@ fn item(archive: &Archive, id: &PictureId, is_combined: bool) -> Option<GalleryI
         true => (format!("best/{id}.png"), json!(archive.best_sidecar(id).ok()?)),
         false => (id.relative_path(), json!(archive.sidecar(id).ok()?)),
     };
-    // Nine tenths of the bytes, and the page does not show them.
+    // The rows' SNRs are nine tenths of the bytes, and the page does not show them.
     sidecar.as_object_mut()?.remove("row_snr_db");
     let slug = sidecar["mode"].as_str()?;
     let mode_name = slug.parse().map_or(slug, |mode: &Mode| mode.name()).to_owned();

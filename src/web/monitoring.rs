@@ -13,7 +13,7 @@ pub(super) async fn status(State(board): State<Board>) -> Json<Status> {
     Json(board.status())
 }
 
-/// Stale elements are left out: reception does not depend on them.
+/// Fails if any part does. Stale orbital elements do not count, since reception does not depend on them.
 pub(super) async fn health(State(board): State<Board>) -> (StatusCode, String) {
     let status = board.status();
     let problems: String =

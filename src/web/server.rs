@@ -25,7 +25,7 @@ use crate::status::Board;
 /// Loopback: the page is shown to the network only when the operator says so.
 pub(crate) const DEFAULT_LISTEN: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 8580));
 
-/// A browser opens up to six.
+/// Room for about ten browsers, each of which opens up to six.
 const MAX_CONNECTIONS: usize = 64;
 /// Bounds a request's head, and what is queued for a client that does not read.
 const BUFFER_BYTES: usize = 32 << 10;

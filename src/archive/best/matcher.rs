@@ -14,15 +14,21 @@ use crate::archive::root::Archive;
 use crate::archive::transaction::remove_file;
 use crate::combine::{Thumbnail, Verdict, compare};
 
-/// So many sums, and so many pictures before the new one and after it, are looked at. That is over a week of an event.
+/// How many sums are considered, and how many pictures on each side of the new one. That covers over a week of an
+/// event.
 const NEARBY: usize = 256;
-/// Twice a series of slides that look alike, or a series and a club's receptions of one slide.
+/// How many of the nearest thumbnails get a full comparison. It allows for two series of twelve slides that look alike,
+/// or for one series and a club's receptions of one slide.
 const MOST_CANDIDATES: usize = 24;
-/// The same noise gives the same thumbnail, so another decode of one recording is among the very nearest.
+/// How many of a sum's sources are checked for being the same recording as the new reception. The same noise gives the
+/// same thumbnail, so a duplicate is among the very nearest.
 const MOST_DUPLICATE_CANDIDATES: usize = 2;
 /// From about this signal-to-noise ratio up, a line shows a small digit.
 const CLEAR_SNR: f32 = 4.0;
+/// A line counts as about as good as another if its signal-to-noise ratio is within this factor, which is 3 dB.
+const COMPARABLE_RATIO: f32 = 2.0;
 
+/// What came of comparing a reception with the archive.
 pub(super) enum MatchResult {
     Alone,
     Sum(Box<Slide>),
@@ -35,16 +41,18 @@ pub(super) struct Matcher<'a> {
     new: &'a ReceptionId,
     /// Each sum, and each reception that is in none.
     locations: Vec<Location>,
-    /// Whether a damaged sum has been met, so that another search would find more.
+    /// Whether a damaged sum was removed. Its receptions are then in no sum, so a second search would find more.
     pub has_freed_receptions: Cell<bool>,
 }
 
+/// A stored slide that shows the same picture as the new reception.
 struct MatchingSlide {
     location: Location,
-    /// The sums come first, so that they keep their names, and then the strongest.
+    /// The order of adding: larger sums first, so that they keep their names, and then the strongest signal.
     rank: (Reverse<usize>, Reverse<u32>),
-    /// For each of the new reception's lines, whether this one is about as good there or better, and the other way round.
+    /// For each line of the new reception, whether this slide is about as good there, or better.
     covers: Vec<bool>,
+    /// For each such line, whether the new reception is about as good as this slide, or is clear in itself.
     is_covered: Vec<bool>,
 }
 
@@ -63,7 +71,7 @@ impl<'a> Matcher<'a> {
         for (sources, id) in sums {
             let sources: Vec<ReceptionId> = sources.into_iter().map(|source| source.id).collect();
             if sources.iter().all(|source| summed.contains(source)) {
-                // A larger one absorbed it, and a kill came before it was removed.
+                // A larger sum has absorbed this one, and the process was killed before it could remove it.
                 archive.remove_best(&id)?;
             } else {
                 summed.extend(sources);
@@ -83,6 +91,7 @@ impl<'a> Matcher<'a> {
         self.locations.contains(&location) && self.locations.len() > 1 && self.thumbnail(&location).is_some()
     }
 
+    /// Compares `new` with the slides that have the nearest thumbnails, and then adds those that match, best first.
     pub fn combine(&self, new: Slide) -> Result<MatchResult> {
         let Some((new_id, thumbnail)) = new.lone_id().cloned().zip(self.thumbnail(&new.locations[0])) else {
             return Ok(MatchResult::Alone);
@@ -90,7 +99,7 @@ impl<'a> Matcher<'a> {
         let own_location = Location::Lone(new_id.clone());
         let others = self.locations.iter().filter(|location| **location != own_location).cloned();
         let (mut matches, mut different) = (Vec::new(), Vec::new());
-        for stored in self.most_like(&thumbnail, others, MOST_CANDIDATES) {
+        for stored in self.load_nearest(&thumbnail, others, MOST_CANDIDATES) {
             match (compare(&stored.signal, &new.signal), stored.lone_id()) {
                 (Verdict::Same(agreement), Some(stored_id)) if agreement.is_same_recording => {
                     // Another station's copy never takes the place of our own.
@@ -116,10 +125,11 @@ impl<'a> Matcher<'a> {
         let (mut sum, mut new_shift) = (new, 0);
         for found in matches {
             let Some(stored) = self.load(&found.location) else { continue };
-            // One that lacks the lines which tell the new reception from a rival could as well be that rival.
-            let doubted = different.iter().filter(|(_, line)| !found.covers[*line]);
-            let fits = |rival: Slide| matches!(compare(&rival.signal, &stored.signal), Verdict::Same(_));
-            if doubted.filter_map(|(location, _)| self.load(location)).any(fits) {
+            // This slide may be too weak in the line where another differs from the new reception. If it matches that
+            // other one too, it could be either.
+            let indistinguishable = different.iter().filter(|(_, line)| !found.covers[*line]);
+            let fits = |other: Slide| matches!(compare(&other.signal, &stored.signal), Verdict::Same(_));
+            if indistinguishable.filter_map(|(location, _)| self.load(location)).any(fits) {
                 stored.lone_id().map(|id| self.archive.set_aside(id, "it fits two slides")).transpose()?;
                 continue;
             }
@@ -127,7 +137,9 @@ impl<'a> Matcher<'a> {
                 Verdict::Same(agreement) => {
                     (sum, new_shift) = (stored.add(sum, &agreement), new_shift + agreement.drops()[1])
                 }
-                // If the new reception has a say in that line, it stays with the first, or noise could stop both growing.
+                // This match differs from the sum so far, so the new reception fits two slides. But if it is itself
+                // good in the line that differs, it stays with the first match: otherwise noise could stop both sums
+                // from growing.
                 Verdict::Different { line }
                     if line.checked_add_signed(-new_shift).and_then(|line| found.is_covered.get(line))
                         != Some(&true) =>
@@ -140,24 +152,26 @@ impl<'a> Matcher<'a> {
         Ok(if sum.locations.len() > 1 { MatchResult::Sum(Box::new(sum)) } else { MatchResult::Alone })
     }
 
+    /// Whether one of the sum's sources is the same recording as `new`.
     fn holds_recording(&self, sum: &Slide, new: &Slide, thumbnail: &Thumbnail) -> bool {
         let sources = sum.sources.iter().rev().take(NEARBY).map(|source| Location::Lone(source.id.clone()));
-        self.most_like(thumbnail, sources, MOST_DUPLICATE_CANDIDATES)
+        self.load_nearest(thumbnail, sources, MOST_DUPLICATE_CANDIDATES)
             .any(|source| matches!(compare(&source.signal, &new.signal), Verdict::Same(it) if it.is_same_recording))
     }
 
-    /// Each is read only when its turn comes.
-    fn most_like(
+    /// The `count` slides with the nearest thumbnails, nearest first. Each is read from the disk only when it is
+    /// needed.
+    fn load_nearest(
         &self,
         thumbnail: &Thumbnail,
         locations: impl Iterator<Item = Location>,
         count: usize,
     ) -> impl Iterator<Item = Slide> {
-        let mut like: Vec<_> = locations
+        let mut nearest: Vec<_> = locations
             .filter_map(|location| Some((thumbnail.distance(&self.thumbnail(&location)?)?, location)))
             .collect();
-        like.sort_by(|a, b| a.0.total_cmp(&b.0));
-        like.into_iter().take(count).filter_map(|(_, location)| self.load(&location))
+        nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
+        nearest.into_iter().take(count).filter_map(|(_, location)| self.load(&location))
     }
 
     /// `None` for a picture that has no capture, or is set aside.
@@ -186,10 +200,13 @@ impl MatchingSlide {
         let their_snr =
             |line: usize| line.checked_add_signed(new_shift - stored_shift).map_or(0.0, |it| theirs.snr(it));
         let covers = |line: usize| {
-            (2.0 * their_snr(line) > ours.snr(line), 2.0 * ours.snr(line) > their_snr(line).min(CLEAR_SNR))
+            (
+                COMPARABLE_RATIO * their_snr(line) > ours.snr(line),
+                COMPARABLE_RATIO * ours.snr(line) > their_snr(line).min(CLEAR_SNR),
+            )
         };
         let (covers, is_covered) = (0..ours.lines.len()).map(covers).unzip();
-        // Shannon's measure of how much it holds.
+        // The sum of ln(1 + SNR) over the lines is proportional to their Shannon capacity.
         let strength: f32 = theirs.heard().map(|(_, line)| line.mean_snr().ln_1p()).sum();
         Self {
             location: stored.locations[0].clone(),

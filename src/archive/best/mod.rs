@@ -42,7 +42,7 @@ impl Archive {
                 }
                 MatchResult::Alone => return Ok(None),
                 MatchResult::Sum(sum) => return sum.store(self, treatment).map(Some),
-                // The first may never have been combined, if best-of was off.
+                // The copy that is kept may never have been combined, if best-of was off when it came.
                 MatchResult::SameRecording(kept) => new = *kept,
             }
         }

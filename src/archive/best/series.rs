@@ -9,12 +9,13 @@ use crate::archive::error::Result;
 use crate::archive::name::PictureId;
 use crate::archive::root::Archive;
 
-/// Days with pictures belong to one event unless more days than this lie between them, or it grows longer than this.
+/// Days with pictures belong to one event, unless a longer pause than this lies between them.
 const LONGEST_PAUSE_DAYS: i32 = 2;
+/// An event is cut at this length, even if pictures come every day.
 const LONGEST_EVENT_DAYS: i32 = 14;
 /// Ten times an ISS series. An event with more shows its newest.
 const MOST_SLIDES: usize = 120;
-/// A lone picture with under this part of its rows may be of any slide.
+/// A lone picture with less than a third of its rows could belong to any slide, so it is not shown.
 const LEAST_ROWS_DIVISOR: usize = 3;
 
 pub(crate) struct Series {
@@ -25,7 +26,7 @@ pub(crate) struct Series {
 }
 
 impl Archive {
-    /// The event with this many after it.
+    /// The event that has `newer` events after it, so that 0 is the newest.
     pub fn series(&self, newer: usize) -> Result<Option<Series>> {
         let sources = |id: PictureId| Some((self.best_sidecar(&id).ok()?.sources, id));
         let sums: Vec<_> = self.best_list()?.into_iter().filter_map(sources).collect();
@@ -50,7 +51,7 @@ impl Archive {
     }
 }
 
-/// The newest first, from days that are in order.
+/// Groups days, given in order, into events. The newest comes first.
 fn events(days: impl DoubleEndedIterator<Item = Date>) -> Vec<RangeInclusive<Date>> {
     let mut events: Vec<RangeInclusive<Date>> = Vec::new();
     for day in days.rev() {

@@ -10,7 +10,7 @@ use crate::archive::root::Archive;
 use crate::archive::transaction::remove_file;
 
 impl Archive {
-    /// Notes that a reception is no slide of its own and can join none, so that it is neither tried nor shown again.
+    /// Leaves a reception out for good, so that it is neither compared again nor shown as a slide of its own.
     pub(super) fn set_aside(&self, id: &ReceptionId, reason: &str) -> Result<()> {
         debug!("{id} is left out of best-of, because {reason}");
         match id.station {

@@ -53,6 +53,7 @@ struct PartPicture {
     shift: isize,
 }
 
+/// The signal of one picture, from one reception or from the sum of several.
 pub(super) struct Slide {
     pub signal: Repeat,
     /// What it was read from. A sum is named after the first.

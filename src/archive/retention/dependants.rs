@@ -15,7 +15,7 @@ pub(super) struct Dependants<'a> {
     /// The bytes in each combined picture, and in them all.
     best: BTreeMap<PictureId, u64>,
     best_bytes: u64,
-    /// For each combined picture that holds some of our own, those that are still there. Read when first needed.
+    /// For each combined picture, which of our own pictures in it still exist. It is read when first needed.
     sources_left: Option<BTreeMap<PictureId, HashSet<PictureId>>>,
     /// What came wholly from other stations, the newest first.
     remote: Vec<RemoteItem>,
@@ -23,6 +23,7 @@ pub(super) struct Dependants<'a> {
     pub failure: Option<Error>,
 }
 
+/// Another station's reception, or a combined picture that holds nothing else.
 struct RemoteItem {
     heard: PictureId,
     /// The path of a reception and its size, or `None` for the combined picture of that name.
@@ -51,7 +52,7 @@ impl<'a> Dependants<'a> {
         self.best_bytes + self.remote.iter().flat_map(|it| &it.capture).map(|(_, bytes)| bytes).sum::<u64>()
     }
 
-    /// Removes the oldest of what is borrowed, for as long as `must_go` says so of it and of [`Self::bytes`].
+    /// Removes the oldest remote item, for as long as `must_go` is true of its name and of [`Self::bytes`].
     pub fn remove_remote(&mut self, must_go: impl Fn(&PictureId, u64) -> bool) {
         while self.remote.last().is_some_and(|oldest| must_go(&oldest.heard, self.bytes())) {
             match self.remote.pop() {

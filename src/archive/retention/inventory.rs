@@ -24,19 +24,20 @@ pub(super) type PictureSet<'a> = BTreeSet<&'a PictureId>;
 /// A picture that has a sidecar.
 pub(super) struct StoredPicture {
     pub id: PictureId,
-    /// In all its files, or zero if that was not asked for.
+    /// The size of all its files, or zero if sizes were not asked for.
     pub bytes: u64,
     has_png: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Inventory {
-    /// Each with its directory's time of change, if that can be relied on.
+    /// Each day's pictures, with its directory's modification time if that is old enough to be relied on.
     days: BTreeMap<Date, (Option<SystemTime>, Vec<StoredPicture>)>,
 }
 
 impl Inventory {
-    /// With `day_bytes`, it brings those up to date too, and returns the bytes in all the pictures.
+    /// Reads the days that have changed. With `day_bytes`, it updates those too, and returns the size of all the
+    /// pictures.
     pub fn update(&mut self, archive: &Archive, mut day_bytes: Option<&mut DayBytes>) -> Result<u64> {
         let (mut known, mut total_bytes) = (std::mem::take(&mut self.days), 0);
         let known_bytes = day_bytes.as_deref_mut().map(std::mem::take);
@@ -68,7 +69,7 @@ impl Inventory {
         self.days.values().flat_map(|(_, entries)| entries)
     }
 
-    /// A picture whose PNG a person has deleted is gone.
+    /// How many pictures there are. One whose PNG a person has deleted does not count.
     pub fn pictures(&self) -> usize {
         self.entries().filter(|entry| entry.has_png).count()
     }

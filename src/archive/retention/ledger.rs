@@ -26,7 +26,7 @@ pub(super) struct Ledger {
     /// Version 0.1 did not write this.
     #[serde(default)]
     pub day_bytes: DayBytes,
-    /// Retention has just been turned on, and the pictures already there have an age that was never counted.
+    /// Whether retention has just been turned on, so that the age of the pictures already there was never counted.
     #[serde(skip)]
     first_use: bool,
     #[serde(skip)]
@@ -58,7 +58,8 @@ impl Ledger {
         self.first_use = false;
     }
 
-    /// In the order of storing, all pictures but the last, each with the age that both clock and ledger allow.
+    /// Every picture but the last, in the order of storing. Its age is the lesser of those by the clock and by the
+    /// running time.
     pub fn ages_but_last(&self, now: Timestamp) -> impl Iterator<Item = (&PictureId, Duration)> {
         self.pictures[..self.pictures.len().saturating_sub(1)].iter().map(move |(id, first_seen)| {
             let by_clock = utc(now).duration_since(id.start()).as_secs();

@@ -97,7 +97,7 @@ impl Pruner {
     }
 }
 
-/// Notes how long the station ran after its last picture.
+/// Saves the running time since the ledger was last written, which would otherwise not count towards any age.
 impl Drop for Pruner {
     fn drop(&mut self) {
         if let Some(ledger) = self.ledger.as_mut().filter(|_| self.retention.max_age.is_some()) {

@@ -12,13 +12,13 @@ pub(super) struct Attempt<'a> {
     pub input: Input,
     pub receiver: Receiver,
     pub summary: SignalSummary,
-    /// Of the recording's start.
+    /// The circumstances at the start of the recording.
     pub circumstances: Circumstances,
     /// Each file so far, with its start in seconds.
     pub files: Vec<(f64, &'a Path)>,
-    /// A pipe cannot be read twice.
+    /// Whether another attempt can follow, which it cannot for a pipe.
     pub can_be_reread: bool,
-    /// Where the recording is not taken at its word.
+    /// The correction that this attempt tries. The first attempt has none.
     pub mislabel: Option<&'a Mislabel>,
 }
 

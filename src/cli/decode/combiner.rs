@@ -1,4 +1,4 @@
-//! Best-of on a thread of its own, so that a live pipe is read on meanwhile.
+//! Runs best-of on a thread of its own, so that reading a live pipe does not wait for it.
 
 use std::io;
 use std::sync::mpsc::{self, SyncSender};
@@ -11,7 +11,7 @@ use crate::panics;
 use crate::sstv::Treatment;
 use crate::text::printable;
 
-/// Beyond this many, decoding waits. No live source is so far ahead.
+/// With this many pictures waiting, decoding waits too. A live source never gets so far ahead.
 const MOST_WAITING: usize = 1024;
 
 pub(super) struct Combiner {

@@ -13,11 +13,14 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::emulate_default_handler;
 
-/// A request not seen in this time never will be: a named pipe has yet to be opened by its writer.
+/// If the main thread has not noticed a signal in this time, the process exits anyway. That thread is then blocked,
+/// opening a named pipe that has no writer yet.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// How soon a relay notices a request.
+/// How soon a relay notices a signal.
 const RELAY_TIMEOUT: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+/// What a pipe holds by default on Linux.
+const RELAY_BYTES: usize = 64 << 10;
 
 #[derive(Default)]
 pub(super) struct Interrupt {
@@ -45,11 +48,11 @@ impl Interrupt {
         Ok(interrupt)
     }
 
-    /// A pipe with the same bytes as `stream` that ends at the request, so that no read of it blocks beyond that.
+    /// Copies `stream` into a new pipe that is closed when a signal comes, so that a blocked read ends.
     pub fn relay(self: &Arc<Self>, mut stream: File) -> io::Result<File> {
         let (interrupt, (reader, mut writer)) = (Arc::clone(self), io::pipe()?);
         let mut copy = move || -> io::Result<()> {
-            let mut buffer = vec![0; 64 << 10];
+            let mut buffer = vec![0; RELAY_BYTES];
             while interrupt.signal.get().is_none() {
                 if poll(&mut [PollFd::new(&stream, PollFlags::IN)], Some(&RELAY_TIMEOUT)).unwrap_or(0) > 0 {
                     match stream.read(&mut buffer)? {
@@ -67,14 +70,15 @@ impl Interrupt {
         Ok(OwnedFd::from(reader).into())
     }
 
-    /// Once this says yes, the caller has as long as it needs.
+    /// Whether a signal has come. Once the caller has seen that, the timeout no longer applies, and it can finish its
+    /// picture.
     pub fn is_requested(&self) -> bool {
         let asked = self.signal.get().is_some();
         self.seen.store(asked, Ordering::Relaxed);
         asked
     }
 
-    /// Dies of the signal, so that a shell's loop stops too.
+    /// If a signal has come, ends the process by that signal's default action, so that a shell's loop stops too.
     pub fn exit_if_requested(&self) {
         if let Some(&signal) = self.signal.get() {
             // It fails only for a signal that it does not know.
@@ -83,7 +87,8 @@ impl Interrupt {
     }
 }
 
-/// `nohup` starts a program with the hang-up ignored, and it should stay so.
+/// Whether the process was started with this signal ignored, as `nohup` does for the hang-up. It should then stay
+/// ignored.
 fn is_ignored(signal: i32) -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());

@@ -1,20 +1,25 @@
-//! Watches the mirror image of the frequency, where the signal lies if I and Q are swapped.
+//! Looks for a signal at the image frequency, on the other side of the centre, where it lies if I and Q are swapped.
+//! The method is an averaged periodogram, compared with its median.
 
 use num_complex::Complex32;
 
 use crate::dsp::{Periodogram, median};
 use crate::receiver::Input;
 
-/// The band is cut into cells about as wide as a channel, and looked at this often.
+/// The spectrum's bins, here called cells, are about as wide as a channel, so that a carrier falls in one or two.
 const CELL_HZ: f64 = 8000.0;
+/// A spectrum is measured only this often, to save time.
 const INTERVAL_SECONDS: f64 = 0.1;
-/// Each look takes up to this many samples for each cell, and this many looks are averaged.
+/// Each spectrum takes up to this many samples for each cell.
 const SAMPLES_PER_CELL: usize = 16;
+/// This many spectra are averaged for each decision.
 const AVERAGED_SPECTRA: usize = 30;
 /// A cell with this many times the median power holds a signal. That is a carrier about 5 dB below the noise.
 const LEAST_RATIO: f32 = 1.4;
 /// How far Doppler and a crystal can move a carrier, as a share of its frequency.
 const SEARCH_SHARE: f64 = 124e-6;
+/// The three middle cells are left out, so even a narrow band is cut into this many.
+const LEAST_CELLS: usize = 8;
 
 pub(super) struct MirrorDetector {
     periodogram: Periodogram,
@@ -29,7 +34,7 @@ impl MirrorDetector {
     /// `None` where a swap would do no harm.
     pub fn new(input: Input) -> Option<Self> {
         let Input::Iq { rate_hz, frequency_hz, center_hz } = input else { return None };
-        let count = ((rate_hz / CELL_HZ) as usize).next_power_of_two().max(8);
+        let count = ((rate_hz / CELL_HZ) as usize).next_power_of_two().max(LEAST_CELLS);
         let hz = |cell: usize| (cell as f64 / count as f64 - 0.5) * rate_hz;
         let (offset_hz, reach_hz) = (frequency_hz - center_hz, SEARCH_SHARE * frequency_hz.abs());
         // The cells at the middle hold the radio's own DC.

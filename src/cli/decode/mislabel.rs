@@ -9,7 +9,7 @@ use crate::sstv::{FoundBy, Picture};
 const RATE_PAIRS_HZ: [[f64; 2]; 4] =
     [[11_025.0, 12_000.0], [22_050.0, 24_000.0], [44_100.0, 48_000.0], [88_200.0, 96_000.0]];
 
-/// Another way to read a recording.
+/// A suspected error in a recording's label, with the hints that correct it and the words for the user.
 pub(super) struct Mislabel {
     pub hints: Hints,
     pub cause: String,
@@ -17,7 +17,7 @@ pub(super) struct Mislabel {
 }
 
 impl Mislabel {
-    /// Those that what was heard gives a reason to try.
+    /// The corrections that the signal gives a reason to try.
     pub fn suspected(recording: &Recording, summary: &SignalSummary, hints: &Hints) -> Vec<Self> {
         let mut suspected = Vec::new();
         let mut suspect = |hints, cause: &str, option: &str| {
@@ -39,7 +39,8 @@ impl Mislabel {
         suspected
     }
 
-    /// At another speed any rhythm could fit some mode, so only a header proves a rate.
+    /// Whether a picture shows that this correction is right. At another speed the line period could fit some other
+    /// mode, so only a header proves a rate.
     pub fn is_proved_by(&self, picture: &Picture) -> bool {
         !self.option.starts_with("--true-rate") || picture.found_by == FoundBy::Header
     }
@@ -48,6 +49,7 @@ impl Mislabel {
 /// Whether a picture could be another mode's at the wrong speed: it has no header, and its pulses are as far off pitch as the
 /// other rate would put them.
 pub(super) fn may_be_at_wrong_speed(picture: &Picture, input: Input) -> bool {
+    // How near the measured offset of the sync tone must be to the one that the wrong rate would cause.
     const SLACK_HZ: f64 = 25.0;
     let Input::Audio { rate_hz } = input else { return false };
     let offset_hz = |true_hz: f64| picture.mode.band.sync_hz * (rate_hz / true_hz - 1.0);

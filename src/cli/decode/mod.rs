@@ -39,7 +39,7 @@ use progress::FileProgress;
 use summary::SignalSummary;
 
 const EXIT_NO_PICTURE: u8 = 1;
-/// Bounds the memory of the pictures that are held back.
+/// Bounds the memory of the pictures that wait in [`Decoding::held`].
 const MOST_HELD: usize = 16;
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
@@ -77,7 +77,8 @@ struct Decoding<'a> {
 }
 
 impl Decoding<'_> {
-    /// A recording that gives no sure picture is read again, if what was heard suggests that it is mislabelled.
+    /// Decodes one recording. If that gives no picture to trust, and its signal suggests a wrong label, it is read
+    /// again with the label corrected.
     fn decode(&mut self, files: &[PathBuf]) -> anyhow::Result<()> {
         let (hints, pictures_before, name) = (self.args.hints(), self.pictures, name_of(&files[0]));
         let read = self.read(files, &hints, None);
@@ -129,7 +130,7 @@ impl Decoding<'_> {
                 self.fail(&error);
             }
         }
-        // Also after an error: the picture so far is still a picture.
+        // The receiver is finished even after an error, so that the picture so far is saved.
         self.handle(attempt.receiver.finish(), &attempt, None);
         outcome.map(|()| (recording, attempt.summary))
     }
@@ -211,7 +212,8 @@ impl Decoding<'_> {
                 Report::Rows(_) | Report::Undecoded { .. } => {}
                 Report::Ended(reception) => {
                     let finished = panics::contain("finishing a picture", || reception.develop_with_waveform());
-                    // Its audio is the largest thing in memory.
+                    // The reception's audio is the largest thing in memory, so it is freed before the picture is
+                    // encoded.
                     drop(reception);
                     progress.iter().for_each(|progress| progress.show(""));
                     match (finished, progress) {
@@ -224,6 +226,7 @@ impl Decoding<'_> {
         }
     }
 
+    /// Saves a picture, unless it may come from reading the recording wrongly: then it is held back or dropped.
     fn take(&mut self, (picture, waveform): (Picture, Waveform), attempt: &Attempt) {
         if attempt.mislabel.is_some_and(|mislabel| !mislabel.is_proved_by(&picture)) {
             return;

@@ -14,17 +14,17 @@ const SLACK: SignedDuration = SignedDuration::from_secs(2);
 struct Span {
     input: Input,
     frequency_hz: Option<f64>,
-    /// By the name or the metadata, and by the time of the last change.
+    /// Two estimates of the start: from the name or the metadata, and from the modification time.
     starts: [Option<Timestamp>; 2],
     length: SignedDuration,
 }
 
-/// The files in their order, with those that follow on in time and settings together.
+/// Groups the files, in their order, so that each group has the same settings and no gaps in time.
 pub(super) fn recordings<'a>(files: &'a [PathBuf], hints: &Hints) -> impl Iterator<Item = &'a [PathBuf]> {
     files.chunk_by(|first, second| span(first, hints).zip(span(second, hints)).is_some_and(|(a, b)| a.runs_into(&b)))
 }
 
-/// A pipe cannot be looked at beforehand.
+/// `None` for a pipe, which cannot be opened beforehand, and for a file whose length is not known.
 fn span(path: &Path, hints: &Hints) -> Option<Span> {
     let recording = can_be_reread(path).then(|| Recording::open(path, hints).ok())??;
     Some(Span {

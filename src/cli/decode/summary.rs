@@ -1,13 +1,13 @@
-//! What a recording held, for when it held no picture.
+//! Sums up the receiver's meter over a recording, to explain why it gave no picture.
 
 use super::args::Args;
 use super::mirror::MirrorDetector;
 use crate::receiver::{Activity, Input, Receiver};
 use crate::source::file::Recording;
 
-/// About half a step of 16 bits.
+/// A level below this, about half a step of 16 bits, is silence.
 const SILENCE_DBFS: f32 = -95.0;
-/// Less of a sound than this is a click, or the meter settling.
+/// A sound that lasts less than this is a click, or the meter settling.
 const LEAST_SECONDS: f64 = 0.5;
 /// The shortest mode takes 8 s, and is recognised from part of that.
 const TOO_SHORT_SECONDS: f64 = 3.0;
@@ -45,7 +45,7 @@ impl SignalSummary {
         self.mirror.as_ref().is_some_and(|mirror| mirror.has_signal)
     }
 
-    /// Takes a reading, which stands for all the input since the last.
+    /// Reads the meter, and takes that reading to hold for all the input since the last one.
     pub fn note(&mut self, receiver: &Receiver, samples: &[f32]) {
         self.mirror.iter_mut().for_each(|mirror| mirror.measure(samples, receiver.seconds()));
         let (meter, step_seconds) = (receiver.meter(), receiver.seconds() - self.seconds);

@@ -10,10 +10,10 @@ pub(super) enum Grade {
     Bad,
 }
 
-/// A verdict, and what was found; for all but good ones, with the mend.
+/// A grade, and what was found. Unless the grade is good, the text also says what to do.
 pub(super) type Diagnosis = (Grade, String);
 
-/// Prints findings as they come, since some take seconds.
+/// Prints each result as it comes, since some checks take seconds.
 #[derive(Default)]
 pub(super) struct Checklist {
     pub failures: usize,

@@ -13,6 +13,8 @@ use crate::archive::Archive;
 
 /// Some forty pictures, with their unfiltered copies.
 const LOW_SPACE_MB: u64 = 50;
+/// The permission bits that let anyone but the owner write.
+const GROUP_OR_OTHERS_WRITE: u32 = 0o022;
 
 pub(super) fn check(directory: &Path) -> Diagnosis {
     let directory = crate::files::absolute(directory);
@@ -35,7 +37,9 @@ pub(super) fn check(directory: &Path) -> Diagnosis {
     }
     // Root may write anywhere, so for root the owners are compared.
     let is_blocked = |inner: &PathBuf| match rustix::process::geteuid().is_root() && metadata.uid() != 0 {
-        true => inner.metadata().is_ok_and(|inner| inner.uid() != metadata.uid() && inner.mode() & 0o022 == 0),
+        true => inner
+            .metadata()
+            .is_ok_and(|inner| inner.uid() != metadata.uid() && inner.mode() & GROUP_OR_OTHERS_WRITE == 0),
         false => access(inner, Access::WRITE_OK | Access::EXEC_OK).is_err(),
     };
     if let Some(inner) = Archive::new(&directory).directories_in_use().into_iter().find(is_blocked) {

@@ -8,14 +8,19 @@ use crate::source::live::{Fault, Settings, Source};
 use crate::station::new_receiver;
 
 const LISTEN_SECONDS: f64 = 2.0;
-/// Left out, since a stream begins with a burst and automatic gain takes a moment.
+/// The first samples are left out, since a stream begins with a burst and automatic gain takes a moment.
 const SETTLE_SECONDS: f64 = 0.5;
 /// Wide enough for the jitter of a short count. A wrong format or channel count is off by a factor of two or more.
 const RATE_TOLERANCE: f64 = 0.3;
+/// A sample this near full scale counts as clipped.
 const CLIPPING_LEVEL: f32 = 0.98;
 const MAX_CLIPPED_SHARE: f64 = 0.001;
-/// With less noise than this many steps of the converter, its rounding drowns weak signals.
+/// If the noise is below this many steps of the converter, quantisation noise hides weak signals.
 const MIN_NOISE_STEPS: f64 = 1.0;
+/// A source that sends far too few samples is not waited for beyond this.
+const GIVE_UP_SECONDS: f64 = 3.0 * LISTEN_SECONDS;
+/// Full scale is 1, so a level above this comes from reading bytes of another format as floats.
+const MAX_PLAUSIBLE_RMS: f64 = 1e6;
 
 pub(super) fn check(checklist: &mut Checklist, settings: &Settings, decoder: &Options) -> anyhow::Result<()> {
     let opened = settings.open().and_then(|source| new_receiver(source.input(), decoder).map(|_| source));
@@ -49,10 +54,9 @@ fn listen(source: &mut dyn Source) -> Result<(LevelMeter, f64), Fault> {
     let input = source.input();
     let mut levels = LevelMeter::new(if matches!(input, Input::Iq { .. }) { 2 } else { 1 });
     let (mut settling_seconds, mut seconds, mut began) = (0.0, 0.0, Instant::now());
-    // A source that sends far too little is not waited for.
-    while seconds < LISTEN_SECONDS && (seconds == 0.0 || began.elapsed().as_secs_f64() < 3.0 * LISTEN_SECONDS) {
+    while seconds < LISTEN_SECONDS && (seconds == 0.0 || began.elapsed().as_secs_f64() < GIVE_UP_SECONDS) {
         let Some(block) = source.read()? else { break };
-        if settling_seconds < SETTLE_SECONDS && began.elapsed().as_secs_f64() < 3.0 * LISTEN_SECONDS {
+        if settling_seconds < SETTLE_SECONDS && began.elapsed().as_secs_f64() < GIVE_UP_SECONDS {
             settling_seconds += block.seconds(input);
             if settling_seconds >= SETTLE_SECONDS {
                 began = Instant::now();
@@ -122,7 +126,7 @@ impl LevelMeter {
         self.values += samples.len();
     }
 
-    /// Of one channel, without its DC.
+    /// The RMS level of one channel, without its DC.
     fn rms(&self) -> f64 {
         let (channels, frames) = (self.sums.len() as f64, (self.values / self.sums.len()) as f64);
         let variances = self.sums.iter().map(|(sum, squares)| squares / frames - (sum / frames).powi(2));
@@ -138,7 +142,7 @@ impl LevelMeter {
         let level = format!("{:.0} dBFS{place}", 20.0 * rms.log10());
         if self.step.is_infinite() {
             (Grade::Bad, format!("silence{place}; check the cable, turn any squelch off, and {more}"))
-        } else if !rms.is_finite() || rms > 1e6 {
+        } else if !rms.is_finite() || rms > MAX_PLAUSIBLE_RMS {
             (Grade::Bad, "the samples are not numbers of this format; correct source.format".to_owned())
         } else if clipped_share > MAX_CLIPPED_SHARE {
             let percent = 100.0 * clipped_share;

@@ -1,4 +1,5 @@
-//! Whether systemd's sandbox lets the service reach the paths in its config. The doctor runs outside it, and so must ask.
+//! Whether systemd's sandbox lets the service reach the paths in its config. The doctor runs outside the sandbox, so it
+//! works that out from the unit's settings.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

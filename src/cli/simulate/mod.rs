@@ -19,6 +19,10 @@ const QUIET_SECONDS: f64 = 0.5;
 const AUDIO_PEAK: f32 = 0.8;
 /// A 100-megapixel photograph.
 const MAX_PICTURE_BYTES: u64 = 400 << 20;
+/// This many standard deviations of the noise fit under the peak with the tone, so that samples seldom clip.
+const NOISE_HEADROOM: f32 = 3.5;
+/// The bandwidth in which `--snr` is stated.
+const SNR_BANDWIDTH_HZ: f64 = 2500.0;
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let raw = args.raw_format()?;
@@ -38,9 +42,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     } else {
         let quiet = std::iter::repeat_n(0.0, (QUIET_SECONDS * args.rate) as usize);
         let snr_db = args.snr.unwrap_or(f64::INFINITY);
-        // Three and a half standard deviations of the noise fit under the peak, with the tone.
-        let noise_rms = (0.5 * args.rate / 2.0 / 2500.0 * 10_f64.powf(-snr_db / 10.0)).sqrt();
-        let gain = AUDIO_PEAK / (1.0 + 3.5 * noise_rms as f32);
+        // A tone of amplitude 1 has a power of 0.5, and white noise fills the band up to half the rate.
+        let noise_rms = (0.5 * args.rate / 2.0 / SNR_BANDWIDTH_HZ * 10_f64.powf(-snr_db / 10.0)).sqrt();
+        let gain = AUDIO_PEAK / (1.0 + NOISE_HEADROOM * noise_rms as f32);
         let noisy = add_noise(quiet.clone().chain(audio).chain(quiet), args.rate, snr_db, args.seed);
         write(&args.out, raw, &wav::Layout { rate_hz, iq: None }, noisy.map(|value| value * gain))?;
     }

@@ -7,22 +7,25 @@ use super::error::Error;
 
 /// Each choice holds for this many frames, however the input is cut.
 const WINDOW_FRAMES: usize = 1024;
-/// Loudness is that of the difference across half a cycle of this tone, to which DC and hum add next to nothing.
+/// Loudness is measured on the difference between samples half a cycle of this tone apart. That comb filter passes the
+/// SSTV band, and rejects DC and hum.
 const MIDDLE_TONE_HZ: f64 = 1900.0;
 /// A click on another channel is forgotten in about this time.
 const MEMORY_SECONDS: f64 = 0.5;
 /// How much more power another channel needs. Between equals a change would only break the tone's phase.
 const SWITCH_RATIO: f64 = 2.0;
+/// Only one frame in this many is measured, which is enough to compare loudness.
+const FRAME_STRIDE: usize = 5;
 
 pub(super) struct ChannelPicker {
     chosen: usize,
-    /// The user chose.
+    /// Whether the user chose the channel.
     fixed: bool,
-    /// One for each channel.
+    /// Each channel's power, as an exponential moving average.
     powers: Vec<f64>,
     decay: f64,
     lag_frames: usize,
-    /// Less than a window.
+    /// The frames that do not yet fill a window.
     waiting: Vec<f32>,
     mono: Vec<f32>,
 }
@@ -58,7 +61,7 @@ impl ChannelPicker {
         &self.mono
     }
 
-    /// The last frames, once.
+    /// The frames that were still waiting. A second call gives `None`.
     pub fn finish(&mut self) -> Option<&[f32]> {
         self.mono.clear();
         self.mono.extend(self.waiting.drain(..).skip(self.chosen).step_by(self.powers.len()));
@@ -72,8 +75,7 @@ impl ChannelPicker {
         let channels = self.powers.len();
         for (channel, power) in self.powers.iter_mut().enumerate() {
             let pairs = window[channel..].iter().zip(&window[channel + self.lag_frames * channels..]);
-            // A sample of the frames tells as much as all of them.
-            let added: f32 = pairs.step_by(5 * channels).map(|(early, late)| (late - early).powi(2)).sum();
+            let added: f32 = pairs.step_by(FRAME_STRIDE * channels).map(|(early, late)| (late - early).powi(2)).sum();
             *power = *power * self.decay + if added.is_finite() { f64::from(added) } else { 0.0 };
         }
         let loudest = (0..channels).max_by(|&a, &b| self.powers[a].total_cmp(&self.powers[b])).unwrap_or(0);

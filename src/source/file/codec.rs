@@ -20,7 +20,7 @@ pub(super) enum Codec {
 impl Codec {
     pub fn new(parameters: &AudioCodecParameters) -> Result<Self, Error> {
         if parameters.codec != CODEC_ID_OPUS {
-            // Untrimmed, each packet lasts until the next one's time.
+            // Gapless trimming is off, so that each packet lasts until the next one's time.
             let options = AudioDecoderOptions::default().gapless(false);
             return Ok(Self::Symphonia(symphonia::default::get_codecs().make_audio_decoder(parameters, &options)?));
         }

@@ -18,9 +18,13 @@ use super::error::Error;
 const MAX_FAULTS_IN_A_ROW: usize = 2000;
 /// A smaller step in the packets' times, with no packet lost, is a phone's jitter.
 const MIN_GAP_SECONDS: f64 = 0.05;
-/// A longer one is a damaged time. This also limits how far the silence put in can outrun the audio decoded.
+/// A longer step is taken for a damaged timestamp. This also limits how far the inserted silence can exceed the decoded
+/// audio.
 const MAX_GAP_SECONDS: f64 = 20.0;
+/// Inserted silence is handed out in blocks of this size, to bound the memory.
 const SILENCE_FRAMES: usize = 4096;
+/// If more packets in a row have another rate or number of channels, the file really does change.
+const MAX_ODD_LAYOUTS_IN_A_ROW: usize = 20;
 
 pub(super) struct Compressed {
     container: Box<dyn FormatReader>,
@@ -109,7 +113,7 @@ impl Compressed {
                     self.fill_gap_before(&packet, faults > 0);
                 }
                 // A damaged header can claim another layout for one packet.
-                Ok(Some(_)) if faults < MAX_FAULTS_IN_A_ROW / 100 => {
+                Ok(Some(_)) if faults < MAX_ODD_LAYOUTS_IN_A_ROW => {
                     self.decoded.clear();
                     faults += 1;
                 }
@@ -141,6 +145,7 @@ impl Compressed {
         Ok(Some(PacketInfo { start_seconds: start.map(|time| time.as_secs_f64()), layout }))
     }
 
+    /// If the packet's time shows that audio was lost before it, schedules that much silence.
     fn fill_gap_before(&mut self, packet: &PacketInfo, after_faults: bool) {
         let seconds = (self.decoded.len() / self.channels()) as f64 / self.rate_hz();
         let gap_seconds = packet.start_seconds.zip(self.end_seconds).map_or(0.0, |(start, end)| start - end);

@@ -2,7 +2,7 @@
 
 use super::error::Error;
 
-/// Enough to reach the mark of a tar file.
+/// Enough to reach the magic number of a tar file.
 pub(super) const HEAD_BYTES: u64 = 264;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,7 +14,7 @@ pub(super) enum Container {
     Mp4,
 }
 
-/// The container whose mark opens `head`, if it is one that raw samples would not spell by chance.
+/// The container whose magic number opens `head`. Only those that raw samples would not match by chance are tried.
 pub(super) fn identify(head: &[u8]) -> Option<Container> {
     let has = |at, mark| has_mark(head, at, mark);
     if (has(0, b"RIFF") || has(0, b"RF64") || has(0, b"BW64")) && has(8, b"WAVE") {
@@ -34,12 +34,15 @@ pub(super) fn identify(head: &[u8]) -> Option<Container> {
 /// Whether `head` opens like a bare frame of MP3 or AAC. Raw samples can too.
 pub(super) fn may_be_mpeg(head: &[u8]) -> bool {
     let [0xFF, flags, rates, ..] = *head else { return false };
+    // MP3 has eleven sync bits and layer III, and then indices of the bit rate and the sample rate that are not
+    // reserved.
     let is_mp3 = flags & 0xE6 == 0xE2 && rates >> 4 != 15 && rates >> 2 & 3 != 3;
+    // AAC in ADTS has twelve sync bits and layer 0, and then the index of a usual sample rate.
     let is_aac = flags & 0xF6 == 0xF0 && rates >> 2 & 15 < 12;
     is_mp3 || is_aac
 }
 
-/// The best that can be said of a file that is none of the above.
+/// The error for a file that cannot be read, which names its format if that is a known one.
 pub(super) fn refusal(head: &[u8]) -> Error {
     const KNOWN: [(usize, &[u8], Error); 12] = [
         (0, b"caff", Error::Unsupported("Core Audio")),

@@ -35,7 +35,7 @@ pub(super) fn contents(file: File, hints: &Hints, from_name: Metadata) -> Result
                 error => error,
             })
         }
-        // One that is cut short is refused if its length is known, yet can be read as a stream.
+        // Symphonia refuses a truncated MP4 if it knows the file's length, but can read it as a stream.
         (Some(Container::Mp4), _) => read_compressed(head, file.try_clone()?, from_name).or_else(|error| {
             (&file).rewind()?;
             decode(Box::new(ReadOnlySource::new(file)), from_name).map_err(|_| error)

@@ -1,4 +1,4 @@
-//! Tells two channels of audio from I and Q by the first samples, which are then handed out as if unread.
+//! Reads ahead to tell two channels of audio from I and Q. Those samples are handed out afterwards, so none is lost.
 //!
 //! Radio noise and signals turn through every phase, so I and Q have equal power and no correlation. The channels of audio
 //! are copies of each other, or one is silent. The measure of that is the circularity coefficient.
@@ -8,6 +8,7 @@ use num_complex::Complex64;
 use super::error::Error;
 use super::frames::Frames;
 
+/// How many values are read ahead, not counting silence at the start.
 const JUDGED_VALUES: usize = 1 << 16;
 const SILENT_BLOCK_FRAMES: u64 = 4096;
 
@@ -18,7 +19,7 @@ pub(super) struct Lookahead {
     silent_frames: u64,
     values: Vec<f32>,
     block: Vec<f32>,
-    /// It comes after the samples that were read before it.
+    /// An error that was met while reading ahead. It is returned after the samples that came before it.
     error: Option<Error>,
 }
 
@@ -42,7 +43,8 @@ impl Lookahead {
         lookahead
     }
 
-    /// Near 0 for IQ, and 1 for audio. It is taken of the steps between samples, which have no DC. `None` for silence.
+    /// The circularity coefficient, |E[z²]| / E[|z|²], which is near 0 for IQ and 1 for audio. It is taken of the
+    /// differences between samples, which have no DC. `None` for silence.
     pub fn circularity(&self) -> Option<f64> {
         let frames = self.values.as_chunks::<2>().0;
         let steps = frames

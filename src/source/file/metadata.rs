@@ -1,4 +1,4 @@
-//! Deciding what the samples are, from what the user and the file say.
+//! Decides whether the samples are audio or IQ, and how they are tuned, from the file's metadata and the user's hints.
 
 use jiff::Timestamp;
 
@@ -14,7 +14,7 @@ const ONE_CHANNEL_RATE_HZ: f64 = 32_000.0;
 /// No sound card is faster, so two channels above this may well be IQ.
 pub(super) const MAX_SOUND_CARD_RATE_HZ: f64 = 192_000.0;
 
-/// What a file's name and metadata say.
+/// What a file's name and header say of its samples.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Metadata {
     pub format: Option<RawFormat>,

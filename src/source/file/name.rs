@@ -18,6 +18,7 @@ use crate::samples::RawFormat;
 
 /// A number of hertz below this, in a name, is a sample rate or a filter's width.
 const MIN_CENTER_HZ: f64 = 1e6;
+/// Digits that give a year outside this range are not a date.
 const YEARS: std::ops::Range<i16> = 1970..2200;
 
 pub(super) fn metadata(name: &str) -> Metadata {
@@ -75,6 +76,7 @@ fn start(stem: &str, always_utc: bool) -> Option<Timestamp> {
         .map(|piece| (piece.trim_end_matches(|letter: char| !letter.is_ascii_digit()), piece.ends_with('z')))
         .filter(|(digits, _)| !digits.is_empty())
         .collect();
+    // Each layout is the lengths of consecutive runs of digits, and the format of those digits joined together.
     let layouts: [(&[usize], &str); 6] = [
         (&[8, 6], "%Y%m%d%H%M%S"),
         (&[14], "%Y%m%d%H%M%S"),

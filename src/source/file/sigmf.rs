@@ -44,7 +44,7 @@ struct Global {
     dataset: Option<PathBuf>,
 }
 
-/// Counts are read as any number, since some writers give them a decimal point.
+/// One entry of SigMF's `captures`. Counts are read as floats, since some writers give them a decimal point.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct CaptureSegment {
@@ -76,7 +76,7 @@ impl Dataset {
         meta.take(MAX_META_BYTES).read_to_end(&mut bytes)?;
         let meta: Meta =
             serde_json::from_str(&crate::text::decode(&bytes)).map_err(|error| Error::Sigmf(error.to_string()))?;
-        // The name alone: metadata from elsewhere does not get to choose among this machine's files.
+        // Only the file's name is used, so that untrusted metadata cannot point at a file in another directory.
         let file_name = meta.global.dataset.as_deref().and_then(Path::file_name);
         let data = file_name.map_or_else(|| path.with_extension(DATA), |name| path.with_file_name(name));
         Ok(Some(Self { data, meta }))

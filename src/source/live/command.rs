@@ -15,9 +15,13 @@ use crate::receiver::Input;
 use crate::samples::SampleReader;
 
 /// Long enough for a program to open a radio or a network stream.
-const STALL: Duration = Duration::from_secs(7);
+const STALL_TIMEOUT: Duration = Duration::from_secs(7);
 /// How long a program gets to let go of its radio before it is killed.
-const GRACE: Duration = Duration::from_millis(500);
+const GRACE_PERIOD: Duration = Duration::from_millis(500);
+const EXIT_POLL_INTERVAL: Duration = Duration::from_millis(20);
+/// The largest pipe that Linux gives an ordinary user by default.
+#[cfg(target_os = "linux")]
+const PIPE_BYTES: usize = 1 << 20;
 
 pub(super) struct CommandSource {
     settings: CommandSettings,
@@ -45,9 +49,9 @@ impl CommandSource {
         if let Err(cause) = logging::relay(program.clone(), child.stderr.take().expect("the errors were piped")) {
             tracing::warn!("cannot log what {program} says: {cause}");
         }
-        // The usual 64 KiB last only 16 ms at 2 MS/s. If this is refused, that has to do.
+        // The usual 64 KiB last only 16 ms at 2 MS/s. If a larger pipe is refused, the usual one is used.
         #[cfg(target_os = "linux")]
-        let _ = rustix::pipe::fcntl_setpipe_size(&output, 1 << 20);
+        let _ = rustix::pipe::fcntl_setpipe_size(&output, PIPE_BYTES);
         let samples = SampleReader::new(PipeWithTimeout(output), format.encoding(), format.channels());
         Ok(Self { settings: settings.clone(), child, samples, last_samples: Instant::now() })
     }
@@ -72,10 +76,10 @@ impl Source for CommandSource {
             }
             Ok(None) => format!("{}; the log has what it said, or run it by hand to see why", await_exit(&self.child)),
             Err(error) if error.kind() != io::ErrorKind::TimedOut => format!("cannot be read: {error}"),
-            Err(_) if self.last_samples.elapsed() < STALL => return Ok(Some(SampleBlock::default())),
+            Err(_) if self.last_samples.elapsed() < STALL_TIMEOUT => return Ok(Some(SampleBlock::default())),
             Err(_) => format!(
                 "wrote nothing for {} s; it must write samples to its standard output, with any squelch off",
-                STALL.as_secs()
+                STALL_TIMEOUT.as_secs()
             ),
         };
         Err(Fault::Transient(format!("{} {problem}", self.settings.program)))
@@ -93,10 +97,11 @@ impl Drop for CommandSource {
     }
 }
 
-/// Gives the child a moment to end, and says how it did. It is not reaped, so its id cannot pass to a stranger.
+/// Gives the child a moment to end, and says how it did. It is not reaped, so that its id cannot be reused before its
+/// group is killed.
 fn await_exit(child: &Child) -> String {
     let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
-    let deadline = Instant::now() + GRACE;
+    let deadline = Instant::now() + GRACE_PERIOD;
     while Instant::now() < deadline {
         if let Ok(Some(status)) = waitid(WaitId::Pid(Pid::from_child(child)), options) {
             return match status.exit_status() {
@@ -104,7 +109,7 @@ fn await_exit(child: &Child) -> String {
                 None => "was ended by a signal".to_owned(),
             };
         }
-        std::thread::sleep(GRACE / 25);
+        std::thread::sleep(EXIT_POLL_INTERVAL);
     }
     "closed its output".to_owned()
 }

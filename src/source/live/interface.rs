@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use crate::receiver::Input;
 
-/// How long a read waits for samples before it gives its caller a turn.
+/// How long a read waits for samples before it returns an empty block, so that its caller can notice a stop.
 pub(super) const READ_TIMEOUT: Duration = Duration::from_millis(250);
 
 /// A stream of samples. After a [`Fault`] it is of no more use: drop it, and open another.
@@ -69,7 +69,7 @@ impl<'a> SampleBlock<'a> {
     }
 }
 
-/// Why there are no samples, and the mend.
+/// Why there are no samples, and the remedy.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Fault {
     /// It may go away while the station runs, as when a dongle is plugged in again.

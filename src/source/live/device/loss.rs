@@ -9,7 +9,7 @@ use std::time::Instant;
 
 /// What a driver's clock advances for each second of samples. SoapyRTLSDR 0.3.3 counts bytes, and so runs double.
 const CLOCK_SCALES: [f64; 2] = [1.0, 2.0];
-/// More than any crystal is slow by.
+/// The lag may creep up by this share of the time without being a loss. It is more than any crystal is slow by.
 const CRYSTAL_ALLOWANCE: f64 = 0.001;
 /// A driver's clock that claims this much more than the monotonic one has jumped.
 const MAX_DISAGREEMENT_SECONDS: f64 = 30.0;
@@ -19,10 +19,12 @@ const LEAST_LOSS_SECONDS: f64 = 0.03;
 const JITTER_SECONDS: f64 = 0.012;
 /// A lag that has stood for this long is a loss.
 const SETTLING_SECONDS: f64 = 0.5;
+/// A driver's clock keeps step with the samples if it is within this share of one of its known scales.
+const CLOCK_TOLERANCE: f64 = 0.01;
 
 /// Passes on blocks of any kind, each with the time that was lost before it.
 pub(super) struct LossMeter<T> {
-    /// The most that is held back before the least lag so far is believed.
+    /// Once this much is held back, the least lag so far is taken for a loss without waiting longer.
     most_held_seconds: f64,
     origin: Option<Instant>,
     /// The time that the samples and the known losses account for.
@@ -99,15 +101,17 @@ impl<T> LossMeter<T> {
         self.held.pop_front().map(|held| (held.lost_seconds, held.block))
     }
 
-    /// The driver's timestamps are exact, where they have been seen to keep step with the samples.
+    /// The loss after an overflow, by the driver's timestamps. They are exact, but are used only once they have been
+    /// seen to keep step with the samples.
     fn by_driver(&mut self, seconds: f64, stamp_ns: i64, overflowed: bool) -> Option<f64> {
         let (last_seconds, last_stamp_ns) = self.last.replace((seconds, stamp_ns))?;
         let step_seconds = stamp_ns.wrapping_sub(last_stamp_ns) as f64 * 1e-9;
         if overflowed {
             return Some(step_seconds / self.clock_scale? - last_seconds);
         }
-        self.clock_scale =
-            CLOCK_SCALES.into_iter().find(|scale| (step_seconds / (scale * last_seconds) - 1.0).abs() < 0.01);
+        self.clock_scale = CLOCK_SCALES
+            .into_iter()
+            .find(|scale| (step_seconds / (scale * last_seconds) - 1.0).abs() < CLOCK_TOLERANCE);
         None
     }
 
@@ -125,7 +129,8 @@ impl<T> LossMeter<T> {
             && lagging[first].arrival_seconds - lagging[first - 1].arrival_seconds < lagging[first].seconds / 2.0;
         let place = lagging.iter().position(|held| held.after_overflow).unwrap_or(first + usize::from(ends_burst));
         let place = place.min(lagging.len() - 1);
-        // USB loses whole transfers, and their length is known far better than any lag.
+        // USB loses whole transfers, whose length is known far better than any lag, so a loss near a whole number of
+        // them is rounded to it.
         let (lost_seconds, transfer_seconds) = (least_seconds - self.floor_seconds, lagging[place].seconds);
         let whole_seconds = (lost_seconds / transfer_seconds).round() * transfer_seconds;
         lagging[place].lost_seconds +=

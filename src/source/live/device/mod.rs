@@ -21,17 +21,23 @@ use super::settings::DeviceSettings;
 use crate::receiver::Input;
 
 /// An RTL-SDR that is unplugged or stalls gives no error, only timeouts for ever.
-const STALL: Duration = Duration::from_secs(3);
+const STALL_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long the driver's buffers should last: short for a quick retune, long for few wake-ups.
 const BUFFER_SECONDS: f64 = 0.064;
 /// The most that one read takes: the RTL-SDR driver's usual buffer.
 const MAX_BUFFER_SAMPLES: usize = 131_072;
-/// How long a pause of the process may be, where the driver's queue can be set, and what bounds that at a high rate.
+/// Where the driver's queue can be set, it is made long enough to outlast this pause of the process.
 const QUEUE_SECONDS: f64 = 4.0;
+/// Bounds the memory of that queue at a high sample rate.
 const MAX_QUEUE_SAMPLES: f64 = 4e6;
+/// The least that one read asks for, whatever the driver says that its buffers hold.
+const MIN_BUFFER_SAMPLES: usize = 1024;
+/// librtlsdr wants buffers in multiples of 16 KiB, and a sample takes two bytes.
+const RTL_BUFFER_STEP_SAMPLES: usize = 8192;
 
 pub(super) struct SoapySource {
-    // SoapySDR hands out its cached handle again while any clone of it lives, however dead. These two are the only ones.
+    // While any clone of a device's handle lives, SoapySDR returns that handle again, even if the radio has gone. So
+    // these two fields must hold the only ones.
     stream: RxStream<Complex32>,
     device: Device,
     name: String,
@@ -61,7 +67,8 @@ impl SoapySource {
 
         let mut stream = (device.rx_stream_args(&[CHANNEL], stream_arguments(&device, rate_hz).as_str()))
             .map_err(refused("open its stream"))?;
-        let buffer_samples = stream.mtu().map_err(refused("open its stream"))?.clamp(1024, MAX_BUFFER_SAMPLES);
+        let buffer_samples =
+            stream.mtu().map_err(refused("open its stream"))?.clamp(MIN_BUFFER_SAMPLES, MAX_BUFFER_SAMPLES);
         stream.activate(None).map_err(refused("start its stream"))?;
         Ok(Self {
             stream,
@@ -90,7 +97,8 @@ impl SoapySource {
             Ok(count) => return Ok(count),
             Err(error) if error.code == ErrorCode::Timeout => {}
             Err(error) if matches!(error.code, ErrorCode::Overflow | ErrorCode::Corruption) => self.loss.overflowed(),
-            // The message is only the thread's last, which may be about something else.
+            // The error's message is only the last one on this thread, which may be about something else, so the code
+            // is shown.
             Err(error) => return Err(stream_fault(&format!("the radio's stream failed ({:?})", error.code))),
         }
         Ok(0)
@@ -115,8 +123,8 @@ impl Source for SoapySource {
         if count == 0 {
             // No read counts for more than its timeout, so that a pause of this process is not blamed on the radio.
             self.silence += began.elapsed().min(READ_TIMEOUT);
-            if self.silence >= STALL {
-                return Err(stream_fault(&format!("the radio sent no samples for {} s", STALL.as_secs())));
+            if self.silence >= STALL_TIMEOUT {
+                return Err(stream_fault(&format!("the radio sent no samples for {} s", STALL_TIMEOUT.as_secs())));
             }
             return Ok(Some(SampleBlock::default()));
         }
@@ -172,9 +180,10 @@ fn stream_arguments(device: &Device, rate_hz: f64) -> String {
     if setup::driver(device) != "rtlsdr" {
         return String::new();
     }
-    // librtlsdr wants multiples of 16 KiB.
-    let samples = ((rate_hz * BUFFER_SECONDS) as usize).next_multiple_of(8192).min(MAX_BUFFER_SAMPLES);
-    // The kernel fills the USB transfers even while the process stands still. The driver's ring then takes them all at once.
+    let samples =
+        ((rate_hz * BUFFER_SECONDS) as usize).next_multiple_of(RTL_BUFFER_STEP_SAMPLES).min(MAX_BUFFER_SAMPLES);
+    // The kernel fills the USB transfers even while the process is paused. The driver's ring buffer then gets them all
+    // at once, so it has a quarter more room than they need.
     let transfers = (rate_hz * QUEUE_SECONDS).min(MAX_QUEUE_SAMPLES) as usize / samples;
     format!("bufflen={},asyncBuffs={transfers},buffers={}", 2 * samples, transfers + transfers / 4)
 }

@@ -17,6 +17,8 @@ const CHANNEL_HALF_WIDTH_HZ: f64 = 24e3;
 const FLAT_SHARE: f64 = 0.4;
 /// Enough to clear the DC spike and the noise round it.
 const MAX_OFFSET_HZ: f64 = 250e3;
+/// A radio may round a frequency. If it lands further off than this share of the sample rate, it did not take it.
+const MAX_TUNING_ERROR_SHARE: f64 = 0.125;
 
 pub(super) fn driver(device: &Device) -> String {
     device.driver_key().unwrap_or_default().to_ascii_lowercase()
@@ -83,7 +85,8 @@ impl Tuner {
         let Self { rate_hz, ppm, offset_hz } = self;
         let crystal = 1.0 + ppm * 1e-6;
         let request_hz = ((frequency_hz + offset_hz) / crystal).round();
-        // Plain tuning would spread the request over every component, and so overwrite a correction.
+        // Only the RF component is tuned where there is one. Plain tuning would spread the request over every
+        // component, and so overwrite a correction.
         let tuned_hz = if device.list_frequencies(Rx, CHANNEL).is_ok_and(|names| names.iter().any(|name| name == "RF"))
         {
             (device.set_component_frequency(Rx, CHANNEL, "RF", request_hz, ()))
@@ -92,7 +95,7 @@ impl Tuner {
             device.set_frequency(Rx, CHANNEL, request_hz, ()).and_then(|()| device.frequency(Rx, CHANNEL))
         };
         let tuned_hz = tuned_hz.map_err(refused("tune"))?;
-        if (tuned_hz - request_hz).abs() > rate_hz / 8.0 {
+        if (tuned_hz - request_hz).abs() > MAX_TUNING_ERROR_SHARE * rate_hz {
             return Err(Fault::Transient(format!(
                 "the radio tuned to {tuned_hz} Hz, not {request_hz}; check source.frequency_hz"
             )));
@@ -101,6 +104,8 @@ impl Tuner {
     }
 }
 
+/// Offset tuning puts the channel a quarter of the rate from the DC spike, or as far as the flat part of the band
+/// allows.
 fn offset_hz(rate_hz: f64) -> f64 {
     (rate_hz / 4.0).min(FLAT_SHARE * rate_hz - CHANNEL_HALF_WIDTH_HZ).clamp(0.0, MAX_OFFSET_HZ)
 }
@@ -163,7 +168,7 @@ pub(super) fn set_bias_tee(device: &Device, on: bool) -> bool {
     write_setting(device, key, &on.to_string())
 }
 
-/// Returns whether it took. Writing a key that the driver does not know is no error.
+/// Returns whether the setting reads back as written. A driver gives no error for a key that it does not know.
 fn write_setting(device: &Device, key: &str, value: &str) -> bool {
     let same_number = |read: &str| read.parse::<f64>().is_ok_and(|number| value.parse() == Ok(number));
     let read_back = device.write_setting(key, value).and_then(|()| device.read_setting(key));
@@ -178,7 +183,8 @@ fn one_of(name: &str, offered: Result<Vec<String>, soapysdr::Error>, kind: &str,
     })
 }
 
-/// A driver that reports no ranges is given the benefit of the doubt.
+/// Whether a value is in one of the ranges, to within a hertz. A driver that reports no ranges is taken to allow any
+/// value.
 fn covers(ranges: &[Range], value: f64) -> bool {
     ranges.is_empty() || ranges.iter().any(|range| (range.minimum - 1.0..=range.maximum + 1.0).contains(&value))
 }

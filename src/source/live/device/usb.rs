@@ -44,7 +44,7 @@ impl Dongle {
     }
 }
 
-/// The likeliest reason that no dongle could be opened, with its mend.
+/// The likeliest reason that no dongle could be opened, with its remedy.
 pub(super) fn why_not_opened(dongles: &[Dongle]) -> String {
     let forbidden = dongles.iter().find(|dongle| access(&dongle.node, Access::READ_OK | Access::WRITE_OK).is_err());
     match forbidden {
