@@ -43,7 +43,7 @@ impl Lookahead {
         lookahead
     }
 
-    /// The circularity coefficient, |E[z²]| / E[|z|²], which is near 0 for IQ and 1 for audio. It is taken of the
+    /// The circularity coefficient, `|E[z²]| / E[|z|²]`, which is near 0 for IQ and 1 for audio. It is taken of the
     /// differences between samples, which have no DC. `None` for silence.
     pub fn circularity(&self) -> Option<f64> {
         let frames = self.values.as_chunks::<2>().0;
