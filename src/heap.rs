@@ -1,4 +1,4 @@
-//! Giving memory back after each picture.
+//! Tuning the C library's allocator: the daemon gives memory back after each picture, and a short run keeps it.
 
 /// Has every large block mapped on its own, so that freeing it returns it to the system.
 ///
@@ -10,6 +10,20 @@ pub(crate) fn return_large_blocks() {
     const GLIBC_DEFAULT_BYTES: i32 = 128 * 1024;
     // SAFETY: it takes two integers, and no other thread of ours has been started.
     unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, GLIBC_DEFAULT_BYTES) };
+}
+
+/// Has freed blocks kept for the next allocation. Fresh pages each cost a fault, which is a tenth of the time of decoding a file.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[expect(unsafe_code, reason = "glibc has no other way to be told once a process has started")]
+pub(crate) fn reuse_large_blocks() {
+    /// The most that glibc allows on a 64-bit system. On a 32-bit one it refuses this, and nothing changes.
+    const LARGEST_KEPT_BYTES: i32 = 32 << 20;
+    // SAFETY: it takes two integers, and no other thread of ours has been started.
+    unsafe {
+        if libc::mallopt(libc::M_MMAP_THRESHOLD, LARGEST_KEPT_BYTES) == 1 {
+            libc::mallopt(libc::M_TRIM_THRESHOLD, 2 * LARGEST_KEPT_BYTES);
+        }
+    }
 }
 
 /// Returns the free pages that lie among the small blocks, which finishing and combining a picture leave in plenty.
@@ -25,3 +39,6 @@ pub(crate) fn return_free_pages() {}
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
 pub(crate) fn return_large_blocks() {}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub(crate) fn reuse_large_blocks() {}

@@ -47,7 +47,7 @@ impl Encoded {
     /// Adds the picture's IQ, centred on its frequency and at any level.
     pub fn keep_iq(&mut self, iq: &[Complex32], rate_hz: u32) {
         let Sidecar { frequency_hz, start, .. } = self.sidecar;
-        let tuning = wav::Tuning { center_hz: frequency_hz.and_then(|hz| hz.try_into().ok()), start: Some(start) };
+        let tuning = wav::AuxiChunk { center_hz: frequency_hz.and_then(|hz| hz.try_into().ok()), start: Some(start) };
         let values = iq.iter().flat_map(|z| [z.re, z.im]);
         self.kept.push((Part::Iq, encode_wav(wav::Layout { rate_hz, iq: Some(tuning) }, values)));
     }

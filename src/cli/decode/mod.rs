@@ -43,6 +43,7 @@ const EXIT_NO_PICTURE: u8 = 1;
 const MOST_HELD: usize = 16;
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
+    crate::heap::reuse_large_blocks();
     let interrupt = Interrupt::watch().context("cannot watch for Ctrl-C")?;
     let archive = Archive::new(&args.out);
     let combiner = (!args.no_best).then(|| Combiner::start(archive.clone(), args.options().treatment())).transpose()?;

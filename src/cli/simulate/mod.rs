@@ -37,7 +37,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     if is_iq {
         let link = args.link(audio.len() as f64 / args.rate)?;
         let center_hz = u32::try_from((link.frequency_hz - link.offset_hz) as u64).ok();
-        let layout = wav::Layout { rate_hz, iq: Some(wav::Tuning { center_hz, start: None }) };
+        let layout = wav::Layout { rate_hz, iq: Some(wav::AuxiChunk { center_hz, start: None }) };
         write(&args.out, raw, &layout, link.iq(audio).flat_map(|z| [z.re, z.im]))?;
     } else {
         let quiet = std::iter::repeat_n(0.0, (QUIET_SECONDS * args.rate) as usize);

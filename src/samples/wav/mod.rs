@@ -16,7 +16,7 @@ const AUXI_CENTER_AT: usize = 32;
 
 /// What an SDR program notes in its `auxi` chunk, which also marks the two channels as I and Q.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Tuning {
+pub(crate) struct AuxiChunk {
     pub center_hz: Option<u32>,
     pub start: Option<Timestamp>,
 }

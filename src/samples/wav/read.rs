@@ -8,7 +8,7 @@ use std::io::{self, Read};
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-use super::{AUXI_CENTER_AT, PCM, Tuning};
+use super::{AUXI_CENTER_AT, AuxiChunk, PCM};
 use crate::samples::Encoding;
 
 const FLOAT: u16 = 3;
@@ -29,7 +29,7 @@ pub(crate) struct Header {
     pub encoding: Encoding,
     pub channels: usize,
     pub rate_hz: u32,
-    pub tuning: Option<Tuning>,
+    pub tuning: Option<AuxiChunk>,
     /// How many bytes of samples follow, or `None` for all that a stream still holds.
     pub data_bytes: Option<u64>,
 }
@@ -128,7 +128,7 @@ fn field<const BYTES: usize>(fields: &[u8], at: usize) -> Option<[u8; BYTES]> {
     fields.get(at..)?.first_chunk().copied()
 }
 
-fn auxi(fields: &[u8]) -> Option<Tuning> {
+fn auxi(fields: &[u8]) -> Option<AuxiChunk> {
     // A `SYSTEMTIME` is eight words: year, month, weekday, day, hour, minute, second and millisecond.
     let word = |index: usize| field(fields, 2 * index).map(i16::from_le_bytes);
     let small = |index| i8::try_from(word(index)?).ok();
@@ -141,16 +141,16 @@ fn auxi(fields: &[u8]) -> Option<Tuning> {
     // SDR Console puts XML here, whose letters would pass for a frequency.
     let is_binary = start.is_some() || word(0)? == 0;
     let center_hz = u32::from_le_bytes(field(fields, AUXI_CENTER_AT)?);
-    is_binary.then_some(Tuning { center_hz: (center_hz > 0).then_some(center_hz), start })
+    is_binary.then_some(AuxiChunk { center_hz: (center_hz > 0).then_some(center_hz), start })
 }
 
 /// SDR Console's form of the chunk: one XML element, of which two attributes matter.
-fn xml_auxi(fields: &[u8]) -> Tuning {
+fn xml_auxi(fields: &[u8]) -> AuxiChunk {
     let xml = crate::text::decode(fields);
     let number =
         |name: &str| xml.split_once(&format!(" {name}="))?.1.split(['"', '\'']).nth(1)?.trim().parse::<u32>().ok();
     let start = number("UTCSeconds").and_then(|seconds| jiff::Timestamp::from_second(seconds.into()).ok());
-    Tuning { center_hz: number("RadioCenterFreq").filter(|hz| *hz > 0), start }
+    AuxiChunk { center_hz: number("RadioCenterFreq").filter(|hz| *hz > 0), start }
 }
 
 #[cfg(test)]
@@ -166,7 +166,7 @@ mod tests {
 
     #[test]
     fn the_tuning_that_is_written_is_read_back() {
-        let tuning = Tuning { center_hz: Some(437_550_000), start: "2026-10-02T11:22:33.444Z".parse().ok() };
+        let tuning = AuxiChunk { center_hz: Some(437_550_000), start: "2026-10-02T11:22:33.444Z".parse().ok() };
         let header = read(&Layout { rate_hz: 24_000, iq: Some(tuning) }.header(Some(0))).unwrap();
         assert_eq!((header.channels, header.rate_hz, header.tuning), (2, 24_000, Some(tuning)));
     }

@@ -2,7 +2,7 @@
 
 use jiff::tz::Offset;
 
-use super::{AUXI_CENTER_AT, PCM, SIZE_UNKNOWN, Tuning};
+use super::{AUXI_CENTER_AT, AuxiChunk, PCM, SIZE_UNKNOWN};
 use crate::samples::RawFormat;
 
 const SAMPLE_BYTES: u16 = 2;
@@ -12,7 +12,7 @@ const AUXI_BYTES: usize = 68;
 /// Mono audio, or I and Q.
 pub(crate) struct Layout {
     pub rate_hz: u32,
-    pub iq: Option<Tuning>,
+    pub iq: Option<AuxiChunk>,
 }
 
 impl Layout {
@@ -45,7 +45,7 @@ fn chunk(name: &[u8; 4], body: &[u8]) -> Vec<u8> {
     [name, &(body.len() as u32).to_le_bytes(), body].concat()
 }
 
-fn auxi(tuning: &Tuning) -> Vec<u8> {
+fn auxi(tuning: &AuxiChunk) -> Vec<u8> {
     let mut body = Vec::new();
     if let Some(start) = tuning.start.map(|start| Offset::UTC.to_datetime(start)) {
         let weekday = start.weekday().to_sunday_zero_offset();
