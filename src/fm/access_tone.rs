@@ -13,17 +13,23 @@ use crate::dsp::{SteadyTone, argmax, phasor};
 
 /// The standard tones, with room on each side.
 const TONES_HZ: Range<f32> = 55.0..265.0;
-/// The samples are summed in runs of this many, which still leaves room for 750 Hz of deviation.
-const RUN: usize = 8;
-const RUNS: usize = BLOCK / RUN;
-const RUN_RATE_HZ: f32 = NARROW_IQ_RATE_HZ as f32 / RUN as f32;
-/// A fit is judged by how steady it leaves the carrier over this many runs: 21 ms.
-const STEADY_RUNS: usize = 64;
-/// The largest swing that is tried, and the step between trials.
+/// The samples are decimated by summing runs of this many, which still leaves room for 750 Hz of deviation.
+const RUN_SAMPLES: usize = 8;
+const RUNS: usize = BLOCK / RUN_SAMPLES;
+const RUN_RATE_HZ: f32 = NARROW_IQ_RATE_HZ as f32 / RUN_SAMPLES as f32;
+/// A fit is judged by how well the carrier adds up over this many runs, 21 ms, once the tone is taken out.
+const COHERENT_RUNS: usize = 64;
+/// The largest peak phase deviation that is tried: 800 Hz at 67 Hz.
 const MOST_RADIANS: f32 = 12.0;
+/// The step of that grid search. It leaves at most 0.3 rad, which costs the carrier 2% of its amplitude.
 const TRIAL_RADIANS: f32 = 0.6;
 /// A tone is believed if it makes the carrier this many times as strong.
 const LEAST_GAIN: f32 = 1.15;
+/// The best trial is refined by coordinate ascent, in steps that each move the carrier's phase by about this much.
+const REFINING_RADIANS: [f32; 3] = [0.4, 0.2, 0.1];
+/// A step in frequency turns the tone by this many phase steps from one end of the block to the other. That moves it
+/// about as much as one phase step does, in root mean square.
+const FREQUENCY_STEP_SCALE: f32 = 3.0;
 
 /// A swing of the carrier's phase: `radians * cos(radians_per_run * (run - RUNS / 2) + phase)`.
 #[derive(Clone, Copy)]
@@ -36,7 +42,7 @@ pub(super) struct AccessTone {
 impl AccessTone {
     /// Looks for one in `residual`, which is a block with its audio taken out.
     pub fn find(residual: &[Complex32]) -> Option<Self> {
-        let runs: Vec<Complex32> = residual.chunks_exact(RUN).map(|run| run.iter().sum()).collect();
+        let runs: Vec<Complex32> = residual.chunks_exact(RUN_SAMPLES).map(|run| run.iter().sum()).collect();
         // A discriminator gives the tone's frequency and phase. Its gain is uncertain, so the swing is searched for.
         let mut steps: Vec<f32> = runs.windows(2).map(|pair| (pair[1] * pair[0].conj()).im).collect();
         steps.resize(SteadyTone::whole_length(RUNS), 0.0);
@@ -50,23 +56,23 @@ impl AccessTone {
             radians_per_run,
             phase,
         });
-        let (mut best, mut steadiness) = argmax(trials, |tone| tone.steadiness(&runs))?;
-        if steadiness < LEAST_GAIN * (Self { radians: 0.0, ..best }).steadiness(&runs) {
+        let (mut best, mut coherent_amplitude) = argmax(trials, |tone| tone.coherent_amplitude(&runs))?;
+        if coherent_amplitude < LEAST_GAIN * (Self { radians: 0.0, ..best }).coherent_amplitude(&runs) {
             return None;
         }
-        // Coordinate ascent, in steps that each move the carrier's phase by about this much.
-        for radians in [0.4, 0.2, 0.1] {
+        for radians in REFINING_RADIANS {
             let phase = radians / best.radians;
             for (radians, phase, radians_per_run) in
-                [(0.0, phase, 0.0), (0.0, 0.0, 3.0 * phase / RUNS as f32), (radians, 0.0, 0.0)]
+                [(0.0, phase, 0.0), (0.0, 0.0, FREQUENCY_STEP_SCALE * phase / RUNS as f32), (radians, 0.0, 0.0)]
             {
                 let moved = |sign: f32| Self {
                     radians: best.radians + sign * radians,
                     phase: best.phase + sign * phase,
                     radians_per_run: best.radians_per_run + sign * radians_per_run,
                 };
-                let trial = argmax([moved(-1.0), moved(1.0)], |tone| tone.steadiness(&runs));
-                (best, steadiness) = trial.filter(|trial| trial.1 > steadiness).unwrap_or((best, steadiness));
+                let trial = argmax([moved(-1.0), moved(1.0)], |tone| tone.coherent_amplitude(&runs));
+                (best, coherent_amplitude) =
+                    trial.filter(|trial| trial.1 > coherent_amplitude).unwrap_or((best, coherent_amplitude));
             }
         }
         Some(best)
@@ -74,7 +80,7 @@ impl AccessTone {
 
     /// The swing at a sample of the block.
     pub fn at(self, sample: usize) -> f32 {
-        self.at_run((sample as f32 + 0.5) / RUN as f32 - 0.5)
+        self.at_run((sample as f32 + 0.5) / RUN_SAMPLES as f32 - 0.5)
     }
 
     #[inline(always)]
@@ -82,12 +88,14 @@ impl AccessTone {
         self.radians * phasor(self.radians_per_run * (run - (RUNS / 2) as f32) + self.phase).re
     }
 
-    fn steadiness(self, runs: &[Complex32]) -> f32 {
-        let mut turned = [Complex32::ZERO; RUNS];
-        for ((turned, run), index) in turned.iter_mut().zip(runs).zip(0_i32..) {
-            *turned = run * phasor(-self.at_run(index as f32));
+    /// The carrier's amplitude with this tone taken out, summed coherently over short stretches. It is greatest for the
+    /// true tone.
+    fn coherent_amplitude(self, runs: &[Complex32]) -> f32 {
+        let mut derotated = [Complex32::ZERO; RUNS];
+        for ((derotated, run), index) in derotated.iter_mut().zip(runs).zip(0_i32..) {
+            *derotated = run * phasor(-self.at_run(index as f32));
         }
-        turned.chunks_exact(STEADY_RUNS).map(|runs| runs.iter().sum::<Complex32>().norm()).sum()
+        derotated.chunks_exact(COHERENT_RUNS).map(|runs| runs.iter().sum::<Complex32>().norm()).sum()
     }
 }
 

@@ -10,33 +10,35 @@ use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 use super::blanker::{self, CELL};
-use super::block::{BIN_HZ, BLOCK, FADE, HOP, MARGIN, NARROW_IQ_RATE_HZ, fade};
+use super::block::{BIN_HZ, BLOCK, HOP, MARGIN, NARROW_IQ_RATE_HZ, TAPER, taper};
 use crate::dsp::{ComplexResampler, History, Mixer, Passband, median};
 
 /// The band's rate is one of these multiples of the narrow rate, whose transforms are quick.
 const MULTIPLES: [usize; 8] = [1, 2, 3, 4, 5, 6, 8, 10];
-/// A narrower band would smear a spark over more of the signal.
+/// The band is at least this wide if the radio's samples are, because a narrower one would smear a spark over more of
+/// the signal.
 const LEAST_BLANKING_RATE_HZ: f64 = 96_000.0;
 /// The share of a rate that a filter can leave flat at a modest cost.
 const FLAT_SHARE: f64 = 0.88;
 /// A burst is blanked if it is shorter than about half of this.
 const BLANKER_REACH_SECONDS: f64 = 0.005;
-/// The floor is compared at this many bins, with and without blanking.
+/// The noise floors with and without blanking are compared at about this many bins.
 const FLOOR_SAMPLES: usize = 512;
-/// Less blanking than this share of a block can do no harm.
+/// If less than this share of a block was blanked, the holes can do no harm, and that comparison is skipped.
 const HARMLESS_SHARE: f32 = 0.001;
 
-/// One block of the band.
-pub(super) struct Block {
-    /// Its spectrum, with the nominal frequency first, scaled so that a steady tone's bin has its amplitude. It is empty
-    /// if no samples came.
+/// One block of the band, in the frequency domain.
+pub(super) struct BandBlock {
+    /// Its spectrum, with the nominal frequency first, scaled so that a steady tone's bin has its amplitude. It is
+    /// empty if no samples came.
     pub bins: Vec<Complex32>,
     /// For each [`CELL`] of samples at the narrow rate, the share that was neither blanked nor lost.
     pub kept: Vec<f32>,
 }
 
-impl Block {
-    /// The bins of `range`, counted from the nominal frequency, from the lowest up, as the one or two slices that they lie in.
+impl BandBlock {
+    /// The bins of `range`, counted from the nominal frequency, from the lowest up, as the one or two slices that they
+    /// lie in.
     pub fn slices(&self, range: Range<i32>) -> [&[Complex32]; 2] {
         let (start, length) = (range.start.rem_euclid(self.bins.len() as i32) as usize, range.len());
         let first = &self.bins[start..self.bins.len().min(start + length)];
@@ -44,13 +46,16 @@ impl Block {
     }
 }
 
+/// Mixes the nominal frequency to 0 Hz, resamples, and cuts the result into overlapping blocks.
 pub(super) struct Band {
     mixer: Mixer,
     mixed: [Vec<f32>; 2],
     resampler: Option<ComplexResampler>,
+    /// The band's sample rate over the narrow rate.
     multiple: usize,
     covered_hz: Range<f32>,
     samples: History<Complex32>,
+    /// The index of the next block's first sample. It starts a margin below zero, so that the first hop starts at zero.
     next_start: i64,
     fft: Arc<dyn Fft<f32>>,
     scratch: Vec<Complex32>,
@@ -99,13 +104,14 @@ impl Band {
         }
     }
 
-    /// Takes the place of lost samples.
+    /// Inserts zeros for lost samples. They count as holes in the blocks that they fall in.
     pub fn skip(&mut self, seconds: f64) {
         let count = (seconds * self.multiple as f64 * NARROW_IQ_RATE_HZ).round() as usize;
         self.samples.extend(std::iter::repeat_n(Complex32::ZERO, count));
     }
 
-    pub fn next_block(&mut self) -> Option<Block> {
+    /// Blanks and transforms the next block, once all of its samples have come.
+    pub fn next_block(&mut self) -> Option<BandBlock> {
         let (start, length) = (self.next_start, self.multiple * BLOCK);
         if self.samples.end() < start + length as i64 {
             return None;
@@ -131,16 +137,16 @@ impl Band {
         });
         self.next_start += (self.multiple * HOP) as i64;
         self.samples.release_before(self.next_start);
-        Some(Block { bins, kept })
+        Some(BandBlock { bins, kept })
     }
 
     /// Gives a block's buffer back, to be used again.
-    pub fn recycle(&mut self, block: Block) {
+    pub fn recycle(&mut self, block: BandBlock) {
         self.spare.push(block.bins);
     }
 
-    /// A strong neighbour whose envelope is not constant trips any blanker, and the holes then splatter it over the band.
-    /// So the block is transformed unblanked too, and `blanked` becomes whichever has the lower floor.
+    /// A strong neighbour whose envelope is not constant trips any blanker, and the holes then splatter it over the
+    /// band. So the block is transformed unblanked too, and `blanked` becomes whichever has the lower floor.
     fn blanking_helps(&mut self, start: i64, blanked: &mut Vec<Complex32>, blanked_share: f32) -> bool {
         let mut whole = self.load(start);
         self.transform(&mut whole);
@@ -154,6 +160,7 @@ impl Band {
         helps
     }
 
+    /// Copies out a block's samples, divided by its length to normalise the transform.
     fn load(&mut self, start: i64) -> Vec<Complex32> {
         let (mut samples, length) = (self.spare.pop().unwrap_or_default(), self.multiple * BLOCK);
         let (kept, scale) = (self.samples.get(start..start + length as i64), 1.0 / length as f32);
@@ -164,13 +171,13 @@ impl Band {
     }
 
     fn transform(&mut self, samples: &mut [Complex32]) {
-        fade(samples, self.multiple * FADE);
+        taper(samples, self.multiple * TAPER);
         self.fft.process_with_scratch(samples, &mut self.scratch);
     }
 }
 
-/// The least multiple that holds what is wanted, or else all the samples have. A whole ratio to their rate is preferred,
-/// since it is much the cheapest.
+/// The least multiple that holds what is wanted, or else all the samples have. A whole ratio to their rate is
+/// preferred, since it is much the cheapest.
 fn multiple_for(rate_hz: f64, reach_hz: f64) -> usize {
     let least_hz = (2.0 * reach_hz / FLAT_SHARE).max(LEAST_BLANKING_RATE_HZ).min(rate_hz);
     let mut enough = MULTIPLES.into_iter().filter(|&multiple| multiple as f64 * NARROW_IQ_RATE_HZ >= least_hz);
@@ -186,7 +193,7 @@ mod tests {
     use crate::dsp::argmax;
     use crate::simulate::Noise;
 
-    fn second_block(mut band: Band, rate_hz: f64, mut sample: impl FnMut(f64) -> Complex32) -> Block {
+    fn second_block(mut band: Band, rate_hz: f64, mut sample: impl FnMut(f64) -> Complex32) -> BandBlock {
         let iq: Vec<[f32; 2]> =
             (0..rate_hz as usize / 2).map(|index| sample(index as f64 / rate_hz)).map(|z| [z.re, z.im]).collect();
         band.push(&iq);
@@ -205,7 +212,7 @@ mod tests {
             let (peak, amplitude) =
                 argmax(-4000 + bin..4000 + bin, |index| block.slices(index..index + 1)[0][0].norm()).unwrap();
             assert!(
-                peak == bin && (amplitude - (1.0 - FADE as f32 / BLOCK as f32)).abs() < 0.01,
+                peak == bin && (amplitude - (1.0 - TAPER as f32 / BLOCK as f32)).abs() < 0.01,
                 "{rate_hz}: {peak}, {amplitude}"
             );
         }

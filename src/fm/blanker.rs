@@ -5,39 +5,44 @@
 
 use num_complex::Complex32;
 
-use crate::dsp::{larger, median, vectorised};
+use crate::dsp::{larger, median, sum_lanes, vectorised};
 
-/// Power is measured in cells of this many samples. In noise, one in ten million has three times the median.
+/// Power is measured in cells of this many samples.
 pub(super) const CELL: usize = 16;
-const THRESHOLD: f32 = 3.0;
-/// The cell on each side of a burst goes too, if it has this many times the median.
+/// A cell is a burst if it has this many times the median power. A cell of noise is chi-squared with 32 degrees of
+/// freedom, so about one in ten million does.
+const BURST_THRESHOLD: f32 = 3.0;
+/// A cell beside a burst is blanked too if it has this many times the median, since a burst seldom ends on a cell's
+/// edge.
 const SKIRT_THRESHOLD: f32 = 1.6;
 
-/// The cells that hold a burst, given each one's power. The median is taken over `reach` cells on each side, so a burst must be
-/// shorter than that.
+/// The cells that hold a burst, given each one's power. The median is taken over `reach` cells on each side, so a burst
+/// must be shorter than that.
 pub(super) fn find_bursts(powers: &[f32], reach: usize) -> Vec<usize> {
     let mut bursts = Vec::new();
-    // One reference serves a few cells, which keeps it cheap. It is the greater of the medians on each side, so that the
-    // top of a step is no burst.
+    // One reference serves a few cells, which keeps it cheap. It is the greater of the medians on each side, so that
+    // the top of a step is no burst.
     let stride = (reach / 2).max(1);
     let window = |start: usize| &powers[start.saturating_sub(reach)..(start + stride + reach).min(powers.len())];
     for (start, cells) in (0..).step_by(stride).zip(powers.chunks(stride)) {
-        // Counting is enough to show that most stretches hold no burst.
+        // If most cells are within the threshold of the highest, so is the median. Counting them is cheaper than
+        // sorting, and rules out most stretches.
         let (highest, around) = (cells.iter().fold(0.0, |a, &b| larger(a, b)), window(start));
-        if count_above(around, highest / THRESHOLD) > around.len() / 2 {
+        if count_above(around, highest / BURST_THRESHOLD) > around.len() / 2 {
             continue;
         }
         let halves = around.split_at((start.min(reach) + stride / 2).min(around.len()));
-        let usual = median(halves.0.iter().copied()).max(median(halves.1.iter().copied()));
-        let is_burst = |cell: usize| powers.get(cell).is_some_and(|&power| power > THRESHOLD * usual);
+        let reference = median(halves.0.iter().copied()).max(median(halves.1.iter().copied()));
+        let is_burst = |cell: usize| powers.get(cell).is_some_and(|&power| power > BURST_THRESHOLD * reference);
         let is_skirt = |cell: usize| {
-            powers[cell] > SKIRT_THRESHOLD * usual && (is_burst(cell + 1) || is_burst(cell.wrapping_sub(1)))
+            powers[cell] > SKIRT_THRESHOLD * reference && (is_burst(cell + 1) || is_burst(cell.wrapping_sub(1)))
         };
         bursts.extend((start..start + cells.len()).filter(|&cell| is_burst(cell) || is_skirt(cell)));
     }
     bursts
 }
 
+/// Blanks the samples of `cells`.
 pub(super) fn zero(samples: &mut [Complex32], cells: &[usize]) {
     cells.iter().for_each(|cell| samples[cell * CELL..][..CELL].fill(Complex32::ZERO));
 }
@@ -61,8 +66,8 @@ vectorised! {
             }
             powers.push(lanes);
         }
-        // Apart, each loop vectorises along its own axis.
-        powers.into_iter().map(crate::dsp::sum_lanes).collect()
+        // The lanes are summed in a second loop, so that the compiler can vectorise each loop along its own axis.
+        powers.into_iter().map(sum_lanes).collect()
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! SSTV is one tone at a time between 1100 and 2300 Hz. So nearly all of its power is coherent over a few milliseconds,
 //! within that band. A voice has most of its power lower, data is not coherent, and a spur has no modulation at all.
+//! The coherent power is measured as the magnitude of the short-time autocorrelation at one lag.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,59 +18,66 @@ const TONE_BINS: usize = 256;
 const LOWEST_TONE_HZ: f32 = 1000.0;
 /// All the modulation that counts. An access tone lies below it.
 const AUDIO_HZ: Range<f32> = 330.0..3600.0;
-/// Coherence is measured at a lag of 1.3 ms, which is over a bit of packet radio, in frames of 8 ms.
-const LAG: usize = 2;
-const FRAME: usize = 12;
-/// Noise in a frame seems to have this share of its power coherent.
+/// The lag of the autocorrelation: 1.3 ms, which is longer than a bit of packet radio, so that packets decorrelate.
+const LAG_SAMPLES: usize = 2;
+/// The autocorrelation is taken over frames of 8 ms, in which a picture's tone seldom moves far.
+const FRAME_SAMPLES: usize = 12;
+/// In so short a frame, noise seems to have this share of its power coherent: about 1 / sqrt(12). That bias is
+/// subtracted in quadrature.
 const NOISE_COHERENCE: f32 = 0.25;
 /// The least mean square of the phase that is modulation: that of a tone at 200 Hz deviation.
 const LEAST_POWER: f32 = 0.005;
-/// The coherent share that speaks neither for SSTV nor against it, and how much evidence each unit beyond gives.
+/// The coherent share of the power that speaks neither for SSTV nor against it. It lies between that of packet radio
+/// and that of the busiest picture. Found by trial.
 const NEUTRAL_SHARE: f32 = 0.42;
+/// The slope of the evidence, which reaches its limits 0.2 to each side of that share.
 const EVIDENCE_PER_SHARE: f32 = 5.0;
 /// A carrier with no modulation to judge may be about to begin, so it counts only a little against.
 const UNMODULATED_EVIDENCE: f32 = -0.25;
 /// A tone is steady if this many bins, 30 Hz, hold this share of the power.
 const STEADY_BINS: usize = 5;
 const STEADY_SHARE: f32 = 0.85;
+/// Modulation with less than this share of the noise's power, -6 dB, is too weak to classify.
+const LEAST_SNR: f32 = 0.25;
 
 /// What one block of audio says of its carrier.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Evidence {
+pub(super) struct SstvEvidence {
     /// From -1, surely not SSTV, to 1.
     pub for_sstv: f32,
     /// Whether it is one unchanging tone, as a picture is only between two of its syncs.
     pub is_steady: bool,
 }
 
-pub(super) struct Judge {
+pub(super) struct SstvClassifier {
     inverse: Arc<dyn Fft<f32>>,
 }
 
-impl Judge {
+impl SstvClassifier {
     pub fn new() -> Self {
         Self { inverse: FftPlanner::new().plan_fft_inverse(TONE_BINS) }
     }
 
     /// `bins` are the spectrum of a block's phase, scaled so that a sine's has half its
     /// amplitude, and `noise` is the power of the noise in one of them.
-    pub fn evidence(&self, bins: &[Complex32], noise: f32) -> Evidence {
+    pub fn evidence(&self, bins: &[Complex32], noise: f32) -> SstvEvidence {
         let audio = &bins[(AUDIO_HZ.start / BIN_HZ) as usize..(AUDIO_HZ.end / BIN_HZ) as usize];
         let audio_noise = noise * audio.len() as f32;
         let power = audio.iter().map(Complex32::norm_sqr).sum::<f32>() - audio_noise;
-        if 2.0 * power < LEAST_POWER || power < 0.25 * audio_noise {
-            return Evidence { for_sstv: UNMODULATED_EVIDENCE, is_steady: false };
+        if 2.0 * power < LEAST_POWER || power < LEAST_SNR * audio_noise {
+            return SstvEvidence { for_sstv: UNMODULATED_EVIDENCE, is_steady: false };
         }
         let mut tone = bins[(LOWEST_TONE_HZ / BIN_HZ) as usize..][..TONE_BINS].to_vec();
         let powers: Vec<f32> = tone.iter().map(Complex32::norm_sqr).collect();
         let is_steady = powers.windows(STEADY_BINS).any(|line| line.iter().sum::<f32>() > STEADY_SHARE * power);
+        // Transforming only the tones' bins gives their analytic signal, at a low rate.
         self.inverse.process(&mut tone);
         let margin = TONE_BINS * MARGIN / BLOCK;
-        let earlier: Vec<Complex32> = tone[margin - LAG..].iter().map(Complex32::conj).collect();
-        let frames = tone[margin..TONE_BINS - margin].chunks_exact(FRAME).zip(earlier.chunks(FRAME));
-        let coherent = mean(frames.map(|(now, earlier)| correlate(now, earlier).norm() / FRAME as f32));
+        let earlier: Vec<Complex32> = tone[margin - LAG_SAMPLES..].iter().map(Complex32::conj).collect();
+        let frames = tone[margin..TONE_BINS - margin].chunks_exact(FRAME_SAMPLES).zip(earlier.chunks(FRAME_SAMPLES));
+        let coherent = mean(frames.map(|(now, earlier)| correlate(now, earlier).norm() / FRAME_SAMPLES as f32));
         let coherent = (coherent.powi(2) - (NOISE_COHERENCE * noise * TONE_BINS as f32).powi(2)).max(0.0).sqrt();
-        Evidence { for_sstv: (EVIDENCE_PER_SHARE * (coherent / power - NEUTRAL_SHARE)).clamp(-1.0, 1.0), is_steady }
+        SstvEvidence { for_sstv: (EVIDENCE_PER_SHARE * (coherent / power - NEUTRAL_SHARE)).clamp(-1.0, 1.0), is_steady }
     }
 }
 
@@ -80,7 +88,7 @@ mod tests {
     use super::*;
     use crate::dsp::RealFft;
 
-    fn evidence(mut hz: impl FnMut(usize) -> f32, amplitude: f32) -> Evidence {
+    fn evidence(mut hz: impl FnMut(usize) -> f32, amplitude: f32) -> SstvEvidence {
         let turn = |radians: &mut f32, index| {
             *radians += TAU * hz(index) / 24e3;
             Some(*radians)
@@ -89,7 +97,7 @@ mod tests {
             (0..BLOCK).scan(0.0, turn).map(|radians| amplitude * radians.sin() / BLOCK as f32).collect();
         let mut bins = vec![Complex32::ZERO; BLOCK / 2 + 1];
         RealFft::new(BLOCK).forward(&mut phase, &mut bins);
-        Judge::new().evidence(&bins, 1e-7)
+        SstvClassifier::new().evidence(&bins, 1e-7)
     }
 
     #[test]
@@ -98,7 +106,7 @@ mod tests {
         let bits: Vec<f32> = (0..BLOCK).map(|_| if random.bool() { 1200.0 } else { 2200.0 }).collect();
         assert_eq!(
             evidence(|index| 1900.0 + 400.0 * (index as f32 / 500.0).sin(), 1.8),
-            Evidence { for_sstv: 1.0, is_steady: false }
+            SstvEvidence { for_sstv: 1.0, is_steady: false }
         );
         // Black and white bars, 13 ms wide, are the least coherent picture.
         assert!(evidence(|index| 1900.0 + 400.0 * (index as f32 / 100.0).sin(), 1.8).for_sstv > 0.0);

@@ -16,15 +16,18 @@ mod block;
 mod carriers;
 mod channel;
 mod content;
+mod demodulator;
 mod discriminator;
 mod estimator;
 mod excision;
 mod fading;
 mod floor;
-mod phase;
+
 mod spurs;
 mod survey;
 mod symmetry;
+#[cfg(test)]
+mod testing;
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -32,33 +35,37 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use crate::dsp::{Spectrum, decibels};
-use band::{Band, Block};
+use band::{Band, BandBlock};
 use block::HOP;
 pub(crate) use block::{CNR_BANDWIDTH_HZ, HOP_SECONDS, NARROW_IQ_RATE_HZ};
-use carriers::Carriers;
+use carriers::{CarrierTracker, TrackedCarrier};
 use channel::Channeliser;
-pub use phase::Demodulator;
-use phase::{Modulation, PhaseDemodulator, SAMPLES_PER_WEIGHT};
-use spurs::{Age, Spurs};
+pub use demodulator::Demodulator;
+use demodulator::{Modulation, PhaseDemodulator, SAMPLES_PER_WEIGHT};
+use spurs::{SpurAge, Spurs};
 pub(crate) use survey::Emission;
 use survey::{Survey, WINDOW_BLOCKS};
 
 /// This much silence pushes out all the audio before it, and leaves the survey's window empty.
 pub(crate) const LATENCY_SECONDS: f64 = (WINDOW_BLOCKS + 2) as f64 * HOP_SECONDS;
-/// A carrier is sought this share of the frequency away: a crystal 100 ppm off, and the ISS's Doppler shift.
-const SEARCH_SHARE: f64 = 100e-6 + 24e-6;
-/// Bounds on that. The least is the width of a channel, and the most is what 70 cm needs.
-const SEARCH_HZ: Range<f64> = 13_000.0..55_000.0;
-/// Room beyond a carrier for its sidebands, and the least that it can be heard with.
+/// How far from the nominal frequency a carrier is sought, as a fraction of it: 100 ppm for the receiver's crystal, and
+/// 24 ppm for the ISS's Doppler shift.
+const SEARCH_FRACTION: f64 = 100e-6 + 24e-6;
+/// The limits on that distance. The least is the width of a channel, and the most is what 70 cm needs.
+const SEARCH_LIMITS_HZ: Range<f64> = 13_000.0..55_000.0;
+/// The band reaches this far beyond the search, so that a carrier at its edge keeps its sidebands.
 const SIDEBANDS_HZ: f64 = 8000.0;
+/// A carrier must lie this far inside the band, which leaves room for the first sideband of the highest tone.
 const LEAST_SIDEBANDS_HZ: f32 = 2500.0;
 /// Two measurements that are nearer than this are of one signal.
 const SAME_SIGNAL_HZ: f32 = 2000.0;
 
-/// One hop of what was received.
+/// The output for one hop: the 128 ms by which each block moves on from the last.
 pub(crate) struct Hop {
+    /// The carrier's phase modulation in radians, at 12 kS/s.
     pub audio: Vec<f32>,
-    /// For each millisecond, the inverse of the audio's noise, as a carrier-to-noise ratio. It is zero in a hole.
+    /// For each millisecond, the carrier-to-noise ratio, to which the audio's noise power is inverse. It is zero where
+    /// samples were blanked or lost.
     pub weights: Vec<f32>,
     /// The carrier that the audio came from.
     pub carrier: Option<Emission>,
@@ -66,13 +73,14 @@ pub(crate) struct Hop {
     pub narrow_iq: Vec<Complex32>,
 }
 
+/// The whole chain, from the radio's samples to one carrier's audio.
 pub(crate) struct FmReceiver {
     band: Band,
-    /// The newest blocks. The oldest is in the middle of the survey's window.
-    blocks: VecDeque<Block>,
+    /// Blocks that are surveyed and wait to be demodulated. The delay centres the survey's window on the oldest.
+    blocks: VecDeque<BandBlock>,
     survey: Survey,
     spurs: Spurs,
-    carriers: Carriers,
+    carriers: CarrierTracker,
     channeliser: Channeliser,
     demodulator: PhaseDemodulator,
     keeps_iq: bool,
@@ -83,7 +91,7 @@ pub(crate) struct FmReceiver {
 impl FmReceiver {
     /// For IQ centred on `center_hz`, in which a transmitter near `frequency_hz` is sought.
     pub fn new(rate_hz: f64, frequency_hz: f64, center_hz: f64, demodulator: Demodulator) -> Self {
-        let reach_hz = (frequency_hz * SEARCH_SHARE).clamp(SEARCH_HZ.start, SEARCH_HZ.end);
+        let reach_hz = (frequency_hz * SEARCH_FRACTION).clamp(SEARCH_LIMITS_HZ.start, SEARCH_LIMITS_HZ.end);
         let band = Band::new(rate_hz, frequency_hz - center_hz, reach_hz + SIDEBANDS_HZ);
         let (covered_hz, survey) = (band.covered_hz(), Survey::new(band.covered_hz()));
         let search_hz = (covered_hz.start + LEAST_SIDEBANDS_HZ).max(-reach_hz as f32)
@@ -93,7 +101,7 @@ impl FmReceiver {
             blocks: VecDeque::new(),
             spurs: Spurs::new(survey.axis.bins),
             survey,
-            carriers: Carriers::new(search_hz),
+            carriers: CarrierTracker::new(search_hz),
             channeliser: Channeliser::new(covered_hz),
             demodulator: PhaseDemodulator::new(demodulator),
             keeps_iq: false,
@@ -112,7 +120,7 @@ impl FmReceiver {
         self.band.push(iq);
     }
 
-    /// Takes the place of lost samples.
+    /// Inserts silence for lost samples, so that the audio keeps its timing.
     pub fn skip(&mut self, seconds: f64) {
         self.band.skip(seconds);
     }
@@ -121,7 +129,7 @@ impl FmReceiver {
     pub fn next_hop(&mut self, is_receiving: bool) -> Option<Hop> {
         while self.blocks.len() <= WINDOW_BLOCKS / 2 {
             let block = self.band.next_block()?;
-            self.look_at(&block);
+            self.survey_block(&block);
             self.blocks.push_back(block);
         }
         let block = self.blocks.pop_front()?;
@@ -156,36 +164,40 @@ impl FmReceiver {
         self.survey.channel_power()
     }
 
+    /// The band's spectrum, for display.
     pub fn spectrum(&self) -> Spectrum {
         self.survey.spectrum()
     }
 
-    fn look_at(&mut self, block: &Block) {
+    /// Adds a block to the survey, and updates the carriers, spurs and signals from it.
+    fn survey_block(&mut self, block: &BandBlock) {
         self.survey.update(block);
         self.carriers.follow(&self.survey, self.survey.prominence(&self.spurs));
         if self.survey.is_steady() {
-            let hopeful = self.carriers.iter().filter(|carrier| carrier.may_be_sstv());
-            let bins: Vec<f32> = hopeful.map(|carrier| self.survey.axis.bin_of(carrier.offset_hz())).collect();
-            self.spurs.learn(&self.survey.power, &self.survey.close_floor, &bins);
+            let possible_sstv = self.carriers.iter().filter(|carrier| carrier.may_be_sstv());
+            let bins: Vec<f32> = possible_sstv.map(|carrier| self.survey.axis.bin_of(carrier.offset_hz())).collect();
+            self.spurs.learn(&self.survey.power, &self.survey.local_floor, &bins);
         }
         self.signals = self.survey.signals(&self.spurs, self.carriers.search_hz());
     }
 
-    fn demodulate(&mut self, block: &Block, is_receiving: bool) -> Hop {
+    /// Demodulates every tracked carrier, since only its audio shows whether it is SSTV, and returns the chosen one's.
+    fn demodulate(&mut self, block: &BandBlock, is_receiving: bool) -> Hop {
         let Self { survey, carriers, channeliser, demodulator, .. } = self;
-        let spurs_hz = |age: Age| {
+        let spurs_hz = |age: SpurAge| {
             let hz = |bins: &Range<usize>| {
                 survey.axis.hz_of(bins.start as f32 - 0.5)..survey.axis.hz_of(bins.end as f32 - 0.5)
             };
             self.spurs.extents(age).iter().map(hz)
         };
-        let listen = |carrier: &mut carriers::Carrier| {
+        let demodulate_carrier = |carrier: &mut TrackedCarrier| {
             let offset_hz = carrier.offset_hz();
             // A new line at the carrier is more likely the carrier's own, from before its modulation began.
-            let spurs_hz = spurs_hz(Age::New).filter(|hz| !hz.contains(&offset_hz)).chain(spurs_hz(Age::Established));
-            let channel = channeliser.cut_out(block, offset_hz, survey.noise_density(offset_hz)?, spurs_hz)?;
+            let spurs_hz =
+                spurs_hz(SpurAge::New).filter(|hz| !hz.contains(&offset_hz)).chain(spurs_hz(SpurAge::Established));
+            let channel = channeliser.extract(block, offset_hz, survey.noise_density(offset_hz)?, spurs_hz)?;
             let modulation = demodulator.demodulate(&channel, channeliser);
-            carrier.weigh(modulation.evidence);
+            carrier.add_evidence(modulation.evidence);
             tracing::trace!(
                 offset_hz,
                 cnr_db = decibels(modulation.cnr),
@@ -194,15 +206,17 @@ impl FmReceiver {
             );
             Some((Emission { offset_hz, cnr_db: decibels(modulation.cnr) }, modulation))
         };
-        let mut heard: Vec<Option<(Emission, Modulation)>> = carriers.iter_mut().map(listen).collect();
-        for (carrier, heard) in carriers.iter().zip(&heard) {
-            // A carrier that is followed is measured better than the survey can.
-            if let Some((signal, _)) = heard.as_ref().filter(|_| carrier.is_seen()) {
+        let mut demodulated: Vec<Option<(Emission, Modulation)>> =
+            carriers.iter_mut().map(demodulate_carrier).collect();
+        for (carrier, demodulated) in carriers.iter().zip(&demodulated) {
+            // The demodulator measures a tracked carrier better than the survey does, so its figures replace the
+            // survey's.
+            if let Some((signal, _)) = demodulated.as_ref().filter(|_| carrier.is_seen()) {
                 self.signals.retain(|other| (other.offset_hz - signal.offset_hz).abs() > SAME_SIGNAL_HZ);
                 self.signals.push(*signal);
             }
         }
-        let chosen = carriers.choose(is_receiving).and_then(|index| heard.swap_remove(index));
+        let chosen = carriers.choose(is_receiving).and_then(|index| demodulated.swap_remove(index));
         self.chosen = chosen.as_ref().map(|(signal, _)| *signal);
 
         let mut narrow_iq = Vec::new();
@@ -214,5 +228,31 @@ impl FmReceiver {
         let silence = || (vec![0.0; HOP / 2], vec![0.0; HOP / SAMPLES_PER_WEIGHT]);
         let (audio, weights) = chosen.map_or_else(silence, |(_, modulation)| (modulation.audio, modulation.weights));
         Hop { audio, weights, carrier: self.chosen, narrow_iq }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::Noise;
+
+    #[test]
+    fn a_modulated_carrier_is_found_off_frequency_and_noise_gives_silence() {
+        let receive = |amplitude: f32| {
+            let (mut receiver, mut noise) =
+                (FmReceiver::new(48e3, 145.8e6, 145.8e6, Demodulator::Estimator), Noise::new(1));
+            let cycle = |index: usize, period: usize| std::f32::consts::TAU * (index % period) as f32 / period as f32;
+            // A carrier at 4 kHz, with a tone of 1920 Hz.
+            let signal = |index| Complex32::cis(cycle(index, 12) + 1.8 * cycle(index, 25).sin()) * amplitude;
+            receiver.push(
+                &(0..60_000).map(|index| signal(index) + noise.sample()).map(|z| [z.re, z.im]).collect::<Vec<_>>(),
+            );
+            std::iter::from_fn(|| receiver.next_hop(false)).last().unwrap()
+        };
+        let hop = receive(2.0);
+        assert!((hop.carrier.unwrap().offset_hz - 4000.0).abs() < 20.0, "{:?}", hop.carrier);
+        let rms = crate::dsp::mean(hop.audio.iter().map(|radians| radians * radians)).sqrt();
+        assert!((rms - 1.8 / 2.0_f32.sqrt()).abs() < 0.1, "{rms}");
+        assert!(receive(0.0).audio.iter().all(|&radians| radians == 0.0));
     }
 }

@@ -7,22 +7,26 @@ use std::ops::Range;
 
 use super::block::HOP_SECONDS;
 
-/// A bin stands out if it has this many times the floor.
+/// A bin stands out if it has this many times the floor's power, 4 dB, which averaged noise does not reach for long.
 const CONTRAST: f32 = 2.5;
-/// A bin with this share of its power at its mirror image about a carrier, within its reach, may be a sideband.
+/// A bin may be a carrier's sideband if its mirror image about that carrier has this share of its power.
 const MIRROR_SHARE: f32 = 0.3;
+/// Sidebands are allowed for within this many of the survey's bins of a carrier: 11.7 kHz, about the channel filter's
+/// reach.
 const SIDEBAND_REACH_BINS: f32 = 250.0;
-/// A bin is a spur's once it has stood out, unexplained, for this share of the recent past.
+/// A bin belongs to a spur once it has stood out, and not as a sideband, for this share of the recent past.
 const PERSISTENCE_THRESHOLD: f32 = 0.6;
-/// How long that past is, for each [`Age`].
+/// The time constant of the exponential average over that past, for each [`SpurAge`].
 const MEMORY_SECONDS: [f32; 3] = [1.5, 5.0, 15.0];
-/// A line that has fallen to this share of its power is no longer the spur that was learnt, but a carrier that has begun
-/// to be modulated.
+/// A line that has fallen to this share of its power is no longer the spur that was learnt, but a carrier that has
+/// begun to be modulated.
 const SAME_POWER_SHARE: f32 = 0.3;
+/// Persistence decays toward this and not toward zero, to keep it out of the subnormal numbers, which are slow.
+const ABSENT_TARGET: f32 = 1e-6;
 
 /// How long a spur has stood.
 #[derive(Clone, Copy)]
-pub(super) enum Age {
+pub(super) enum SpurAge {
     /// Long enough to be hidden from the search for carriers.
     New,
     /// Longer than a transmitter is keyed before it sends.
@@ -32,25 +36,26 @@ pub(super) enum Age {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Memory {
+struct BinHistory {
+    /// For each age, the share of the recent past in which the bin stood out.
     persistence: [f32; 3],
-    /// The bin's mean power while it was unexplained.
+    /// The bin's mean power, over the times when it could not be a sideband.
     power: f32,
 }
 
 pub(super) struct Spurs {
-    memory: Vec<Memory>,
+    history: Vec<BinHistory>,
     /// For each age, the runs of a survey's bins that spurs fill.
     extents: [Vec<Range<usize>>; 3],
 }
 
 impl Spurs {
     pub fn new(bins: usize) -> Self {
-        Self { memory: vec![Memory::default(); bins], extents: Default::default() }
+        Self { history: vec![BinHistory::default(); bins], extents: Default::default() }
     }
 
     /// The bins of each spur that is at least this old.
-    pub fn extents(&self, age: Age) -> &[Range<usize>] {
+    pub fn extents(&self, age: SpurAge) -> &[Range<usize>] {
         &self.extents[age as usize]
     }
 
@@ -64,17 +69,19 @@ impl Spurs {
         };
         let rates = MEMORY_SECONDS.map(|seconds| HOP_SECONDS as f32 / seconds);
         self.extents.iter_mut().for_each(Vec::clear);
-        for (bin, memory) in self.memory.iter_mut().enumerate() {
+        for (bin, history) in self.history.iter_mut().enumerate() {
             let stands_out = power[bin] > CONTRAST * floor[bin];
             if !(stands_out && carriers.iter().any(|&carrier| is_sideband(bin, carrier))) {
-                // The least target keeps the value from decaying into the subnormal numbers, which are slow.
-                let target = if stands_out { 1.0 } else { 1e-6 };
-                memory.persistence.iter_mut().zip(rates).for_each(|(share, rate)| *share += (target - *share) * rate);
-                memory.power += (power[bin].max(1.0) - memory.power) * rates[0];
+                let target = if stands_out { 1.0 } else { ABSENT_TARGET };
+                history.persistence.iter_mut().zip(rates).for_each(|(share, rate)| *share += (target - *share) * rate);
+                history.power += (power[bin].max(1.0) - history.power) * rates[0];
             }
-            if memory.persistence[0] > PERSISTENCE_THRESHOLD && power[bin] > SAME_POWER_SHARE * memory.power {
-                let old_enough =
-                    self.extents.iter_mut().zip(memory.persistence).filter(|(_, share)| *share > PERSISTENCE_THRESHOLD);
+            if history.persistence[0] > PERSISTENCE_THRESHOLD && power[bin] > SAME_POWER_SHARE * history.power {
+                let old_enough = self
+                    .extents
+                    .iter_mut()
+                    .zip(history.persistence)
+                    .filter(|(_, share)| *share > PERSISTENCE_THRESHOLD);
                 old_enough.for_each(|(extents, _)| match extents.last_mut() {
                     Some(last) if last.end == bin => last.end += 1,
                     _ => extents.push(bin..bin + 1),
@@ -83,10 +90,11 @@ impl Spurs {
         }
     }
 
-    /// Bridges a spectrum over each spur that is at least this old.
-    pub fn erase(&self, power: &mut [f32], age: Age) {
+    /// Hides each spur that is at least this old, by filling its bins with the lower of the levels beside it.
+    pub fn mask(&self, power: &mut [f32], age: SpurAge) {
         for bins in self.extents(age) {
-            // A bin more on each side takes the part of the skirt that does not stand out.
+            // The levels are read a bin further out on each side, clear of the part of the skirt that does not stand
+            // out.
             let (low, high) = (bins.start.saturating_sub(2), (bins.end + 1).min(power.len() - 1));
             let level = power[low].min(power[high]);
             power[low..=high].fill(level);
@@ -104,6 +112,6 @@ mod tests {
         let power: Vec<f32> = (0..400).map(|bin| if is_high(bin) { 50.0 } else { 1.0 }).collect();
         let mut spurs = Spurs::new(400);
         (0..(2.0 / HOP_SECONDS) as usize).for_each(|_| spurs.learn(&power, &[1.0; 400], &[200.0]));
-        assert!(spurs.extents(Age::New).iter().eq([&(290..310)]) && spurs.extents(Age::Established).is_empty());
+        assert!(spurs.extents(SpurAge::New).iter().eq([&(290..310)]) && spurs.extents(SpurAge::Established).is_empty());
     }
 }

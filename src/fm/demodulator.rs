@@ -3,26 +3,30 @@
 use num_complex::Complex32;
 
 use super::blanker::{self, CELL};
-use super::block::{BIN_HZ, BLOCK, CNR_BANDWIDTH_HZ, HOP, MARGIN, fade};
+use super::block::{BIN_HZ, BLOCK, CNR_BANDWIDTH_HZ, DEMODULATED_TAPER, HOP, MARGIN, band_gain, taper};
 use super::channel::{Channel, Channeliser};
-use super::content::{Evidence, Judge};
+use super::content::{SstvClassifier, SstvEvidence};
 use super::discriminator::Discriminator;
 use super::estimator::Estimator;
-use super::fading::RUN;
-use crate::dsp::{RealFft, mean, moving_mean, ramp};
+use super::fading::RUN_SAMPLES;
+use crate::dsp::{RealFft, mean, moving_mean};
 
-/// From this carrier-to-noise ratio up, 16 dB, a discriminator makes no clicks and is exact. It must not dip below half of
-/// that.
+/// From this carrier-to-noise ratio up, 16 dB, a discriminator is above its threshold: it makes no clicks and is exact.
+/// The ratio must not dip below half of this within the hop.
 const STRONG_CNR: f32 = 40.0;
 /// The power is smoothed over this many cells on each side, 5 ms in all, to show a dip.
-const DIP_REACH: usize = 4;
-/// The audio is faded over this much of each end of a block before it is filtered.
-const AUDIO_FADE: usize = MARGIN / 4;
-/// A guess that gathers less than this share of the carrier's amplitude was made at the wrong frequency, or of noise.
+const DIP_REACH_CELLS: usize = 4;
+/// If the estimator gathers less than this share of the carrier's amplitude, it was working at the wrong frequency, or
+/// on noise.
 const LEAST_COHERENCE: f32 = 0.4;
+/// The most evidence for SSTV that such a block can give, whatever its audio sounds like.
 const INCOHERENT_EVIDENCE: f32 = -0.5;
 /// There is one weight for this many samples at the narrow rate: one each millisecond.
 pub(super) const SAMPLES_PER_WEIGHT: usize = 24;
+/// The audio filter's lower edge, from stopband to passband. It takes out the carrier's own slow phase.
+const AUDIO_LOW_EDGE_HZ: [f32; 2] = [100.0, 300.0];
+/// Its upper edge, from stopband to passband. It is the anti-aliasing filter for halving the rate.
+const AUDIO_HIGH_EDGE_HZ: [f32; 2] = [6000.0, 5400.0];
 
 /// How FM is turned into audio.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,19 +43,20 @@ pub enum Demodulator {
 pub(super) struct Modulation {
     /// The phase in radians, at half the narrow rate.
     pub audio: Vec<f32>,
-    /// For each millisecond, the carrier-to-noise ratio that the audio rests on, to which its noise is inverse.
+    /// For each millisecond, the carrier-to-noise ratio, to which the audio's noise power is inverse.
     pub weights: Vec<f32>,
-    pub evidence: Evidence,
+    pub evidence: SstvEvidence,
     pub cnr: f32,
 }
 
+/// Demodulates any carrier's block. It keeps only buffers between blocks, so one serves all carriers.
 pub(super) struct PhaseDemodulator {
     method: Demodulator,
     phase: Vec<f32>,
     bins: Vec<Complex32>,
     discriminator: Discriminator,
     estimator: Estimator,
-    judge: Judge,
+    classifier: SstvClassifier,
     block_fft: RealFft,
     audio_fft: RealFft,
     audio_gain: Vec<f32>,
@@ -59,14 +64,14 @@ pub(super) struct PhaseDemodulator {
 
 impl PhaseDemodulator {
     pub fn new(method: Demodulator) -> Self {
-        let gain = |hz: f32| ramp(hz, 100.0, 300.0) * ramp(hz, 6000.0, 5400.0) / BLOCK as f32;
+        let gain = |hz: f32| band_gain(hz, AUDIO_LOW_EDGE_HZ, AUDIO_HIGH_EDGE_HZ) / BLOCK as f32;
         Self {
             method,
             phase: vec![0.0; BLOCK],
             bins: vec![Complex32::ZERO; BLOCK / 2 + 1],
             discriminator: Discriminator::new(),
             estimator: Estimator::new(),
-            judge: Judge::new(),
+            classifier: SstvClassifier::new(),
             block_fft: RealFft::new(BLOCK),
             audio_fft: RealFft::new(BLOCK / 2),
             audio_gain: (0..=BLOCK / 4).map(|bin| gain(bin as f32 * BIN_HZ)).collect(),
@@ -74,15 +79,15 @@ impl PhaseDemodulator {
     }
 
     pub fn demodulate(&mut self, channel: &Channel, channeliser: &mut Channeliser) -> Modulation {
-        let (strength, noise) = (channel.strength, channel.strength.noise_density * CNR_BANDWIDTH_HZ);
+        let (levels, noise) = (channel.levels, channel.levels.noise_density * CNR_BANDWIDTH_HZ);
         // The carrier's power in each cell, by the envelope.
         let hop_cells = MARGIN / CELL..(MARGIN + HOP) / CELL;
-        let mut powers = moving_mean(&blanker::cell_powers(&channel.samples), DIP_REACH);
-        let scale = strength.carrier_power / mean(powers[hop_cells.clone()].iter().copied()).max(f32::MIN_POSITIVE);
+        let mut powers = moving_mean(&blanker::cell_powers(&channel.samples), DIP_REACH_CELLS);
+        let scale = levels.carrier_power / mean(powers[hop_cells.clone()].iter().copied()).max(f32::MIN_POSITIVE);
         powers.iter_mut().for_each(|power| *power *= scale);
         let is_whole = channel.excision.is_none() && channel.kept[hop_cells.clone()].iter().all(|&kept| kept == 1.0);
         let is_strong =
-            strength.cnr() > STRONG_CNR && powers[hop_cells].iter().all(|power| power / noise > STRONG_CNR / 2.0);
+            levels.cnr() > STRONG_CNR && powers[hop_cells].iter().all(|power| power / noise > STRONG_CNR / 2.0);
 
         let mut coherence = 1.0;
         match self.method {
@@ -94,7 +99,7 @@ impl PhaseDemodulator {
                 self.discriminator.without_limiter(channel, channeliser, &mut self.phase);
                 let fading = self.estimator.refine(channel, channeliser, &mut self.phase);
                 coherence = fading.coherence;
-                powers = (0..BLOCK / CELL).map(|cell| fading.amplitudes[cell * CELL / RUN].powi(2)).collect();
+                powers = (0..BLOCK / CELL).map(|cell| fading.amplitudes[cell * CELL / RUN_SAMPLES].powi(2)).collect();
             }
         }
         let weight = |first: usize| {
@@ -103,15 +108,37 @@ impl PhaseDemodulator {
         };
         let weights = (MARGIN..MARGIN + HOP).step_by(SAMPLES_PER_WEIGHT).map(weight).collect();
 
-        fade(&mut self.phase, AUDIO_FADE);
+        taper(&mut self.phase, DEMODULATED_TAPER);
         self.block_fft.forward(&mut self.phase, &mut self.bins);
         self.bins.iter_mut().zip(&self.audio_gain).for_each(|(bin, gain)| *bin *= gain);
+        // Half of the noise is in quadrature with the carrier, and only that half moves its phase.
         let mut evidence =
-            self.judge.evidence(&self.bins, strength.noise_density * BIN_HZ / 2.0 / strength.carrier_power);
+            self.classifier.evidence(&self.bins, levels.noise_density * BIN_HZ / 2.0 / levels.carrier_power);
         if coherence < LEAST_COHERENCE {
             evidence.for_sstv = evidence.for_sstv.min(INCOHERENT_EVIDENCE);
         }
+        // Transforming only the lower half of the bins halves the sample rate.
         self.audio_fft.inverse(&mut self.bins[..=BLOCK / 4], &mut self.phase[..BLOCK / 2]);
-        Modulation { audio: self.phase[MARGIN / 2..][..HOP / 2].to_vec(), weights, evidence, cnr: strength.cnr() }
+        Modulation { audio: self.phase[MARGIN / 2..][..HOP / 2].to_vec(), weights, evidence, cnr: levels.cnr() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fm::testing::{TONE_RADIANS, channeliser, tone_channel, tone_fit};
+
+    #[test]
+    fn every_method_gives_the_tone_in_radians_with_the_cnr_as_its_weight() {
+        for (method, cnr) in
+            [(Demodulator::Estimator, 1000.0), (Demodulator::Estimator, 4.0), (Demodulator::Discriminator, 1000.0)]
+        {
+            let modulation = PhaseDemodulator::new(method).demodulate(&tone_channel(cnr), &mut channeliser());
+            let (radians, _) = tone_fit(&modulation.audio, 12e3);
+            let weight = mean(modulation.weights.iter().copied());
+            assert!((radians / TONE_RADIANS - 1.0).abs() < 0.03, "{method:?} at {cnr}: {radians}");
+            assert!((weight / cnr - 1.0).abs() < 0.15, "{method:?} at {cnr}: {weight}");
+            assert_eq!((modulation.audio.len(), modulation.weights.len()), (12 * 128, 128));
+        }
     }
 }
