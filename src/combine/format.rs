@@ -4,7 +4,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::Thumbnail;
+use super::thumbnail::Thumbnail;
 use crate::dsp::{decibels, larger, smaller, vectorised};
 use crate::sstv::mode::MOST_CLOCK_ERROR;
 use crate::sstv::waveform::{HeardLine, Waveform};
@@ -15,10 +15,13 @@ const FORMAT: u8 = 1;
 const SLUG_BYTES: usize = 16;
 /// How much of the start holds the mode and the thumbnail.
 pub(crate) const HEAD_BYTES: usize = MAGIC.len() + 1 + SLUG_BYTES + Thumbnail::BYTES;
-const BLOCK: usize = 512;
-/// With the first, a PD120 takes 1.4 MB and its rounding is 47 dB down. A sum is rounded again at each addition.
+/// The samples that share one range: 43 ms, so that a burst coarsens little else.
+const BLOCK_SAMPLES: usize = 512;
+/// The depth of one reception. A PD120 then takes 1.4 MB, and its rounding is 47 dB down.
 pub(crate) const RECEPTION_BITS: u8 = 7;
+/// The depth of a sum, which is greater because a sum is rounded again at each addition.
 pub(crate) const SUM_BITS: u8 = 11;
+/// The depths that the format allows.
 pub(crate) const BITS: RangeInclusive<u8> = 4..=16;
 /// A power ratio is one byte, in half decibels from this up. Zero stands for none at all.
 const LOWEST_RATIO_DB: f32 = -40.0;
@@ -64,9 +67,9 @@ pub(crate) fn encode(waveform: &Waveform, thumbnail: &Thumbnail, bits: u8) -> Ve
             bytes.resize(bytes.len() + run.len(), ratio_byte(run[0]));
         }
     }
-    let ranges: Vec<[f32; 2]> = audio.chunks(BLOCK).map(range).collect();
+    let ranges: Vec<[f32; 2]> = audio.chunks(BLOCK_SAMPLES).map(extremes).collect();
     let peak = ranges.iter().flatten().fold(f32::MIN_POSITIVE, |peak, end| peak.max(end.abs()));
-    for (block, [low, high]) in audio.chunks(BLOCK).zip(ranges) {
+    for (block, [low, high]) in audio.chunks(BLOCK_SAMPLES).zip(ranges) {
         let [low_level, high_level] = [low / peak, high / peak];
         bytes.extend([low_level, high_level].iter().flat_map(|level| level.to_le_bytes()));
         if high_level > low_level {
@@ -119,7 +122,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Waveform, Malformed> {
     };
     let lines = (0..mode.lines).map(|_| line()).collect::<Result<_, _>>()?;
     let mut audio = vec![0.0; count];
-    for block in audio.chunks_mut(BLOCK) {
+    for block in audio.chunks_mut(BLOCK_SAMPLES) {
         let mut level = || within(f32::from_le_bytes(take(bytes)?), -MOST_LEVEL..=MOST_LEVEL, "level");
         let (low, high) = (level()?, level()?);
         if high > low {
@@ -140,6 +143,7 @@ fn within<T: PartialOrd>(value: T, range: RangeInclusive<T>, what: &'static str)
     range.contains(&value).then_some(value).ok_or(Malformed::Range(what))
 }
 
+/// A power ratio in half decibels above [`LOWEST_RATIO_DB`], rounded and saturated to a byte.
 fn ratio_byte(ratio: f32) -> u8 {
     (2.0 * (decibels(ratio) - LOWEST_RATIO_DB) + 0.5) as u8
 }
@@ -149,7 +153,8 @@ fn most_code(bits: u8) -> f32 {
 }
 
 vectorised! {
-    fn range(block: &[f32]) -> [f32; 2] {
+    /// The lowest and the highest sample.
+    fn extremes(block: &[f32]) -> [f32; 2] {
         let (mut lows, mut highs) = ([block[0]; 8], [block[0]; 8]);
         let (groups, rest) = block.as_chunks::<8>();
         for group in groups {
@@ -167,14 +172,15 @@ vectorised! {
     fn pack(block: &[f32], low: f32, steps_per_unit: f32, bits: u8, bytes: &mut Vec<u8>) {
         // Adding 2^23 leaves the rounded value in the low bits of the mantissa.
         const ROUNDER: f32 = 8_388_608.0;
-        let (mut codes, mask) = ([0; BLOCK], (1 << bits) - 1);
+        let (mut codes, mask) = ([0; BLOCK_SAMPLES], (1 << bits) - 1);
         for (code, sample) in codes.iter_mut().zip(block) {
             *code = ((sample - low) * steps_per_unit + ROUNDER).to_bits() & mask;
         }
         let four = |codes: &[u32]| codes.iter().rev().fold(0, |word, &code| word << bits | u64::from(code));
         for group in &codes.as_chunks::<8>().0[..block.len().div_ceil(8)] {
             let end = bytes.len() + usize::from(bits);
-            bytes.extend_from_slice(&(u128::from(four(&group[4..])) << (4 * bits) | u128::from(four(&group[..4]))).to_le_bytes());
+            let word = u128::from(four(&group[4..])) << (4 * bits) | u128::from(four(&group[..4]));
+            bytes.extend_from_slice(&word.to_le_bytes());
             bytes.truncate(end);
         }
     }
@@ -182,7 +188,9 @@ vectorised! {
 
 vectorised! {
     fn unpack(packed: &[u8], low: f32, step: f32, bits: u8, block: &mut [f32]) {
-        let (mut padded, mut codes, mask) = ([0; 2 * BLOCK + 16], [[0_i32; 8]; BLOCK / 8], (1_u64 << bits) - 1);
+        // The padding lets the last group be read as a whole word, even at 16 bits.
+        let mut padded = [0; 2 * BLOCK_SAMPLES + 16];
+        let (mut codes, mask) = ([[0_i32; 8]; BLOCK_SAMPLES / 8], (1_u64 << bits) - 1);
         padded[..packed.len()].copy_from_slice(packed);
         for (group, codes) in codes.iter_mut().enumerate() {
             let word = u128::from_le_bytes(*padded[group * usize::from(bits)..].first_chunk().expect("it is padded"));

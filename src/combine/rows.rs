@@ -7,12 +7,13 @@ use crate::sstv::Picture;
 const NEIGHBOUR_ROWS: usize = 4;
 /// A sum that measures this much worse than a part has gone wrong there.
 const SURE_LOSS_DB: f32 = 1.0;
-/// From this signal-to-noise ratio up, the rounding of a kept waveform shows, so a sum must be this much better.
+/// From this signal-to-noise ratio up, the rounding of a stored waveform shows.
 const CLEAN_DB: f32 = 33.0;
+/// A sum must then measure this much better than the part to be kept.
 const SURE_GAIN_DB: f32 = 1.5;
 
-/// Copies into `sum` the rows that a part's own picture has better. That picture lies `drop_rows` lower in the sum, and `rgb`
-/// fetches its pixels.
+/// Copies into `sum` the rows that a part's own picture has better. That picture lies `drop_rows` lower in the sum, and
+/// `rgb` fetches its pixels.
 pub(crate) fn keep_better_rows(
     sum: &mut Picture,
     row_snr_db: &[Option<f32>],

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use image::{Rgb, RgbImage};
 
+use super::envelope::Repeat;
 use crate::receiver::{Input, Options, Receiver, Report};
-use crate::simulate::{Fade, Link, Transmission, as_sent};
-use crate::sstv::waveform::Waveform;
-use crate::sstv::{Mode, Picture};
+use crate::simulate::{Fade, Link, Transmission, add_noise, as_sent};
+use crate::sstv::waveform::{HeardLine, Waveform};
+use crate::sstv::{Mode, NoiseColour, Picture};
 
 const RATE_HZ: f64 = 24_000.0;
 /// The rows of a slide's number.
@@ -53,4 +54,31 @@ pub fn decode(input: Input, samples: &[f32]) -> (Picture, Waveform) {
     let mut reports = [receiver.feed(samples), receiver.finish()].into_iter().flatten();
     let ended = reports.find_map(|report| if let Report::Ended(reception) = report { Some(reception) } else { None });
     ended.expect("no picture was found").develop_with_waveform()
+}
+
+/// The tone of a picture of random greys, each 4 ms wide, at a time in one of its lines.
+pub(super) fn random_greys_hz(line: usize, ms: f64) -> f64 {
+    1500.0 + 800.0 * fastrand::Rng::with_seed(1000 * line as u64 + (ms / 4.0) as u64).f64()
+}
+
+/// A reception in the shortest mode, made without the decoder: a tone of peak 1 in white noise, `late_samples` behind its
+/// stated timing. `hz` gives the tone at a time in a line.
+pub(super) fn synthetic(snr_db: f64, late_samples: usize, seed: u64, hz: impl Fn(usize, f64) -> f64) -> Repeat {
+    let mode: &Mode = "bw8".parse().unwrap();
+    let start_ms = Waveform::timing_on_clock(mode, 0).at(mode, 0.0);
+    let tone = (0..Waveform::samples_on_clock(mode)).scan(0.0, |turns: &mut f64, sample| {
+        let ms = ((sample as f64 - late_samples as f64) / 12.0 - start_ms).max(0.0);
+        *turns += hz((ms / mode.line_ms()) as usize, ms % mode.line_ms()) / 12e3;
+        Some((std::f64::consts::TAU * *turns).sin() as f32)
+    });
+    let snr = vec![10_f64.powf(snr_db / 10.0) as f32; Waveform::slots(mode)];
+    let line = |line| Some(HeardLine { timing: Waveform::timing_on_clock(mode, line), snr: snr.clone() });
+    Repeat::new(Waveform {
+        mode,
+        is_anchored: true,
+        jitter_ms: 0.0,
+        noise_colour: NoiseColour::WHITE,
+        audio: add_noise(tone, 12e3, snr_db, seed).collect::<Vec<_>>().into(),
+        lines: (0..mode.lines).map(line).collect(),
+    })
 }

@@ -1,5 +1,6 @@
 use image::RgbImage;
 
+use super::comparison::{Comparison, LineMatch};
 use super::testing::{decode, of_rows, receive, robot36, slide};
 use super::*;
 use crate::receiver::Input;
@@ -15,7 +16,7 @@ fn stored(waveform: &Waveform) -> Repeat {
 #[track_caller]
 fn sum(ours: &Waveform, theirs: &Waveform) -> Waveform {
     let [ours, theirs] = [ours, theirs].map(stored);
-    let Verdict::Same(agreement) = compare(&ours, &theirs) else { panic!("they are not seen to be the same") };
+    let Comparison::Same(agreement) = compare(&ours, &theirs) else { panic!("they are not seen to be the same") };
     assert!(!agreement.is_same_recording);
     add(&ours, &theirs, &agreement)
 }
@@ -109,7 +110,7 @@ fn a_sender_whose_every_line_has_its_own_phase_and_timing_still_fills_the_fades(
 fn is_in_doubt(agreement: &Agreement, first: usize, second: usize) -> bool {
     let [first, second] = [first, second].map(slide);
     let differs = |row: &usize| of_rows(&first, *row..row + 1) != of_rows(&second, *row..row + 1);
-    (0..240).filter(differs).all(|row| agreement.lines[row] == verdict::Likeness::Doubtful)
+    (0..240).filter(differs).all(|row| agreement.lines[row] == LineMatch::Doubtful)
 }
 
 /// `SSTVD_DIGITS=all` tries every pair, and prints what came of them.
@@ -124,10 +125,10 @@ fn no_lines_of_two_digits_are_ever_added() {
         let (mut apart, mut unmixed, mut mixed, mut split) = (0, 0, Vec::new(), 0);
         for (first, second) in (0..digits.len()).flat_map(|first| (0..first).map(move |second| (first, second))) {
             match (compare(&heard[first], &heard[second]), digits[first] == digits[second]) {
-                (Verdict::Same(_), true) => {}
+                (Comparison::Same(_), true) => {}
                 (_, true) => split += 1,
-                (Verdict::Same(it), _) if is_in_doubt(&it, digits[first], digits[second]) => unmixed += 1,
-                (Verdict::Same(_), _) => mixed.push([digits[first], digits[second]]),
+                (Comparison::Same(it), _) if is_in_doubt(&it, digits[first], digits[second]) => unmixed += 1,
+                (Comparison::Same(_), _) => mixed.push([digits[first], digits[second]]),
                 _ => apart += 1,
             }
         }

@@ -1,9 +1,10 @@
-//! A picture's outline, by which most others can be ruled out without reading their signals.
+//! A coarse grid of a picture's brightness, by which most others can be ruled out without reading their signals.
 
 use crate::dsp::mean;
 use crate::sstv::Picture;
 use crate::sstv::colour::luma;
 
+/// The grid has this many bands of rows, each cut into [`COLUMNS`] cells. Both are part of the stored format.
 const BANDS: usize = 32;
 const COLUMNS: usize = 16;
 /// A row with a lower signal-to-noise ratio is mostly noise.
@@ -12,6 +13,7 @@ const LEGIBLE_SNR_DB: f32 = -1.0;
 const PIXEL_STEP: usize = 4;
 /// Marks a band that was not heard. No brightness is stored as this.
 const UNHEARD: u8 = 0;
+/// Two pictures are compared only at offsets where both have this many bands.
 const MIN_SHARED_BANDS: usize = 3;
 /// A difference in brightness beyond this counts no further, so that a burst of noise hides no match.
 const MAX_STEP: u8 = 48;
@@ -40,21 +42,25 @@ impl Thumbnail {
         Self(cells)
     }
 
-    /// How unlike the two are, at the best height that keeps both in the frame. `None` if they are far apart.
+    /// The mean absolute difference in brightness, at the best vertical offset that keeps both in the frame. `None` if
+    /// they are far apart.
     pub fn distance(&self, other: &Self) -> Option<f32> {
         let ((top, bottom), (other_top, other_bottom)) = (self.extent()?, other.extent()?);
         let room = BANDS as isize - 1;
-        let distances = (bottom - other_top - room..=top - other_bottom + room).filter_map(|drop| {
-            let pairs =
-                self.bands().iter().skip(drop.max(0) as usize).zip(other.bands().iter().skip((-drop).max(0) as usize));
+        let distances = (bottom - other_top - room..=top - other_bottom + room).filter_map(|line_offset| {
+            let pairs = self
+                .bands()
+                .iter()
+                .skip(line_offset.max(0) as usize)
+                .zip(other.bands().iter().skip((-line_offset).max(0) as usize));
             let (mut sum, mut shared) = (0, 0);
             for (ours, theirs) in pairs.filter(|(ours, theirs)| ours[0] != UNHEARD && theirs[0] != UNHEARD) {
                 sum += ours.iter().zip(theirs).map(|(a, b)| u32::from(a.abs_diff(*b).min(MAX_STEP))).sum::<u32>();
                 shared += 1;
             }
-            // A few bands can match by chance.
-            let doubt = 1.0 + 1.0 / shared as f32;
-            (shared >= MIN_SHARED_BANDS).then(|| doubt * sum as f32 / (shared * COLUMNS) as f32)
+            // A few bands can match by chance, so a short overlap is penalised.
+            let penalty = 1.0 + 1.0 / shared as f32;
+            (shared >= MIN_SHARED_BANDS).then(|| penalty * sum as f32 / (shared * COLUMNS) as f32)
         });
         distances.min_by(f32::total_cmp).filter(|distance| *distance < MAX_DISTANCE)
     }
