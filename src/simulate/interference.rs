@@ -12,6 +12,24 @@ use crate::fm::CNR_BANDWIDTH_HZ;
 /// Half a cycle of the mains, and how long an insulator arcs in each.
 const MAINS_SECONDS: f64 = 0.01;
 const ARC_SECONDS: f64 = 0.0012;
+/// A transmitter's on and off edges are filtered to this, which softens its key clicks.
+const KEYING_BANDWIDTH_HZ: f64 = 600.0;
+/// FSK symbols are low-pass filtered at this share of their rate, a little over the Nyquist bandwidth.
+const SHAPING_HZ_PER_BAUD: f64 = 0.6;
+/// The peak deviation of a voice or a test tone in a 12.5 kHz channel.
+const VOICE_DEVIATION_HZ: f64 = 2500.0;
+/// The tone that opens a repeater, which lies among the picture tones.
+const TEST_TONE_HZ: f64 = 1750.0;
+/// How often the level of speech changes.
+const SYLLABLES_PER_SECOND: f64 = 4.0;
+/// The band of the noise that stands for speech.
+const SPEECH_HZ: [f64; 2] = [300.0, 2000.0];
+/// About the noise bandwidth of those two filters.
+const SPEECH_NOISE_BANDWIDTH_HZ: f64 = 1900.0;
+/// The cutoff of the filter after a radio's speech clipper.
+const SPLATTER_FILTER_HZ: f64 = 3000.0;
+/// How often a spur's drift changes direction.
+const SPUR_DRIFTS_PER_SECOND: f64 = 0.2;
 
 /// Something unwanted in a receiver's samples.
 #[derive(Clone, Copy, Debug)]
@@ -58,7 +76,8 @@ pub enum Interferer {
     PowerLine,
 }
 
-type Source<T> = Box<dyn FnMut(f64) -> T + Send>;
+/// Gives a signal's value at the time of each sample in turn, in seconds.
+type Generator<T> = Box<dyn FnMut(f64) -> T + Send>;
 
 impl Interference {
     /// One that is there from the start.
@@ -71,8 +90,9 @@ impl Interference {
         10_f64.powf(self.level_db / 20.0)
     }
 
-    /// A function that must be given the time of each sample in turn. The wanted carrier has amplitude 1, at `carrier_hz`.
-    pub(super) fn source(&self, rate_hz: f64, carrier_hz: f64, seed: u64) -> Source<Complex32> {
+    /// A function that must be given the time of each sample in turn. The wanted carrier has amplitude 1, at
+    /// `carrier_hz`.
+    pub(super) fn generator(&self, rate_hz: f64, carrier_hz: f64, seed: u64) -> Generator<Complex32> {
         let (mut envelope, mut deviation_hz) =
             (self.kind.envelope(rate_hz, seed), self.kind.deviation_hz(rate_hz, seed));
         let (gain, hz, from_seconds) = (self.gain() as f32, carrier_hz + self.offset_hz, self.from_seconds);
@@ -87,12 +107,13 @@ impl Interference {
 }
 
 impl Interferer {
-    fn envelope(self, rate_hz: f64, seed: u64) -> Source<Complex32> {
+    /// The complex amplitude, at a level of 0 dB.
+    fn envelope(self, rate_hz: f64, seed: u64) -> Generator<Complex32> {
         let (mut noise, mut random) = (Noise::new(seed), fastrand::Rng::with_seed(!seed));
         // White noise of this deviation in each part has unit power in the bandwidth of a CNR.
         let noise_rms = (rate_hz / f64::from(CNR_BANDWIDTH_HZ) / 2.0).sqrt() as f32;
-        let keyed = |on_seconds: f64, period_seconds: f64| -> Source<Complex32> {
-            let mut edges = Biquad::low_pass(600.0, rate_hz);
+        let keyed = |on_seconds: f64, period_seconds: f64| -> Generator<Complex32> {
+            let mut edges = Biquad::low_pass(KEYING_BANDWIDTH_HZ, rate_hz);
             Box::new(move |seconds| (edges.process(f64::from(seconds % period_seconds < on_seconds)) as f32).into())
         };
         match self {
@@ -119,11 +140,12 @@ impl Interferer {
         }
     }
 
-    fn deviation_hz(self, rate_hz: f64, seed: u64) -> Source<f64> {
+    /// The frequency modulation.
+    fn deviation_hz(self, rate_hz: f64, seed: u64) -> Generator<f64> {
         let sine = |hz: f64, seconds: f64| f64::from(phasor((TAU * (hz * seconds).fract()) as f32).im);
-        let symbols = |baud: f64, levels_hz: &'static [f64]| -> Source<f64> {
+        let symbols = |baud: f64, levels_hz: &'static [f64]| -> Generator<f64> {
             let (mut random, mut symbol) = (fastrand::Rng::with_seed(seed), (u64::MAX, 0.0));
-            let mut shaping = Biquad::low_pass(0.6 * baud, rate_hz);
+            let mut shaping = Biquad::low_pass(SHAPING_HZ_PER_BAUD * baud, rate_hz);
             Box::new(move |seconds| {
                 if symbol.0 != (seconds * baud) as u64 {
                     symbol = ((seconds * baud) as u64, levels_hz[random.usize(..levels_hz.len())]);
@@ -133,22 +155,25 @@ impl Interferer {
         };
         match self {
             Self::Voice => {
-                // Noise in the speech band, which swells with each syllable and is clipped and filtered as a radio does.
-                let (mut random, mut syllables) = (fastrand::Rng::with_seed(seed), Wander::new(4.0, seed));
-                let mut speech = [Biquad::high_pass(300.0, rate_hz), Biquad::low_pass(2000.0, rate_hz)];
-                let mut splatter = [(); 2].map(|()| Biquad::low_pass(3000.0, rate_hz));
-                let gain = (12.0 * rate_hz / 2.0 / 1900.0).sqrt();
+                // Noise in the speech band, which swells with each syllable and is clipped and filtered as a radio
+                // does.
+                let (mut random, mut syllables) =
+                    (fastrand::Rng::with_seed(seed), Wander::new(SYLLABLES_PER_SECOND, seed));
+                let mut speech = [Biquad::high_pass(SPEECH_HZ[0], rate_hz), Biquad::low_pass(SPEECH_HZ[1], rate_hz)];
+                let mut splatter = [(); 2].map(|()| Biquad::low_pass(SPLATTER_FILTER_HZ, rate_hz));
+                // Uniform noise has a variance of 1/12. This gives what the filters leave of it a variance of 1.
+                let gain = (12.0 * rate_hz / 2.0 / SPEECH_NOISE_BANDWIDTH_HZ).sqrt();
                 Box::new(move |seconds| {
                     let sound =
                         Biquad::cascade(&mut speech, gain * (random.f64() - 0.5)) * syllables.at(seconds).max(0.0);
-                    2500.0 * Biquad::cascade(&mut splatter, sound.clamp(-1.0, 1.0))
+                    VOICE_DEVIATION_HZ * Biquad::cascade(&mut splatter, sound.clamp(-1.0, 1.0))
                 })
             }
-            Self::TestTone => Box::new(move |seconds| 2500.0 * sine(1750.0, seconds)),
+            Self::TestTone => Box::new(move |seconds| VOICE_DEVIATION_HZ * sine(TEST_TONE_HZ, seconds)),
             Self::Hotspot => symbols(4800.0, &[-1944.0, -648.0, 648.0, 1944.0]),
             Self::Pager => symbols(1200.0, &[-4500.0, 4500.0]),
             Self::Spur { wander_hz, hum_hz } => {
-                let mut drift = Wander::new(0.2, seed);
+                let mut drift = Wander::new(SPUR_DRIFTS_PER_SECOND, seed);
                 Box::new(move |seconds| wander_hz * drift.at(seconds) + hum_hz * sine(1.0 / MAINS_SECONDS, seconds))
             }
             Self::Hump { .. } | Self::Sparks { .. } | Self::PowerLine => Box::new(|_| 0.0),
@@ -172,8 +197,8 @@ mod tests {
             (Interferer::Sparks { per_second: 500.0 }, 4.0),
             (Interferer::PowerLine, 4.0 * 0.12),
         ] {
-            let mut source = Interference::new(kind, 3000.0, 10.0).source(50e3, 0.0, 1);
-            let power = mean((0..250_000).map(|index| source(f64::from(index) / 50e3).norm_sqr()));
+            let mut generator = Interference::new(kind, 3000.0, 10.0).generator(50e3, 0.0, 1);
+            let power = mean((0..250_000).map(|index| generator(f64::from(index) / 50e3).norm_sqr()));
             assert!((decibels(power / share) - 10.0).abs() < 0.3, "{kind:?}: {power}");
         }
     }

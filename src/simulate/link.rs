@@ -5,24 +5,33 @@ use std::iter::repeat_n;
 
 use num_complex::{Complex32, Complex64};
 
-use super::Interference;
 use super::biquad::Biquad;
+use super::interference::Interference;
 use super::noise::Noise;
 use crate::dsp::phasor;
 use crate::fm::CNR_BANDWIDTH_HZ;
 
 /// The noise's power per hertz: 0.02 rms in 48 kHz, which an 8-bit converter resolves at any rate.
 const NOISE_DENSITY: f64 = 0.02 * 0.02 / 48_000.0;
-/// The carrier and the interference together.
+/// The most that the carrier and the interference reach together, which leaves a converter room for the noise.
 const LOUDEST_AMPLITUDE: f64 = 0.5;
+/// The lowest CTCSS tone, which swings the carrier's phase the furthest.
 const ACCESS_TONE_HZ: f64 = 67.0;
 /// The carrier is on for this long before and after the audio.
 const KEYING_SECONDS: f64 = 0.5;
 /// Doppler and fades are worked out afresh this often.
 const UPDATE_SECONDS: f64 = 0.001;
+/// The pass is a straight line, flown at the ISS's speed.
 const SPEED_KM_PER_SECOND: f64 = 7.3;
+/// Its least range, which is that of a fairly high pass.
 const CLOSEST_KM: f64 = 600.0;
 const LIGHT_KM_PER_SECOND: f64 = 299_792.458;
+/// The time constant of a voice radio's pre-emphasis and de-emphasis.
+pub(super) const EMPHASIS_SECONDS: f64 = 750e-6;
+/// A voice radio's audio band.
+const AUDIO_HZ: [f64; 2] = [300.0, 3400.0];
+/// The tone for which the deviation is stated.
+const REFERENCE_TONE_HZ: f64 = 1900.0;
 
 /// The path from a transmitter's microphone socket to a receiver's samples.
 #[derive(Clone, Debug)]
@@ -105,6 +114,8 @@ impl Link {
         let (quiet, keyed) = (repeat_n(None, samples(self.quiet_seconds)), repeat_n(0.0, samples(KEYING_SECONDS)));
         let on_air = quiet.clone().chain(keyed.clone().chain(audio).chain(keyed).map(Some)).chain(quiet);
 
+        // The noise is fixed and the carrier is set above it, unless that would be too loud. Then the noise is lowered
+        // instead.
         let cnr = 10_f64.powf(self.cnr_db / 10.0);
         let loudest = LOUDEST_AMPLITUDE / (1.0 + self.interference.iter().map(Interference::gain).sum::<f64>());
         let density = NOISE_DENSITY.min(loudest.powi(2) / cnr / f64::from(CNR_BANDWIDTH_HZ));
@@ -114,10 +125,10 @@ impl Link {
 
         let (link, mut noise, mut filter) =
             (self.clone(), Noise::new(self.seed), AudioPath::new(self.rate_hz, self.pre_emphasis));
-        let source = |(index, other): (u64, &Interference)| {
-            other.source(self.rate_hz, self.nominal_hz(), self.seed.wrapping_add(index << 32))
+        let generator = |(index, other): (u64, &Interference)| {
+            other.generator(self.rate_hz, self.nominal_hz(), self.seed.wrapping_add(index << 32))
         };
-        let mut others: Vec<_> = (1..).zip(&self.interference).map(source).collect();
+        let mut others: Vec<_> = (1..).zip(&self.interference).map(generator).collect();
         let (mut cycles, mut carrier_hz, mut level) = (0.0, 0.0, Complex32::ZERO);
         on_air.enumerate().map(move |(index, sample)| {
             let seconds = index as f64 / link.rate_hz;
@@ -131,7 +142,7 @@ impl Link {
                 cycles += (carrier_hz + link.deviation_hz * filter.process(sample.into())) / link.rate_hz;
                 phasor((TAU * (cycles - cycles as i64 as f64)) as f32) * level
             });
-            let interference: Complex32 = others.iter_mut().map(|source| source(seconds)).sum();
+            let interference: Complex32 = others.iter_mut().map(|generator| generator(seconds)).sum();
             carrier + interference * amplitude as f32 + noise.sample() * noise_rms
         })
     }
@@ -150,6 +161,7 @@ impl Link {
         self.offset_hz - self.frequency_hz * self.crystal_error_ppm * 1e-6
     }
 
+    /// The path's complex gain: the two-ray model at unit mean power, times the fades.
     fn fading(&self, seconds: f64) -> Complex64 {
         let rays = |Flutter { hz, echo }| (1.0 + echo * Complex64::cis(TAU * hz * seconds)) / echo.hypot(1.0);
         let loss_db = |fade: &Fade| {
@@ -167,17 +179,37 @@ struct AudioPath {
 
 impl AudioPath {
     fn new(rate_hz: f64, pre_emphasis: bool) -> Self {
-        let emphasis = if pre_emphasis { (-1.0 / (750e-6 * rate_hz)).exp() } else { 0.0 };
+        let emphasis = if pre_emphasis { (-1.0 / (EMPHASIS_SECONDS * rate_hz)).exp() } else { 0.0 };
         let sections = [
-            Biquad::high_pass(300.0, rate_hz),
-            Biquad::low_pass(3400.0, rate_hz),
+            Biquad::high_pass(AUDIO_HZ[0], rate_hz),
+            Biquad::low_pass(AUDIO_HZ[1], rate_hz),
             Biquad::new([1.0, -emphasis, 0.0], [0.0; 2]),
         ];
-        let delay = Complex64::cis(-TAU * 1900.0 / rate_hz);
+        let delay = Complex64::cis(-TAU * REFERENCE_TONE_HZ / rate_hz);
         Self { gain: 1.0 / sections.iter().map(|section| section.gain(delay)).product::<f64>(), sections }
     }
 
     fn process(&mut self, sample: f64) -> f64 {
         Biquad::cascade(&mut self.sections, sample * self.gain)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    #[test]
+    fn the_doppler_shift_is_that_of_the_orbital_speed_far_off_and_zero_at_the_closest() {
+        let link = Link { closest_seconds: Some(0.0), ..Link::default() };
+        assert_eq!([-1e5, 0.0, 1e5].map(|seconds| link.carrier_hz(seconds).round()), [3550.0, 0.0, -3550.0]);
+    }
+
+    #[test]
+    fn the_carrier_stands_the_stated_ratio_above_the_noise() {
+        let link = Link { cnr_db: 10.0, quiet_seconds: 1.0, ..Link::default() };
+        let iq: Vec<Complex32> = link.iq(std::iter::empty()).collect();
+        let [noise, both] =
+            [0, 48_000].map(|start| crate::dsp::mean(iq[start..][..48_000].iter().map(Complex32::norm_sqr)));
+        let cnr = (both - noise) / (noise * CNR_BANDWIDTH_HZ / 48e3);
+        assert!((cnr - 10.0).abs() < 0.3, "{cnr}");
     }
 }

@@ -14,5 +14,7 @@ pub use link::{Fade, Flutter, Link};
 pub(crate) use noise::Noise;
 pub use noise::add_noise;
 pub use ordinary::{ORDINARY_RATE_HZ, ordinary_receiver};
+#[cfg(test)]
+pub(crate) use pictures::DIGIT_GLYPHS;
 pub use pictures::{as_sent, psnr_db, test_card};
 pub use transmission::{Audio, BadCallsign, Callsign, Transmission};

@@ -4,15 +4,15 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::Link;
+use super::link::{EMPHASIS_SECONDS, Link};
 use crate::dsp::{ComplexResampler, Passband, Resampler, phasor};
 
 /// The rate of the audio that [`ordinary_receiver`] gives.
 pub const ORDINARY_RATE_HZ: f64 = 48_000.0;
 /// Enough for the first two sidebands, as Carson's rule asks.
 const CHANNEL: Passband = Passband { low_hz: 0.0, high_hz: 6250.0, transition_hz: 1500.0 };
+/// A voice radio's audio filter.
 const AUDIO: Passband = Passband { low_hz: 500.0, high_hz: 3400.0, transition_hz: 900.0 };
-const DE_EMPHASIS_SECONDS: f64 = 750e-6;
 
 /// A textbook receiver that is told exactly where the carrier is: filter, discriminator, de-emphasis and audio filter.
 pub fn ordinary_receiver(link: &Link, iq: &[Complex32]) -> Vec<f32> {
@@ -25,7 +25,7 @@ pub fn ordinary_receiver(link: &Link, iq: &[Complex32]) -> Vec<f32> {
         centred[1].push(sample.im);
     }
     let channel: Vec<_> = ComplexResampler::new(link.rate_hz, ORDINARY_RATE_HZ, CHANNEL).process(&centred).collect();
-    let (decay, mut level) = ((-1.0 / (DE_EMPHASIS_SECONDS * ORDINARY_RATE_HZ)).exp() as f32, 0.0);
+    let (decay, mut level) = ((-1.0 / (EMPHASIS_SECONDS * ORDINARY_RATE_HZ)).exp() as f32, 0.0);
     let de_emphasise = |pair: &[Complex32]| {
         level = decay * level + (pair[1] * pair[0].conj()).arg();
         level

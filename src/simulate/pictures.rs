@@ -3,7 +3,7 @@
 use image::imageops::{self, FilterType};
 use image::{Rgb, RgbImage};
 
-use crate::Mode;
+use crate::sstv::Mode;
 use crate::sstv::colour::luma;
 use crate::sstv::mode::Colour;
 
@@ -50,6 +50,7 @@ pub fn test_card(mode: &Mode, number: u32) -> RgbImage {
     as_sent(mode, &drawn)
 }
 
+/// The colour bars along the bottom of a test card.
 const BARS: [[u8; 3]; 8] = [
     [235, 235, 235],
     [210, 200, 40],
@@ -61,8 +62,10 @@ const BARS: [[u8; 3]; 8] = [
     [10, 10, 10],
 ];
 
-/// A lit, banded planet above a blue horizon.
+/// A lit, banded planet above a blue horizon, at a place given in shares of the width and height. The numbers are
+/// chosen only for their looks.
 fn scene(x: f32, y: f32, number: u32) -> [u8; 3] {
+    // Steps of the golden angle put each slide's planet far from its neighbours' in place and in hue.
     let turn = number as f32 * 2.4;
     let (across, down) = ((x - 0.5 - 0.24 * turn.cos()) / 0.17, (y - 0.44 - 0.03 * turn.sin()) / 0.22);
     let depth = 1.0 - across * across - down * down;
@@ -80,18 +83,18 @@ fn scene(x: f32, y: f32, number: u32) -> [u8; 3] {
     colour.map(|value| value as u8)
 }
 
+/// The digits 0 to 9, in 3 by 5 cells. Each octal digit of a glyph is one of its rows, from the top.
+pub(crate) const DIGIT_GLYPHS: [u16; 10] =
+    [0o75557, 0o26227, 0o71747, 0o71717, 0o55711, 0o74717, 0o74757, 0o71122, 0o75757, 0o75717];
+
 /// Whether `text`, in letters of 3 by 5 cells, covers the given place.
 fn lettering(text: &str, column: f32, row: f32) -> bool {
     if column < 0.0 || !(0.0..5.0).contains(&row) {
         return false;
     }
     let (column, row) = (column as usize, row as usize);
-    // An octal digit is one row of a letter, from the top.
     let glyph: u16 = match text.as_bytes().get(column / 4) {
-        Some(digit @ b'0'..=b'9') => {
-            [0o75557, 0o26227, 0o71747, 0o71717, 0o55711, 0o74717, 0o74757, 0o71122, 0o75757, 0o75717]
-                [usize::from(digit - b'0')]
-        }
+        Some(digit @ b'0'..=b'9') => DIGIT_GLYPHS[usize::from(digit - b'0')],
         Some(b'S') => 0o34216,
         Some(b'T') => 0o72222,
         Some(b'V') => 0o55552,

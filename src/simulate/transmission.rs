@@ -5,15 +5,19 @@ use std::str::FromStr;
 
 use image::RgbImage;
 
-use super::as_sent;
+use super::pictures::as_sent;
 use crate::dsp::phasor;
 use crate::sstv::callsign;
 use crate::sstv::colour::planes_of;
 use crate::sstv::mode::{FSK_GUARD, Segment, Tone, fsk_symbols};
-use crate::{Levels, Mode};
+use crate::sstv::{Levels, Mode};
 
 /// The tones with which MMSSTV, and so the ISS, wakes a transmitter's VOX.
 const VOX_HZ: [f64; 8] = [1900.0, 1500.0, 1900.0, 1500.0, 2300.0, 1500.0, 2300.0, 1500.0];
+/// How long each of them lasts.
+const VOX_TONE_MS: f64 = 100.0;
+/// The tone between a picture and its FSK ID.
+const CALLSIGN_LEAD_IN: Tone = Tone { hz: 1500.0, ms: 300.0 };
 
 /// How a picture is sent.
 #[derive(Clone, Debug)]
@@ -75,7 +79,7 @@ impl Transmission {
         let planes = planes_of(mode, &as_sent(mode, picture), self.levels);
         let mut tones = Vec::new();
         if self.vox {
-            tones.extend(VOX_HZ.map(|hz| Tone { hz, ms: 100.0 }));
+            tones.extend(VOX_HZ.map(|hz| Tone { hz, ms: VOX_TONE_MS }));
         }
         if self.header {
             tones.extend(mode.header.tones());
@@ -96,7 +100,7 @@ impl Transmission {
             }
         }
         if let Some(Callsign(symbols)) = &self.callsign {
-            tones.extend([Tone { hz: 1500.0, ms: 300.0 }].into_iter().chain(fsk_symbols(symbols)).chain([FSK_GUARD]));
+            tones.extend([CALLSIGN_LEAD_IN].into_iter().chain(fsk_symbols(symbols)).chain([FSK_GUARD]));
         }
         tones
     }
