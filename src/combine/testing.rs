@@ -6,7 +6,7 @@ use image::{Rgb, RgbImage};
 
 use super::envelope::Repeat;
 use crate::receiver::{Input, Options, Receiver, Report};
-use crate::simulate::{Fade, Link, Transmission, add_noise, as_sent};
+use crate::simulate::{DIGIT_GLYPHS, Fade, Link, Transmission, add_noise, as_sent};
 use crate::sstv::waveform::{HeardLine, Waveform};
 use crate::sstv::{Mode, NoiseColour, Picture};
 
@@ -20,7 +20,7 @@ pub fn robot36() -> &'static Mode {
 
 /// One of a series that differ only in a digit of 6 by 10 pixels.
 pub fn slide(digit: usize) -> RgbImage {
-    let glyph = [0o75557, 0o26227, 0o71747, 0o71717, 0o55711, 0o74717, 0o74757, 0o71122, 0o75757, 0o75717][digit];
+    let glyph = DIGIT_GLYPHS[digit];
     let photograph = image::load_from_memory(include_bytes!("../../tests/pictures/astronaut.png")).unwrap();
     let mut slide = as_sent(robot36(), &photograph.into_rgb8());
     for (x, y, pixel) in
@@ -61,8 +61,8 @@ pub(super) fn random_greys_hz(line: usize, ms: f64) -> f64 {
     1500.0 + 800.0 * fastrand::Rng::with_seed(1000 * line as u64 + (ms / 4.0) as u64).f64()
 }
 
-/// A reception in the shortest mode, made without the decoder: a tone of peak 1 in white noise, `late_samples` behind its
-/// stated timing. `hz` gives the tone at a time in a line.
+/// A reception in the shortest mode, made without the decoder: a tone of peak 1 in white noise, `late_samples` behind
+/// its stated timing. `hz` gives the tone at a time in a line.
 pub(super) fn synthetic(snr_db: f64, late_samples: usize, seed: u64, hz: impl Fn(usize, f64) -> f64) -> Repeat {
     let mode: &Mode = "bw8".parse().unwrap();
     let start_ms = Waveform::timing_on_clock(mode, 0).at(mode, 0.0);
