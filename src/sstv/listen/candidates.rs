@@ -4,13 +4,13 @@ use super::avt;
 use super::header::Announcement;
 use super::presence::latest_run;
 use super::proof::{self, Objection};
-use super::pulse::{HIT, total_score};
-use super::rhythm::Beat;
+use super::pulse::{CLEAR_SCORE, total_score};
+use super::rhythm::RhythmMatch;
 use super::track::Track;
 use crate::dsp::{History, argmax};
 use crate::sstv::tone_map::ToneMap;
 
-/// One picture stirs several rhythms, at multiples of its period. This bounds the work of following them.
+/// One picture matches several rhythms, at multiples of its period. This bounds the work of following them.
 const MOST_CANDIDATES: usize = 16;
 /// A track is dropped once this many of its latest lines add up to nothing. If its picture is there after all,
 /// the rhythm detector finds it, and its header too.
@@ -36,11 +36,14 @@ struct Candidate {
 }
 
 impl Candidates {
-    /// A header starts a new transmission, so tracks that wait for lines must not take its lines for their own.
-    /// Those that have lines or another sync tone are kept, since a picture can mimic a header.
+    /// Starts a candidate from a header, with a bank of line clocks.
+    ///
+    /// A header starts a new transmission, so tracks that still wait for lines are dropped, or they would take its
+    /// lines for their own. Those that are locked or have another sync tone are kept, since a picture can mimic a
+    /// header.
     pub fn announce(&mut self, header: Announcement) {
-        let is_safe = |track: &Track| track.is_locked() || track.mode.band != header.mode.band;
-        self.candidates.retain(|candidate| candidate.tracks.iter().any(is_safe));
+        let survives = |track: &Track| track.is_locked() || track.mode.band != header.mode.band;
+        self.candidates.retain(|candidate| candidate.tracks.iter().any(survives));
         self.candidates.truncate(MOST_CANDIDATES - 1);
         let with_clock = |error: f64| Track::after_header(header, header.mode.line_ms() * (1.0 + error));
         match header.mode.sync() {
@@ -49,10 +52,10 @@ impl Candidates {
         }
     }
 
-    /// Whether `beat` is new, and there is room to follow it.
-    pub fn has_room_for(&self, beat: Beat) -> bool {
+    /// Whether `rhythm` is new, and there is room to follow it.
+    pub fn has_room_for(&self, rhythm: RhythmMatch) -> bool {
         let mut tracks = self.candidates.iter().flat_map(|candidate| &candidate.tracks);
-        self.candidates.len() < MOST_CANDIDATES && !tracks.any(|track| track.explains(beat))
+        self.candidates.len() < MOST_CANDIDATES && !tracks.any(|track| track.explains(rhythm))
     }
 
     pub fn add(&mut self, track: Track) {
@@ -124,7 +127,32 @@ impl Candidate {
     }
 }
 
+/// Whether a track is still young, has just had a pulse, or has pulses that outweigh its misses.
 fn is_worth_following(track: &Track) -> bool {
     let latest = &track.marks[track.marks.len().saturating_sub(PATIENCE_LINES)..];
-    !track.is_full() && (latest.len() < PATIENCE_LINES || latest_run(latest).1 > HIT / 2.0 || total_score(latest) > 0.0)
+    !track.is_full()
+        && (latest.len() < PATIENCE_LINES || latest_run(latest).1 > CLEAR_SCORE || total_score(latest) > 0.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::Transmission;
+    use crate::sstv::listen::header::HeaderDetector;
+    use crate::sstv::listen::testing::{mode, noise_map, received};
+
+    #[test]
+    fn a_header_and_its_lines_are_proved_at_the_senders_own_period_and_a_header_alone_is_dropped() {
+        let sent = Transmission { clock_error_ppm: 12_000.0, ..Transmission::new(mode("robot36")) };
+        let map = ToneMap::of(&received(&sent, 4000, 15.0));
+        let header = HeaderDetector::new().detect(&map, |_| false).unwrap();
+        let follow = |map: &ToneMap| {
+            let mut candidates = Candidates::default();
+            candidates.announce(header);
+            (candidates.follow(map, &History::new(), false), candidates.candidates.len())
+        };
+        let period_ms = follow(&map).0.unwrap().period_ms();
+        assert!((period_ms - 151.8).abs() < 0.2, "{period_ms}");
+        assert!(matches!(follow(&noise_map(6000)), (None, 0)));
+    }
 }

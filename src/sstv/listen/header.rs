@@ -10,6 +10,7 @@ use crate::sstv::capture::Mark;
 use crate::sstv::mode::{FSK_GUARD, LEADER_HZ, Tone, ToneRange, VIS_FRAME};
 use crate::sstv::tone_map::{NOISE_PURITY, STEP_HZ, TUNINGS, ToneMap, frames_inside, offset_of};
 
+/// A header is tried this often, which is a small part of its shortest bit.
 const STEP_MS: i64 = 4;
 /// The part of the leader that is looked at. A squelch may have cut off the rest.
 const LEADER: Tone = Tone { hz: LEADER_HZ, ms: 160.0 };
@@ -26,16 +27,25 @@ const PERIOD_DEVIATION: f64 = 0.0005;
 const REMEMBERED: usize = 16;
 /// A header belongs to lines only if their tunings are this close.
 const SAME_TUNING_HZ: f32 = 150.0;
+/// Whole codes are matched only where their first tone has this purity and half the leader's, which saves most of the
+/// work.
+const OPENING_PURITY: f32 = 1.5 * NOISE_PURITY;
+/// The tunings tried for a header before known lines, in the map's steps from theirs. The porch pulls a soft pulse's
+/// tuning upward, so they reach further down.
+const TUNING_STEPS: [f32; 4] = [0.0, -1.0, 1.0, -2.0];
 
-/// The least that a header's purities must be.
+/// The least that a header's purities must be. Found by trial: lower ones find weaker headers, and more false ones.
 #[derive(Clone, Copy)]
 struct Thresholds {
+    /// The leader's purity.
     leader: f32,
+    /// How much purer each pitch of the code is in its own bits than in the others.
     contrast: f32,
 }
 
-/// For a header anywhere, and for one just where a known picture's would be.
+/// The thresholds for a header at any time and tuning.
 const ANYWHERE: Thresholds = Thresholds { leader: 2.0 * NOISE_PURITY, contrast: 0.08 };
+/// Those for one just where a known picture's would be. They are lower, because noise has far fewer chances.
 const IN_PLACE: Thresholds = Thresholds { leader: 1.5 * NOISE_PURITY, contrast: 0.06 };
 /// The contrast must also be this share of the leader's purity, or a strong picture could pass for a header.
 const CONTRAST_SHARE: f32 = 0.25;
@@ -51,9 +61,11 @@ pub(super) fn slack_ms(after_ms: f64) -> f64 {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Announcement {
     pub mode: &'static Mode,
+    /// The end of the leader.
     pub code_start_ms: f64,
     pub end_ms: f64,
     pub offset_hz: f32,
+    /// The matched filter's output, in milliseconds of purity above its threshold.
     pub fit: f32,
 }
 
@@ -88,21 +100,22 @@ impl Template {
         Self { mode, tones, ms }
     }
 
-    /// Each tone counts for as much as it is purer than half the leader, so codes of any length compare.
+    /// The matched filter. Each tone counts for as much as it is purer than halfway from noise to the leader, so codes
+    /// of any length can be compared.
     fn try_at(&self, map: &ToneMap, start_ms: f64, offset_hz: f32) -> Announcement {
         let leader = map.purity(start_ms - LEADER.ms, LEADER, offset_hz);
-        let par = (leader + NOISE_PURITY) / 2.0;
+        let threshold = (leader + NOISE_PURITY) / 2.0;
         let code: f32 = self
             .tones
             .iter()
-            .map(|&(at_ms, tone)| (map.purity(start_ms + at_ms, tone, offset_hz) - par) * tone.ms as f32)
+            .map(|&(at_ms, tone)| (map.purity(start_ms + at_ms, tone, offset_hz) - threshold) * tone.ms as f32)
             .sum();
-        let fit = code + (leader - par) * LEADER.ms as f32;
+        let fit = code + (leader - threshold) * LEADER.ms as f32;
         Announcement { mode: self.mode, code_start_ms: start_ms, end_ms: start_ms + self.ms, offset_hz, fit }
     }
 
     /// Whether the leader is there, and each pitch of the code is purer in its own bits than in the others.
-    fn bears_out(&self, map: &ToneMap, found: &Announcement, thresholds: Thresholds) -> bool {
+    fn confirms(&self, map: &ToneMap, found: &Announcement, thresholds: Thresholds) -> bool {
         let leader = map.purity(found.code_start_ms - LEADER.ms, LEADER, found.offset_hz);
         let bits = || self.tones.iter().filter(|(_, tone)| *tone != FSK_GUARD);
         let contrast = |hz: f64| {
@@ -172,7 +185,7 @@ impl HeaderDetector {
         })
     }
 
-    /// Looks for a header too weak to be found alone, a whole number of lines before `marks` and after `floor_ms`.
+    /// Looks for a header too weak to be found alone, a whole number of lines before `marks` and after `not_before_ms`.
     /// Returns that number with it.
     pub fn find_before_lines(
         &self,
@@ -180,11 +193,11 @@ impl HeaderDetector {
         mode: &Mode,
         marks: &[Mark],
         period_ms: f64,
-        floor_ms: f64,
+        not_before_ms: f64,
     ) -> Option<(usize, Announcement)> {
         let first = marks.first()?;
         let sync_ms = |lines: usize| first.at_ms - lines as f64 * period_ms;
-        let found = (0..mode.lines).take_while(|&lines| sync_ms(lines) > floor_ms).filter_map(|lines| {
+        let found = (0..mode.lines).take_while(|&lines| sync_ms(lines) > not_before_ms).filter_map(|lines| {
             let slack_ms = slack_ms(lines as f64 * period_ms).min(period_ms / 2.0);
             let header = self.find_before(map, mode, sync_ms(lines), slack_ms, first.offset_hz)?;
             (lines + marks.len() <= header.mode.lines).then_some((lines, header))
@@ -202,23 +215,22 @@ impl HeaderDetector {
         offset_hz: f32,
     ) -> Option<Announcement> {
         let shifts = (-slack_ms as i64..=slack_ms as i64).step_by(STEP_MS as usize);
-        let relatives = self.templates.iter().filter(|template| template.mode.has_rhythm_of(mode));
-        let trials = relatives.flat_map(|template| {
+        let same_rhythm = self.templates.iter().filter(|template| template.mode.has_rhythm_of(mode));
+        let trials = same_rhythm.flat_map(|template| {
             let due_ms = sync_ms - template.mode.first_sync_ms() - template.ms;
-            // The porch pulls a soft pulse's tuning upward, so the search reaches further down.
-            let tunings = move |shift| {
-                [0.0, -1.0, 1.0, -2.0].map(|steps| (template, due_ms + shift as f64, offset_hz + steps * STEP_HZ))
-            };
+            let tunings =
+                move |shift| TUNING_STEPS.map(|steps| (template, due_ms + shift as f64, offset_hz + steps * STEP_HZ));
             shifts.clone().flat_map(tunings)
         });
         best_of(map, trials, IN_PLACE)
     }
 
+    /// The best header whose code starts at `start_ms`, at the tuning where the leader is purest.
     fn match_at(&self, map: &ToneMap, start_ms: f64) -> Option<Announcement> {
         let purities = |start_ms, tone: Tone| map.purities(frames_inside(start_ms, tone.ms), tone.hz);
         let leader = purities(start_ms - LEADER.ms, LEADER);
         let (tuning, purity) = argmax(0..TUNINGS, |tuning| leader[tuning])?;
-        let opens_with = |tone| purities(start_ms, tone)[tuning] > (purity / 2.0).max(1.5 * NOISE_PURITY);
+        let opens_with = |tone| purities(start_ms, tone)[tuning] > (purity / 2.0).max(OPENING_PURITY);
         if purity < ANYWHERE.leader || !(opens_with(VIS_FRAME) || opens_with(FSK_GUARD)) {
             return None;
         }
@@ -239,5 +251,32 @@ fn best_of<'a>(
 ) -> Option<Announcement> {
     let results = trials.map(|(template, start_ms, offset_hz)| (template, template.try_at(map, start_ms, offset_hz)));
     let ((template, found), _) = argmax(results, |(_, found)| found.fit)?;
-    template.bears_out(map, &found, thresholds).then_some(found)
+    template.confirms(map, &found, thresholds).then_some(found)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::Transmission;
+    use crate::sstv::listen::testing::{mode, noise_map, received, sync_ms};
+
+    #[test]
+    fn a_header_gives_its_mode_time_and_tuning_at_0_db() {
+        for (slug, offset_hz) in [("robot36", 0.0), ("pd120", 170.0), ("martin2", -220.0)] {
+            let sent = Transmission { tone_offset_hz: (offset_hz, offset_hz), ..Transmission::new(mode(slug)) };
+            let map = ToneMap::of(&received(&sent, 3000, 0.0));
+            let header = HeaderDetector::new().detect(&map, |_| false).unwrap();
+            assert_eq!(header.mode.slug(), slug);
+            assert!(
+                (header.first_sync_ms(sent.mode.line_ms()) - sync_ms(&sent, 0)).abs() <= STEP_MS as f64,
+                "{header:?}"
+            );
+            assert!((header.fine_offset_hz(&map) - offset_hz as f32).abs() < STEP_HZ / 2.0, "{header:?}");
+        }
+    }
+
+    #[test]
+    fn a_minute_of_noise_holds_no_header() {
+        assert!(HeaderDetector::new().detect(&noise_map(60_000), |_| false).is_none());
+    }
 }

@@ -19,6 +19,8 @@ mod review;
 mod rhythm;
 mod separators;
 mod state;
+#[cfg(test)]
+mod testing;
 mod tones;
 mod track;
 mod train;
@@ -30,15 +32,16 @@ use super::{Capture, FoundBy, Levels, Mode, Rows, SAMPLES_PER_MS, Start, callsig
 use crate::dsp::History;
 use candidates::Candidates;
 use header::HeaderDetector;
-use in_progress::{InProgress, RETRACE_LINES, TIMEOUT_MS};
-use review::{Account, Limit};
+use in_progress::{InProgress, RETRACE_LINES};
+use review::{Limit, ReviewResult};
 use rhythm::RhythmDetector;
-use state::{Action, Event, Relation, State};
-use track::Track;
+use state::{Action, ListenerState, Relation, StateEvent};
+use track::{TIMEOUT_MS, Track};
 
 /// Decisions are taken once for each 40 ms of audio, however the audio is cut.
 const STEP_SAMPLES: i64 = 480;
-/// How far back a picture that is found late can be recovered.
+/// How far back a picture that is found late can be recovered: across the longest fade that a picture survives, and a
+/// header before that.
 const LOOK_BACK_MS: f64 = TIMEOUT_MS + 2000.0;
 /// A picture with another rhythm displaces one in progress only when that has been gone this long.
 /// Until then it may be another station, talking over the first.
@@ -53,6 +56,8 @@ const EDGE_MS: f64 = 3.0;
 
 /// The detectors look this far behind the moment that they judge.
 const MARGIN_MS: f64 = 1000.0;
+/// A header that ends within this long of the picture's own is that one, found a second time.
+const SAME_HEADER_MS: f64 = 100.0;
 
 /// What to listen for.
 #[derive(Clone, Copy)]
@@ -64,6 +69,7 @@ pub(crate) struct Search {
     pub preview: Option<Levels>,
 }
 
+/// What the listener reports as the audio arrives.
 pub(crate) enum LiveEvent {
     Start(Start),
     Rows(Rows),
@@ -73,32 +79,33 @@ pub(crate) enum LiveEvent {
 pub(crate) struct Listener {
     search: Search,
     audio: History<f32>,
+    /// How much of the audio the tone map has been given.
     mapped_samples: i64,
     map: ToneMap,
     headers: Option<HeaderDetector>,
     rhythm: RhythmDetector,
     candidates: Candidates,
     /// Only [`Self::handle`] changes this.
-    state: State,
-    /// There is one in every state but [`State::Searching`].
+    state: ListenerState,
+    /// There is one in every state but [`ListenerState::Searching`].
     picture: Option<InProgress>,
-    /// In [`State::Contested`], the proved picture that waits for the one in progress to yield.
+    /// In [`ListenerState::Contested`], the proved picture that waits for the one in progress to yield.
     rival: Option<Track>,
     /// What lies before this belongs to an earlier picture or an earlier input.
-    floor_ms: f64,
+    not_before_ms: f64,
     input_start_ms: f64,
     /// The latest stretch with no digital silence in it. A radio with no carrier gives nothing else.
     sound_ms: Range<f64>,
     last_tones_ms: Option<i64>,
     /// What is yet to be returned to the caller.
-    heard: Vec<LiveEvent>,
+    events: Vec<LiveEvent>,
 }
 
-/// What an event brings for its action to work on.
-enum Subject {
+/// What comes with an event for its action to work on.
+enum ActionInput {
     None,
     Track(Track),
-    Account(Account),
+    ReviewResult(ReviewResult),
     StoppedAtMs(f64),
 }
 
@@ -112,17 +119,18 @@ impl Listener {
             headers: search.headers.then(HeaderDetector::new),
             rhythm: search.hint.map_or_else(RhythmDetector::for_any_mode, RhythmDetector::for_mode),
             candidates: Candidates::default(),
-            state: State::Searching,
+            state: ListenerState::Searching,
             picture: None,
             rival: None,
-            floor_ms: -EDGE_MS,
+            not_before_ms: -EDGE_MS,
             input_start_ms: 0.0,
             sound_ms: 0.0..0.0,
             last_tones_ms: None,
-            heard: Vec::new(),
+            events: Vec::new(),
         }
     }
 
+    /// Takes more audio, and returns what happened in it.
     pub fn feed(&mut self, mut audio: &[f32]) -> Vec<LiveEvent> {
         while !audio.is_empty() {
             let (now, later) =
@@ -133,22 +141,22 @@ impl Listener {
                 self.step(false);
             }
         }
-        std::mem::take(&mut self.heard)
+        std::mem::take(&mut self.events)
     }
 
     /// Ends the picture in progress, in an input that stopped at `stopped_ms`. The silence since then flushed the
     /// caller's filters, and any new input starts at `resumes_ms`.
     pub fn finish(&mut self, stopped_ms: f64, resumes_ms: f64) -> Vec<LiveEvent> {
         self.step(true);
-        self.handle(Event::InputEnded, Subject::StoppedAtMs(stopped_ms));
+        self.handle(StateEvent::InputEnded, ActionInput::StoppedAtMs(stopped_ms));
         (self.candidates, self.last_tones_ms) = (Candidates::default(), None);
-        (self.floor_ms, self.input_start_ms) = (resumes_ms - EDGE_MS, resumes_ms);
-        self.forget();
-        std::mem::take(&mut self.heard)
+        (self.not_before_ms, self.input_start_ms) = (resumes_ms - EDGE_MS, resumes_ms);
+        self.release_history();
+        std::mem::take(&mut self.events)
     }
 
     pub fn is_receiving(&self) -> bool {
-        self.state != State::Searching
+        self.state != ListenerState::Searching
     }
 
     /// Whether the audio sounds like SSTV, though no picture may be proved yet.
@@ -165,12 +173,13 @@ impl Listener {
         self.map.span_ms().end as f64
     }
 
+    /// Runs every detector and track over the newest audio. `to_the_end` says that no more will come.
     fn step(&mut self, to_the_end: bool) {
         self.extend_map();
         self.picture.iter_mut().for_each(|picture| picture.follow(&self.map, to_the_end));
         self.rival.iter_mut().for_each(|rival| rival.follow(&self.map, to_the_end));
         if let Some(picture) = &self.picture {
-            self.handle(picture.progress(), Subject::None);
+            self.handle(picture.progress(), ActionInput::None);
         }
         self.listen_for_header();
         self.listen_for_rhythm();
@@ -178,21 +187,21 @@ impl Listener {
             self.announce_proof(track);
         }
         if let Some(event) = self.outcome_of_contest() {
-            self.handle(event, Subject::None);
+            self.handle(event, ActionInput::None);
         }
         let rows = self.picture.as_mut().and_then(|picture| picture.new_rows(&self.map, &self.audio));
-        self.heard.extend(rows.map(LiveEvent::Rows));
+        self.events.extend(rows.map(LiveEvent::Rows));
         if self.picture.as_ref().is_some_and(|picture| picture.is_wait_over(self.now_ms())) {
-            self.handle(Event::WaitOver, Subject::None);
+            self.handle(StateEvent::WaitOver, ActionInput::None);
         }
-        if self.state == State::Searching && tones::sound_like_sstv(&self.map) {
+        if self.state == ListenerState::Searching && tones::sound_like_sstv(&self.map) {
             self.last_tones_ms = Some(self.map.span_ms().end);
         }
-        self.forget();
+        self.release_history();
     }
 
     /// Changes the state as the table says, and does what it says.
-    fn handle(&mut self, event: Event, subject: Subject) {
+    fn handle(&mut self, event: StateEvent, action_input: ActionInput) {
         let (before, (after, action)) = (self.state, self.state.after(event));
         if after != before || !matches!(action, Action::None | Action::Flush) {
             let track = self.picture.as_ref().map(|picture| &picture.track);
@@ -205,27 +214,27 @@ impl Listener {
             );
         }
         self.state = after;
-        match (action, subject) {
-            (Action::Begin, Subject::Track(track)) => self.begin(track),
-            (Action::TakeUp, Subject::Track(track)) => {
+        match (action, action_input) {
+            (Action::Begin, ActionInput::Track(track)) => self.begin(track),
+            (Action::TakeUp, ActionInput::Track(track)) => {
                 if let Some(picture) = &mut self.picture {
                     picture.take_up(&self.map, track);
                 }
             }
-            (Action::HoldRival, Subject::Track(track)) => self.rival = Some(track),
+            (Action::HoldRival, ActionInput::Track(track)) => self.rival = Some(track),
             (Action::DropRival, _) => self.rival = None,
             (Action::PromoteRival, _) => self.promote_rival(),
             (Action::Review, _) => self.review(),
-            (Action::HandOn, Subject::Account(account)) => {
-                if let Some(next) = self.hand_on(account, Limit::Now) {
-                    self.handle(Event::Proved(Relation::Stranger), Subject::Track(next));
+            (Action::HandOn, ActionInput::ReviewResult(reviewed)) => {
+                if let Some(next) = self.hand_on(reviewed, Limit::Now) {
+                    self.handle(StateEvent::Proved(Relation::Unrelated), ActionInput::Track(next));
                 }
             }
-            (Action::Flush, Subject::StoppedAtMs(stopped_ms)) => {
+            (Action::Flush, ActionInput::StoppedAtMs(stopped_ms)) => {
                 self.promote_rival();
                 self.end_pictures(Limit::InputEnd(stopped_ms));
             }
-            (action, _) => debug_assert_eq!(action, Action::None, "{event:?} lacks its subject"),
+            (action, _) => debug_assert_eq!(action, Action::None, "{event:?} lacks its action's input"),
         }
     }
 
@@ -239,14 +248,14 @@ impl Listener {
         self.mapped_samples = self.audio.end();
     }
 
-    /// Lets go of what no picture can need. With none in progress, that is all but the look-back, and that too if it is
-    /// silence or is spoken for.
-    fn forget(&mut self) {
+    /// Frees the audio and the map that no picture can need. With none in progress, only the look-back is kept, and not
+    /// even that if it is silence or belongs to an earlier picture.
+    fn release_history(&mut self) {
         let is_all_silence = self.sound_ms.end < self.map.span_ms().start as f64;
         let (oldest_ms, lead_ms) = match &self.picture {
-            Some(picture) => (picture.floor_ms - MARGIN_MS, in_progress::lead_ms(picture.track.mode)),
+            Some(picture) => (picture.not_before_ms - MARGIN_MS, in_progress::lead_ms(picture.track.mode)),
             None if is_all_silence => (self.now_ms() - MARGIN_MS, MARGIN_MS),
-            None => ((self.now_ms() - LOOK_BACK_MS).max(self.floor_ms.min(self.now_ms()) - MARGIN_MS), MARGIN_MS),
+            None => ((self.now_ms() - LOOK_BACK_MS).max(self.not_before_ms.min(self.now_ms()) - MARGIN_MS), MARGIN_MS),
         };
         self.map.release_before(oldest_ms as i64);
         self.audio.release_before(((oldest_ms - lead_ms) * SAMPLES_PER_MS) as i64);
@@ -255,12 +264,13 @@ impl Listener {
     fn listen_for_header(&mut self) {
         let track = self.picture.as_ref().map(|picture| &picture.track);
         let tracks = track.into_iter().chain(&self.rival);
-        let is_taken = |code_ms: f64| code_ms < self.floor_ms || tracks.clone().any(|track| track.was_on_air(code_ms));
+        let is_taken =
+            |code_ms: f64| code_ms < self.not_before_ms || tracks.clone().any(|track| track.was_on_air(code_ms));
         let Some(header) = self.headers.as_mut().and_then(|headers| headers.detect(&self.map, is_taken)) else {
             return;
         };
         // A picture in a quick mode can be proved, and its header found, before the detector has come to it.
-        if track.and_then(|track| track.header).is_none_or(|own| header.end_ms > own.end_ms + 100.0) {
+        if track.and_then(|track| track.header).is_none_or(|own| header.end_ms > own.end_ms + SAME_HEADER_MS) {
             tracing::debug!(
                 seconds = header.code_start_ms / 1000.0,
                 mode = header.mode.slug(),
@@ -272,6 +282,8 @@ impl Listener {
         }
     }
 
+    /// Starts a candidate for each new rhythm. The detector is costly, so it rests in silence and while a picture is
+    /// locked.
     fn listen_for_rhythm(&mut self) {
         let is_silent = self.sound_ms.end < self.now_ms();
         let is_running = |track: &Track| track.is_locked() && !track.is_full();
@@ -279,29 +291,32 @@ impl Listener {
         if is_silent || track.into_iter().chain(&self.rival).any(is_running) {
             return;
         }
-        let from_ms = (self.floor_ms.max(self.map.span_ms().start as f64).max(self.sound_ms.start - MARGIN_MS))
+        let from_ms = (self.not_before_ms.max(self.map.span_ms().start as f64).max(self.sound_ms.start - MARGIN_MS))
             .max(track.map_or(f64::MIN, |track| self.now_ms() - RETRACE_LINES * track.period_ms()));
-        for beat in self.rhythm.detect(&self.map, from_ms as i64) {
-            let is_own = self.picture.as_ref().is_some_and(|picture| picture.could_own(beat.mode, beat.period_ms));
-            if beat.is_sure() && !is_own && self.candidates.has_room_for(beat) {
-                tracing::trace!(?beat, "suspect a picture, from its rhythm");
+        for rhythm in self.rhythm.detect(&self.map, from_ms as i64) {
+            let is_own =
+                self.picture.as_ref().is_some_and(|picture| picture.could_continue_with(rhythm.mode, rhythm.period_ms));
+            if rhythm.is_sure() && !is_own && self.candidates.has_room_for(rhythm) {
+                tracing::trace!(?rhythm, "suspect a picture, from its rhythm");
                 let found_by = if self.search.hint.is_some() { FoundBy::Hint } else { FoundBy::Rhythm };
-                self.candidates.add(Track::from_beat(&self.map, beat, self.floor_for_new_track(), found_by));
+                self.candidates.add(Track::from_rhythm(&self.map, rhythm, self.new_track_not_before_ms(), found_by));
             }
         }
     }
 
-    fn floor_for_new_track(&self) -> f64 {
-        let claimed_ms = self.picture.as_ref().map_or(self.floor_ms, InProgress::claimed_until_ms);
+    /// How far back a new track may reach without taking another picture's lines.
+    fn new_track_not_before_ms(&self) -> f64 {
+        let claimed_ms = self.picture.as_ref().map_or(self.not_before_ms, InProgress::claimed_until_ms);
         claimed_ms.max(self.map.span_ms().start as f64 - EDGE_MS).max(self.now_ms() - LOOK_BACK_MS)
     }
 
+    /// Tells the state machine of a proved track, and how it relates to the picture in progress.
     fn announce_proof(&mut self, track: Track) {
         // A third transmission with a header shows that the contest is over.
         if track.header.is_some() {
-            self.handle(Event::RivalPrevailed, Subject::None);
+            self.handle(StateEvent::RivalPrevailed, ActionInput::None);
         }
-        let relation = self.picture.as_ref().map_or(Relation::Stranger, |picture| picture.relation_of(&track));
+        let relation = self.picture.as_ref().map_or(Relation::Unrelated, |picture| picture.relation_of(&track));
         tracing::debug!(
             seconds = self.now_ms() / 1000.0,
             mode = track.mode.slug(),
@@ -314,18 +329,18 @@ impl Listener {
         if relation != Relation::Continuation {
             self.candidates = Candidates::default();
         }
-        self.handle(Event::Proved(relation), Subject::Track(track));
+        self.handle(StateEvent::Proved(relation), ActionInput::Track(track));
     }
 
     /// The rival loses if the picture in progress comes back, and prevails if it does not.
-    fn outcome_of_contest(&self) -> Option<Event> {
+    fn outcome_of_contest(&self) -> Option<StateEvent> {
         let (picture, rival) = self.picture.as_ref().zip(self.rival.as_ref())?;
         let gone_since_ms = picture.last_pulse_ms(|at_ms| !rival.has_pulse_at(at_ms));
         let is_back = gone_since_ms > rival.began_ms() + OVERLAP_MS;
         if self.now_ms() > gone_since_ms + YIELD_MS || (rival.is_full() && !is_back) {
-            Some(Event::RivalPrevailed)
+            Some(StateEvent::RivalPrevailed)
         } else {
-            is_back.then_some(Event::PictureReturned)
+            is_back.then_some(StateEvent::PictureReturned)
         }
     }
 
@@ -335,57 +350,81 @@ impl Listener {
         }
     }
 
+    /// Ends any picture in progress where `track` begins, and follows that.
     fn begin(&mut self, mut track: Track) {
-        let floor_ms = if self.picture.is_some() { self.floor_for_new_track() } else { self.earliest_ms() };
-        track.settle(&self.map, self.headers.as_ref(), floor_ms);
+        let not_before_ms = if self.picture.is_some() { self.new_track_not_before_ms() } else { self.earliest_ms() };
+        track.settle(&self.map, self.headers.as_ref(), not_before_ms);
         self.end_pictures(Limit::Successor(track.began_ms()));
         self.follow(track);
     }
 
     /// The earliest that a new picture's first pulse can be.
     fn earliest_ms(&self) -> f64 {
-        self.floor_ms.max(self.map.span_ms().start as f64 - EDGE_MS)
+        self.not_before_ms.max(self.map.span_ms().start as f64 - EDGE_MS)
     }
 
     /// Makes a settled track the picture in progress.
     fn follow(&mut self, track: Track) {
         let start_seconds = track.line_start_ms(track.heard_range().map_or(0, |marks| marks.start)) / 1000.0;
-        self.heard.push(LiveEvent::Start(Start {
+        self.events.push(LiveEvent::Start(Start {
             mode: track.mode.standard(),
             found_by: track.found_by,
             start_seconds,
         }));
         self.map.reserve((track.mode.picture_seconds() * 1000.0 + callsign::LONGEST_MS + MARGIN_MS) as usize);
-        let (headers, floor_ms) = (self.headers.as_ref(), self.earliest_ms());
-        self.picture = Some(InProgress::new(track, headers, self.search.preview, floor_ms, self.input_start_ms));
+        let (headers, not_before_ms) = (self.headers.as_ref(), self.earliest_ms());
+        self.picture = Some(InProgress::new(track, headers, self.search.preview, not_before_ms, self.input_start_ms));
     }
 
+    /// Reviews the picture in progress, which then either goes on or is found to be over.
     fn review(&mut self) {
         let now_ms = self.now_ms();
         let Some(picture) = &mut self.picture else { return };
-        let account = picture.review(&self.map, self.headers.as_ref(), Limit::Now);
-        match account.unfinished_as {
+        let reviewed = picture.review(&self.map, self.headers.as_ref(), Limit::Now);
+        match reviewed.unfinished_as {
             Some(mode) => picture.go_on(mode, now_ms),
-            None => self.handle(Event::FoundOver, Subject::Account(account)),
+            None => self.handle(StateEvent::FoundOver, ActionInput::ReviewResult(reviewed)),
         }
     }
 
     /// Hands on the picture in progress, and each other that the review finds between it and `limit`.
     fn end_pictures(&mut self, limit: Limit) {
         while let Some(picture) = &self.picture {
-            let account = picture.review(&self.map, self.headers.as_ref(), limit);
-            if let Some(mut next) = self.hand_on(account, limit) {
+            let reviewed = picture.review(&self.map, self.headers.as_ref(), limit);
+            if let Some(mut next) = self.hand_on(reviewed, limit) {
                 next.settle(&self.map, self.headers.as_ref(), self.earliest_ms());
                 self.follow(next);
             }
         }
     }
 
-    /// Ends the picture in progress as `account` has it, and returns the lines of the next, if the review found one.
-    fn hand_on(&mut self, mut account: Account, limit: Limit) -> Option<Track> {
-        let next = account.next_picture.take();
-        (self.picture, self.floor_ms) = (None, account.claimed_until_ms());
-        self.heard.push(LiveEvent::End(in_progress::capture(account, &self.map, &mut self.audio, limit)));
+    /// Ends the picture in progress as `reviewed` has it, and returns the lines of the next, if the review found one.
+    fn hand_on(&mut self, mut reviewed: ReviewResult, limit: Limit) -> Option<Track> {
+        let next = reviewed.next_picture.take();
+        (self.picture, self.not_before_ms) = (None, reviewed.claimed_until_ms());
+        self.events.push(LiveEvent::End(in_progress::capture(reviewed, &self.map, &mut self.audio, limit)));
         next
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::testing::{mode, received, sync_ms};
+    use super::*;
+    use crate::simulate::Transmission;
+
+    #[test]
+    fn a_picture_is_captured_whole_however_its_audio_is_cut() {
+        let sent = Transmission::new(mode("bw8"));
+        let audio = received(&sent, 11_000, 10.0);
+        let [first, second] = [97, 50_000].map(|samples| {
+            let mut listener = Listener::new(Search { hint: None, headers: true, preview: None });
+            let mut events: Vec<LiveEvent> = audio.chunks(samples).flat_map(|chunk| listener.feed(chunk)).collect();
+            events.extend(listener.finish(11_000.0, 11_000.0));
+            let [LiveEvent::Start(_), LiveEvent::End(capture)] = &events[..] else { panic!("it is not one picture") };
+            capture.marks.iter().map(|mark| mark.at_ms).collect::<Vec<_>>()
+        });
+        assert_eq!((first.len(), &first), (120, &second));
+        assert!((0..120).all(|line| (first[line] - sync_ms(&sent, line)).abs() < 1.0), "{first:?}");
     }
 }

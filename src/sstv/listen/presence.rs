@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
-use super::pulse::HIT;
+use super::pulse::HIT_SCORE;
 use crate::sstv::capture::Mark;
 
 /// What it costs to suppose that the signal came or went. An island of lines must score twice this to count,
 /// which noise does not, and a few missed pulses do not make a gap.
 pub(super) const CHANGE_COST: f32 = 6.0;
+/// A pulse that scores less than this beside two full hits is taken for noise.
+const FAINT_SCORE: f32 = 0.7 * HIT_SCORE;
 
 /// For each mark, whether its line was heard. The flags say whether the signal is known to be there just before the
 /// first mark, and just after the last.
@@ -45,18 +47,19 @@ pub(super) fn extent(heard: &[bool]) -> Option<Range<usize>> {
     Some(heard.iter().position(|&heard| heard)?..heard.iter().rposition(|&heard| heard)? + 1)
 }
 
-/// `lines` without a stray pulse at either end. Noise passes for a faint pulse in one line of thirty, and one such
+/// `lines` without a false pulse at either end. Noise passes for a faint pulse in one line of thirty, and one such
 /// would move a picture with no header by a line. A signal does not fall from clear to faint so quickly.
-pub(super) fn without_strays(marks: &[Mark], lines: Range<usize>) -> Range<usize> {
-    let is_stray = |outer: &Mark, inner: [&Mark; 2]| {
-        usize::from(outer.score < 0.7 * HIT && inner.iter().all(|inner| inner.score >= HIT))
+pub(super) fn without_false_ends(marks: &[Mark], lines: Range<usize>) -> Range<usize> {
+    let is_false = |outer: &Mark, inner: [&Mark; 2]| {
+        usize::from(outer.score < FAINT_SCORE && inner.iter().all(|inner| inner.score >= HIT_SCORE))
     };
     let run = &marks[lines.clone()];
     let ([first, a, b, _, _, ..], [.., c, d, last]) = (run, run) else { return lines };
-    lines.start + is_stray(first, [a, b])..lines.end - is_stray(last, [c, d])
+    lines.start + is_false(first, [a, b])..lines.end - is_false(last, [c, d])
 }
 
-/// The run of marks that ends with the last and has the highest total score, and that total.
+/// The run of marks that ends with the last and has the highest total score, and that total. This is the cumulative sum
+/// of Page's test.
 pub(super) fn latest_run(marks: &[Mark]) -> (&[Mark], f32) {
     let (mut start, mut total) = (0, 0.0);
     for (index, mark) in marks.iter().enumerate() {
@@ -71,10 +74,10 @@ pub(super) fn latest_run(marks: &[Mark]) -> (&[Mark], f32) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sstv::listen::pulse::{MISS, mark};
+    use crate::sstv::listen::pulse::{MISS_SCORE, mark};
 
     fn judged(pulses: &str) -> String {
-        let mark = |pulse| mark(0.0, 0.0, if pulse == '|' { HIT } else { MISS });
+        let mark = |pulse| mark(0.0, 0.0, if pulse == '|' { HIT_SCORE } else { MISS_SCORE });
         heard(&pulses.chars().map(mark).collect::<Vec<_>>(), false, false)
             .iter()
             .map(|&heard| if heard { '#' } else { '.' })

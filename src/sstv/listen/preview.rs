@@ -13,6 +13,15 @@ use crate::sstv::{Levels, Mode, Rows};
 /// How much is hidden at each side of a scan, in units of the inverse of the filter's half width.
 const HIDDEN_LUMA: f32 = 0.3;
 const HIDDEN_CHROMA: f32 = 1.0;
+/// No more than an eighth of a row is hidden at each side, however narrow the filter.
+const MOST_HIDDEN_DIVISOR: usize = 8;
+/// The signal-to-noise ratio is taken from this many of the latest pulses, few enough to follow a fade.
+const SNR_PULSES: usize = 4;
+/// The purity that the map gives a pulse with no noise.
+const CLEAN_PURITY: f32 = 0.97;
+/// The least shares of the energy put down to signal and to noise, which keep their ratio between about -9 and 20 dB.
+const LEAST_SIGNAL_SHARE: f32 = 0.1;
+const LEAST_NOISE_SHARE: f32 = 0.01;
 
 pub(super) struct Preview {
     raster: Raster,
@@ -81,10 +90,10 @@ impl Preview {
     }
 }
 
-/// The filter blurs the tones on each side of a scan into its outermost pixels, which in chroma shows as a green stripe.
-/// Those pixels take the mean of the next ones, over which the filter's ringing cancels.
+/// The filter blurs the tones on each side of a scan into its outermost pixels, which in chroma shows as a green
+/// stripe. Those pixels take the mean of the next ones, over which the filter's ringing cancels.
 fn hide_edges(row: &mut [f32], count: usize) {
-    let (count, width) = (count.min(row.len() / 8), row.len());
+    let (count, width) = (count.min(row.len() / MOST_HIDDEN_DIVISOR), row.len());
     let (left, right) =
         (mean(row[count..2 * count].iter().copied()), mean(row[width - 2 * count..width - count].iter().copied()));
     row[..count].fill(left);
@@ -94,7 +103,32 @@ fn hide_edges(row: &mut [f32], count: usize) {
 /// The signal-to-noise ratio, from how pure the latest sync pulses were. The map reads at most 20 dB.
 fn rough_snr(track: &Track, map: &ToneMap, index: usize) -> f32 {
     let tone = Tone { hz: track.mode.band.sync_hz, ms: track.mode.sync().map_or(0.0, |sync| sync.ms) };
-    let near = track.marks[..=index].iter().rev().take(4);
+    let near = track.marks[..=index].iter().rev().take(SNR_PULSES);
     let purity = mean(near.map(|mark| map.purity(mark.at_ms, tone, mark.offset_hz)));
-    (purity - NOISE_PURITY).max(0.1) / (0.97 - purity).max(0.01)
+    (purity - NOISE_PURITY).max(LEAST_SIGNAL_SHARE) / (CLEAN_PURITY - purity).max(LEAST_NOISE_SHARE)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::decibels;
+    use crate::simulate::Transmission;
+    use crate::sstv::FoundBy;
+    use crate::sstv::listen::testing::{GREY, mode, received, true_marks};
+
+    #[test]
+    fn rows_are_drawn_once_in_their_true_shade_and_the_pulses_give_the_snr() {
+        let sent = Transmission::new(mode("robot36"));
+        let track = Track::from_marks(sent.mode, true_marks(&sent, 0..10), 150.0, FoundBy::Rhythm).unwrap();
+        let audio = received(&sent, 4000, 40.0);
+        let (map, audio, mut preview) =
+            (ToneMap::of(&audio), History::from(audio), Preview::new(sent.mode, Levels::Studio));
+        let Rows { rows, rgb } = preview.draw(&track, &map, &audio).unwrap();
+        let error = mean(rgb.iter().map(|byte| f32::from(byte.abs_diff(GREY))));
+        assert!(rows == (0..10) && error < 3.0, "{rows:?}, {error}");
+        assert!(preview.draw(&track, &map, &audio).is_none());
+
+        let snr_db = decibels(rough_snr(&track, &ToneMap::of(&received(&sent, 4000, 6.0)), 9));
+        assert!((snr_db - 6.0).abs() < 2.0, "{snr_db}");
+    }
 }

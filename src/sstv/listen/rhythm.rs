@@ -4,37 +4,41 @@
 //! from one line earlier, give or take clock error and drift, and adds its own pulse's score. Totals in noise
 //! stay near zero; along a picture's syncs they climb, however weak each pulse.
 
-use super::pulse::{HIT, Pulse};
-use super::train::{PulseTrain, Repeat};
+use super::pulse::{HIT_SCORE, Pulse};
+use super::train::{PulseTrain, TrainMatch};
 use crate::dsp::{argmax, larger, smaller, vectorised};
 use crate::sstv::Mode;
 use crate::sstv::mode::MOST_CLOCK_ERROR;
 use crate::sstv::tone_map::{TUNINGS, ToneMap, offset_of};
 
+/// The paths' resolution in time, which is under half of the shortest pulse.
 const STEP_MS: i64 = 2;
-/// How far from its period one set of paths reaches.
+/// How far from its period one set of paths reaches, as a share of it.
 const CLOCK_ERROR: f64 = 0.0022;
-/// What a path pays to move one step in time, and one in tuning.
+/// What a path pays to move in time, and to move one step in tuning. Less would follow a poorer sender, but let noise
+/// pick its way from one chance pulse to the next. Found by trial.
 const SLIP_COST: f32 = 0.6;
 const DRIFT_COST: f32 = 1.0;
-/// The least total that is reported, and the most that is remembered.
+/// The least total that is reported: three and a half clean pulses.
 const REPORT_TOTAL: f32 = 14.0;
+/// Totals are capped at this, so that a rhythm that has stopped is soon forgotten.
 const MOST_TOTAL: f32 = 32.0;
 /// A rhythm with this total is worth following, though nothing else speaks for it.
-const SURE_TOTAL: f32 = 6.0 * HIT;
+const SURE_TOTAL: f32 = 6.0 * HIT_SCORE;
 
 /// The latest pulse of a rhythm.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Beat {
+pub(super) struct RhythmMatch {
     /// The first mode that has this rhythm.
     pub mode: &'static Mode,
     pub period_ms: f64,
     pub at_ms: f64,
     pub offset_hz: f32,
+    /// The total score of the path that ends in this pulse.
     pub total: f32,
 }
 
-impl Beat {
+impl RhythmMatch {
     pub fn is_sure(self) -> bool {
         self.total >= SURE_TOTAL
     }
@@ -46,8 +50,9 @@ struct Paths {
     period_ms: f64,
     pulse_index: usize,
     period_steps: usize,
+    /// How many steps a path may slip to each side in one line.
     slack_steps: usize,
-    /// A ring of a little over one line.
+    /// The best total at each step and tuning, in a ring of a little over one line.
     totals: Vec<[f32; TUNINGS]>,
 }
 
@@ -101,9 +106,9 @@ impl RhythmDetector {
         Self { scores: vec![Vec::new(); pulses.len()], pulses, paths, trains: Vec::new(), next_step: 0 }
     }
 
-    /// Works through the map to its end, and returns each rhythm's best beat. If the last call stopped short
-    /// of `from_ms`, the detector starts afresh from there.
-    pub fn detect(&mut self, map: &ToneMap, from_ms: i64) -> Vec<Beat> {
+    /// Works through the map to its end, and returns each rhythm's best match. If the last call stopped short of
+    /// `from_ms`, the detector starts afresh from there.
+    pub fn detect(&mut self, map: &ToneMap, from_ms: i64) -> Vec<RhythmMatch> {
         if self.next_step < from_ms / STEP_MS {
             self.next_step = from_ms / STEP_MS;
             self.paths.iter_mut().for_each(|paths| paths.totals.fill([0.0; TUNINGS]));
@@ -121,18 +126,18 @@ impl RhythmDetector {
             .iter_mut()
             .zip(&self.scores)
             .flat_map(|(train, scores)| train.extend(steps.clone().map(middle_ms).zip(scores)));
-        let as_beat = |Repeat { mode, period_ms, at_ms, offset_hz }| Beat {
+        let as_rhythm = |TrainMatch { mode, period_ms, at_ms, offset_hz }| RhythmMatch {
             mode,
             period_ms,
             at_ms,
             offset_hz,
             total: MOST_TOTAL,
         };
-        on_time.chain(off_time.map(as_beat)).collect()
+        on_time.chain(off_time.map(as_rhythm)).collect()
     }
 }
 
-/// A step's score is the better of its two milliseconds'.
+/// The time of a step. Its score is the better of its two milliseconds', so it lies between them.
 fn middle_ms(step: i64) -> f64 {
     (step * STEP_MS) as f64 + 0.5
 }
@@ -151,16 +156,18 @@ vectorised! {
 }
 
 vectorised! {
-    fn extend(paths: &mut Paths, first_step: i64, scores: &[[f32; TUNINGS]]) -> Option<Beat> {
+    /// Extends one period's paths by some steps, and returns the best match among them.
+    fn extend(paths: &mut Paths, first_step: i64, scores: &[[f32; TUNINGS]]) -> Option<RhythmMatch> {
         let mask = paths.totals.len() - 1;
-        let mut best: Option<Beat> = None;
+        let mut best: Option<RhythmMatch> = None;
         for (step, scores) in (first_step..).zip(scores) {
             // Only the low bits index the ring, so the cast may wrap.
             let slot = step as usize;
             let earlier = slot.wrapping_sub(paths.period_steps);
             let mut inherited = paths.totals[earlier & mask];
             for slip in 1..=paths.slack_steps {
-                let (before, after) = (&paths.totals[earlier.wrapping_sub(slip) & mask], &paths.totals[earlier.wrapping_add(slip) & mask]);
+                let before = &paths.totals[earlier.wrapping_sub(slip) & mask];
+                let after = &paths.totals[earlier.wrapping_add(slip) & mask];
                 for tuning in 0..TUNINGS {
                     inherited[tuning] = larger(inherited[tuning], larger(before[tuning], after[tuning]) - SLIP_COST);
                 }
@@ -171,7 +178,7 @@ vectorised! {
             let (mut totals, mut worth_reporting) = ([0.0; TUNINGS], false);
             for tuning in 0..TUNINGS {
                 let inherited = larger(inherited[tuning], larger(lower[tuning], higher[tuning]) - DRIFT_COST);
-                totals[tuning] = smaller(larger(inherited + smaller(scores[tuning], HIT), 0.0), MOST_TOTAL);
+                totals[tuning] = smaller(larger(inherited + smaller(scores[tuning], HIT_SCORE), 0.0), MOST_TOTAL);
                 worth_reporting |= totals[tuning] >= REPORT_TOTAL;
             }
             paths.totals[slot & mask] = totals;
@@ -182,10 +189,34 @@ vectorised! {
                     && best.is_none_or(|best| totals[tuning] > best.total)
                 {
                     let (mode, period_ms) = (paths.mode, paths.period_ms);
-                    best = Some(Beat { mode, period_ms, at_ms: middle_ms(step), offset_hz: offset_of(tuning), total: totals[tuning] });
+                    let (at_ms, offset_hz) = (middle_ms(step), offset_of(tuning));
+                    best = Some(RhythmMatch { mode, period_ms, at_ms, offset_hz, total: totals[tuning] });
                 }
             }
         }
         best
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::Transmission;
+    use crate::sstv::listen::testing::{mode, noise_map, received, sync_ms};
+
+    #[test]
+    fn a_rhythm_is_found_at_0_db_with_its_phase_and_tuning() {
+        let sent = Transmission { header: false, tone_offset_hz: (100.0, 100.0), ..Transmission::new(mode("robot36")) };
+        let found = RhythmDetector::for_period(sent.mode, 150.0).detect(&ToneMap::of(&received(&sent, 6000, 0.0)), 0);
+        let [rhythm] = found[..] else { panic!("{found:?}") };
+        assert!(rhythm.is_sure() && (rhythm.offset_hz - 100.0).abs() <= 50.0, "{rhythm:?}");
+        let half_pulse_ms = sent.mode.sync().unwrap().ms / 2.0;
+        assert!((0..34).any(|line| (rhythm.at_ms - sync_ms(&sent, line)).abs() < half_pulse_ms), "{rhythm:?}");
+    }
+
+    #[test]
+    fn noise_gives_no_sure_rhythm_in_any_mode() {
+        let found = RhythmDetector::for_any_mode().detect(&noise_map(20_000), 0);
+        assert!(!found.iter().any(|rhythm| rhythm.is_sure()), "{found:?}");
     }
 }

@@ -9,7 +9,7 @@
 //! ```
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum State {
+pub(super) enum ListenerState {
     /// There is no picture.
     Searching,
     /// A picture's pulses come where they are due.
@@ -30,24 +30,32 @@ pub(super) enum Relation {
     /// It has the picture's rhythm, and no header. The review decides whose lines they are.
     Continuation,
     /// Anything else: a new picture, or a station that talks over this one.
-    Stranger,
+    Unrelated,
 }
 
+/// What can change the state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Event {
+pub(super) enum StateEvent {
+    /// A candidate has been proved to be a picture.
     Proved(Relation),
+    /// The picture's latest pulses were where they were due.
     PulsesHeard,
+    /// They were not.
     PulsesMissed,
+    /// The picture has had all of its mode's lines.
     LastLinePassed,
     /// The signal has been gone too long, or the time for a call sign is up.
     WaitOver,
     /// The review found that no more of the picture's lines are coming.
     FoundOver,
+    /// The picture's pulses came back while a rival waited.
     PictureReturned,
+    /// They did not, so the rival takes over.
     RivalPrevailed,
     InputEnded,
 }
 
+/// What the listener does on a change of state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Action {
     None,
@@ -68,18 +76,18 @@ pub(super) enum Action {
     Flush,
 }
 
-impl State {
+impl ListenerState {
     /// The state after `event`, and what to do about it.
-    pub fn after(self, event: Event) -> (Self, Action) {
-        use Event::*;
+    pub fn after(self, event: StateEvent) -> (Self, Action) {
+        use ListenerState::*;
         use Relation::*;
-        use State::*;
+        use StateEvent::*;
         match (self, event) {
             (_, InputEnded) => (Searching, Action::Flush),
             (Searching, Proved(_))
             | (Following | Coasting | Closing, Proved(Successor))
-            | (Closing, Proved(Stranger)) => (Following, Action::Begin),
-            (Following | Coasting, Proved(Stranger)) => (Contested, Action::HoldRival),
+            | (Closing, Proved(Unrelated)) => (Following, Action::Begin),
+            (Following | Coasting, Proved(Unrelated)) => (Contested, Action::HoldRival),
             (Following | Coasting, Proved(Continuation)) => (Following, Action::TakeUp),
             (Following, PulsesMissed) => (Coasting, Action::None),
             // A picture leaves Closing when the review finds it to be of a mode with more lines.
@@ -96,19 +104,19 @@ impl State {
 
 #[cfg(test)]
 mod tests {
-    use super::Event::*;
+    use super::ListenerState::*;
     use super::Relation::*;
-    use super::State::*;
+    use super::StateEvent::*;
     use super::*;
 
-    const STATES: [State; 5] = [Searching, Following, Coasting, Contested, Closing];
+    const STATES: [ListenerState; 5] = [Searching, Following, Coasting, Contested, Closing];
 
     /// `None` means that the event changes nothing.
-    type Transition = Option<(State, Action)>;
+    type Transition = Option<(ListenerState, Action)>;
 
     /// Each row is an event, and each column one of [`STATES`].
     #[rustfmt::skip]
-    const TABLE: [(Event, [Transition; 5]); 11] = {
+    const TABLE: [(StateEvent, [Transition; 5]); 11] = {
         const BEGIN: Transition = Some((Following, Action::Begin));
         const TAKE_UP: Transition = Some((Following, Action::TakeUp));
         const HOLD: Transition = Some((Contested, Action::HoldRival));
@@ -116,13 +124,13 @@ mod tests {
         const PROMOTE: Transition = Some((Following, Action::PromoteRival));
         const HAND_ON: Transition = Some((Searching, Action::HandOn));
         const FLUSH: Transition = Some((Searching, Action::Flush));
-        const fn to(state: State) -> Transition { Some((state, Action::None)) }
-        const fn review(state: State) -> Transition { Some((state, Action::Review)) }
+        const fn to(state: ListenerState) -> Transition { Some((state, Action::None)) }
+        const fn review(state: ListenerState) -> Transition { Some((state, Action::Review)) }
         [
             //                      Searching  Following     Coasting          Contested  Closing
             (Proved(Successor),    [BEGIN,     BEGIN,        BEGIN,            None,      BEGIN]),
             (Proved(Continuation), [BEGIN,     TAKE_UP,      TAKE_UP,          None,      None]),
-            (Proved(Stranger),     [BEGIN,     HOLD,         HOLD,             None,      BEGIN]),
+            (Proved(Unrelated),     [BEGIN,     HOLD,         HOLD,             None,      BEGIN]),
             (PulsesHeard,          [None,      None,         to(Following),    None,      to(Following)]),
             (PulsesMissed,         [None,      to(Coasting), None,             None,      None]),
             (LastLinePassed,       [None,      to(Closing),  to(Closing),      None,      None]),
@@ -134,7 +142,7 @@ mod tests {
         ]
     };
 
-    fn every_step() -> impl Iterator<Item = (State, Event, (State, Action))> {
+    fn every_step() -> impl Iterator<Item = (ListenerState, StateEvent, (ListenerState, Action))> {
         TABLE.into_iter().flat_map(|(event, _)| STATES.map(|state| (state, event, state.after(event))))
     }
 

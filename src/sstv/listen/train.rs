@@ -5,14 +5,15 @@
 
 use std::collections::VecDeque;
 
-use super::pulse::{HIT, Pulse};
+use super::pulse::{HIT_SCORE, Pulse};
 use crate::dsp::argmax;
 use crate::sstv::Mode;
 use crate::sstv::mode::MOST_CLOCK_ERROR;
 use crate::sstv::tone_map::{TUNINGS, offset_of};
 
-/// A train has this many intervals, each right to within the slack.
+/// A train has this many equal intervals, which chance pulses seldom make.
 const INTERVALS: usize = 4;
+/// How far each pulse may lie from its due place, given that scores come every 2 ms.
 const SLACK_MS: f64 = 3.0;
 /// Scores this close together come from one pulse.
 const SAME_PULSE_MS: f64 = 6.0;
@@ -23,7 +24,7 @@ const LEAST_CLOCK_ERROR: f64 = 0.002;
 
 /// The latest pulse of a train, and a mode that it could be.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Repeat {
+pub(super) struct TrainMatch {
     pub mode: &'static Mode,
     pub period_ms: f64,
     pub at_ms: f64,
@@ -54,26 +55,27 @@ impl PulseTrain {
     }
 
     /// Takes the pulse's scores at each of some moments.
-    pub fn extend<'a>(&mut self, scores: impl Iterator<Item = (f64, &'a [f32; TUNINGS])>) -> Vec<Repeat> {
-        let mut repeats = Vec::new();
+    pub fn extend<'a>(&mut self, scores: impl Iterator<Item = (f64, &'a [f32; TUNINGS])>) -> Vec<TrainMatch> {
+        let mut found = Vec::new();
         for (at_ms, scores) in scores {
             if let Some(peak) = self.rising.take_if(|peak| at_ms > peak.at_ms + SAME_PULSE_MS) {
-                self.find_trains(peak, &mut repeats);
+                self.find_trains(peak, &mut found);
                 for times_ms in &mut self.times_ms[peak.tuning.max(1) - 1..(peak.tuning + 2).min(TUNINGS)] {
                     times_ms.truncate(REMEMBERED - 1);
                     times_ms.push_front(peak.at_ms);
                 }
             }
-            let least = self.rising.map_or(HIT, |peak| peak.score);
+            let least = self.rising.map_or(HIT_SCORE, |peak| peak.score);
             if scores.iter().fold(false, |any, &score| any | (score > least)) {
                 self.rising =
                     argmax(0..TUNINGS, |tuning| scores[tuning]).map(|(tuning, score)| Peak { at_ms, tuning, score });
             }
         }
-        repeats
+        found
     }
 
-    fn find_trains(&self, Peak { at_ms, tuning, .. }: Peak, repeats: &mut Vec<Repeat>) {
+    /// Tries each remembered pulse as the first of a train that ends with this one.
+    fn find_trains(&self, Peak { at_ms, tuning, .. }: Peak, found: &mut Vec<TrainMatch>) {
         let times_ms = &self.times_ms[tuning];
         for first_ms in times_ms {
             let period_ms = (at_ms - first_ms) / INTERVALS as f64;
@@ -84,7 +86,7 @@ impl PulseTrain {
             };
             if (1..INTERVALS).all(has_pulse) {
                 let offset_hz = offset_of(tuning);
-                repeats.extend(self.modes.iter().filter(fits).map(|&(mode, _)| Repeat {
+                found.extend(self.modes.iter().filter(fits).map(|&(mode, _)| TrainMatch {
                     mode,
                     period_ms,
                     at_ms,
@@ -101,12 +103,12 @@ mod tests {
 
     fn modes_found(period_ms: f64) -> Vec<&'static str> {
         let mut train = PulseTrain::new(Pulse::of("robot36".parse().unwrap()).unwrap());
-        let score = |ms: f64| if ms % period_ms < 2.0 { [2.0 * HIT; TUNINGS] } else { [0.0; TUNINGS] };
+        let score = |ms: f64| if ms % period_ms < 2.0 { [2.0 * HIT_SCORE; TUNINGS] } else { [0.0; TUNINGS] };
         let scores: Vec<_> = (0..2000).map(|step| f64::from(2 * step)).map(|ms| (ms, score(ms))).collect();
         let mut found: Vec<_> = train
             .extend(scores.iter().map(|(ms, scores)| (*ms, scores)))
             .iter()
-            .map(|repeat| repeat.mode.slug())
+            .map(|found| found.mode.slug())
             .collect();
         found.sort_unstable();
         found.dedup();

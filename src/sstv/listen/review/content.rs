@@ -5,6 +5,7 @@ use crate::sstv::Mode;
 use crate::sstv::capture::Mark;
 use crate::sstv::tone_map::ToneMap;
 
+/// How many cells a profile has. More would see finer detail, but each would be noisier.
 const CELLS: usize = 24;
 /// A line that varies less than this along its length is flat.
 const LEAST_CONTRAST_HZ: f32 = 25.0;
@@ -12,9 +13,14 @@ const LEAST_CONTRAST_HZ: f32 = 25.0;
 const MOST_LAG: usize = 48;
 /// Added to every distance, so that noise in two flat lines does not count.
 const LEAST_DISTANCE_HZ: f32 = 4.0;
-/// The width of the kernel on the logarithm of a distance, and the density that is always allowed for.
+/// The bandwidth of the Gaussian kernel, on the logarithm of a distance.
 const KERNEL_WIDTH: f32 = 0.3;
+/// Added to every density, so that a distance never seen before does not rule a lag out.
 const LEAST_DENSITY: f32 = 0.01;
+/// A line repeats another if they differ by less than this share of its own contrast.
+const REPEAT_SHARE: f32 = 0.5;
+/// A lag with fewer pairs of lines than this says too little of its spread to be used.
+const LEAST_PAIRS: usize = 20;
 
 /// A coarse copy of the first scan after a pulse: the mean pitch in each of a few cells.
 #[derive(Clone, Copy)]
@@ -39,9 +45,10 @@ impl Profile {
 
     /// Whether `other` differs from the line by much less than the line varies.
     pub fn repeats(&self, other: &Self) -> bool {
-        self.distance_hz(other) < 0.5 * self.contrast_hz().max(LEAST_CONTRAST_HZ)
+        self.distance_hz(other) < REPEAT_SHARE * self.contrast_hz().max(LEAST_CONTRAST_HZ)
     }
 
+    /// The mean absolute deviation along the line.
     fn contrast_hz(&self) -> f32 {
         self.distance_hz(&Self([mean(self.0); CELLS]))
     }
@@ -55,20 +62,19 @@ impl Profile {
     }
 }
 
-/// How unlike each other this picture's lines are at each lag.
-pub(super) struct Likeness {
+/// The distribution of the distance between this picture's lines, at each lag.
+pub(super) struct LagModel {
     /// For each lag from 1 up, the log distances of all the pairs at that lag.
     log_distances: Vec<Vec<f32>>,
 }
 
-impl Likeness {
+impl LagModel {
     /// Each of `runs` is the profiles of some consecutive lines.
     pub fn of(runs: &[Vec<Profile>]) -> Self {
         let at_lag = |lag: usize| -> Vec<f32> {
             runs.iter().flat_map(|run| run.iter().zip(run.iter().skip(lag))).map(|(a, b)| a.log_distance(b)).collect()
         };
-        // A lag with few pairs says nothing of its spread.
-        Self { log_distances: (1..=MOST_LAG).map(at_lag).take_while(|pairs| pairs.len() >= 20).collect() }
+        Self { log_distances: (1..=MOST_LAG).map(at_lag).take_while(|pairs| pairs.len() >= LEAST_PAIRS).collect() }
     }
 
     /// For each lag from 1 up, the log-likelihood ratio that two lines are that far apart rather than as far as the
@@ -95,9 +101,9 @@ mod tests {
 
     #[test]
     fn the_likeliest_lag_of_two_lines_is_the_true_one() {
-        let likeness = Likeness::of(&[(0..100).map(line).collect()]);
+        let model = LagModel::of(&[(0..100).map(line).collect()]);
         for lag in [1, 3, 12] {
-            let ratios = likeness.of_pair(&line(150), &line(150 + lag));
+            let ratios = model.of_pair(&line(150), &line(150 + lag));
             assert_eq!(argmax(1..=ratios.len(), |lag| ratios[lag - 1]).unwrap().0, lag);
         }
     }

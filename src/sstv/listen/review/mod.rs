@@ -5,31 +5,37 @@
 //!
 //! 1. [`pulses`] places every sync pulse afresh, along the best path through the [`trellis`].
 //! 2. [`runs`] groups the lines that were heard, and measures what lies between, with the help of their [`content`].
-//! 3. [`numbering`] gives each run its lines in the picture, or says that it begins the next.
+//! 3. [`numbering`] gives each run its lines in the picture, or says that it begins the next. That is done for each
+//!    [`hypothesis`] about the mode and the header, and the cheapest is kept.
 //! 4. [`assembly`] writes out a mark for every line.
 
 mod assembly;
 mod content;
+mod hypothesis;
+mod input;
 mod numbering;
 mod pulses;
 mod runs;
+#[cfg(test)]
+mod testing;
 mod trellis;
 
 use std::ops::Range;
 
-use super::header::{self, Announcement, HeaderDetector};
-use super::in_progress::TIMEOUT_MS;
+use super::header::Announcement;
+
 use super::proof;
-use super::pulse::{HIT, total_score};
-use super::track::Track;
+use super::pulse::{HIT_SCORE, total_score};
+use super::track::{CLAIMED_PERIODS, TIMEOUT_MS, Track};
 use crate::sstv::capture::{Jump, Mark};
-use crate::sstv::mode::Colour;
-use crate::sstv::tone_map::ToneMap;
+
 use crate::sstv::{FoundBy, Mode};
 use assembly::Assembly;
-use numbering::{Frame, Numbering, Run};
-use pulses::Pulses;
-use runs::{Lines, TRIMMED_END_COST};
+use hypothesis::{Hypothesis, best_hypothesis, frame};
+use input::last_pulse_limit_ms;
+pub(super) use input::{Limit, ReviewInput};
+use numbering::{Numbering, Run};
+use runs::ReviewedLines;
 
 /// Lines that came before the picture was proved are its own if they keep step with it, or end within this long of it.
 const PRELUDE_MS: f64 = 3000.0;
@@ -37,54 +43,13 @@ const PRELUDE_MS: f64 = 3000.0;
 const RECENT_LINES: f64 = 3.0;
 /// A picture that went silent short of its end is waited for this long, even if its time is up.
 const LONGEST_STALL_MS: f64 = 15_000.0;
-/// What it costs to suppose that a header named the shorter of two modes in error.
-const LONGER_MODE_COST: f32 = 5.0;
-/// What it costs to suppose that the sender has the layouts the other way round. With no header, a line that went
-/// unheard at the end is the likelier reason.
-const SWAPPED_COST: f32 = 3.0;
-const SWAPPED_COST_WITH_NO_HEADER: f32 = 10.0;
-/// Of two grey modes with one rhythm, the shorter is much the commoner.
-const SHORTER_GREY_COST: f32 = -1.0;
-/// What it costs to suppose that a header that is out of step with the lines is not theirs.
-const STRAY_HEADER_COST: f32 = 4.0;
-
-/// How far the review looks.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Limit {
-    /// To the end of the map. More audio will come.
-    Now,
-    /// To when another transmission began.
-    Successor(f64),
-    /// To when the input stopped.
-    InputEnd(f64),
-}
-
-impl Limit {
-    fn ms(self, map: &ToneMap) -> f64 {
-        match self {
-            Self::Now => map.span_ms().end as f64,
-            Self::Successor(ms) | Self::InputEnd(ms) => ms,
-        }
-    }
-}
-
-/// What the live pass knows.
-#[derive(Clone, Copy)]
-pub(super) struct Evidence<'a> {
-    pub map: &'a ToneMap,
-    pub headers: Option<&'a HeaderDetector>,
-    pub track: &'a Track,
-    /// The track's header, or one that came before it.
-    pub header: Option<Announcement>,
-    /// What lies before this is not the picture's.
-    pub floor_ms: f64,
-    pub limit: Limit,
-    /// Whether the input was already running when the lines began.
-    pub began_in_earshot: bool,
-}
+/// Stalls may make a picture last this many times its due length, and a timeout on top.
+const MOST_STRETCH: f64 = 2.0;
+/// A run after the picture needs this total score, four clean pulses, for a line clock to be started from it.
+const NEXT_PICTURE_SCORE: f32 = 4.0 * HIT_SCORE;
 
 /// What the review found.
-pub(super) struct Account {
+pub(super) struct ReviewResult {
     pub mode: &'static Mode,
     pub found_by: FoundBy,
     pub header: Option<Announcement>,
@@ -100,27 +65,21 @@ pub(super) struct Account {
     pub next_picture: Option<Track>,
 }
 
-impl Account {
+impl ReviewResult {
     /// A little after the picture's last pulse.
     pub fn claimed_until_ms(&self) -> f64 {
-        self.marks[self.marks.len() - 1].at_ms + self.period_ms / 4.0
+        self.marks[self.marks.len() - 1].at_ms + self.period_ms * CLAIMED_PERIODS
     }
 }
 
-/// One account of the runs, in one mode.
-struct Hypothesis {
-    mode: &'static Mode,
-    header: Option<Announcement>,
-    numbering: Numbering,
-}
-
-pub(super) fn review(evidence: &Evidence) -> Account {
-    let lines = find_lines(evidence);
-    let (mut ranges, mut header) = own_runs(evidence, &lines);
+/// Reviews all that has been heard since the picture could have begun.
+pub(super) fn review(input: &ReviewInput) -> ReviewResult {
+    let lines = ReviewedLines::find(input);
+    let (mut ranges, mut header) = own_runs(input, &lines);
     let (runs, best) = loop {
         let runs = lines.describe(&ranges, header);
-        let Some(best) = best_hypothesis(evidence, &runs, header, lines.period_ms) else {
-            return as_followed(evidence);
+        let Some(best) = best_hypothesis(input, &runs, header, lines.period_ms) else {
+            return as_followed(input);
         };
         // A few lines that do not fit the picture after them were never proved to be one themselves.
         let own = best.numbering.places.len();
@@ -135,47 +94,29 @@ pub(super) fn review(evidence: &Evidence) -> Account {
 
     let Hypothesis { mode, header, numbering: Numbering { places, .. } } = best;
     let Assembly { first_line, marks, heard, jumps } =
-        assembly::assemble(evidence, &lines, &ranges, &places, mode, header);
+        assembly::assemble(input, &lines, &ranges, &places, mode, header);
     let (last, last_place) = (&ranges[places.len() - 1], places[places.len() - 1]);
     let is_short = last_place.first_line + last.len() < mode.lines;
     let is_seamless = last_place.first_line + last.len() > frame(mode, lines.period_ms).most_lines();
     let overrun = is_seamless.then(|| last.start + mode.lines - last_place.first_line..last.end);
     let later: Vec<Range<usize>> = overrun.into_iter().chain(ranges[places.len()..].iter().cloned()).collect();
-    Account {
+    ReviewResult {
         mode,
-        found_by: if header.is_some() { FoundBy::Header } else { found_without_header(evidence) },
+        found_by: if header.is_some() { FoundBy::Header } else { found_without_header(input) },
         header,
         period_ms: lines.period_ms,
         first_line,
         marks,
         heard,
         jumps,
-        unfinished_as: unfinished_as(evidence, &lines, &ranges, &runs, is_short),
-        next_picture: next_picture(evidence, &lines, &later),
-    }
-}
-
-fn find_lines<'a>(evidence: &'a Evidence) -> Lines<'a> {
-    let Evidence { map, track, header, floor_ms, limit, .. } = *evidence;
-    let period_ms = pulses::period_ms(track);
-    let start_ms = header.map_or(floor_ms, |header| header.first_sync_ms(period_ms) - header::SLACK_MS);
-    let due_within_ms = header.map(|_| 2 * header::SLACK_MS as usize);
-    let ms = start_ms.ceil() as i64..last_pulse_limit_ms(limit, map, track.mode, period_ms) as i64;
-    Lines::new(evidence, period_ms, Pulses::find(map, track, period_ms, ms, due_within_ms))
-}
-
-/// The latest that a pulse can be. Where another transmission took over, half a line may hang over, since it holds a
-/// row or part of one.
-fn last_pulse_limit_ms(limit: Limit, map: &ToneMap, mode: &Mode, period_ms: f64) -> f64 {
-    match limit {
-        Limit::Successor(ms) => ms - period_ms / 2.0 + mode.sync_start_ms(),
-        _ => limit.ms(map) - mode.sync().map_or(0.0, |sync| sync.ms),
+        unfinished_as: unfinished_as(input, &lines, &ranges, &runs, is_short),
+        next_picture: next_picture(input, &lines, &later),
     }
 }
 
 /// The runs from the picture's first on, and the header before them.
-fn own_runs(evidence: &Evidence, lines: &Lines) -> (Vec<Range<usize>>, Option<Announcement>) {
-    let Evidence { map, headers, track, header, floor_ms, .. } = *evidence;
+fn own_runs(input: &ReviewInput, lines: &ReviewedLines) -> (Vec<Range<usize>>, Option<Announcement>) {
+    let ReviewInput { map, headers, track, header, not_before_ms, .. } = *input;
     let (marks, mut ranges) = (lines.marks(), lines.runs(header.is_some()));
     if header.is_none() {
         let proved_ms = track.marks[0].at_ms;
@@ -194,101 +135,53 @@ fn own_runs(evidence: &Evidence, lines: &Lines) -> (Vec<Range<usize>>, Option<An
     // The live pass has looked before the lines that it knew of.
     let is_new = marks[first.start].at_ms < track.marks[0].at_ms - lines.period_ms / 2.0;
     let faint = || {
-        headers.filter(|_| is_new)?.find_before_lines(map, track.mode, &marks[first.clone()], lines.period_ms, floor_ms)
+        headers.filter(|_| is_new)?.find_before_lines(
+            map,
+            track.mode,
+            &marks[first.clone()],
+            lines.period_ms,
+            not_before_ms,
+        )
     };
     let header = header.or_else(|| Some(faint()?.1));
     (ranges, header)
 }
 
-fn frame(mode: &'static Mode, period_ms: f64) -> Frame {
-    Frame {
-        lines: mode.lines,
-        period_ms,
-        layouts: mode.layout_cycle(),
-        first_layout: usize::from(mode.has_layouts_swapped()),
-        late_start_cost: 0.0,
-    }
+fn found_without_header(input: &ReviewInput) -> FoundBy {
+    if input.track.found_by == FoundBy::Hint { FoundBy::Hint } else { FoundBy::Rhythm }
 }
 
-fn best_hypothesis(
-    evidence: &Evidence,
-    runs: &[Run],
-    header: Option<Announcement>,
-    period_ms: f64,
-) -> Option<Hypothesis> {
-    let (first, last) = (runs.first()?, runs.last()?);
-    // With no header, a picture hangs from its last line. But if the input stopped while the lines were still coming,
-    // and they had started after a silence, then what is missing is the end.
-    let was_stopped = matches!(evidence.limit, Limit::InputEnd(_)) && last.ending.is_cut_off;
-    let late_start_cost = if was_stopped && evidence.began_in_earshot { TRIMMED_END_COST + 1.0 } else { 0.0 };
-    let unanchored: Vec<Run> =
-        [Run { gap: None, ..first.clone() }].into_iter().chain(runs[1..].iter().cloned()).collect();
-    let anchors = match header {
-        None => vec![(None, runs, 0.0)],
-        Some(_) if evidence.track.header.is_some() => vec![(header, runs, 0.0)],
-        Some(_) => vec![(header, runs, 0.0), (None, &unanchored[..], STRAY_HEADER_COST)],
-    };
-    let hypotheses = anchors.into_iter().flat_map(|(header, runs, anchor_cost)| {
-        modes(evidence, header).into_iter().filter_map(move |(mode, mode_cost)| {
-            let numbering = numbering::number(runs, Frame { late_start_cost, ..frame(mode, period_ms) })?;
-            let cost = numbering.cost + anchor_cost + mode_cost;
-            Some(Hypothesis { mode, header, numbering: Numbering { cost, ..numbering } })
-        })
-    });
-    hypotheses.min_by(|a, b| a.numbering.cost.total_cmp(&b.numbering.cost))
-}
-
-/// The modes that the lines could be in, each with its cost.
-fn modes(evidence: &Evidence, header: Option<Announcement>) -> Vec<(&'static Mode, f32)> {
-    let named = header.map_or(evidence.track.mode.standard(), |header| header.mode);
-    let is_guess = header.is_none() && evidence.track.found_by != FoundBy::Hint;
-    let cost = |mode: &'static Mode| match mode.lines.cmp(&named.lines) {
-        std::cmp::Ordering::Equal => Some((mode, 0.0)),
-        std::cmp::Ordering::Greater => Some((mode, LONGER_MODE_COST)),
-        std::cmp::Ordering::Less => (is_guess && mode.colour == Colour::Grey).then_some((mode, SHORTER_GREY_COST)),
-    };
-    let swapped_cost = if header.is_some() { SWAPPED_COST } else { SWAPPED_COST_WITH_NO_HEADER };
-    named
-        .with_same_rhythm()
-        .filter_map(cost)
-        .chain(named.with_layouts_swapped().map(|mode| (mode, swapped_cost)))
-        .collect()
-}
-
-fn found_without_header(evidence: &Evidence) -> FoundBy {
-    if evidence.track.found_by == FoundBy::Hint { FoundBy::Hint } else { FoundBy::Rhythm }
-}
-
-fn score_of(lines: &Lines, ranges: &[Range<usize>]) -> f32 {
+fn score_of(lines: &ReviewedLines, ranges: &[Range<usize>]) -> f32 {
     ranges.iter().map(|range| total_score(&lines.marks()[range.clone()])).sum()
 }
 
-/// `is_short` says that the best account leaves the picture short of its last line.
+/// The mode that has room for more lines, if more may be coming. `is_short` says that the best numbering leaves the
+/// picture short of its last line.
 fn unfinished_as(
-    evidence: &Evidence,
-    lines: &Lines,
+    input: &ReviewInput,
+    lines: &ReviewedLines,
     ranges: &[Range<usize>],
     runs: &[Run],
     is_short: bool,
 ) -> Option<&'static Mode> {
-    let (now_ms, mode, period_ms) = (evidence.limit.ms(evidence.map), evidence.track.mode, lines.period_ms);
+    let (now_ms, mode, period_ms) = (input.limit.ms(input.map), input.track.mode, lines.period_ms);
     let (first, last) = (lines.marks()[ranges.first()?.start], lines.marks()[ranges.last()?.end - 1]);
     let is_coming = now_ms - last.at_ms < RECENT_LINES * period_ms;
     let may_be_stalled = || is_short && now_ms - last.at_ms < LONGEST_STALL_MS && lines.is_silent_after(&last, now_ms);
-    if !(matches!(evidence.limit, Limit::Now) && (is_coming || may_be_stalled())) {
+    if !(matches!(input.limit, Limit::Now) && (is_coming || may_be_stalled())) {
         return None;
     }
     let has_room = |longer: &&'static Mode| {
         // However often a stream stalls, the audio that is kept for one picture has a bound.
-        now_ms - first.at_ms < 2.0 * longer.lines as f64 * period_ms + TIMEOUT_MS
+        now_ms - first.at_ms < MOST_STRETCH * longer.lines as f64 * period_ms + TIMEOUT_MS
             && numbering::could_be_unfinished(runs, frame(longer, period_ms))
     };
     [mode].into_iter().chain(mode.with_same_rhythm().filter(|other| other.lines > mode.lines)).find(has_room)
 }
 
 /// The first of the runs after the picture that can be followed, if together they have enough lines to be a picture.
-fn next_picture(evidence: &Evidence, lines: &Lines, later: &[Range<usize>]) -> Option<Track> {
-    let (found_by, own) = (found_without_header(evidence), evidence.track.mode.standard());
+fn next_picture(input: &ReviewInput, lines: &ReviewedLines, later: &[Range<usize>]) -> Option<Track> {
+    let (found_by, own) = (found_without_header(input), input.track.mode.standard());
     let mode = if found_by == FoundBy::Hint { own } else { own.with_same_rhythm().next()? };
     let mut tracks = later.iter().filter_map(|range| {
         let marks =
@@ -296,20 +189,20 @@ fn next_picture(evidence: &Evidence, lines: &Lines, later: &[Range<usize>]) -> O
         Track::from_marks(mode, marks.collect(), lines.period_ms, found_by)
     });
     let can_be_followed = |track: &Track| {
-        total_score(&track.marks) >= 4.0 * HIT && proof::check_continuation(evidence.map, track).is_ok()
+        total_score(&track.marks) >= NEXT_PICTURE_SCORE && proof::check_continuation(input.map, track).is_ok()
     };
     tracks.find(can_be_followed).filter(|_| score_of(lines, later) >= proof::needed_score(found_by))
 }
 
-/// The live pass's own account. A picture was proved before it began, so it has lines even if it was since cut too
+/// The live pass's own result. A picture was proved before it began, so it has lines even if it was since cut too
 /// short for the review to find them.
-fn as_followed(evidence: &Evidence) -> Account {
-    let Evidence { map, track, limit, .. } = *evidence;
+fn as_followed(input: &ReviewInput) -> ReviewResult {
+    let ReviewInput { map, track, limit, .. } = *input;
     tracing::debug!(mode = track.mode.slug(), "the review found no lines, so the live ones stand");
     let limit_ms = last_pulse_limit_ms(limit, map, track.mode, track.period_ms());
     let lines = track.heard_range().unwrap_or(0..track.marks.len());
     let count = track.marks[lines.clone()].partition_point(|mark| mark.at_ms < limit_ms).max(1);
-    Account {
+    ReviewResult {
         mode: track.mode,
         found_by: track.found_by,
         header: track.header,
@@ -323,7 +216,7 @@ fn as_followed(evidence: &Evidence) -> Account {
     }
 }
 
-fn log(lines: &Lines, ranges: &[Range<usize>], runs: &[Run], best: &Hypothesis) {
+fn log(lines: &ReviewedLines, ranges: &[Range<usize>], runs: &[Run], best: &Hypothesis) {
     let Hypothesis { mode, header, numbering } = best;
     tracing::debug!(
         mode = mode.slug(),
@@ -347,5 +240,26 @@ fn log(lines: &Lines, ranges: &[Range<usize>], runs: &[Run], best: &Hypothesis) 
             "{}",
             if place.is_some() { "placed a run of lines" } else { "left a run of lines for another picture" }
         );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::Transmission;
+    use crate::sstv::listen::review::testing::FollowedAudio;
+    use crate::sstv::listen::testing::{mode, samples, sync_ms};
+
+    #[test]
+    fn whole_lines_that_were_lost_are_counted_from_where_the_picture_ends() {
+        let sent = Transmission::new(mode("bw8"));
+        let recording =
+            FollowedAudio::new(&sent, 12_000, |audio| drop(audio.drain(samples(5000)..samples(5000 + 500))));
+        let reviewed = review(&recording.input());
+        assert_eq!(
+            (reviewed.mode.slug(), reviewed.first_line, reviewed.marks.len(), reviewed.jumps.len()),
+            ("bw8", 0, 120, 1)
+        );
+        assert!((reviewed.marks[100].at_ms - (sync_ms(&sent, 100) - 500.0)).abs() < 1.0);
     }
 }

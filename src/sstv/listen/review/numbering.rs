@@ -2,22 +2,26 @@
 //!
 //! Pulses show how much of a line was lost, but not how many whole lines. That is decided here, by dynamic programming
 //! over every line that each run could start at. Each choice has a cost, which is roughly its negative log-likelihood,
-//! and the account with the least total wins. The costs are set by hand, in the order that the comments give.
+//! and the numbering with the least total wins.
+//! The costs were found by trial.
 
 use crate::sstv::listen::separators::Vote;
 
-/// Losses up to the first length are the common kind: a failed USB transfer is 68 ms. None is taken to be longer than
-/// the second, since a source reports a longer stall.
+/// Losses up to this length are the common kind: a failed USB transfer is 68 ms.
 const SHORT_LOSS_MS: f64 = 105.0;
+/// No loss is taken to be longer than this, since a source reports a longer stall.
 const LONGEST_LOSS_MS: f64 = 3300.0;
-/// A longer loss costs this, and a half more for each factor of e. A clear end outweighs it, and a faded one does not.
+/// What a longer loss than the common kind costs. A clear end outweighs it, and a faded one does not.
 const LONG_LOSS_COST: f32 = 3.0;
+/// It costs this much more for each factor of e in its length.
+const LOSS_LENGTH_COST: f32 = 0.5;
 /// On top of that, the cost of supposing that a loss was a whole number of lines by chance.
 const IN_STEP_LOSS_COST: f32 = 10.0;
 /// The same where the timing has a step, though one too small to prove a loss.
-const KINK_LOSS_COST: f32 = 3.0;
+const SMALL_STEP_LOSS_COST: f32 = 3.0;
 /// Time that was added costs nothing where just as much silence was heard, up to this length.
 const SHORT_STALL_MS: f64 = 1000.0;
+/// What a longer stall costs.
 const LONG_STALL_COST: f32 = 4.0;
 /// What it costs that a stall came with a loss, or lasted a whole number of lines.
 const SECOND_FAULT_COST: f32 = 2.5;
@@ -39,6 +43,7 @@ const RETUNING_WEIGHT: f32 = 4.0;
 const FREE_START_COST: f32 = 4.0;
 /// Some senders add lines, such as 256 in place of 240. Up to this share of a picture is taken for that.
 const EXTRA_SHARE: f64 = 0.07;
+/// What each added line costs, and the most that they cost together.
 const EXTRA_LINE_COST: f32 = 3.5;
 const MOST_EXTRA_COST: f32 = 10.0;
 /// More than that must be a second picture that follows with no gap and in step.
@@ -48,7 +53,7 @@ const CLEAR_LAYOUT_COST: f32 = 15.0;
 const FAINT_LAYOUT_COST: f32 = 0.5;
 /// With nothing else to go by, the last line heard goes at the bottom.
 const SHORTFALL_COST: f32 = 0.001;
-/// A join is doubtful if another account of it costs less than this much more.
+/// A join is doubtful if the next best way to number it costs less than this much more.
 const DOUBT_MARGIN: f32 = 2.0;
 
 /// Consecutive lines that were heard, with no jump between them.
@@ -56,14 +61,14 @@ const DOUBT_MARGIN: f32 = 2.0;
 pub(super) struct Run {
     pub lines: usize,
     pub separators: Vote,
-    pub ending: Ending,
+    pub ending: RunEnding,
     /// What parts it from the run before, or the first from its header. `None` where there is neither.
     pub gap: Option<Gap>,
 }
 
 /// How much the way that a run ended looks like the end of a picture.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Ending {
+pub(super) struct RunEnding {
     /// What it costs to suppose that the picture had more lines, for each of them and at most.
     pub cost_per_line: f32,
     pub most_cost: f32,
@@ -78,19 +83,21 @@ pub(super) struct Gap {
     /// Whether the pulses are a whole number of lines apart.
     pub is_in_step: bool,
     /// Whether they are, but for a slight step.
-    pub has_kink: bool,
+    pub has_small_step: bool,
     /// How much of it was far quieter than the lines, and how well that is measured.
     pub silent_ms: f64,
     pub silence_slack_ms: f64,
+    /// Whether a faint header lies in it.
     pub has_header: bool,
+    /// Whether the tuning changed across it by more than drift explains.
     pub is_retuned: bool,
     /// For each number of lines from 1 up, the log-likelihood ratio that the picture content gives it.
-    pub likeness: Vec<f32>,
+    pub lag_scores: Vec<f32>,
 }
 
 /// The picture that runs are fitted into.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Frame {
+pub(super) struct PictureFrame {
     pub lines: usize,
     pub period_ms: f64,
     /// How many layouts take turns, and which of them the first line has.
@@ -104,23 +111,25 @@ pub(super) struct Frame {
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Numbering {
     pub cost: f32,
-    pub places: Vec<Place>,
+    pub places: Vec<RunPlacement>,
 }
 
+/// Where one run lies in the picture.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Place {
+pub(super) struct RunPlacement {
     pub first_line: usize,
     /// Whether samples were lost or added before the run.
     pub after_jump: bool,
     pub is_doubtful: bool,
 }
 
-impl Frame {
+impl PictureFrame {
     /// How many lines a picture may run to before the rest must be another's.
     pub fn most_lines(self) -> usize {
         self.lines + (EXTRA_SHARE * self.lines as f64) as usize
     }
 
+    /// What it costs that `run` starts at `line`, going by its separators.
     fn layout_cost(self, run: &Run, line: usize) -> f32 {
         match (line + self.first_layout) % self.layouts == run.separators.first_layout {
             true => 0.0,
@@ -158,20 +167,22 @@ impl Gap {
         (1..=most).filter_map(|lines| Some((lines, self.span_cost(lines, period_ms)?))).collect()
     }
 
+    /// The cost of the likeliest fault that makes the gap span this many lines: none, a loss, a stall, or both. `None`
+    /// if no fault does.
     fn span_cost(&self, lines: usize, period_ms: f64) -> Option<f32> {
-        let likeness = self.likeness.get(lines - 1).copied().unwrap_or_default();
+        let lag_scores = self.lag_scores.get(lines - 1).copied().unwrap_or_default();
         if self.keeps_step_over(lines, period_ms) {
-            return Some(-likeness);
+            return Some(-lag_scores);
         }
         let lost_ms = lines as f64 * period_ms - self.ms;
         let hidden = if self.is_fade(period_ms) { HIDDEN_JUMP_COST } else { 0.0 };
-        let in_step_cost = if self.has_kink { KINK_LOSS_COST } else { IN_STEP_LOSS_COST };
+        let in_step_cost = if self.has_small_step { SMALL_STEP_LOSS_COST } else { IN_STEP_LOSS_COST };
         let out_of_step = hidden + if self.is_in_step { in_step_cost } else { 0.0 };
         let stall_cost = if -lost_ms < SHORT_STALL_MS { 0.0 } else { LONG_STALL_COST };
         // What was lost, if all the silence was added.
         let rest_ms = self.silent_ms + lost_ms;
         let cost = if lost_ms > SHORT_LOSS_MS {
-            out_of_step + LONG_LOSS_COST + 0.5 * (lost_ms / SHORT_LOSS_MS).ln() as f32
+            out_of_step + LONG_LOSS_COST + LOSS_LENGTH_COST * (lost_ms / SHORT_LOSS_MS).ln() as f32
         } else if lost_ms >= 0.0 {
             out_of_step
         } else if rest_ms.abs() < self.silence_slack_ms {
@@ -184,9 +195,10 @@ impl Gap {
         } else {
             return None;
         };
-        Some(cost - likeness)
+        Some(cost - lag_scores)
     }
 
+    /// What it costs that the run after the gap begins another picture.
     fn new_picture_cost(&self, period_ms: f64) -> f32 {
         let terms = [
             (true, if self.is_fade(period_ms) { NEW_PICTURE_COST } else { ABRUPT_NEW_PICTURE_COST }),
@@ -199,18 +211,18 @@ impl Gap {
 }
 
 /// Whether all of `runs` could be one picture that has yet to reach its end.
-pub(super) fn could_be_unfinished(runs: &[Run], frame: Frame) -> bool {
+pub(super) fn could_be_unfinished(runs: &[Run], frame: PictureFrame) -> bool {
     let fewest = |gap: &Gap| gap.spans(frame.period_ms).first().map_or(frame.lines, |&(lines, _)| lines - 1);
     runs.iter().map(|run| run.lines + run.gap.as_ref().map_or(0, fewest)).sum::<usize>() <= frame.most_lines()
 }
 
-/// The best account of `runs`, of which there must be at least one. `None` if the first cannot lie in the frame.
-pub(super) fn number(runs: &[Run], frame: Frame) -> Option<Numbering> {
-    let table = Table::new(runs, frame);
+/// The cheapest numbering of `runs`, of which there must be at least one. `None` if the first cannot lie in the frame.
+pub(super) fn number(runs: &[Run], frame: PictureFrame) -> Option<Numbering> {
+    let table = CostTable::new(runs, frame);
     let (mut choice, mut margin) = cheapest(table.starts())?;
     let (cost, mut places) = (choice.cost, Vec::new());
     while let Some(first_line) = choice.next_line {
-        places.push(Place {
+        places.push(RunPlacement {
             first_line,
             after_jump: choice.is_jump,
             is_doubtful: choice.is_jump && margin < DOUBT_MARGIN,
@@ -244,9 +256,10 @@ fn cheapest(choices: impl Iterator<Item = Choice>) -> Option<(Choice, f32)> {
     })
 }
 
-struct Table<'a> {
+/// The dynamic programme's table of costs to go, filled from the last run back to the first.
+struct CostTable<'a> {
     runs: &'a [Run],
-    frame: Frame,
+    frame: PictureFrame,
     /// For each run, what its gap could span.
     spans: Vec<Vec<(usize, f32)>>,
     /// For each run and each line that it could start at, the least cost of it and of all that follows.
@@ -255,8 +268,8 @@ struct Table<'a> {
     fresh_costs: Vec<f32>,
 }
 
-impl<'a> Table<'a> {
-    fn new(runs: &'a [Run], frame: Frame) -> Self {
+impl<'a> CostTable<'a> {
+    fn new(runs: &'a [Run], frame: PictureFrame) -> Self {
         let spans =
             runs.iter().map(|run| run.gap.as_ref().map_or(Vec::new(), |gap| gap.spans(frame.period_ms))).collect();
         let mut table =
@@ -287,8 +300,9 @@ impl<'a> Table<'a> {
         let gap = self.runs.get(index + 1).and_then(|next| next.gap.as_ref());
         let rest = gap.map_or(0.0, |gap| gap.new_picture_cost(period_ms) + self.fresh_costs[index + 1]);
         let end = Choice { cost: self.frame.end_cost(run, line) + rest, next_line: None, is_jump: false };
-        // If the picture goes on after a fade, the signal went where the picture did not end, as it did if it ends short.
-        // With no header it can be made to end anywhere, and only the chance of stopping just as a line ends is left.
+        // If the picture goes on after a fade, the signal went where the picture did not end, as it did if it ends
+        // short. With no header it can be made to end anywhere, and only the chance of stopping just as a line ends is
+        // left.
         let early_cost = run.ending.most_cost.min(if self.runs[0].gap.is_some() { f32::MAX } else { CHANCE_END_COST });
         let fade_cost = gap.map(|gap| if gap.is_fade(period_ms) { early_cost } else { 0.0 });
         fade_cost.into_iter().flat_map(move |cost| self.joins(index + 1, line + run.lines, cost)).chain([end])
@@ -312,23 +326,24 @@ mod tests {
     use super::*;
 
     const PERIOD_MS: f64 = 500.0;
-    const FRAME: Frame = Frame { lines: 248, period_ms: PERIOD_MS, layouts: 1, first_layout: 0, late_start_cost: 0.0 };
-    const CLEAR: Ending = Ending { cost_per_line: 9.0, most_cost: 9.0, is_cut_off: false };
-    const FADED: Ending = Ending { cost_per_line: 1.0, most_cost: 2.5, is_cut_off: false };
-    const CUT: Ending = Ending { cost_per_line: 0.0, most_cost: 0.0, is_cut_off: true };
+    const FRAME: PictureFrame =
+        PictureFrame { lines: 248, period_ms: PERIOD_MS, layouts: 1, first_layout: 0, late_start_cost: 0.0 };
+    const CLEAR: RunEnding = RunEnding { cost_per_line: 9.0, most_cost: 9.0, is_cut_off: false };
+    const FADED: RunEnding = RunEnding { cost_per_line: 1.0, most_cost: 2.5, is_cut_off: false };
+    const CUT: RunEnding = RunEnding { cost_per_line: 0.0, most_cost: 0.0, is_cut_off: true };
 
     fn gap(ms: f64, silent_ms: f64) -> Option<Gap> {
         Some(Gap { ms, is_in_step: ms % PERIOD_MS == 0.0, silent_ms, silence_slack_ms: 10.0, ..Gap::default() })
     }
 
-    fn run(gap: Option<Gap>, lines: usize, ending: Ending) -> Run {
+    fn run(gap: Option<Gap>, lines: usize, ending: RunEnding) -> Run {
         Run { lines, separators: Vote { first_layout: 0, is_clear: false }, ending, gap }
     }
 
     #[test]
     fn each_kind_of_break_gets_its_likeliest_account() {
         let header = || gap(PERIOD_MS, 0.0);
-        let like_neighbours = Gap { likeness: vec![3.0], ..gap(432.0, 0.0).unwrap() };
+        let like_neighbours = Gap { lag_scores: vec![3.0], ..gap(432.0, 0.0).unwrap() };
         #[rustfmt::skip]
         let cases = [
             // After 100 lines: the gap and the run after it; then that run's first line and doubt, if it is joined.
@@ -357,7 +372,7 @@ mod tests {
 
     #[test]
     fn the_lines_that_went_are_given_to_the_join_whose_rows_are_unlike() {
-        let join = |likeness: f32| Some(Gap { likeness: vec![likeness], ..gap(432.0, 0.0).unwrap() });
+        let join = |lag_scores: f32| Some(Gap { lag_scores: vec![lag_scores], ..gap(432.0, 0.0).unwrap() });
         for (first, second, expected) in [(2.0, -2.0, [0, 80, 164]), (-2.0, 2.0, [0, 84, 164])] {
             let runs = [run(gap(PERIOD_MS, 0.0), 80, CUT), run(join(first), 80, CUT), run(join(second), 84, CLEAR)];
             assert!(number(&runs, FRAME).unwrap().places.iter().map(|place| place.first_line).eq(expected));
@@ -368,6 +383,6 @@ mod tests {
     fn clear_separators_add_the_line_that_keeps_the_colours_in_turn() {
         let with_layout = |first_layout, run| Run { separators: Vote { first_layout, is_clear: true }, ..run };
         let runs = [with_layout(0, run(gap(PERIOD_MS, 0.0), 100, CUT)), with_layout(1, run(gap(432.0, 0.0), 50, CUT))];
-        assert_eq!(number(&runs, Frame { layouts: 2, ..FRAME }).unwrap().places[1].first_line, 101);
+        assert_eq!(number(&runs, PictureFrame { layouts: 2, ..FRAME }).unwrap().places[1].first_line, 101);
     }
 }

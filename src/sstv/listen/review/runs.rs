@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use super::content::{Likeness, Profile};
-use super::numbering::{Ending, Gap, Run};
-use super::pulses::Pulses;
+use super::content::{LagModel, Profile};
+use super::input::{Limit, ReviewInput, last_pulse_limit_ms};
+use super::numbering::{Gap, Run, RunEnding};
+use super::pulses::{self, Pulses};
 use super::trellis::MOST_SCORE;
-use super::{Evidence, Limit};
 use crate::dsp::median;
 use crate::sstv::capture::Mark;
 use crate::sstv::listen::header::{self, Announcement};
 use crate::sstv::listen::line_clock::DRIFT_DEVIATION_HZ_PER_SECOND;
-use crate::sstv::listen::pulse::{HIT, Pulse};
+use crate::sstv::listen::pulse::{HIT_SCORE, Pulse};
 use crate::sstv::listen::{presence, separators};
 
 /// What a line with no pulse scores if its picture tones repeat those of the line before.
@@ -27,30 +27,48 @@ const RETUNING_HZ: f32 = 110.0;
 /// The end of a run is judged by this many lines, and by this much of its last one.
 const ENDING_LINES: usize = 3;
 const ENDING_MS: f64 = 15.0;
-/// What it costs to suppose that a picture had more lines: if a clear signal stopped just as a line ended, if the input
-/// stopped just then, and if the signal was fading.
+/// What it costs to suppose that a picture had more lines, if a clear signal stopped just as a line ended.
 const CLEAR_END_COST: f32 = 9.0;
+/// The same if the input stopped just then, as a recording that was trimmed to the picture does.
 pub(super) const TRIMMED_END_COST: f32 = 7.0;
+/// The same if the signal was fading.
 const FADED_END_COST: f32 = 2.5;
 /// A run that ends with under this share of the picture's usual strength was fading.
 const FADING_SHARE: f32 = 0.6;
 /// The most that picture content counts for at one join. Across a fade, where it may have changed, half of that.
-const MOST_LIKENESS: f32 = 3.0;
+const MOST_LAG_SCORE: f32 = 3.0;
+/// A stretch counts as silent if this share of it is, which allows for the blur at its edges.
+const MOSTLY_SILENT_SHARE: f64 = 0.9;
+/// A quiet line at the end of a run is noise if its pulse has under this share of the next one's purity.
+const NOISE_PURITY_SHARE: f32 = 0.7;
+/// Each line that is supposed to be missing costs this, plus the strength of the pulse that would have been heard.
+const LEAST_COST_PER_LINE: f32 = 1.0;
+/// A millisecond scores one toward silence for each this many decibels below the threshold.
+const SILENCE_DB_PER_SCORE: f32 = 2.0;
+/// The most that it scores either way, so that a silence must last several milliseconds to count.
+const MOST_SILENCE_SCORE: f32 = 2.0;
 
 /// The lines of a stretch, each with a mark whether or not it was heard.
-pub(super) struct Lines<'a> {
-    evidence: &'a Evidence<'a>,
+pub(super) struct ReviewedLines<'a> {
+    input: &'a ReviewInput<'a>,
     pub period_ms: f64,
     pulses: Pulses,
+    /// The median level of the lines that have a pulse.
     level_db: f32,
 }
 
-impl<'a> Lines<'a> {
-    pub fn new(evidence: &'a Evidence<'a>, period_ms: f64, pulses: Pulses) -> Self {
+impl<'a> ReviewedLines<'a> {
+    /// Places the pulses from where the picture could have begun up to the limit.
+    pub fn find(input: &'a ReviewInput<'a>) -> Self {
+        let ReviewInput { map, track, header, not_before_ms, limit, .. } = *input;
+        let period_ms = pulses::period_ms(track);
+        let start_ms = header.map_or(not_before_ms, |header| header.first_sync_ms(period_ms) - header::SLACK_MS);
+        let due_within_ms = header.map(|_| 2 * header::SLACK_MS as usize);
+        let ms = start_ms.ceil() as i64..last_pulse_limit_ms(limit, map, track.mode, period_ms) as i64;
+        let pulses = Pulses::find(map, track, period_ms, ms, due_within_ms);
         let with_pulses = pulses.marks.iter().filter(|mark| mark.score > 0.0);
-        let level_db =
-            median(with_pulses.map(|mark| evidence.map.level_db(frames(mark.at_ms..mark.at_ms + period_ms))));
-        Self { evidence, period_ms, pulses, level_db }
+        let level_db = median(with_pulses.map(|mark| input.map.level_db(frames(mark.at_ms..mark.at_ms + period_ms))));
+        Self { input, period_ms, pulses, level_db }
     }
 
     pub fn marks(&self) -> &[Mark] {
@@ -59,7 +77,7 @@ impl<'a> Lines<'a> {
 
     /// Whether a line holds picture tones at about the picture's level, and no pulse to say that it lies elsewhere.
     pub fn has_only_picture_tones(&self, mark: &Mark) -> bool {
-        let (map, mode) = (self.evidence.map, self.evidence.track.mode);
+        let (map, mode) = (self.input.map, self.input.track.mode);
         let start_ms = mark.at_ms - mode.sync_start_ms();
         let line_ms = start_ms..start_ms + self.period_ms;
         map.has_picture_tones(line_ms.clone(), mode.band, mark.offset_hz)
@@ -69,17 +87,17 @@ impl<'a> Lines<'a> {
 
     /// The runs, as ranges of marks. `after_header` says that the first mark is the first line after a header.
     pub fn runs(&self, after_header: bool) -> Vec<Range<usize>> {
-        let (map, mode, marks) = (self.evidence.map, self.evidence.track.mode, &self.with_picture_tones_scored());
+        let (map, mode, marks) = (self.input.map, self.input.track.mode, &self.with_picture_tones_scored());
         let mut heard = presence::heard(marks, after_header, false);
         heard.iter_mut().zip(marks).for_each(|(heard, mark)| *heard = *heard && !self.is_in_silence(mark));
         let indices: Vec<usize> = (0..marks.len()).collect();
         let runs = indices.chunk_by(|&before, &next| {
-            heard[before] == heard[next] && !marks[next].after_jump && !self.pulses.kinks.contains(&next)
+            heard[before] == heard[next] && !marks[next].after_jump && !self.pulses.small_steps.contains(&next)
         });
         let trimmed = runs.filter(|run| heard[run[0]]).filter_map(|run| {
             let has_signal = |index: &&usize| marks[**index].score > 0.0;
             let lines = *run.iter().find(has_signal)?..run.iter().rfind(has_signal)? + 1;
-            Some(presence::without_strays(marks, self.without_quiet_ends(lines)))
+            Some(presence::without_false_ends(marks, self.without_quiet_ends(lines)))
         });
         let split = trimmed.flat_map(|lines| {
             let slips = separators::slips(map, mode, &marks[lines.clone()]).into_iter().map(|slip| lines.start + slip);
@@ -102,49 +120,50 @@ impl<'a> Lines<'a> {
 
     /// Whether a mark lies in silence. A stall can last a whole number of lines, and must still part two runs.
     fn is_in_silence(&self, mark: &Mark) -> bool {
-        let (map, mode) = (self.evidence.map, self.evidence.track.mode);
+        let (map, mode) = (self.input.map, self.input.track.mode);
         let Some(pulse) = Pulse::of(mode) else { return false };
         let is_silent = |start_ms: f64| {
             let ms = start_ms..start_ms + ENDING_MS;
             map.level_db(frames(ms.clone())) < self.level_db - SILENT_DB
                 && !map.has_picture_tones(ms, mode.band, mark.offset_hz)
         };
-        mark.score < HIT && (is_silent(mark.at_ms - ENDING_MS) || is_silent(mark.at_ms + pulse.tone().ms))
+        mark.score < HIT_SCORE && (is_silent(mark.at_ms - ENDING_MS) || is_silent(mark.at_ms + pulse.tone().ms))
     }
 
     /// Whether the audio has been silent for nearly all the time since a line ended.
     pub fn is_silent_after(&self, mark: &Mark, until_ms: f64) -> bool {
         let ms = mark.at_ms + self.period_ms..until_ms;
-        self.silence_in(ms.clone()).silent_ms > 0.9 * (ms.end - ms.start)
+        self.silence_in(ms.clone()).silent_ms > MOSTLY_SILENT_SHARE * (ms.end - ms.start)
     }
 
     /// Whether two marks are the halves of one pulse that silence was put into.
     fn is_one_pulse(&self, first: &Mark, second: &Mark) -> bool {
-        let pulse_ms = self.evidence.track.mode.sync().map_or(0.0, |sync| sync.ms);
+        let pulse_ms = self.input.track.mode.sync().map_or(0.0, |sync| sync.ms);
         second.at_ms - first.at_ms - self.silence_in(first.at_ms..second.at_ms + pulse_ms).silent_ms
             < pulse_ms + SILENCE_SLACK_MS
     }
 
     /// `run` with the picture's very first line, if that comes just before it.
     pub fn with_opening_line(&self, run: Range<usize>) -> Range<usize> {
-        let (map, marks) = (self.evidence.map, self.marks());
+        let (map, marks) = (self.input.map, self.marks());
         let opens = |pulse: Pulse| pulse.opens(map, &marks[run.start - 1], &marks[run.clone()]);
         let has_line_before = run.start > 0 && !marks[run.start].after_jump;
-        run.start - usize::from(has_line_before && Pulse::of(self.evidence.track.mode).is_some_and(opens))..run.end
+        run.start - usize::from(has_line_before && Pulse::of(self.input.track.mode).is_some_and(opens))..run.end
     }
 
+    /// Whether there is no jump from one run to a later one.
     pub fn is_in_step(&self, before: &Range<usize>, after: &Range<usize>) -> bool {
         !self.marks()[before.end..=after.start].iter().any(|mark| mark.after_jump)
     }
 
     /// The evidence on each of `runs`.
     pub fn describe(&self, runs: &[Range<usize>], header: Option<Announcement>) -> Vec<Run> {
-        let (map, mode, marks) = (self.evidence.map, self.evidence.track.mode, self.marks());
+        let (map, mode, marks) = (self.input.map, self.input.track.mode, self.marks());
         // The last line of a run may be torn, so it is left out.
         let profiles =
             |run: &Range<usize>| marks[run.start..run.end - 1].iter().map(|mark| self.profile(mark)).collect();
         let profiles: Vec<Vec<Profile>> = runs.iter().filter(|_| runs.len() > 1).map(profiles).collect();
-        let likeness = Likeness::of(&profiles);
+        let lag_model = LagModel::of(&profiles);
         let describe = |(index, run): (usize, &Range<usize>)| Run {
             lines: run.len(),
             separators: separators::vote(map, mode.standard(), &marks[run.clone()]),
@@ -153,12 +172,12 @@ impl<'a> Lines<'a> {
                 None => header.map(|header| self.gap_after_header(header, &marks[run.start])),
                 Some(before) => {
                     let ratios =
-                        profiles[before].last().zip(profiles[index].first()).map(|(a, b)| likeness.of_pair(a, b));
+                        profiles[before].last().zip(profiles[index].first()).map(|(a, b)| lag_model.of_pair(a, b));
                     // The torn line puts those two a line further apart than the gap spans.
                     let by_span = ratios.into_iter().flatten().skip(1);
                     let gap = self.gap_between(&runs[before], run);
-                    let most = if gap.is_fade(self.period_ms) { MOST_LIKENESS / 2.0 } else { MOST_LIKENESS };
-                    Some(Gap { likeness: by_span.map(|ratio| ratio.clamp(-most, most)).collect(), ..gap })
+                    let most = if gap.is_fade(self.period_ms) { MOST_LAG_SCORE / 2.0 } else { MOST_LAG_SCORE };
+                    Some(Gap { lag_scores: by_span.map(|ratio| ratio.clamp(-most, most)).collect(), ..gap })
                 }
             },
         };
@@ -181,27 +200,30 @@ impl<'a> Lines<'a> {
         marks
     }
 
-    /// `run` without a first or last line that is only noise: one that is far quieter than the line beside it, and whose
-    /// pulse is far less pure.
+    /// `run` without a first or last line that is only noise: one that is far quieter than the line beside it, and
+    /// whose pulse is far less pure.
     fn without_quiet_ends(&self, run: Range<usize>) -> Range<usize> {
-        let (map, Some(pulse), 3..) = (self.evidence.map, Pulse::of(self.evidence.track.mode), run.len()) else {
+        let (map, Some(pulse), 3..) = (self.input.map, Pulse::of(self.input.track.mode), run.len()) else {
             return run;
         };
         let is_noise = |outer: usize, inner: usize| {
             let [outer, inner] = [outer, inner].map(|index| self.marks()[index]);
             let level_db = |mark: Mark| map.level_db(frames(mark.at_ms..mark.at_ms + self.period_ms));
             let purity = |mark: Mark| map.purity(mark.at_ms, pulse.tone(), mark.offset_hz);
-            usize::from(level_db(outer) < level_db(inner) - SILENT_DB && purity(outer) < 0.7 * purity(inner))
+            usize::from(
+                level_db(outer) < level_db(inner) - SILENT_DB && purity(outer) < NOISE_PURITY_SHARE * purity(inner),
+            )
         };
         run.start + is_noise(run.start, run.start + 1)..run.end - is_noise(run.end - 1, run.end - 2)
     }
 
     fn profile(&self, mark: &Mark) -> Profile {
-        Profile::of(self.evidence.map, self.evidence.track.mode, mark, self.period_ms)
+        Profile::of(self.input.map, self.input.track.mode, mark, self.period_ms)
     }
 
-    fn ending(&self, run: &[Mark]) -> Ending {
-        let Evidence { map, track, limit, .. } = *self.evidence;
+    /// How much the end of `run` looks like the end of a picture. One that broke off within a line does not at all.
+    fn ending(&self, run: &[Mark]) -> RunEnding {
+        let ReviewInput { map, track, limit, .. } = *self.input;
         let (last, latest) = (run[run.len() - 1], &run[run.len().saturating_sub(ENDING_LINES)..]);
         let strength = |mark: &Mark| mark.strength.min(MOST_SCORE);
         let final_strength = median(latest.iter().map(strength));
@@ -227,7 +249,7 @@ impl<'a> Lines<'a> {
         } else {
             CLEAR_END_COST
         };
-        Ending { cost_per_line: 1.0 + final_strength.max(0.0), most_cost, is_cut_off }
+        RunEnding { cost_per_line: LEAST_COST_PER_LINE + final_strength.max(0.0), most_cost, is_cut_off }
     }
 
     fn gap_after_header(&self, header: Announcement, first: &Mark) -> Gap {
@@ -239,7 +261,7 @@ impl<'a> Lines<'a> {
     }
 
     fn gap_between(&self, before: &Range<usize>, after: &Range<usize>) -> Gap {
-        let Evidence { map, headers, track, .. } = *self.evidence;
+        let ReviewInput { map, headers, track, .. } = *self.input;
         let (last, first, is_in_step) =
             (self.marks()[before.end - 1], self.marks()[after.start], self.is_in_step(before, after));
         let ms = first.at_ms - last.at_ms;
@@ -250,7 +272,7 @@ impl<'a> Lines<'a> {
         Gap {
             ms,
             is_in_step,
-            has_kink: self.pulses.kinks.contains(&after.start),
+            has_small_step: self.pulses.small_steps.contains(&after.start),
             has_header: !is_in_step && headers.and_then(find_header).is_some(),
             is_retuned: (first.offset_hz - last.offset_hz).abs()
                 > RETUNING_HZ + (DRIFT_DEVIATION_HZ_PER_SECOND * ms / 1000.0) as f32,
@@ -258,10 +280,12 @@ impl<'a> Lines<'a> {
         }
     }
 
-    /// A gap with only its silence filled in.
+    /// A gap with only its silence filled in, as found by a two-state Viterbi pass over the level.
     fn silence_in(&self, ms: Range<f64>) -> Gap {
-        let score =
-            |ms: i64| ((self.level_db - SILENT_DB - self.evidence.map.level_db(ms..ms + 1)) / 2.0).clamp(-2.0, 2.0);
+        let score = |ms: i64| {
+            ((self.level_db - SILENT_DB - self.input.map.level_db(ms..ms + 1)) / SILENCE_DB_PER_SCORE)
+                .clamp(-MOST_SILENCE_SCORE, MOST_SILENCE_SCORE)
+        };
         let silent = presence::likeliest_states(frames(ms).map(score), Some(false), Some(false));
         let silent_ms = silent.into_iter().filter(|&is_silent| is_silent).count() as f64;
         Gap { silent_ms, silence_slack_ms: SILENCE_SLACK_MS, ..Gap::default() }
@@ -270,4 +294,24 @@ impl<'a> Lines<'a> {
 
 fn frames(ms: Range<f64>) -> Range<i64> {
     ms.start as i64..ms.end as i64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::Transmission;
+    use crate::sstv::listen::review::testing::{FollowedAudio, runs_from_the_top};
+    use crate::sstv::listen::testing::{mode, samples};
+
+    #[test]
+    fn a_stall_parts_two_runs_and_is_measured_as_silence() {
+        let stall = |audio: &mut Vec<f32>| drop(audio.splice(samples(4950)..samples(4950), vec![0.0; samples(400)]));
+        let recording = FollowedAudio::new(&Transmission::new(mode("robot36")), 8000, stall);
+        let input = recording.input();
+        let lines = ReviewedLines::find(&input);
+        let runs = lines.describe(&runs_from_the_top(&lines), input.header);
+        let [first, Run { gap: Some(gap), .. }] = &runs[..] else { panic!("{runs:?}") };
+        assert!(first.lines == 21 && !gap.is_in_step && (gap.ms - 550.0).abs() < 1.0, "{runs:?}");
+        assert!((gap.silent_ms - 400.0).abs() < SILENCE_SLACK_MS, "{gap:?}");
+    }
 }

@@ -5,20 +5,24 @@
 
 use crate::dsp::larger;
 use crate::sstv::listen::presence::CHANGE_COST;
-use crate::sstv::listen::pulse::{HIT, MISS};
+use crate::sstv::listen::pulse::{HIT_SCORE, MISS_SCORE};
 
 /// The most that one pulse counts for. Two clean ones pay for a jump, and one alone does not.
-pub(super) const MOST_SCORE: f32 = 2.0 * HIT;
-/// What a path pays to slip by a millisecond while it hears pulses, and while it coasts.
+pub(super) const MOST_SCORE: f32 = 2.0 * HIT_SCORE;
+/// What a path pays to slip by a millisecond while it hears pulses, and while it coasts. Less would follow a worse
+/// clock, but let the path wander after noise. Found by trial.
 const SLIP_COST: f32 = 2.0;
 const COASTING_SLIP_COST: f32 = 1.0;
 /// What a jump to a given millisecond costs, apart from the logarithm of how many it could have chosen from.
 const JUMP_COST: f32 = 7.5;
 /// Two pulses cannot be closer than this, however much was lost between them.
 const CLOSEST_MS: usize = 12;
+/// Keeps a moment that is exactly a line's start from being rounded into the line before.
+const ROUNDING_GUARD_MS: f64 = 1e-6;
 
+/// Where the path is in one line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Step {
+pub(super) struct PathStep {
     /// An index into the scores.
     pub ms: usize,
     pub is_heard: bool,
@@ -27,12 +31,12 @@ pub(super) struct Step {
 
 /// The total of the best path that ends at one moment, in each of the two states.
 #[derive(Clone, Copy)]
-struct Totals {
+struct PathMetrics {
     hearing: f32,
     coasting: f32,
 }
 
-impl Totals {
+impl PathMetrics {
     fn of(self, is_heard: bool) -> f32 {
         if is_heard { self.hearing } else { self.coasting }
     }
@@ -59,17 +63,17 @@ struct Trellis<'a> {
     jump_cost: f32,
     /// What each millisecond between the two ends of a jump costs a path that is hearing: a miss for each line.
     miss_per_ms: f32,
-    totals: Vec<Totals>,
+    totals: Vec<PathMetrics>,
 }
 
 /// `scores` are the log-likelihoods of a pulse at each millisecond.
-pub(super) fn best_path(scores: &[f32], period_ms: f64, due_within_ms: Option<usize>) -> Vec<Step> {
+pub(super) fn best_path(scores: &[f32], period_ms: f64, due_within_ms: Option<usize>) -> Vec<PathStep> {
     let mut trellis = Trellis {
         scores,
         period_ms,
         due_within_ms,
         jump_cost: JUMP_COST + (period_ms as f32).ln(),
-        miss_per_ms: -MISS / period_ms as f32,
+        miss_per_ms: -MISS_SCORE / period_ms as f32,
         totals: Vec::with_capacity(scores.len()),
     };
     trellis.fill();
@@ -77,6 +81,7 @@ pub(super) fn best_path(scores: &[f32], period_ms: f64, due_within_ms: Option<us
 }
 
 impl Trellis<'_> {
+    /// The forward pass. The best origin for a jump is kept as a running maximum, so the work is linear in the length.
     fn fill(&mut self) {
         let (mut from_hearing, mut from_coasting) = (f32::MIN, f32::MIN);
         let (mut step, mut next_line_ms) = (0, 0);
@@ -88,34 +93,35 @@ impl Trellis<'_> {
                 from_hearing = larger(from_hearing - self.miss_per_ms, origin.hearing);
                 from_coasting = larger(from_coasting, origin.coasting - CHANGE_COST);
             }
-            let Totals { hearing, coasting } = match ms.checked_sub(step + 1) {
+            let PathMetrics { hearing, coasting } = match ms.checked_sub(step + 1) {
                 Some(earliest) => {
                     let near = &self.totals[earliest..earliest + 3];
-                    Totals::best(near[1], Totals::best(near[0], near[2]).after_slip())
+                    PathMetrics::best(near[1], PathMetrics::best(near[0], near[2]).after_slip())
                 }
                 None => self.at_start(ms),
             }
             .with_changes();
             let by_jump = larger(from_hearing, from_coasting) - self.jump_cost;
-            self.totals.push(Totals { hearing: larger(hearing, by_jump) + self.scores[ms].min(MOST_SCORE), coasting });
+            self.totals
+                .push(PathMetrics { hearing: larger(hearing, by_jump) + self.scores[ms].min(MOST_SCORE), coasting });
         }
     }
 
-    /// The whole-number step that leads to a moment, and where the next differs. They are dithered so that their mean is
-    /// the period.
+    /// The whole-number step that leads to a moment, and where the next differs. They are dithered so that their mean
+    /// is the period.
     fn step_at(&self, ms: usize) -> (usize, usize) {
         let start_ms = |line: usize| (line as f64 * self.period_ms).ceil() as usize;
-        let line = ((ms as f64 + 1e-6) / self.period_ms) as usize;
+        let line = ((ms as f64 + ROUNDING_GUARD_MS) / self.period_ms) as usize;
         (start_ms(line + 1) - start_ms(line), start_ms(line + 1).max(ms + 1))
     }
 
     /// Where a path stands before the first line. After a header it is hearing, and otherwise it is coasting.
-    fn at_start(&self, ms: usize) -> Totals {
+    fn at_start(&self, ms: usize) -> PathMetrics {
         match self.due_within_ms {
             Some(within_ms) => {
-                Totals { hearing: if ms > within_ms { -self.jump_cost } else { 0.0 }, coasting: f32::MIN }
+                PathMetrics { hearing: if ms > within_ms { -self.jump_cost } else { 0.0 }, coasting: f32::MIN }
             }
-            None => Totals { hearing: f32::MIN, coasting: 0.0 },
+            None => PathMetrics { hearing: f32::MIN, coasting: 0.0 },
         }
     }
 
@@ -149,7 +155,8 @@ impl Trellis<'_> {
         (total - self.jump_cost, origin)
     }
 
-    fn trace_back(&self) -> Vec<Step> {
+    /// The backward pass. No back pointers are stored, so each step's origin is worked out again from the totals.
+    fn trace_back(&self) -> Vec<PathStep> {
         let last_line = self.totals.len().saturating_sub(self.period_ms.ceil() as usize)..self.totals.len();
         let ends =
             last_line.flat_map(|ms| [(self.totals[ms].hearing, (ms, true)), (self.totals[ms].coasting, (ms, false))]);
@@ -158,7 +165,7 @@ impl Trellis<'_> {
         while let Some((ms, is_heard)) = next {
             let (total, origin) = self.in_step(ms, is_heard);
             let after_jump = is_heard && total + self.scores[ms].min(MOST_SCORE) < self.totals[ms].hearing;
-            path.push(Step { ms, is_heard, after_jump });
+            path.push(PathStep { ms, is_heard, after_jump });
             next = if after_jump { self.by_jump(ms).1 } else { origin };
         }
         path.reverse();
@@ -178,13 +185,13 @@ mod tests {
 
     /// The pulses that the best path hears, and those at which it jumps.
     fn followed(pulses: &[usize]) -> (Vec<usize>, Vec<usize>) {
-        let mut scores = vec![MISS; 12_000];
+        let mut scores = vec![MISS_SCORE; 12_000];
         for &ms in pulses {
             scores[ms - 1..=ms + 1].copy_from_slice(&[0.9 * MOST_SCORE, MOST_SCORE, 0.9 * MOST_SCORE]);
         }
         let path = best_path(&scores, PERIOD_MS, None);
-        let pulse_near = |step: &Step| pulses.iter().copied().find(|ms| ms.abs_diff(step.ms) <= 1);
-        let among = |is_wanted: fn(&&Step) -> bool| path.iter().filter(is_wanted).filter_map(pulse_near).collect();
+        let pulse_near = |step: &PathStep| pulses.iter().copied().find(|ms| ms.abs_diff(step.ms) <= 1);
+        let among = |is_wanted: fn(&&PathStep) -> bool| path.iter().filter(is_wanted).filter_map(pulse_near).collect();
         (among(|step| step.is_heard), among(|step| step.after_jump))
     }
 

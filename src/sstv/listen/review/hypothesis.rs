@@ -1,0 +1,109 @@
+//! Chooses the mode, and whether a header belongs to the lines, by numbering the runs under each possibility.
+
+use super::input::{Limit, ReviewInput};
+use super::numbering::{self, Numbering, PictureFrame, Run};
+use super::runs::TRIMMED_END_COST;
+use crate::sstv::listen::header::Announcement;
+use crate::sstv::mode::Colour;
+use crate::sstv::{FoundBy, Mode};
+
+/// What it costs to suppose that a header named the shorter of two modes in error.
+const LONGER_MODE_COST: f32 = 5.0;
+/// What it costs to suppose that the sender has the layouts the other way round. With no header, a line that went
+/// unheard at the end is the likelier reason.
+const SWAPPED_COST: f32 = 3.0;
+const SWAPPED_COST_WITH_NO_HEADER: f32 = 10.0;
+/// Of two grey modes with one rhythm, the shorter is much the commoner.
+const SHORTER_GREY_COST: f32 = -1.0;
+/// What it costs to suppose that a header that is out of step with the lines is not theirs.
+const STRAY_HEADER_COST: f32 = 4.0;
+/// What it costs that a picture whose start was recorded does not start at the top. It just outweighs a trimmed end.
+const LATE_START_COST: f32 = TRIMMED_END_COST + 1.0;
+
+/// The best numbering of the runs in one mode, with or without a header.
+pub(super) struct Hypothesis {
+    pub mode: &'static Mode,
+    pub header: Option<Announcement>,
+    pub numbering: Numbering,
+}
+
+/// The frame of a picture in `mode`.
+pub(super) fn frame(mode: &'static Mode, period_ms: f64) -> PictureFrame {
+    PictureFrame {
+        lines: mode.lines,
+        period_ms,
+        layouts: mode.layout_cycle(),
+        first_layout: usize::from(mode.has_layouts_swapped()),
+        late_start_cost: 0.0,
+    }
+}
+
+/// The cheapest hypothesis. A header that the live pass did not tie to the lines is also tried as not being theirs.
+pub(super) fn best_hypothesis(
+    input: &ReviewInput,
+    runs: &[Run],
+    header: Option<Announcement>,
+    period_ms: f64,
+) -> Option<Hypothesis> {
+    let (first, last) = (runs.first()?, runs.last()?);
+    // With no header, a picture hangs from its last line. But if the input stopped while the lines were still coming,
+    // and they had started after a silence, then what is missing is the end.
+    let was_stopped = matches!(input.limit, Limit::InputEnd(_)) && last.ending.is_cut_off;
+    let late_start_cost = if was_stopped && input.start_was_recorded { LATE_START_COST } else { 0.0 };
+    let unanchored: Vec<Run> =
+        [Run { gap: None, ..first.clone() }].into_iter().chain(runs[1..].iter().cloned()).collect();
+    let anchors = match header {
+        None => vec![(None, runs, 0.0)],
+        Some(_) if input.track.header.is_some() => vec![(header, runs, 0.0)],
+        Some(_) => vec![(header, runs, 0.0), (None, &unanchored[..], STRAY_HEADER_COST)],
+    };
+    let hypotheses = anchors.into_iter().flat_map(|(header, runs, anchor_cost)| {
+        modes(input, header).into_iter().filter_map(move |(mode, mode_cost)| {
+            let numbering = numbering::number(runs, PictureFrame { late_start_cost, ..frame(mode, period_ms) })?;
+            let cost = numbering.cost + anchor_cost + mode_cost;
+            Some(Hypothesis { mode, header, numbering: Numbering { cost, ..numbering } })
+        })
+    });
+    hypotheses.min_by(|a, b| a.numbering.cost.total_cmp(&b.numbering.cost))
+}
+
+/// The modes that the lines could be in, each with its cost.
+fn modes(input: &ReviewInput, header: Option<Announcement>) -> Vec<(&'static Mode, f32)> {
+    let named = header.map_or(input.track.mode.standard(), |header| header.mode);
+    let is_guess = header.is_none() && input.track.found_by != FoundBy::Hint;
+    let cost = |mode: &'static Mode| match mode.lines.cmp(&named.lines) {
+        std::cmp::Ordering::Equal => Some((mode, 0.0)),
+        std::cmp::Ordering::Greater => Some((mode, LONGER_MODE_COST)),
+        std::cmp::Ordering::Less => (is_guess && mode.colour == Colour::Grey).then_some((mode, SHORTER_GREY_COST)),
+    };
+    let swapped_cost = if header.is_some() { SWAPPED_COST } else { SWAPPED_COST_WITH_NO_HEADER };
+    named
+        .with_same_rhythm()
+        .filter_map(cost)
+        .chain(named.with_layouts_swapped().map(|mode| (mode, swapped_cost)))
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::Transmission;
+    use crate::sstv::listen::review::runs::ReviewedLines;
+    use crate::sstv::listen::review::testing::{FollowedAudio, runs_from_the_top};
+    use crate::sstv::listen::testing::mode;
+
+    #[test]
+    fn the_separators_decide_which_colour_a_sender_begins_with() {
+        for mode in [mode("robot36"), mode("robot36").with_layouts_swapped().unwrap()] {
+            let recording = FollowedAudio::new(&Transmission::new(mode), 8000, |_| {});
+            let input = recording.input();
+            let lines = ReviewedLines::find(&input);
+            let runs = lines.describe(&runs_from_the_top(&lines), input.header);
+            let best = best_hypothesis(&input, &runs, input.header, lines.period_ms).unwrap();
+            assert_eq!(
+                (best.mode.has_layouts_swapped(), best.numbering.places[0].first_line),
+                (mode.has_layouts_swapped(), 0)
+            );
+        }
+    }
+}
