@@ -14,7 +14,7 @@ use crate::sstv::{Capture, SAMPLES_PER_MS, SNR_BANDWIDTH_HZ};
 /// Flat from the sync to white, so that a change of pitch is not a change of amplitude.
 const HALF_WIDTH_HZ: f32 = 1150.0;
 /// Powers are compared this many samples apart: far enough for the noise to be nearly independent, and near enough
-/// to ignore fading. The noise's correlation there is about -0.14, so the ratio reads half a decibel low.
+/// to ignore fading. The noise's correlation there is -0.19 in mid-band, so the ratio reads up to 0.75 dB low.
 const LAG: usize = 4;
 /// The filter turns fine detail into amplitude, by at most this share of the power. Below it the sync pulses,
 /// which have no detail, set a limit.
@@ -121,12 +121,15 @@ mod tests {
             let rows = measure(&capture, &capture.audio, &timing::settle(&capture, &capture.audio)).snr.remove(0);
             decibels(median(rows.into_iter().flatten()) / snr)
         };
-        // The filter's autocorrelation at the lag scales the variance of a difference by one minus itself.
+        // The noise's autocorrelation at the lag, about the tone, scales the variance of a difference by one minus itself.
         let filter = ToneFilter::new(1900.0, HALF_WIDTH_HZ);
-        let term =
-            |hz: f32| filter.gain(1900.0 + hz).powi(2) * (std::f32::consts::TAU * hz * LAG as f32 / 6000.0).cos();
-        let correlation = (-1500..1500_i16).map(|hz| term(hz.into())).sum::<f32>() / filter.noise_width_hz();
-        assert!((correlation + 0.14).abs() < 0.02, "{correlation}");
+        let correlation_about = |tone_hz: f32| {
+            let turn = |hz: f32| (std::f32::consts::TAU * (hz - tone_hz) * LAG as f32 / 6000.0).cos();
+            (400..3400_i16).map(f32::from).map(|hz| filter.gain(hz).powi(2) * turn(hz)).sum::<f32>()
+                / filter.noise_width_hz()
+        };
+        assert!((correlation_about(1900.0) + 0.19).abs() < 0.02, "{}", correlation_about(1900.0));
+        let correlation = correlation_about(2000.0);
         for (snr, scatter_db) in [(1.0, 1.0), (10.0, 0.25), (100.0, 0.25), (1000.0, 0.25)] {
             assert!((error_db(snr) + decibels(1.0 - correlation)).abs() < scatter_db, "{snr}: {}", error_db(snr));
         }
