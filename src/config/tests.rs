@@ -140,6 +140,15 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
 }
 
 #[test]
+fn the_config_of_the_second_release_keeps_its_meaning() {
+    let club = settings(include_str!("../../tests/fixtures/config-0.2/club.toml"));
+    let broker = club.mqtt.unwrap();
+    assert!(broker.share_receptions && club.output.best_of && !club.output.keep_undecoded);
+    assert_eq!(broker.station, "roof");
+    assert_eq!(broker.combine_with, ["anna", "attic"]);
+}
+
+#[test]
 fn a_file_means_the_same_however_it_was_saved() {
     let text = "# Zürich\n[source]\nfrequency_hz = 437_550_000\n[output]\ndirectory = \"Bilder für alle\"\n";
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();

@@ -1,0 +1,48 @@
+//! Every later version must open the archives in `tests/fixtures/`, which the releases wrote. Never change their files.
+
+mod release_0_1;
+mod release_0_2;
+
+use std::fs;
+use std::path::Path;
+
+use tempfile::TempDir;
+
+use super::error::Result;
+use super::testing::{self, snapshot};
+use super::*;
+use crate::combine::testing::decode;
+use crate::receiver::Input;
+use crate::simulate::{Transmission, add_noise, test_card};
+
+fn copy_of(name: &str) -> (TempDir, Archive) {
+    let original = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name);
+    let (directory, archive) = testing::archive();
+    for (path, (bytes, _)) in snapshot(&original) {
+        let path = directory.path().join(path.strip_prefix(&original).unwrap());
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, bytes).unwrap();
+    }
+    (directory, archive)
+}
+
+fn hear_card_1_again(archive: &Archive, seed: u64) -> Result<Option<PictureId>> {
+    let mode = "bw8".parse().unwrap();
+    let audio = add_noise(Transmission::new(mode).audio(&test_card(mode, 1), 12e3), 12e3, 30.0, seed);
+    testing::hear(archive, &decode(Input::Audio { rate_hz: 12e3 }, &audio.collect::<Vec<_>>()), "2026-10-04T12:00:00Z")
+}
+
+#[test]
+fn no_one_damaged_file_stops_pictures_being_stored() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let files = |name| (0..snapshot(copy_of(name).0.path()).len()).map(move |index| (name, index));
+    for (name, index) in ["archive-0.1", "archive-0.2"].into_iter().flat_map(files) {
+        let (directory, archive) = copy_of(name);
+        let (path, (mut bytes, _)) = snapshot(directory.path()).into_iter().nth(index).unwrap();
+        bytes.truncate(random.usize(..=bytes.len()));
+        fs::write(&path, bytes).unwrap();
+        hear_card_1_again(&archive, 1).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+        Pruner::new(archive.clone(), Retention { max_bytes: Some(u64::MAX), max_age: None }).prune(&[]).unwrap();
+        assert_eq!(archive.list().unwrap().len(), 4, "{}", path.display());
+    }
+}
