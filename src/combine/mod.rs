@@ -26,7 +26,7 @@ pub(crate) mod testing;
 mod tests;
 mod thumbnail;
 
-pub(crate) use comparison::{Agreement, Comparison as Verdict, compare};
+pub(crate) use comparison::{Agreement, Comparison, compare};
 pub(crate) use envelope::Repeat;
 pub(crate) use rows::keep_better_rows;
 pub(crate) use sum::{add, on_clock};

@@ -48,7 +48,7 @@ impl Reception {
 
     /// When that audio begins.
     pub fn audio_start_seconds(&self) -> f64 {
-        self.capture.audio().start() as f64 / super::AUDIO_RATE_HZ - self.padding_seconds
+        self.capture.audio().start() as f64 / sstv::RATE_HZ - self.padding_seconds
     }
 
     /// The same stretch with the carrier at 0 Hz, at [`NARROW_IQ_RATE_HZ`](super::NARROW_IQ_RATE_HZ), if the

@@ -1,7 +1,8 @@
 //! Records tones that sound like SSTV but give no picture, since they may be one that was missed.
 
-use super::{AUDIO_RATE_HZ, Activity};
+use super::Activity;
 use crate::dsp::History;
+use crate::sstv::RATE_HZ;
 
 /// Less than this is a call sign, a header or a test.
 const LEAST_TONE_SECONDS: f64 = 10.0;
@@ -51,7 +52,7 @@ impl ToneRecorder {
 }
 
 fn samples(seconds: f64) -> i64 {
-    (seconds * AUDIO_RATE_HZ) as i64
+    (seconds * RATE_HZ) as i64
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use crate::archive::name::Part;
 use crate::archive::reception_id::ReceptionId;
 use crate::archive::root::Archive;
 use crate::archive::transaction::remove_file;
-use crate::combine::{Thumbnail, Verdict, compare};
+use crate::combine::{Comparison, Thumbnail, compare};
 
 /// How many sums are considered, and how many pictures on each side of the new one. That covers over a week of an
 /// event.
@@ -101,7 +101,7 @@ impl<'a> Matcher<'a> {
         let (mut matches, mut different) = (Vec::new(), Vec::new());
         for stored in self.load_nearest(&thumbnail, others, MOST_CANDIDATES) {
             match (compare(&stored.signal, &new.signal), stored.lone_id()) {
-                (Verdict::Same(agreement), Some(stored_id)) if agreement.is_same_recording => {
+                (Comparison::Same(agreement), Some(stored_id)) if agreement.is_same_recording => {
                     // Another station's copy never takes the place of our own.
                     let rank =
                         |slide: &Slide, id: &ReceptionId| (id.station.is_none(), slide.signal.waveform.heard().count());
@@ -110,15 +110,15 @@ impl<'a> Matcher<'a> {
                         .set_aside(if is_fuller { stored_id } else { &new_id }, "it is a recording that it has")?;
                     return Ok(MatchResult::SameRecording(Box::new(if is_fuller { new } else { stored })));
                 }
-                (Verdict::Same(_), None) if self.holds_recording(&stored, &new, &thumbnail) => {
+                (Comparison::Same(_), None) if self.holds_recording(&stored, &new, &thumbnail) => {
                     return self
                         .archive
                         .set_aside(&new_id, "it is a recording that it has")
                         .map(|()| MatchResult::Alone);
                 }
-                (Verdict::Same(agreement), _) => matches.push(MatchingSlide::new(&stored, &new, agreement.drops())),
-                (Verdict::Different { line }, _) => different.push((stored.locations[0].clone(), line)),
-                (Verdict::Unknown, _) => {}
+                (Comparison::Same(agreement), _) => matches.push(MatchingSlide::new(&stored, &new, agreement.drops())),
+                (Comparison::Different { line }, _) => different.push((stored.locations[0].clone(), line)),
+                (Comparison::Unknown, _) => {}
             }
         }
         matches.sort_by_key(|found| found.rank);
@@ -128,25 +128,25 @@ impl<'a> Matcher<'a> {
             // This slide may be too weak in the line where another differs from the new reception. If it matches that
             // other one too, it could be either.
             let indistinguishable = different.iter().filter(|(_, line)| !found.covers[*line]);
-            let fits = |other: Slide| matches!(compare(&other.signal, &stored.signal), Verdict::Same(_));
+            let fits = |other: Slide| matches!(compare(&other.signal, &stored.signal), Comparison::Same(_));
             if indistinguishable.filter_map(|(location, _)| self.load(location)).any(fits) {
                 stored.lone_id().map(|id| self.archive.set_aside(id, "it fits two slides")).transpose()?;
                 continue;
             }
             match compare(&stored.signal, &sum.signal) {
-                Verdict::Same(agreement) => {
+                Comparison::Same(agreement) => {
                     (sum, new_shift) = (stored.add(sum, &agreement), new_shift + agreement.drops()[1])
                 }
                 // This match differs from the sum so far, so the new reception fits two slides. But if it is itself
                 // good in the line that differs, it stays with the first match: otherwise noise could stop both sums
                 // from growing.
-                Verdict::Different { line }
+                Comparison::Different { line }
                     if line.checked_add_signed(-new_shift).and_then(|line| found.is_covered.get(line))
                         != Some(&true) =>
                 {
                     return self.archive.set_aside(&new_id, "it fits two slides").map(|()| MatchResult::Alone);
                 }
-                Verdict::Different { .. } | Verdict::Unknown => {}
+                Comparison::Different { .. } | Comparison::Unknown => {}
             }
         }
         Ok(if sum.locations.len() > 1 { MatchResult::Sum(Box::new(sum)) } else { MatchResult::Alone })
@@ -156,7 +156,7 @@ impl<'a> Matcher<'a> {
     fn holds_recording(&self, sum: &Slide, new: &Slide, thumbnail: &Thumbnail) -> bool {
         let sources = sum.sources.iter().rev().take(NEARBY).map(|source| Location::Lone(source.id.clone()));
         self.load_nearest(thumbnail, sources, MOST_DUPLICATE_CANDIDATES)
-            .any(|source| matches!(compare(&source.signal, &new.signal), Verdict::Same(it) if it.is_same_recording))
+            .any(|source| matches!(compare(&source.signal, &new.signal), Comparison::Same(it) if it.is_same_recording))
     }
 
     /// The `count` slides with the nearest thumbnails, nearest first. Each is read from the disk only when it is

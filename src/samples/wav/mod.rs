@@ -5,7 +5,7 @@ mod write;
 
 use jiff::Timestamp;
 
-pub(crate) use read::{Error, Header};
+pub(crate) use read::{Error, WavHeader};
 pub(crate) use write::Layout;
 
 const PCM: u16 = 1;

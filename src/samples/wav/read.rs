@@ -25,7 +25,7 @@ const MAX_HEADER_BYTES: u64 = 64 << 20;
 
 /// All that comes before the samples.
 #[derive(Debug, PartialEq)]
-pub(crate) struct Header {
+pub(crate) struct WavHeader {
     pub encoding: Encoding,
     pub channels: usize,
     pub rate_hz: u32,
@@ -57,7 +57,7 @@ impl From<io::Error> for Error {
     }
 }
 
-impl Header {
+impl WavHeader {
     /// Reads up to the first sample of a stream that begins as a WAV file does.
     pub fn read(stream: &mut impl Read, file_bytes: Option<u64>) -> Result<Self, Error> {
         let (_, form_bytes) = chunk_header(stream)?;
@@ -160,8 +160,8 @@ mod tests {
 
     const MONO: Layout = Layout { rate_hz: 8000, iq: None };
 
-    fn read(file: &[u8]) -> Result<Header, Error> {
-        Header::read(&mut &file[..], Some(file.len() as u64))
+    fn read(file: &[u8]) -> Result<WavHeader, Error> {
+        WavHeader::read(&mut &file[..], Some(file.len() as u64))
     }
 
     #[test]

@@ -58,8 +58,8 @@ fn read_wav(
     file_bytes: Option<u64>,
     from_name: Metadata,
 ) -> Result<Contents, Error> {
-    let wav::Header { encoding, channels, rate_hz, tuning, data_bytes } =
-        wav::Header::read(&mut bytes, file_bytes).map_err(Error::Wav)?;
+    let wav::WavHeader { encoding, channels, rate_hz, tuning, data_bytes } =
+        wav::WavHeader::read(&mut bytes, file_bytes).map_err(Error::Wav)?;
     // The name comes first for the time, because some programs put local time in the header.
     let metadata = tuning.map_or(from_name, |tuning| Metadata {
         iq: from_name.iq.or(Some(true)),

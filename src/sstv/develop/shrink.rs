@@ -2,6 +2,7 @@
 //! or in the luma at the same place, so none can add detail that was not sent.
 
 use super::blocks::{Matrix, SIZE, Shrink};
+use crate::dsp::smaller;
 
 const HALF: usize = SIZE / 2;
 /// A coefficient is half kept when its power is this many times the noise's, which is near the usual hard threshold of 2.7
@@ -56,19 +57,34 @@ pub(super) struct CosineWiener;
 impl Shrink<2> for CosineWiener {
     #[inline(always)]
     fn shrink(&self, [block, estimate]: &mut [Matrix; 2], _: &Matrix, variances: &[f32; SIZE]) -> f32 {
-        let mean = block[0][0];
-        let mut passed = [0.0; SIZE];
-        for (row, estimate) in block.iter_mut().zip(estimate) {
-            for lane in 0..SIZE {
-                let power = estimate[lane] * estimate[lane];
-                let gain = power / (power + LAST_PASS_SHARE * variances[lane]);
-                row[lane] *= gain;
-                passed[lane] += gain * gain;
-            }
-        }
-        block[0][0] = mean;
-        trust(&passed, variances)
+        wiener(block, estimate, |_, _| 0.0, LAST_PASS_SHARE, variances)
     }
+}
+
+/// Draws each cosine coefficient but the mean toward what is `expected` at its row and lane, by a Wiener gain for `noise_share` of
+/// the noise. The signal's power is that of `estimate`, or of its departure from what is expected if that is less.
+#[inline(always)]
+fn wiener(
+    block: &mut Matrix,
+    estimate: &Matrix,
+    expected: impl Fn(usize, usize) -> f32,
+    noise_share: f32,
+    variances: &[f32; SIZE],
+) -> f32 {
+    let mean = block[0][0];
+    let mut passed = [0.0; SIZE];
+    for (index, (row, estimate)) in block.iter_mut().zip(estimate).enumerate() {
+        for lane in 0..SIZE {
+            let expected = expected(index, lane);
+            let power =
+                smaller(estimate[lane] * estimate[lane], (estimate[lane] - expected) * (estimate[lane] - expected));
+            let gain = power / (power + noise_share * variances[lane]);
+            row[lane] = expected + (row[lane] - expected) * gain;
+            passed[lane] += gain * gain;
+        }
+    }
+    block[0][0] = mean;
+    trust(&passed, variances)
 }
 
 /// The same for chroma, with the luma as a third plane, as in a guided filter.
@@ -79,7 +95,6 @@ pub(super) struct GuidedWiener;
 impl Shrink<3> for GuidedWiener {
     #[inline(always)]
     fn shrink(&self, [block, estimate, luma]: &mut [Matrix; 3], _: &Matrix, variances: &[f32; SIZE]) -> f32 {
-        let mean = block[0][0];
         luma[0][0] = 0.0;
         let (mut together, mut alone) = ([0.0; SIZE], [0.0; SIZE]);
         for (row, luma) in block.iter().zip(&*luma) {
@@ -93,19 +108,7 @@ impl Shrink<3> for GuidedWiener {
             (together[lane], alone[lane]) = (together[lane] * weight, alone[lane] * weight);
         }
         let share = together.iter().sum::<f32>() / (alone.iter().sum::<f32>() + GUIDE_DOUBT);
-        let mut passed = [0.0; SIZE];
-        for ((row, estimate), luma) in block.iter_mut().zip(estimate).zip(luma) {
-            for lane in 0..SIZE {
-                let expected = share * luma[lane];
-                let power =
-                    (estimate[lane] * estimate[lane]).min((estimate[lane] - expected) * (estimate[lane] - expected));
-                let gain = power / (power + variances[lane]);
-                row[lane] = expected + (row[lane] - expected) * gain;
-                passed[lane] += gain * gain;
-            }
-        }
-        block[0][0] = mean;
-        trust(&passed, variances)
+        wiener(block, estimate, |row, lane| share * luma[row][lane], 1.0, variances)
     }
 }
 

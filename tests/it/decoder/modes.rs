@@ -35,14 +35,14 @@ fn every_mode_with_syncs_is_found_by_its_rhythm_despite_clock_and_tuning_error()
             .iter()
             .filter_map(|event| if let Event::Start(start) = event { Some(start.mode.slug()) } else { None })
             .collect();
-        let twins = [
+        let same_line = [
             ("martin3", "martin1"),
             ("martin4", "martin2"),
             ("scottie3", "scottie1"),
             ("scottie4", "scottie2"),
             ("bw12", "bw24"),
         ];
-        let expected = twins.iter().find(|(short, _)| *short == mode.slug()).map_or(mode.slug(), |(_, long)| long);
+        let expected = same_line.iter().find(|(short, _)| *short == mode.slug()).map_or(mode.slug(), |(_, long)| long);
         assert_eq!(found, [expected], "{mode}");
     }
 }
