@@ -90,17 +90,13 @@ impl PhaseDemodulator {
             levels.cnr() > STRONG_CNR && powers[hop_cells].iter().all(|power| power / noise > STRONG_CNR / 2.0);
 
         let mut coherence = 1.0;
-        match self.method {
-            Demodulator::Discriminator => self.discriminator.ordinary(&channel.samples, channeliser, &mut self.phase),
-            Demodulator::Estimator if is_strong && is_whole => {
-                self.discriminator.wideband(&channel.samples, &mut self.phase)
-            }
-            Demodulator::Estimator => {
-                self.discriminator.without_limiter(channel, channeliser, &mut self.phase);
-                let fading = self.estimator.refine(channel, channeliser, &mut self.phase);
-                coherence = fading.coherence;
-                powers = (0..BLOCK / CELL).map(|cell| fading.amplitudes[cell * CELL / RUN_SAMPLES].powi(2)).collect();
-            }
+        if is_strong && is_whole {
+            self.discriminator.wideband(&channel.samples, &mut self.phase);
+        } else {
+            self.discriminator.without_limiter(channel, channeliser, &mut self.phase);
+            let fading = self.estimator.refine(channel, channeliser, &mut self.phase);
+            coherence = fading.coherence;
+            powers = (0..BLOCK / CELL).map(|cell| fading.amplitudes[cell * CELL / RUN_SAMPLES].powi(2)).collect();
         }
         let weight = |first: usize| {
             let cells = [first, first + SAMPLES_PER_WEIGHT - 1].map(|sample| sample / CELL);
@@ -108,18 +104,29 @@ impl PhaseDemodulator {
         };
         let weights = (MARGIN..MARGIN + HOP).step_by(SAMPLES_PER_WEIGHT).map(weight).collect();
 
-        taper(&mut self.phase, DEMODULATED_TAPER);
-        self.block_fft.forward(&mut self.phase, &mut self.bins);
-        self.bins.iter_mut().zip(&self.audio_gain).for_each(|(bin, gain)| *bin *= gain);
+        self.transform_phase();
         // Half of the noise is in quadrature with the carrier, and only that half moves its phase.
         let mut evidence =
             self.classifier.evidence(&self.bins, levels.noise_density * BIN_HZ / 2.0 / levels.carrier_power);
         if coherence < LEAST_COHERENCE {
             evidence.for_sstv = evidence.for_sstv.min(INCOHERENT_EVIDENCE);
         }
+        // The carrier is judged by the estimator in either case, since below its threshold a discriminator's clicks would
+        // count against SSTV.
+        if self.method == Demodulator::Discriminator {
+            self.discriminator.ordinary(&channel.samples, channeliser, &mut self.phase);
+            self.transform_phase();
+        }
         // Transforming only the lower half of the bins halves the sample rate.
         self.audio_fft.inverse(&mut self.bins[..=BLOCK / 4], &mut self.phase[..BLOCK / 2]);
         Modulation { audio: self.phase[MARGIN / 2..][..HOP / 2].to_vec(), weights, evidence, cnr: levels.cnr() }
+    }
+
+    /// Fills the bins with the phase's spectrum, behind the audio filter.
+    fn transform_phase(&mut self) {
+        taper(&mut self.phase, DEMODULATED_TAPER);
+        self.block_fft.forward(&mut self.phase, &mut self.bins);
+        self.bins.iter_mut().zip(&self.audio_gain).for_each(|(bin, gain)| *bin *= gain);
     }
 }
 
@@ -140,5 +147,13 @@ mod tests {
             assert!((weight / cnr - 1.0).abs() < 0.15, "{method:?} at {cnr}: {weight}");
             assert_eq!((modulation.audio.len(), modulation.weights.len()), (12 * 128, 128));
         }
+    }
+
+    #[test]
+    fn a_weak_carrier_is_judged_alike_whichever_method_gives_its_audio() {
+        let [estimator, discriminator] = [Demodulator::Estimator, Demodulator::Discriminator]
+            .map(|method| PhaseDemodulator::new(method).demodulate(&tone_channel(1.0), &mut channeliser()));
+        assert!(estimator.evidence.for_sstv > 0.0 && estimator.evidence == discriminator.evidence);
+        assert_ne!(estimator.audio, discriminator.audio);
     }
 }

@@ -142,6 +142,17 @@ fn the_estimator_matches_the_discriminator_on_clipped_audio_and_beats_it_when_we
 }
 
 #[test]
+fn the_discriminator_keeps_a_whole_picture_below_its_threshold() {
+    let sent = photograph("astronaut");
+    for (seed, cnr_db) in [(1, 4.0), (2, 3.0), (3, 2.0)] {
+        let link = Link { seed, ..pass(cnr_db) };
+        let iq = link.iq(plain("robot36").audio(&sent, link.rate_hz));
+        let picture = only(receive_with(&link, iq, link.frequency_hz, Demodulator::Discriminator));
+        assert_whole(&picture, "robot36", &sent, 18.0);
+    }
+}
+
+#[test]
 fn a_decoder_that_is_finished_over_and_over_still_hears_and_keeps_time() {
     let (link, sent) = (pass(20.0), soft("rocket"));
     let values: Vec<f32> =
