@@ -13,13 +13,16 @@ pub(crate) fn return_large_blocks() {
 }
 
 /// Has freed blocks kept for the next allocation. Fresh pages each cost a fault, which is a tenth of the time of decoding a file.
+///
+/// All threads share one arena, so that best-of reuses what finishing freed. With one each, the peak is 25 MiB higher.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[expect(unsafe_code, reason = "glibc has no other way to be told once a process has started")]
 pub(crate) fn reuse_large_blocks() {
-    /// The most that glibc allows on a 64-bit system. On a 32-bit one it refuses this, and nothing changes.
+    /// The most that glibc allows on a 64-bit system. On a 32-bit one it refuses this, and keeps its own threshold.
     const LARGEST_KEPT_BYTES: i32 = 32 << 20;
-    // SAFETY: it takes two integers, and no other thread of ours has been started.
+    // SAFETY: each call takes two integers, and no other thread of ours has been started.
     unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1);
         if libc::mallopt(libc::M_MMAP_THRESHOLD, LARGEST_KEPT_BYTES) == 1 {
             libc::mallopt(libc::M_TRIM_THRESHOLD, 2 * LARGEST_KEPT_BYTES);
         }
