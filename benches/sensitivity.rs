@@ -25,7 +25,7 @@ const CNRS_DB: [f64; 9] = [30.0, 20.0, 12.0, 9.0, 6.0, 3.0, 0.0, -2.0, -4.0];
 /// The rows of the side-by-side picture. Its columns are the `sstv` crate, `slowrx` and sstvd.
 const SHOWN_CNRS_DB: [f64; 3] = [12.0, 3.0, -2.0];
 /// The columns of the picture of a town, by the start of their names. Its rows are the ordinary receiver and sstvd.
-const SHOWN_CONDITIONS: [&str; 3] = ["A repeater", "A wandering spur", "Ignition"];
+const SHOWN_CONDITIONS: [&str; 3] = ["A wandering spur", "An arcing", "Flutter"];
 const SHOWN_WIDTH: u32 = 400;
 const SHOWN_HEIGHT: u32 = 310;
 
