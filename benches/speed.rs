@@ -1,8 +1,8 @@
 //! CPU time and peak memory of whole runs, beside the `sstv` and `slowrx` crates.
 //!
 //! `cargo bench --bench speed` prints a table, and fails if a limit is broken. Every job is a child process that
-//! reads a file and writes a PNG. A busy machine is slower at some moments than at others, so a job that is judged
-//! against another runs between two runs of that one, and the median of those paired ratios counts.
+//! reads a file and writes a PNG. A busy machine is slower at some moments than at others, so each job runs between
+//! two runs of a reference job, and the median of those paired ratios counts.
 
 #[path = "support/archives.rs"]
 mod archives;
@@ -21,6 +21,9 @@ use wait4::Wait4;
 
 const SSTVD: &str = env!("CARGO_BIN_EXE_sstvd");
 const ROUNDS: usize = 9;
+/// What the `sstv` crate takes on the machine that the limits in seconds, and in shares of a core, were set for. Those
+/// figures are scaled to it.
+const NOMINAL_SSTV_CRATE_SECONDS: f64 = 0.11;
 /// The rate that the daemon picks on an RTL-SDR.
 const LISTENING_RATE_HZ: f64 = 240_000.0;
 const LISTENING_SECONDS: f64 = 120.0;
@@ -122,11 +125,12 @@ fn main() -> Result<ExitCode> {
 
 /// The job's least CPU time and its highest peak of memory, and the figure that it is judged by.
 fn run_rounds(arguments: &str, measure: Measure) -> Result<(Usage, f64)> {
-    let reference = || match measure {
-        Times(other) => run(other).map(|usage| usage.cpu_seconds),
-        PercentOfCore => Ok(LISTENING_SECONDS / 100.0),
-        Seconds => Ok(1.0),
+    let (other, runs_per_unit) = match measure {
+        Times(other) => (other, 1.0),
+        PercentOfCore => (SSTV_CRATE, LISTENING_SECONDS / 100.0 / NOMINAL_SSTV_CRATE_SECONDS),
+        Seconds => (SSTV_CRATE, 1.0 / NOMINAL_SSTV_CRATE_SECONDS),
     };
+    let reference = || run(other).map(|usage| runs_per_unit * usage.cpu_seconds);
     let (mut usage, mut ratios) = (Usage { cpu_seconds: f64::MAX, peak_mib: 0.0 }, Vec::new());
     let mut before = reference()?;
     for _ in 0..ROUNDS {
@@ -136,8 +140,7 @@ fn run_rounds(arguments: &str, measure: Measure) -> Result<(Usage, f64)> {
         before = after;
     }
     ratios.sort_by(f64::total_cmp);
-    // With nothing to pair it with, the quickest run is the one that was disturbed least.
-    Ok((usage, ratios[if matches!(measure, Times(_)) { ROUNDS / 2 } else { 0 }]))
+    Ok((usage, ratios[ROUNDS / 2]))
 }
 
 fn run_peer(name: &str) -> Result<()> {
