@@ -142,6 +142,7 @@ pub(super) struct HeaderDetector {
     best: Option<Announcement>,
     /// The latest that were found, oldest first.
     recent: VecDeque<Announcement>,
+    input_start_ms: f64,
 }
 
 impl HeaderDetector {
@@ -151,7 +152,15 @@ impl HeaderDetector {
             next_ms: 0,
             best: None,
             recent: VecDeque::new(),
+            input_start_ms: f64::MIN,
         }
+    }
+
+    /// Forgets every header before a new input that starts at `start_ms`. An unknown time went by between the two, as
+    /// in a retune, so an earlier header cannot say where a later line lies.
+    pub fn restart(&mut self, start_ms: f64) {
+        (self.best, self.input_start_ms) = (None, start_ms);
+        self.recent.clear();
     }
 
     /// Works through the map as far as the longest code allows, stopping at a header. `is_taken` rules out a
@@ -200,7 +209,8 @@ impl HeaderDetector {
         let found = (0..mode.lines).take_while(|&lines| sync_ms(lines) > not_before_ms).filter_map(|lines| {
             let slack_ms = slack_ms(lines as f64 * period_ms).min(period_ms / 2.0);
             let header = self.find_before(map, mode, sync_ms(lines), slack_ms, first.offset_hz)?;
-            (lines + marks.len() <= header.mode.lines).then_some((lines, header))
+            let is_in_input = header.code_start_ms >= self.input_start_ms;
+            (is_in_input && lines + marks.len() <= header.mode.lines).then_some((lines, header))
         });
         argmax(found, |(_, header)| header.fit).map(|(best, _)| best)
     }

@@ -151,6 +151,7 @@ impl Listener {
         self.handle(StateEvent::InputEnded, ActionInput::StoppedAtMs(stopped_ms));
         (self.candidates, self.last_tones_ms) = (Candidates::default(), None);
         (self.not_before_ms, self.input_start_ms) = (resumes_ms - EDGE_MS, resumes_ms);
+        self.headers.iter_mut().for_each(|headers| headers.restart(resumes_ms));
         self.release_history();
         std::mem::take(&mut self.events)
     }
@@ -409,7 +410,7 @@ impl Listener {
 
 #[cfg(test)]
 mod tests {
-    use super::testing::{mode, received, sync_ms};
+    use super::testing::{mode, received, samples, sync_ms};
     use super::*;
     use crate::simulate::Transmission;
 
@@ -426,5 +427,25 @@ mod tests {
         });
         assert_eq!((first.len(), &first), (120, &second));
         assert!((0..120).all(|line| (first[line] - sync_ms(&sent, line)).abs() < 1.0), "{first:?}");
+    }
+
+    #[test]
+    fn a_header_from_before_the_input_ended_announces_nothing_after_it() {
+        for slug in ["robot36", "bw8", "pd50", "martin2"] {
+            let sent = Transmission::new(mode(slug));
+            let (audio, line_ms) = (received(&sent, 9000, 20.0), sent.mode.line_ms().round() as usize);
+            let header_end_ms = sync_ms(&sent, 0) as usize;
+            for (stopped_ms, flush_ms) in
+                (header_end_ms - 200..header_end_ms + 500).step_by(50).flat_map(|ms| [(ms, 0), (ms, 800)])
+            {
+                let mut listener = Listener::new(Search { hint: None, headers: true, preview: None });
+                listener.feed(&[&audio[..samples(stopped_ms)], &vec![0.0; samples(flush_ms)]].concat());
+                listener.finish(stopped_ms as f64, (stopped_ms + flush_ms) as f64);
+                // Whole lines go unheard, so the rest keep step with the header but are not where it puts them.
+                let events = listener.feed(&audio[samples(stopped_ms + flush_ms + 2 * line_ms)..]);
+                let Some(LiveEvent::Start(start)) = events.first() else { panic!("no {slug} after {stopped_ms} ms") };
+                assert_eq!(start.found_by, FoundBy::Rhythm, "{slug}, stopped at {stopped_ms} ms for {flush_ms} ms");
+            }
+        }
     }
 }

@@ -54,6 +54,25 @@ fn a_picture_comes_through_below_the_noise_on_both_bands() {
 }
 
 #[test]
+fn a_retune_as_the_header_ends_does_not_move_the_picture() {
+    /// Two lines less than the silence that flushes the receiver, so the lines after it keep step with the header.
+    const AWAY_SECONDS: f64 = 0.616;
+    let (sent, link) = (photograph("astronaut"), pass(25.0));
+    let iq: Vec<f32> = on_air(&link, &sent).flat_map(|sample| [sample.re, sample.im]).collect();
+    let values = |seconds: f64| 2 * (seconds * link.rate_hz) as usize;
+    let header_end_seconds = only(receive(&link, on_air(&link, &sent))).start_seconds;
+    for came_seconds in [0.0, 0.025, 0.05, 0.075, 0.1] {
+        for left_seconds in [0.12, 0.08, 0.04].map(|early_seconds| header_end_seconds - early_seconds) {
+            let mut decoder =
+                IqDecoder::new(link.rate_hz, link.frequency_hz, link.frequency_hz, &Options::default()).unwrap();
+            let visits = [&iq[values(came_seconds)..values(left_seconds)], &iq[values(left_seconds + AWAY_SECONDS)..]];
+            let events = visits.map(|iq| [decoder.feed(iq), decoder.finish()].concat());
+            assert_rows(&only(pictures(events.concat())), &sent, 12..240, 28.0);
+        }
+    }
+}
+
+#[test]
 fn the_carrier_is_found_at_the_ends_of_its_range_with_any_deviation() {
     let sent = soft("rocket");
     let rising = Link { closest_seconds: Some(400.0), ..pass(6.0) };
