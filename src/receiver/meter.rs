@@ -12,7 +12,8 @@ pub(crate) enum Activity {
     Quiet,
     /// A carrier, or in audio any sound. It is known within 0.4 s.
     Carrier,
-    /// Tones that sound like SSTV, which speech and packets do not. They are known within 1.1 s.
+    /// Tones that sound like SSTV, which speech and packets do not. They are known within 1.1 s of a carrier's start,
+    /// and within 1.2 s of their own.
     Tones,
     /// A picture is in progress.
     Picture,

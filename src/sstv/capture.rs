@@ -21,11 +21,13 @@ pub(super) struct Mark {
 }
 
 /// A place where samples were lost or added.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Jump {
-    /// The marks of the last pulse heard before it, and of the first after it.
+    /// The marks of the last pulse before it, and of the first after it.
     pub from_mark: usize,
     pub to_mark: usize,
+    /// The audio that keeps step with neither.
+    pub ms: Range<f64>,
     pub is_doubtful: bool,
 }
 
@@ -69,10 +71,15 @@ impl Capture {
         self.period_ms.ceil() as usize + 1
     }
 
-    /// The jump that may have torn a scan of the line with this mark, because the scan lies between its two pulses.
+    /// The jump that tore a scan of the line with this mark, by falling in it or between it and the line's pulse.
     pub(super) fn tear_in(&self, mark: usize, scan: &Scan) -> Option<&Jump> {
+        let stretch = self.period_ms / self.mode.line_ms();
+        let time_ms = |ms: f64| self.marks[mark].at_ms + (ms - self.mode.sync_start_ms()) * stretch;
         let pulse_before = mark.checked_sub(usize::from(scan.start_ms < self.mode.sync_start_ms()))?;
-        self.jumps.iter().find(|jump| (jump.from_mark..jump.to_mark).contains(&pulse_before))
+        let jump = self.jumps.iter().find(|jump| (jump.from_mark..jump.to_mark).contains(&pulse_before))?;
+        let is_whole = (mark == jump.from_mark && time_ms(scan.start_ms + scan.ms) <= jump.ms.start)
+            || (mark == jump.to_mark && time_ms(scan.start_ms) >= jump.ms.end);
+        (!is_whole).then_some(jump)
     }
 
     /// Breaks the rule that each mark has its flag.

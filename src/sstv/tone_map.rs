@@ -9,8 +9,8 @@ use std::ops::{Range, RangeInclusive};
 
 use super::RATE_HZ;
 use super::mode::{Tone, ToneRange};
-pub(super) use super::tone_bank::STEP_HZ;
-use super::tone_bank::{BINS, LOWEST_HZ, SAMPLES_PER_MS, ToneBank, WINDOW_MS};
+pub(super) use super::tone_bank::{BINS, STEP_HZ};
+use super::tone_bank::{LOWEST_HZ, SAMPLES_PER_MS, ToneBank, WINDOW_MS};
 use crate::dsp::{Passband, Resampler, smaller, vectorised};
 
 /// How many tunings are tried at once: from -350 to +400 Hz.
@@ -134,6 +134,11 @@ impl ToneMap {
     #[inline(always)]
     pub fn purities(&self, frames: Range<i64>, hz: f64) -> [f32; TUNINGS] {
         self.means(frames, bin_of(hz as f32) - IN_TUNE)
+    }
+
+    /// The mean purity over `frames` of every tone.
+    pub fn spectrum(&self, frames: Range<i64>) -> [f32; BINS] {
+        self.means(frames, 0)
     }
 
     /// The highest mean purity over `frames` of any tone in `hz`.

@@ -1,10 +1,11 @@
 //! Conceals the line that a short loss of samples tore.
 //!
 //! Part of such a line is read at the wrong time, and would show as a vivid streak. It is left out of the reading, and
-//! drawn by linear interpolation between the rows above and below. A longer gap is left grey.
+//! drawn by linear interpolation between the rows above and below. A longer gap, or one in a fade, is left grey.
 
 use super::quality::{RowSnr, SNR_RANGE};
 use crate::sstv::Capture;
+use crate::sstv::capture::Jump;
 use crate::sstv::plane::Plane;
 
 /// A loss of under a line touches this many at most.
@@ -15,10 +16,11 @@ pub(super) struct Tears(Vec<(usize, usize)>);
 
 impl Tears {
     pub fn of(capture: &Capture) -> Self {
+        let can_be_concealed = |jump: &Jump| {
+            jump.to_mark - jump.from_mark <= MOST_LINES && capture.heard[jump.from_mark] && capture.heard[jump.to_mark]
+        };
         let torn = |mark: usize| {
-            let is_short = move |scan: &_| {
-                capture.tear_in(mark, scan).is_some_and(|jump| jump.to_mark - jump.from_mark <= MOST_LINES)
-            };
+            let is_short = move |scan: &_| capture.tear_in(mark, scan).is_some_and(can_be_concealed);
             capture.mode.scans(capture.first_line + mark).filter(is_short).map(|scan| (scan.plane, scan.row))
         };
         Self(capture.jumps.iter().flat_map(|jump| jump.from_mark..=jump.to_mark).flat_map(torn).collect())

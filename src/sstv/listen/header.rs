@@ -194,8 +194,8 @@ impl HeaderDetector {
         })
     }
 
-    /// Looks for a header too weak to be found alone, a whole number of lines before `marks` and after `not_before_ms`.
-    /// Returns that number with it.
+    /// Looks for a header too weak to be found alone, a whole number of lines before `marks` and not much before
+    /// `not_before_ms`. Returns that number with it.
     pub fn find_before_lines(
         &self,
         map: &ToneMap,
@@ -206,13 +206,25 @@ impl HeaderDetector {
     ) -> Option<(usize, Announcement)> {
         let first = marks.first()?;
         let sync_ms = |lines: usize| first.at_ms - lines as f64 * period_ms;
-        let found = (0..mode.lines).take_while(|&lines| sync_ms(lines) > not_before_ms).filter_map(|lines| {
-            let slack_ms = slack_ms(lines as f64 * period_ms).min(period_ms / 2.0);
-            let header = self.find_before(map, mode, sync_ms(lines), slack_ms, first.offset_hz)?;
-            let is_in_input = header.code_start_ms >= self.input_start_ms;
-            (is_in_input && lines + marks.len() <= header.mode.lines).then_some((lines, header))
-        });
+        // A header just too early must be tried too, or its sidelobe a line later would be taken for it.
+        let found =
+            (0..mode.lines).take_while(|&lines| sync_ms(lines) > not_before_ms - LEADER.ms).filter_map(|lines| {
+                let slack_ms = slack_ms(lines as f64 * period_ms).min(period_ms / 2.0);
+                let header = self.find_before(map, mode, sync_ms(lines), slack_ms, first.offset_hz)?;
+                let is_in_input = header.code_start_ms >= self.input_start_ms;
+                let has_room = lines + marks.len() <= header.mode.lines;
+                (is_in_input && has_room && !self.is_sidelobe(&header)).then_some((lines, header))
+            });
         argmax(found, |(_, header)| header.fit).map(|(best, _)| best)
+    }
+
+    /// Whether a match overlaps a better header that lies elsewhere. A strong code matches itself a few bits off well
+    /// enough to pass for a faint one.
+    fn is_sidelobe(&self, found: &Announcement) -> bool {
+        self.recent.iter().any(|header| {
+            let apart_ms = (header.code_start_ms - found.code_start_ms).abs();
+            header.mode.has_rhythm_of(found.mode) && header.fit > found.fit && (SLACK_MS..LEADER.ms).contains(&apart_ms)
+        })
     }
 
     /// Looks for the header of a mode with the rhythm of `mode`, whose first sync is at about `sync_ms`.
@@ -268,6 +280,7 @@ fn best_of<'a>(
 mod tests {
     use super::*;
     use crate::simulate::Transmission;
+    use crate::sstv::listen::pulse::{HIT_SCORE, mark};
     use crate::sstv::listen::testing::{mode, noise_map, received, sync_ms};
 
     #[test]
@@ -282,6 +295,23 @@ mod tests {
                 "{header:?}"
             );
             assert!((header.fine_offset_hz(&map) - offset_hz as f32).abs() < STEP_HZ / 2.0, "{header:?}");
+        }
+    }
+
+    #[test]
+    fn a_strong_header_is_not_found_again_a_few_bits_from_its_place() {
+        let sent = Transmission::new(mode("robot36"));
+        let map = ToneMap::of(&received(&sent, 4000, 30.0));
+        let find = |detector: &HeaderDetector, late_ms: f64, not_before_ms: f64| {
+            let marks = [mark(sync_ms(&sent, 3) + late_ms, 0.0, HIT_SCORE)];
+            let (_, header) = detector.find_before_lines(&map, sent.mode, &marks, 150.0, not_before_ms)?;
+            Some((header.first_sync_ms(150.0) - sync_ms(&sent, 0)).abs())
+        };
+        let mut detector = HeaderDetector::new();
+        assert!(find(&detector, 0.0, sync_ms(&sent, 0) + 50.0).is_some_and(|off_ms| off_ms <= STEP_MS as f64));
+        detector.detect(&map, |_| false).unwrap();
+        for late_ms in (-70..70).step_by(10).map(f64::from) {
+            assert!(find(&detector, late_ms, 0.0).is_none_or(|off_ms| off_ms <= SLACK_MS), "{late_ms} ms late");
         }
     }
 

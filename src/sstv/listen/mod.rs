@@ -36,6 +36,7 @@ use in_progress::{InProgress, RETRACE_LINES};
 use review::{Limit, ReviewResult};
 use rhythm::RhythmDetector;
 use state::{Action, ListenerState, Relation, StateEvent};
+use tones::ToneDetector;
 use track::{TIMEOUT_MS, Track};
 
 /// Decisions are taken once for each 40 ms of audio, however the audio is cut.
@@ -48,8 +49,6 @@ const LOOK_BACK_MS: f64 = TIMEOUT_MS + 2000.0;
 const YIELD_MS: f64 = 20_000.0;
 /// Two stations can both be heard for this long as one gives way to the other.
 const OVERLAP_MS: f64 = 4000.0;
-/// How long the audio still counts as SSTV after it last sounded so. It bridges a header's low tones.
-const TONES_HOLD_MS: i64 = 1000;
 
 /// A sync pulse at the very start of the input may be placed this much before it.
 const EDGE_MS: f64 = 3.0;
@@ -96,7 +95,7 @@ pub(crate) struct Listener {
     input_start_ms: f64,
     /// The latest stretch with no digital silence in it. A radio with no carrier gives nothing else.
     sound_ms: Range<f64>,
-    last_tones_ms: Option<i64>,
+    tones: ToneDetector,
     /// What is yet to be returned to the caller.
     events: Vec<LiveEvent>,
 }
@@ -125,7 +124,7 @@ impl Listener {
             not_before_ms: -EDGE_MS,
             input_start_ms: 0.0,
             sound_ms: 0.0..0.0,
-            last_tones_ms: None,
+            tones: ToneDetector::default(),
             events: Vec::new(),
         }
     }
@@ -149,7 +148,7 @@ impl Listener {
     pub fn finish(&mut self, stopped_ms: f64, resumes_ms: f64) -> Vec<LiveEvent> {
         self.step(true);
         self.handle(StateEvent::InputEnded, ActionInput::StoppedAtMs(stopped_ms));
-        (self.candidates, self.last_tones_ms) = (Candidates::default(), None);
+        (self.candidates, self.tones) = (Candidates::default(), ToneDetector::default());
         (self.not_before_ms, self.input_start_ms) = (resumes_ms - EDGE_MS, resumes_ms);
         self.headers.iter_mut().for_each(|headers| headers.restart(resumes_ms));
         self.release_history();
@@ -162,7 +161,7 @@ impl Listener {
 
     /// Whether the audio sounds like SSTV, though no picture may be proved yet.
     pub fn hears_tones(&self) -> bool {
-        self.last_tones_ms.is_some_and(|ms| self.map.span_ms().end - ms < TONES_HOLD_MS)
+        self.tones.hears_tones(self.map.span_ms().end)
     }
 
     /// The audio that is kept, and its place in the stream.
@@ -195,8 +194,8 @@ impl Listener {
         if self.picture.as_ref().is_some_and(|picture| picture.is_wait_over(self.now_ms())) {
             self.handle(StateEvent::WaitOver, ActionInput::None);
         }
-        if self.state == ListenerState::Searching && tones::sound_like_sstv(&self.map) {
-            self.last_tones_ms = Some(self.map.span_ms().end);
+        if self.state == ListenerState::Searching {
+            self.tones.listen(&self.map, self.sound_ms.start.max(self.input_start_ms));
         }
         self.release_history();
     }

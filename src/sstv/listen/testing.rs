@@ -26,7 +26,16 @@ pub(super) fn samples(ms: usize) -> usize {
 
 /// The first `ms` of a recording of a grey picture, in white noise.
 pub(super) fn received(sent: &Transmission, ms: usize, snr_db: f64) -> Vec<f32> {
-    let signal = sent.audio(&RgbImage::from_pixel(1, 1, Rgb([GREY; 3])), RATE_HZ);
+    received_picture(sent, &RgbImage::from_pixel(1, 1, Rgb([GREY; 3])), ms, snr_db)
+}
+
+/// The same of upright stripes, whose widths and shades do not repeat.
+pub(super) fn received_stripes(sent: &Transmission, ms: usize, snr_db: f64) -> Vec<f32> {
+    received_picture(sent, &RgbImage::from_fn(320, 1, |x, _| Rgb([((x * x / 4000) * 97) as u8; 3])), ms, snr_db)
+}
+
+fn received_picture(sent: &Transmission, picture: &RgbImage, ms: usize, snr_db: f64) -> Vec<f32> {
+    let signal = sent.audio(picture, RATE_HZ);
     add_noise(repeat_n(0.0, samples(QUIET_MS)).chain(signal).chain(repeat(0.0)).take(samples(ms)), RATE_HZ, snr_db, 1)
         .collect()
 }

@@ -9,8 +9,12 @@ use crate::dsp::{mean, quantile};
 use crate::sstv::mode::ToneRange;
 use crate::sstv::tone_map::ToneMap;
 
-/// How much audio is judged: longer than two syllables.
-const WINDOW_MS: i64 = 560;
+/// How much audio is judged. A drawn-out vowel through a speech compressor can pass for SSTV over the short window, but
+/// not over the long one.
+const SHORT_WINDOW_MS: i64 = 560;
+const LONG_WINDOW_MS: i64 = 2 * SHORT_WINDOW_MS;
+/// How long the audio still counts as SSTV after it last sounded so. It bridges a header's low tones.
+const HOLD_MS: i64 = 1000;
 /// The level is measured in parts of this length, which is shorter than a syllable.
 const PART_MS: i64 = 40;
 /// Purity is measured in pieces short enough for a picture's tone to be nearly steady.
@@ -27,8 +31,30 @@ const PICTURE_TONES_HZ: Range<f32> = 1400.0..2400.0;
 /// pulses.
 const SYNC_ALLOWANCE: f32 = 0.05;
 
-pub(super) fn sound_like_sstv(map: &ToneMap) -> bool {
-    let window = map.span_ms().end - WINDOW_MS..map.span_ms().end;
+#[derive(Default)]
+pub(super) struct ToneDetector {
+    /// When the audio last sounded like SSTV.
+    last_ms: Option<i64>,
+}
+
+impl ToneDetector {
+    /// Judges the end of the map. The sound has run without a break since `since_ms`.
+    pub fn listen(&mut self, map: &ToneMap, since_ms: f64) {
+        let now_ms = map.span_ms().end;
+        // A scanner does not stay on a new signal for the long window, and tones that were heard need no second proof.
+        let is_new = now_ms - LONG_WINDOW_MS <= since_ms as i64;
+        let window_ms = if is_new || self.hears_tones(now_ms) { SHORT_WINDOW_MS } else { LONG_WINDOW_MS };
+        if sounds_like_sstv(map, now_ms - window_ms..now_ms) {
+            self.last_ms = Some(now_ms);
+        }
+    }
+
+    pub fn hears_tones(&self, now_ms: i64) -> bool {
+        self.last_ms.is_some_and(|ms| now_ms - ms < HOLD_MS)
+    }
+}
+
+fn sounds_like_sstv(map: &ToneMap, window: Range<i64>) -> bool {
     let (share, in_noise) = map.picture_share(window.clone(), ToneRange::WIDE, 0.0);
     let stretches =
         |ms: i64, every_ms: i64| window.clone().step_by(every_ms as usize).map(move |start| start..start + ms);
@@ -45,11 +71,37 @@ mod tests {
     use crate::simulate::Transmission;
     use crate::sstv::listen::testing::{mode, noise_map, received, samples};
 
+    /// When tones are first heard.
+    fn first_heard_ms(audio: &[f32]) -> Option<i64> {
+        let (mut map, mut detector) = (ToneMap::new(), ToneDetector::default());
+        audio.chunks(samples(40)).find_map(|step| {
+            map.extend(step);
+            detector.listen(&map, 0.0);
+            Some(map.span_ms().end).filter(|&now_ms| detector.hears_tones(now_ms))
+        })
+    }
+
+    fn picture() -> Vec<f32> {
+        received(&Transmission::new(mode("robot36")), 8000, 10.0).split_off(samples(2000))
+    }
+
     #[test]
     fn a_picture_sounds_like_sstv_but_not_if_it_swells_like_speech_and_noise_does_not() {
-        let mut audio = received(&Transmission::new(mode("robot36")), 3000, 10.0);
-        assert!(sound_like_sstv(&ToneMap::of(&audio)));
+        let mut audio = picture();
+        assert!(first_heard_ms(&audio).is_some_and(|ms| ms <= SHORT_WINDOW_MS + 40));
         audio.chunks_mut(samples(120)).step_by(2).flatten().for_each(|sample| *sample *= 0.3);
-        assert!(!sound_like_sstv(&ToneMap::of(&audio)) && !sound_like_sstv(&noise_map(1000)));
+        assert!(first_heard_ms(&audio).is_none() && !sounds_like_sstv(&noise_map(1000), 400..960));
+    }
+
+    #[test]
+    fn amid_other_sound_tones_must_outlast_a_long_vowel() {
+        let mut audio = picture();
+        // Steady tones for 0.8 s in each second, until they go on without a break from 3.2 s.
+        for pause in audio.chunks_mut(samples(200)).step_by(5).take(4) {
+            pause.iter_mut().for_each(|sample| *sample *= 0.1);
+        }
+        audio[..samples(1000)].fill(0.0);
+        let heard_ms = first_heard_ms(&audio).unwrap();
+        assert!((heard_ms - 3200 - LONG_WINDOW_MS).abs() <= 40, "{heard_ms}");
     }
 }

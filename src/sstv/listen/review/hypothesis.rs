@@ -97,8 +97,9 @@ mod tests {
         for mode in [mode("robot36"), mode("robot36").with_layouts_swapped().unwrap()] {
             let recording = FollowedAudio::new(&Transmission::new(mode), 8000, |_| {});
             let input = recording.input();
-            let lines = ReviewedLines::find(&input);
-            let runs = lines.describe(&runs_from_the_top(&lines), input.header);
+            let mut lines = ReviewedLines::find(&input);
+            let ranges = runs_from_the_top(&mut lines);
+            let runs = lines.describe(&ranges, input.header);
             let best = best_hypothesis(&input, &runs, input.header, lines.period_ms).unwrap();
             assert_eq!(
                 (best.mode.has_layouts_swapped(), best.numbering.places[0].first_line),

@@ -5,17 +5,23 @@
 //!
 //! 1. [`pulses`] places every sync pulse afresh, along the best path through the [`trellis`].
 //! 2. [`runs`] groups the lines that were heard, and measures what lies between, with the help of their [`content`].
+//!    [`ends`] adds the lines at the top and the bottom that the trellis cannot hear, such as an [`offcut`].
 //! 3. [`numbering`] gives each run its lines in the picture, or says that it begins the next. That is done for each
 //!    [`hypothesis`] about the mode and the header, and the cheapest is kept.
-//! 4. [`assembly`] writes out a mark for every line.
+//! 4. [`assembly`] writes out a mark for every line, on one side or the other of each jump's [`seam`].
 
 mod assembly;
 mod content;
+mod ends;
 mod hypothesis;
 mod input;
 mod numbering;
+mod offcut;
+mod phase;
 mod pulses;
 mod runs;
+mod seam;
+mod template;
 #[cfg(test)]
 mod testing;
 mod trellis;
@@ -23,12 +29,10 @@ mod trellis;
 use std::ops::Range;
 
 use super::header::Announcement;
-
 use super::proof;
 use super::pulse::{HIT_SCORE, total_score};
 use super::track::{CLAIMED_PERIODS, TIMEOUT_MS, Track};
 use crate::sstv::capture::{Jump, Mark};
-
 use crate::sstv::{FoundBy, Mode};
 use assembly::Assembly;
 use hypothesis::{Hypothesis, best_hypothesis, frame};
@@ -74,8 +78,8 @@ impl ReviewResult {
 
 /// Reviews all that has been heard since the picture could have begun.
 pub(super) fn review(input: &ReviewInput) -> ReviewResult {
-    let lines = ReviewedLines::find(input);
-    let (mut ranges, mut header) = own_runs(input, &lines);
+    let mut lines = ReviewedLines::find(input);
+    let (mut ranges, mut header) = own_runs(input, &mut lines);
     let (runs, best) = loop {
         let runs = lines.describe(&ranges, header);
         let Some(best) = best_hypothesis(input, &runs, header, lines.period_ms) else {
@@ -115,7 +119,7 @@ pub(super) fn review(input: &ReviewInput) -> ReviewResult {
 }
 
 /// The runs from the picture's first on, and the header before them.
-fn own_runs(input: &ReviewInput, lines: &ReviewedLines) -> (Vec<Range<usize>>, Option<Announcement>) {
+fn own_runs(input: &ReviewInput, lines: &mut ReviewedLines) -> (Vec<Range<usize>>, Option<Announcement>) {
     let ReviewInput { map, headers, track, header, not_before_ms, .. } = *input;
     let (marks, mut ranges) = (lines.marks(), lines.runs(header.is_some()));
     if header.is_none() {
@@ -130,8 +134,8 @@ fn own_runs(input: &ReviewInput, lines: &ReviewedLines) -> (Vec<Range<usize>>, O
         }
         ranges.drain(..first);
     }
-    let Some(first) = ranges.first_mut() else { return (ranges, header) };
-    *first = lines.with_opening_line(first.clone());
+    lines.complete_ends(&mut ranges);
+    let (marks, Some(first)) = (lines.marks(), ranges.first()) else { return (ranges, header) };
     // The live pass has looked before the lines that it knew of.
     let is_new = marks[first.start].at_ms < track.marks[0].at_ms - lines.period_ms / 2.0;
     let faint = || {

@@ -8,7 +8,7 @@
 use crate::sstv::listen::separators::Vote;
 
 /// Losses up to this length are the common kind: a failed USB transfer is 68 ms.
-const SHORT_LOSS_MS: f64 = 105.0;
+pub(super) const SHORT_LOSS_MS: f64 = 105.0;
 /// No loss is taken to be longer than this, since a source reports a longer stall.
 const LONGEST_LOSS_MS: f64 = 3300.0;
 /// What a longer loss than the common kind costs. A clear end outweighs it, and a faded one does not.
@@ -191,7 +191,8 @@ impl Gap {
             // A loss that the source reported was filled with silence, whose length may be a little off.
             out_of_step + if rest_ms > 0.0 { 0.0 } else { UNSEEN_STALL_COST }
         } else if rest_ms.abs() < SHORT_LOSS_MS {
-            stall_cost + out_of_step + SECOND_FAULT_COST
+            let unseen_share = (-rest_ms / SHORT_LOSS_MS).max(0.0) as f32;
+            stall_cost + out_of_step + SECOND_FAULT_COST + unseen_share * UNSEEN_STALL_COST
         } else {
             return None;
         };
@@ -368,6 +369,13 @@ mod tests {
             let places = number(&[run(first_gap, 100, CUT), run(second_gap, lines, ending)], FRAME).unwrap().places;
             assert_eq!(places.get(1).map(|place| (place.first_line, place.is_doubtful)), expected, "{name}");
         }
+    }
+
+    #[test]
+    fn a_stall_costs_more_the_less_of_its_silence_was_heard() {
+        let costs =
+            [200.0, 180.0, 100.0].map(|silent_ms| gap(700.0, silent_ms).unwrap().span_cost(1, PERIOD_MS).unwrap());
+        assert!(costs[0] == 0.0 && costs[1] < EXTRA_LINE_COST && costs[2] > EXTRA_LINE_COST, "{costs:?}");
     }
 
     #[test]

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::trellis::{self, PathStep};
+use super::trellis::{self, MOST_SCORE, PathStep};
 use crate::dsp::{Observation, Trend, argmax, mean, median, smooth, vectorised};
 use crate::sstv::Mode;
 use crate::sstv::capture::Mark;
 use crate::sstv::listen::line_clock::{
     self, CLOCK_DEVIATION, DRIFT_DEVIATION_HZ_PER_SECOND, LineClock, STEERING_SCORE, TUNING_WALK_HZ, WOBBLE_MS,
 };
-use crate::sstv::listen::pulse::{HIT_SCORE, Pulse};
+use crate::sstv::listen::pulse::{HIT_SCORE, MISS_SCORE, Pulse};
 use crate::sstv::listen::track::Track;
 use crate::sstv::tone_map::{STEP_HZ, ToneMap, offset_of, tuning_of};
 
@@ -75,6 +75,27 @@ impl Pulses {
         let marks = stretches.flat_map(|stretch| smooth_stretch(map, track.mode, stretch, period_ms)).collect();
         let small_steps = (0..measurements.len()).filter(|&index| measurements[index].after_small_step).collect();
         Self { marks, small_steps, scores, first_ms: ms.start }
+    }
+
+    /// When the stretch starts.
+    pub fn start_ms(&self) -> f64 {
+        self.first_ms as f64
+    }
+
+    /// Puts `marks` in place of those in `range`.
+    pub fn replace(&mut self, range: Range<usize>, marks: &[Mark]) {
+        self.small_steps.retain(|step| !range.contains(step));
+        for step in self.small_steps.iter_mut().filter(|step| **step >= range.end) {
+            *step = *step + marks.len() - range.len();
+        }
+        self.marks.splice(range, marks.iter().copied());
+    }
+
+    /// The score of a pulse that starts within a millisecond of `at_ms`.
+    pub fn score_near(&self, at_ms: f64) -> f32 {
+        let index = at_ms.round() as i64 - self.first_ms;
+        let scores = (index - 1..=index + 1).filter_map(|index| self.scores.get(usize::try_from(index).ok()?));
+        scores.fold(MISS_SCORE, |best, &score| best.max(score)).min(MOST_SCORE)
     }
 
     /// Whether there is a clear pulse anywhere in `ms`.

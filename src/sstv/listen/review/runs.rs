@@ -3,8 +3,10 @@
 use std::ops::Range;
 
 use super::content::{LagModel, Profile};
+use super::ends::Ends;
 use super::input::{Limit, ReviewInput, last_pulse_limit_ms};
 use super::numbering::{Gap, Run, RunEnding};
+use super::phase::Evidence;
 use super::pulses::{self, Pulses};
 use super::trellis::MOST_SCORE;
 use crate::dsp::median;
@@ -75,6 +77,10 @@ impl<'a> ReviewedLines<'a> {
         &self.pulses.marks
     }
 
+    pub fn evidence(&self) -> Evidence<'_> {
+        Evidence { map: self.input.map, mode: self.input.track.mode, pulses: &self.pulses, period_ms: self.period_ms }
+    }
+
     /// Whether a line holds picture tones at about the picture's level, and no pulse to say that it lies elsewhere.
     pub fn has_only_picture_tones(&self, mark: &Mark) -> bool {
         let (map, mode) = (self.input.map, self.input.track.mode);
@@ -143,12 +149,9 @@ impl<'a> ReviewedLines<'a> {
             < pulse_ms + SILENCE_SLACK_MS
     }
 
-    /// `run` with the picture's very first line, if that comes just before it.
-    pub fn with_opening_line(&self, run: Range<usize>) -> Range<usize> {
-        let (map, marks) = (self.input.map, self.marks());
-        let opens = |pulse: Pulse| pulse.opens(map, &marks[run.start - 1], &marks[run.clone()]);
-        let has_line_before = run.start > 0 && !marks[run.start].after_jump;
-        run.start - usize::from(has_line_before && Pulse::of(self.input.track.mode).is_some_and(opens))..run.end
+    /// Adds the lines at each end of `runs` that the trellis cannot hear. That renumbers the marks.
+    pub fn complete_ends(&mut self, runs: &mut Vec<Range<usize>>) {
+        Ends { input: self.input, period_ms: self.period_ms, pulses: &mut self.pulses, runs }.complete();
     }
 
     /// Whether there is no jump from one run to a later one.
@@ -308,8 +311,9 @@ mod tests {
         let stall = |audio: &mut Vec<f32>| drop(audio.splice(samples(4950)..samples(4950), vec![0.0; samples(400)]));
         let recording = FollowedAudio::new(&Transmission::new(mode("robot36")), 8000, stall);
         let input = recording.input();
-        let lines = ReviewedLines::find(&input);
-        let runs = lines.describe(&runs_from_the_top(&lines), input.header);
+        let mut lines = ReviewedLines::find(&input);
+        let ranges = runs_from_the_top(&mut lines);
+        let runs = lines.describe(&ranges, input.header);
         let [first, Run { gap: Some(gap), .. }] = &runs[..] else { panic!("{runs:?}") };
         assert!(first.lines == 21 && !gap.is_in_step && (gap.ms - 550.0).abs() < 1.0, "{runs:?}");
         assert!((gap.silent_ms - 400.0).abs() < SILENCE_SLACK_MS, "{gap:?}");

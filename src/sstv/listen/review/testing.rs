@@ -20,7 +20,12 @@ impl FollowedAudio {
     pub fn new(sent: &Transmission, ms: usize, damage: impl FnOnce(&mut Vec<f32>)) -> Self {
         let mut audio = received(sent, ms, 15.0);
         damage(&mut audio);
-        let map = ToneMap::of(&audio);
+        Self::of(sent, &audio)
+    }
+
+    /// The same for any audio of a transmission.
+    pub fn of(sent: &Transmission, audio: &[f32]) -> Self {
+        let map = ToneMap::of(audio);
         let header = HeaderDetector::new().detect(&map, |_| false).unwrap();
         let mut track = Track::after_header(header, sent.mode.line_ms());
         track.follow(&map, true);
@@ -43,8 +48,8 @@ impl FollowedAudio {
 }
 
 /// The runs after a header, with the first line, whose pulse does not score by itself.
-pub(super) fn runs_from_the_top(lines: &ReviewedLines) -> Vec<Range<usize>> {
+pub(super) fn runs_from_the_top(lines: &mut ReviewedLines) -> Vec<Range<usize>> {
     let mut runs = lines.runs(true);
-    runs[0] = lines.with_opening_line(runs[0].clone());
+    lines.complete_ends(&mut runs);
     runs
 }
