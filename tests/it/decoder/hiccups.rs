@@ -69,15 +69,11 @@ impl Sent {
     #[track_caller]
     fn assert_in_place(&self, picture: &Picture, most_error: f64) {
         assert_eq!(picture.mode, self.mode);
-        let (width, height) = (self.mode.width(), self.mode.height());
-        let cells = |rgb: &[u8], row: usize| -> Vec<f64> {
-            let cell = |bytes: &[u8]| bytes.iter().map(|&byte| f64::from(byte)).sum::<f64>() / bytes.len() as f64;
-            rgb[row * width * 3..][..width * 3].chunks(width * 3 / 32).map(cell).collect()
-        };
+        let height = self.mode.height();
         let error = |rows: &[usize], shift: isize| {
             let row_error = |&row: &usize| {
-                let sent = cells(&self.picture, row.saturating_add_signed(shift).min(height - 1));
-                cells(&picture.rgb, row).iter().zip(sent).map(|(got, sent)| (got - sent).abs()).sum::<f64>() / 32.0
+                let sent = cells(&self.picture, self.mode, row.saturating_add_signed(shift).min(height - 1));
+                difference(&cells(&picture.rgb, self.mode, row), &sent)
             };
             rows.iter().map(row_error).sum::<f64>() / rows.len() as f64
         };
@@ -98,6 +94,17 @@ impl Sent {
             );
         }
     }
+}
+
+/// The mean code in each of 32 parts of a row.
+fn cells(rgb: &[u8], mode: &Mode, row: usize) -> Vec<f64> {
+    let cell = |bytes: &[u8]| bytes.iter().map(|&byte| f64::from(byte)).sum::<f64>() / bytes.len() as f64;
+    rgb[row * mode.width() * 3..][..mode.width() * 3].chunks(mode.width() * 3 / 32).map(cell).collect()
+}
+
+/// The mean absolute difference.
+fn difference(got: &[f64], due: &[f64]) -> f64 {
+    got.iter().zip(due).map(|(got, due)| (got - due).abs()).sum::<f64>() / due.len() as f64
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -165,6 +172,34 @@ proptest! {
         let mut sent = Sent::new(Transmission::new(mode), picture);
         sent.edit(edits);
         sent.assert_in_place(&only(receive(&sent.audio, snr_db)), 6.0);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(16))]
+
+    #[test]
+    fn a_loss_beside_the_first_or_the_last_line_costs_only_its_own(
+        (slug, lines) in prop::sample::select(&[("robot36", 240), ("pd50", 128), ("martin2", 256), ("robot24", 120)]),
+        (picture, snr_db, header) in (0..4_usize, 12.0..40.0, any::<bool>()),
+        (at_the_top, lines_in, seconds) in (any::<bool>(), 1.2..3.0, 0.01..0.1),
+    ) {
+        let sent = Sent::new(Transmission { header: header || at_the_top, ..plain(slug) }, picture);
+        let line_seconds = sent.mode.picture_seconds() / lines as f64;
+        let lost_lines = seconds / line_seconds;
+        let from_line = if at_the_top { lines_in } else { lines as f64 - lines_in - lost_lines };
+        let start = sent.audio.len() - samples((lines as f64 - from_line) * line_seconds);
+        let [whole, cut] = [0, samples(seconds)].map(|lost| {
+            let mut audio = heard(&sent.audio, snr_db);
+            audio.drain(samples(1.0) + start..samples(1.0) + start + lost);
+            only(decode_quickly(&audio, |_| {}))
+        });
+        // The filters blur the loss a little.
+        let touched = (from_line - 0.1) as usize..=(from_line + lost_lines + 0.1) as usize;
+        for row in (0..sent.mode.height()).filter(|row| !touched.contains(&(row * lines / sent.mode.height()))) {
+            let error = difference(&cells(&cut.rgb, sent.mode, row), &cells(&whole.rgb, sent.mode, row));
+            prop_assert!(cut.row_snr_db[row].is_some() && error < 8.0, "an error of {:.1} in row {}", error, row);
+        }
     }
 }
 
@@ -260,6 +295,18 @@ fn a_loss_in_the_header_or_just_after_it_does_not_move_the_picture() {
             sent.audio.truncate(samples(20.0));
         }
         sent.assert_in_place(&only(receive(&sent.audio, 30.0)), 6.0);
+    }
+}
+
+#[test]
+fn scotties_starting_pulse_is_not_a_line_that_a_loss_parted_from_the_rest() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for picture in 0..8 {
+        let mut sent = Sent::new(Transmission { header: false, ..plain("scottie2") }, picture);
+        sent.edit(vec![(random.f64(), Edit::Lose(0.04 + 0.06 * random.f64()))]);
+        let picture = only(receive(&sent.audio, 20.0));
+        sent.assert_in_place(&picture, 6.0);
+        assert_eq!(picture.joins.len(), 1);
     }
 }
 

@@ -19,14 +19,6 @@ pub(super) struct Ends<'a> {
 
 impl Ends<'_> {
     pub fn complete(mut self) {
-        if let Some(Offcut { replaces, marks }) = self.offcut(End::Bottom) {
-            let last = self.runs.len() - 1;
-            self.runs[last].end -= replaces;
-            let start = self.runs[last].end;
-            self.pulses.replace(start..self.pulses.marks.len(), &marks);
-            self.pulses.marks[start].after_jump = true;
-            self.runs.push(start..start + marks.len());
-        }
         if let Some(Offcut { replaces, marks }) = self.offcut(End::Top) {
             self.runs[0].start += replaces;
             self.put_first(&marks);
@@ -37,6 +29,14 @@ impl Ends<'_> {
             self.put_first(&[opening]);
             self.pulses.marks[1].after_jump = false;
             self.runs[0].start = 0;
+        }
+        if let Some(Offcut { replaces, marks }) = self.offcut(End::Bottom) {
+            let last = self.runs.len() - 1;
+            self.runs[last].end -= replaces;
+            let start = self.runs[last].end;
+            self.pulses.replace(start..self.pulses.marks.len(), &marks);
+            self.pulses.marks[start].after_jump = true;
+            self.runs.push(start..start + marks.len());
         }
     }
 
@@ -81,6 +81,21 @@ mod tests {
     use crate::sstv::listen::review::runs::ReviewedLines;
     use crate::sstv::listen::review::testing::{FollowedAudio, runs_from_the_top};
     use crate::sstv::listen::testing::{mode, received_stripes, samples, sync_ms};
+
+    #[test]
+    fn lines_that_never_broke_step_stay_one_run_wherever_they_stop() {
+        for (slug, ms) in ["bw8", "bw12", "pd50", "scottie2"]
+            .into_iter()
+            .flat_map(|slug| (6000..6400).step_by(47).map(move |ms| (slug, ms)))
+        {
+            let sent = Transmission::new(mode(slug));
+            let mut audio = received_stripes(&sent, ms, 15.0);
+            audio.resize(samples(8000), 0.0);
+            let recording = FollowedAudio::of(&sent, &audio);
+            let input = recording.input();
+            assert_eq!(runs_from_the_top(&mut ReviewedLines::find(&input)).len(), 1, "{slug} for {ms} ms");
+        }
+    }
 
     #[test]
     fn one_pulse_beyond_a_loss_is_enough_at_either_end() {

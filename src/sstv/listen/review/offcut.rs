@@ -11,10 +11,12 @@ use super::pulses::mark_at;
 use super::template::{MOMENT_MS, Phase, TEMPLATE_LINES};
 use crate::dsp::argmax;
 use crate::sstv::capture::Mark;
-use crate::sstv::listen::pulse::{CLEAR_SCORE, MISS_SCORE, Pulse};
+use crate::sstv::listen::pulse::{CLEAR_SCORE, HIT_SCORE, MISS_SCORE, Pulse};
 
 /// The lines must fit this much better than with no jump. One clean pulse gains 10, which is not enough.
 const LEAST_GAIN: f32 = 13.0;
+/// It is enough where picture tones run on without a break to the end of that pulse's line.
+const LEAST_UNBROKEN_GAIN: f32 = 4.0;
 /// The search reaches this many lines beyond the end of a run, and as far into it.
 const REACH_LINES: usize = 12;
 /// This many pulses missed in a row cast doubt on the phase of those beyond them.
@@ -83,13 +85,19 @@ impl OffcutSearch<'_> {
             return None;
         }
         let (anchor, nearest) = (phases[sure - 1], &phases[sure.saturating_sub(TEMPLATE_LINES + 1)..sure - 1]);
-        let scorer = PhaseScorer::new(self.evidence, nearest, self.stretch_ms(anchor, marks[marks.len() - 1]));
-        let (found, gain) = self.likeliest_break(&scorer, anchor).filter(|&(_, gain)| gain > LEAST_GAIN)?;
-        let lines = self.lines_after(found, &marks[..sure]);
+        // Where the picture changes, as at the edge of a caption, the template misleads and the pulses must do.
+        let (found, gain, lines) = [nearest, &[]].into_iter().find_map(|template| {
+            let scorer = PhaseScorer::new(self.evidence, template, self.stretch_ms(anchor, marks[marks.len() - 1]));
+            let (found, gain) = self.likeliest_break(&scorer, anchor)?;
+            let lines = self.lines_after(found, &marks[..sure]);
+            let is_another_pulse = found.added_ms.abs() as f64 > self.evidence.pulse_length_ms();
+            let is_unbroken = self.is_unbroken(&marks[sure - 1], lines.last()?) && is_another_pulse;
+            (gain > if is_unbroken { LEAST_UNBROKEN_GAIN } else { LEAST_GAIN }).then_some((found, gain, lines))
+        })?;
         let (end, added_ms) = (self.end, found.added_ms);
         tracing::debug!(?end, lines = lines.len(), added_ms, gain = gain.round(), "found a jump near an end");
         let replaces = marks[sure..].iter().filter(|mark| self.is_past(mark.at_ms, found.leaves_ms)).count();
-        (!lines.is_empty()).then(|| Offcut { replaces, marks: self.end.turned(lines) })
+        Some(Offcut { replaces, marks: self.end.turned(lines) })
     }
 
     /// From the last sure pulse to as far beyond the run's outermost as the picture could go.
@@ -112,13 +120,15 @@ impl OffcutSearch<'_> {
         let totals_of =
             |added_ms| totals(self.end.turned(scorer.scores(shifted(added_ms))).iter().map(|score| score + miss));
         let own = totals_of(0);
-        let unbroken = own.iter().copied().fold(0.0, f32::max) - self.header_cost(anchor);
+        let without_break = own.iter().copied().fold(0.0, f32::max) - self.header_cost(anchor);
         let time_ms = |moments| scorer.time_ms(if self.end == End::Top { own.len() - 1 - moments } else { moments });
-        let steps_ms = (-SHORT_LOSS_MS as i64..=SHORT_LOSS_MS as i64).filter(|ms| ms.abs() >= LEAST_STEP_MS);
+        // A step of nearly a whole line would count the same pulses again.
+        let most_ms = SHORT_LOSS_MS.min(self.evidence.period_ms - self.evidence.pulse_length_ms()) as i64;
+        let steps_ms = (-most_ms..=most_ms).filter(|ms| ms.abs() >= LEAST_STEP_MS);
         let breaks = steps_ms.filter_map(|added_ms| {
             let (moments, score) = best_switch(&own, &totals_of(added_ms), (added_ms.max(0) / MOMENT_MS) as usize)?;
             let [leaves_ms, resumes_ms, stops_ms] = moments.map(time_ms);
-            let gain = score - self.header_cost(shifted(added_ms)) - unbroken;
+            let gain = score - self.header_cost(shifted(added_ms)) - without_break;
             Some((Break { added_ms, leaves_ms, resumes_ms, stops_ms }, gain))
         });
         breaks.max_by(|a, b| a.1.total_cmp(&b.1))
@@ -143,13 +153,34 @@ impl OffcutSearch<'_> {
         let is_matched =
             |mark: &Mark| [0.0, to_middle_ms].iter().all(|ms| !self.is_past(mark.at_ms + ms, found.stops_ms));
         let mut marks: Vec<Mark> = marks.take_while(|mark| is_clear(mark) || is_matched(mark)).collect();
+        // The seam will tell which side the lines before the first clear pulse are on.
+        marks.drain(..marks.iter().position(is_clear).unwrap_or(0));
         if self.end == End::Top {
             // A header's leader can pass for a line of a plain picture, so here the outermost must have a pulse.
             let opens = |first: &Mark| Pulse::of(mode).is_some_and(|pulse| pulse.opens(map, first, sure));
             let last = marks.iter().rposition(is_clear).or(marks.first().is_some_and(opens).then_some(0));
             marks.truncate(last.map_or(0, |last| last + 1));
+            // Scottie sends an extra pulse before its first line, with none of a line's picture tones before it.
+            let has_no_start = |first: &mut Mark| {
+                let start_ms = first.at_ms - mode.sync_start_ms()..first.at_ms;
+                !start_ms.is_empty() && !map.has_picture_tones(start_ms, mode.band, first.offset_hz)
+            };
+            marks.pop_if(has_no_start);
         }
         marks
+    }
+
+    /// Whether `outermost` has a clean pulse, and every half line from `anchor` to its far end has picture tones.
+    fn is_unbroken(&self, anchor: &Mark, outermost: &Mark) -> bool {
+        let Evidence { map, mode, period_ms, .. } = self.evidence;
+        let [first_ms, last_ms] =
+            [f64::min, f64::max].map(|pick| pick(anchor.at_ms, outermost.at_ms) - mode.sync_start_ms());
+        let halves = (2.0 * (last_ms - first_ms) / period_ms) as u32 + 2;
+        let has_tones = |half: u32| {
+            let start_ms = first_ms + f64::from(half) * period_ms / 2.0;
+            map.has_picture_tones(start_ms..start_ms + period_ms / 2.0, mode.band, anchor.offset_hz)
+        };
+        outermost.score >= HIT_SCORE && (0..halves).all(has_tones)
     }
 
     /// Whether the middle of the pulse that starts at `pulse_ms` lies further out than `edge_ms`.
@@ -186,7 +217,7 @@ fn best_switch(own: &[f32], other: &[f32], added: usize) -> Option<([usize; 3], 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sstv::listen::pulse::{HIT_SCORE, mark};
+    use crate::sstv::listen::pulse::mark;
 
     #[test]
     fn a_runs_phase_is_sure_up_to_its_last_pulse_before_several_misses() {

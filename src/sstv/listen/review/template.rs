@@ -1,7 +1,7 @@
 //! What some lines sound like on average, as a matched filter for finding the phase of the lines beside them.
 //!
-//! A pulse fills a few hundredths of a line. The rest mostly repeats its neighbours, and so shows the line's phase where
-//! the pulse is too weak to, and between two pulses. The constants were found by trial, on real recordings.
+//! A pulse fills a few hundredths of a line. The rest mostly repeats its neighbours, and so shows the line's phase
+//! where the pulse is too weak to, and between two pulses. The constants were found by trial, on real recordings.
 
 use crate::sstv::capture::Mark;
 use crate::sstv::tone_map::{BINS, ToneMap};
