@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::pulses::Pulses;
-use super::template::{LineTemplate, MOMENT_MS, Phase, Pitches};
+use super::template::{LineTemplate, MOMENT_MS, Moment, Phase};
 use crate::sstv::Mode;
 use crate::sstv::listen::pulse::MISS_SCORE;
 use crate::sstv::tone_map::ToneMap;
@@ -26,22 +26,23 @@ impl Evidence<'_> {
 /// A stretch of audio, and a template to match it with.
 pub(super) struct PhaseScorer<'a> {
     evidence: Evidence<'a>,
-    template: LineTemplate,
     start_ms: i64,
-    moments: Vec<Pitches>,
+    moments: usize,
+    /// The template, and each moment as it hears it.
+    template: Option<(LineTemplate, Vec<Moment>)>,
 }
 
 impl<'a> PhaseScorer<'a> {
-    /// The template is made from `lines`.
+    /// The template is made from `lines`. With none, only the pulses count.
     pub fn new(evidence: Evidence<'a>, lines: &[Phase], ms: Range<f64>) -> Self {
         let Evidence { map, mode, period_ms, .. } = evidence;
         let moments = (ms.start as i64..ms.end as i64).step_by(MOMENT_MS as usize);
-        Self {
-            evidence,
-            template: LineTemplate::of(map, lines, period_ms, mode.layout_cycle()),
-            start_ms: ms.start as i64,
-            moments: moments.map(|ms| Pitches::at(map, ms)).collect(),
-        }
+        let template = (!lines.is_empty()).then(|| {
+            let template = LineTemplate::of(map, lines, period_ms, mode.layout_cycle());
+            let heard = moments.clone().map(|ms| template.moment(map, ms)).collect();
+            (template, heard)
+        });
+        Self { evidence, start_ms: ms.start as i64, moments: moments.count(), template }
     }
 
     /// When the moment with this index starts.
@@ -54,8 +55,12 @@ impl<'a> PhaseScorer<'a> {
     pub fn scores(&self, phase: Phase) -> Vec<f32> {
         let Evidence { pulses, period_ms, .. } = self.evidence;
         let origin_ms = phase.origin_ms(period_ms);
-        let score = |(moment, heard)| self.template.score(heard, self.time_ms(moment) - origin_ms);
-        let mut scores: Vec<f32> = self.moments.iter().enumerate().map(score).collect();
+        let mut scores = vec![0.0; self.moments];
+        if let Some((template, heard)) = &self.template {
+            for (moment, (score, heard)) in scores.iter_mut().zip(heard).enumerate() {
+                *score = template.score(heard, self.time_ms(moment) - origin_ms);
+            }
+        }
         let half_pulse_ms = self.evidence.pulse_length_ms() / 2.0;
         let first_ms = (origin_ms + half_pulse_ms - self.time_ms(0)).rem_euclid(period_ms);
         for middle_ms in (0..).map(|line| first_ms + f64::from(line) * period_ms) {

@@ -3,6 +3,7 @@
 //! A pulse fills a few hundredths of a line. The rest mostly repeats its neighbours, and so shows the line's phase
 //! where the pulse is too weak to, and between two pulses. The constants were found by trial, on real recordings.
 
+use crate::dsp::{LANES, dot};
 use crate::sstv::capture::Mark;
 use crate::sstv::tone_map::{BINS, ToneMap};
 
@@ -36,10 +37,17 @@ impl Phase {
 }
 
 /// The probability of each of the map's pitches at one moment.
-pub(super) struct Pitches([f32; BINS]);
+struct Pitches([f32; BINS]);
+const _: () = assert!(BINS.is_multiple_of(LANES));
+
+/// One moment of the audio, and how well it agrees with a template whose phase is unknown.
+pub(super) struct Moment {
+    pitches: Pitches,
+    anywhere: f32,
+}
 
 impl Pitches {
-    pub fn at(map: &ToneMap, start_ms: i64) -> Self {
+    fn at(map: &ToneMap, start_ms: i64) -> Self {
         let purities = map.spectrum(start_ms..start_ms + MOMENT_MS);
         Self::normalised(purities.map(|purity| purity.powi(PURITY_POWER) + WEIGHT_FLOOR))
     }
@@ -57,7 +65,7 @@ impl Pitches {
 
     /// The probability that both have the same pitch.
     fn agreement(&self, other: &Self) -> f32 {
-        self.0.iter().zip(other.0).map(|(own, other)| own * other).sum()
+        dot(&self.0, &other.0)
     }
 }
 
@@ -81,12 +89,17 @@ impl LineTemplate {
         Self { period_ms, anywhere: Pitches::mean(layouts.iter().flatten()), layouts }
     }
 
+    pub fn moment(&self, map: &ToneMap, start_ms: i64) -> Moment {
+        let pitches = Pitches::at(map, start_ms);
+        Moment { anywhere: pitches.agreement(&self.anywhere), pitches }
+    }
+
     /// The log-likelihood ratio that `heard` came this long after the pulse of line 0, rather than at any phase.
-    pub fn score(&self, heard: &Pitches, since_origin_ms: f64) -> f32 {
+    pub fn score(&self, heard: &Moment, since_origin_ms: f64) -> f32 {
         let line = (since_origin_ms / self.period_ms).floor();
         let layout = &self.layouts[(line as i64).rem_euclid(self.layouts.len() as i64) as usize];
         let due = &layout[((since_origin_ms - line * self.period_ms + 0.5) as usize).min(layout.len() - 1)];
-        MOMENT_WEIGHT * (heard.agreement(due) / heard.agreement(&self.anywhere)).ln()
+        MOMENT_WEIGHT * (heard.pitches.agreement(due) / heard.anywhere).ln()
     }
 }
 
@@ -106,7 +119,7 @@ mod tests {
         let total = |map: &ToneMap, late_ms: i32| -> f32 {
             let between_pulses = sync_ms(&sent, 10) as i64 + 10..sync_ms(&sent, 11) as i64 - 10;
             let origin_ms = lines[0].origin_ms(period_ms) + f64::from(late_ms);
-            between_pulses.step_by(2).map(|ms| template.score(&Pitches::at(map, ms), ms as f64 - origin_ms)).sum()
+            between_pulses.step_by(2).map(|ms| template.score(&template.moment(map, ms), ms as f64 - origin_ms)).sum()
         };
         let (late_ms, score) = argmax(-100..=100, |late_ms| total(&map, late_ms)).unwrap();
         assert!(late_ms.abs() <= 1 && score > 10.0, "{score} at {late_ms} ms");
