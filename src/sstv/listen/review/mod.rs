@@ -255,6 +255,18 @@ mod tests {
     use crate::sstv::listen::testing::{mode, samples, sync_ms};
 
     #[test]
+    fn a_loss_of_nearly_a_line_just_after_the_header_is_counted_from_the_end_too() {
+        let sent = Transmission::new(mode("bw8"));
+        let at_ms = sync_ms(&sent, 0) as usize + 30;
+        for lost_ms in [50, 56, 76, 84] {
+            let lose = |audio: &mut Vec<f32>| drop(audio.drain(samples(at_ms)..samples(at_ms + lost_ms)));
+            let reviewed = review(&FollowedAudio::new(&sent, 12_000, lose).input());
+            let due_ms = sync_ms(&sent, 100) - lost_ms as f64;
+            assert!((reviewed.marks[100 - reviewed.first_line].at_ms - due_ms).abs() < 1.0, "{lost_ms} ms");
+        }
+    }
+
+    #[test]
     fn whole_lines_that_were_lost_are_counted_from_where_the_picture_ends() {
         let sent = Transmission::new(mode("bw8"));
         let recording =

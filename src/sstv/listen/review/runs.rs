@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::content::{LagModel, Profile};
 use super::ends::Ends;
 use super::input::{Limit, ReviewInput, last_pulse_limit_ms};
-use super::numbering::{Gap, Run, RunEnding};
+use super::numbering::{Gap, Run, RunEnding, SHORT_LOSS_MS};
 use super::phase::Evidence;
 use super::pulses::{self, Pulses};
 use super::trellis::MOST_SCORE;
@@ -24,6 +24,8 @@ const FADED_DB: f32 = 10.0;
 const SILENT_DB: f32 = 7.0;
 /// The map's window blurs each edge of a silence by a few milliseconds.
 const SILENCE_SLACK_MS: f64 = 10.0;
+/// How well a header's time is measured.
+const HEADER_ERROR_MS: f64 = 3.0;
 /// A change of tuning, beyond what drift explains, that suggests another sender.
 const RETUNING_HZ: f32 = 110.0;
 /// The end of a run is judged by this many lines, and by this much of its last one.
@@ -259,8 +261,11 @@ impl<'a> ReviewedLines<'a> {
         let due_ms = header.first_sync_ms(self.period_ms);
         let ms = first.at_ms - due_ms + self.period_ms;
         let lines = (ms / self.period_ms).round();
-        let is_in_step = lines >= 1.0 && (ms - lines * self.period_ms).abs() < header::slack_ms(lines * self.period_ms);
-        Gap { ms, is_in_step, ..self.silence_in(header.end_ms..first.at_ms) }
+        let step_ms = (ms - lines * self.period_ms).abs();
+        let is_in_step = lines >= 1.0 && step_ms < header::slack_ms(lines * self.period_ms);
+        // Senders make such steps too, so one counts only where a short loss can take a whole line.
+        let has_small_step = step_ms > HEADER_ERROR_MS && self.period_ms < SHORT_LOSS_MS;
+        Gap { ms, is_in_step, has_small_step, ..self.silence_in(header.end_ms..first.at_ms) }
     }
 
     fn gap_between(&self, before: &Range<usize>, after: &Range<usize>) -> Gap {
