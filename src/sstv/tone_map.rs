@@ -137,6 +137,7 @@ impl ToneMap {
     }
 
     /// The mean purity over `frames` of every tone.
+    #[inline(always)]
     pub fn spectrum(&self, frames: Range<i64>) -> [f32; BINS] {
         self.means(frames, 0)
     }
@@ -144,7 +145,7 @@ impl ToneMap {
     /// The highest mean purity over `frames` of any tone in `hz`.
     pub fn purest(&self, frames: Range<i64>, hz: Range<f32>) -> f32 {
         // Positive floats are in the same order as their bits, whose maximum vectorises.
-        self.means::<BINS>(frames, 0)[bin_of(hz.start)..bin_of(hz.end)]
+        self.spectrum(frames)[bin_of(hz.start)..bin_of(hz.end)]
             .iter()
             .map(|purity| purity.to_bits())
             .max()
@@ -159,9 +160,7 @@ impl ToneMap {
         let bins = picture_bins(band, offset_hz);
         let pieces = frames.clone().step_by(LONGEST_MS as usize).map(|start| start..frames.end.min(start + LONGEST_MS));
         let sum: f32 = pieces
-            .map(|piece| {
-                (piece.end - piece.start) as f32 * self.means::<BINS>(piece, 0)[bins.clone()].iter().sum::<f32>()
-            })
+            .map(|piece| (piece.end - piece.start) as f32 * self.spectrum(piece)[bins.clone()].iter().sum::<f32>())
             .sum();
         (
             sum / (frames.end - frames.start).max(1) as f32 / SPREAD_BINS,
@@ -178,7 +177,7 @@ impl ToneMap {
     /// The mean pitch over `frames` among the picture tones of `band`. Squaring the purities keeps the noise in the
     /// other bins from pulling it to the middle.
     pub fn pitch_hz(&self, frames: Range<i64>, band: ToneRange, offset_hz: f32) -> f32 {
-        let purities = self.means::<BINS>(frames, 0);
+        let purities = self.spectrum(frames);
         let (moment, weight) = picture_bins(band, offset_hz).fold((0.0, f32::MIN_POSITIVE), |(moment, weight), bin| {
             (moment + bin as f32 * purities[bin].powi(2), weight + purities[bin].powi(2))
         });

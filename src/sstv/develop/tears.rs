@@ -20,8 +20,8 @@ impl Tears {
             jump.to_mark - jump.from_mark <= MOST_LINES && capture.heard[jump.from_mark] && capture.heard[jump.to_mark]
         };
         let torn = |mark: usize| {
-            let is_short = move |scan: &_| capture.tear_in(mark, scan).is_some_and(can_be_concealed);
-            capture.mode.scans(capture.first_line + mark).filter(is_short).map(|scan| (scan.plane, scan.row))
+            let is_concealed = move |scan: &_| capture.tear_in(mark, scan).is_some_and(can_be_concealed);
+            capture.mode.scans(capture.first_line + mark).filter(is_concealed).map(|scan| (scan.plane, scan.row))
         };
         Self(capture.jumps.iter().flat_map(|jump| jump.from_mark..=jump.to_mark).flat_map(torn).collect())
     }

@@ -102,7 +102,7 @@ fn hide_edges(row: &mut [f32], count: usize) {
 
 /// The signal-to-noise ratio, from how pure the latest sync pulses were. The map reads at most 20 dB.
 fn rough_snr(track: &Track, map: &ToneMap, index: usize) -> f32 {
-    let tone = Tone { hz: track.mode.band.sync_hz, ms: track.mode.sync().map_or(0.0, |sync| sync.ms) };
+    let tone = Tone { hz: track.mode.band.sync_hz, ms: track.mode.sync_length_ms() };
     let near = track.marks[..=index].iter().rev().take(SNR_PULSES);
     let purity = mean(near.map(|mark| map.purity(mark.at_ms, tone, mark.offset_hz)));
     (purity - NOISE_PURITY).max(LEAST_SIGNAL_SHARE) / (CLEAN_PURITY - purity).max(LEAST_NOISE_SHARE)

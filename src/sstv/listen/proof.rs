@@ -175,7 +175,7 @@ fn keeps_its_tone_for_syncs(map: &ToneMap, track: &Track, marks: &[Mark], strong
     const MOST_SHARE: f32 = 0.03;
     /// The time left out beside each pulse, which the map's window and any error in timing spread it into.
     const CLEARANCE_MS: f64 = 6.0;
-    let pulse_ms = track.mode.sync().map_or(0.0, |sync| sync.ms);
+    let pulse_ms = track.mode.sync_length_ms();
     let between = marks.windows(2).flat_map(|pair| {
         let hz = track.mode.band.sync_hz as f32 + pair[0].offset_hz;
         let times = (pair[0].at_ms + pulse_ms + CLEARANCE_MS) as i64..(pair[1].at_ms - TONE_MS - CLEARANCE_MS) as i64;

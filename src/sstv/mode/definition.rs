@@ -122,6 +122,11 @@ impl Mode {
         self.sync().map_or(0.0, |sync| sync.start_ms)
     }
 
+    /// How long a sync pulse lasts: zero in AVT, which has none.
+    pub(crate) fn sync_length_ms(&self) -> f64 {
+        self.sync().map_or(0.0, |sync| sync.ms)
+    }
+
     /// From the end of the header to the first line's sync pulse.
     pub(crate) fn first_sync_ms(&self) -> f64 {
         self.lead_in.map_or(0.0, |tone| tone.ms) + self.sync_start_ms()

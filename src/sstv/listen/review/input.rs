@@ -45,6 +45,6 @@ pub(in crate::sstv::listen) struct ReviewInput<'a> {
 pub(super) fn last_pulse_limit_ms(limit: Limit, map: &ToneMap, mode: &Mode, period_ms: f64) -> f64 {
     match limit {
         Limit::Successor(ms) => ms - period_ms / 2.0 + mode.sync_start_ms(),
-        _ => limit.ms(map) - mode.sync().map_or(0.0, |sync| sync.ms),
+        _ => limit.ms(map) - mode.sync_length_ms(),
     }
 }

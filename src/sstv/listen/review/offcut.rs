@@ -90,7 +90,7 @@ impl OffcutSearch<'_> {
             let scorer = PhaseScorer::new(self.evidence, template, self.stretch_ms(anchor, marks[marks.len() - 1]));
             let (found, gain) = self.likeliest_break(&scorer, anchor)?;
             let lines = self.lines_after(found, &marks[..sure]);
-            let is_another_pulse = found.added_ms.abs() as f64 > self.evidence.pulse_length_ms();
+            let is_another_pulse = found.added_ms.abs() as f64 > self.evidence.mode.sync_length_ms();
             let is_unbroken = self.is_unbroken(&marks[sure - 1], lines.last()?) && is_another_pulse;
             (gain > if is_unbroken { LEAST_UNBROKEN_GAIN } else { LEAST_GAIN }).then_some((found, gain, lines))
         })?;
@@ -105,7 +105,7 @@ impl OffcutSearch<'_> {
         let reach_ms = (self.room.min(REACH_LINES) + 1) as f64 * self.evidence.period_ms;
         match self.end {
             End::Top => {
-                (outermost.at_ms - reach_ms).max(self.ms.start)..anchor.pulse_ms + self.evidence.pulse_length_ms()
+                (outermost.at_ms - reach_ms).max(self.ms.start)..anchor.pulse_ms + self.evidence.mode.sync_length_ms()
             }
             End::Bottom => anchor.pulse_ms..(outermost.at_ms + reach_ms).min(self.ms.end),
         }
@@ -123,7 +123,7 @@ impl OffcutSearch<'_> {
         let without_break = own.iter().copied().fold(0.0, f32::max) - self.header_cost(anchor);
         let time_ms = |moments| scorer.time_ms(if self.end == End::Top { own.len() - 1 - moments } else { moments });
         // A step of nearly a whole line would count the same pulses again.
-        let most_ms = SHORT_LOSS_MS.min(self.evidence.period_ms - self.evidence.pulse_length_ms()) as i64;
+        let most_ms = SHORT_LOSS_MS.min(self.evidence.period_ms - self.evidence.mode.sync_length_ms()) as i64;
         let steps_ms = (-most_ms..=most_ms).filter(|ms| ms.abs() >= LEAST_STEP_MS);
         let breaks = steps_ms.filter_map(|added_ms| {
             let (moments, score) = best_switch(&own, &totals_of(added_ms), (added_ms.max(0) / MOMENT_MS) as usize)?;
@@ -185,7 +185,7 @@ impl OffcutSearch<'_> {
 
     /// Whether the middle of the pulse that starts at `pulse_ms` lies further out than `edge_ms`.
     fn is_past(&self, pulse_ms: f64, edge_ms: f64) -> bool {
-        self.end.outward() * (pulse_ms + self.evidence.pulse_length_ms() / 2.0 - edge_ms) > 0.0
+        self.end.outward() * (pulse_ms + self.evidence.mode.sync_length_ms() / 2.0 - edge_ms) > 0.0
     }
 }
 

@@ -17,12 +17,6 @@ pub(super) struct Evidence<'a> {
     pub period_ms: f64,
 }
 
-impl Evidence<'_> {
-    pub fn pulse_length_ms(&self) -> f64 {
-        self.mode.sync().map_or(0.0, |sync| sync.ms)
-    }
-}
-
 /// A stretch of audio, and a template to match it with.
 pub(super) struct PhaseScorer<'a> {
     evidence: Evidence<'a>,
@@ -61,7 +55,7 @@ impl<'a> PhaseScorer<'a> {
                 *score = template.score(heard, self.time_ms(moment) - origin_ms);
             }
         }
-        let half_pulse_ms = self.evidence.pulse_length_ms() / 2.0;
+        let half_pulse_ms = self.evidence.mode.sync_length_ms() / 2.0;
         let first_ms = (origin_ms + half_pulse_ms - self.time_ms(0)).rem_euclid(period_ms);
         for middle_ms in (0..).map(|line| first_ms + f64::from(line) * period_ms) {
             let Some(score) = scores.get_mut(middle_ms as usize / MOMENT_MS as usize) else { break };

@@ -146,7 +146,7 @@ impl<'a> ReviewedLines<'a> {
 
     /// Whether two marks are the halves of one pulse that silence was put into.
     fn is_one_pulse(&self, first: &Mark, second: &Mark) -> bool {
-        let pulse_ms = self.input.track.mode.sync().map_or(0.0, |sync| sync.ms);
+        let pulse_ms = self.input.track.mode.sync_length_ms();
         second.at_ms - first.at_ms - self.silence_in(first.at_ms..second.at_ms + pulse_ms).silent_ms
             < pulse_ms + SILENCE_SLACK_MS
     }

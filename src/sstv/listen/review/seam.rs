@@ -17,7 +17,7 @@ pub(super) fn find(evidence: Evidence, before: &[Phase], after: &[Phase]) -> Ran
     // The last line of a run may be torn, so it is left out.
     let [before, after] = [before, after].map(|run| run[..run.len() - 1].iter().copied());
     let nearest: Vec<Phase> = before.rev().take(TEMPLATE_LINES).chain(after.take(TEMPLATE_LINES)).collect();
-    let scorer = PhaseScorer::new(evidence, &nearest, last.pulse_ms..first.pulse_ms + evidence.pulse_length_ms());
+    let scorer = PhaseScorer::new(evidence, &nearest, last.pulse_ms..first.pulse_ms + evidence.mode.sync_length_ms());
     let [earlier, later] = [last, first].map(|phase| totals(scorer.scores(phase)));
     let added_ms = first.origin_ms(evidence.period_ms) - last.origin_ms(evidence.period_ms);
     let moments = change_point(&earlier, &later, (added_ms / MOMENT_MS as f64) as usize);
