@@ -4,12 +4,12 @@ use std::fs;
 use std::path::Path;
 
 use jiff::{SignedDuration, Timestamp};
+use sstvd_core::receiver::Treatment;
 
 use crate::archive::{Archive, PictureId, SharedReception};
 use crate::config::Config;
 use crate::orbit::{self, ElementSource, ElementSupply, Observer};
 use crate::source::file::{Hints, Recording};
-use crate::sstv::Treatment;
 
 /// Compressed silence can be very long, and reading more of it would show nothing new.
 const MAX_BLOCKS: usize = 200;
@@ -40,7 +40,7 @@ pub fn parse(directory: &Path, input: &[u8]) -> bool {
 
 fn recording(path: &Path) -> Result<(), crate::source::file::Error> {
     let mut recording = Recording::open(path, &Hints::default())?;
-    let channels = if matches!(recording.input(), crate::receiver::Input::Iq { .. }) { 2 } else { 1 };
+    let channels = if matches!(recording.input(), sstvd_core::receiver::Input::Iq { .. }) { 2 } else { 1 };
     recording.start_by_modification();
     for _ in 0..MAX_BLOCKS {
         let Some(samples) = recording.read()? else { break };

@@ -26,7 +26,7 @@
 //! ```
 //!
 //! `examples/raw_audio.rs` is a whole program. Turn off the default `soapysdr` feature to build with no system
-//! library.
+//! library, or depend on `sstvd-core`, which has the same items and none of the daemon's dependencies.
 //!
 //! What is documented here keeps working in later versions. The hidden modules serve the `sstvd` program, its
 //! tests and its benchmarks, and are not part of that promise.
@@ -36,33 +36,24 @@ mod archive;
 mod capi;
 #[doc(hidden)]
 pub mod cli;
-mod combine;
 mod config;
-mod dsp;
-mod files;
-mod fm;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
-mod heap;
 mod logging;
 mod mqtt;
 mod orbit;
-mod panics;
-mod receiver;
-mod rounding;
 mod samples;
-mod sandbox;
-#[doc(hidden)]
-pub mod simulate;
 mod source;
-mod sstv;
 mod station;
 mod status;
-mod text;
-mod tls;
+mod util;
 mod web;
 
-pub use fm::Demodulator;
-pub use receiver::{Decoder, Event, IqDecoder, Options, SetupError, Tuning};
-pub use sstv::{Carrier, FoundBy, Join, Levels, Mode, Picture, Rows, Start, UnknownMode};
+#[doc(hidden)]
+pub use sstvd_core::simulate;
+#[doc(inline)]
+pub use sstvd_core::{
+    Carrier, Decoder, Demodulator, Event, FoundBy, IqDecoder, Join, Levels, Mode, Options, Picture, Rows, SetupError,
+    Start, Tuning, UnknownMode,
+};

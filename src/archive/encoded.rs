@@ -4,13 +4,12 @@
 use image::codecs::png::{CompressionType, FilterType, PngEncoder};
 use image::{ExtendedColorType, ImageEncoder};
 use num_complex::Complex32;
+use sstvd_core::Picture;
+use sstvd_core::combine::{Capture, Thumbnail, format};
 
 use super::name::Part;
 use super::sidecar::{Circumstances, Sidecar};
-use crate::combine::{Thumbnail, format};
 use crate::samples::wav;
-use crate::sstv::Picture;
-use crate::sstv::waveform::Waveform;
 
 /// The peak level of kept samples. It leaves room for a player's resampler.
 const KEPT_PEAK: f32 = 0.9;
@@ -35,8 +34,8 @@ impl Encoded {
     }
 
     /// Adds what best-of needs of the picture.
-    pub fn keep_waveform(&mut self, picture: &Picture, waveform: &Waveform) {
-        self.kept.push((Part::Capture, format::encode(waveform, &Thumbnail::of(picture), format::RECEPTION_BITS)));
+    pub fn keep_capture(&mut self, picture: &Picture, capture: &Capture) {
+        self.kept.push((Part::Capture, format::encode(capture, &Thumbnail::of(picture), format::RECEPTION_BITS)));
     }
 
     /// Adds the picture's audio, at any level.
@@ -52,7 +51,7 @@ impl Encoded {
         self.kept.push((Part::Iq, encode_wav(wav::Layout { rate_hz, iq: Some(tuning) }, values)));
     }
 
-    /// Leaves out the audio, IQ and waveform, which are many times the picture's size.
+    /// Leaves out the audio, IQ and capture, which are many times the picture's size.
     pub fn drop_samples(&mut self) {
         self.kept.retain(|(part, _)| !matches!(part, Part::Audio | Part::Iq | Part::Capture));
     }

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::sandbox::Refusal;
+use crate::util::sandbox::Refusal;
 
 /// A file that could not be read, written or removed.
 #[derive(Debug, thiserror::Error)]

@@ -28,7 +28,7 @@ pub(super) enum Part {
     Unfiltered,
     Audio,
     Iq,
-    /// Its waveform, for best-of.
+    /// Its capture, for best-of.
     Capture,
     /// A combined picture before filtering. It is a PNG, but not by name, so that `best/*.png` are for people.
     Stack,

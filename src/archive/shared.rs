@@ -5,16 +5,15 @@ use std::io;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::Offset;
+use sstvd_core::combine::format::{self, Malformed};
+use sstvd_core::combine::{Capture, Repeat, Thumbnail, on_clock};
+use sstvd_core::receiver::Treatment;
 
 use super::error::{IoContext, Result};
 use super::name::{Part, PictureId};
 use super::reception_id::ReceptionId;
 use super::root::Archive;
 use super::transaction::remove_file;
-use crate::combine::format::{self, Malformed};
-use crate::combine::{Repeat, Thumbnail, on_clock};
-use crate::sstv::waveform::Waveform;
-use crate::sstv::{NoiseColour, Treatment, develop_with_waveform};
 
 /// A message is the day on which it was heard, as `2026-12-20`, and then a capture.
 const DAY_BYTES: usize = 10;
@@ -27,23 +26,16 @@ const MOST_REMOTE_SUMS: usize = 24;
 /// Another station's reception. It is developed again here, so that the quality that it claims is not trusted.
 pub(crate) struct SharedReception {
     day: Date,
-    waveform: Waveform,
+    capture: Capture,
     thumbnail: Thumbnail,
 }
 
 impl SharedReception {
     pub fn parse(message: &[u8]) -> std::result::Result<Self, Malformed> {
-        let (day, capture) = message.split_at_checked(DAY_BYTES).ok_or(Malformed::Foreign)?;
+        let (day, bytes) = message.split_at_checked(DAY_BYTES).ok_or(Malformed::Foreign)?;
         let day = str::from_utf8(day).ok().and_then(|day| day.parse().ok()).ok_or(Malformed::Foreign)?;
-        let claimed = Waveform { noise_colour: NoiseColour::WHITE, ..format::decode(capture)? };
-        let capture =
-            claimed.is_on_clock().then(|| claimed.to_capture()).flatten().ok_or(Malformed::Range("timing"))?;
-        let jitter_ms = claimed.jitter_ms;
-        drop(claimed);
-        let (picture, waveform) = develop_with_waveform(&capture, Treatment { levels: None, denoise: false });
-        waveform.heard().next().ok_or(Malformed::Range("level"))?;
-        let waveform = Waveform { jitter_ms: waveform.jitter_ms.max(jitter_ms), ..waveform };
-        Ok(Self { day, waveform, thumbnail: Thumbnail::of(&picture) })
+        let (capture, thumbnail) = format::decode_untrusted(bytes)?;
+        Ok(Self { day, capture, thumbnail })
     }
 }
 
@@ -57,9 +49,9 @@ impl Archive {
         };
         let message = || {
             let (_, thumbnail) = format::head(&bytes).map_err(io::Error::other)?;
-            let waveform = on_clock(&Repeat::new(format::decode(&bytes).map_err(io::Error::other)?));
+            let capture = on_clock(&Repeat::new(format::decode(&bytes).map_err(io::Error::other)?));
             let message =
-                |bits| [id.day().to_string().into_bytes(), format::encode(&waveform, &thumbnail, bits)].concat();
+                |bits| [id.day().to_string().into_bytes(), format::encode(&capture, &thumbnail, bits)].concat();
             let mut messages = (*format::BITS.start()..=format::RECEPTION_BITS).rev().map(message);
             let too_large = || io::Error::other("it is too large for the broker; raise mqtt.max_packet_bytes");
             messages.find(|message| message.len() <= most_bytes).ok_or_else(too_large)
@@ -76,13 +68,13 @@ impl Archive {
         now: Timestamp,
         treatment: Treatment,
     ) -> Result<Option<PictureId>> {
-        let SharedReception { day, waveform, thumbnail } = reception;
+        let SharedReception { day, capture, thumbnail } = reception;
         // A message gives only the day. It is named by the present, or by the end of that day if that is past.
         let heard = Offset::UTC.to_timestamp(day.at(23, 59, 0, 0)).map_or(now, |evening| evening.min(now));
         let mut id =
-            ReceptionId { picture: PictureId::new(heard, waveform.mode.slug()), station: Some(station.to_owned()) };
-        let capture = format::encode(&waveform, &thumbnail, format::RECEPTION_BITS);
-        drop(waveform);
+            ReceptionId { picture: PictureId::new(heard, capture.mode.slug()), station: Some(station.to_owned()) };
+        let bytes = format::encode(&capture, &thumbnail, format::RECEPTION_BITS);
+        drop(capture);
         let lock = self.lock()?;
         let mut older = self.shared_by(station)?;
         // A sum may still list a reception that has been removed, so a name is never used again: the new one comes
@@ -94,7 +86,7 @@ impl Archive {
         while older.contains(&id) {
             id.picture = id.picture.next();
         }
-        lock.write(&[(id.capture_path(), &capture)])?;
+        lock.write(&[(id.capture_path(), &bytes)])?;
         drop(lock);
 
         let combined = self.combine_reception(&id, treatment);

@@ -2,10 +2,10 @@
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
+use sstvd_core::{Picture, describe};
 
 use super::layout::FORMAT;
-use crate::rounding::tenths;
-use crate::sstv::{FoundBy, Levels, Picture};
+use crate::util::rounding::tenths;
 
 /// The facts about a reception that do not come from its signal.
 #[derive(Clone, Debug)]
@@ -87,17 +87,8 @@ impl Sidecar {
             rows_received: picture.rows_received(),
             missing_rows: missing_rows(&picture.row_snr_db),
             joins: picture.joins.iter().map(|join| JoinRecord { row: join.row, doubtful: join.doubtful }).collect(),
-            found_by: match picture.found_by {
-                FoundBy::Header => "header",
-                FoundBy::Rhythm => "rhythm",
-                FoundBy::Hint => "hint",
-            }
-            .to_owned(),
-            levels: match picture.levels {
-                Levels::Studio => "studio",
-                Levels::Full => "full",
-            }
-            .to_owned(),
+            found_by: describe::found_by(picture.found_by).to_owned(),
+            levels: describe::levels(picture.levels).to_owned(),
             frequency_hz,
             elevation_deg: elevation_deg.map(finite_tenths),
             snr_db: finite_tenths(picture.snr_db()),

@@ -5,6 +5,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use image::RgbImage;
+use sstvd_core::combine::Capture;
+pub use sstvd_core::testing::flat;
+use sstvd_core::testing::numbered;
+use sstvd_core::{Options, Picture};
 use tempfile::TempDir;
 
 use super::encoded::Encoded;
@@ -12,9 +17,6 @@ use super::error::Result;
 use super::name::PictureId;
 use super::root::Archive;
 use super::sidecar::Circumstances;
-use crate::receiver::Options;
-use crate::sstv::waveform::Waveform;
-use crate::sstv::{FoundBy, Levels, Picture};
 
 pub fn archive() -> (TempDir, Archive) {
     let directory = tempfile::tempdir().unwrap();
@@ -22,23 +24,10 @@ pub fn archive() -> (TempDir, Archive) {
     (directory, archive)
 }
 
-/// A complete Robot 36 picture of one shade.
-pub fn flat(shade: u8) -> Picture {
-    Picture {
-        mode: "robot36".parse().unwrap(),
-        rgb: vec![shade; 320 * 240 * 3],
-        unfiltered_rgb: None,
-        row_snr_db: vec![Some(20.0); 240],
-        start_seconds: 1.0,
-        end_seconds: 37.0,
-        found_by: FoundBy::Header,
-        levels: Levels::Studio,
-        callsign: None,
-        tone_offset_hz: 0.0,
-        clock_error_ppm: 0.0,
-        carrier: None,
-        joins: Vec::new(),
-    }
+/// One of a series that differ only in a small digit.
+pub fn slide(digit: usize) -> RgbImage {
+    let photograph = image::load_from_memory(include_bytes!("../../tests/pictures/astronaut.png"));
+    numbered(&photograph.unwrap().into_rgb8(), digit)
 }
 
 pub fn encoded(picture: &Picture, start: &str) -> Encoded {
@@ -63,8 +52,8 @@ pub fn snapshot(directory: &Path) -> BTreeMap<PathBuf, (Vec<u8>, SystemTime)> {
 }
 
 /// Stores a reception, and combines it.
-pub fn hear(archive: &Archive, (picture, waveform): &(Picture, Waveform), start: &str) -> Result<Option<PictureId>> {
+pub fn hear(archive: &Archive, (picture, capture): &(Picture, Capture), start: &str) -> Result<Option<PictureId>> {
     let mut encoded = encoded(picture, start);
-    encoded.keep_waveform(picture, waveform);
-    archive.combine(&archive.store(&encoded, false)?.0, Options::default().treatment())
+    encoded.keep_capture(picture, capture);
+    archive.combine(&archive.store(&encoded, false)?.0, (&Options::default()).into())
 }

@@ -3,10 +3,10 @@ use std::fs;
 use std::io::Read;
 
 use num_complex::Complex32;
+use sstvd_core::receiver::Input;
 
 use super::testing::{archive, encoded, flat, snapshot, store_flat};
 use super::*;
-use crate::receiver::Input;
 use crate::source::file::{Hints, Recording};
 
 const START: &str = "2026-12-20T01:37:05.25Z";

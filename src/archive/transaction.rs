@@ -11,7 +11,7 @@ use std::path::{Component, Path, PathBuf};
 use super::error::{IoContext, Result, warn_of};
 use super::layout::{LATEST, OUTBOX_DIRECTORY};
 use super::root::Archive;
-use crate::files::{self, parent};
+use crate::util::files::{self, parent};
 
 const LOCK: &str = "lock";
 const STAGING: &str = "staging";

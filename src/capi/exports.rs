@@ -8,11 +8,11 @@
 use std::ffi::{CStr, c_char, c_int};
 use std::{ptr, slice};
 
+use sstvd_core::{Mode, Options, Tuning};
+
 use super::error::{Error, MESSAGE, catch_panic, guard};
 use super::handle::{Handle, Samples};
 use super::records::{CEvent, CMode, MODES};
-use crate::receiver::{Options, Tuning};
-use crate::sstv::Mode;
 
 const OK: c_int = 0;
 

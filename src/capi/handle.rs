@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
+use sstvd_core::{Decoder, Event, IqDecoder, Options, SetupError, Start, Tuning};
+
 use super::error::Error;
 use super::records::{CEvent, LentEvent};
-use crate::receiver::{Decoder, Event, IqDecoder, Options, SetupError, Tuning};
-use crate::sstv::Start;
 
 /// Bounds the memory of a caller that feeds and never takes.
 const MOST_WAITING_PICTURES: usize = 16;

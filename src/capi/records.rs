@@ -5,9 +5,9 @@ use std::ptr;
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicPtr;
 
+use sstvd_core::{Event, Mode, Start};
+
 use super::error::c_string;
-use crate::receiver::Event;
-use crate::sstv::{Mode, Start};
 
 // The values of `SSTVD_EVENT_*` in the header.
 const START: i32 = 1;
@@ -72,7 +72,6 @@ impl LentEvent {
             snr_db: 0.0,
         };
         let (rgb, callsign) = match event {
-            Event::Start(_) => (Vec::new(), None),
             Event::Rows(rows) => {
                 (record.kind, record.first_row, record.rows) = (ROWS, rows.rows.start as u32, rows.rows.len() as u32);
                 (rows.rgb, None)
@@ -83,6 +82,7 @@ impl LentEvent {
                 record.rows_received = picture.rows_received() as u32;
                 (picture.rgb, picture.callsign.as_deref().map(c_string))
             }
+            _ => (Vec::new(), None),
         };
         record.rgb = if rgb.is_empty() { ptr::null() } else { rgb.as_ptr() };
         record.callsign = callsign.as_ref().map_or(ptr::null(), |text| text.as_ptr());

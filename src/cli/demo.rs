@@ -7,12 +7,12 @@ use std::time::Duration;
 
 use anyhow::anyhow;
 use indicatif::{ProgressBar, ProgressStyle};
+use sstvd_core::Mode;
 
 use super::output::print_line;
 use super::values::{mode, within};
 use crate::archive::Archive;
 use crate::config;
-use crate::sstv::Mode;
 use crate::station::simulated::{Scenario, SimulatedPass};
 use crate::station::{RunState, Station, TICK};
 use crate::status::{Health, Status};

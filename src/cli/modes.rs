@@ -3,11 +3,10 @@
 use std::process::ExitCode;
 
 use serde_json::json;
+use sstvd_core::{Mode, describe};
 
 use super::output::print_line;
-use crate::rounding::tenths;
-use crate::sstv::Mode;
-use crate::sstv::mode::{Colour, Header};
+use crate::util::rounding::tenths;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -23,7 +22,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     for mode in Mode::all() {
         let (slug, name, width, height) = (mode.slug(), mode.name(), mode.width(), mode.height());
         let seconds = tenths(mode.picture_seconds());
-        let (colour, header) = (colour(mode), header(mode));
+        let (colour, header) = (describe::colour(mode), describe::header(mode));
         if args.json {
             print_line(json!({
                 "slug": slug, "name": name, "width": width, "height": height,
@@ -34,22 +33,4 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
         }
     }
     Ok(ExitCode::SUCCESS)
-}
-
-fn colour(mode: &Mode) -> &'static str {
-    match mode.colour {
-        Colour::Grey => "grey",
-        Colour::Rgb => "RGB",
-        Colour::YCbCr => "YCbCr",
-    }
-}
-
-fn header(mode: &Mode) -> String {
-    match mode.header {
-        // The top bit is the parity.
-        Header::Vis(byte) => format!("VIS {}", byte & 0x7F),
-        Header::ExtendedVis(byte) => format!("16-bit VIS 0x{byte:02X}23"),
-        Header::NarrowFsk(code) => format!("FSK {code}"),
-        Header::Avt { vis, .. } => format!("AVT {vis}"),
-    }
 }

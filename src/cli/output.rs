@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use anyhow::Context;
 
-use crate::text::printable_lines;
+use crate::util::text::printable_lines;
 
 /// The exit status of any command that fails. Clap uses it too, for a mistyped command line.
 pub(super) const EXIT_ERROR: u8 = 2;

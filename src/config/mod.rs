@@ -21,8 +21,8 @@ use self::document::{Document, Mistake};
 use self::schema::{Keys, SCHEMA};
 pub(crate) use self::source::DEFAULT_FREQUENCY_HZ;
 pub(crate) use self::web::listen_address;
-use crate::files;
 use crate::station::Settings;
+use crate::util::files;
 
 /// Far more than any config, and little enough that a recording named by mistake is refused at once.
 const MAX_BYTES: u64 = 256 * 1024;
@@ -83,7 +83,7 @@ fn read(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
-    let text = crate::text::decode(bytes);
+    let text = crate::util::text::decode(bytes);
     let document = Document::parse(&text, SCHEMA)?;
     let keys = Keys::of(&document);
     let name = keys.station.name.get(station::name)?.unwrap_or_else(|| "iss".to_owned());

@@ -2,16 +2,14 @@ use std::time::Duration;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
+use sstvd_core::{Demodulator, Levels, Mode, Options};
 
 use super::*;
 use crate::archive::Retention;
-use crate::fm::Demodulator;
 use crate::mqtt::{Login, Password, Tls};
 use crate::orbit::{self, ElementSource, Observer};
-use crate::receiver::Options;
 use crate::samples::RawFormat;
 use crate::source::live::{self, DeviceSettings, Gain};
-use crate::sstv::{Levels, Mode};
 use crate::station::Output;
 
 const EXAMPLE: &str = include_str!("../../config.example.toml");

@@ -44,7 +44,7 @@ pub(crate) fn is_terminal() -> bool {
 /// Tells why a command failed, whatever the log's level.
 pub(crate) fn report(error: &anyhow::Error) {
     use io::Write;
-    let message = crate::text::printable_lines(&format!("{error:#}"));
+    let message = crate::util::text::printable_lines(&format!("{error:#}"));
     let line = format!("{}error: {message}\n", if is_journal() { "<3>" } else { "" });
     // With stderr gone, the exit status is all that is left to tell of it.
     let _ = STDERR.as_deref().map(|mut stderr| stderr.write_all(line.as_bytes()));

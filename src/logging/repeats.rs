@@ -10,7 +10,7 @@ use tracing::{Event, Level, Metadata};
 use tracing_subscriber::layer::{Context, Filter};
 
 use super::relay;
-use crate::panics;
+use crate::util::panics;
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
 /// The limit on our own lines. A lasting fault is logged once where it is handled, so this is for one that keeps coming

@@ -10,6 +10,7 @@ use jiff::Timestamp;
 use rumqttc::v5::mqttbytes::QoS;
 use rumqttc::v5::mqttbytes::v5::{Filter, Packet, Publish, RetainForwardRule, SubscribeReasonCode};
 use rumqttc::v5::{AsyncClient, Event, MqttOptions};
+use sstvd_core::receiver::Treatment;
 
 use super::connection::runtime;
 use super::error::Error;
@@ -18,9 +19,8 @@ use super::outbox::Outbox;
 use super::settings::Settings;
 use super::topics::Topic;
 use crate::archive::{Archive, SharedReception};
-use crate::panics;
-use crate::sstv::Treatment;
 use crate::status::{Board, Health};
+use crate::util::panics;
 
 /// The longest mode's reception, with room to spare.
 pub(super) const MOST_BYTES: u32 = 5_000_000;
@@ -156,7 +156,7 @@ impl Inbox {
             }
         };
         let added = panics::contain("adding another station's reception", add).transpose();
-        crate::heap::return_free_pages();
+        crate::util::heap::return_free_pages();
         if let Some(id) =
             added.map_err(|cause| Error::new(format!("a reception from {station} waits: {cause}")))?.flatten()
         {

@@ -48,7 +48,7 @@ fn password_in(path: &Path) -> Result<String, Error> {
 }
 
 fn tls_config(tls: &Tls) -> Result<ClientConfig, Error> {
-    let builder = ClientConfig::builder_with_provider(crate::tls::provider())
+    let builder = ClientConfig::builder_with_provider(crate::util::tls::provider())
         .with_safe_default_protocol_versions()
         .expect("ring has ciphers for the default versions")
         .with_root_certificates(authorities(tls.ca_file.as_deref())?);
@@ -82,7 +82,7 @@ fn certificates(path: &Path, key: &str) -> Result<Vec<CertificateDer<'static>>, 
 }
 
 fn read(path: &Path, key: &str) -> Result<Vec<u8>, Error> {
-    let remedy = || crate::sandbox::remedy_for_reading(path, "check the path, and that this user may read it");
+    let remedy = || crate::util::sandbox::remedy_for_reading(path, "check the path, and that this user may read it");
     let mut bytes = Vec::new();
     (File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes)))
         .map_err(|cause| bad_file(path, key, format!("{cause}; {}", remedy())))?;
@@ -90,6 +90,6 @@ fn read(path: &Path, key: &str) -> Result<Vec<u8>, Error> {
 }
 
 fn bad_file(path: &Path, key: &str, problem: impl Display) -> Error {
-    let path = crate::files::absolute(path);
+    let path = crate::util::files::absolute(path);
     Error::new(format!("cannot use mqtt.{key}, {}: {problem}", path.display()))
 }

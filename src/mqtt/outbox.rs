@@ -10,8 +10,8 @@ use tokio::sync::Notify;
 
 use super::topics::PASS_EVENT;
 use crate::archive::{PictureId, Sidecar};
-use crate::panics;
 use crate::status::Board;
+use crate::util::panics;
 
 /// A picture's place in the queue.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]

@@ -6,8 +6,8 @@ use serde_json::json;
 
 use super::topics::PICTURE_EVENT;
 use crate::archive::{PictureId, Sidecar};
-use crate::rounding::tenths;
 use crate::status::PreviewCanvas;
+use crate::util::rounding::tenths;
 
 /// On JPEG's scale of 1 to 100.
 const PREVIEW_QUALITY: u8 = 80;

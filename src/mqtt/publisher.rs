@@ -13,8 +13,8 @@ use super::outbox::Outbox;
 use super::settings::Settings;
 use super::topics::{OFFLINE, Topic};
 use crate::archive::Archive;
-use crate::panics;
 use crate::status::{Board, Health};
+use crate::util::panics;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);

@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
-use crate::dsp::{argmax, mean, median, quantile};
+use sstvd_core::dsp::{argmax, mean, median, quantile};
 
 /// Sightings of one carrier lie within a band this wide about the curve.
 const BAND_HZ: f32 = 300.0;

@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::doppler::{self, CarrierSighting};
 use super::elements::unix_seconds;
 use super::pass::{Pass, Sky};
-use crate::rounding::tenths;
+use crate::util::rounding::tenths;
 
 /// Sightings are recorded this often, which is often enough to catch one packet.
 const SURVEY_INTERVAL_SECONDS: f32 = 0.4;
@@ -140,12 +140,13 @@ mod tests {
 
     use jiff::SignedDuration;
     use num_complex::Complex32;
+    use sstvd_core::Options;
+    use sstvd_core::receiver::{Input, Receiver};
+    use sstvd_core::simulate::{Interference, Interferer, Link};
 
     use super::super::passes;
     use super::super::testing::{at, iss, settings};
     use super::*;
-    use crate::receiver::{Input, Options, Receiver};
-    use crate::simulate::{Interference, Interferer, Link};
 
     const RATE_HZ: f64 = 48e3;
 

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use super::download::Download;
 use super::elements::Satellite;
 use super::settings::{ElementSource, Settings};
-use crate::files;
+use crate::util::files;
 
 /// Twice the size of the OMM JSON of every active satellite.
 const MAX_FILE_MIB: u64 = 16;
@@ -54,11 +54,11 @@ impl ElementSupply {
 }
 
 fn read_file(path: &Path, catalog_number: u64) -> io::Result<Satellite> {
-    let remedy = || crate::sandbox::remedy_for_reading(path, "check its path and permissions");
+    let remedy = || crate::util::sandbox::remedy_for_reading(path, "check its path and permissions");
     let file = File::open(path).map_err(|cause| io::Error::other(format!("{cause}; {}", remedy())))?;
     let too_large = || io::Error::other(format!("it is larger than {MAX_FILE_MIB} MiB"));
     let bytes = files::read_at_most(file, MAX_FILE_MIB << 20)?.ok_or_else(too_large)?;
-    Satellite::parse(&crate::text::decode(&bytes), catalog_number).map_err(io::Error::other)
+    Satellite::parse(&crate::util::text::decode(&bytes), catalog_number).map_err(io::Error::other)
 }
 
 #[cfg(test)]

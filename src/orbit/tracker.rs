@@ -14,8 +14,8 @@ use super::pass::{Pass, Sky, passes};
 use super::report::{PassOutcome, PassRecord, PassReport};
 use super::settings::Settings;
 use super::supply::ElementSupply;
-use crate::panics::lock;
-use crate::rounding::tenths;
+use crate::util::panics::lock;
+use crate::util::rounding::tenths;
 
 /// How often the elements file or the download's cache is looked at.
 const REFRESH_INTERVAL: Duration = Duration::from_secs(60);

@@ -1,7 +1,5 @@
 //! How one value is stored as bytes, and its conversion to `f32` with full scale at ±1.
 
-use crate::dsp::vectorised;
-
 /// How one value is stored. Little-endian unless named otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Encoding {
@@ -53,23 +51,22 @@ pub(super) const I8_STEP: f32 = 1.0 / 128.0;
 pub(super) const I16_STEP: f32 = 1.0 / 32_768.0;
 const I32_STEP: f32 = 1.0 / 2_147_483_648.0;
 
-vectorised! {
-    fn decode(encoding: Encoding, bytes: &[u8], values: &mut [f32]) {
-        match encoding {
-            Encoding::U8 => each(bytes, values, |[byte]| (f32::from(byte) - 127.5) * I8_STEP),
-            Encoding::I8 => each(bytes, values, |raw| f32::from(i8::from_le_bytes(raw)) * I8_STEP),
-            Encoding::U16 => each(bytes, values, |raw| (f32::from(u16::from_le_bytes(raw)) - 32_767.5) * I16_STEP),
-            Encoding::I16 => each(bytes, values, |raw| f32::from(i16::from_le_bytes(raw)) * I16_STEP),
-            Encoding::I16BigEndian => each(bytes, values, |raw| f32::from(i16::from_be_bytes(raw)) * I16_STEP),
-            Encoding::I24 => each(bytes, values, |[a, b, c]| i32::from_le_bytes([0, a, b, c]) as f32 * I32_STEP),
-            Encoding::I24InI32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * (256.0 * I32_STEP)),
-            Encoding::I32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * I32_STEP),
-            Encoding::F32 => each(bytes, values, f32::from_le_bytes),
-            Encoding::F32BigEndian => each(bytes, values, f32::from_be_bytes),
-            Encoding::F64 => each(bytes, values, |raw| f64::from_le_bytes(raw) as f32),
-            Encoding::ALaw => each(bytes, values, |[byte]| a_law(byte)),
-            Encoding::MuLaw => each(bytes, values, |[byte]| mu_law(byte)),
-        }
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn decode(encoding: Encoding, bytes: &[u8], values: &mut [f32]) {
+    match encoding {
+        Encoding::U8 => each(bytes, values, |[byte]| (f32::from(byte) - 127.5) * I8_STEP),
+        Encoding::I8 => each(bytes, values, |raw| f32::from(i8::from_le_bytes(raw)) * I8_STEP),
+        Encoding::U16 => each(bytes, values, |raw| (f32::from(u16::from_le_bytes(raw)) - 32_767.5) * I16_STEP),
+        Encoding::I16 => each(bytes, values, |raw| f32::from(i16::from_le_bytes(raw)) * I16_STEP),
+        Encoding::I16BigEndian => each(bytes, values, |raw| f32::from(i16::from_be_bytes(raw)) * I16_STEP),
+        Encoding::I24 => each(bytes, values, |[a, b, c]| i32::from_le_bytes([0, a, b, c]) as f32 * I32_STEP),
+        Encoding::I24InI32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * (256.0 * I32_STEP)),
+        Encoding::I32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * I32_STEP),
+        Encoding::F32 => each(bytes, values, f32::from_le_bytes),
+        Encoding::F32BigEndian => each(bytes, values, f32::from_be_bytes),
+        Encoding::F64 => each(bytes, values, |raw| f64::from_le_bytes(raw) as f32),
+        Encoding::ALaw => each(bytes, values, |[byte]| a_law(byte)),
+        Encoding::MuLaw => each(bytes, values, |[byte]| mu_law(byte)),
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
+use sstvd_core::receiver::{AUDIO_RATE_HZ, NARROW_IQ_RATE_HZ, Reception};
 
 use super::outlets::Outlets;
 use super::settings::Output;
@@ -11,7 +12,6 @@ use super::stall::JobCounter;
 use super::time::later;
 use super::unsaved::Unsaved;
 use crate::archive::{Circumstances, Encoded, Undecoded};
-use crate::receiver::{AUDIO_RATE_HZ, NARROW_IQ_RATE_HZ, Reception};
 
 /// Finishing takes a small part of the time that a picture takes to come, so more than one waits only behind a source
 /// that is faster than real time.
@@ -76,14 +76,14 @@ impl Finisher {
     }
 
     fn encode(&self, reception: &Reception, origin: Timestamp, frequency_hz: Option<u64>) -> Encoded {
-        let (picture, waveform) = reception.develop_with_waveform();
+        let (picture, capture) = reception.develop_with_capture();
         let [start, end] = [picture.start_seconds, picture.end_seconds].map(|seconds| later(origin, seconds));
         let elevation_deg = self.outlets.tracker.as_ref().and_then(|tracker| {
             tracker.heard_picture(start, end);
             tracker.elevation_deg(start, end).map(|degrees| degrees as f32)
         });
         let mut encoded = Encoded::new(&picture, Circumstances { start, frequency_hz, elevation_deg, recording: None });
-        encoded.keep_waveform(&picture, &waveform);
+        encoded.keep_capture(&picture, &capture);
         if self.output.keep_audio {
             encoded.keep_audio(reception.audio(), AUDIO_RATE_HZ as u32);
         }
@@ -112,18 +112,18 @@ impl Drop for Finisher {
 
 #[cfg(test)]
 mod tests {
+    use sstvd_core::receiver::Input;
+    use sstvd_core::simulate::{Transmission, test_card};
+    use sstvd_core::testing;
+
     use super::super::writer::Writer;
     use super::*;
     use crate::archive::testing::archive;
-    use crate::receiver::{self, Input, Options, Report};
-    use crate::simulate::{Transmission, test_card};
     use crate::source::file::{Hints, Recording};
     use crate::status::{Board, Status};
 
     fn reception(samples: &[f32]) -> Box<Reception> {
-        let mut receiver = receiver::Receiver::new(Input::Audio { rate_hz: 12e3 }, &Options::default()).unwrap();
-        let mut reports = [receiver.feed(samples), receiver.finish()].into_iter().flatten();
-        reports.find_map(|report| if let Report::Ended(reception) = report { Some(reception) } else { None }).unwrap()
+        testing::reception(Input::Audio { rate_hz: 12e3 }, samples)
     }
 
     #[test]
@@ -135,7 +135,7 @@ mod tests {
         let mode = "bw8".parse().unwrap();
         let audio: Vec<f32> = Transmission::new(mode).audio(&test_card(mode, 1), 12e3).collect();
         let mut damaged = reception(&audio);
-        damaged.damage();
+        testing::damage(&mut damaged);
         for reception in [damaged, reception(&audio)] {
             jobs.send(FinishingJob::Picture { reception, origin: Timestamp::UNIX_EPOCH, frequency_hz: None }).unwrap();
         }

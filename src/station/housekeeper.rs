@@ -3,12 +3,13 @@
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::Duration;
 
+use sstvd_core::receiver::Treatment;
+
 use super::outlets::Outlets;
 use super::settings::Output;
 use super::stall::JobCounter;
 use crate::archive::{PictureId, Pruner, warn_of};
-use crate::heap;
-use crate::sstv::Treatment;
+use crate::util::heap;
 
 const MOST_WAITING: usize = 1024;
 /// Pictures grow old even while none comes, so retention also runs this often.

@@ -54,7 +54,7 @@ use crate::mqtt::{Inbox, Outbox, Publisher};
 use crate::orbit::PassTracker;
 use crate::source::live::{Fault, Source};
 use crate::status::{Board, Health, StationState, Status};
-use crate::{heap, panics};
+use crate::util::{heap, panics};
 
 /// How often [`Station::supervise`] should be called.
 pub(crate) const TICK: Duration = Duration::from_secs(1);
@@ -112,14 +112,14 @@ impl Station {
         let (archive, board) = (Archive::new(&output.directory), Board::new(Status::new(&name, Timestamp::now())));
         let outbox = mqtt.is_some().then(|| Outbox::new(board.clone()));
         let inbox = (mqtt.clone().filter(|mqtt| !mqtt.combine_with.is_empty()).zip(outbox.clone()))
-            .map(|(mqtt, outbox)| Inbox::new(mqtt, archive.clone(), decoder.treatment(), board.clone(), outbox));
+            .map(|(mqtt, outbox)| Inbox::new(mqtt, archive.clone(), (&decoder).into(), board.clone(), outbox));
         let publisher = (mqtt.zip(outbox.clone()))
             .map(|(mqtt, outbox)| Publisher::new(mqtt, orbit.is_some(), archive.clone(), board.clone(), outbox));
         let page = web.map(|address| PageServer::new(address, output.directory.clone(), board.clone()));
         let unsaved = Unsaved::new(board.clone(), outbox.clone());
 
         let outlets = Outlets { archive, board: board.clone(), outbox, tracker: orbit.map(PassTracker::start) };
-        let (housekeeper, to_housekeeper) = Housekeeper::new(&output, decoder.treatment(), outlets.clone());
+        let (housekeeper, to_housekeeper) = Housekeeper::new(&output, (&decoder).into(), outlets.clone());
         let writer = Writer::new(outlets.clone(), unsaved.clone(), to_housekeeper);
         let (finisher, to_finisher) = Finisher::new(output.clone(), outlets.clone(), unsaved.clone());
         let receive_loop = ReceiveLoop::new(

@@ -4,13 +4,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use sstvd_core::receiver::Input;
+
 use super::receivers::ReceiverBank;
 use super::scanner::Scanner;
 use super::unsaved::Unsaved;
-use crate::panics;
-use crate::receiver::Input;
 use crate::source::live::{Fault, Source};
 use crate::status::{Board, Health, Signal, StationState};
+use crate::util::panics;
 
 /// The pauses before opening a source again; the last is repeated. With the time that it takes to notice a stall and to
 /// open a dongle, reception is back within ten seconds of the dongle.

@@ -4,16 +4,17 @@ use std::sync::mpsc::{SyncSender, TrySendError};
 use std::time::Duration;
 
 use jiff::Timestamp;
+use sstvd_core::Options;
+use sstvd_core::receiver::{Activity, Emission, Input, Receiver, Report};
 
 use super::finisher::FinishingJob;
 use super::outlets::Outlets;
 use super::settings::Output;
 use super::time::later;
 use crate::orbit::CarrierSighting;
-use crate::panics;
-use crate::receiver::{Activity, Emission, Input, Options, Receiver, Report};
 use crate::source::live::{Fault, SampleBlock};
 use crate::status::Spectra;
+use crate::util::panics;
 
 /// While the finisher's queue is full, a source that can wait retries this often. The 25 s in all is less than counts
 /// as a hang.

@@ -3,7 +3,7 @@
 //! Time is counted in samples, so the scanner works at any speed. The dwells are as short as the receiver allows: a
 //! look at a busy frequency and two retunes must fit in the two seconds that a picture on the other may lose.
 
-use crate::receiver::Activity;
+use sstvd_core::receiver::Activity;
 
 /// How long the receiver needs to notice a carrier.
 const QUIET_DWELL_SECONDS: f64 = 0.4;

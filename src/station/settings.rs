@@ -3,8 +3,9 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use sstvd_core::Options;
+
 use crate::archive::Retention;
-use crate::receiver::Options;
 use crate::source::live;
 use crate::{mqtt, orbit};
 

@@ -4,12 +4,12 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use num_complex::Complex32;
+use sstvd_core::Mode;
+use sstvd_core::receiver::Input;
+use sstvd_core::simulate::{Fade, Link, Transmission, test_card};
 
 use super::time::later;
-use crate::receiver::Input;
-use crate::simulate::{Fade, Link, Transmission, test_card};
 use crate::source::live::{Fault, SampleBlock, Source};
-use crate::sstv::Mode;
 
 const RATE_HZ: f64 = 48_000.0;
 const FREQUENCY_HZ: f64 = 145.8e6;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use crate::panics;
+use crate::util::panics;
 
 /// Counts the starts and the ends of a worker's jobs, so it is odd during one. Clones share it.
 #[derive(Clone, Default)]

@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use crate::archive::{Encoded, PictureId, Undecoded};
 use crate::mqtt::{Outbox, OwedPicture, Ticket};
-use crate::panics;
 use crate::status::Board;
+use crate::util::panics;
 
 /// Some forty pictures in PD120, or two days of an event.
 const MOST_BYTES: usize = 64 << 20;

@@ -9,7 +9,8 @@ use anyhow::{Context, anyhow};
 use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
-use crate::{logging, panics};
+use crate::logging;
+use crate::util::panics;
 
 /// Room for the end of every worker, and for a signal or two.
 const MOST_WAITING_EVENTS: usize = 8;

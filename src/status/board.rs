@@ -6,11 +6,12 @@
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
+use sstvd_core::receiver::{BandView, Spectrum};
+use sstvd_core::{Mode, Rows};
+
 use super::fields::{StationState, Status};
 use super::preview::PreviewCanvas;
-use crate::panics;
-use crate::receiver::{BandView, Spectrum};
-use crate::sstv::{Mode, Rows};
+use crate::util::panics;
 
 /// However many people look, spectra are computed no more often than this.
 const SPECTRA_INTERVAL: Duration = Duration::from_millis(100);

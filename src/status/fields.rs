@@ -2,11 +2,11 @@
 
 use jiff::Timestamp;
 use serde::Serialize;
+use sstvd_core::receiver::{Activity, Meter};
 
 use super::health::Health;
 use crate::orbit::Outlook;
-use crate::receiver::{Activity, Meter};
-use crate::rounding::tenths;
+use crate::util::rounding::tenths;
 
 /// Raised only if a field is removed or changes its meaning.
 const FORMAT: u32 = 1;

@@ -1,6 +1,6 @@
 //! The picture in progress, as far as it has come.
 
-use crate::sstv::{Mode, Rows};
+use sstvd_core::{Mode, Rows};
 
 /// The fill of rows that have not come.
 const GREY: u8 = 128;

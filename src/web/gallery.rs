@@ -6,10 +6,10 @@ use axum::http::StatusCode;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
+use sstvd_core::Mode;
 
 use super::disk::Disk;
 use crate::archive::{self, Archive, PictureId, Series};
-use crate::sstv::Mode;
 
 /// An ISS series has twelve slides, and twelve fills rows of two, three, four or six.
 const PAGE_PICTURES: usize = 12;

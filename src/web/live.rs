@@ -6,8 +6,8 @@ use axum::Json;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
+use sstvd_core::receiver::Spectrum;
 
-use crate::receiver::Spectrum;
 use crate::status::{Board, Status};
 
 /// Bounds a reply to a client that does not read it. A page that is behind asks again.

@@ -7,11 +7,10 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use serde_json::{Value, json};
+use sstvd_core::receiver::Spectrum;
 use tempfile::TempDir;
 
 use super::Server;
-use crate::receiver::Spectrum;
-use crate::sstv::Rows;
 use crate::status::{Board, Health, Spectra, Status};
 
 const PICTURE: &str = "2026-12-20/20261220T013705Z_pd120.png";
@@ -111,7 +110,7 @@ fn rows_come_in_bounded_pieces_and_only_for_the_picture_asked_for() {
     let site = Site::new();
     let rgb: Vec<u8> = (0..100).flat_map(|row| [row; 3 * 640]).collect();
     site.board.begin_picture("pd120".parse().unwrap());
-    site.board.add_rows(&Rows { rows: 0..100, rgb: rgb.clone() });
+    site.board.add_rows(&sstvd_core::testing::rows(0..100, rgb.clone()));
     assert_eq!(site.json("/status.json")["progress_percent"], 20);
 
     let mut fetched = Vec::new();

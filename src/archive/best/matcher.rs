@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
+use sstvd_core::combine::{Comparison, Thumbnail, compare};
 use tracing::warn;
 
 use super::slide::{Location, Slide};
@@ -12,7 +13,6 @@ use crate::archive::name::Part;
 use crate::archive::reception_id::ReceptionId;
 use crate::archive::root::Archive;
 use crate::archive::transaction::remove_file;
-use crate::combine::{Comparison, Thumbnail, compare};
 
 /// How many sums are considered, and how many pictures on each side of the new one. That covers over a week of an
 /// event.
@@ -104,7 +104,7 @@ impl<'a> Matcher<'a> {
                 (Comparison::Same(agreement), Some(stored_id)) if agreement.is_same_recording => {
                     // Another station's copy never takes the place of our own.
                     let rank =
-                        |slide: &Slide, id: &ReceptionId| (id.station.is_none(), slide.signal.waveform.heard().count());
+                        |slide: &Slide, id: &ReceptionId| (id.station.is_none(), slide.signal.capture.heard().count());
                     let is_fuller = rank(&new, &new_id) > rank(&stored, stored_id);
                     self.archive
                         .set_aside(if is_fuller { stored_id } else { &new_id }, "it is a recording that it has")?;
@@ -196,7 +196,7 @@ impl<'a> Matcher<'a> {
 
 impl MatchingSlide {
     fn new(stored: &Slide, new: &Slide, [stored_shift, new_shift]: [isize; 2]) -> Self {
-        let (theirs, ours) = (&stored.signal.waveform, &new.signal.waveform);
+        let (theirs, ours) = (&stored.signal.capture, &new.signal.capture);
         let their_snr =
             |line: usize| line.checked_add_signed(new_shift - stored_shift).map_or(0.0, |it| theirs.snr(it));
         let covers = |line: usize| {

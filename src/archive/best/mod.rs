@@ -1,4 +1,4 @@
-//! Best-of: one picture from all receptions of the same one. [`combine`](crate::combine) does the adding; this finds what
+//! Best-of: one picture from all receptions of the same one. [`combine`](sstvd_core::combine) does the adding; this finds what
 //! to add, and stores the result.
 
 mod matcher;
@@ -9,11 +9,12 @@ mod slide;
 #[cfg(test)]
 mod tests;
 
+use sstvd_core::receiver::Treatment;
+
 use super::error::Result;
 use super::name::PictureId;
 use super::reception_id::ReceptionId;
 use super::root::Archive;
-use crate::sstv::Treatment;
 use matcher::{MatchResult, Matcher};
 pub(crate) use series::Series;
 pub(super) use set_aside::set_aside_path;

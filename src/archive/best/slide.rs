@@ -5,6 +5,10 @@ use std::io::{self, Read};
 
 use image::{ImageDecoder, codecs::png::PngDecoder};
 use jiff::Timestamp;
+use sstvd_core::combine::{self, Agreement, Repeat, Thumbnail, format};
+use sstvd_core::dsp::{decibels, median};
+use sstvd_core::receiver::Treatment;
+use sstvd_core::{Mode, Picture};
 
 use super::sidecar::{BestSidecar, Contribution};
 use crate::archive::encoded::encode_png;
@@ -14,11 +18,8 @@ use crate::archive::name::{Part, PictureId};
 use crate::archive::reception_id::ReceptionId;
 use crate::archive::root::Archive;
 use crate::archive::sidecar::{finite_tenths, missing_rows, to_json};
-use crate::combine::{self, Agreement, Repeat, Thumbnail, format};
-use crate::dsp::{decibels, median};
-use crate::sstv::{Mode, Picture, Treatment, develop};
 
-/// Where a waveform is stored.
+/// Where a capture is stored.
 #[derive(Clone, PartialEq)]
 pub(super) enum Location {
     Lone(ReceptionId),
@@ -67,10 +68,10 @@ pub(super) struct Slide {
 impl Slide {
     pub fn load(archive: &Archive, location: &Location) -> Result<Self> {
         let path = location.capture_path();
-        let waveform = format::decode(&archive.read(&path)?).and_then(|waveform| {
-            (waveform.mode.slug() == location.id().slug()).then_some(waveform).ok_or(format::Malformed::Mode)
+        let capture = format::decode(&archive.read(&path)?).and_then(|capture| {
+            (capture.mode.slug() == location.id().slug()).then_some(capture).ok_or(format::Malformed::Mode)
         });
-        let waveform = waveform
+        let capture = capture
             .map_err(|flaw| io::Error::new(io::ErrorKind::InvalidData, flaw))
             .doing("read", &archive.root.join(path))?;
         let picture = |png_path, row_snr_db| vec![PartPicture { png_path, row_snr_db, shift: 0 }];
@@ -86,14 +87,14 @@ impl Slide {
                 (vec![source], picture(id.picture.relative_path(), sidecar.row_snr_db), sidecar.start, sidecar.start)
             }
             Location::Lone(id) => {
-                let rows_received = waveform.heard().count() * waveform.mode.rows_per_line();
-                let snr_db = finite_tenths(decibels(median(waveform.heard().map(|(_, line)| line.mean_snr()))));
+                let rows_received = capture.rows_heard();
+                let snr_db = finite_tenths(decibels(median(capture.heard().map(|(_, line)| line.mean_snr()))));
                 let heard = id.picture.timestamp();
                 (vec![Contribution { id: id.clone(), rows_received, snr_db }], Vec::new(), heard, heard)
             }
         };
         Ok(Self {
-            signal: Repeat::new(waveform),
+            signal: Repeat::new(capture),
             locations: vec![location.clone()],
             sources,
             pictures,
@@ -108,7 +109,7 @@ impl Slide {
 
     /// `agreement` is from comparing this with `other`.
     pub fn add(self, other: Self, agreement: &Agreement) -> Self {
-        let waveform = combine::add(&self.signal, &other.signal, agreement);
+        let capture = combine::add(&self.signal, &other.signal, agreement);
         let (first_heard, last_heard) =
             (self.first_heard.min(other.first_heard), self.last_heard.max(other.last_heard));
         let (mut locations, mut sources, mut pictures) = (Vec::new(), Vec::new(), Vec::new());
@@ -120,26 +121,24 @@ impl Slide {
             sources.extend(part.sources);
             pictures.extend(part.pictures.into_iter().map(|it| PartPicture { shift: it.shift + shift, ..it }));
         }
-        Self { signal: Repeat::new(waveform), locations, sources, pictures, first_heard, last_heard }
+        Self { signal: Repeat::new(capture), locations, sources, pictures, first_heard, last_heard }
     }
 
     /// Finishes the sum and stores it, in place of the sums that it holds. Returns its name.
     pub fn store(self, archive: &Archive, treatment: Treatment) -> Result<PictureId> {
-        let (waveform, mut id) = (self.signal.into_waveform(), self.locations[0].id().clone());
-        let Some(capture) = waveform.to_capture() else {
+        let (capture, mut id) = (self.signal.into_capture(), self.locations[0].id().clone());
+        let Some(mut picture) = capture.develop(treatment) else {
             return Err(io::Error::other("it has no lines")).doing("combine", &archive.best_path(&id));
         };
-        let mut picture = develop(&capture, treatment);
-        drop(capture);
+
         let mode = picture.mode;
         let unfiltered =
             encode_png(mode.width(), mode.height(), picture.unfiltered_rgb.as_ref().unwrap_or(&picture.rgb));
         for PartPicture { png_path, row_snr_db, shift } in &self.pictures {
-            let shift_rows = shift * mode.rows_per_line() as isize;
-            combine::keep_better_rows(&mut picture, row_snr_db, shift_rows, || read_rgb(archive, mode, png_path));
+            combine::keep_better_rows(&mut picture, row_snr_db, *shift, || read_rgb(archive, mode, png_path));
         }
-        let sidecar = sidecar(&picture, waveform.is_anchored, self.sources, self.first_heard, self.last_heard);
-        let capture = format::encode(&waveform, &Thumbnail::of(&picture), format::SUM_BITS);
+        let sidecar = sidecar(&picture, capture.is_anchored, self.sources, self.first_heard, self.last_heard);
+        let bytes = format::encode(&capture, &Thumbnail::of(&picture), format::SUM_BITS);
         let png = encode_png(mode.width(), mode.height(), &picture.rgb);
 
         let lock = archive.lock()?;
@@ -148,7 +147,7 @@ impl Slide {
             id = id.next();
         }
         let files = [
-            (Part::Capture, &capture),
+            (Part::Capture, &bytes),
             (Part::Stack, &unfiltered),
             (Part::Png, &png),
             (Part::Sidecar, &to_json(&sidecar)),

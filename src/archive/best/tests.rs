@@ -2,21 +2,21 @@ use std::fs;
 use std::ops::Range;
 
 use jiff::Timestamp;
+use sstvd_core::combine::Capture;
+use sstvd_core::receiver::Input;
+use sstvd_core::simulate::{Transmission, psnr_db, test_card};
+use sstvd_core::testing::{NUMBER_ROWS, decode, mistime, of_rows, overclaim, receive};
+use sstvd_core::{Mode, Options, Picture};
 use tempfile::TempDir;
 
 use super::*;
 use crate::archive::SharedReception;
-use crate::archive::testing::{self, snapshot};
-use crate::combine::testing::{NUMBER_ROWS, decode, of_rows, receive, robot36, slide};
-use crate::receiver::{Input, Options};
-use crate::simulate::{Transmission, add_noise, psnr_db, test_card};
-use crate::sstv::Picture;
-use crate::sstv::waveform::Waveform;
+use crate::archive::testing::{self, slide, snapshot};
 
-type Decoded = (Picture, Waveform);
+type Decoded = (Picture, Capture);
 
 /// Some of a picture's lines, at `top`, as if it had been heard with no header.
-fn fragment((mut picture, mut waveform): Decoded, lines: Range<usize>, top: usize) -> Decoded {
+fn fragment((mut picture, mut capture): Decoded, lines: Range<usize>, top: usize) -> Decoded {
     fn moved<T: Clone>(items: &[T], rows: &Range<usize>, top: usize, blank: T) -> Vec<T> {
         let (per_row, mut moved) = (items.len() / 240, vec![blank; items.len()]);
         moved[top * per_row..][..rows.len() * per_row]
@@ -25,8 +25,8 @@ fn fragment((mut picture, mut waveform): Decoded, lines: Range<usize>, top: usiz
     }
     (picture.rgb, picture.row_snr_db) =
         (moved(&picture.rgb, &lines, top, 128), moved(&picture.row_snr_db, &lines, top, None));
-    (waveform.lines, waveform.is_anchored) = (moved(&waveform.lines, &lines, top, None), lines.start == 0);
-    (picture, waveform)
+    (capture.lines, capture.is_anchored) = (moved(&capture.lines, &lines, top, None), lines.start == 0);
+    (picture, capture)
 }
 
 struct TestStation {
@@ -58,7 +58,7 @@ impl TestStation {
         let (reception, now) =
             (SharedReception::parse(message).unwrap(), "2026-12-20T12:00:00Z".parse::<Timestamp>().unwrap());
         self.archive
-            .add_shared(station, reception, now, Options::default().treatment())
+            .add_shared(station, reception, now, Treatment::from(&Options::default()))
             .unwrap()
             .map(|id| self.best(&id))
     }
@@ -92,8 +92,10 @@ fn the_picture_improves_with_every_pass() {
 #[test]
 fn the_sum_is_never_worse_than_its_best_part() {
     let sent = slide(1);
-    let clean =
-        decode(Input::Audio { rate_hz: 12e3 }, &Transmission::new(robot36()).audio(&sent, 12e3).collect::<Vec<_>>());
+    let clean = decode(
+        Input::Audio { rate_hz: 12e3 },
+        &Transmission::new(Mode::ROBOT36).audio(&sent, 12e3).collect::<Vec<_>>(),
+    );
     let weak = [receive(&sent, -3.0, &[90], 7), receive(&sent, 9.0, &[], 8)];
     for strong in [clean, receive(&sent, 30.0, &[], 1), receive(&sent, 15.0, &[], 2)] {
         let (station, strong_db) = (TestStation::new(), psnr_db(&strong.0.rgb, &sent));
@@ -108,7 +110,7 @@ fn the_sum_is_never_worse_than_its_best_part() {
 fn fragments_at_the_wrong_height_and_off_sideways_are_put_in_place() {
     let (station, sent) = (TestStation::new(), slide(1));
     let mut middle = fragment(receive(&sent, 12.0, &[], 1), 70..180, 0);
-    middle.1.lines.iter_mut().flatten().for_each(|line| line.timing.sync_ms -= 0.55);
+    mistime(&mut middle.1, -0.55);
     station.hear(&middle);
     station.hear(&fragment(receive(&sent, 15.0, &[], 2), 0..120, 0)).unwrap();
     let best = station.hear(&fragment(receive(&sent, 12.0, &[], 3), 130..240, 32)).unwrap();
@@ -171,11 +173,11 @@ fn a_reception_that_could_be_either_of_two_slides_joins_neither() {
 #[test]
 fn parts_of_two_slides_that_share_only_their_frame_are_not_spliced() {
     let station = TestStation::new();
-    let mut without_planet = receive(&test_card(robot36(), 1), 15.0, &[], 1);
+    let mut without_planet = receive(&test_card(Mode::ROBOT36, 1), 15.0, &[], 1);
     without_planet.0.row_snr_db[45..165].fill(None);
     without_planet.1.lines[45..165].fill(None);
     station.hear(&without_planet);
-    assert!(station.hear(&fragment(receive(&test_card(robot36(), 2), 15.0, &[], 2), 36..240, 36)).is_none());
+    assert!(station.hear(&fragment(receive(&test_card(Mode::ROBOT36, 2), 15.0, &[], 2), 36..240, 36)).is_none());
 }
 
 #[test]
@@ -198,7 +200,7 @@ fn combining_a_picture_again_changes_nothing() {
     let [_, best] = [1, 2].map(|seed| station.hear(&receive(&slide(1), 12.0, &[], seed)));
     let before = snapshot(station.directory.path());
     for source in best.unwrap().sidecar.sources {
-        assert_eq!(station.archive.combine(&source.id.picture, Options::default().treatment()).unwrap(), None);
+        assert_eq!(station.archive.combine(&source.id.picture, Treatment::from(&Options::default())).unwrap(), None);
     }
     assert!(snapshot(station.directory.path()) == before);
 }
@@ -220,9 +222,7 @@ fn another_stations_reception_is_credited_counts_once_and_is_no_picture_of_ours(
 fn noise_that_claims_to_be_a_perfect_signal_spoils_nothing() {
     let (station, sent) = (TestStation::new(), slide(1));
     let (ours, mut theirs) = (receive(&sent, 12.0, &[], 1), receive(&sent, -3.0, &[], 2));
-    let noisier: Vec<f32> = add_noise(theirs.1.audio.items().iter().copied(), 12e3, 20.0, 3).collect();
-    theirs.1.audio = noisier.into();
-    theirs.1.lines.iter_mut().flatten().for_each(|line| line.snr.fill(1e6));
+    overclaim(&mut theirs.1);
     station.hear(&ours);
     let best = station.take("attic", &message(&theirs)).unwrap();
     let [best_db, our_db] = [&best.rgb, &ours.0.rgb].map(|rgb| psnr_db(rgb, &sent));

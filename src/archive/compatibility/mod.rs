@@ -6,14 +6,14 @@ mod release_0_2;
 use std::fs;
 use std::path::Path;
 
+use sstvd_core::receiver::Input;
+use sstvd_core::simulate::{Transmission, add_noise, test_card};
+use sstvd_core::testing::decode;
 use tempfile::TempDir;
 
 use super::error::Result;
 use super::testing::{self, snapshot};
 use super::*;
-use crate::combine::testing::decode;
-use crate::receiver::Input;
-use crate::simulate::{Transmission, add_noise, test_card};
 
 fn copy_of(name: &str) -> (TempDir, Archive) {
     let original = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name);

@@ -1,7 +1,8 @@
 //! `tests/fixtures/archive-0.2`.
 
+use sstvd_core::combine::format;
+
 use super::*;
-use crate::combine::format;
 
 /// The first is of test card 1, and is combined with a reception from the station `attic`. The second is the same recording
 /// again. The third is of card 2, lost some samples, and is still owed to MQTT.
@@ -23,8 +24,8 @@ fn its_pictures_sidecars_and_captures_open() {
     files.retain(|path, _| path.extension().is_some_and(|extension| extension == "capture"));
     assert_eq!(files.len(), 5);
     for (path, (bytes, _)) in files {
-        let waveform = format::decode(&bytes).unwrap();
-        assert!(waveform.mode.slug() == "bw8" && waveform.heard().count() >= 118, "{}", path.display());
+        let capture = format::decode(&bytes).unwrap();
+        assert!(capture.mode.slug() == "bw8" && capture.heard().count() >= 118, "{}", path.display());
     }
 }
 

@@ -5,13 +5,11 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 use jiff::Timestamp;
+use sstvd_core::{Demodulator, Levels, Mode, Options};
 
 use crate::cli::values;
-use crate::fm::Demodulator;
-use crate::receiver::Options;
 use crate::samples::RawFormat;
 use crate::source::file::Hints;
-use crate::sstv::{Levels, Mode};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -108,21 +106,21 @@ impl Args {
     }
 
     pub(super) fn options(&self) -> Options {
-        Options {
-            mode: self.mode,
-            headers: !self.no_header,
-            levels: match self.levels {
-                LevelsChoice::Auto => None,
-                LevelsChoice::Studio => Some(Levels::Studio),
-                LevelsChoice::Full => Some(Levels::Full),
-            },
-            denoise: !self.no_denoise,
-            demodulator: match self.demodulator {
-                DemodulatorChoice::Estimator => Demodulator::Estimator,
-                DemodulatorChoice::Discriminator => Demodulator::Discriminator,
-            },
-            rows: false,
-        }
+        let mut options = Options::default();
+        options.mode = self.mode;
+        options.headers = !self.no_header;
+        options.levels = match self.levels {
+            LevelsChoice::Auto => None,
+            LevelsChoice::Studio => Some(Levels::Studio),
+            LevelsChoice::Full => Some(Levels::Full),
+        };
+        options.denoise = !self.no_denoise;
+        options.demodulator = match self.demodulator {
+            DemodulatorChoice::Estimator => Demodulator::Estimator,
+            DemodulatorChoice::Discriminator => Demodulator::Discriminator,
+        };
+        options.rows = false;
+        options
     }
 }
 

@@ -3,10 +3,11 @@
 use std::path::Path;
 use std::time::Duration;
 
+use sstvd_core::receiver::{Input, Receiver};
+
 use super::mislabel::Mislabel;
 use super::summary::SignalSummary;
 use crate::archive::Circumstances;
-use crate::receiver::{Input, Receiver};
 
 pub(super) struct Attempt<'a> {
     pub input: Input,

@@ -4,12 +4,12 @@ use std::io;
 use std::sync::mpsc::{self, SyncSender};
 use std::thread::{self, JoinHandle};
 
+use sstvd_core::receiver::Treatment;
 use tracing::{info, warn};
 
 use crate::archive::{Archive, PictureId};
-use crate::panics;
-use crate::sstv::Treatment;
-use crate::text::printable;
+use crate::util::panics;
+use crate::util::text::printable;
 
 /// With this many pictures waiting, decoding waits too. A live source never gets so far ahead.
 const MOST_WAITING: usize = 1024;

@@ -1,12 +1,12 @@
 //! A picture that is ready to be stored, and its line of results.
 
 use serde::Serialize;
+use sstvd_core::Picture;
+use sstvd_core::combine::Capture;
 
 use crate::archive::{Archive, Circumstances, Encoded, PictureId, Sidecar};
 use crate::cli::output::print_line;
-use crate::sstv::Picture;
-use crate::sstv::waveform::Waveform;
-use crate::text::printable;
+use crate::util::text::printable;
 
 pub(super) struct FinishedPicture {
     encoded: Encoded,
@@ -21,9 +21,9 @@ struct JsonLine<'a> {
 }
 
 impl FinishedPicture {
-    pub fn new(picture: &Picture, waveform: Waveform, circumstances: Circumstances) -> Self {
+    pub fn new(picture: &Picture, capture: Capture, circumstances: Circumstances) -> Self {
         let mut encoded = Encoded::new(picture, circumstances);
-        encoded.keep_waveform(picture, &waveform);
+        encoded.keep_capture(picture, &capture);
         let (mode, rows, snr_db) = (picture.mode, picture.rows_received(), picture.snr_db());
         let from = picture.callsign.as_ref().map(|callsign| format!(", from {callsign}")).unwrap_or_default();
         Self { encoded, summary: format!("{mode}, {rows} of {} rows, SNR {snr_db:.0} dB{from}", mode.height()) }

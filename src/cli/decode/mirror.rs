@@ -2,9 +2,8 @@
 //! The method is an averaged periodogram, compared with its median.
 
 use num_complex::Complex32;
-
-use crate::dsp::{Periodogram, median};
-use crate::receiver::Input;
+use sstvd_core::dsp::{Periodogram, median};
+use sstvd_core::receiver::Input;
 
 /// The spectrum's bins, here called cells, are about as wide as a channel, so that a carrier falls in one or two.
 const CELL_HZ: f64 = 8000.0;

@@ -1,9 +1,10 @@
 //! The usual ways in which a recording is not what it says, for when it gave no picture.
 
+use sstvd_core::receiver::Input;
+use sstvd_core::{FoundBy, Picture, describe};
+
 use super::summary::SignalSummary;
-use crate::receiver::Input;
 use crate::source::file::{Hints, Recording};
-use crate::sstv::{FoundBy, Picture};
 
 /// Sound cards run at one of two families of rates, and software mistakes one for the other.
 const RATE_PAIRS_HZ: [[f64; 2]; 4] =
@@ -52,7 +53,7 @@ pub(super) fn may_be_at_wrong_speed(picture: &Picture, input: Input) -> bool {
     // How near the measured offset of the sync tone must be to the one that the wrong rate would cause.
     const SLACK_HZ: f64 = 25.0;
     let Input::Audio { rate_hz } = input else { return false };
-    let offset_hz = |true_hz: f64| picture.mode.band.sync_hz * (rate_hz / true_hz - 1.0);
+    let offset_hz = |true_hz: f64| describe::sync_hz(picture.mode) * (rate_hz / true_hz - 1.0);
     let fits = |true_hz: f64| (f64::from(picture.tone_offset_hz) - offset_hz(true_hz)).abs() < SLACK_HZ;
     picture.found_by == FoundBy::Rhythm && other_rate_hz(rate_hz).is_some_and(fits)
 }

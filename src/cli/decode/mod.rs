@@ -18,16 +18,16 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use jiff::Timestamp;
+use sstvd_core::Picture;
+use sstvd_core::combine::Capture;
+use sstvd_core::receiver::{Input, Receiver, Report};
 use tracing::{debug, warn};
 
 use super::output::EXIT_ERROR;
 use crate::archive::{Archive, Circumstances};
 use crate::logging::report;
-use crate::panics;
-use crate::receiver::{Input, Receiver, Report};
 use crate::source::file::{self, Hints, Recording};
-use crate::sstv::Picture;
-use crate::sstv::waveform::Waveform;
+use crate::util::panics;
 pub(super) use args::Args;
 use attempt::Attempt;
 use combiner::Combiner;
@@ -43,10 +43,10 @@ const EXIT_NO_PICTURE: u8 = 1;
 const MOST_HELD: usize = 16;
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
-    crate::heap::reuse_large_blocks();
+    crate::util::heap::reuse_large_blocks();
     let interrupt = Interrupt::watch().context("cannot watch for Ctrl-C")?;
     let archive = Archive::new(&args.out);
-    let combiner = (!args.no_best).then(|| Combiner::start(archive.clone(), args.options().treatment())).transpose()?;
+    let combiner = (!args.no_best).then(|| Combiner::start(archive.clone(), (&args.options()).into())).transpose()?;
     let mut decoding = Decoding { args, archive, combiner, interrupt, held: Vec::new(), pictures: 0, failed: false };
     for files in rollover::recordings(&args.files, &args.hints()) {
         if let Err(error) = decoding.decode(files) {
@@ -212,7 +212,7 @@ impl Decoding<'_> {
                 Report::Started(start) => progress.iter().for_each(|progress| progress.show(start.mode.name())),
                 Report::Rows(_) | Report::Undecoded { .. } => {}
                 Report::Ended(reception) => {
-                    let finished = panics::contain("finishing a picture", || reception.develop_with_waveform());
+                    let finished = panics::contain("finishing a picture", || reception.develop_with_capture());
                     // The reception's audio is the largest thing in memory, so it is freed before the picture is
                     // encoded.
                     drop(reception);
@@ -228,11 +228,11 @@ impl Decoding<'_> {
     }
 
     /// Saves a picture, unless it may come from reading the recording wrongly: then it is held back or dropped.
-    fn take(&mut self, (picture, waveform): (Picture, Waveform), attempt: &Attempt) {
+    fn take(&mut self, (picture, capture): (Picture, Capture), attempt: &Attempt) {
         if attempt.mislabel.is_some_and(|mislabel| !mislabel.is_proved_by(&picture)) {
             return;
         }
-        let finished = FinishedPicture::new(&picture, waveform, attempt.circumstances_at(picture.start_seconds));
+        let finished = FinishedPicture::new(&picture, capture, attempt.circumstances_at(picture.start_seconds));
         if attempt.mislabel.is_none() && self.held.len() < MOST_HELD && may_be_at_wrong_speed(&picture, attempt.input) {
             if attempt.can_be_reread {
                 return self.held.push(finished);

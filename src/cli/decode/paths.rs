@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::text::printable;
+use crate::util::text::printable;
 
 /// A pipe cannot be read twice.
 pub(super) fn can_be_reread(path: &Path) -> bool {

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use jiff::{SignedDuration, Timestamp};
+use sstvd_core::receiver::Input;
 
 use super::paths::can_be_reread;
-use crate::receiver::Input;
 use crate::source::file::{Hints, Recording};
 
 /// A name gives the time to a second, and a recorder takes a moment to change files.

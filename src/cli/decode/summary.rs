@@ -1,8 +1,9 @@
 //! Sums up the receiver's meter over a recording, to explain why it gave no picture.
 
+use sstvd_core::receiver::{Activity, Input, Receiver};
+
 use super::args::Args;
 use super::mirror::MirrorDetector;
-use crate::receiver::{Activity, Input, Receiver};
 use crate::source::file::Recording;
 
 /// A level below this, about half a step of 16 bits, is silence.

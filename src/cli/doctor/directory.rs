@@ -17,7 +17,7 @@ const LOW_SPACE_MB: u64 = 50;
 const GROUP_OR_OTHERS_WRITE: u32 = 0o022;
 
 pub(super) fn check(directory: &Path) -> Diagnosis {
-    let directory = crate::files::absolute(directory);
+    let directory = crate::util::files::absolute(directory);
     let existing = directory.ancestors().find_map(|path| Some((path, path.metadata().ok()?)));
     let Some((nearest, metadata)) = existing.filter(|(_, metadata)| metadata.is_dir()) else {
         return (

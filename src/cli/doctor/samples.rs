@@ -2,8 +2,10 @@
 
 use std::time::Instant;
 
+use sstvd_core::Options;
+use sstvd_core::receiver::Input;
+
 use super::checklist::{Checklist, Diagnosis, Grade};
-use crate::receiver::{Input, Options};
 use crate::source::live::{Fault, Settings, Source};
 use crate::station::new_receiver;
 

@@ -7,8 +7,8 @@ use std::process::{Command, Stdio};
 use super::checklist::{Diagnosis, Grade};
 use crate::mqtt::Password;
 use crate::orbit::ElementSource;
-use crate::sandbox::{Refusal, resolved};
 use crate::station::Settings;
+use crate::util::sandbox::{Refusal, resolved};
 
 const PROPERTIES: &str =
     "ExecStart,WorkingDirectory,StateDirectory,ProtectSystem,ProtectHome,PrivateTmp,ReadWritePaths,BindPaths";

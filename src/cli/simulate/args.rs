@@ -4,12 +4,12 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use anyhow::ensure;
+use sstvd_core::simulate::{Callsign, Fade, Interference, Interferer, Link, Transmission};
+use sstvd_core::{Levels, Mode};
 
 use super::write::is_stdout;
 use crate::cli::values::{self, within};
 use crate::samples::RawFormat;
-use crate::simulate::{Callsign, Fade, Interference, Interferer, Link, Transmission};
-use crate::sstv::{Levels, Mode};
 
 const MIN_AUDIO_RATE_HZ: f64 = 6_000.0;
 const MAX_RATE_HZ: f64 = 20e6;

@@ -8,9 +8,9 @@ use std::process::ExitCode;
 
 use anyhow::Context;
 use image::{DynamicImage, ImageDecoder, ImageReader, Limits, RgbImage};
+use sstvd_core::simulate::{add_noise, test_card};
 
 use crate::samples::wav;
-use crate::simulate::{add_noise, test_card};
 pub(super) use args::Args;
 use write::write;
 

@@ -16,7 +16,7 @@ use ureq::Agent;
 use ureq::tls::TlsConfig;
 
 use super::elements::{Satellite, excerpt};
-use crate::files::write_atomically;
+use crate::util::files::write_atomically;
 
 /// CelesTrak asks for exactly this host: the others redirect, which it counts as an error.
 pub(crate) const CELESTRAK_URL: &str = "https://celestrak.org/NORAD/elements/gp.php";
@@ -120,7 +120,7 @@ impl<'a> Download<'a> {
     }
 
     fn fetch(&self) -> Result<Satellite, Failure> {
-        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(crate::tls::provider()).build();
+        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(crate::util::tls::provider()).build();
         let mut reply = Agent::config_builder()
             .tls_config(tls)
             .build()

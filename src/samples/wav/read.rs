@@ -146,7 +146,7 @@ fn auxi(fields: &[u8]) -> Option<AuxiChunk> {
 
 /// SDR Console's form of the chunk: one XML element, of which two attributes matter.
 fn xml_auxi(fields: &[u8]) -> AuxiChunk {
-    let xml = crate::text::decode(fields);
+    let xml = crate::util::text::decode(fields);
     let number =
         |name: &str| xml.split_once(&format!(" {name}="))?.1.split(['"', '\'']).nth(1)?.trim().parse::<u32>().ok();
     let start = number("UTCSeconds").and_then(|seconds| jiff::Timestamp::from_second(seconds.into()).ok());

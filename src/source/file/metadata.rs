@@ -1,10 +1,10 @@
 //! Decides whether the samples are audio or IQ, and how they are tuned, from the file's metadata and the user's hints.
 
 use jiff::Timestamp;
+use sstvd_core::receiver::Input;
 
 use super::error::Error;
 use super::hints::Hints;
-use crate::receiver::Input;
 use crate::samples::RawFormat;
 
 /// Where the ISS sends pictures. The first is the default.

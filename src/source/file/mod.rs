@@ -21,8 +21,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use jiff::Timestamp;
+use sstvd_core::receiver::Input;
 
-use crate::receiver::Input;
 use channel::ChannelPicker;
 pub(crate) use error::{Error, OptionNames};
 use frames::{Contents, Frames};
@@ -170,7 +170,7 @@ impl Recording {
         self.frames.damaged_seconds()
     }
 
-    /// The next samples, as [`Receiver::feed`](crate::receiver::Receiver::feed) takes them, or `None` at the end.
+    /// The next samples, as [`Receiver::feed`](sstvd_core::receiver::Receiver::feed) takes them, or `None` at the end.
     pub fn read(&mut self) -> Result<Option<&[f32]>, Error> {
         let mut frames = if self.lookahead.is_empty() { self.frames.read()? } else { Some(self.lookahead.next()?) };
         if let (Some(swapped), Some(pairs)) = (&mut self.swapped, frames) {

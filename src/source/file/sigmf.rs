@@ -74,8 +74,8 @@ impl Dataset {
         }
         let mut bytes = Vec::new();
         meta.take(MAX_META_BYTES).read_to_end(&mut bytes)?;
-        let meta: Meta =
-            serde_json::from_str(&crate::text::decode(&bytes)).map_err(|error| Error::Sigmf(error.to_string()))?;
+        let meta: Meta = serde_json::from_str(&crate::util::text::decode(&bytes))
+            .map_err(|error| Error::Sigmf(error.to_string()))?;
         // Only the file's name is used, so that untrusted metadata cannot point at a file in another directory.
         let file_name = meta.global.dataset.as_deref().and_then(Path::file_name);
         let data = file_name.map_or_else(|| path.with_extension(DATA), |name| path.with_file_name(name));

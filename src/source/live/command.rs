@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
+use sstvd_core::receiver::Input;
 
 use super::interface::{Fault, READ_TIMEOUT, SampleBlock, Source};
 use super::settings::CommandSettings;
 use crate::logging;
-use crate::receiver::Input;
 use crate::samples::SampleReader;
 
 /// Long enough for a program to open a radio or a network stream.

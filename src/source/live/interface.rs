@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-
-use crate::receiver::Input;
+use sstvd_core::receiver::Input;
 
 /// How long a read waits for samples before it returns an empty block, so that its caller can notice a stop.
 pub(super) const READ_TIMEOUT: Duration = Duration::from_millis(250);

@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use jiff::Timestamp;
+use sstvd_core::receiver::Input;
 
 use super::interface::{Fault, SampleBlock, Source};
-use crate::receiver::Input;
 use crate::source::file::{self, Hints, OptionNames, Recording};
-use crate::text::printable;
+use crate::util::text::printable;
 
 /// A station's hints come from its config, so that is where an error's advice must point.
 const CONFIG_KEYS: OptionNames = OptionNames {
@@ -27,7 +27,7 @@ pub(super) struct Playback {
 
 impl Playback {
     pub fn open(path: &Path, hints: &Hints) -> Result<Self, Fault> {
-        let name = printable(&crate::files::absolute(path).to_string_lossy());
+        let name = printable(&crate::util::files::absolute(path).to_string_lossy());
         let recording = Recording::open(path, hints).map_err(|error| unreadable(&name, error))?;
         Ok(Self { name, start: recording.start().unwrap_or_else(Timestamp::now), recording })
     }

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
 use soapysdr::{Device, ErrorCode, RxStream};
+use sstvd_core::receiver::Input;
 
 pub(crate) use self::list::list;
 use self::loss::LossMeter;
@@ -18,7 +19,6 @@ use self::open::{CHANNEL, open_device, refused, stream_fault};
 use self::setup::Tuner;
 use super::interface::{Fault, READ_TIMEOUT, SampleBlock, Source};
 use super::settings::DeviceSettings;
-use crate::receiver::Input;
 
 /// An RTL-SDR that is unplugged or stalls gives no error, only timeouts for ever.
 const STALL_TIMEOUT: Duration = Duration::from_secs(3);

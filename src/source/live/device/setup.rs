@@ -1,10 +1,10 @@
 //! Applying the settings to a device. Drivers accept much that they then ignore, so all is checked or read back.
 
 use soapysdr::{Device, Direction::Rx, Range};
+use sstvd_core::receiver::Input;
 
 use super::drivers;
 use super::open::{CHANNEL, refused};
-use crate::receiver::Input;
 use crate::source::live::interface::Fault;
 use crate::source::live::settings::{DeviceSettings, Gain};
 

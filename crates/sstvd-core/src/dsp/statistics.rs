@@ -1,0 +1,117 @@
+//! Summaries of a set of numbers. Each gives zero, or `None`, for an empty set.
+
+use super::{larger, smaller, vectorised};
+
+/// A power ratio is taken to be at least this, -200 dB.
+const LEAST_RATIO: f32 = 1e-20;
+
+pub fn mean(values: impl IntoIterator<Item = f32>) -> f32 {
+    let (sum, count) = values.into_iter().fold((0.0, 0_usize), |(sum, count), value| (sum + value, count + 1));
+    sum / count.max(1) as f32
+}
+
+/// The value that `fraction` of the values lie below.
+pub fn quantile(values: impl IntoIterator<Item = f32>, fraction: f32) -> f32 {
+    let mut values: Vec<f32> = values.into_iter().collect();
+    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
+    *values.select_nth_unstable_by((last as f32 * fraction).round() as usize, f32::total_cmp).1
+}
+
+pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {
+    quantile(values, 0.5)
+}
+
+vectorised! {
+    /// The median at each place along a few rows of one length.
+    pub(crate) fn median_of_each(rows: &[Vec<f32>]) -> Vec<f32> {
+        let length = rows[0].len();
+        let Ok(nine) = <&[Vec<f32>; 9]>::try_from(rows) else {
+            return (0..length).map(|place| median(rows.iter().map(|row| row[place]))).collect();
+        };
+        let (mut medians, [a, b, c, d, e, f, g, h, i]) = (vec![0.0; length], nine.each_ref().map(|row| &row[..length]));
+        // A selection network: sort three groups of three, and take the median of the greatest low, the middle middle and the
+        // least high.
+        for x in 0..length {
+            let [low, middle, high] = sort_three([a[x], b[x], c[x]]);
+            let (second, third) = (sort_three([d[x], e[x], f[x]]), sort_three([g[x], h[x], i[x]]));
+            let (low, high) = (larger(low, larger(second[0], third[0])), smaller(high, smaller(second[2], third[2])));
+            medians[x] = sort_three([low, sort_three([middle, second[1], third[1]])[1], high])[1];
+        }
+        medians
+    }
+}
+
+#[inline(always)]
+fn sort_three([a, b, c]: [f32; 3]) -> [f32; 3] {
+    let (low, high) = (smaller(a, b), larger(a, b));
+    [smaller(low, c), larger(low, smaller(high, c)), larger(high, c)]
+}
+
+/// The first candidate with the highest score, and that score.
+pub fn argmax<T: Copy>(candidates: impl IntoIterator<Item = T>, mut score: impl FnMut(T) -> f32) -> Option<(T, f32)> {
+    candidates
+        .into_iter()
+        .map(|candidate| (candidate, score(candidate)))
+        .reduce(|best, next| if next.1 > best.1 { next } else { best })
+}
+
+/// A power ratio in dB, finite even for zero.
+pub fn decibels(ratio: f32) -> f32 {
+    10.0 * ratio.max(LEAST_RATIO).log10()
+}
+
+/// Each value's mean with up to `reach` others on each side: a boxcar filter, from prefix sums.
+pub(crate) fn moving_mean(values: &[f32], reach: usize) -> Vec<f32> {
+    let mut totals = Vec::with_capacity(values.len() + 1);
+    totals.push(0.0);
+    totals.extend(values.iter().scan(0.0, |total, &value| {
+        *total += f64::from(value);
+        Some(*total)
+    }));
+    let near_an_end = |index: usize| {
+        let (first, end) = (index.saturating_sub(reach), (index + reach + 1).min(values.len()));
+        (totals[end] - totals[first]) as f32 / (end - first) as f32
+    };
+    // Away from the ends the count is the same, so the loop vectorises.
+    let (count, share) = (2 * reach + 1, 1.0 / (2 * reach + 1) as f32);
+    let mut means: Vec<f32> = Vec::with_capacity(values.len());
+    means.extend((0..reach.min(values.len())).map(near_an_end));
+    means
+        .extend(totals.iter().zip(&totals[count.min(totals.len())..]).map(|(first, end)| (end - first) as f32 * share));
+    means.extend((means.len()..values.len()).map(near_an_end));
+    means
+}
+
+/// The item at `index` and up to `reach` others on each side.
+pub(crate) fn around<T>(items: &[T], index: usize, reach: usize) -> &[T] {
+    &items[index.saturating_sub(reach)..(index + reach + 1).min(items.len())]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_selection_network_finds_the_median_of_every_row_of_zeros_and_ones() {
+        // By the zero-one principle, a network that is right for these is right for all values.
+        let rows: Vec<Vec<f32>> =
+            (0..9).map(|bit| (0..512_u16).map(|word| f32::from(word >> bit & 1)).collect()).collect();
+        for count in [4, 9] {
+            let due = (0..512_u16).map(|word| f32::from((word % (1 << count)).count_ones() * 2 >= count));
+            assert!(median_of_each(&rows[..count as usize]).into_iter().eq(due), "{count}");
+        }
+    }
+
+    #[test]
+    fn a_moving_mean_keeps_a_ramp_and_shortens_its_window_at_the_ends() {
+        assert_eq!(moving_mean(&[0.0, 3.0, 6.0, 9.0, 12.0], 1), [1.5, 3.0, 6.0, 9.0, 10.5]);
+        assert_eq!(moving_mean(&[1.0, 3.0], 5), [2.0, 2.0]);
+    }
+
+    #[test]
+    fn quantiles_of_a_shuffled_range_are_its_own_values_and_an_empty_set_gives_zero() {
+        let values = || (0..=100_u16).map(|step| f32::from(step * 37 % 101));
+        assert_eq!([0.0, 0.25, 1.0].map(|fraction| quantile(values(), fraction)), [0.0, 25.0, 100.0]);
+        assert_eq!([mean([]), median([])], [0.0; 2]);
+    }
+}

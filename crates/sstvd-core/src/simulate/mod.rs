@@ -1,0 +1,19 @@
+//! Picture to audio to IQ, for the demo, the tests and the benchmarks. Everything streams, and is seeded.
+
+mod biquad;
+mod interference;
+mod link;
+mod noise;
+mod ordinary;
+mod pictures;
+mod transmission;
+
+pub use interference::{Interference, Interferer};
+pub use link::{Fade, Flutter, Link};
+#[cfg(test)]
+pub(crate) use noise::Noise;
+pub use noise::add_noise;
+pub use ordinary::{ORDINARY_RATE_HZ, ordinary_receiver};
+
+pub use pictures::{as_sent, psnr_db, test_card, write_text};
+pub use transmission::{Audio, BadCallsign, Callsign, Transmission};

@@ -1,0 +1,326 @@
+//! Groups the lines that were heard into runs, and gathers the evidence on each run's end and on each gap.
+
+use std::ops::Range;
+
+use super::content::{LagModel, Profile};
+use super::ends::Ends;
+use super::input::{Limit, ReviewInput, last_pulse_limit_ms};
+use super::numbering::{Gap, Run, RunEnding, SHORT_LOSS_MS};
+use super::phase::Evidence;
+use super::pulses::{self, Pulses};
+use super::trellis::MOST_SCORE;
+use crate::dsp::median;
+use crate::sstv::listen::header::{self, Announcement};
+use crate::sstv::listen::line_clock::DRIFT_DEVIATION_HZ_PER_SECOND;
+use crate::sstv::listen::pulse::{HIT_SCORE, Pulse};
+use crate::sstv::listen::{presence, separators};
+use crate::sstv::marked_audio::Mark;
+
+/// What a line with no pulse scores if its picture tones repeat those of the line before.
+const REPEATED_LINE_SCORE: f32 = 3.0;
+/// Picture tones this far below the picture's level are something else's, heard through a fade.
+const FADED_DB: f32 = 10.0;
+/// Audio this far below the lines on each side is silence. De-emphasis alone makes 6 dB between sync and white.
+const SILENT_DB: f32 = 7.0;
+/// The map's window blurs each edge of a silence by a few milliseconds.
+const SILENCE_SLACK_MS: f64 = 10.0;
+/// How well a header's time is measured.
+const HEADER_ERROR_MS: f64 = 3.0;
+/// A change of tuning, beyond what drift explains, that suggests another sender.
+const RETUNING_HZ: f32 = 110.0;
+/// The end of a run is judged by this many lines, and by this much of its last one.
+const ENDING_LINES: usize = 3;
+const ENDING_MS: f64 = 15.0;
+/// What it costs to suppose that a picture had more lines, if a clear signal stopped just as a line ended.
+const CLEAR_END_COST: f32 = 9.0;
+/// The same if the input stopped just then, as a recording that was trimmed to the picture does.
+pub(super) const TRIMMED_END_COST: f32 = 7.0;
+/// The same if the signal was fading.
+const FADED_END_COST: f32 = 2.5;
+/// A run that ends with under this share of the picture's usual strength was fading.
+const FADING_SHARE: f32 = 0.6;
+/// The most that picture content counts for at one join. Across a fade, where it may have changed, half of that.
+const MOST_LAG_SCORE: f32 = 3.0;
+/// A stretch counts as silent if this share of it is, which allows for the blur at its edges.
+const MOSTLY_SILENT_SHARE: f64 = 0.9;
+/// A quiet line at the end of a run is noise if its pulse has under this share of the next one's purity.
+const NOISE_PURITY_SHARE: f32 = 0.7;
+/// Each line that is supposed to be missing costs this, plus the strength of the pulse that would have been heard.
+const LEAST_COST_PER_LINE: f32 = 1.0;
+/// A millisecond scores one toward silence for each this many decibels below the threshold.
+const SILENCE_DB_PER_SCORE: f32 = 2.0;
+/// The most that it scores either way, so that a silence must last several milliseconds to count.
+const MOST_SILENCE_SCORE: f32 = 2.0;
+
+/// The lines of a stretch, each with a mark whether or not it was heard.
+pub(super) struct ReviewedLines<'a> {
+    input: &'a ReviewInput<'a>,
+    pub period_ms: f64,
+    pulses: Pulses,
+    /// The median level of the lines that have a pulse.
+    level_db: f32,
+}
+
+impl<'a> ReviewedLines<'a> {
+    /// Places the pulses from where the picture could have begun up to the limit.
+    pub fn find(input: &'a ReviewInput<'a>) -> Self {
+        let ReviewInput { map, track, header, not_before_ms, limit, .. } = *input;
+        let period_ms = pulses::period_ms(track);
+        let start_ms = header.map_or(not_before_ms, |header| header.first_sync_ms(period_ms) - header::SLACK_MS);
+        let due_within_ms = header.map(|_| 2 * header::SLACK_MS as usize);
+        let ms = start_ms.ceil() as i64..last_pulse_limit_ms(limit, map, track.mode, period_ms) as i64;
+        let pulses = Pulses::find(map, track, period_ms, ms, due_within_ms);
+        let with_pulses = pulses.marks.iter().filter(|mark| mark.score > 0.0);
+        let level_db = median(with_pulses.map(|mark| input.map.level_db(frames(mark.at_ms..mark.at_ms + period_ms))));
+        Self { input, period_ms, pulses, level_db }
+    }
+
+    pub fn marks(&self) -> &[Mark] {
+        &self.pulses.marks
+    }
+
+    pub fn evidence(&self) -> Evidence<'_> {
+        Evidence { map: self.input.map, mode: self.input.track.mode, pulses: &self.pulses, period_ms: self.period_ms }
+    }
+
+    /// Whether a line holds picture tones at about the picture's level, and no pulse to say that it lies elsewhere.
+    pub fn has_only_picture_tones(&self, mark: &Mark) -> bool {
+        let (map, mode) = (self.input.map, self.input.track.mode);
+        let start_ms = mark.at_ms - mode.sync_start_ms();
+        let line_ms = start_ms..start_ms + self.period_ms;
+        map.has_picture_tones(line_ms.clone(), mode.band, mark.offset_hz)
+            && map.level_db(frames(line_ms.clone())) > self.level_db - FADED_DB
+            && !self.pulses.any_in(line_ms)
+    }
+
+    /// The runs, as ranges of marks. `after_header` says that the first mark is the first line after a header.
+    pub fn runs(&self, after_header: bool) -> Vec<Range<usize>> {
+        let (map, mode, marks) = (self.input.map, self.input.track.mode, &self.with_picture_tones_scored());
+        let mut heard = presence::heard(marks, after_header, false);
+        heard.iter_mut().zip(marks).for_each(|(heard, mark)| *heard = *heard && !self.is_in_silence(mark));
+        let indices: Vec<usize> = (0..marks.len()).collect();
+        let runs = indices.chunk_by(|&before, &next| {
+            heard[before] == heard[next] && !marks[next].after_jump && !self.pulses.small_steps.contains(&next)
+        });
+        let trimmed = runs.filter(|run| heard[run[0]]).filter_map(|run| {
+            let has_signal = |index: &&usize| marks[**index].score > 0.0;
+            let lines = *run.iter().find(has_signal)?..run.iter().rfind(has_signal)? + 1;
+            Some(presence::without_false_ends(marks, self.without_quiet_ends(lines)))
+        });
+        let split = trimmed.flat_map(|lines| {
+            let slips = separators::slips(map, mode, &marks[lines.clone()]).into_iter().map(|slip| lines.start + slip);
+            let edges: Vec<usize> = [lines.start].into_iter().chain(slips).chain([lines.end]).collect();
+            (1..edges.len()).map(move |index| edges[index - 1]..edges[index])
+        });
+        let mut runs: Vec<Range<usize>> = Vec::new();
+        // The path must jump somewhere between two runs, and a stray pulse on its way costs it nothing.
+        for run in split.filter(|run| run.len() > 1 || !marks[run.start].after_jump) {
+            if let Some(before) =
+                runs.last_mut().filter(|before| self.is_one_pulse(&marks[before.end - 1], &marks[run.start]))
+            {
+                before.end -= 1;
+            }
+            runs.retain(|before| !before.is_empty());
+            runs.push(run);
+        }
+        runs
+    }
+
+    /// Whether a mark lies in silence. A stall can last a whole number of lines, and must still part two runs.
+    fn is_in_silence(&self, mark: &Mark) -> bool {
+        let (map, mode) = (self.input.map, self.input.track.mode);
+        let Some(pulse) = Pulse::of(mode) else { return false };
+        let is_silent = |start_ms: f64| {
+            let ms = start_ms..start_ms + ENDING_MS;
+            map.level_db(frames(ms.clone())) < self.level_db - SILENT_DB
+                && !map.has_picture_tones(ms, mode.band, mark.offset_hz)
+        };
+        mark.score < HIT_SCORE && (is_silent(mark.at_ms - ENDING_MS) || is_silent(mark.at_ms + pulse.tone().ms))
+    }
+
+    /// Whether the audio has been silent for nearly all the time since a line ended.
+    pub fn is_silent_after(&self, mark: &Mark, until_ms: f64) -> bool {
+        let ms = mark.at_ms + self.period_ms..until_ms;
+        self.silence_in(ms.clone()).silent_ms > MOSTLY_SILENT_SHARE * (ms.end - ms.start)
+    }
+
+    /// Whether two marks are the halves of one pulse that silence was put into.
+    fn is_one_pulse(&self, first: &Mark, second: &Mark) -> bool {
+        let pulse_ms = self.input.track.mode.sync_length_ms();
+        second.at_ms - first.at_ms - self.silence_in(first.at_ms..second.at_ms + pulse_ms).silent_ms
+            < pulse_ms + SILENCE_SLACK_MS
+    }
+
+    /// Adds the lines at each end of `runs` that the trellis cannot hear. That renumbers the marks.
+    pub fn complete_ends(&mut self, runs: &mut Vec<Range<usize>>) {
+        Ends { input: self.input, period_ms: self.period_ms, pulses: &mut self.pulses, runs }.complete();
+    }
+
+    /// Whether there is no jump from one run to a later one.
+    pub fn is_in_step(&self, before: &Range<usize>, after: &Range<usize>) -> bool {
+        !self.marks()[before.end..=after.start].iter().any(|mark| mark.after_jump)
+    }
+
+    /// The evidence on each of `runs`.
+    pub fn describe(&self, runs: &[Range<usize>], header: Option<Announcement>) -> Vec<Run> {
+        let (map, mode, marks) = (self.input.map, self.input.track.mode, self.marks());
+        // The last line of a run may be torn, so it is left out.
+        let profiles =
+            |run: &Range<usize>| marks[run.start..run.end - 1].iter().map(|mark| self.profile(mark)).collect();
+        let profiles: Vec<Vec<Profile>> = runs.iter().filter(|_| runs.len() > 1).map(profiles).collect();
+        let lag_model = LagModel::of(&profiles);
+        let describe = |(index, run): (usize, &Range<usize>)| Run {
+            lines: run.len(),
+            separators: separators::vote(map, mode.standard(), &marks[run.clone()]),
+            ending: self.ending(&marks[run.clone()]),
+            gap: match index.checked_sub(1) {
+                None => header.map(|header| self.gap_after_header(header, &marks[run.start])),
+                Some(before) => {
+                    let ratios =
+                        profiles[before].last().zip(profiles[index].first()).map(|(a, b)| lag_model.of_pair(a, b));
+                    // The torn line puts those two a line further apart than the gap spans.
+                    let by_span = ratios.into_iter().flatten().skip(1);
+                    let gap = self.gap_between(&runs[before], run);
+                    let most = if gap.is_fade(self.period_ms) { MOST_LAG_SCORE / 2.0 } else { MOST_LAG_SCORE };
+                    Some(Gap { lag_scores: by_span.map(|ratio| ratio.clamp(-most, most)).collect(), ..gap })
+                }
+            },
+        };
+        runs.iter().enumerate().map(describe).collect()
+    }
+
+    /// The marks, each scored by its pulse or else by its picture tones. Only a picture repeats a pattern at its line
+    /// period. A steady tone repeats too, so a flat line counts only straight after one that was heard.
+    fn with_picture_tones_scored(&self) -> Vec<Mark> {
+        let mut marks = self.marks().to_vec();
+        for index in 1..marks.len() {
+            let (before, mark) = (marks[index - 1], &mut marks[index]);
+            if mark.score < REPEATED_LINE_SCORE && self.has_only_picture_tones(mark) {
+                let profile = self.profile(mark);
+                if profile.repeats(&self.profile(&before)) && (before.score > 0.0 || !profile.is_flat()) {
+                    mark.score = REPEATED_LINE_SCORE;
+                }
+            }
+        }
+        marks
+    }
+
+    /// `run` without a first or last line that is only noise: one that is far quieter than the line beside it, and
+    /// whose pulse is far less pure.
+    fn without_quiet_ends(&self, run: Range<usize>) -> Range<usize> {
+        let (map, Some(pulse), 3..) = (self.input.map, Pulse::of(self.input.track.mode), run.len()) else {
+            return run;
+        };
+        let is_noise = |outer: usize, inner: usize| {
+            let [outer, inner] = [outer, inner].map(|index| self.marks()[index]);
+            let level_db = |mark: Mark| map.level_db(frames(mark.at_ms..mark.at_ms + self.period_ms));
+            let purity = |mark: Mark| map.purity(mark.at_ms, pulse.tone(), mark.offset_hz);
+            usize::from(
+                level_db(outer) < level_db(inner) - SILENT_DB && purity(outer) < NOISE_PURITY_SHARE * purity(inner),
+            )
+        };
+        run.start + is_noise(run.start, run.start + 1)..run.end - is_noise(run.end - 1, run.end - 2)
+    }
+
+    fn profile(&self, mark: &Mark) -> Profile {
+        Profile::of(self.input.map, self.input.track.mode, mark, self.period_ms)
+    }
+
+    /// How much the end of `run` looks like the end of a picture. One that broke off within a line does not at all.
+    fn ending(&self, run: &[Mark]) -> RunEnding {
+        let ReviewInput { map, track, limit, .. } = *self.input;
+        let (last, latest) = (run[run.len() - 1], &run[run.len().saturating_sub(ENDING_LINES)..]);
+        let strength = |mark: &Mark| mark.strength.min(MOST_SCORE);
+        let final_strength = median(latest.iter().map(strength));
+        let end_ms = last.at_ms - track.mode.sync_start_ms() + self.period_ms;
+        // Some senders end their last scan a little early.
+        let tail_ms = end_ms - 2.0 * ENDING_MS..end_ms - ENDING_MS;
+        let has_tail = |lines_before: f64| {
+            let ms = tail_ms.start - lines_before * self.period_ms..tail_ms.end - lines_before * self.period_ms;
+            map.has_picture_tones(ms.clone(), track.mode.band, last.offset_hz)
+                && map.level_db(frames(ms)) > self.level_db - 2.0 * FADED_DB
+        };
+        let broke_off = !has_tail(0.0) && has_tail(1.0) && has_tail(2.0);
+        let limit_ms = limit.ms(map);
+        let is_cut_off = limit_ms < end_ms + ENDING_MS;
+        let most_cost = if limit_ms < end_ms - ENDING_MS || broke_off {
+            0.0
+        } else if matches!(limit, Limit::InputEnd(_)) && is_cut_off {
+            TRIMMED_END_COST
+        } else if final_strength
+            < FADING_SHARE * median(self.marks().iter().filter(|mark| mark.score > 0.0).map(strength))
+        {
+            FADED_END_COST
+        } else {
+            CLEAR_END_COST
+        };
+        RunEnding { cost_per_line: LEAST_COST_PER_LINE + final_strength.max(0.0), most_cost, is_cut_off }
+    }
+
+    fn gap_after_header(&self, header: Announcement, first: &Mark) -> Gap {
+        let due_ms = header.first_sync_ms(self.period_ms);
+        let ms = first.at_ms - due_ms + self.period_ms;
+        let lines = (ms / self.period_ms).round();
+        let step_ms = (ms - lines * self.period_ms).abs();
+        let is_in_step = lines >= 1.0 && step_ms < header::slack_ms(lines * self.period_ms);
+        // Senders make such steps too, so one counts only where a short loss can take a whole line.
+        let has_small_step = step_ms > HEADER_ERROR_MS && self.period_ms < SHORT_LOSS_MS;
+        Gap { ms, is_in_step, has_small_step, ..self.silence_in(header.end_ms..first.at_ms) }
+    }
+
+    fn gap_between(&self, before: &Range<usize>, after: &Range<usize>) -> Gap {
+        let ReviewInput { map, headers, track, .. } = *self.input;
+        let (last, first, is_in_step) =
+            (self.marks()[before.end - 1], self.marks()[after.start], self.is_in_step(before, after));
+        let ms = first.at_ms - last.at_ms;
+        let earliest_sync_ms = last.at_ms + track.mode.header.ms();
+        let find_header = |headers: &header::HeaderDetector| {
+            headers.find_before_lines(map, track.mode, &[first], self.period_ms, earliest_sync_ms)
+        };
+        Gap {
+            ms,
+            is_in_step,
+            has_small_step: self.pulses.small_steps.contains(&after.start),
+            has_header: !is_in_step && headers.and_then(find_header).is_some(),
+            is_retuned: (first.offset_hz - last.offset_hz).abs()
+                > RETUNING_HZ + (DRIFT_DEVIATION_HZ_PER_SECOND * ms / 1000.0) as f32,
+            ..self.silence_in(last.at_ms..first.at_ms)
+        }
+    }
+
+    /// A gap with only its silence filled in, as found by a two-state Viterbi pass over the level.
+    fn silence_in(&self, ms: Range<f64>) -> Gap {
+        let score = |ms: i64| {
+            ((self.level_db - SILENT_DB - self.input.map.level_db(ms..ms + 1)) / SILENCE_DB_PER_SCORE)
+                .clamp(-MOST_SILENCE_SCORE, MOST_SILENCE_SCORE)
+        };
+        let silent = presence::likeliest_states(frames(ms).map(score), Some(false), Some(false));
+        let silent_ms = silent.into_iter().filter(|&is_silent| is_silent).count() as f64;
+        Gap { silent_ms, silence_slack_ms: SILENCE_SLACK_MS, ..Gap::default() }
+    }
+}
+
+fn frames(ms: Range<f64>) -> Range<i64> {
+    ms.start as i64..ms.end as i64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::Transmission;
+    use crate::sstv::listen::review::testing::{FollowedAudio, runs_from_the_top};
+    use crate::sstv::listen::testing::{mode, samples};
+
+    #[test]
+    fn a_stall_parts_two_runs_and_is_measured_as_silence() {
+        let stall = |audio: &mut Vec<f32>| drop(audio.splice(samples(4950)..samples(4950), vec![0.0; samples(400)]));
+        let recording = FollowedAudio::new(&Transmission::new(mode("robot36")), 8000, stall);
+        let input = recording.input();
+        let mut lines = ReviewedLines::find(&input);
+        let ranges = runs_from_the_top(&mut lines);
+        let runs = lines.describe(&ranges, input.header);
+        let [first, Run { gap: Some(gap), .. }] = &runs[..] else { panic!("{runs:?}") };
+        assert!(first.lines == 21 && !gap.is_in_step && (gap.ms - 550.0).abs() < 1.0, "{runs:?}");
+        assert!((gap.silent_ms - 400.0).abs() < SILENCE_SLACK_MS, "{gap:?}");
+    }
+}

@@ -1,0 +1,9 @@
+//! Small helpers that many modules share, and that know nothing of pictures or radio.
+
+pub(crate) mod files;
+pub(crate) mod heap;
+pub(crate) mod panics;
+pub(crate) mod rounding;
+pub(crate) mod sandbox;
+pub(crate) mod text;
+pub(crate) mod tls;
