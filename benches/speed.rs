@@ -14,8 +14,7 @@ use std::process::{Command, ExitCode, Stdio};
 
 use Measure::{PercentOfCore, Seconds, Times};
 use anyhow::{Context, Result, ensure};
-use sstvd::simulate::Interferer::{Hotspot, PowerLine, Sparks, Spur, Voice};
-use sstvd::simulate::{Interference, Link};
+use sstvd::simulate::{Link, noisy_town};
 use support::{PHOTOGRAPH, slowrx_crate, sstv_crate};
 use wait4::Wait4;
 
@@ -171,15 +170,7 @@ fn make_inputs() -> Result<()> {
         io::copy(&mut File::open("one.s16")?, &mut pictures)?;
     }
 
-    let town = vec![
-        Interference::new(Sparks { per_second: 120.0 }, 0.0, 0.0),
-        Interference::new(PowerLine, 0.0, 6.0),
-        Interference::new(Spur { wander_hz: 400.0, hum_hz: 0.0 }, 1500.0, 4.0),
-        Interference::new(Spur { wander_hz: 0.0, hum_hz: 400.0 }, 9000.0, 6.0),
-        Interference::new(Voice, -12_500.0, 14.0),
-        Interference::new(Hotspot, 25_000.0, 14.0),
-    ];
-    for (name, interference) in [("noise.cu8", Vec::new()), ("noise-town.cu8", town)] {
+    for (name, interference) in [("noise.cu8", Vec::new()), ("noise-town.cu8", noisy_town())] {
         let (rate_hz, quiet_seconds) = (LISTENING_RATE_HZ, LISTENING_SECONDS);
         let link = Link { rate_hz, offset_hz: -60e3, cnr_db: 6.0, quiet_seconds, interference, ..Link::default() };
         let mut noise = BufWriter::new(File::create(name)?);

@@ -40,15 +40,15 @@ impl Encoded {
 
     /// Adds the picture's audio, at any level.
     pub fn keep_audio(&mut self, audio: &[f32], rate_hz: u32) {
-        self.kept.push((Part::Audio, encode_wav(wav::Layout { rate_hz, iq: None }, audio.iter().copied())));
+        self.kept.push((Part::Audio, encode_wav(wav::Layout { rate_hz, iq: None }, audio)));
     }
 
     /// Adds the picture's IQ, centred on its frequency and at any level.
     pub fn keep_iq(&mut self, iq: &[Complex32], rate_hz: u32) {
         let Sidecar { frequency_hz, start, .. } = self.sidecar;
         let tuning = wav::AuxiChunk { center_hz: frequency_hz.and_then(|hz| hz.try_into().ok()), start: Some(start) };
-        let values = iq.iter().flat_map(|z| [z.re, z.im]);
-        self.kept.push((Part::Iq, encode_wav(wav::Layout { rate_hz, iq: Some(tuning) }, values)));
+
+        self.kept.push((Part::Iq, encode_wav(wav::Layout { rate_hz, iq: Some(tuning) }, bytemuck::cast_slice(iq))));
     }
 
     /// Leaves out the audio, IQ and capture, which are many times the picture's size.
@@ -62,13 +62,12 @@ impl Encoded {
 }
 
 /// Encodes samples of any level.
-pub(super) fn encode_wav(layout: wav::Layout, values: impl Iterator<Item = f32> + Clone) -> Vec<u8> {
-    let finite = values.clone().filter(|value| value.is_finite());
+pub(super) fn encode_wav(layout: wav::Layout, values: &[f32]) -> Vec<u8> {
+    let finite = values.iter().filter(|value| value.is_finite());
     let gain = KEPT_PEAK / finite.fold(f32::MIN_POSITIVE, |peak, value| peak.max(value.abs()));
-    let count = values.clone().count();
-    let mut bytes = layout.header(Some(count as u64));
-    bytes.reserve_exact(count * size_of::<i16>());
-    values.for_each(|value| wav::Layout::FORMAT.encode(value * gain, &mut bytes));
+    let mut bytes = layout.header(Some(values.len() as u64));
+    bytes.reserve_exact(values.len() * size_of::<i16>());
+    wav::Layout::FORMAT.encoding().encode(values, gain, &mut bytes);
     bytes
 }
 

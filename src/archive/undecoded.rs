@@ -25,7 +25,7 @@ pub(crate) struct Undecoded {
 
 impl Undecoded {
     pub fn new(start: Timestamp, audio: &[f32], rate_hz: u32) -> Self {
-        Self { start, wav: encode_wav(wav::Layout { rate_hz, iq: None }, audio.iter().copied()) }
+        Self { start, wav: encode_wav(wav::Layout { rate_hz, iq: None }, audio) }
     }
 }
 

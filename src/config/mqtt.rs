@@ -2,6 +2,7 @@
 
 use std::net::Ipv6Addr;
 use std::ops::RangeInclusive;
+use std::time::Duration;
 
 use toml::de::DeValue;
 
@@ -17,6 +18,8 @@ const TLS_PORT: u16 = 8883;
 const DEFAULT_MAX_PACKET_BYTES: u32 = 2_000_000;
 /// From room for every message that holds no picture, up to the largest packet that MQTT allows.
 const PACKET_BYTES: RangeInclusive<u32> = 10_000..=268_435_455;
+const DEFAULT_KEEP_ALIVE_SECONDS: u64 = 30;
+const KEEP_ALIVE_SECONDS: RangeInclusive<u64> = 2..=3600;
 /// MQTT sends a string's length in 16 bits; this leaves room for the rest of a topic.
 const MAX_TEXT_BYTES: usize = 16 * 1024;
 /// Bounds the disk that other stations use: up to 24 receptions are kept for each.
@@ -45,6 +48,9 @@ pub(super) fn read(keys: &MqttKeys, station: &str) -> Result<Option<Settings>, M
         discovery_prefix: keys.home_assistant.get(switch)?.unwrap_or(true).then_some(discovery_prefix),
         max_packet_bytes: keys.max_packet_bytes.get(whole_in(PACKET_BYTES))?.unwrap_or(DEFAULT_MAX_PACKET_BYTES)
             as usize,
+        keep_alive: Duration::from_secs(
+            keys.keep_alive_seconds.get(whole_in(KEEP_ALIVE_SECONDS))?.unwrap_or(DEFAULT_KEEP_ALIVE_SECONDS),
+        ),
         share_receptions: keys.share_receptions.get(switch)?.unwrap_or(false),
         combine_with,
     }))

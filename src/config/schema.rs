@@ -37,7 +37,7 @@ sections! {
     output: OutputKeys { directory, keep_audio, keep_iq, keep_undecoded, best_of, max_size_mb, max_age_days }
     mqtt: MqttKeys {
         host, port, username, password, password_file, tls, ca_file, cert_file, key_file, client_id, topic_prefix,
-        home_assistant, discovery_prefix, max_packet_bytes, share_receptions, combine_with,
+        home_assistant, discovery_prefix, max_packet_bytes, keep_alive_seconds, share_receptions, combine_with,
     }
     orbit: OrbitKeys { catalog_number, elements_file, elements_url, min_elevation_deg }
     web: WebKeys { listen }

@@ -109,6 +109,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
         topic_prefix: "home/sstv".into(),
         discovery_prefix: Some("ha".into()),
         max_packet_bytes: 131_072,
+        keep_alive: std::time::Duration::from_secs(30),
         share_receptions: false,
         combine_with: Vec::new(),
     };

@@ -67,7 +67,7 @@ impl Connection {
     /// Publishes at QoS 1, and waits for the acknowledgement.
     pub async fn publish(&mut self, topic: &str, retain: bool, payload: impl Into<Vec<u8>>) -> Result<(), Error> {
         let payload: Vec<u8> = payload.into();
-        let time_limit = ACK_TIMEOUT + Duration::from_secs(payload.len() as u64 / SLOWEST_BYTES_PER_SECOND);
+        let time_limit = time_to_acknowledge(payload.len());
         // This fails only once the pump has ended, and its reason is then the next packet.
         let _ = self.client.publish(topic, QoS::AtLeastOnce, retain, payload).await;
         self.until(time_limit, |packet| matches!(packet, Packet::PubAck(_)).then_some(())).await
@@ -142,6 +142,10 @@ impl Drop for Connection {
     }
 }
 
+fn time_to_acknowledge(bytes: usize) -> Duration {
+    ACK_TIMEOUT + Duration::from_secs(bytes as u64 / SLOWEST_BYTES_PER_SECOND)
+}
+
 /// Polls the client's event loop until the first error. It has a task of its own, because cancelling a poll can cut a
 /// packet short.
 async fn pump(mut events: EventLoop, packets: mpsc::Sender<Result<Packet, ConnectionError>>) {
@@ -192,5 +196,15 @@ fn explain(cause: &ConnectionError, settings: &Settings) -> String {
         // With TLS 1.3, a refusal of the client's certificate comes after the handshake.
         cause if settings.tls.is_some() => format!("{cause}; if the broker wants a client certificate, check mqtt.cert_file"),
         cause => format!("{cause}; check that mqtt.port is an MQTT port, and set mqtt.tls = true if it uses TLS"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_large_message_has_time_to_cross_a_link_of_16_kilobits_a_second() {
+        assert_eq!([0, 600_000].map(|bytes| time_to_acknowledge(bytes).as_secs()), [30, 330]);
     }
 }

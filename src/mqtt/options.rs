@@ -5,7 +5,6 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
 use rumqttc::{MqttOptions, TlsConfiguration, Transport};
 use rustls::pki_types::pem::PemObject;
@@ -15,8 +14,6 @@ use rustls::{ClientConfig, RootCertStore};
 use super::error::Error;
 use super::settings::{Login, Password, Settings, Tls};
 
-/// A dead link is noticed within two of these.
-const KEEP_ALIVE: Duration = Duration::from_secs(30);
 /// The station hears only small messages, and the doctor one as large as a picture.
 const MAX_INCOMING_BYTES: usize = 4 << 20;
 /// Room for a bundle of every authority there is.
@@ -25,7 +22,7 @@ const MAX_FILE_BYTES: u64 = 1 << 20;
 pub(super) fn options(settings: &Settings, client_id: String) -> Result<MqttOptions, Error> {
     let mut options = MqttOptions::new(client_id, &settings.host, settings.port);
     // Sizes are checked before publishing: the client's own check would end the connection.
-    options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(MAX_INCOMING_BYTES, usize::MAX);
+    options.set_keep_alive(settings.keep_alive).set_max_packet_size(MAX_INCOMING_BYTES, usize::MAX);
     if let Some(Login { username, password }) = &settings.login {
         let password = match password {
             Password::Text(text) => text.clone(),

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::time::Duration;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Settings {
@@ -16,6 +17,8 @@ pub(crate) struct Settings {
     /// `None` keeps the station from Home Assistant.
     pub discovery_prefix: Option<String>,
     pub max_packet_bytes: usize,
+    /// The time between pings. A dead link is noticed within two of these.
+    pub keep_alive: Duration,
     pub share_receptions: bool,
     /// The stations whose receptions join our best-of.
     pub combine_with: Vec<String>,

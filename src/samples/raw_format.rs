@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Deserialize;
 
-use super::encoding::{Encoding, I8_STEP, I16_STEP};
+use super::Encoding;
 
 /// A format of samples that have no header. The names are those of the command line and the config.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, clap::ValueEnum)]
@@ -51,16 +51,6 @@ impl RawFormat {
             Self::Cf32 | Self::F32 => Encoding::F32,
         }
     }
-
-    /// Appends one value. An integer format clips it to full scale.
-    pub fn encode(self, value: f32, bytes: &mut Vec<u8>) {
-        match self {
-            Self::Cu8 => bytes.push((value / I8_STEP + 127.5).round() as u8),
-            Self::Cs8 => bytes.extend(((value / I8_STEP).round() as i8).to_le_bytes()),
-            Self::Cs16 | Self::S16 => bytes.extend(((value / I16_STEP).round() as i16).to_le_bytes()),
-            Self::Cf32 | Self::F32 => bytes.extend(value.to_le_bytes()),
-        }
-    }
 }
 
 impl fmt::Display for RawFormat {
@@ -76,9 +66,9 @@ mod tests {
     #[test]
     fn every_raw_format_reads_what_it_writes() {
         for format in <RawFormat as clap::ValueEnum>::value_variants() {
-            let (sent, mut bytes) = ([-1.0, -0.3, 0.0, 0.7, 1.0], Vec::new());
-            sent.iter().for_each(|&value| format.encode(value, &mut bytes));
-            let read = format.encoding().decoded(&bytes);
+            let (sent, mut bytes, mut read) = ([-1.0, -0.3, 0.0, 0.7, 1.0], Vec::new(), Vec::new());
+            format.encoding().encode(&sent, 1.0, &mut bytes);
+            format.encoding().decode(&bytes, &mut read);
             assert!(read.len() == 5 && read.iter().zip(sent).all(|(a, b)| (a - b).abs() < 0.01), "{format}: {read:?}");
         }
     }

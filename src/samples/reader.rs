@@ -63,6 +63,8 @@ mod tests {
             assert!(!block.is_empty() && block.len() % 2 == 0);
             values.extend_from_slice(block);
         }
-        assert_eq!(values, Encoding::I16.decoded(&bytes[..248]));
+        let mut at_once = Vec::new();
+        Encoding::I16.decode(&bytes[..248], &mut at_once);
+        assert_eq!(values, at_once);
     }
 }

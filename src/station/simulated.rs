@@ -3,10 +3,9 @@
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
-use num_complex::Complex32;
 use sstvd_core::Mode;
 use sstvd_core::receiver::Input;
-use sstvd_core::simulate::{Fade, Link, Transmission, test_card};
+use sstvd_core::simulate::{Fade, Link, Transmission, Values, test_card};
 
 use super::time::later;
 use crate::source::live::{Fault, SampleBlock, Source};
@@ -29,10 +28,11 @@ pub(crate) struct Scenario {
 }
 
 pub(crate) struct SimulatedPass {
-    iq: Box<dyn Iterator<Item = Complex32>>,
+    scenario: Scenario,
+    /// The picture that is on the air, with its index.
+    picture: (u32, Values),
     samples: Vec<f32>,
     recorded_at: Timestamp,
-    speed: f64,
     next_block: Instant,
 }
 
@@ -40,18 +40,19 @@ impl SimulatedPass {
     pub fn new(scenario: Scenario) -> Self {
         let seconds = f64::from(scenario.pictures) * (scenario.mode.picture_seconds() + 2.0 * QUIET_SECONDS);
         Self {
-            iq: Box::new((0..scenario.pictures).flat_map(move |index| picture(scenario, index))),
+            scenario,
+            picture: (0, picture(scenario, 0)),
             samples: Vec::new(),
             // As if it had just ended, so that no picture is dated in the future.
             recorded_at: later(Timestamp::now(), -seconds),
-            speed: scenario.speed,
+
             next_block: Instant::now(),
         }
     }
 }
 
 /// One picture with Doppler and a shallow fade.
-fn picture(scenario: Scenario, index: u32) -> impl Iterator<Item = Complex32> {
+fn picture(scenario: Scenario, index: u32) -> Values {
     let Scenario { mode, cnr_db, .. } = scenario;
     let seconds = mode.picture_seconds();
     // The fade moves from one picture to the next, so that best-of has something to fill in.
@@ -70,7 +71,7 @@ fn picture(scenario: Scenario, index: u32) -> impl Iterator<Item = Complex32> {
         seed: index.into(),
         ..Link::default()
     };
-    link.iq(Transmission::new(mode).audio(&test_card(mode, 1 + index % SLIDES), RATE_HZ))
+    link.iq(Transmission::new(mode).audio(&test_card(mode, 1 + index % SLIDES), RATE_HZ)).values()
 }
 
 impl Source for SimulatedPass {
@@ -84,9 +85,13 @@ impl Source for SimulatedPass {
 
     fn read(&mut self) -> Result<Option<SampleBlock<'_>>, Fault> {
         std::thread::sleep(self.next_block.saturating_duration_since(Instant::now()));
-        self.next_block += Duration::from_secs_f64(BLOCK_SAMPLES as f64 / RATE_HZ / self.speed);
-        self.samples.clear();
-        self.samples.extend(self.iq.by_ref().take(BLOCK_SAMPLES).flat_map(|sample| [sample.re, sample.im]));
+        self.next_block += Duration::from_secs_f64(BLOCK_SAMPLES as f64 / RATE_HZ / self.scenario.speed);
+        self.samples = self.picture.1.block(2 * BLOCK_SAMPLES);
+        let next = self.picture.0 + 1;
+        if self.samples.is_empty() && next < self.scenario.pictures {
+            self.picture = (next, picture(self.scenario, next));
+            return self.read();
+        }
         Ok((!self.samples.is_empty()).then(|| SampleBlock::unbroken(&self.samples)))
     }
 

@@ -1,6 +1,6 @@
 //! Rounding figures for people to read.
 
-use rustfft::num_traits::Float;
+use num_traits::Float;
 
 /// Rounds to one decimal place, so that a figure stays short in JSON.
 pub(crate) fn tenths<T: Float + From<f32>>(value: T) -> T {

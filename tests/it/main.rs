@@ -4,7 +4,7 @@ mod best_of;
 mod c_library;
 mod command_line;
 mod decode;
-mod decoder;
+
 mod files;
 mod live_page;
 mod passes;

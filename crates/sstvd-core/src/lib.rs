@@ -26,6 +26,8 @@ pub mod combine;
 pub mod describe;
 #[doc(hidden)]
 pub mod dsp;
+#[doc(hidden)]
+pub mod encoding;
 mod fm;
 #[doc(hidden)]
 pub mod receiver;

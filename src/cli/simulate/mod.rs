@@ -8,7 +8,7 @@ use std::process::ExitCode;
 
 use anyhow::Context;
 use image::{DynamicImage, ImageDecoder, ImageReader, Limits, RgbImage};
-use sstvd_core::simulate::{add_noise, test_card};
+use sstvd_core::simulate::{recording, test_card};
 
 use crate::samples::wav;
 pub(super) use args::Args;
@@ -38,15 +38,14 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
         let link = args.link(audio.len() as f64 / args.rate)?;
         let center_hz = u32::try_from((link.frequency_hz - link.offset_hz) as u64).ok();
         let layout = wav::Layout { rate_hz, iq: Some(wav::AuxiChunk { center_hz, start: None }) };
-        write(&args.out, raw, &layout, link.iq(audio).flat_map(|z| [z.re, z.im]))?;
+        write(&args.out, raw, &layout, link.iq(audio).values(), 1.0)?;
     } else {
-        let quiet = std::iter::repeat_n(0.0, (QUIET_SECONDS * args.rate) as usize);
         let snr_db = args.snr.unwrap_or(f64::INFINITY);
         // A tone of amplitude 1 has a power of 0.5, and white noise fills the band up to half the rate.
         let noise_rms = (0.5 * args.rate / 2.0 / SNR_BANDWIDTH_HZ * 10_f64.powf(-snr_db / 10.0)).sqrt();
         let gain = AUDIO_PEAK / (1.0 + NOISE_HEADROOM * noise_rms as f32);
-        let noisy = add_noise(quiet.clone().chain(audio).chain(quiet), args.rate, snr_db, args.seed);
-        write(&args.out, raw, &wav::Layout { rate_hz, iq: None }, noisy.map(|value| value * gain))?;
+        let noisy = recording(audio, args.rate, QUIET_SECONDS, snr_db, args.seed);
+        write(&args.out, raw, &wav::Layout { rate_hz, iq: None }, noisy, gain)?;
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -174,18 +174,17 @@ fn the_doctor_and_the_log_name_a_broker_that_retains_nothing_or_refuses_subscrip
     daemon(&broker, "").started().wait_for_log("refuses a subscription to homeassistant/status", 1);
 }
 
-/// It takes over a minute, but almost no CPU.
 #[test]
 fn a_picture_that_takes_longer_than_two_pings_crosses_a_slow_link_whole_and_at_the_first_try() {
     let broker = Broker::started();
     let link = SlowLink::to(broker.port);
-    let config = format!("{PLAYER}[mqtt]\nhost = '127.0.0.1'\nport = {}", link.port);
+    let config = format!("{PLAYER}[mqtt]\nhost = '127.0.0.1'\nport = {}\nkeep_alive_seconds = 3", link.port);
     let (watcher, daemon) = (broker.watch(), Daemon::new(&config).started());
     watcher.wait_for_availability("online");
     link.set_bytes_per_second(1);
     Slide::new("pd120", 1).play(&daemon, 1);
     let png = fs::read(&daemon.pictures(1)[0].0).unwrap();
-    link.set_bytes_per_second(png.len() / 65);
+    link.set_bytes_per_second(png.len() / 12);
     assert!(watcher.wait("image", 1)[0].payload == png);
     assert!(!daemon.log().contains("lost the broker"));
 }

@@ -51,7 +51,7 @@ impl Slide {
         Self::new("robot36", number)
     }
 
-    fn audio(self, rate_hz: f64) -> impl Iterator<Item = f32> {
+    fn audio(self, rate_hz: f64) -> sstvd::simulate::Audio {
         Transmission::new(self.mode).audio(&test_card(self.mode, self.number), rate_hz)
     }
 
@@ -97,7 +97,7 @@ const GOOD_DB: f64 = 24.0;
 
 /// At some 25 dB over the dongle's noise.
 #[cfg(feature = "soapysdr")]
-fn narrow_fm(audio: impl Iterator<Item = f32>, frequency_hz: f64) -> Vec<num_complex::Complex32> {
+fn narrow_fm(audio: impl Iterator<Item = f32> + Send + 'static, frequency_hz: f64) -> Vec<num_complex::Complex32> {
     let link = sstvd::simulate::Link {
         cnr_db: f64::INFINITY,
         frequency_hz,

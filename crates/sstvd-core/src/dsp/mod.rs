@@ -24,7 +24,7 @@ pub(crate) use passband::Passband;
 pub(crate) use resampler::{ComplexResampler, Resampler};
 pub(crate) use smoother::{Observation, Trend, smooth};
 pub use spectrum::{Periodogram, Spectrum};
-pub(crate) use spectrum::{RealFft, hann, peak_offset, plan_fft, ramp};
+pub(crate) use spectrum::{RealFft, hann, peak_offset, ramp};
 pub use statistics::{argmax, decibels, mean, median, quantile};
 pub(crate) use statistics::{around, median_of_each, moving_mean};
 pub(crate) use tone_fit::SteadyTone;

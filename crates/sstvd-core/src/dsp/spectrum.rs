@@ -1,22 +1,10 @@
 //! Fourier transforms, windows and power spectra.
 
-use std::cell::RefCell;
 use std::f32::consts::TAU;
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
-use rustfft::{Fft, FftDirection, FftPlanner};
-
-thread_local! {
-    /// A planner keeps its twiddle factors, so each length's are worked out once and not for every stage of every picture.
-    static PLANNERS: RefCell<(FftPlanner<f32>, RealFftPlanner<f32>)> = RefCell::new((FftPlanner::new(), RealFftPlanner::new()));
-}
-
-/// The complex transform of a length. It does not scale.
-pub(crate) fn plan_fft(length: usize, direction: FftDirection) -> Arc<dyn Fft<f32>> {
-    PLANNERS.with_borrow_mut(|(planner, _)| planner.plan_fft(length, direction))
-}
+use sstvd_fft::{ComplexToReal, Fft, FftDirection, RealToComplex, plan_fft, plan_real_fft};
 
 /// A power spectrum for display.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -93,8 +81,7 @@ pub(crate) struct RealFft {
 
 impl RealFft {
     pub fn new(length: usize) -> Self {
-        let (forward, inverse) = PLANNERS
-            .with_borrow_mut(|(_, planner)| (planner.plan_fft_forward(length), planner.plan_fft_inverse(length)));
+        let (forward, inverse) = plan_real_fft(length);
         Self {
             scratch: vec![Complex32::ZERO; forward.get_scratch_len().max(inverse.get_scratch_len())],
             forward,

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use sstvd_fft::{Fft, FftDirection, plan_fft};
 
 use super::blanker::{self, CELL};
 use super::block::{BIN_HZ, BLOCK, HOP, MARGIN, NARROW_IQ_RATE_HZ, TAPER, taper};
@@ -73,7 +73,7 @@ impl Band {
         let passband =
             Passband { low_hz: 0.0, high_hz: narrowest_hz / 2.0, transition_hz: narrowest_hz - 2.0 * flat_hz };
         let reach_hz = reach_hz.min(flat_hz);
-        let fft = FftPlanner::new().plan_fft_forward(multiple * BLOCK);
+        let fft = plan_fft(multiple * BLOCK, FftDirection::Forward);
         Self {
             mixer: Mixer::new(-offset_hz, rate_hz),
             mixed: Default::default(),

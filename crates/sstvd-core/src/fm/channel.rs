@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use sstvd_fft::{Fft, FftDirection, plan_fft};
 
 use super::band::BandBlock;
 use super::blanker::{self, CELL};
@@ -51,8 +51,7 @@ pub(super) struct Channeliser {
 
 impl Channeliser {
     pub fn new(covered_hz: Range<f32>) -> Self {
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(BLOCK), planner.plan_fft_inverse(BLOCK));
+        let (forward, inverse) = (plan_fft(BLOCK, FftDirection::Forward), plan_fft(BLOCK, FftDirection::Inverse));
         Self {
             scratch: vec![Complex32::ZERO; forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())],
             forward,

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+use sstvd_fft::{Fft, FftDirection, plan_fft};
 
 use super::block::{BIN_HZ, BLOCK, MARGIN};
 use crate::dsp::{correlate, mean};
@@ -55,7 +55,7 @@ pub(super) struct SstvClassifier {
 
 impl SstvClassifier {
     pub fn new() -> Self {
-        Self { inverse: FftPlanner::new().plan_fft_inverse(TONE_BINS) }
+        Self { inverse: plan_fft(TONE_BINS, FftDirection::Inverse) }
     }
 
     /// `bins` are the spectrum of a block's phase, scaled so that a sine's has half its

@@ -8,6 +8,7 @@ use num_complex::{Complex32, Complex64};
 use super::biquad::Biquad;
 use super::interference::Interference;
 use super::noise::Noise;
+use super::stream::{Iq, Values};
 use crate::dsp::phasor;
 use crate::fm::CNR_BANDWIDTH_HZ;
 
@@ -28,8 +29,6 @@ const CLOSEST_KM: f64 = 600.0;
 const LIGHT_KM_PER_SECOND: f64 = 299_792.458;
 /// The time constant of a voice radio's pre-emphasis and de-emphasis.
 pub(super) const EMPHASIS_SECONDS: f64 = 750e-6;
-/// A voice radio's audio band.
-const AUDIO_HZ: [f64; 2] = [300.0, 3400.0];
 /// The tone for which the deviation is stated.
 const REFERENCE_TONE_HZ: f64 = 1900.0;
 
@@ -44,6 +43,10 @@ pub struct Link {
     pub deviation_hz: f64,
     /// Whether the transmitter has 750 µs pre-emphasis.
     pub pre_emphasis: bool,
+    /// The corner of its audio high-pass filter, if it has one. A voice radio's is 300 Hz.
+    pub high_pass_hz: Option<f64>,
+    /// The same for its low-pass filter. A voice radio's is 3400 Hz.
+    pub low_pass_hz: Option<f64>,
     /// The peak deviation of a 67 Hz access tone.
     pub access_tone_deviation_hz: f64,
     /// The radio frequency, which sets the size of the Doppler shift.
@@ -93,6 +96,8 @@ impl Default for Link {
             cnr_db: 20.0,
             deviation_hz: 3500.0,
             pre_emphasis: true,
+            high_pass_hz: Some(300.0),
+            low_pass_hz: Some(3400.0),
             access_tone_deviation_hz: 0.0,
             frequency_hz: 145.8e6,
             offset_hz: 0.0,
@@ -109,7 +114,11 @@ impl Default for Link {
 
 impl Link {
     /// What the receiver hears while `audio`, at [`Link::rate_hz`], is sent.
-    pub fn iq<A: Iterator<Item = f32>>(&self, audio: A) -> impl Iterator<Item = Complex32> + use<A> {
+    pub fn iq(&self, audio: impl Iterator<Item = f32> + Send + 'static) -> Iq {
+        self.modulate(Values(Box::new(audio)))
+    }
+
+    fn modulate(&self, audio: Values) -> Iq {
         let samples = |seconds: f64| (seconds * self.rate_hz) as usize;
         let (quiet, keyed) = (repeat_n(None, samples(self.quiet_seconds)), repeat_n(0.0, samples(KEYING_SECONDS)));
         let on_air = quiet.clone().chain(keyed.clone().chain(audio).chain(keyed).map(Some)).chain(quiet);
@@ -123,14 +132,13 @@ impl Link {
         let noise_rms = (density * self.rate_hz / 2.0).sqrt() as f32;
         let update_samples = samples(UPDATE_SECONDS).max(1);
 
-        let (link, mut noise, mut filter) =
-            (self.clone(), Noise::new(self.seed), AudioPath::new(self.rate_hz, self.pre_emphasis));
+        let (link, mut noise, mut filter) = (self.clone(), Noise::new(self.seed), AudioPath::new(self));
         let generator = |(index, other): (u64, &Interference)| {
             other.generator(self.rate_hz, self.nominal_hz(), self.seed.wrapping_add(index << 32))
         };
         let mut others: Vec<_> = (1..).zip(&self.interference).map(generator).collect();
         let (mut cycles, mut carrier_hz, mut level) = (0.0, 0.0, Complex32::ZERO);
-        on_air.enumerate().map(move |(index, sample)| {
+        Iq(Box::new(on_air.enumerate().map(move |(index, sample)| {
             let seconds = index as f64 / link.rate_hz;
             if index % update_samples == 0 {
                 let access_tone_hz = link.access_tone_deviation_hz * (TAU * ACCESS_TONE_HZ * seconds).sin();
@@ -144,7 +152,7 @@ impl Link {
             });
             let interference: Complex32 = others.iter_mut().map(|generator| generator(seconds)).sum();
             carrier + interference * amplitude as f32 + noise.sample() * noise_rms
-        })
+        })))
     }
 
     /// The carrier's distance from the centre of the samples, Doppler included.
@@ -171,18 +179,19 @@ impl Link {
     }
 }
 
-/// A voice radio's audio path: 300 to 3400 Hz, perhaps with pre-emphasis, and unit gain at 1900 Hz.
+/// A transmitter's audio path: its filters and any pre-emphasis, with unit gain at 1900 Hz.
 struct AudioPath {
     sections: [Biquad; 3],
     gain: f64,
 }
 
 impl AudioPath {
-    fn new(rate_hz: f64, pre_emphasis: bool) -> Self {
+    fn new(&Link { rate_hz, pre_emphasis, high_pass_hz, low_pass_hz, .. }: &Link) -> Self {
+        let through = || Biquad::new([1.0, 0.0, 0.0], [0.0; 2]);
         let emphasis = if pre_emphasis { (-1.0 / (EMPHASIS_SECONDS * rate_hz)).exp() } else { 0.0 };
         let sections = [
-            Biquad::high_pass(AUDIO_HZ[0], rate_hz),
-            Biquad::low_pass(AUDIO_HZ[1], rate_hz),
+            high_pass_hz.map_or_else(through, |hz| Biquad::high_pass(hz, rate_hz)),
+            low_pass_hz.map_or_else(through, |hz| Biquad::low_pass(hz, rate_hz)),
             Biquad::new([1.0, -emphasis, 0.0], [0.0; 2]),
         ];
         let delay = Complex64::cis(-TAU * REFERENCE_TONE_HZ / rate_hz);

@@ -6,14 +6,20 @@ mod link;
 mod noise;
 mod ordinary;
 mod pictures;
+mod room;
+mod stream;
+mod town;
 mod transmission;
 
 pub use interference::{Interference, Interferer};
 pub use link::{Fade, Flutter, Link};
 #[cfg(test)]
 pub(crate) use noise::Noise;
-pub use noise::add_noise;
+pub use noise::{add_noise, recording};
 pub use ordinary::{ORDINARY_RATE_HZ, ordinary_receiver};
 
 pub use pictures::{as_sent, psnr_db, test_card, write_text};
+pub use room::through_a_room;
+pub use stream::{Iq, Values};
+pub use town::{noisy_town, random_town};
 pub use transmission::{Audio, BadCallsign, Callsign, Transmission};

@@ -4,6 +4,8 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
+use super::stream::Values;
+use super::transmission::Audio;
 use crate::dsp::phasor;
 use crate::sstv::SNR_BANDWIDTH_HZ;
 
@@ -52,4 +54,10 @@ pub fn add_noise(audio: impl Iterator<Item = f32>, rate_hz: f64, snr_db: f64, se
     let power = 0.5 * 10_f64.powf(-snr_db / 10.0) * rate_hz / 2.0 / f64::from(SNR_BANDWIDTH_HZ);
     let (rms, mut noise) = (power.sqrt() as f32, Noise::new(seed));
     audio.map(move |sample| sample + rms * noise.sample().re)
+}
+
+/// The same for a recording of a transmission, with `quiet_seconds` of the noise alone on each side.
+pub fn recording(audio: Audio, rate_hz: f64, quiet_seconds: f64, snr_db: f64, seed: u64) -> Values {
+    let quiet = std::iter::repeat_n(0.0, (quiet_seconds * rate_hz) as usize);
+    Values(Box::new(add_noise(quiet.clone().chain(audio).chain(quiet), rate_hz, snr_db, seed)))
 }

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftDirection};
+use sstvd_fft::{Fft, FftDirection, plan_fft};
 
 use super::mode::MOST_CLOCK_ERROR;
 use super::tone_filter::ToneFilter;
 use super::{RATE_HZ, SAMPLES_PER_MS};
-use crate::dsp::{History, RealFft, mean, plan_fft, ramp, vectorised};
+use crate::dsp::{History, RealFft, mean, ramp, vectorised};
 
 /// This much audio is taken in on each side of a stretch, and its outer half is faded.
 const MARGIN: usize = 192;

@@ -1,6 +1,6 @@
 //! Every mode, every kind of header, and the senders' dialects.
 
-use sstvd::{FoundBy, Levels, Mode};
+use sstvd_core::{FoundBy, Levels, Mode};
 
 use super::*;
 

@@ -88,7 +88,7 @@ fn a_header_with_no_picture_after_it_gives_nothing() {
     }
 }
 
-/// `cargo test --release --test it a_day_of_noise -- --ignored --nocapture`
+/// `cargo test --test decoder a_day_of_noise -- --ignored --nocapture`
 #[test]
 #[ignore = "takes minutes"]
 fn a_day_of_noise_gives_nothing() {

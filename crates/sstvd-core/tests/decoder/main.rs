@@ -13,12 +13,19 @@ mod town;
 use std::ops::Range;
 
 use image::{RgbImage, imageops};
-use sstvd::simulate::{Transmission, add_noise, as_sent, psnr_db};
-use sstvd::{Decoder, Event, Options, Picture};
-
-use crate::support::pictures::{mode, photograph};
+use sstvd_core::simulate::{Transmission, add_noise, as_sent, psnr_db};
+use sstvd_core::{Decoder, Event, Mode, Options, Picture};
 
 const RATE_HZ: f64 = 12_000.0;
+
+fn mode(slug: &str) -> &'static Mode {
+    slug.parse().unwrap()
+}
+
+/// `astronaut` or `rocket`.
+fn photograph(name: &str) -> RgbImage {
+    image::open(format!("{}/../../tests/pictures/{name}.png", env!("CARGO_MANIFEST_DIR"))).unwrap().into_rgb8()
+}
 
 /// Blurred, so that the PSNR shows a wrong decode and not a lack of bandwidth.
 fn soft(name: &str) -> RgbImage {

@@ -1,8 +1,8 @@
 //! Pictures from IQ: weak, off frequency, and among other signals.
 
 use num_complex::Complex32;
-use sstvd::simulate::{Fade, Link};
-use sstvd::{Demodulator, IqDecoder, SetupError};
+use sstvd_core::simulate::{Fade, Link};
+use sstvd_core::{Demodulator, IqDecoder, SetupError};
 
 use super::*;
 

@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use sstvd::simulate::Link;
-use sstvd::{IqDecoder, Mode};
+use sstvd_core::simulate::Link;
+use sstvd_core::{IqDecoder, Mode};
 
 use super::*;
 

@@ -1,9 +1,9 @@
 //! Pictures from IQ in a town: neighbours, spurs, sparks, flutter and cheap crystals.
 
 use num_complex::Complex32;
-use sstvd::IqDecoder;
-use sstvd::simulate::Interferer::{Hotspot, Hump, Pager, PowerLine, Sparks, Spur, TestTone, Voice};
-use sstvd::simulate::{Flutter, Interference, Link, ORDINARY_RATE_HZ, ordinary_receiver};
+use sstvd_core::IqDecoder;
+use sstvd_core::simulate::Interferer::{Hotspot, Pager, Sparks, Spur, TestTone, Voice};
+use sstvd_core::simulate::{Interference, Link, ORDINARY_RATE_HZ, noisy_town, ordinary_receiver, random_town};
 
 use super::*;
 
@@ -76,52 +76,8 @@ fn most_troubles_cost_under_a_decibel() {
     }
 }
 
-fn random_town(seed: u64) -> Link {
-    let mut random = fastrand::Rng::with_seed(seed);
-    let mut between = |low: f64, high: f64| low + (high - low) * random.f64();
-    let mut link = Link {
-        frequency_hz: if seed.is_multiple_of(2) { UHF_HZ } else { 145.8e6 },
-        cnr_db: between(3.0, 18.0),
-        deviation_hz: between(2500.0, 5000.0),
-        crystal_error_ppm: between(-60.0, 60.0),
-        closest_seconds: Some(between(0.0, 45.0)),
-        quiet_seconds: between(0.0, 5.0),
-        seed,
-        ..pass(&[])
-    };
-    for _ in 0..between(2.0, 5.0) as usize {
-        let channel_hz = 12_500.0 * between(1.0, 3.0).floor() * between(-1.0, 1.0).signum();
-        let (kind, offset_hz, most_db) = match between(0.0, 10.0) as u8 {
-            0 | 1 => (Voice, channel_hz, 25.0),
-            2 => (Hotspot, channel_hz, 20.0),
-            3 => (Pager, 25e3_f64.copysign(channel_hz), 20.0),
-            4 => (
-                Spur { wander_hz: between(0.0, 400.0), hum_hz: between(-400.0, 400.0).max(0.0) },
-                between(-9e3, 9e3),
-                8.0,
-            ),
-            5 => (Hump { width_hz: between(2000.0, 6000.0) }, between(9e3, 20e3).copysign(channel_hz), 5.0),
-            6 => (Sparks { per_second: between(20.0, 300.0) }, 0.0, 5.0),
-            7 => (PowerLine, 0.0, 12.0),
-            8 => {
-                link.flutter = Some(Flutter { hz: between(0.3, 8.0), echo: between(0.3, 0.9) });
-                continue;
-            }
-            _ => {
-                link.access_tone_deviation_hz = between(200.0, 700.0);
-                continue;
-            }
-        };
-        let from_seconds = between(-30.0, 30.0);
-        link.interference.push(Interference { kind, offset_hz, level_db: most_db - between(0.0, 12.0), from_seconds });
-    }
-    link
-}
-
-/// `SSTVD_TOWNS=200 cargo test --release --test it in_any_town` tries more.
 #[test]
 fn in_any_town_the_picture_is_no_worse_than_an_ordinary_receivers() {
-    let towns = std::env::var("SSTVD_TOWNS").map_or(10, |towns| towns.parse().unwrap());
     let sent = photograph("astronaut");
     let is_worse = |seed: &u64| {
         let link = random_town(*seed);
@@ -131,19 +87,11 @@ fn in_any_town_the_picture_is_no_worse_than_an_ordinary_receivers() {
         // Both are perfect in a strong signal, and then differ by chance.
         ours_db < ordinary_db - 0.1
     };
-    assert_eq!((0..towns).filter(is_worse).collect::<Vec<_>>(), [0; 0]);
+    assert_eq!((0..10).filter(is_worse).collect::<Vec<_>>(), [0; 0]);
 }
 
 fn events_in_a_noisy_town(seconds: f64, seed: u64) -> usize {
-    let interference = [
-        Interference::new(Sparks { per_second: 120.0 }, 0.0, 0.0),
-        Interference::new(PowerLine, 0.0, 6.0),
-        Interference::new(Spur { wander_hz: 400.0, hum_hz: 0.0 }, 1500.0, 4.0),
-        Interference::new(Spur { wander_hz: 0.0, hum_hz: 400.0 }, 9000.0, 6.0),
-        Interference::new(Voice, -12_500.0, 14.0),
-        Interference::new(Hotspot, 25_000.0, 14.0),
-        Interference::new(Pager, -35_000.0, 10.0),
-    ];
+    let interference = [noisy_town(), vec![Interference::new(Pager, -35_000.0, 10.0)]].concat();
     let link = Link { quiet_seconds: seconds, seed, ..pass(&interference) };
     let (mut decoder, mut iq) = (decoder(&link), link.iq(std::iter::empty()));
     let second = |_| decoder.feed(&values(iq.by_ref().take(link.rate_hz as usize))).len();
@@ -155,7 +103,7 @@ fn a_noisy_town_gives_nothing() {
     assert_eq!(events_in_a_noisy_town(60.0, 0), 0);
 }
 
-/// `cargo test --release --test it six_hours -- --ignored --nocapture`
+/// `cargo test --test decoder six_hours -- --ignored --nocapture`
 #[test]
 #[ignore = "takes minutes"]
 fn six_hours_of_a_noisy_town_give_nothing() {

@@ -1,6 +1,6 @@
 //! Damaged transmissions. Each must give one picture, with its rows where they belong.
 
-use sstvd::FoundBy;
+use sstvd_core::FoundBy;
 
 use super::*;
 

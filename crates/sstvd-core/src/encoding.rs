@@ -1,8 +1,11 @@
 //! How one value is stored as bytes, and its conversion to `f32` with full scale at ±1.
 
+use crate::dsp::vectorised;
+
 /// How one value is stored. Little-endian unless named otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Encoding {
+#[expect(missing_docs, reason = "the names are those of Rust's numbers")]
+pub enum Encoding {
     U8,
     I8,
     U16,
@@ -22,6 +25,7 @@ pub(crate) enum Encoding {
 }
 
 impl Encoding {
+    /// The size of one value.
     pub fn bytes(self) -> usize {
         match self {
             Self::U8 | Self::I8 | Self::ALaw | Self::MuLaw => 1,
@@ -38,35 +42,44 @@ impl Encoding {
         decode(self, bytes, values);
     }
 
-    #[cfg(test)]
-    pub(super) fn decoded(self, bytes: &[u8]) -> Vec<f32> {
-        let mut values = Vec::new();
-        self.decode(bytes, &mut values);
-        values
+    /// Appends `values` times `gain`. An integer encoding clips them to full scale.
+    ///
+    /// # Panics
+    /// Unless the encoding is `U8`, `I8`, `I16` or `F32`, which are all that is ever written.
+    pub fn encode(self, values: &[f32], gain: f32, bytes: &mut Vec<u8>) {
+        let values = values.iter().map(|value| value * gain);
+        match self {
+            Self::U8 => bytes.extend(values.map(|value| (value / I8_STEP + 127.5).round() as u8)),
+            Self::I8 => bytes.extend(values.map(|value| (value / I8_STEP).round() as i8 as u8)),
+            Self::I16 => bytes.extend(values.flat_map(|value| ((value / I16_STEP).round() as i16).to_le_bytes())),
+            Self::F32 => bytes.extend(values.flat_map(f32::to_le_bytes)),
+            _ => panic!("{self:?} is only read"),
+        }
     }
 }
 
 /// The value of the least significant bit.
-pub(super) const I8_STEP: f32 = 1.0 / 128.0;
-pub(super) const I16_STEP: f32 = 1.0 / 32_768.0;
+const I8_STEP: f32 = 1.0 / 128.0;
+const I16_STEP: f32 = 1.0 / 32_768.0;
 const I32_STEP: f32 = 1.0 / 2_147_483_648.0;
 
-#[multiversion::multiversion(targets("x86_64+avx2"))]
-fn decode(encoding: Encoding, bytes: &[u8], values: &mut [f32]) {
-    match encoding {
-        Encoding::U8 => each(bytes, values, |[byte]| (f32::from(byte) - 127.5) * I8_STEP),
-        Encoding::I8 => each(bytes, values, |raw| f32::from(i8::from_le_bytes(raw)) * I8_STEP),
-        Encoding::U16 => each(bytes, values, |raw| (f32::from(u16::from_le_bytes(raw)) - 32_767.5) * I16_STEP),
-        Encoding::I16 => each(bytes, values, |raw| f32::from(i16::from_le_bytes(raw)) * I16_STEP),
-        Encoding::I16BigEndian => each(bytes, values, |raw| f32::from(i16::from_be_bytes(raw)) * I16_STEP),
-        Encoding::I24 => each(bytes, values, |[a, b, c]| i32::from_le_bytes([0, a, b, c]) as f32 * I32_STEP),
-        Encoding::I24InI32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * (256.0 * I32_STEP)),
-        Encoding::I32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * I32_STEP),
-        Encoding::F32 => each(bytes, values, f32::from_le_bytes),
-        Encoding::F32BigEndian => each(bytes, values, f32::from_be_bytes),
-        Encoding::F64 => each(bytes, values, |raw| f64::from_le_bytes(raw) as f32),
-        Encoding::ALaw => each(bytes, values, |[byte]| a_law(byte)),
-        Encoding::MuLaw => each(bytes, values, |[byte]| mu_law(byte)),
+vectorised! {
+    fn decode(encoding: Encoding, bytes: &[u8], values: &mut [f32]) {
+        match encoding {
+            Encoding::U8 => each(bytes, values, |[byte]| (f32::from(byte) - 127.5) * I8_STEP),
+            Encoding::I8 => each(bytes, values, |raw| f32::from(i8::from_le_bytes(raw)) * I8_STEP),
+            Encoding::U16 => each(bytes, values, |raw| (f32::from(u16::from_le_bytes(raw)) - 32_767.5) * I16_STEP),
+            Encoding::I16 => each(bytes, values, |raw| f32::from(i16::from_le_bytes(raw)) * I16_STEP),
+            Encoding::I16BigEndian => each(bytes, values, |raw| f32::from(i16::from_be_bytes(raw)) * I16_STEP),
+            Encoding::I24 => each(bytes, values, |[a, b, c]| i32::from_le_bytes([0, a, b, c]) as f32 * I32_STEP),
+            Encoding::I24InI32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * (256.0 * I32_STEP)),
+            Encoding::I32 => each(bytes, values, |raw| i32::from_le_bytes(raw) as f32 * I32_STEP),
+            Encoding::F32 => each(bytes, values, f32::from_le_bytes),
+            Encoding::F32BigEndian => each(bytes, values, f32::from_be_bytes),
+            Encoding::F64 => each(bytes, values, |raw| f64::from_le_bytes(raw) as f32),
+            Encoding::ALaw => each(bytes, values, |[byte]| a_law(byte)),
+            Encoding::MuLaw => each(bytes, values, |[byte]| mu_law(byte)),
+        }
     }
 }
 
@@ -114,7 +127,8 @@ mod tests {
             (Encoding::MuLaw, &[0x0F]),
         ];
         for (encoding, bytes) in cases {
-            let values = encoding.decoded(&bytes.repeat(37));
+            let mut values = Vec::new();
+            encoding.decode(&bytes.repeat(37), &mut values);
             assert_eq!(values.len(), 37, "{encoding:?}");
             assert!(values.iter().all(|value| (value + 0.5).abs() < 0.02), "{encoding:?}: {}", values[0]);
         }

@@ -1,6 +1,6 @@
 //! The columns at each side of a picture, beside the sync and separator tones.
 
-use sstvd::simulate::test_card;
+use sstvd_core::simulate::test_card;
 
 use super::*;
 

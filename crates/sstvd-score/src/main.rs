@@ -1,0 +1,131 @@
+//! Scores the receiver on several hundred random receptions, and prints a table beside a baseline.
+//!
+//! Each group draws its trials from the seed, so two builds meet the very same signals.
+
+mod air;
+mod dice;
+mod judge;
+mod pictures;
+mod recordings;
+mod repeats;
+mod sender;
+mod sound;
+mod table;
+mod trial;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use clap::Parser;
+use rayon::prelude::*;
+
+use dice::Dice;
+use judge::Outcome;
+use table::Row;
+use trial::Trial;
+
+/// The figures of the default seed.
+const BASELINE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/baseline.md");
+
+/// Each group's name, how many trials it has, and how one is drawn.
+type Group = (&'static str, u64, fn(&mut Dice) -> Trial);
+
+const GROUPS: [Group; 15] = [
+    ("strong", 48, air::strong),
+    ("weak", 48, air::weak),
+    ("faint", 48, air::faint),
+    ("neighbours", 40, air::neighbours),
+    ("fades", 48, air::fades),
+    ("lost-samples", 32, air::lost_samples),
+    ("retuned", 24, air::retuned),
+    ("nothing-sent", 32, air::nothing_sent),
+    ("audio", 64, sound::hiss),
+    ("audio-handheld", 24, sound::handheld),
+    ("audio-rough", 80, sound::rough),
+    ("audio-cut", 128, sound::cut),
+    ("audio-two", 48, sound::two_in_a_row),
+    ("repeats", 32, repeats::same_slide),
+    ("look-alikes", 32, repeats::different_slides),
+];
+
+/// Scores the receiver on several hundred random receptions
+#[derive(Parser)]
+#[command(name = "scripts/score")]
+struct Args {
+    /// The groups to run, or all if none is named
+    groups: Vec<String>,
+    /// Picks the trials. The committed baseline is that of the default
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// Also score the audio recordings in this folder, which ffmpeg must be able to read
+    #[arg(long, value_name = "DIR")]
+    recordings: Option<PathBuf>,
+    /// Compare with this table, in place of the committed one
+    #[arg(long, value_name = "FILE")]
+    baseline: Option<PathBuf>,
+    /// Write the table to this file, as a baseline
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
+    /// Print each trial, and save its pictures in this folder
+    #[arg(long, value_name = "DIR")]
+    keep: Option<PathBuf>,
+}
+
+fn main() -> Result<()> {
+    let args = Args::parse();
+    let names: Vec<&str> = GROUPS.iter().map(|group| group.0).chain(recordings::GROUPS.map(|group| group.0)).collect();
+    for name in &args.groups {
+        ensure!(names.contains(&name.as_str()), "no group is called {name}; choose from {}", names.join(", "));
+    }
+    let baseline = match &args.baseline {
+        Some(path) => read(path)?,
+        None if args.seed == 1 => read(Path::new(BASELINE))?,
+        None => String::new(),
+    };
+    if let Some(folder) = &args.keep {
+        fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
+    }
+    let recorded = args.recordings.as_deref().map(recordings::read_folder).transpose()?;
+
+    println!("{}", table::heading());
+    let mut saved = table::heading() + "\n";
+    let mut score = |name: &str, trials: u64, draw: &(dyn Fn(u64, &mut Dice) -> Trial + Sync)| -> Result<()> {
+        if args.groups.is_empty() || args.groups.iter().any(|asked| asked == name) {
+            let row = run_group(&args, name, trials, draw)?;
+            println!("{}", row.beside(&baseline));
+            saved += &(row.beside("") + "\n");
+        }
+        Ok(())
+    };
+    for (name, trials, draw) in GROUPS {
+        score(name, trials, &|_, dice| draw(dice))?;
+    }
+    if let Some(recorded) = &recorded {
+        for (name, each, draw) in recordings::GROUPS {
+            score(name, each * recorded.len() as u64, &|number, dice| draw(&recorded[(number / each) as usize], dice))?;
+        }
+    }
+    if let Some(path) = &args.save {
+        fs::write(path, saved).with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    Ok(())
+}
+
+fn run_group(args: &Args, name: &str, trials: u64, draw: &(dyn Fn(u64, &mut Dice) -> Trial + Sync)) -> Result<Row> {
+    let run = |number: u64| -> Result<Outcome> {
+        let trial = draw(number, &mut Dice::new(args.seed, name, number));
+        let (outcome, pictures) = trial.run();
+        if let Some(folder) = &args.keep {
+            eprintln!("{name}-{number}: {outcome}; {}", trial.remark);
+            trial.save(&pictures, &folder.join(format!("{name}-{number}")))?;
+        }
+        Ok(outcome)
+    };
+    let outcomes: Vec<Outcome> = (0..trials).into_par_iter().map(run).collect::<Result<_>>()?;
+    Ok(Row::new(name, &outcomes))
+}
+
+fn read(path: &Path) -> Result<String> {
+    fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))
+}
