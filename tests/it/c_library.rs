@@ -16,7 +16,9 @@ const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
 /// The directory that holds `libsstvd.so`. `scripts/test` builds it beforehand, in the same way.
 static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args("rustc --locked --lib --crate-type cdylib --no-default-features --features capi".split(' '));
+    cargo.args(
+        "rustc --locked --package sstvd --lib --crate-type cdylib --no-default-features --features capi".split(' '),
+    );
     // What cargo sets for a test would pass for a change, and rebuild the dependencies.
     for (name, _) in
         std::env::vars().filter(|(name, _)| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_"))

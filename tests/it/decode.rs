@@ -41,7 +41,7 @@ fn the_decoders_options_reach_it() {
     let scratch = Scratch::new();
     scratch.simulate("--mode robot24 --rate 8k --snr 12 --out sent.wav");
     let (usual, plain) = (scratch.decode("sent.wav"), scratch.decode("sent.wav --no-denoise"));
-    assert!(plain.only()["unfiltered"].is_null());
+    assert!(plain.only()["unfiltered"].is_null() && usual.only()["unfiltered"].is_string());
     assert!(read(scratch.png(plain.only())) == read(scratch.png(usual.only()).with_extension("unfiltered.png")));
     for (options, key, value) in [
         ("--levels full", "levels", "full"),
@@ -51,6 +51,9 @@ fn the_decoders_options_reach_it() {
         assert_ne!(usual.only()[key], value);
         assert_eq!(scratch.decode(&format!("sent.wav {options}")).only()[key], value);
     }
+    scratch.simulate("--mode bw8 --iq --cnr 3 --out weak.wav");
+    let snr_db = |options: &str| scratch.decode(&format!("weak.wav {options}")).only()["snr_db"].as_f64().unwrap();
+    assert!(snr_db("") > snr_db("--demodulator discriminator") + 2.0);
 }
 
 #[test]
@@ -63,7 +66,7 @@ fn a_loss_is_listed_in_the_sidecar_and_explained_in_the_log() {
     let decoded = scratch.decode("torn.s16 --rate 8k -vv");
     let (join, missing) = (&decoded.only()["joins"][0], &decoded.only()["missing_rows"][0]);
     assert_eq!((join["row"].as_u64(), &join["doubtful"]), (missing[1].as_u64().map(|last| last + 1), &false.into()));
-    for decision in ["Following -> Coasting on PulsesMissed", "found the picture's rhythm again", "after_jump=true"] {
+    for decision in ["the pulses are gone", "found the picture's rhythm again", "after_jump=true"] {
         assert!(decoded.log.contains(decision), "{}", decoded.log);
     }
 }

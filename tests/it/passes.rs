@@ -60,9 +60,16 @@ fn the_table_is_in_local_time_and_can_leave_out_low_passes() {
     );
 }
 
+/// Skyfield puts the point under the ISS at 12:00 UTC far to the south and the west.
 #[test]
 fn the_south_and_the_west_are_negative() {
-    assert!(!json_lines(&passes(&["--latitude -34.6 --longitude -58.4", THAT_DAY, "--json"])).is_empty());
+    let highest_deg = |latitude: f64, longitude: f64| {
+        let place = format!("--latitude {latitude} --longitude {longitude}");
+        let found = json_lines(&passes(&[&place, "--from 2019-12-10T11:50:00Z --hours 0.3 --json"]));
+        found.first().map(|pass| pass["max_elevation_deg"].as_f64().unwrap())
+    };
+    assert!(highest_deg(-48.63, -115.05) > Some(85.0));
+    assert_eq!([highest_deg(48.63, -115.05), highest_deg(-48.63, 115.05)], [None; 2]);
 }
 
 #[test]

@@ -107,6 +107,7 @@ fn each_entity_that_home_assistant_is_told_of_reads_something_that_is_published(
     assert!(components["event"]["event_types"].as_array().unwrap().contains(&event["event_type"]));
     assert!(components["state"]["options"].as_array().unwrap().contains(&status["state"]));
     assert_eq!(components["picture"]["content_type"], "image/png");
+    let mut fields_found = 0;
     for (key, entity) in components {
         assert!(entity["icon"].as_str().unwrap().starts_with("mdi:"), "{key}");
         assert_eq!(entity["unique_id"], format!("sstvd-iss-{key}"));
@@ -118,8 +119,10 @@ fn each_entity_that_home_assistant_is_told_of_reads_something_that_is_published(
             let found =
                 fields.try_fold(payload, |value, field| if value.is_null() { Some(value) } else { value.get(field) });
             assert!(found.is_some(), "{key}: {path}");
+            fields_found += usize::from(found.is_some_and(|value| !value.is_null()));
         }
     }
+    assert!(fields_found >= 8, "only {fields_found} templates read anything");
 }
 
 #[test]

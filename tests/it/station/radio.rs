@@ -109,7 +109,10 @@ fn every_setting_reaches_the_dongle_and_ppm_makes_up_for_its_crystal() {
     rig.daemon.wait_for_log("did not take no_such_thing", 1);
 
     rig.send(Slide::robot36(1), UHF_HZ);
-    Slide::robot36(1).assert_is(&rig.only_picture().0);
+    let (png, sidecar) = rig.only_picture();
+    Slide::robot36(1).assert_is(&png);
+    // The search alone would find the carrier too, but 39 kHz low. Doppler puts it 5.5 kHz high.
+    assert!((sidecar["carrier"]["start_offset_hz"].as_f64().unwrap() - 5500.0).abs() < 1000.0, "{sidecar}");
     rig.daemon.stop();
     assert_eq!(rig.dongle.get(Knob::BiasTee), 0.0);
 }

@@ -114,29 +114,17 @@ fn is_in_doubt(agreement: &Agreement, first: usize, second: usize) -> bool {
     (0..240).filter(differs).all(|row| agreement.lines[row] == LineMatch::Doubtful)
 }
 
-/// `SSTVD_DIGITS=all` tries every pair, and prints what came of them.
 #[test]
-fn no_lines_of_two_digits_are_ever_added() {
-    let all = std::env::var_os("SSTVD_DIGITS").is_some();
-    for cnr_db in if all { &[12.0, 3.0, 0.0, -3.0, -6.0][..] } else { &[-3.0] } {
-        let digits: &[usize] =
-            if all { &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9] } else { &[2, 3, 5, 6, 8] };
-        let heard: Vec<Repeat> =
-            (0..).zip(digits).map(|(seed, &digit)| stored(&receive(&slide(digit), *cnr_db, &[], seed).1)).collect();
-        let (mut apart, mut unmixed, mut mixed, mut split) = (0, 0, Vec::new(), 0);
-        for (first, second) in (0..digits.len()).flat_map(|first| (0..first).map(move |second| (first, second))) {
-            match (compare(&heard[first], &heard[second]), digits[first] == digits[second]) {
-                (Comparison::Same(_), true) => {}
-                (_, true) => split += 1,
-                (Comparison::Same(it), _) if is_in_doubt(&it, digits[first], digits[second]) => unmixed += 1,
-                (Comparison::Same(_), _) => mixed.push([digits[first], digits[second]]),
-                _ => apart += 1,
-            }
+fn no_lines_of_two_digits_are_ever_added_and_repeats_of_one_are() {
+    let digits = [2, 3, 5, 6, 8, 2, 6];
+    let heard: Vec<Repeat> =
+        (0..).zip(digits).map(|(seed, digit)| stored(&receive(&slide(digit), -3.0, &[], seed).1)).collect();
+    for (first, second) in (0..digits.len()).flat_map(|first| (0..first).map(move |second| (first, second))) {
+        let pair = [digits[first], digits[second]];
+        match compare(&heard[first], &heard[second]) {
+            Comparison::Same(agreement) => assert!(is_in_doubt(&agreement, pair[0], pair[1]), "{pair:?} are mixed"),
+            _ => assert_ne!(pair[0], pair[1], "a repeat is not recognised"),
         }
-        println!(
-            "CNR {cnr_db} dB: {apart} pairs apart, {unmixed} joined but unmixed, {mixed:?} mixed; {split} repeats not joined"
-        );
-        assert!(*cnr_db < -3.0 || mixed.is_empty() && split == 0);
     }
 }
 

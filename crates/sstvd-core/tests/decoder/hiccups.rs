@@ -78,6 +78,7 @@ impl Sent {
             rows.iter().map(row_error).sum::<f64>() / rows.len() as f64
         };
         let untouched: Vec<usize> = (0..height).filter(|&row| self.rows[row].is_some()).collect();
+        assert!(untouched.len() > height / 4, "the faults left too little to check");
         // A run of only a few lines between two faults cannot be found.
         for rows in untouched.chunk_by(|row, next| row + 1 == *next).filter(|rows| rows.len() >= 4) {
             let (own, context) =

@@ -102,6 +102,7 @@ fn a_call_sign_comes_through_as_it_was_sent() {
 #[test]
 fn a_damaged_call_sign_is_dropped_and_not_guessed() {
     let mut audio = audio(&Transmission { callsign: Some("N0CALL".parse().unwrap()), ..plain("bw8") }, &soft("rocket"));
+    assert_eq!(only(decode(&audio)).callsign.as_deref(), Some("N0CALL"));
     let third_letter = audio.len() - samples(0.1 + 6.0 * 0.132);
     (third_letter..third_letter + samples(0.1)).for_each(|index| audio[index] = sine(2100.0, index));
     assert_eq!(only(decode(&audio)).callsign, None);

@@ -4,8 +4,8 @@ use super::header::{Announcement, HeaderDetector};
 use super::preview::Preview;
 use super::proof;
 use super::review::{self, Limit, ReviewInput, ReviewResult};
-use super::rhythm::RhythmDetector;
-use super::state::{Relation, StateEvent};
+use super::rhythm::{RhythmDetector, RhythmMatch};
+
 use super::track::{CLAIMED_PERIODS, TIMEOUT_MS, Track};
 use crate::dsp::History;
 use crate::sstv::marked_audio::Mark;
@@ -34,14 +34,34 @@ const START_MARGIN_MS: f64 = 500.0;
 /// chance.
 const CLAIM_LINES: usize = 3;
 
+/// What a picture's lines are doing.
+enum Progress {
+    /// Its pulses come where they are due.
+    Following,
+    /// They do not. Its clock runs on, and the detector seeks its rhythm at every other phase.
+    Coasting(Box<RhythmDetector>),
+    /// Its last line is past, and a call sign may follow.
+    Closing,
+}
+
+/// What a newly proved track is to the picture in progress.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Relation {
+    /// The picture must be over: its last line is past, or the track has its rhythm and a header of its own.
+    Successor,
+    /// It has the picture's rhythm, and no header. The review decides whose lines they are.
+    Continuation,
+    /// Anything else: a new picture, or a station that talks over this one.
+    Rival,
+}
+
 pub(super) struct InProgress {
     pub track: Track,
     /// What lies before this is not the picture's.
     pub not_before_ms: f64,
     /// The track's header, or else one that came before it and that a loss of samples may have parted from it.
     header: Option<Announcement>,
-    /// Seeks the picture's own rhythm at any phase, while its pulses are not where they are due.
-    reacquisition: Option<RhythmDetector>,
+    progress: Progress,
     preview: Option<Preview>,
     /// Whether the input was already running when its lines began.
     start_was_recorded: bool,
@@ -62,7 +82,7 @@ impl InProgress {
             header: track
                 .header
                 .or_else(|| headers?.latest_for(track.mode, first.offset_hz, not_before_ms..first.at_ms)),
-            reacquisition: None,
+            progress: Progress::Following,
             preview: preview.map(|levels| Preview::new(track.mode, levels)),
             start_was_recorded: track.began_ms()
                 > input_start_ms + START_MARGIN_LINES * track.period_ms() + START_MARGIN_MS,
@@ -74,34 +94,38 @@ impl InProgress {
     /// Follows the lines as far as the map allows, at their old phase or at a new one.
     pub fn follow(&mut self, map: &ToneMap, to_the_end: bool) {
         self.track.follow(map, to_the_end);
-        if self.track.is_locked() || self.track.is_full() {
-            self.reacquisition = None;
-        } else {
-            self.reacquire(map);
+        self.update_progress();
+        if let Progress::Coasting(detector) = &mut self.progress {
+            let from_ms = map.span_ms().end - (RETRACE_LINES * self.track.period_ms()) as i64;
+            if let Some(rhythm) = detector.detect(map, from_ms).pop() {
+                self.reacquire(map, rhythm);
+            }
         }
     }
 
-    /// What the lines are doing at this moment.
-    pub fn progress(&self) -> StateEvent {
-        if self.track.is_full() {
-            StateEvent::LastLinePassed
-        } else if self.track.is_locked() {
-            StateEvent::PulsesHeard
-        } else {
-            StateEvent::PulsesMissed
-        }
+    fn update_progress(&mut self) {
+        let track = &self.track;
+        let (progress, news) = match (&self.progress, track.is_full(), track.is_locked()) {
+            (Progress::Following | Progress::Coasting(_), true, _) => (Progress::Closing, "the last line is past"),
+            (Progress::Coasting(_) | Progress::Closing, false, true) => (Progress::Following, "the pulses are back"),
+            (Progress::Following | Progress::Closing, false, false) => {
+                let detector = RhythmDetector::for_period(track.mode, track.period_ms());
+                (Progress::Coasting(Box::new(detector)), "the pulses are gone")
+            }
+            _ => return,
+        };
+        tracing::debug!(picture = track.mode.slug(), line = track.first_line + track.marks.len(), "{news}");
+        self.progress = progress;
     }
 
     /// Whether it is time to review the picture: any call sign after its last line is past, or its signal has timed
     /// out.
     pub fn is_wait_over(&self, now_ms: f64) -> bool {
         let track = &self.track;
-        let until_ms = || match self.progress() {
-            StateEvent::LastLinePassed => {
-                track.line_start_ms(track.marks.len() - 1) + track.period_ms() + callsign::LONGEST_MS
-            }
-            StateEvent::PulsesMissed => self.claimed_until_ms() + TIMEOUT_MS,
-            _ => f64::MAX,
+        let until_ms = || match self.progress {
+            Progress::Closing => track.line_start_ms(track.marks.len() - 1) + track.period_ms() + callsign::LONGEST_MS,
+            Progress::Coasting(_) => self.claimed_until_ms() + TIMEOUT_MS,
+            Progress::Following => f64::MAX,
         };
         now_ms > self.next_review_ms && now_ms > until_ms()
     }
@@ -115,8 +139,9 @@ impl InProgress {
     /// What a newly proved track is to this picture.
     pub fn relation_of(&self, other: &Track) -> Relation {
         let own = &self.track;
+        let unrelated = if own.is_full() { Relation::Successor } else { Relation::Rival };
         match other.header {
-            _ if !own.mode.has_rhythm_of(other.mode) => Relation::Unrelated,
+            _ if !own.mode.has_rhythm_of(other.mode) => unrelated,
             Some(header) if !own.was_on_air(header.code_start_ms) => Relation::Successor,
             // A loss among a picture's first lines can give it a wrong period, so lines that follow at once are its own
             // whatever their period.
@@ -125,7 +150,7 @@ impl InProgress {
             {
                 Relation::Continuation
             }
-            _ => Relation::Unrelated,
+            _ => unrelated,
         }
     }
 
@@ -169,18 +194,13 @@ impl InProgress {
 
     /// Moves onto the picture's rhythm at a new phase, if the lines since the last pulse bear it out. A faint match is
     /// enough only soon after that pulse, and at much the same tuning.
-    fn reacquire(&mut self, map: &ToneMap) {
-        let (mode, period_ms) = (self.track.mode, self.track.period_ms());
-        let detector = self.reacquisition.get_or_insert_with(|| RhythmDetector::for_period(mode, period_ms));
-        let Some(rhythm) = detector.detect(map, map.span_ms().end - (RETRACE_LINES * period_ms) as i64).pop() else {
-            return;
-        };
+    fn reacquire(&mut self, map: &ToneMap, rhythm: RhythmMatch) {
         let not_before_ms = self.claimed_until_ms();
         let offset_hz = self.last_heard().offset_hz;
         let is_in_tune = (rhythm.offset_hz - offset_hz).abs() < SHORT_GAP_DRIFT_HZ;
         // If the picture tones never left their band, then it is only the syncs that have gone.
         let is_stripe = rhythm.offset_hz > offset_hz + STRIPE_HZ
-            && map.has_picture_tones(not_before_ms..rhythm.at_ms, mode.band, offset_hz);
+            && map.has_picture_tones(not_before_ms..rhythm.at_ms, self.track.mode.band, offset_hz);
         if is_stripe || !(rhythm.is_sure() || is_in_tune && rhythm.at_ms - not_before_ms < SHORT_GAP_MS) {
             return;
         }
@@ -205,12 +225,16 @@ impl InProgress {
         self.take_up(map, later);
     }
 
-    /// Moves onto lines that go on from the last that was heard.
+    /// Moves onto lines that go on from the last that was heard. After its last line they are left to the review.
     pub fn take_up(&mut self, map: &ToneMap, later: Track) {
+        if self.track.is_full() {
+            return;
+        }
         let not_before_ms = self.claimed_until_ms();
         let first_moved = self.track.marks.partition_point(|mark| mark.at_ms <= not_before_ms);
         self.track.splice(map, later);
         self.preview.iter_mut().for_each(|preview| preview.rewind(first_moved));
+        self.update_progress();
     }
 }
 
@@ -266,15 +290,15 @@ mod tests {
         let mut audio = received(&sent, 8000, 15.0);
         audio.drain(samples(4950)..samples(4950 + 68));
         let track = Track::from_marks(sent.mode, true_marks(&sent, 0..10), 150.0, FoundBy::Rhythm).unwrap();
-        let (mut picture, mut map, mut progress) =
+        let (mut picture, mut map, mut is_coasting) =
             (InProgress::new(track, None, None, 0.0, 0.0), ToneMap::new(), Vec::new());
         for step in audio.chunks(samples(40)) {
             map.extend(step);
             picture.follow(&map, false);
-            progress.push(picture.progress());
+            is_coasting.push(matches!(picture.progress, Progress::Coasting(_)));
         }
-        progress.dedup();
-        assert_eq!(progress, [StateEvent::PulsesHeard, StateEvent::PulsesMissed, StateEvent::PulsesHeard]);
+        is_coasting.dedup();
+        assert_eq!(is_coasting, [false, true, false]);
         assert!((picture.track.marks[35].at_ms - (sync_ms(&sent, 35) - 68.0)).abs() < 1.0);
     }
 }

@@ -1,7 +1,7 @@
 //! Finds pictures in a stream of audio, and follows each to its end.
 //!
 //! A [`header`] or a [`rhythm`] starts a [`track`], which is one of the [`candidates`] until it has given [`proof`]. It
-//! is then the picture [`in_progress`]. The [`state`] machine decides when that ends, and the [`review`] then decides,
+//! is then the picture [`in_progress`]. When that ends depends on the listener's [`state`], and the [`review`] then decides,
 //! with all of its audio at hand, where each line lies and which picture it belongs to.
 //!
 //! Each decision is logged at the debug level, with its evidence.
@@ -32,10 +32,10 @@ use super::{FoundBy, Levels, MarkedAudio, Mode, Rows, SAMPLES_PER_MS, Start, cal
 use crate::dsp::History;
 use candidates::Candidates;
 use header::HeaderDetector;
-use in_progress::{InProgress, RETRACE_LINES};
+use in_progress::{InProgress, RETRACE_LINES, Relation};
 use review::{Limit, ReviewResult};
 use rhythm::RhythmDetector;
-use state::{Action, ListenerState, Relation, StateEvent};
+use state::State;
 use tones::ToneDetector;
 use track::{TIMEOUT_MS, Track};
 
@@ -44,11 +44,6 @@ const STEP_SAMPLES: i64 = 480;
 /// How far back a picture that is found late can be recovered: across the longest fade that a picture survives, and a
 /// header before that.
 const LOOK_BACK_MS: f64 = TIMEOUT_MS + 2000.0;
-/// A picture with another rhythm displaces one in progress only when that has been gone this long.
-/// Until then it may be another station, talking over the first.
-const YIELD_MS: f64 = 20_000.0;
-/// Two stations can both be heard for this long as one gives way to the other.
-const OVERLAP_MS: f64 = 4000.0;
 
 /// A sync pulse at the very start of the input may be placed this much before it.
 const EDGE_MS: f64 = 3.0;
@@ -84,12 +79,7 @@ pub(crate) struct Listener {
     headers: Option<HeaderDetector>,
     rhythm: RhythmDetector,
     candidates: Candidates,
-    /// Only [`Self::handle`] changes this.
-    state: ListenerState,
-    /// There is one in every state but [`ListenerState::Searching`].
-    picture: Option<InProgress>,
-    /// In [`ListenerState::Contested`], the proved picture that waits for the one in progress to yield.
-    rival: Option<Track>,
+    state: State,
     /// What lies before this belongs to an earlier picture or an earlier input.
     not_before_ms: f64,
     input_start_ms: f64,
@@ -98,14 +88,6 @@ pub(crate) struct Listener {
     tones: ToneDetector,
     /// What is yet to be returned to the caller.
     events: Vec<LiveEvent>,
-}
-
-/// What comes with an event for its action to work on.
-enum ActionInput {
-    None,
-    Track(Track),
-    ReviewResult(ReviewResult),
-    StoppedAtMs(f64),
 }
 
 impl Listener {
@@ -118,9 +100,7 @@ impl Listener {
             headers: search.headers.then(HeaderDetector::new),
             rhythm: search.hint.map_or_else(RhythmDetector::for_any_mode, RhythmDetector::for_mode),
             candidates: Candidates::default(),
-            state: ListenerState::Searching,
-            picture: None,
-            rival: None,
+            state: State::Searching,
             not_before_ms: -EDGE_MS,
             input_start_ms: 0.0,
             sound_ms: 0.0..0.0,
@@ -147,7 +127,8 @@ impl Listener {
     /// caller's filters, and any new input starts at `resumes_ms`.
     pub fn finish(&mut self, stopped_ms: f64, resumes_ms: f64) -> Vec<LiveEvent> {
         self.step(true);
-        self.handle(StateEvent::InputEnded, ActionInput::StoppedAtMs(stopped_ms));
+        self.promote_rival();
+        self.end_pictures(Limit::InputEnd(stopped_ms));
         (self.candidates, self.tones) = (Candidates::default(), ToneDetector::default());
         (self.not_before_ms, self.input_start_ms) = (resumes_ms - EDGE_MS, resumes_ms);
         self.headers.iter_mut().for_each(|headers| headers.restart(resumes_ms));
@@ -156,7 +137,7 @@ impl Listener {
     }
 
     pub fn is_receiving(&self) -> bool {
-        self.state != ListenerState::Searching
+        self.state.picture().is_some()
     }
 
     /// Whether the audio sounds like SSTV, though no picture may be proved yet.
@@ -176,66 +157,27 @@ impl Listener {
     /// Runs every detector and track over the newest audio. `to_the_end` says that no more will come.
     fn step(&mut self, to_the_end: bool) {
         self.extend_map();
-        self.picture.iter_mut().for_each(|picture| picture.follow(&self.map, to_the_end));
-        self.rival.iter_mut().for_each(|rival| rival.follow(&self.map, to_the_end));
-        if let Some(picture) = &self.picture {
-            self.handle(picture.progress(), ActionInput::None);
+        if let Some(picture) = self.state.picture_mut() {
+            picture.follow(&self.map, to_the_end);
+        }
+        if let State::Contested { rival, .. } = &mut self.state {
+            rival.follow(&self.map, to_the_end);
         }
         self.listen_for_header();
         self.listen_for_rhythm();
         if let Some(track) = self.candidates.follow(&self.map, &self.audio, to_the_end) {
-            self.announce_proof(track);
+            self.accept(track);
         }
-        if let Some(event) = self.outcome_of_contest() {
-            self.handle(event, ActionInput::None);
+        if let Some(rival) = self.state.decide_contest(self.now_ms()) {
+            self.begin(rival);
         }
-        let rows = self.picture.as_mut().and_then(|picture| picture.new_rows(&self.map, &self.audio));
+        let rows = self.state.picture_mut().and_then(|picture| picture.new_rows(&self.map, &self.audio));
         self.events.extend(rows.map(LiveEvent::Rows));
-        if self.picture.as_ref().is_some_and(|picture| picture.is_wait_over(self.now_ms())) {
-            self.handle(StateEvent::WaitOver, ActionInput::None);
-        }
-        if self.state == ListenerState::Searching {
+        self.review_if_due();
+        if !self.is_receiving() {
             self.tones.listen(&self.map, self.sound_ms.start.max(self.input_start_ms));
         }
         self.release_history();
-    }
-
-    /// Changes the state as the table says, and does what it says.
-    fn handle(&mut self, event: StateEvent, action_input: ActionInput) {
-        let (before, (after, action)) = (self.state, self.state.after(event));
-        if after != before || !matches!(action, Action::None | Action::Flush) {
-            let track = self.picture.as_ref().map(|picture| &picture.track);
-            tracing::debug!(
-                seconds = self.now_ms() / 1000.0,
-                picture = track.map(|track| track.mode.slug()),
-                line = track.map(|track| track.first_line + track.marks.len()),
-                ?action,
-                "{before:?} -> {after:?} on {event:?}"
-            );
-        }
-        self.state = after;
-        match (action, action_input) {
-            (Action::Begin, ActionInput::Track(track)) => self.begin(track),
-            (Action::TakeUp, ActionInput::Track(track)) => {
-                if let Some(picture) = &mut self.picture {
-                    picture.take_up(&self.map, track);
-                }
-            }
-            (Action::HoldRival, ActionInput::Track(track)) => self.rival = Some(track),
-            (Action::DropRival, _) => self.rival = None,
-            (Action::PromoteRival, _) => self.promote_rival(),
-            (Action::Review, _) => self.review(),
-            (Action::HandOn, ActionInput::ReviewResult(reviewed)) => {
-                if let Some(next) = self.hand_on(reviewed, Limit::Now) {
-                    self.handle(StateEvent::Proved(Relation::Unrelated), ActionInput::Track(next));
-                }
-            }
-            (Action::Flush, ActionInput::StoppedAtMs(stopped_ms)) => {
-                self.promote_rival();
-                self.end_pictures(Limit::InputEnd(stopped_ms));
-            }
-            (action, _) => debug_assert_eq!(action, Action::None, "{event:?} lacks its action's input"),
-        }
     }
 
     fn extend_map(&mut self) {
@@ -252,7 +194,7 @@ impl Listener {
     /// even that if it is silence or belongs to an earlier picture.
     fn release_history(&mut self) {
         let is_all_silence = self.sound_ms.end < self.map.span_ms().start as f64;
-        let (oldest_ms, lead_ms) = match &self.picture {
+        let (oldest_ms, lead_ms) = match self.state.picture() {
             Some(picture) => (picture.not_before_ms - MARGIN_MS, in_progress::lead_ms(picture.track.mode)),
             None if is_all_silence => (self.now_ms() - MARGIN_MS, MARGIN_MS),
             None => ((self.now_ms() - LOOK_BACK_MS).max(self.not_before_ms.min(self.now_ms()) - MARGIN_MS), MARGIN_MS),
@@ -262,10 +204,10 @@ impl Listener {
     }
 
     fn listen_for_header(&mut self) {
-        let track = self.picture.as_ref().map(|picture| &picture.track);
-        let tracks = track.into_iter().chain(&self.rival);
+        let track = self.state.picture().map(|picture| &picture.track);
+
         let is_taken =
-            |code_ms: f64| code_ms < self.not_before_ms || tracks.clone().any(|track| track.was_on_air(code_ms));
+            |code_ms: f64| code_ms < self.not_before_ms || self.state.tracks().any(|track| track.was_on_air(code_ms));
         let Some(header) = self.headers.as_mut().and_then(|headers| headers.detect(&self.map, is_taken)) else {
             return;
         };
@@ -287,15 +229,15 @@ impl Listener {
     fn listen_for_rhythm(&mut self) {
         let is_silent = self.sound_ms.end < self.now_ms();
         let is_running = |track: &Track| track.is_locked() && !track.is_full();
-        let track = self.picture.as_ref().map(|picture| &picture.track);
-        if is_silent || track.into_iter().chain(&self.rival).any(is_running) {
+        let track = self.state.picture().map(|picture| &picture.track);
+        if is_silent || self.state.tracks().any(is_running) {
             return;
         }
         let from_ms = (self.not_before_ms.max(self.map.span_ms().start as f64).max(self.sound_ms.start - MARGIN_MS))
             .max(track.map_or(f64::MIN, |track| self.now_ms() - RETRACE_LINES * track.period_ms()));
         for rhythm in self.rhythm.detect(&self.map, from_ms as i64) {
             let is_own =
-                self.picture.as_ref().is_some_and(|picture| picture.could_continue_with(rhythm.mode, rhythm.period_ms));
+                self.state.picture().is_some_and(|picture| picture.could_continue_with(rhythm.mode, rhythm.period_ms));
             if rhythm.is_sure() && !is_own && self.candidates.has_room_for(rhythm) {
                 tracing::trace!(?rhythm, "suspect a picture, from its rhythm");
                 let found_by = if self.search.hint.is_some() { FoundBy::Hint } else { FoundBy::Rhythm };
@@ -306,17 +248,17 @@ impl Listener {
 
     /// How far back a new track may reach without taking another picture's lines.
     fn new_track_not_before_ms(&self) -> f64 {
-        let claimed_ms = self.picture.as_ref().map_or(self.not_before_ms, InProgress::claimed_until_ms);
+        let claimed_ms = self.state.picture().map_or(self.not_before_ms, InProgress::claimed_until_ms);
         claimed_ms.max(self.map.span_ms().start as f64 - EDGE_MS).max(self.now_ms() - LOOK_BACK_MS)
     }
 
-    /// Tells the state machine of a proved track, and how it relates to the picture in progress.
-    fn announce_proof(&mut self, track: Track) {
+    /// Acts on a track that has been proved to be a picture.
+    fn accept(&mut self, track: Track) {
         // A third transmission with a header shows that the contest is over.
         if track.header.is_some() {
-            self.handle(StateEvent::RivalPrevailed, ActionInput::None);
+            self.promote_rival();
         }
-        let relation = self.picture.as_ref().map_or(Relation::Unrelated, |picture| picture.relation_of(&track));
+        let relation = self.state.picture().map(|picture| picture.relation_of(&track));
         tracing::debug!(
             seconds = self.now_ms() / 1000.0,
             mode = track.mode.slug(),
@@ -326,33 +268,26 @@ impl Listener {
             ?relation,
             "proved a picture"
         );
-        if relation != Relation::Continuation {
+        if relation != Some(Relation::Continuation) {
             self.candidates = Candidates::default();
         }
-        self.handle(StateEvent::Proved(relation), ActionInput::Track(track));
-    }
-
-    /// The rival loses if the picture in progress comes back, and prevails if it does not.
-    fn outcome_of_contest(&self) -> Option<StateEvent> {
-        let (picture, rival) = self.picture.as_ref().zip(self.rival.as_ref())?;
-        let gone_since_ms = picture.last_pulse_ms(|at_ms| !rival.has_pulse_at(at_ms));
-        let is_back = gone_since_ms > rival.began_ms() + OVERLAP_MS;
-        if self.now_ms() > gone_since_ms + YIELD_MS || (rival.is_full() && !is_back) {
-            Some(StateEvent::RivalPrevailed)
-        } else {
-            is_back.then_some(StateEvent::PictureReturned)
+        match (&mut self.state, relation) {
+            (State::Contested { .. }, _) => {}
+            (State::Receiving(picture), Some(Relation::Continuation)) => picture.take_up(&self.map, track),
+            (state, Some(Relation::Rival)) => state.contest(track),
+            _ => self.begin(track),
         }
     }
 
     fn promote_rival(&mut self) {
-        if let Some(rival) = self.rival.take() {
+        if let Some(rival) = self.state.take_rival() {
             self.begin(rival);
         }
     }
 
     /// Ends any picture in progress where `track` begins, and follows that.
     fn begin(&mut self, mut track: Track) {
-        let not_before_ms = if self.picture.is_some() { self.new_track_not_before_ms() } else { self.earliest_ms() };
+        let not_before_ms = if self.is_receiving() { self.new_track_not_before_ms() } else { self.earliest_ms() };
         track.settle(&self.map, self.headers.as_ref(), not_before_ms);
         self.end_pictures(Limit::Successor(track.began_ms()));
         self.follow(track);
@@ -373,23 +308,28 @@ impl Listener {
         }));
         self.map.reserve((track.mode.picture_seconds() * 1000.0 + callsign::LONGEST_MS + MARGIN_MS) as usize);
         let (headers, not_before_ms) = (self.headers.as_ref(), self.earliest_ms());
-        self.picture = Some(InProgress::new(track, headers, self.search.preview, not_before_ms, self.input_start_ms));
+        self.state =
+            State::Receiving(InProgress::new(track, headers, self.search.preview, not_before_ms, self.input_start_ms));
     }
 
-    /// Reviews the picture in progress, which then either goes on or is found to be over.
-    fn review(&mut self) {
+    /// Reviews a picture that seems to be over, which then either goes on or is handed on.
+    fn review_if_due(&mut self) {
         let now_ms = self.now_ms();
-        let Some(picture) = &mut self.picture else { return };
+        let State::Receiving(picture) = &mut self.state else { return };
+        if !picture.is_wait_over(now_ms) {
+            return;
+        }
         let reviewed = picture.review(&self.map, self.headers.as_ref(), Limit::Now);
-        match reviewed.unfinished_as {
-            Some(mode) => picture.go_on(mode, now_ms),
-            None => self.handle(StateEvent::FoundOver, ActionInput::ReviewResult(reviewed)),
+        if let Some(mode) = reviewed.unfinished_as {
+            picture.go_on(mode, now_ms);
+        } else if let Some(next) = self.hand_on(reviewed, Limit::Now) {
+            self.begin(next);
         }
     }
 
     /// Hands on the picture in progress, and each other that the review finds between it and `limit`.
     fn end_pictures(&mut self, limit: Limit) {
-        while let Some(picture) = &self.picture {
+        while let Some(picture) = self.state.picture() {
             let reviewed = picture.review(&self.map, self.headers.as_ref(), limit);
             if let Some(mut next) = self.hand_on(reviewed, limit) {
                 next.settle(&self.map, self.headers.as_ref(), self.earliest_ms());
@@ -401,7 +341,7 @@ impl Listener {
     /// Ends the picture in progress as `reviewed` has it, and returns the lines of the next, if the review found one.
     fn hand_on(&mut self, mut reviewed: ReviewResult, limit: Limit) -> Option<Track> {
         let next = reviewed.next_picture.take();
-        (self.picture, self.not_before_ms) = (None, reviewed.claimed_until_ms());
+        (self.state, self.not_before_ms) = (State::Searching, reviewed.claimed_until_ms());
         self.events.push(LiveEvent::End(in_progress::marked_audio(reviewed, &self.map, &mut self.audio, limit)));
         next
     }

@@ -1,173 +1,123 @@
-//! The listener's states, and the one table that changes them.
+//! The listener's states. Each holds what belongs to it.
 //!
 //! ```text
-//! Searching -> Following <-> Coasting          A picture is followed in every state but Searching.
-//!     ^          |    ^         |              Nothing ends it but its own last line, its signal's long absence,
-//!     |          |    +-> Contested            another picture that has been proved, or the end of the input.
-//!     |          v              |
-//!     +------ Closing <---------+
+//! Searching <-> Receiving <-> Contested     Nothing ends a picture but its own last line, its signal's long absence,
+//!                                           another picture that has been proved, or the end of the input.
 //! ```
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum ListenerState {
+use super::in_progress::InProgress;
+use super::track::Track;
+
+/// A picture with another rhythm displaces one in progress only when that has been gone this long.
+/// Until then it may be another station, talking over the first.
+const YIELD_MS: f64 = 20_000.0;
+/// Two stations can both be heard for this long as one gives way to the other.
+const OVERLAP_MS: f64 = 4000.0;
+
+#[derive(Default)]
+#[expect(clippy::large_enum_variant, reason = "a listener has only one")]
+pub(super) enum State {
     /// There is no picture.
+    #[default]
     Searching,
-    /// A picture's pulses come where they are due.
-    Following,
-    /// They do not. Its clock runs on, and its rhythm is sought at every other phase.
-    Coasting,
-    /// Another picture has been proved, and waits to see whether this one comes back.
-    Contested,
-    /// Its last line is past, and a call sign may follow.
-    Closing,
+    Receiving(InProgress),
+    /// The rival has been proved to be a picture too, and waits to see whether the first comes back.
+    Contested {
+        picture: InProgress,
+        rival: Track,
+    },
 }
 
-/// What a newly proved track is to the picture in progress.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Relation {
-    /// It has the picture's rhythm and a header of its own, so the picture must be over.
-    Successor,
-    /// It has the picture's rhythm, and no header. The review decides whose lines they are.
-    Continuation,
-    /// Anything else: a new picture, or a station that talks over this one.
-    Unrelated,
-}
+impl State {
+    pub fn picture(&self) -> Option<&InProgress> {
+        let (Self::Receiving(picture) | Self::Contested { picture, .. }) = self else { return None };
+        Some(picture)
+    }
 
-/// What can change the state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum StateEvent {
-    /// A candidate has been proved to be a picture.
-    Proved(Relation),
-    /// The picture's latest pulses were where they were due.
-    PulsesHeard,
-    /// They were not.
-    PulsesMissed,
-    /// The picture has had all of its mode's lines.
-    LastLinePassed,
-    /// The signal has been gone too long, or the time for a call sign is up.
-    WaitOver,
-    /// The review found that no more of the picture's lines are coming.
-    FoundOver,
-    /// The picture's pulses came back while a rival waited.
-    PictureReturned,
-    /// They did not, so the rival takes over.
-    RivalPrevailed,
-    InputEnded,
-}
+    pub fn picture_mut(&mut self) -> Option<&mut InProgress> {
+        let (Self::Receiving(picture) | Self::Contested { picture, .. }) = self else { return None };
+        Some(picture)
+    }
 
-/// What the listener does on a change of state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Action {
-    None,
-    /// End any picture where the proved track begins, and follow that.
-    Begin,
-    /// Move the picture onto the proved track's lines.
-    TakeUp,
-    /// Keep the proved track as the rival.
-    HoldRival,
-    DropRival,
-    /// End the picture where the rival begins, and follow that.
-    PromoteRival,
-    /// Ask the review whether the picture is over.
-    Review,
-    /// Hand the picture on, and follow any other that the review found after it.
-    HandOn,
-    /// Hand on the picture, and all that came after it.
-    Flush,
-}
+    /// The picture's track, and its rival's.
+    pub fn tracks(&self) -> impl Iterator<Item = &Track> {
+        let rival = if let Self::Contested { rival, .. } = self { Some(rival) } else { None };
+        self.picture().map(|picture| &picture.track).into_iter().chain(rival)
+    }
 
-impl ListenerState {
-    /// The state after `event`, and what to do about it.
-    pub fn after(self, event: StateEvent) -> (Self, Action) {
-        use ListenerState::*;
-        use Relation::*;
-        use StateEvent::*;
-        match (self, event) {
-            (_, InputEnded) => (Searching, Action::Flush),
-            (Searching, Proved(_))
-            | (Following | Coasting | Closing, Proved(Successor))
-            | (Closing, Proved(Unrelated)) => (Following, Action::Begin),
-            (Following | Coasting, Proved(Unrelated)) => (Contested, Action::HoldRival),
-            (Following | Coasting, Proved(Continuation)) => (Following, Action::TakeUp),
-            (Following, PulsesMissed) => (Coasting, Action::None),
-            // A picture leaves Closing when the review finds it to be of a mode with more lines.
-            (Coasting | Closing, PulsesHeard) => (Following, Action::None),
-            (Following | Coasting, LastLinePassed) => (Closing, Action::None),
-            (Coasting | Closing, WaitOver) => (self, Action::Review),
-            (Coasting | Closing, FoundOver) => (Searching, Action::HandOn),
-            (Contested, PictureReturned) => (Following, Action::DropRival),
-            (Contested, RivalPrevailed | WaitOver) => (Following, Action::PromoteRival),
-            _ => (self, Action::None),
+    /// Gives the picture a rival, unless it has one.
+    pub fn contest(&mut self, rival: Track) {
+        *self = match std::mem::take(self) {
+            Self::Receiving(picture) => Self::Contested { picture, rival },
+            other => other,
+        };
+    }
+
+    /// Ends any contest, and returns the rival.
+    pub fn take_rival(&mut self) -> Option<Track> {
+        let (state, rival) = match std::mem::take(self) {
+            Self::Contested { picture, rival } => (Self::Receiving(picture), Some(rival)),
+            other => (other, None),
+        };
+        *self = state;
+        rival
+    }
+
+    /// Ends a contest that has been decided, and returns the rival if it has won. It loses if the picture comes back.
+    pub fn decide_contest(&mut self, now_ms: f64) -> Option<Track> {
+        let Self::Contested { picture, rival } = &*self else { return None };
+        let gone_since_ms = picture.last_pulse_ms(|at_ms| !rival.has_pulse_at(at_ms));
+        let is_back = gone_since_ms > rival.began_ms() + OVERLAP_MS;
+        let has_won =
+            now_ms > gone_since_ms + YIELD_MS || !is_back && (rival.is_full() || picture.is_wait_over(now_ms));
+        if !(has_won || is_back) {
+            return None;
         }
+        tracing::debug!(seconds = now_ms / 1000.0, rival = rival.mode.slug(), has_won, "decided a contest");
+        self.take_rival().filter(|_| has_won)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::ListenerState::*;
-    use super::Relation::*;
-    use super::StateEvent::*;
+    use std::ops::Range;
+
     use super::*;
+    use crate::simulate::Transmission;
+    use crate::sstv::FoundBy;
+    use crate::sstv::listen::testing::{mode, true_marks};
 
-    const STATES: [ListenerState; 5] = [Searching, Following, Coasting, Contested, Closing];
+    fn track(slug: &str, lines: Range<usize>) -> Track {
+        let sent = Transmission::new(mode(slug));
+        Track::from_marks(sent.mode, true_marks(&sent, lines), sent.mode.line_ms(), FoundBy::Rhythm).unwrap()
+    }
 
-    /// `None` means that the event changes nothing.
-    type Transition = Option<(ListenerState, Action)>;
-
-    /// Each row is an event, and each column one of [`STATES`].
-    #[rustfmt::skip]
-    const TABLE: [(StateEvent, [Transition; 5]); 11] = {
-        const BEGIN: Transition = Some((Following, Action::Begin));
-        const TAKE_UP: Transition = Some((Following, Action::TakeUp));
-        const HOLD: Transition = Some((Contested, Action::HoldRival));
-        const DROP: Transition = Some((Following, Action::DropRival));
-        const PROMOTE: Transition = Some((Following, Action::PromoteRival));
-        const HAND_ON: Transition = Some((Searching, Action::HandOn));
-        const FLUSH: Transition = Some((Searching, Action::Flush));
-        const fn to(state: ListenerState) -> Transition { Some((state, Action::None)) }
-        const fn review(state: ListenerState) -> Transition { Some((state, Action::Review)) }
-        [
-            //                      Searching  Following     Coasting          Contested  Closing
-            (Proved(Successor),    [BEGIN,     BEGIN,        BEGIN,            None,      BEGIN]),
-            (Proved(Continuation), [BEGIN,     TAKE_UP,      TAKE_UP,          None,      None]),
-            (Proved(Unrelated),     [BEGIN,     HOLD,         HOLD,             None,      BEGIN]),
-            (PulsesHeard,          [None,      None,         to(Following),    None,      to(Following)]),
-            (PulsesMissed,         [None,      to(Coasting), None,             None,      None]),
-            (LastLinePassed,       [None,      to(Closing),  to(Closing),      None,      None]),
-            (WaitOver,             [None,      None,         review(Coasting), PROMOTE,   review(Closing)]),
-            (FoundOver,            [None,      None,         HAND_ON,          None,      HAND_ON]),
-            (PictureReturned,      [None,      None,         None,             DROP,      None]),
-            (RivalPrevailed,       [None,      None,         None,             PROMOTE,   None]),
-            (InputEnded,           [FLUSH,     FLUSH,        FLUSH,            FLUSH,     FLUSH]),
-        ]
-    };
-
-    fn every_step() -> impl Iterator<Item = (ListenerState, StateEvent, (ListenerState, Action))> {
-        TABLE.into_iter().flat_map(|(event, _)| STATES.map(|state| (state, event, state.after(event))))
+    /// Robot 36 from 2 s on, and Martin 2 from 6.5 s on.
+    fn contested(picture_lines: usize, rival_lines: usize) -> State {
+        let mut state = State::Receiving(InProgress::new(track("robot36", 0..picture_lines), None, None, 0.0, 0.0));
+        state.contest(track("martin2", 20..20 + rival_lines));
+        state
     }
 
     #[test]
-    fn every_event_in_every_state_does_what_the_table_says() {
-        for (event, row) in TABLE {
-            for (state, expected) in STATES.into_iter().zip(row) {
-                assert_eq!(state.after(event), expected.unwrap_or((state, Action::None)), "{event:?} in {state:?}");
-            }
+    fn a_rival_waits_then_loses_if_the_picture_comes_back_and_wins_if_it_stays_away() {
+        for (picture_lines, rival_lines, now_ms, has_won, tracks_left) in [
+            (30, 10, 9000.0, false, 2),
+            (90, 10, 16_000.0, false, 1),
+            (30, 10, 27_000.0, true, 1),
+            (30, 256, 9000.0, true, 1),
+        ] {
+            let mut state = contested(picture_lines, rival_lines);
+            assert_eq!((state.decide_contest(now_ms).is_some(), state.tracks().count()), (has_won, tracks_left));
+            assert_eq!(state.picture().unwrap().track.marks.len(), picture_lines, "the picture is never dropped");
         }
     }
 
     #[test]
-    fn no_picture_is_left_without_being_handed_on() {
-        for (state, event, (next, action)) in every_step().filter(|(state, ..)| *state != Searching) {
-            assert_eq!(next == Searching, matches!(action, Action::HandOn | Action::Flush), "{event:?} in {state:?}");
-        }
-    }
-
-    #[test]
-    fn there_is_a_rival_only_while_contested() {
-        for (state, event, (next, action)) in every_step() {
-            let lets_go = matches!(action, Action::DropRival | Action::PromoteRival | Action::Flush);
-            let has_rival = action == Action::HoldRival || (state == Contested && !lets_go);
-            assert_eq!(next == Contested, has_rival, "{event:?} in {state:?}");
-        }
+    fn only_a_picture_with_no_rival_gains_one() {
+        let (mut searching, mut contested) = (State::Searching, contested(30, 10));
+        [&mut searching, &mut contested].into_iter().for_each(|state| state.contest(track("pd120", 0..5)));
+        assert!(searching.take_rival().is_none());
+        assert_eq!(contested.take_rival().unwrap().mode.slug(), "martin2");
     }
 }
