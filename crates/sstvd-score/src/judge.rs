@@ -20,7 +20,9 @@ const ALWAYS_TORN_CODES: f64 = 40.0;
 /// A row is misplaced if it and this many on each side fit clearly better at one of these shifts.
 const NEIGHBOUR_ROWS: usize = 3;
 const SHIFTS: [isize; 8] = [-4, -3, -2, -1, 1, 2, 3, 4];
+/// Clearly better is this share of the error, less this many codes, which the best of several shifts gains by chance.
 const CLEARLY_BETTER: f64 = 0.7;
+const CHANCE_CODES: f64 = 0.5;
 
 /// A picture that is due.
 #[derive(Clone)]
@@ -66,9 +68,10 @@ impl Expected {
         let is_whole = |row: &usize| error(*row, 0) < (TORN_CODES + TORN_RATIO * usual).min(ALWAYS_TORN_CODES);
         let is_unshifted = |row: &usize| {
             let near = row.saturating_sub(NEIGHBOUR_ROWS)..(row + NEIGHBOUR_ROWS + 1).min(sent.len());
-            let total = |shift| near.clone().filter(came).map(|row| error(row, shift)).sum::<f64>();
-            let own = total(0);
-            SHIFTS.into_iter().all(|shift| total(shift) >= CLEARLY_BETTER * own)
+            let count = near.clone().filter(came).count() as f64;
+            let mean = |shift| near.clone().filter(came).map(|row| error(row, shift)).sum::<f64>() / count;
+            let own = mean(0);
+            SHIFTS.into_iter().all(|shift| mean(shift) >= CLEARLY_BETTER * own - CHANCE_CODES)
         };
         (0..sent.len()).filter(came).filter(is_whole).filter(is_unshifted).count()
     }

@@ -1,7 +1,5 @@
 //! Summaries of a set of numbers. Each gives zero, or `None`, for an empty set.
 
-use super::{larger, smaller, vectorised};
-
 /// A power ratio is taken to be at least this, -200 dB.
 const LEAST_RATIO: f32 = 1e-20;
 
@@ -19,32 +17,6 @@ pub fn quantile(values: impl IntoIterator<Item = f32>, fraction: f32) -> f32 {
 
 pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     quantile(values, 0.5)
-}
-
-vectorised! {
-    /// The median at each place along a few rows of one length.
-    pub(crate) fn median_of_each(rows: &[Vec<f32>]) -> Vec<f32> {
-        let length = rows[0].len();
-        let Ok(nine) = <&[Vec<f32>; 9]>::try_from(rows) else {
-            return (0..length).map(|place| median(rows.iter().map(|row| row[place]))).collect();
-        };
-        let (mut medians, [a, b, c, d, e, f, g, h, i]) = (vec![0.0; length], nine.each_ref().map(|row| &row[..length]));
-        // A selection network: sort three groups of three, and take the median of the greatest low, the middle middle and the
-        // least high.
-        for x in 0..length {
-            let [low, middle, high] = sort_three([a[x], b[x], c[x]]);
-            let (second, third) = (sort_three([d[x], e[x], f[x]]), sort_three([g[x], h[x], i[x]]));
-            let (low, high) = (larger(low, larger(second[0], third[0])), smaller(high, smaller(second[2], third[2])));
-            medians[x] = sort_three([low, sort_three([middle, second[1], third[1]])[1], high])[1];
-        }
-        medians
-    }
-}
-
-#[inline(always)]
-fn sort_three([a, b, c]: [f32; 3]) -> [f32; 3] {
-    let (low, high) = (smaller(a, b), larger(a, b));
-    [smaller(low, c), larger(low, smaller(high, c)), larger(high, c)]
 }
 
 /// The first candidate with the highest score, and that score.
@@ -90,17 +62,6 @@ pub(crate) fn around<T>(items: &[T], index: usize, reach: usize) -> &[T] {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn the_selection_network_finds_the_median_of_every_row_of_zeros_and_ones() {
-        // By the zero-one principle, a network that is right for these is right for all values.
-        let rows: Vec<Vec<f32>> =
-            (0..9).map(|bit| (0..512_u16).map(|word| f32::from(word >> bit & 1)).collect()).collect();
-        for count in [4, 9] {
-            let due = (0..512_u16).map(|word| f32::from((word % (1 << count)).count_ones() * 2 >= count));
-            assert!(median_of_each(&rows[..count as usize]).into_iter().eq(due), "{count}");
-        }
-    }
 
     #[test]
     fn a_moving_mean_keeps_a_ramp_and_shortens_its_window_at_the_ends() {

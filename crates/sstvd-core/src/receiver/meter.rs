@@ -44,7 +44,7 @@ mod tests {
     const SILENCED: Fade = Fade { at_seconds: 0.0, width_seconds: 1e4, depth_db: 99.0 };
 
     /// The activity after each tenth of a second, while `audio` is sent from half a second in.
-    fn activities(link: Link, audio: impl Iterator<Item = f32>, tenths: usize) -> Vec<Activity> {
+    fn activities(link: Link, audio: impl Iterator<Item = f32> + Send + 'static, tenths: usize) -> Vec<Activity> {
         let link = Link { quiet_seconds: 0.0, ..link };
         let input = Input::Iq { rate_hz: link.rate_hz, frequency_hz: link.frequency_hz, center_hz: link.frequency_hz };
         let mut receiver = Receiver::new(input, &Options::default()).unwrap();

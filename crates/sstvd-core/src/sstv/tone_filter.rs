@@ -34,11 +34,13 @@ pub(super) struct ToneFilter {
     /// To where the gain is a half, unless the clear band ends first.
     pub half_width_hz: f32,
     pub clear: ClearBand,
+    /// How much the gain rises with pitch: 0 for not at all, and 1 for in proportion.
+    pub slope: f32,
 }
 
 impl ToneFilter {
     pub fn new(centre_hz: f32, half_width_hz: f32) -> Self {
-        Self { centre_hz, half_width_hz, clear: ClearBand::WIDEST }
+        Self { centre_hz, half_width_hz, clear: ClearBand::WIDEST, slope: 0.0 }
     }
 
     /// The filter that gives the best picture of `mode` at a signal-to-noise ratio.
@@ -47,14 +49,16 @@ impl ToneFilter {
             centre_hz: mode.band.centre_hz() as f32 + offset_hz,
             half_width_hz: best_half_width_hz(mode, snr),
             clear,
+            slope: 0.0,
         }
     }
 
     #[inline(always)]
     pub fn gain(self, hz: f32) -> f32 {
-        let Self { centre_hz, half_width_hz, clear: ClearBand { low_hz, high_hz } } = self;
+        let Self { centre_hz, half_width_hz, clear: ClearBand { low_hz, high_hz }, slope } = self;
         let own = ramp((hz - centre_hz).abs(), STOPPED_FROM * half_width_hz, FLAT_TO * half_width_hz);
-        own * ramp(hz, LOW_SLOPE.0 * low_hz, LOW_SLOPE.1 * low_hz)
+        own * (1.0 + slope * (hz / centre_hz - 1.0))
+            * ramp(hz, LOW_SLOPE.0 * low_hz, LOW_SLOPE.1 * low_hz)
             * ramp(hz, HIGH_SLOPE.1 * high_hz, HIGH_SLOPE.0 * high_hz)
     }
 

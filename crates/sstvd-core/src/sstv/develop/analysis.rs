@@ -3,14 +3,14 @@
 use std::borrow::Cow;
 
 use super::blocks::RowNoise;
-use super::doubt::Doubt;
+use super::damage::Doubt;
 use super::edges::EdgePhases;
 use super::excess_noise::ExcessNoise;
 use super::feedback::Feedback;
 use super::noise::Conditions;
-use super::quality::{self, Quality, RowSnr};
+use super::quality::{self, RowSnr};
 use super::reading::{Reading, fill_gaps};
-use super::{harmonic, timing, whistle};
+use super::{harmonic, slope, timing, whistle};
 use crate::dsp::{History, median, quantile};
 use crate::sstv::mode::Scan;
 use crate::sstv::plane::Plane;
@@ -50,8 +50,9 @@ impl<'a> Analysis<'a> {
         whistle::cancel(&mut audio);
         harmonic::cancel(&mut audio);
         let lines = timing::settle(marked, &audio);
-        let Quality { snr, envelopes } = quality::measure(marked, &audio, &lines);
-        let doubt = Doubt::measure(marked, &lines, envelopes);
+        let slope = slope::measure(marked, &audio, &lines);
+        let snr = quality::measure(marked, &audio, &lines, slope);
+        let doubt = Doubt::measure(marked, &lines);
         let excess =
             ExcessNoise::measure(marked, &audio, &lines, quantile(snr[0].iter().flatten().copied(), BETTER_ROWS));
         let clear = excess.clear_band(marked, &lines);
@@ -60,7 +61,7 @@ impl<'a> Analysis<'a> {
             (snr > 0.0).then(|| Received {
                 line,
                 timing,
-                filter: ToneFilter::for_picture(mode, timing.offset_hz, snr, clear),
+                filter: ToneFilter { slope, ..ToneFilter::for_picture(mode, timing.offset_hz, snr, clear) },
             })
         };
         Self {

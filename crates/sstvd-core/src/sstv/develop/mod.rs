@@ -1,16 +1,15 @@
 //! The finishing pass: from a picture's kept audio to the best picture that it holds.
 //!
 //! ```text
-//! whistle, harmonic -> timing -> quality, doubt, excess noise      (the analysis)
-//!     -> first reading -> clicks -> denoise <-> feedback
-//!              \-> unfiltered picture      \-> filtered picture   (each with edges and tears mended)
+//! whistle, harmonic -> timing -> quality, excess noise              (the analysis)
+//!     -> first reading -> damage -> denoise <-> feedback
+//!              \-> unfiltered picture      \-> filtered picture    (each with its edges and torn rows mended)
 //! ```
 
 mod analysis;
 mod blocks;
-mod clicks;
+mod damage;
 mod denoise;
-mod doubt;
 mod edges;
 mod excess_noise;
 mod export;
@@ -22,8 +21,8 @@ mod reading;
 mod remodulation;
 mod render;
 mod shrink;
+mod slope;
 mod sync;
-mod tears;
 mod timing;
 mod whistle;
 
@@ -36,7 +35,6 @@ use super::{Levels, MarkedAudio, Picture};
 use crate::dsp::{decibels, mean, quantile};
 use analysis::{Analysis, FirstReading};
 use blocks::Overlap;
-use tears::Tears;
 
 /// The share of rows that counts as a few, as a click or a short fade would spoil.
 const FEW_ROWS: f32 = 0.03;
@@ -68,8 +66,11 @@ pub(crate) fn develop_with_capture(marked: &MarkedAudio, treatment: Treatment) -
 
 fn read_picture(marked: &MarkedAudio, analysis: &Analysis, treatment: Treatment) -> Picture {
     let mode = marked.mode;
-    let tears = Tears::of(marked);
-    let rows = render::picture_rows(mode, &tears.counted_in(analysis.snr()));
+    // A row that a short loss tore is drawn from its neighbours, and counts as received at the lowest ratio there is.
+    let mut snr = analysis.snr().clone();
+    marked.scans_to_conceal().for_each(|scan| snr[scan.plane][scan.row] = Some(quality::SNR_RANGE.0));
+    let rows = render::picture_rows(mode, &snr);
+    let was_read: Vec<Plane> = analysis.snr().iter().map(|snr| damage::trust_by_row(mode.width(), snr)).collect();
     let FirstReading { planes, disturbance, edge_radians } = analysis.read(treatment.denoise);
     let is_filtered = treatment.denoise && is_noisy(&render::picture_rows(mode, analysis.snr()), &planes);
 
@@ -80,12 +81,14 @@ fn read_picture(marked: &MarkedAudio, analysis: &Analysis, treatment: Treatment)
     let paint = |planes: &[Plane]| {
         let mut planes = render::sharpen(mode, planes, analysis.typical_half_width_hz());
         edges::clean(mode, &mut planes, analysis.snr(), &edge_radians, analysis.typical_half_width_hz());
-        tears.conceal(&mut planes, analysis.snr());
+        if !marked.jumps.is_empty() {
+            planes.iter_mut().zip(&was_read).for_each(|(plane, trust)| damage::mend(plane, trust));
+        }
         render::paint(mode, &planes, levels, &rows)
     };
     let unfiltered = paint(&planes);
     let filtered = is_filtered
-        .then(|| paint(&filter(marked, analysis, planes, &disturbance)))
+        .then(|| paint(&filter(marked, analysis, planes, &disturbance, was_read.clone())))
         .filter(|filtered| *filtered != unfiltered);
     let (rgb, unfiltered_rgb) = match filtered {
         Some(filtered) => (filtered, Some(unfiltered)),
@@ -117,17 +120,28 @@ fn is_noisy(rows: &[Option<f32>], planes: &[Plane]) -> bool {
         || (DOUBTFUL_SNR.contains(&snr(0.5)) && !planes.iter().all(noise::has_smooth_areas))
 }
 
-fn filter(marked: &MarkedAudio, analysis: &Analysis, planes: Vec<Plane>, disturbance: &[Plane]) -> Vec<Plane> {
-    let trust = analysis.doubt.as_ref().map_or(Vec::new(), |doubt| doubt.planes(marked, &planes));
+/// `trust` starts as that in each row.
+fn filter(
+    marked: &MarkedAudio,
+    analysis: &Analysis,
+    planes: Vec<Plane>,
+    disturbance: &[Plane],
+    mut trust: Vec<Plane>,
+) -> Vec<Plane> {
+    if let Some(doubt) = &analysis.doubt {
+        doubt.lower(marked, &mut trust);
+    }
     let mut reading = analysis.with_noise(planes, noise::of_first_reading);
-    let interpolated: Vec<Plane> =
-        reading.planes.iter().zip(&trust).map(|(plane, trust)| doubt::interpolate(plane, trust)).collect();
-    reading.draw_toward(&interpolated, &trust, analysis.snr());
-    clicks::suppress(&mut reading, disturbance);
+    for (index, plane) in reading.planes.iter_mut().enumerate() {
+        let trust = damage::without_clicks(plane, &reading.noise[index], &disturbance[index], &trust[index]);
+        damage::mend(plane, &trust);
+    }
     let mut estimate = denoise::rough(&reading);
     for _ in 0..FEEDBACK_ROUNDS {
         reading = analysis.with_noise(analysis.read_against(&estimate), feedback::noise);
-        reading.draw_toward(&estimate, &trust, analysis.snr());
+        for (index, plane) in reading.planes.iter_mut().enumerate() {
+            damage::draw_toward(plane, &estimate[index], &trust[index]);
+        }
         estimate = denoise::improve(&reading, &estimate, Overlap::Sparse);
     }
     denoise::finish(&reading, &estimate)

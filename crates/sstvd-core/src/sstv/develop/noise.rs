@@ -16,8 +16,6 @@ use crate::sstv::{Mode, SNR_BANDWIDTH_HZ};
 
 /// The noise's spectrum is summed in this many steps.
 const STEPS: usize = 32;
-/// Near its threshold a discriminator is noisier than theory: by this much, over the signal-to-noise ratio. Found by trial.
-const THRESHOLD_EXCESS: f32 = 2.0;
 /// Excess noise comes and goes with the tone, so where it is, it is stronger than its mean. Found by trial.
 const EXCESS_WEIGHT: f32 = 3.0;
 /// A row is measured in stretches of this many pixels, and the quietest 30% are believed. Pure noise reads a
@@ -44,7 +42,7 @@ pub(super) struct Conditions<'a> {
 
 /// The noise in a row as the raster reads it.
 pub(super) fn of_first_reading(conditions: Conditions) -> RowNoise {
-    predict(Conditions { snr: conditions.snr / (1.0 + THRESHOLD_EXCESS / conditions.snr), ..conditions }, |_| 1.0)
+    predict(conditions, |_| 1.0)
 }
 
 /// The noise in a row. `power_gain` says how much of each modulation frequency was kept after the filter.

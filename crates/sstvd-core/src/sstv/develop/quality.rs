@@ -9,7 +9,7 @@ use super::timing::SettledLine;
 use crate::dsp::{History, LANES, vectorised};
 use crate::sstv::subcarrier::Subcarrier;
 use crate::sstv::tone_filter::ToneFilter;
-use crate::sstv::{MarkedAudio, SAMPLES_PER_MS, SNR_BANDWIDTH_HZ};
+use crate::sstv::{MarkedAudio, SNR_BANDWIDTH_HZ};
 
 /// Flat from the sync to white, so that a change of pitch is not a change of amplitude.
 const HALF_WIDTH_HZ: f32 = 1150.0;
@@ -23,57 +23,38 @@ const DETAIL_SHARE: f32 = 0.015;
 const SYNC_ALLOWANCE: f32 = 1.6;
 /// The range that is reported: -10 to 60 dB.
 pub(super) const SNR_RANGE: (f32, f32) = (0.1, 1e6);
-/// In the line where the signal ends, a scan must be this good to count, or half as good as the scan before.
-const LAST_LINE_SNR: f32 = 1.5;
 
 /// For each row of each plane, its signal-to-noise ratio, or `None` if it never came.
 pub(super) type RowSnr = Vec<Vec<Option<f32>>>;
 
-pub(super) struct Quality {
-    pub snr: RowSnr,
-    /// The tone's power in each millisecond of each mark's line. It is left out if the audio has weights.
-    pub envelopes: Vec<Vec<f32>>,
-}
-
-pub(super) fn measure(marked: &MarkedAudio, audio: &History<f32>, lines: &[SettledLine]) -> Quality {
-    let (mode, needs_envelopes) = (marked.mode, marked.weights.is_none());
+pub(super) fn measure(marked: &MarkedAudio, audio: &History<f32>, lines: &[SettledLine], slope: f32) -> RowSnr {
+    let mode = marked.mode;
     let mut snr: RowSnr = (0..mode.planes()).map(|plane| vec![None; mode.plane_rows(plane)]).collect();
     let mut subcarrier = Subcarrier::at_half_rate(mode.line_ms());
-    let (mut power, mut envelopes) = (vec![0.0; subcarrier.len()], Vec::new());
-    let mut latest_snr = 0.0;
-    for (index, line) in lines.iter().enumerate().filter(|&(index, _)| marked.heard[index] || needs_envelopes) {
-        let filter = ToneFilter::new(mode.band.centre_hz() as f32 + line.timing.offset_hz, HALF_WIDTH_HZ);
+    let mut power = vec![0.0; subcarrier.len()];
+    for (index, line) in lines.iter().enumerate().filter(|&(index, _)| marked.heard[index]) {
+        let filter = ToneFilter {
+            slope,
+            ..ToneFilter::new(mode.band.centre_hz() as f32 + line.timing.offset_hz, HALF_WIDTH_HZ)
+        };
         subcarrier.load(audio, line.timing.at(mode, 0.0));
-        let unit = envelope(subcarrier.tone(filter).samples, &mut power);
-        if needs_envelopes {
-            let each_ms =
-                power[subcarrier.position(line.timing.at(mode, 0.0)) as usize..].chunks(SAMPLES_PER_MS as usize / 2);
-            envelopes.push(each_ms.take(marked.ms_per_line()).map(|ms| unit * ms.iter().sum::<f32>()).collect());
-        }
-        if !marked.heard[index] {
-            continue;
-        }
+        envelope(subcarrier.tone(filter).samples, &mut power);
         let width_hz = filter.noise_width_hz();
-        let is_last = !marked.heard.get(index + 1).is_some_and(|&heard| heard) && marked.marks[index].score > 0.0
-            || index + 1 == lines.len();
         for scan in mode.scans(marked.first_line + index).filter(|scan| marked.tear_in(index, scan).is_none()) {
             let (start, length) = line.timing.samples_of(mode, scan, &subcarrier);
             let Some(ratio) = noise_over_signal(&power[start as usize..][..length as usize]) else { continue };
             let limit =
                 line.noise_per_hz.map_or(ratio, |noise| (SYNC_ALLOWANCE * noise * width_hz).max(ratio - DETAIL_SHARE));
             let scan_snr = (width_hz / SNR_BANDWIDTH_HZ / ratio.min(limit)).clamp(SNR_RANGE.0, SNR_RANGE.1);
-            if !is_last || scan_snr > LAST_LINE_SNR.min(latest_snr / 2.0) {
-                snr[scan.plane][scan.row] = Some(scan_snr);
-                latest_snr = scan_snr;
-            }
+            snr[scan.plane][scan.row] = Some(scan_snr);
         }
     }
-    Quality { snr, envelopes }
+    snr
 }
 
 vectorised! {
-    /// The power of each sample, in a unit that keeps its squares from overflowing. Returns that unit.
-    fn envelope(tone: &[Complex32], power: &mut [f32]) -> f32 {
+    /// The power of each sample, in a unit that keeps its squares from overflowing.
+    fn envelope(tone: &[Complex32], power: &mut [f32]) {
         /// The unit need only be rough, so it is taken from one sample in this many.
         const STRIDE: usize = 16;
         let unit = tone.iter().step_by(STRIDE).map(Complex32::norm_sqr).sum::<f32>() + f32::MIN_POSITIVE;
@@ -81,7 +62,6 @@ vectorised! {
         for (power, sample) in power.iter_mut().zip(tone) {
             *power = sample.norm_sqr() * scale;
         }
-        unit
     }
 }
 
@@ -118,7 +98,7 @@ mod tests {
     fn the_measured_ratio_is_that_of_theory_from_zero_to_thirty_decibels() {
         let error_db = |snr: f32| {
             let marked = flat_capture(2000.0, snr);
-            let rows = measure(&marked, &marked.audio, &timing::settle(&marked, &marked.audio)).snr.remove(0);
+            let rows = measure(&marked, &marked.audio, &timing::settle(&marked, &marked.audio), 0.0).remove(0);
             decibels(median(rows.into_iter().flatten()) / snr)
         };
         // The noise's autocorrelation at the lag, about the tone, scales the variance of a difference by one minus itself.

@@ -1,9 +1,7 @@
 //! A picture's planes as they were read, and the noise in each of their rows.
 
 use super::blocks::RowNoise;
-use super::quality::RowSnr;
-use super::{doubt, noise};
-use crate::dsp::{around, mean, median};
+use super::noise;
 use crate::sstv::mode::Colour;
 use crate::sstv::plane::Plane;
 
@@ -23,22 +21,6 @@ impl Reading {
         };
         let noise = planes.iter_mut().zip(predicted).map(noise_of).collect();
         Self { colour, planes, noise }
-    }
-
-    /// Draws each pixel toward `estimate`, as far as it is not trusted. With no `trust`, nothing changes.
-    pub fn draw_toward(&mut self, estimate: &[Plane], trust: &[Plane], snr: &RowSnr) {
-        for (index, trust) in trust.iter().enumerate() {
-            let (plane, noise) = (&mut self.planes[index], &mut self.noise[index]);
-            doubt::draw_toward(plane, &estimate[index], trust);
-            let variances: Vec<f32> = noise.iter().map(|noise| noise[0]).collect();
-            for (row, noise) in noise.iter_mut().enumerate().filter(|(row, _)| snr[index][*row].is_some()) {
-                // A row that was mostly in doubt had its noise measured there, and has now lost most of it.
-                let usual = median(around(&variances, row, doubt::NEIGHBOUR_LINES).iter().copied());
-                let kept = mean(trust.row(row).iter().map(|trust| trust * trust));
-                let share = kept.max(usual / variances[row]).min(1.0);
-                noise.iter_mut().for_each(|covariance| *covariance *= share);
-            }
-        }
     }
 }
 

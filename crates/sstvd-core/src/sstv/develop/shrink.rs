@@ -10,8 +10,6 @@ const HALF: usize = SIZE / 2;
 const THRESHOLD_VARIANCES: f32 = 7.0;
 /// This far over the threshold the gain is 1, and the cube must not overflow.
 const MOST_RATIO: f32 = 100.0;
-/// The last pass follows two others that have each shrunk its estimate, so it allows for less noise. Found by trial.
-const LAST_PASS_SHARE: f32 = 0.6;
 /// Chroma follows luma only where the luma's detail is well over this many times the noise: the penalty of a ridge
 /// regression. Found by trial.
 const GUIDE_DOUBT: f32 = 30.0;
@@ -57,18 +55,18 @@ pub(super) struct CosineWiener;
 impl Shrink<2> for CosineWiener {
     #[inline(always)]
     fn shrink(&self, [block, estimate]: &mut [Matrix; 2], _: &Matrix, variances: &[f32; SIZE]) -> f32 {
-        wiener(block, estimate, |_, _| 0.0, LAST_PASS_SHARE, variances)
+        wiener(block, estimate, |_, _| 0.0, variances)
     }
 }
 
-/// Draws each cosine coefficient but the mean toward what is `expected` at its row and lane, by a Wiener gain for `noise_share` of
-/// the noise. The signal's power is that of `estimate`, or of its departure from what is expected if that is less.
+/// Draws each cosine coefficient but the mean toward what is `expected` at its row and lane, by a Wiener gain.
+/// The signal's power is that of `estimate`, or of its departure from what is expected if that is less.
 #[inline(always)]
 fn wiener(
     block: &mut Matrix,
     estimate: &Matrix,
     expected: impl Fn(usize, usize) -> f32,
-    noise_share: f32,
+
     variances: &[f32; SIZE],
 ) -> f32 {
     let mean = block[0][0];
@@ -78,7 +76,7 @@ fn wiener(
             let expected = expected(index, lane);
             let power =
                 smaller(estimate[lane] * estimate[lane], (estimate[lane] - expected) * (estimate[lane] - expected));
-            let gain = power / (power + noise_share * variances[lane]);
+            let gain = power / (power + variances[lane]);
             row[lane] = expected + (row[lane] - expected) * gain;
             passed[lane] += gain * gain;
         }
@@ -108,7 +106,7 @@ impl Shrink<3> for GuidedWiener {
             (together[lane], alone[lane]) = (together[lane] * weight, alone[lane] * weight);
         }
         let share = together.iter().sum::<f32>() / (alone.iter().sum::<f32>() + GUIDE_DOUBT);
-        wiener(block, estimate, |row, lane| share * luma[row][lane], 1.0, variances)
+        wiener(block, estimate, |row, lane| share * luma[row][lane], variances)
     }
 }
 
@@ -189,7 +187,7 @@ mod tests {
         Threshold.shrink(&mut blocks, &filled(0.0), &UNIT);
         assert!((blocks[0][3][5] / blocks[0][0][0] - 0.5).abs() < 1e-5);
 
-        let mut blocks = [filled(8.0), filled(LAST_PASS_SHARE.sqrt())];
+        let mut blocks = [filled(8.0), filled(1.0)];
         CosineWiener.shrink(&mut blocks, &filled(0.0), &UNIT);
         assert!((blocks[0][3][5] - 4.0).abs() < 1e-4 && blocks[0][0][0] == 8.0);
 

@@ -1,0 +1,186 @@
+//! Mends the pixels that a dip, a burst or a loss of samples spoilt.
+//!
+//! The noise filter takes a row's noise to be even, so such damage would pass through it as a streak. Each pixel is
+//! given a trust from 0 to 1, and is drawn toward an estimate from the trusted pixels above and below it. Repeated with
+//! each better estimate, that is the expectation-maximisation algorithm for noise that is not even.
+
+use super::blocks::RowNoise;
+use super::timing::SettledLine;
+use crate::dsp::{around, mean, median, moving_mean, vectorised};
+use crate::sstv::MarkedAudio;
+use crate::sstv::plane::Plane;
+
+/// A weight is compared with the usual one in this many lines on each side.
+const NEIGHBOUR_LINES: usize = 12;
+/// A pixel is trusted fully down to this share of the usual weight, and less in proportion below that. Found by trial.
+const FULL_TRUST_SHARE: f32 = 0.35;
+/// The tone filter spreads a fault over about this long on each side.
+const TRUST_REACH_MS: f64 = 1.0;
+/// A picture with less doubt than this, on average, is left as it is.
+const LEAST_DOUBT: f32 = 0.002;
+/// A pixel is estimated from this many rows on each side.
+const NEIGHBOUR_ROWS: usize = 8;
+/// A pixel's own weight in its estimate, which counts only where no neighbour is trusted.
+const OWN_WEIGHT: f32 = 1e-9;
+/// A pixel is half distrusted when the amplitude strays by a fifth and the pixel differs from its neighbours by
+/// about three deviations of the noise, or by twenty codes. All three were found by trial.
+const DISTURBANCE: f32 = 0.04;
+const TOLERANCE_VARIANCES: f32 = 8.0;
+const TOLERANCE_CODES: f32 = 20.0;
+
+/// For each mark's line, the trust in each of its milliseconds, from the weights that an FM demodulator gives.
+pub(super) struct Doubt(Vec<Vec<f32>>);
+
+impl Doubt {
+    /// `None` if there are no weights, or nothing to doubt.
+    pub fn measure(marked: &MarkedAudio, lines: &[SettledLine]) -> Option<Self> {
+        let all_weights = marked.weights.as_ref()?;
+        let of_line = |line: &SettledLine| {
+            let mut own = vec![0.0; marked.ms_per_line()];
+            all_weights.copy_to(line.timing.at(marked.mode, 0.0).round() as i64, &mut own);
+            own
+        };
+        let weights: Vec<Vec<f32>> = lines.iter().map(of_line).collect();
+        let means: Vec<Option<f32>> = weights
+            .iter()
+            .zip(&marked.heard)
+            .map(|(weights, heard)| heard.then(|| mean(weights.iter().copied())))
+            .collect();
+        let trust_in = |(index, weights): (usize, &Vec<f32>)| {
+            let usual = median(around(&means, index, NEIGHBOUR_LINES).iter().flatten().copied());
+            weights.iter().map(|weight| (weight / (FULL_TRUST_SHARE * usual + f32::MIN_POSITIVE)).min(1.0)).collect()
+        };
+        let trust: Vec<Vec<f32>> = weights.iter().enumerate().map(trust_in).collect();
+        let heard = trust.iter().zip(&marked.heard).filter(|(_, heard)| **heard);
+        (mean(heard.map(|(trust, _)| 1.0 - mean(trust.iter().copied()))) > LEAST_DOUBT).then_some(Self(trust))
+    }
+
+    /// The trust in the line with this mark, at some milliseconds after its start.
+    pub fn trust(&self, mark: usize, ms: f64) -> f32 {
+        let trust = &self.0[mark];
+        trust[(ms as usize).min(trust.len() - 1)]
+    }
+
+    /// Lowers the trust in each pixel of `planes` to that in its moment.
+    pub fn lower(&self, marked: &MarkedAudio, planes: &mut [Plane]) {
+        let stretch = marked.period_ms / marked.mode.line_ms();
+        for mark in (0..self.0.len()).filter(|&mark| marked.heard[mark]) {
+            for scan in marked.mode.scans(marked.first_line + mark) {
+                let row = planes[scan.plane].row_mut(scan.row);
+                let pixel_ms = scan.ms / row.len() as f64;
+                let own =
+                    (0..row.len()).map(|x| self.trust(mark, stretch * (scan.start_ms + (x as f64 + 0.5) * pixel_ms)));
+                let smoothed = moving_mean(&own.collect::<Vec<_>>(), (TRUST_REACH_MS / pixel_ms) as usize);
+                row.iter_mut().zip(smoothed).for_each(|(trust, own)| *trust *= own);
+            }
+        }
+    }
+}
+
+/// Full trust in each row that was read, as `snr` says, and none in the others.
+pub(super) fn trust_by_row(width: usize, snr: &[Option<f32>]) -> Plane {
+    let rows: Vec<Vec<f32>> = snr.iter().map(|snr| vec![f32::from(snr.is_some()); width]).collect();
+    Plane { width, codes: rows.concat() }
+}
+
+vectorised! {
+    /// `trust`, lowered at each click. A thin line in the picture also differs from the rows round it, but it does not
+    /// disturb the tone's amplitude. So a pixel is distrusted only as far as both signs agree.
+    pub(super) fn without_clicks(plane: &Plane, noise: &[RowNoise], disturbance: &Plane, trust: &Plane) -> Plane {
+        let (expected, mut trust) = (vertical_median(plane), trust.clone());
+        for (row, noise) in noise.iter().enumerate() {
+            let tolerance = DISTURBANCE * (TOLERANCE_VARIANCES * noise[0] + TOLERANCE_CODES.powi(2));
+            let signs = plane.row(row).iter().zip(expected.row(row)).zip(disturbance.row(row));
+            for (trust, ((code, expected), disturbance)) in trust.row_mut(row).iter_mut().zip(signs) {
+                let doubt = (code - expected) * (code - expected) * disturbance / tolerance;
+                *trust /= (1.0 + doubt * doubt).sqrt();
+            }
+        }
+        trust
+    }
+}
+
+/// Each pixel's median with the two above it and the two below.
+#[inline(always)]
+fn vertical_median(plane: &Plane) -> Plane {
+    let mut median = plane.clone();
+    let (width, last) = (plane.width, plane.height() - 1);
+    for row in 0..=last {
+        let near = |step: usize| &plane.row(last - (row + step).abs_diff(2).abs_diff(last))[..width];
+        let (a, b, c, d, e, median) = (near(0), near(1), near(2), near(3), near(4), &mut median.row_mut(row)[..width]);
+        for x in 0..width {
+            // The least and the greatest of any four are not the median of five.
+            let (low, high) = (a[x].min(b[x]).max(d[x].min(e[x])), a[x].max(b[x]).min(d[x].max(e[x])));
+            median[x] = c[x].max(low.min(high)).min(low.max(high));
+        }
+    }
+    median
+}
+
+/// Draws each pixel toward the trusted pixels above and below it, as far as it is not trusted.
+pub(super) fn mend(plane: &mut Plane, trust: &Plane) {
+    let estimate = interpolate(plane, trust);
+    draw_toward(plane, &estimate, trust);
+}
+
+vectorised! {
+    /// Each pixel's estimate from the trusted pixels above and below it, by inverse distance weighting.
+    fn interpolate(plane: &Plane, trust: &Plane) -> Plane {
+        let mut estimate = plane.clone();
+        for row in (0..plane.height()).filter(|&row| trust.row(row).iter().any(|&trust| trust < 1.0)) {
+            let mut sums: Vec<f32> = plane.row(row).iter().map(|code| OWN_WEIGHT * code).collect();
+            let mut weights = vec![OWN_WEIGHT; plane.width];
+            let near = row.saturating_sub(NEIGHBOUR_ROWS)..(row + NEIGHBOUR_ROWS + 1).min(plane.height());
+            for other in near.filter(|&other| other != row) {
+                let nearness = (other.abs_diff(row) as f32).powi(-3);
+                let pixels = plane.row(other).iter().zip(trust.row(other));
+                for ((sum, weight), (code, trust)) in sums.iter_mut().zip(&mut weights).zip(pixels) {
+                    *sum += nearness * trust * trust * code;
+                    *weight += nearness * trust * trust;
+                }
+            }
+            for (code, (sum, weight)) in estimate.row_mut(row).iter_mut().zip(sums.iter().zip(weights)) {
+                *code = sum / weight;
+            }
+        }
+        estimate
+    }
+}
+
+/// Draws each pixel of `plane` toward `estimate`, as far as it is not trusted.
+pub(super) fn draw_toward(plane: &mut Plane, estimate: &Plane, trust: &Plane) {
+    for (code, (estimate, trust)) in plane.codes.iter_mut().zip(estimate.codes.iter().zip(&trust.codes)) {
+        *code = estimate + trust * (*code - estimate);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_streak_is_filled_from_the_rows_round_it_and_trusted_pixels_stay() {
+        let ramp = Plane { width: 4, codes: (0..20_u8).flat_map(|row| [f32::from(10 * row); 4]).collect() };
+        let (mut plane, mut trust) = (ramp.clone(), Plane::filled(4, 20, 1.0));
+        (plane.row_mut(10)[1], trust.row_mut(10)[1]) = (255.0, 0.0);
+        mend(&mut plane, &trust);
+        assert!(plane.codes.iter().zip(&ramp.codes).all(|(got, sent)| (got - sent).abs() < 0.01), "{:?}", plane.codes);
+    }
+
+    #[test]
+    fn torn_rows_lie_between_their_neighbours_and_the_last_follows_its_own() {
+        let mut plane = Plane { width: 1, codes: vec![10.0, 99.0, 99.0, 40.0, 99.0] };
+        mend(&mut plane, &trust_by_row(1, &[Some(1.0), None, None, Some(1.0), None]));
+        assert_eq!(plane.codes.iter().map(|code| code.round()).collect::<Vec<_>>(), [10.0, 13.0, 37.0, 40.0, 40.0]);
+    }
+
+    #[test]
+    fn a_bright_pixel_goes_only_where_the_tone_was_disturbed_too() {
+        let (mut plane, mut disturbance) = (Plane::filled(2, 9, 100.0), Plane::filled(2, 9, 0.0));
+        plane.row_mut(4).fill(250.0);
+        disturbance.row_mut(4)[0] = 0.25;
+        let trust = without_clicks(&plane, &[[1.0; 16]; 9], &disturbance, &Plane::filled(2, 9, 1.0));
+        mend(&mut plane, &trust);
+        assert_eq!(plane.row(4).iter().map(|code| code.round()).collect::<Vec<_>>(), [100.0, 250.0]);
+    }
+}
