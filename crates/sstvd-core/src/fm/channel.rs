@@ -1,5 +1,5 @@
 //! Extracts one carrier from a block of the band, by fast convolution: it takes the bins round the carrier, filters
-//! them, and transforms them back at the narrow rate. Interference is excised and bursts are blanked on the way.
+//! them, and transforms them back at the narrow rate. Interference is excised on the way.
 
 use std::f32::consts::TAU;
 use std::ops::Range;
@@ -9,16 +9,14 @@ use num_complex::Complex32;
 use sstvd_fft::{Fft, FftDirection, plan_fft};
 
 use super::band::BandBlock;
-use super::blanker::{self, CELL};
+use super::blanker::CELL;
 use super::block::{BIN_HZ, BLOCK, HOP, MARGIN, SignalLevels, TAPER, WINDOW_POWER};
 use super::excision::{self, CARRIER_BIN};
 use crate::dsp::{mean, phasor, ramp};
 
-/// A burst in the channel is blanked if it is shorter than about half of this many cells: 8 ms.
-const BLANKER_REACH_CELLS: usize = 24;
 /// The signal's own sidebands lie within this far of the carrier.
 const SIDEBANDS_HZ: f32 = 7000.0;
-/// If excision lowers their mean gain by less than this, the estimator need not fill in what was cut.
+/// If excision lowers their mean gain by less than this, the signal counts as whole.
 const HARMLESS_CUT: f32 = 0.004;
 /// The carrier's power is the channel's less the noise, which can come out at or below zero. Later stages divide by it,
 /// so it is kept to at least this share of the channel's power.
@@ -34,8 +32,8 @@ pub(super) struct Channel {
     pub levels: SignalLevels,
     /// For each [`CELL`] of samples, the share that was not blanked, lost or faded by the block's window.
     pub kept: Vec<f32>,
-    /// The excision filter's gain at each bin, in FFT order, if it cut into the signal.
-    pub excision: Option<Vec<f32>>,
+    /// Whether excision cut into the signal.
+    pub is_cut: bool,
 }
 
 pub(super) struct Channeliser {
@@ -78,7 +76,7 @@ impl Channeliser {
         let bin =
             |hz: f32| ((hz / BIN_HZ).round() as i32 - centre + CARRIER_BIN as i32).clamp(0, BLOCK as i32) as usize;
         let spurs = spurs_hz.map(|hz| bin(hz.start)..bin(hz.end)).filter(|bins| !bins.is_empty());
-        let mut gains = excision::gains(&power, noise, spurs);
+        let gains = excision::gains(&power, noise, spurs);
         let (mut total, mut total_noise) = (0.0, 0.0);
         for (((sample, power), gain), filter_gain) in
             samples.iter_mut().zip(power).zip(&gains).zip(&self.channel_filter_gains)
@@ -92,11 +90,7 @@ impl Channeliser {
         samples.iter_mut().for_each(|sample| *sample *= scale.sqrt());
         self.inverse_transform(&mut samples);
 
-        // A second blanker finds the bursts that were too weak to stand out in the whole band.
         let mut kept = block.kept.clone();
-        let bursts = blanker::find_bursts(&blanker::cell_powers(&samples), BLANKER_REACH_CELLS);
-        blanker::zero(&mut samples, &bursts);
-        bursts.iter().for_each(|&cell| kept[cell] = 0.0);
         let window_gain =
             |cell: usize| ramp((cell.min(BLOCK / CELL - 1 - cell) as f32 + 0.5) * CELL as f32, 0.0, TAPER as f32);
         let effective_samples =
@@ -109,9 +103,9 @@ impl Channeliser {
         };
 
         let sidebands = CARRIER_BIN - (SIDEBANDS_HZ / BIN_HZ) as usize..CARRIER_BIN + (SIDEBANDS_HZ / BIN_HZ) as usize;
-        let cuts_signal = mean(gains[sidebands].iter().copied()) < 1.0 - HARMLESS_CUT || gains[CARRIER_BIN] < 1.0;
-        gains.rotate_left(CARRIER_BIN);
-        Some(Channel { samples, levels, kept, excision: cuts_signal.then_some(gains) })
+        let is_cut = mean(gains[sidebands].iter().copied()) < 1.0 - HARMLESS_CUT || gains[CARRIER_BIN] < 1.0;
+
+        Some(Channel { samples, levels, kept, is_cut })
     }
 
     /// Appends the hop of `block` round a carrier, as it came, with its phase running on from the last hop's.

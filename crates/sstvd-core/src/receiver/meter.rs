@@ -96,7 +96,7 @@ mod tests {
     fn speech_is_only_a_carrier() {
         let mut random = fastrand::Rng::with_seed(1);
         // A syllable: a high voice through one resonance among the picture tones, swelling and dying away.
-        let syllable = |_| {
+        let syllable = move |_| {
             let (period, formant_hz, length) =
                 (random.usize(150..260), 1500.0 + 800.0 * random.f32(), random.usize(7000..16_000));
             (0..length).map(move |index| {

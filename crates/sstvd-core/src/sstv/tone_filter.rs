@@ -55,11 +55,17 @@ impl ToneFilter {
 
     #[inline(always)]
     pub fn gain(self, hz: f32) -> f32 {
-        let Self { centre_hz, half_width_hz, clear: ClearBand { low_hz, high_hz }, slope } = self;
+        let Self { centre_hz, half_width_hz, clear: ClearBand { low_hz, high_hz }, .. } = self;
         let own = ramp((hz - centre_hz).abs(), STOPPED_FROM * half_width_hz, FLAT_TO * half_width_hz);
-        own * (1.0 + slope * (hz / centre_hz - 1.0))
+        own * self.tilt(hz)
             * ramp(hz, LOW_SLOPE.0 * low_hz, LOW_SLOPE.1 * low_hz)
             * ramp(hz, HIGH_SLOPE.1 * high_hz, HIGH_SLOPE.0 * high_hz)
+    }
+
+    /// The part of the gain that makes up for the audio's slope.
+    #[inline(always)]
+    pub fn tilt(self, hz: f32) -> f32 {
+        1.0 + self.slope * (hz / self.centre_hz - 1.0)
     }
 
     /// The noise that reaches the tone's phase as modulation at `hz`, from its two sidebands. `density` gives

@@ -174,9 +174,9 @@ impl InProgress {
     }
 
     /// Reviews all that has been heard since the picture could have begun.
-    pub fn review(&self, map: &ToneMap, headers: Option<&HeaderDetector>, limit: Limit) -> ReviewResult {
+    pub fn review(&self, map: &ToneMap, limit: Limit) -> ReviewResult {
         let Self { ref track, header, not_before_ms, start_was_recorded, .. } = *self;
-        review::review(&ReviewInput { map, headers, track, header, not_before_ms, limit, start_was_recorded })
+        review::review(&ReviewInput { map, track, header, not_before_ms, limit, start_was_recorded })
     }
 
     /// Goes on with a picture that the review found unfinished, in the mode that it found.

@@ -319,7 +319,7 @@ impl Listener {
         if !picture.is_wait_over(now_ms) {
             return;
         }
-        let reviewed = picture.review(&self.map, self.headers.as_ref(), Limit::Now);
+        let reviewed = picture.review(&self.map, Limit::Now);
         if let Some(mode) = reviewed.unfinished_as {
             picture.go_on(mode, now_ms);
         } else if let Some(next) = self.hand_on(reviewed, Limit::Now) {
@@ -330,7 +330,7 @@ impl Listener {
     /// Hands on the picture in progress, and each other that the review finds between it and `limit`.
     fn end_pictures(&mut self, limit: Limit) {
         while let Some(picture) = self.state.picture() {
-            let reviewed = picture.review(&self.map, self.headers.as_ref(), limit);
+            let reviewed = picture.review(&self.map, limit);
             if let Some(mut next) = self.hand_on(reviewed, limit) {
                 next.settle(&self.map, self.headers.as_ref(), self.earliest_ms());
                 self.follow(next);

@@ -1,6 +1,5 @@
 //! Reads the separator tones that say which colour a line of Robot 36 carries.
 
-use super::presence::likeliest_states;
 use crate::sstv::Mode;
 use crate::sstv::marked_audio::Mark;
 use crate::sstv::mode::Segment;
@@ -11,10 +10,6 @@ use crate::sstv::tone_map::ToneMap;
 const CLEAR_CONTRAST: f32 = 0.12;
 /// About three standard deviations of the noise in one line's contrast.
 const NOISE_CONTRAST: f32 = 0.5;
-/// Turns a contrast into a log-likelihood ratio.
-const SCORE_PER_CONTRAST: f32 = 4.0;
-/// The most that one line counts for, so that a change of order needs several.
-const MOST_SCORE: f32 = 2.0;
 
 /// What the separators of some consecutive lines say of the first one's layout.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,14 +25,6 @@ pub(super) fn vote(map: &ToneMap, mode: &Mode, marks: &[Mark]) -> Vote {
         first_layout: usize::from(total < 0.0),
         is_clear: total.abs() > CLEAR_CONTRAST * count + NOISE_CONTRAST * count.sqrt(),
     }
-}
-
-/// The marks at which the layouts stop taking turns, because an odd number of whole lines was lost.
-pub(super) fn slips(map: &ToneMap, mode: &Mode, marks: &[Mark]) -> Vec<usize> {
-    let scores =
-        contrasts(map, mode, marks).map(|contrast| (SCORE_PER_CONTRAST * contrast).clamp(-MOST_SCORE, MOST_SCORE));
-    let states = likeliest_states(scores, None, None);
-    (1..states.len()).filter(|&index| states[index] != states[index - 1]).collect()
 }
 
 /// For each line, how much purer its steady tones are if the first line has the first layout than if it has the second.
@@ -60,14 +47,12 @@ mod tests {
     use crate::sstv::listen::testing::{mode, noise_map, received, true_marks};
 
     #[test]
-    fn the_separators_give_the_first_lines_layout_and_show_where_a_line_was_lost() {
+    fn the_separators_give_the_first_lines_layout_and_noise_gives_none() {
         let sent = Transmission::new(mode("robot36"));
-        let (map, mut marks) = (ToneMap::of(&received(&sent, 7000, 6.0)), true_marks(&sent, 0..30));
+        let (map, marks) = (ToneMap::of(&received(&sent, 7000, 6.0)), true_marks(&sent, 0..30));
         for first_layout in [0, 1] {
             assert_eq!(vote(&map, sent.mode, &marks[first_layout..]), Vote { first_layout, is_clear: true });
         }
-        assert!(!vote(&noise_map(7000), sent.mode, &marks).is_clear && slips(&map, sent.mode, &marks).is_empty());
-        marks.remove(14);
-        assert_eq!(slips(&map, sent.mode, &marks), [14]);
+        assert!(!vote(&noise_map(7000), sent.mode, &marks).is_clear);
     }
 }

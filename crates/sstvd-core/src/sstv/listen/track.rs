@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::header::{self, Announcement, HeaderDetector};
 use super::line_clock::LineClock;
-use super::pulse::{CLEAR_SCORE, MISS_SCORE, Pulse, mark};
+use super::pulse::{CLEAR_SCORE, MISS_SCORE, mark};
 use super::rhythm::RhythmMatch;
 use super::{presence, separators};
 use crate::dsp::mean;
@@ -102,8 +102,7 @@ impl Track {
 
     /// The marks from the first that was heard to the last.
     pub fn heard_range(&self) -> Option<Range<usize>> {
-        let lines = presence::extent(&self.heard())?;
-        Some(if self.header.is_some() { lines } else { presence::without_false_ends(&self.marks, lines) })
+        presence::extent(&self.heard())
     }
 
     /// When the transmission was first on the air: at the start of its leader, or of its first line.
@@ -144,7 +143,6 @@ impl Track {
         if self.header.is_none() {
             self.marks.drain(..self.heard_range().map_or(0, |marks| marks.start));
             if !headers.is_some_and(|headers| self.reach_back_to_header(map, headers, not_before_ms)) {
-                self.recover_first_line(map, not_before_ms);
                 self.first_line = separators::vote(map, self.mode, &self.marks).first_layout;
                 self.marks.truncate(self.mode.lines - self.first_line);
             }
@@ -192,15 +190,6 @@ impl Track {
         self.marks.splice(..0, missed_before(self.marks[0], lines, period_ms));
         (self.mode, self.found_by, self.header) = (header.mode, FoundBy::Header, Some(header));
         true
-    }
-
-    /// Adds the picture's very first line, whose pulse does not score because it runs on from the header.
-    fn recover_first_line(&mut self, map: &ToneMap, not_before_ms: f64) {
-        let (Some(&first), Some(pulse)) = (self.marks.first(), Pulse::of(self.mode)) else { return };
-        let earlier = Mark { at_ms: first.at_ms - self.period_ms(), ..first };
-        if earlier.at_ms > not_before_ms && !self.is_full() && pulse.opens(map, &earlier, &self.marks) {
-            self.marks.insert(0, earlier);
-        }
     }
 }
 

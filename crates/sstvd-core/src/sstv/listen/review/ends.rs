@@ -41,7 +41,7 @@ impl Ends<'_> {
     }
 
     fn offcut(&self, end: End) -> Option<Offcut> {
-        let ReviewInput { map, track, header, limit, .. } = *self.input;
+        let ReviewInput { map, track, limit, .. } = *self.input;
         let (mode, period_ms) = (track.mode, self.period_ms);
         let run = if end == End::Top { self.runs.first() } else { self.runs.last() };
         let run = &self.pulses.marks[run.filter(|_| mode.sync().is_some())?.clone()];
@@ -50,7 +50,6 @@ impl Ends<'_> {
             end,
             room: mode.lines.saturating_sub(self.runs.iter().map(Range::len).sum()),
             ms: self.pulses.start_ms()..limit.ms(map),
-            due_ms: header.filter(|_| end == End::Top).map(|header| header.first_sync_ms(period_ms)),
         };
         let mut offcut = search.beyond(run)?;
         offcut.marks.retain(|mark| mark.at_ms < last_pulse_limit_ms(limit, map, mode, period_ms));

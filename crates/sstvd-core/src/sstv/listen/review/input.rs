@@ -1,7 +1,7 @@
 //! What the live pass gives the review to work on.
 
 use crate::sstv::Mode;
-use crate::sstv::listen::header::{Announcement, HeaderDetector};
+use crate::sstv::listen::header::Announcement;
 use crate::sstv::listen::track::Track;
 use crate::sstv::tone_map::ToneMap;
 
@@ -29,7 +29,7 @@ impl Limit {
 #[derive(Clone, Copy)]
 pub(in crate::sstv::listen) struct ReviewInput<'a> {
     pub map: &'a ToneMap,
-    pub headers: Option<&'a HeaderDetector>,
+
     pub track: &'a Track,
     /// The track's header, or one that came before it.
     pub header: Option<Announcement>,

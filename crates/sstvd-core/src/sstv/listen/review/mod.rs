@@ -79,7 +79,7 @@ impl ReviewResult {
 /// Reviews all that has been heard since the picture could have begun.
 pub(super) fn review(input: &ReviewInput) -> ReviewResult {
     let mut lines = ReviewedLines::find(input);
-    let (mut ranges, mut header) = own_runs(input, &mut lines);
+    let (mut ranges, mut header) = (own_runs(input, &mut lines), input.header);
     let (runs, best) = loop {
         let runs = lines.describe(&ranges, header);
         let Some(best) = best_hypothesis(input, &runs, header, lines.period_ms) else {
@@ -118,9 +118,9 @@ pub(super) fn review(input: &ReviewInput) -> ReviewResult {
     }
 }
 
-/// The runs from the picture's first on, and the header before them.
-fn own_runs(input: &ReviewInput, lines: &mut ReviewedLines) -> (Vec<Range<usize>>, Option<Announcement>) {
-    let ReviewInput { map, headers, track, header, not_before_ms, .. } = *input;
+/// The runs from the picture's first on.
+fn own_runs(input: &ReviewInput, lines: &mut ReviewedLines) -> Vec<Range<usize>> {
+    let ReviewInput { track, header, .. } = *input;
     let (marks, mut ranges) = (lines.marks(), lines.runs(header.is_some()));
     if header.is_none() {
         let proved_ms = track.marks[0].at_ms;
@@ -135,20 +135,7 @@ fn own_runs(input: &ReviewInput, lines: &mut ReviewedLines) -> (Vec<Range<usize>
         ranges.drain(..first);
     }
     lines.complete_ends(&mut ranges);
-    let (marks, Some(first)) = (lines.marks(), ranges.first()) else { return (ranges, header) };
-    // The live pass has looked before the lines that it knew of.
-    let is_new = marks[first.start].at_ms < track.marks[0].at_ms - lines.period_ms / 2.0;
-    let faint = || {
-        headers.filter(|_| is_new)?.find_before_lines(
-            map,
-            track.mode,
-            &marks[first.clone()],
-            lines.period_ms,
-            not_before_ms,
-        )
-    };
-    let header = header.or_else(|| Some(faint()?.1));
-    (ranges, header)
+    ranges
 }
 
 fn found_without_header(input: &ReviewInput) -> FoundBy {

@@ -21,6 +21,8 @@ const IN_STEP_LOSS_COST: f32 = 10.0;
 const SMALL_STEP_LOSS_COST: f32 = 3.0;
 /// Time that was added costs nothing where just as much silence was heard, up to this length.
 const SHORT_STALL_MS: f64 = 1000.0;
+/// The map's window blurs each edge of a silence by a few milliseconds.
+const SILENCE_SLACK_MS: f64 = 10.0;
 /// What a longer stall costs.
 const LONG_STALL_COST: f32 = 4.0;
 /// What it costs that a stall came with a loss, or lasted a whole number of lines.
@@ -36,9 +38,6 @@ const NEW_PICTURE_COST: f32 = 5.0;
 const ABRUPT_NEW_PICTURE_COST: f32 = 14.0;
 /// On top of that, the cost of its keeping step with the first by chance.
 const IN_STEP_NEW_PICTURE_COST: f32 = 5.0;
-/// What a faint header in a gap, or a change of tuning across it, counts toward a second picture.
-const HEADER_WEIGHT: f32 = 8.0;
-const RETUNING_WEIGHT: f32 = 4.0;
 /// What it costs that a picture with no header starts at a given line.
 const FREE_START_COST: f32 = 4.0;
 /// Some senders add lines, such as 256 in place of 240. Up to this share of a picture is taken for that.
@@ -77,20 +76,15 @@ pub(super) struct RunEnding {
 }
 
 /// From the last pulse of one run to the first of the next.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(super) struct Gap {
     pub ms: f64,
     /// Whether the pulses are a whole number of lines apart.
     pub is_in_step: bool,
     /// Whether they are, but for a slight step.
     pub has_small_step: bool,
-    /// How much of it was far quieter than the lines, and how well that is measured.
+    /// How much of it was far quieter than the lines.
     pub silent_ms: f64,
-    pub silence_slack_ms: f64,
-    /// Whether a faint header lies in it.
-    pub has_header: bool,
-    /// Whether the tuning changed across it by more than drift explains.
-    pub is_retuned: bool,
     /// For each number of lines from 1 up, the log-likelihood ratio that the picture content gives it.
     pub lag_scores: Vec<f32>,
 }
@@ -185,7 +179,7 @@ impl Gap {
             out_of_step + LONG_LOSS_COST + LOSS_LENGTH_COST * (lost_ms / SHORT_LOSS_MS).ln() as f32
         } else if lost_ms >= 0.0 {
             out_of_step
-        } else if rest_ms.abs() < self.silence_slack_ms {
+        } else if rest_ms.abs() < SILENCE_SLACK_MS {
             stall_cost + if self.is_in_step { SECOND_FAULT_COST } else { 0.0 }
         } else if -lost_ms < SHORT_LOSS_MS {
             // A loss that the source reported was filled with silence, whose length may be a little off.
@@ -201,13 +195,8 @@ impl Gap {
 
     /// What it costs that the run after the gap begins another picture.
     fn new_picture_cost(&self, period_ms: f64) -> f32 {
-        let terms = [
-            (true, if self.is_fade(period_ms) { NEW_PICTURE_COST } else { ABRUPT_NEW_PICTURE_COST }),
-            (self.is_in_step, IN_STEP_NEW_PICTURE_COST),
-            (self.has_header, -HEADER_WEIGHT),
-            (self.is_retuned, -RETUNING_WEIGHT),
-        ];
-        terms.into_iter().filter_map(|(applies, cost)| applies.then_some(cost)).sum()
+        let cost = if self.is_fade(period_ms) { NEW_PICTURE_COST } else { ABRUPT_NEW_PICTURE_COST };
+        if self.is_in_step { cost + IN_STEP_NEW_PICTURE_COST } else { cost }
     }
 }
 
@@ -334,7 +323,7 @@ mod tests {
     const CUT: RunEnding = RunEnding { cost_per_line: 0.0, most_cost: 0.0, is_cut_off: true };
 
     fn gap(ms: f64, silent_ms: f64) -> Option<Gap> {
-        Some(Gap { ms, is_in_step: ms % PERIOD_MS == 0.0, silent_ms, silence_slack_ms: 10.0, ..Gap::default() })
+        Some(Gap { ms, is_in_step: ms % PERIOD_MS == 0.0, silent_ms, has_small_step: false, lag_scores: Vec::new() })
     }
 
     fn run(gap: Option<Gap>, lines: usize, ending: RunEnding) -> Run {

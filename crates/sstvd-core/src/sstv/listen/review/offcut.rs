@@ -25,9 +25,6 @@ const DOUBTFUL_MISSES: usize = 3;
 const LEAST_TEMPLATE_LINES: usize = 2;
 /// The trellis follows a smaller step by slipping.
 const LEAST_STEP_MS: i64 = 3;
-/// A header counts against a phase by this much for each millisecond between them, and by the next at most.
-const HEADER_COST_PER_MS: f32 = 0.5;
-const MOST_HEADER_COST: f32 = 6.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum End {
@@ -64,8 +61,6 @@ pub(super) struct OffcutSearch<'a> {
     pub room: usize,
     /// The audio that could be the picture's.
     pub ms: Range<f64>,
-    /// Where a header puts a pulse at this end.
-    pub due_ms: Option<f64>,
 }
 
 /// A jump, going outward. The lines leave their phase, resume after some time was added or lost, and then stop.
@@ -120,7 +115,7 @@ impl OffcutSearch<'_> {
         let totals_of =
             |added_ms| totals(self.end.turned(scorer.scores(shifted(added_ms))).iter().map(|score| score + miss));
         let own = totals_of(0);
-        let without_break = own.iter().copied().fold(0.0, f32::max) - self.header_cost(anchor);
+        let without_break = own.iter().copied().fold(0.0, f32::max);
         let time_ms = |moments| scorer.time_ms(if self.end == End::Top { own.len() - 1 - moments } else { moments });
         // A step of nearly a whole line would count the same pulses again.
         let most_ms = SHORT_LOSS_MS.min(self.evidence.period_ms - self.evidence.mode.sync_length_ms()) as i64;
@@ -128,16 +123,10 @@ impl OffcutSearch<'_> {
         let breaks = steps_ms.filter_map(|added_ms| {
             let (moments, score) = best_switch(&own, &totals_of(added_ms), (added_ms.max(0) / MOMENT_MS) as usize)?;
             let [leaves_ms, resumes_ms, stops_ms] = moments.map(time_ms);
-            let gain = score - self.header_cost(shifted(added_ms)) - without_break;
-            Some((Break { added_ms, leaves_ms, resumes_ms, stops_ms }, gain))
+
+            Some((Break { added_ms, leaves_ms, resumes_ms, stops_ms }, score - without_break))
         });
         breaks.max_by(|a, b| a.1.total_cmp(&b.1))
-    }
-
-    fn header_cost(&self, phase: Phase) -> f32 {
-        let period_ms = self.evidence.period_ms;
-        let lines = self.due_ms.map_or(0.0, |due_ms| (phase.pulse_ms - due_ms) / period_ms);
-        (HEADER_COST_PER_MS * ((lines - lines.round()).abs() * period_ms) as f32).min(MOST_HEADER_COST)
     }
 
     /// The marks of the lines beyond a break. They and the `sure` ones before it go outward.

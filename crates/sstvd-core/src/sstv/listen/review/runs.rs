@@ -11,7 +11,6 @@ use super::pulses::{self, Pulses};
 use super::trellis::MOST_SCORE;
 use crate::dsp::median;
 use crate::sstv::listen::header::{self, Announcement};
-use crate::sstv::listen::line_clock::DRIFT_DEVIATION_HZ_PER_SECOND;
 use crate::sstv::listen::pulse::{HIT_SCORE, Pulse};
 use crate::sstv::listen::{presence, separators};
 use crate::sstv::marked_audio::Mark;
@@ -22,12 +21,8 @@ const REPEATED_LINE_SCORE: f32 = 3.0;
 const FADED_DB: f32 = 10.0;
 /// Audio this far below the lines on each side is silence. De-emphasis alone makes 6 dB between sync and white.
 const SILENT_DB: f32 = 7.0;
-/// The map's window blurs each edge of a silence by a few milliseconds.
-const SILENCE_SLACK_MS: f64 = 10.0;
 /// How well a header's time is measured.
 const HEADER_ERROR_MS: f64 = 3.0;
-/// A change of tuning, beyond what drift explains, that suggests another sender.
-const RETUNING_HZ: f32 = 110.0;
 /// The end of a run is judged by this many lines, and by this much of its last one.
 const ENDING_LINES: usize = 3;
 const ENDING_MS: f64 = 15.0;
@@ -43,8 +38,6 @@ const FADING_SHARE: f32 = 0.6;
 const MOST_LAG_SCORE: f32 = 3.0;
 /// A stretch counts as silent if this share of it is, which allows for the blur at its edges.
 const MOSTLY_SILENT_SHARE: f64 = 0.9;
-/// A quiet line at the end of a run is noise if its pulse has under this share of the next one's purity.
-const NOISE_PURITY_SHARE: f32 = 0.7;
 /// Each line that is supposed to be missing costs this, plus the strength of the pulse that would have been heard.
 const LEAST_COST_PER_LINE: f32 = 1.0;
 /// A millisecond scores one toward silence for each this many decibels below the threshold.
@@ -94,36 +87,22 @@ impl<'a> ReviewedLines<'a> {
     }
 
     /// The runs, as ranges of marks. `after_header` says that the first mark is the first line after a header.
+    ///
+    /// Each line is scored by its pulse or its picture tones, and a two-state Viterbi pass decides which were heard.
     pub fn runs(&self, after_header: bool) -> Vec<Range<usize>> {
-        let (map, mode, marks) = (self.input.map, self.input.track.mode, &self.with_picture_tones_scored());
+        let marks = &self.with_picture_tones_scored();
         let mut heard = presence::heard(marks, after_header, false);
         heard.iter_mut().zip(marks).for_each(|(heard, mark)| *heard = *heard && !self.is_in_silence(mark));
         let indices: Vec<usize> = (0..marks.len()).collect();
-        let runs = indices.chunk_by(|&before, &next| {
+        let stretches = indices.chunk_by(|&before, &next| {
             heard[before] == heard[next] && !marks[next].after_jump && !self.pulses.small_steps.contains(&next)
         });
-        let trimmed = runs.filter(|run| heard[run[0]]).filter_map(|run| {
+        let trimmed = |run: &[usize]| {
             let has_signal = |index: &&usize| marks[**index].score > 0.0;
             let lines = *run.iter().find(has_signal)?..run.iter().rfind(has_signal)? + 1;
-            Some(presence::without_false_ends(marks, self.without_quiet_ends(lines)))
-        });
-        let split = trimmed.flat_map(|lines| {
-            let slips = separators::slips(map, mode, &marks[lines.clone()]).into_iter().map(|slip| lines.start + slip);
-            let edges: Vec<usize> = [lines.start].into_iter().chain(slips).chain([lines.end]).collect();
-            (1..edges.len()).map(move |index| edges[index - 1]..edges[index])
-        });
-        let mut runs: Vec<Range<usize>> = Vec::new();
-        // The path must jump somewhere between two runs, and a stray pulse on its way costs it nothing.
-        for run in split.filter(|run| run.len() > 1 || !marks[run.start].after_jump) {
-            if let Some(before) =
-                runs.last_mut().filter(|before| self.is_one_pulse(&marks[before.end - 1], &marks[run.start]))
-            {
-                before.end -= 1;
-            }
-            runs.retain(|before| !before.is_empty());
-            runs.push(run);
-        }
-        runs
+            Some(presence::without_false_ends(marks, lines))
+        };
+        stretches.filter(|run| heard[run[0]]).filter_map(trimmed).collect()
     }
 
     /// Whether a mark lies in silence. A stall can last a whole number of lines, and must still part two runs.
@@ -141,14 +120,7 @@ impl<'a> ReviewedLines<'a> {
     /// Whether the audio has been silent for nearly all the time since a line ended.
     pub fn is_silent_after(&self, mark: &Mark, until_ms: f64) -> bool {
         let ms = mark.at_ms + self.period_ms..until_ms;
-        self.silence_in(ms.clone()).silent_ms > MOSTLY_SILENT_SHARE * (ms.end - ms.start)
-    }
-
-    /// Whether two marks are the halves of one pulse that silence was put into.
-    fn is_one_pulse(&self, first: &Mark, second: &Mark) -> bool {
-        let pulse_ms = self.input.track.mode.sync_length_ms();
-        second.at_ms - first.at_ms - self.silence_in(first.at_ms..second.at_ms + pulse_ms).silent_ms
-            < pulse_ms + SILENCE_SLACK_MS
+        self.silent_ms(ms.clone()) > MOSTLY_SILENT_SHARE * (ms.end - ms.start)
     }
 
     /// Adds the lines at each end of `runs` that the trellis cannot hear. That renumbers the marks.
@@ -205,23 +177,6 @@ impl<'a> ReviewedLines<'a> {
         marks
     }
 
-    /// `run` without a first or last line that is only noise: one that is far quieter than the line beside it, and
-    /// whose pulse is far less pure.
-    fn without_quiet_ends(&self, run: Range<usize>) -> Range<usize> {
-        let (map, Some(pulse), 3..) = (self.input.map, Pulse::of(self.input.track.mode), run.len()) else {
-            return run;
-        };
-        let is_noise = |outer: usize, inner: usize| {
-            let [outer, inner] = [outer, inner].map(|index| self.marks()[index]);
-            let level_db = |mark: Mark| map.level_db(frames(mark.at_ms..mark.at_ms + self.period_ms));
-            let purity = |mark: Mark| map.purity(mark.at_ms, pulse.tone(), mark.offset_hz);
-            usize::from(
-                level_db(outer) < level_db(inner) - SILENT_DB && purity(outer) < NOISE_PURITY_SHARE * purity(inner),
-            )
-        };
-        run.start + is_noise(run.start, run.start + 1)..run.end - is_noise(run.end - 1, run.end - 2)
-    }
-
     fn profile(&self, mark: &Mark) -> Profile {
         Profile::of(self.input.map, self.input.track.mode, mark, self.period_ms)
     }
@@ -265,38 +220,34 @@ impl<'a> ReviewedLines<'a> {
         let is_in_step = lines >= 1.0 && step_ms < header::slack_ms(lines * self.period_ms);
         // Senders make such steps too, so one counts only where a short loss can take a whole line.
         let has_small_step = step_ms > HEADER_ERROR_MS && self.period_ms < SHORT_LOSS_MS;
-        Gap { ms, is_in_step, has_small_step, ..self.silence_in(header.end_ms..first.at_ms) }
-    }
-
-    fn gap_between(&self, before: &Range<usize>, after: &Range<usize>) -> Gap {
-        let ReviewInput { map, headers, track, .. } = *self.input;
-        let (last, first, is_in_step) =
-            (self.marks()[before.end - 1], self.marks()[after.start], self.is_in_step(before, after));
-        let ms = first.at_ms - last.at_ms;
-        let earliest_sync_ms = last.at_ms + track.mode.header.ms();
-        let find_header = |headers: &header::HeaderDetector| {
-            headers.find_before_lines(map, track.mode, &[first], self.period_ms, earliest_sync_ms)
-        };
         Gap {
             ms,
             is_in_step,
-            has_small_step: self.pulses.small_steps.contains(&after.start),
-            has_header: !is_in_step && headers.and_then(find_header).is_some(),
-            is_retuned: (first.offset_hz - last.offset_hz).abs()
-                > RETUNING_HZ + (DRIFT_DEVIATION_HZ_PER_SECOND * ms / 1000.0) as f32,
-            ..self.silence_in(last.at_ms..first.at_ms)
+            has_small_step,
+            silent_ms: self.silent_ms(header.end_ms..first.at_ms),
+            lag_scores: Vec::new(),
         }
     }
 
-    /// A gap with only its silence filled in, as found by a two-state Viterbi pass over the level.
-    fn silence_in(&self, ms: Range<f64>) -> Gap {
+    fn gap_between(&self, before: &Range<usize>, after: &Range<usize>) -> Gap {
+        let (last, first) = (self.marks()[before.end - 1], self.marks()[after.start]);
+        Gap {
+            ms: first.at_ms - last.at_ms,
+            is_in_step: self.is_in_step(before, after),
+            has_small_step: self.pulses.small_steps.contains(&after.start),
+            silent_ms: self.silent_ms(last.at_ms..first.at_ms),
+            lag_scores: Vec::new(),
+        }
+    }
+
+    /// How much of a stretch is silence, by a two-state Viterbi pass over the level.
+    fn silent_ms(&self, ms: Range<f64>) -> f64 {
         let score = |ms: i64| {
             ((self.level_db - SILENT_DB - self.input.map.level_db(ms..ms + 1)) / SILENCE_DB_PER_SCORE)
                 .clamp(-MOST_SILENCE_SCORE, MOST_SILENCE_SCORE)
         };
         let silent = presence::likeliest_states(frames(ms).map(score), Some(false), Some(false));
-        let silent_ms = silent.into_iter().filter(|&is_silent| is_silent).count() as f64;
-        Gap { silent_ms, silence_slack_ms: SILENCE_SLACK_MS, ..Gap::default() }
+        silent.into_iter().filter(|&is_silent| is_silent).count() as f64
     }
 }
 
@@ -321,6 +272,6 @@ mod tests {
         let runs = lines.describe(&ranges, input.header);
         let [first, Run { gap: Some(gap), .. }] = &runs[..] else { panic!("{runs:?}") };
         assert!(first.lines == 21 && !gap.is_in_step && (gap.ms - 550.0).abs() < 1.0, "{runs:?}");
-        assert!((gap.silent_ms - 400.0).abs() < SILENCE_SLACK_MS, "{gap:?}");
+        assert!((gap.silent_ms - 400.0).abs() < 10.0, "{gap:?}");
     }
 }

@@ -35,15 +35,7 @@ impl FollowedAudio {
     pub fn input(&self) -> ReviewInput<'_> {
         let Self { map, track } = self;
         let limit = Limit::InputEnd(map.span_ms().end as f64);
-        ReviewInput {
-            map,
-            headers: None,
-            track,
-            header: track.header,
-            not_before_ms: 0.0,
-            limit,
-            start_was_recorded: true,
-        }
+        ReviewInput { map, track, header: track.header, not_before_ms: 0.0, limit, start_was_recorded: true }
     }
 }
 
