@@ -16,7 +16,7 @@ use crate::dsp::{mean, phasor, ramp};
 
 /// The signal's own sidebands lie within this far of the carrier.
 const SIDEBANDS_HZ: f32 = 7000.0;
-/// If excision lowers their mean gain by less than this, the signal counts as whole.
+/// If excision lowers their mean gain by less than this, the estimator need not fill in what was cut.
 const HARMLESS_CUT: f32 = 0.004;
 /// The carrier's power is the channel's less the noise, which can come out at or below zero. Later stages divide by it,
 /// so it is kept to at least this share of the channel's power.
@@ -32,8 +32,8 @@ pub(super) struct Channel {
     pub levels: SignalLevels,
     /// For each [`CELL`] of samples, the share that was not blanked, lost or faded by the block's window.
     pub kept: Vec<f32>,
-    /// Whether excision cut into the signal.
-    pub is_cut: bool,
+    /// The excision filter's gain at each bin, in FFT order, if it cut into the signal.
+    pub excision: Option<Vec<f32>>,
 }
 
 pub(super) struct Channeliser {
@@ -76,7 +76,7 @@ impl Channeliser {
         let bin =
             |hz: f32| ((hz / BIN_HZ).round() as i32 - centre + CARRIER_BIN as i32).clamp(0, BLOCK as i32) as usize;
         let spurs = spurs_hz.map(|hz| bin(hz.start)..bin(hz.end)).filter(|bins| !bins.is_empty());
-        let gains = excision::gains(&power, noise, spurs);
+        let mut gains = excision::gains(&power, noise, spurs);
         let (mut total, mut total_noise) = (0.0, 0.0);
         for (((sample, power), gain), filter_gain) in
             samples.iter_mut().zip(power).zip(&gains).zip(&self.channel_filter_gains)
@@ -103,9 +103,9 @@ impl Channeliser {
         };
 
         let sidebands = CARRIER_BIN - (SIDEBANDS_HZ / BIN_HZ) as usize..CARRIER_BIN + (SIDEBANDS_HZ / BIN_HZ) as usize;
-        let is_cut = mean(gains[sidebands].iter().copied()) < 1.0 - HARMLESS_CUT || gains[CARRIER_BIN] < 1.0;
-
-        Some(Channel { samples, levels, kept, is_cut })
+        let cuts_signal = mean(gains[sidebands].iter().copied()) < 1.0 - HARMLESS_CUT || gains[CARRIER_BIN] < 1.0;
+        gains.rotate_left(CARRIER_BIN);
+        Some(Channel { samples, levels, kept, excision: cuts_signal.then_some(gains) })
     }
 
     /// Appends the hop of `block` round a carrier, as it came, with its phase running on from the last hop's.

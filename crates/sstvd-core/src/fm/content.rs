@@ -18,6 +18,10 @@ const TONE_BINS: usize = 256;
 const LOWEST_TONE_HZ: f32 = 1000.0;
 /// All the modulation that counts. An access tone lies below it.
 const AUDIO_HZ: Range<f32> = 330.0..3600.0;
+/// Nor does one narrow signal below this frequency count, of up to this many bins, 94 Hz. Some satellites send their
+/// telemetry so, beneath the picture. A voice has many harmonics, and is little changed.
+const TELEMETRY_BELOW_HZ: f32 = 600.0;
+const TELEMETRY_BINS: usize = 16;
 /// The lag of the autocorrelation: 1.3 ms, which is longer than a bit of packet radio, so that packets decorrelate.
 const LAG_SAMPLES: usize = 2;
 /// The autocorrelation is taken over frames of 8 ms, in which a picture's tone seldom moves far.
@@ -63,7 +67,10 @@ impl SstvClassifier {
     pub fn evidence(&self, bins: &[Complex32], noise: f32) -> SstvEvidence {
         let audio = &bins[(AUDIO_HZ.start / BIN_HZ) as usize..(AUDIO_HZ.end / BIN_HZ) as usize];
         let audio_noise = noise * audio.len() as f32;
-        let power = audio.iter().map(Complex32::norm_sqr).sum::<f32>() - audio_noise;
+        let power_of =
+            |bins: &[Complex32]| bins.iter().map(Complex32::norm_sqr).sum::<f32>() - noise * bins.len() as f32;
+        let beneath = &audio[..((TELEMETRY_BELOW_HZ - AUDIO_HZ.start) / BIN_HZ) as usize];
+        let power = power_of(audio) - beneath.windows(TELEMETRY_BINS).map(power_of).fold(0.0, f32::max);
         if 2.0 * power < LEAST_POWER || power < LEAST_SNR * audio_noise {
             return SstvEvidence { for_sstv: UNMODULATED_EVIDENCE, is_steady: false };
         }

@@ -80,7 +80,7 @@ impl PhaseDemodulator {
         let mut powers = moving_mean(&blanker::cell_powers(&channel.samples), DIP_REACH_CELLS);
         let scale = levels.carrier_power / mean(powers[hop_cells.clone()].iter().copied()).max(f32::MIN_POSITIVE);
         powers.iter_mut().for_each(|power| *power *= scale);
-        let is_whole = !channel.is_cut && channel.kept[hop_cells.clone()].iter().all(|&kept| kept == 1.0);
+        let is_whole = channel.excision.is_none() && channel.kept[hop_cells.clone()].iter().all(|&kept| kept == 1.0);
         let is_strong =
             levels.cnr() > STRONG_CNR && powers[hop_cells].iter().all(|power| power / noise > STRONG_CNR / 2.0);
 
@@ -88,7 +88,7 @@ impl PhaseDemodulator {
             self.discriminator.wideband(&channel.samples, &mut self.phase);
         } else {
             self.discriminator.without_limiter(channel, channeliser, &mut self.phase);
-            let fading = self.estimator.refine(channel, &mut self.phase);
+            let fading = self.estimator.refine(channel, channeliser, &mut self.phase);
 
             powers = (0..BLOCK / CELL).map(|cell| fading.amplitudes[cell * CELL / RUN_SAMPLES].powi(2)).collect();
         }

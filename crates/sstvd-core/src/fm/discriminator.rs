@@ -4,9 +4,10 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::block::{BIN_HZ, BLOCK, DEMODULATED_TAPER, NARROW_IQ_RATE_HZ, WINDOW_POWER, band_gain, taper};
+use super::blanker::{self, CELL};
+use super::block::{BIN_HZ, BLOCK, DEMODULATED_TAPER, MARGIN, NARROW_IQ_RATE_HZ, WINDOW_POWER, band_gain, taper};
 use super::channel::{Channel, Channeliser};
-use crate::dsp::{RealFft, angle, ramp, vectorised};
+use crate::dsp::{RealFft, angle, mean, moving_mean, ramp, vectorised};
 
 /// Half the width of an ordinary narrow-FM receiver's filter.
 const ORDINARY_HALF_WIDTH_HZ: f32 = 7000.0;
@@ -17,6 +18,11 @@ const FILTER_SLOPE_HZ: f32 = 700.0;
 /// Widening the first guess's filter lets in noise, so it takes in only what has this many times the noise floor's
 /// power.
 const WORTHWHILE_LEVEL: f32 = 1.12;
+/// The carrier's power is smoothed over this many cells on each side, 17 ms in all.
+const FADING_REACH_CELLS: usize = 12;
+/// The relative standard deviation of that power at which fading starts to be corrected, and at which it is corrected
+/// in full. Less than the first is taken for noise. Found by trial.
+const FADING_DEPTHS: [f32; 2] = [0.1, 0.25];
 /// The whole audio's high-pass edge, from stopband to passband. It keeps a tuning error from integrating into a ramp.
 const AUDIO_EDGE_HZ: [f32; 2] = [50.0, 200.0];
 /// The edges of the first guess's band, each from stopband to passband. It keeps only the SSTV tones, since integration
@@ -61,12 +67,30 @@ impl Discriminator {
     /// A first guess for a weak signal. With no limiter there is more hiss, but there are no clicks.
     pub fn without_limiter(&mut self, channel: &Channel, channeliser: &mut Channeliser, phase: &mut [f32]) {
         self.filtered.copy_from_slice(&channel.samples);
-        let noise_density = channel.levels.noise_density;
-        channeliser.filter(&mut self.filtered, |bins| low_pass(bins, occupied_half_width_hz(bins, noise_density)));
-        // With no limiter, the gain is proportional to the carrier's power.
-        let gain = channel.levels.carrier_power.recip();
+        let mut half_width_hz = 0.0;
+        channeliser.filter(&mut self.filtered, |bins| {
+            half_width_hz = occupied_half_width_hz(bins, channel.levels.noise_density);
+            low_pass(bins, half_width_hz);
+        });
+        // With no limiter, the gain is proportional to the carrier's power. A rise in power is divided out, but a fade
+        // is not, since that would raise its noise.
+        let (carrier_power, noise) = (channel.levels.carrier_power, channel.levels.noise_density * 2.0 * half_width_hz);
+        let powers = moving_mean(&blanker::cell_powers(&self.filtered), FADING_REACH_CELLS);
+        let hop = &powers[MARGIN / CELL..(BLOCK - MARGIN) / CELL];
+        let level = mean(hop.iter().copied());
+        let fading_weight = ramp(
+            mean(hop.iter().map(|power| (power / level - 1.0).powi(2))).sqrt(),
+            FADING_DEPTHS[0],
+            FADING_DEPTHS[1],
+        );
+        let gain = |power: &f32| {
+            1.0 / (carrier_power + fading_weight * (power / CELL as f32 - noise - carrier_power)).max(carrier_power)
+        };
         for (step, pair) in phase[1..].iter_mut().zip(self.filtered.windows(2)) {
-            *step = (pair[1] * pair[0].conj()).im * gain;
+            *step = (pair[1] * pair[0].conj()).im;
+        }
+        for (steps, gain) in phase.chunks_exact_mut(CELL).zip(powers.iter().map(gain)) {
+            steps.iter_mut().for_each(|step| *step *= gain);
         }
         integrate(&mut self.real_fft, &mut self.bins, &self.tone_band, phase);
     }
@@ -124,7 +148,7 @@ vectorised! {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fm::block::{HOP, MARGIN};
+    use crate::fm::block::HOP;
     use crate::fm::testing::{TONE_RADIANS, channeliser, noise_variance, tone_channel, tone_fit};
 
     #[test]

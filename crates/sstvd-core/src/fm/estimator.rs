@@ -6,7 +6,7 @@
 //! itself. An SSTV tone is narrow over such a time, so the guess holds far less noise than the audio band does.
 //! What is returned is the last measurement, not the last guess: unbiased, with white noise.
 //!
-//! Where samples were blanked, the guess stands in for them. That makes each round a step of the
+//! Where samples were blanked or bins were cut out, the guess stands in for them. That makes each round a step of the
 //! expectation-maximisation algorithm.
 
 use num_complex::Complex32;
@@ -14,7 +14,7 @@ use num_complex::Complex32;
 use super::access_tone::AccessTone;
 use super::blanker::CELL;
 use super::block::{BLOCK, NARROW_IQ_RATE_HZ, band_gain};
-use super::channel::Channel;
+use super::channel::{Channel, Channeliser};
 use super::fading::{Fading, RUN_SAMPLES, RUNS};
 use crate::dsp::{RealFft, hann, mean, phasor, ramp, vectorised};
 
@@ -22,7 +22,7 @@ use crate::dsp::{RealFft, hann, mean, phasor, ramp, vectorised};
 const LEAST_ROUNDS: usize = 2;
 /// Below each of these carrier-to-noise ratios, 5 and 0 dB, one more round gains over 0.05 dB.
 const EXTRA_ROUND_CNRS: [f32; 2] = [3.2, 1.0];
-/// A signal with holes or excised bins takes this many more rounds.
+/// Filling in holes or excised bins takes this many more rounds.
 const FILLING_ROUNDS: usize = 2;
 /// Holes that make up less than this share of the block do not get them.
 const HARMLESS_HOLE_SHARE: f32 = 0.03;
@@ -81,7 +81,7 @@ impl Estimator {
     }
 
     /// Turns a discriminator's rough `phase` into a clean measurement, and returns how the carrier faded.
-    pub fn refine(&mut self, channel: &Channel, phase: &mut [f32]) -> Fading {
+    pub fn refine(&mut self, channel: &Channel, channeliser: &mut Channeliser, phase: &mut [f32]) -> Fading {
         let levels = channel.levels;
         // The variance of a sample of phase, in square radians: the noise in quadrature, over the carrier's power.
         let variance = levels.noise_density * NARROW_IQ_RATE_HZ as f32 / 2.0 / levels.carrier_power;
@@ -98,7 +98,7 @@ impl Estimator {
         let access_tone = (fading.coherence < POOR_COHERENCE).then(|| AccessTone::find(&self.residual)).flatten();
         let swing: Option<Vec<f32>> = access_tone.map(|tone| (0..BLOCK).map(|sample| tone.at(sample)).collect());
 
-        let has_gaps = channel.is_cut || hole_share > HARMLESS_HOLE_SHARE;
+        let has_gaps = channel.excision.is_some() || hole_share > HARMLESS_HOLE_SHARE;
         let rounds = LEAST_ROUNDS
             + EXTRA_ROUND_CNRS.iter().filter(|&&cnr| levels.cnr() < cnr).count()
             + if has_gaps { FILLING_ROUNDS } else { usize::from(swing.is_some() || fading.is_deep()) };
@@ -116,9 +116,33 @@ impl Estimator {
                     channel,
                 );
             }
+            if let Some(gains) = &channel.excision {
+                self.fill_in_bins(channel, channeliser, gains, swing.as_deref(), &mut fading);
+            }
             add_phase_error(&self.residual, &fading, &self.guess, phase);
         }
         fading
+    }
+
+    /// The expectation step for excision: adds to the residual what the guess says was in the bins that were cut out.
+    fn fill_in_bins(
+        &mut self,
+        channel: &Channel,
+        channeliser: &mut Channeliser,
+        gains: &[f32],
+        swing: Option<&[f32]>,
+        fading: &mut Fading,
+    ) {
+        let rotation = |sample: usize| phasor(self.guess[sample] + swing.map_or(0.0, |swing| swing[sample]));
+        let modulation: Vec<Complex32> = (0..BLOCK).map(rotation).collect();
+        let mut missing: Vec<Complex32> = (0..BLOCK)
+            .map(|sample| modulation[sample] * fading.carrier_at(sample) * channel.kept[sample / CELL])
+            .collect();
+        channeliser.filter(&mut missing, |bins| bins.iter_mut().zip(gains).for_each(|(bin, gain)| *bin *= 1.0 - gain));
+        for ((residual, missing), rotation) in self.residual.iter_mut().zip(missing).zip(modulation) {
+            *residual += missing * rotation.conj();
+        }
+        *fading = Fading::measure(&sum_runs(&self.residual), channel);
     }
 }
 
@@ -207,7 +231,7 @@ mod tests {
     fn error_variance(channel: &Channel, samples: std::ops::Range<usize>) -> f32 {
         let (mut channeliser, mut phase) = (channeliser(), vec![0.0; BLOCK]);
         Discriminator::new().without_limiter(channel, &mut channeliser, &mut phase);
-        Estimator::new().refine(channel, &mut phase);
+        Estimator::new().refine(channel, &mut channeliser, &mut phase);
         mean(samples.map(|sample| (phase[sample] - tone_at(sample)).powi(2)))
     }
 

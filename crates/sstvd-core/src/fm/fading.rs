@@ -96,6 +96,12 @@ impl Fading {
         }
     }
 
+    /// The carrier at one sample.
+    pub fn carrier_at(&self, sample: usize) -> Complex32 {
+        let (run, part) = (sample / RUN_SAMPLES, (sample % RUN_SAMPLES) as f32 / RUN_SAMPLES as f32);
+        (self.directions[run] * (1.0 - part) + self.directions[run + 1] * part) * self.amplitudes[run]
+    }
+
     /// Whether there is a deep fade within the hop.
     pub fn is_deep(&self) -> bool {
         let (least, most) = self.amplitudes[HOP_RUNS]

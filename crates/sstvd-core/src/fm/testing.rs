@@ -36,7 +36,7 @@ pub(super) fn tone_channel(cnr: f32) -> Channel {
         samples: (0..BLOCK).map(|sample| Complex32::cis(tone_at(sample)) + noise.sample() * rms).collect(),
         levels: SignalLevels { carrier_power: 1.0, noise_density: 1.0 / (cnr * CNR_BANDWIDTH_HZ) },
         kept: vec![1.0; BLOCK / CELL],
-        is_cut: false,
+        excision: None,
     }
 }
 

@@ -153,7 +153,7 @@ fn the_estimator_matches_the_discriminator_on_clipped_audio_and_beats_it_when_we
     for (cnr_db, gain, least_lead_db) in [(14.0, 3.0, -0.3), (2.0, 1.0, 2.0)] {
         let link = pass(cnr_db);
         let [estimator, discriminator] = [Demodulator::Estimator, Demodulator::Discriminator].map(|demodulator| {
-            let audio = plain("robot36").audio(&sent, link.rate_hz).map(|sample| (sample * gain).clamp(-1.0, 1.0));
+            let audio = plain("robot36").audio(&sent, link.rate_hz).map(move |sample| (sample * gain).clamp(-1.0, 1.0));
             rows_psnr_db(&only(receive_with(&link, link.iq(audio), link.frequency_hz, demodulator)), &sent, 0..240)
         });
         assert!(estimator - discriminator > least_lead_db, "{estimator:.1} and {discriminator:.1} dB");

@@ -40,12 +40,13 @@ pub(super) fn measure(marked: &MarkedAudio, audio: &History<f32>, lines: &[Settl
         subcarrier.load(audio, line.timing.at(mode, 0.0));
         envelope(subcarrier.tone(filter).samples, &mut power);
         let width_hz = filter.noise_width_hz();
-let sync_gain = filter.tilt(mode.band.sync_hz as f32 + line.timing.offset_hz).powi(2);
+        let sync_gain = filter.tilt(mode.band.sync_hz as f32 + line.timing.offset_hz).powi(2);
         for scan in mode.scans(marked.first_line + index).filter(|scan| marked.tear_in(index, scan).is_none()) {
             let (start, length) = line.timing.samples_of(mode, scan, &subcarrier);
             let Some(ratio) = noise_over_signal(&power[start as usize..][..length as usize]) else { continue };
-            let limit =
-                line.noise_per_hz.map_or(ratio, |noise| (SYNC_ALLOWANCE * noise * width_hz / sync_gain).max(ratio - DETAIL_SHARE));
+            let limit = line
+                .noise_per_hz
+                .map_or(ratio, |noise| (SYNC_ALLOWANCE * noise * width_hz / sync_gain).max(ratio - DETAIL_SHARE));
             let scan_snr = (width_hz / SNR_BANDWIDTH_HZ / ratio.min(limit)).clamp(SNR_RANGE.0, SNR_RANGE.1);
             snr[scan.plane][scan.row] = Some(scan_snr);
         }

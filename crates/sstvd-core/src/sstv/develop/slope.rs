@@ -50,3 +50,26 @@ fn regression_slope(points: &[(f32, f32)]) -> f32 {
     let covariance = mean(points.iter().map(|(x, y)| (x - mean_x) * (y - mean_y)));
     covariance / (mean(points.iter().map(|(x, _)| (x - mean_x).powi(2))) + f32::MIN_POSITIVE)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sstv::develop::timing;
+    use crate::sstv::testing::flat_capture;
+
+    #[test]
+    fn a_flat_response_has_no_slope_and_de_emphasis_has_nearly_one() {
+        for picture_hz in [1500.0, 1900.0, 2300.0] {
+            let mut marked = flat_capture(picture_hz, 1000.0);
+            let lines = timing::settle(&marked, &marked.audio);
+            let flat = measure(&marked, &marked.audio, &lines);
+            let mut level = 0.0;
+            for sample in marked.audio.items_mut() {
+                level = 0.95 * level + *sample;
+                *sample = level;
+            }
+            let falling = measure(&marked, &marked.audio, &lines);
+            assert!(flat < 0.15 && falling > 0.8, "{flat} and {falling} at {picture_hz} Hz");
+        }
+    }
+}
