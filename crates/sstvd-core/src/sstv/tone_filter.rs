@@ -9,11 +9,13 @@ const HALF_WIDTH_SCALE_HZ: f32 = 280.0;
 /// The narrowest filter just takes in the tones from black to white, and the widest all that the audio holds.
 const NARROWEST_HZ: f32 = 500.0;
 const WIDEST_HZ: f32 = 4000.0;
-/// Each slope runs between these multiples of the place where its gain is a half: the filter's own, and the clear band's two.
+/// Making up for a slope raises the noise, so half of it is made up for at this signal-to-noise ratio. Found by trial.
+const HALF_SLOPE_SNR: f32 = 60.0;
+/// Each skirt runs between these multiples of the place where its gain is a half: the filter's own, and the clear band's two.
 const FLAT_TO: f32 = 0.7;
 pub(super) const STOPPED_FROM: f32 = 1.3;
-const LOW_SLOPE: (f32, f32) = (0.6, 1.4);
-const HIGH_SLOPE: (f32, f32) = (0.93, 1.07);
+const LOW_SKIRT: (f32, f32) = (0.6, 1.4);
+const HIGH_SKIRT: (f32, f32) = (0.93, 1.07);
 
 /// The frequencies between which the audio can be trusted at all.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,13 +45,13 @@ impl ToneFilter {
         Self { centre_hz, half_width_hz, clear: ClearBand::WIDEST, slope: 0.0 }
     }
 
-    /// The filter that gives the best picture of `mode` at a signal-to-noise ratio.
-    pub fn for_picture(mode: &Mode, offset_hz: f32, snr: f32, clear: ClearBand) -> Self {
+    /// The filter that gives the best picture of `mode` at a signal-to-noise ratio, in audio that falls by `slope`.
+    pub fn for_picture(mode: &Mode, offset_hz: f32, snr: f32, clear: ClearBand, slope: f32) -> Self {
         Self {
             centre_hz: mode.band.centre_hz() as f32 + offset_hz,
             half_width_hz: best_half_width_hz(mode, snr),
             clear,
-            slope: 0.0,
+            slope: slope * snr / (snr + HALF_SLOPE_SNR),
         }
     }
 
@@ -58,8 +60,8 @@ impl ToneFilter {
         let Self { centre_hz, half_width_hz, clear: ClearBand { low_hz, high_hz }, .. } = self;
         let own = ramp((hz - centre_hz).abs(), STOPPED_FROM * half_width_hz, FLAT_TO * half_width_hz);
         own * self.tilt(hz)
-            * ramp(hz, LOW_SLOPE.0 * low_hz, LOW_SLOPE.1 * low_hz)
-            * ramp(hz, HIGH_SLOPE.1 * high_hz, HIGH_SLOPE.0 * high_hz)
+            * ramp(hz, LOW_SKIRT.0 * low_hz, LOW_SKIRT.1 * low_hz)
+            * ramp(hz, HIGH_SKIRT.1 * high_hz, HIGH_SKIRT.0 * high_hz)
     }
 
     /// The part of the gain that makes up for the audio's slope.
@@ -77,7 +79,7 @@ impl ToneFilter {
     /// The fastest modulation that passes.
     pub fn reach_hz(self) -> f32 {
         (STOPPED_FROM * self.half_width_hz)
-            .min(HIGH_SLOPE.1 * self.clear.high_hz - self.centre_hz)
+            .min(HIGH_SKIRT.1 * self.clear.high_hz - self.centre_hz)
             .max(self.centre_hz.min(STOPPED_FROM * self.half_width_hz))
     }
 

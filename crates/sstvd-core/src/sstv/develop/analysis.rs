@@ -61,7 +61,7 @@ impl<'a> Analysis<'a> {
             (snr > 0.0).then(|| Received {
                 line,
                 timing,
-                filter: ToneFilter { slope, ..ToneFilter::for_picture(mode, timing.offset_hz, snr, clear) },
+                filter: ToneFilter::for_picture(mode, timing.offset_hz, snr, clear, slope),
             })
         };
         Self {

@@ -120,7 +120,7 @@ fn vertical_median(plane: &Plane) -> Plane {
 /// Draws each pixel toward the trusted pixels above and below it, as far as it is not trusted.
 pub(super) fn mend(plane: &mut Plane, trust: &Plane) {
     let estimate = interpolate(plane, trust);
-    draw_toward(plane, &estimate, trust);
+    draw_toward(&mut plane.codes, &estimate.codes, &trust.codes);
 }
 
 vectorised! {
@@ -147,9 +147,9 @@ vectorised! {
     }
 }
 
-/// Draws each pixel of `plane` toward `estimate`, as far as it is not trusted.
-pub(super) fn draw_toward(plane: &mut Plane, estimate: &Plane, trust: &Plane) {
-    for (code, (estimate, trust)) in plane.codes.iter_mut().zip(estimate.codes.iter().zip(&trust.codes)) {
+/// Draws each of some `codes` toward its estimate, as far as it is not trusted.
+pub(super) fn draw_toward(codes: &mut [f32], estimates: &[f32], trust: &[f32]) {
+    for (code, (estimate, trust)) in codes.iter_mut().zip(estimates.iter().zip(trust)) {
         *code = estimate + trust * (*code - estimate);
     }
 }

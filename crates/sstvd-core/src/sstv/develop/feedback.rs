@@ -27,9 +27,6 @@ const WIDEST_HZ: f32 = HALF_RATE_REACH_HZ / STOPPED_FROM;
 const SLOPE: (f32, f32) = (0.6, 1.4);
 /// The width of the filter that follows the turned-back tone, as a share of the width measured.
 const STEADY_SHARE: f32 = 0.25;
-/// An estimate has already lost its faintest detail, so a Wiener filter set from it shrinks too much. Telling it
-/// of only this share of the noise makes up for that. Found by trial.
-const NOISE_SHARE: f32 = 0.6;
 /// A sample's quadrature part is divided by its own amplitude with this weight, and by the line's with the rest. So a faded
 /// sample has less say, where its own alone would give it more. Found by trial.
 const OWN_AMPLITUDE_SHARE: f32 = 0.3;
@@ -50,7 +47,7 @@ fn gain(hz: f32, half_width_hz: f32) -> f32 {
 /// The noise in a row of the second reading.
 pub(super) fn noise(first: Conditions) -> RowNoise {
     let (filter, half_width_hz) = widen(first.filter);
-    predict(Conditions { filter, ..first }, |hz| NOISE_SHARE * gain(hz, half_width_hz).powi(2))
+    predict(Conditions { filter, ..first }, |hz| gain(hz, half_width_hz).powi(2))
 }
 
 pub(super) struct Feedback {

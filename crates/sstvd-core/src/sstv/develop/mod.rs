@@ -1,7 +1,7 @@
 //! The finishing pass: from a picture's kept audio to the best picture that it holds.
 //!
 //! ```text
-//! whistle, harmonic -> timing -> quality, excess noise              (the analysis)
+//! whistle, harmonic -> timing -> slope, quality, excess noise       (the analysis)
 //!     -> first reading -> damage -> denoise <-> feedback
 //!              \-> unfiltered picture      \-> filtered picture    (each with its edges and torn rows mended)
 //! ```
@@ -139,9 +139,7 @@ fn filter(
     let mut estimate = denoise::rough(&reading);
     for _ in 0..FEEDBACK_ROUNDS {
         reading = analysis.with_noise(analysis.read_against(&estimate), feedback::noise);
-        for (index, plane) in reading.planes.iter_mut().enumerate() {
-            damage::draw_toward(plane, &estimate[index], &trust[index]);
-        }
+        reading.draw_toward(&estimate, &trust);
         estimate = denoise::improve(&reading, &estimate, Overlap::Sparse);
     }
     denoise::finish(&reading, &estimate)

@@ -1,7 +1,8 @@
 //! A picture's planes as they were read, and the noise in each of their rows.
 
 use super::blocks::RowNoise;
-use super::noise;
+use super::{damage, noise};
+use crate::dsp::mean;
 use crate::sstv::mode::Colour;
 use crate::sstv::plane::Plane;
 
@@ -21,6 +22,20 @@ impl Reading {
         };
         let noise = planes.iter_mut().zip(predicted).map(noise_of).collect();
         Self { colour, planes, noise }
+    }
+
+    /// Draws each pixel toward `estimate`, as far as it is not trusted. That takes as much of its noise away.
+    pub fn draw_toward(&mut self, estimate: &[Plane], trust: &[Plane]) {
+        for (index, trust) in trust.iter().enumerate() {
+            for (row, noise) in self.noise[index].iter_mut().enumerate() {
+                let kept = mean(trust.row(row).iter().map(|trust| trust * trust));
+                // A row that never came holds the mirror image of one that did, with its noise.
+                if kept > 0.0 && kept < 1.0 {
+                    damage::draw_toward(self.planes[index].row_mut(row), estimate[index].row(row), trust.row(row));
+                    noise.iter_mut().for_each(|covariance| *covariance *= kept);
+                }
+            }
+        }
     }
 }
 

@@ -10,6 +10,9 @@ const HALF: usize = SIZE / 2;
 const THRESHOLD_VARIANCES: f32 = 7.0;
 /// This far over the threshold the gain is 1, and the cube must not overflow.
 const MOST_RATIO: f32 = 100.0;
+/// The last pass follows two others that have each shrunk its estimate, so it allows for only this share of the noise.
+/// Found by trial.
+const LAST_PASS_SHARE: f32 = 0.5;
 /// Chroma follows luma only where the luma's detail is well over this many times the noise: the penalty of a ridge
 /// regression. Found by trial.
 const GUIDE_DOUBT: f32 = 30.0;
@@ -55,7 +58,7 @@ pub(super) struct CosineWiener;
 impl Shrink<2> for CosineWiener {
     #[inline(always)]
     fn shrink(&self, [block, estimate]: &mut [Matrix; 2], _: &Matrix, variances: &[f32; SIZE]) -> f32 {
-        wiener(block, estimate, |_, _| 0.0, variances)
+        wiener(block, estimate, |_, _| 0.0, &variances.map(|variance| LAST_PASS_SHARE * variance))
     }
 }
 
@@ -187,7 +190,7 @@ mod tests {
         Threshold.shrink(&mut blocks, &filled(0.0), &UNIT);
         assert!((blocks[0][3][5] / blocks[0][0][0] - 0.5).abs() < 1e-5);
 
-        let mut blocks = [filled(8.0), filled(1.0)];
+        let mut blocks = [filled(8.0), filled(LAST_PASS_SHARE.sqrt())];
         CosineWiener.shrink(&mut blocks, &filled(0.0), &UNIT);
         assert!((blocks[0][3][5] - 4.0).abs() < 1e-4 && blocks[0][0][0] == 8.0);
 

@@ -65,7 +65,7 @@ impl Preview {
                     offset_hz: mark.offset_hz,
                 };
                 let filter =
-                    ToneFilter::for_picture(mode, mark.offset_hz, rough_snr(track, map, index), ClearBand::WIDEST);
+                    ToneFilter::for_picture(mode, mark.offset_hz, rough_snr(track, map, index), ClearBand::WIDEST, 0.0);
                 self.raster.read(audio, line, timing, filter, &mut self.planes);
                 for scan in mode.scans(line) {
                     let blur_pixels = mode.pixel_rate_hz(scan.plane) / filter.half_width_hz;
