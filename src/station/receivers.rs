@@ -36,6 +36,8 @@ pub(super) struct ReceiverBank {
 struct TunedReceiver {
     input: Input,
     receiver: Receiver,
+    /// How long the radio has been elsewhere, if this frequency was empty when it left.
+    empty_for_seconds: Option<f64>,
 }
 
 impl ReceiverBank {
@@ -59,6 +61,8 @@ impl ReceiverBank {
             self.switch_to(input)?;
         }
         self.with_receiver(|receiver| receiver.feed(block.samples));
+        // Only IQ is ever scanned, so two values make a sample.
+        self.pass_time(block.samples.len() as f64 / 2.0 / input.rate_hz());
 
         let Outlets { board, tracker, .. } = &self.outlets;
         let Some(TunedReceiver { receiver, .. }) = self.receivers.first().filter(|tuned| tuned.input == input) else {
@@ -85,6 +89,7 @@ impl ReceiverBank {
 
     /// Time has gone by with no samples.
     pub fn skip(&mut self, seconds: f64) {
+        self.pass_time(seconds);
         self.with_receiver(|receiver| match receiver.meter().activity {
             Activity::Quiet => receiver.finish(),
             _ => receiver.skip(seconds),
@@ -97,11 +102,20 @@ impl ReceiverBank {
         self.with_receiver(Receiver::finish);
     }
 
+    fn pass_time(&mut self, seconds: f64) {
+        for empty_for_seconds in self.receivers.iter_mut().skip(1).flat_map(|other| &mut other.empty_for_seconds) {
+            *empty_for_seconds += seconds;
+        }
+    }
+
     fn switch_to(&mut self, input: Input) -> Result<(), Fault> {
+        if let Some(left) = self.receivers.first_mut() {
+            left.empty_for_seconds = (left.receiver.meter().activity == Activity::Quiet).then_some(0.0);
+        }
         self.with_receiver(Receiver::finish);
         let known = self.receivers.iter().position(|tuned| frequency_hz(tuned.input) == frequency_hz(input));
         // A different radio may have been plugged in, with another sample rate.
-        let tuned = match known.map(|index| self.receivers.remove(index)).filter(|tuned| tuned.input == input) {
+        let mut tuned = match known.map(|index| self.receivers.remove(index)).filter(|tuned| tuned.input == input) {
             Some(tuned) => tuned,
             None => {
                 let mut receiver = new_receiver(input, &self.options)?;
@@ -111,16 +125,19 @@ impl ReceiverBank {
                 if self.output.keep_undecoded {
                     receiver.keep_undecoded();
                 }
-                TunedReceiver { input, receiver }
+                TunedReceiver { input, receiver, empty_for_seconds: None }
             }
         };
+        if let Some(seconds) = tuned.empty_for_seconds {
+            tuned.receiver.resume_after(seconds);
+        }
         self.receivers.insert(0, tuned);
         Ok(())
     }
 
     /// After a panic, the picture in progress is saved if it can be, and the receiver makes way for a new one.
     fn with_receiver(&mut self, step: impl FnOnce(&mut Receiver) -> Vec<Report>) {
-        let Some(TunedReceiver { input, receiver }) = self.receivers.first_mut() else { return };
+        let Some(TunedReceiver { input, receiver, .. }) = self.receivers.first_mut() else { return };
         let reports = panics::contain("receiving", || step(receiver));
         let has_panicked = reports.is_none();
         let reports = reports.or_else(|| panics::contain("ending its picture", || receiver.finish()));

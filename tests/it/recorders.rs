@@ -144,6 +144,16 @@ fn a_mode_at_the_wrong_speed_is_not_saved_as_another_and_a_mistuned_one_is_still
 }
 
 #[test]
+fn iq_that_is_read_as_audio_gives_no_picture_and_the_format_that_mends_it() {
+    let scratch = Scratch::new();
+    for (format, cnr_db) in [("s16", 8), ("f32", 20)] {
+        scratch.simulate(&format!("--mode robot36 --cnr {cnr_db} --center 145.801M --format c{format} --out pass.raw"));
+        let decoded = scratch.decode(&format!("pass.raw --format {format} --rate 48k"));
+        assert!(decoded.status == Some(1) && decoded.log.contains(&format!("c{format} in place of")), "{decoded:?}");
+    }
+}
+
+#[test]
 fn escape_codes_in_a_name_are_printed_as_text() {
     let (scratch, name) = (with_recording(), "a\u{1b}[2J\u{9b}\rb");
     scratch.ffmpeg("-i sent.wav -t 1 short.wav");

@@ -1,6 +1,6 @@
 //! How one value is stored as bytes, and its conversion to `f32` with full scale at ±1.
 
-use crate::dsp::vectorised;
+use crate::dsp::{LANES, dot, vectorised};
 
 /// How one value is stored. Little-endian unless named otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +56,22 @@ impl Encoding {
             _ => panic!("{self:?} is only read"),
         }
     }
+}
+
+/// Whether what was read as audio is I and Q in turn. Each value of audio is most like the next. In IQ it is like the
+/// next but one, and unrelated to the next.
+pub fn looks_like_iq(values: &[f32]) -> bool {
+    /// Noise comes near this correlation only in a block too short to judge.
+    const LEAST_CORRELATION: f32 = 0.15;
+    const LEAST_VALUES: usize = 1024;
+    /// The correlation with the next value is under this share of that with the next but one.
+    const MOST_SHARE: f32 = 0.3;
+    if values.len() < LEAST_VALUES {
+        return false;
+    }
+    let count = (values.len() - 2) / LANES * LANES;
+    let [power, next, next_but_one] = [0, 1, 2].map(|lag| dot(&values[..count], &values[lag..][..count]));
+    next_but_one > LEAST_CORRELATION * power && next.abs() < MOST_SHARE * next_but_one
 }
 
 /// The value of the least significant bit.
@@ -131,6 +147,20 @@ mod tests {
             encoding.decode(&bytes.repeat(37), &mut values);
             assert_eq!(values.len(), 37, "{encoding:?}");
             assert!(values.iter().all(|value| (value + 0.5).abs() < 0.02), "{encoding:?}: {}", values[0]);
+        }
+    }
+
+    #[test]
+    fn iq_is_told_from_audio_at_any_rate() {
+        use crate::simulate::{Link, Transmission, recording, test_card};
+        let (mode, mut random) = (crate::Mode::ROBOT36, fastrand::Rng::with_seed(1));
+        let sent = |rate_hz| Transmission::new(mode).audio(&test_card(mode, 1), rate_hz);
+        let share = |values: Vec<f32>| crate::dsp::mean(values.chunks(8192).map(|block| looks_like_iq(block).into()));
+        for rate_hz in [6000.0, 8000.0, 11_025.0, 48_000.0] {
+            assert_eq!(share(recording(sent(rate_hz), rate_hz, 1.0, 30.0 * random.f64(), 1).block(400_000)), 0.0);
+            let (cnr_db, offset_hz) = (6.0 + 20.0 * random.f64(), 4000.0 * random.f64() - 2000.0);
+            let link = Link { cnr_db, offset_hz, quiet_seconds: 0.0, ..Link::default() };
+            assert!(share(link.iq(sent(48e3)).values().block(400_000)) > 0.8, "{link:?}");
         }
     }
 }

@@ -140,6 +140,18 @@ pub fn retuned(dice: &mut Dice) -> Trial {
     pass.beside(plain)
 }
 
+/// A steady tone lies beneath the picture, as PSAT-2's telemetry does.
+pub fn telemetry(dice: &mut Dice) -> Trial {
+    let sender = Sender::any(dice);
+    let link = Link { pre_emphasis: false, deviation_hz: dice.between(1500.0..3000.0), ..any_link(8.0..25.0, dice) };
+    let (audio, expected) = sender.send(link.rate_hz, link.quiet_seconds + KEYING_SECONDS);
+    let (hz, level) = (dice.between(300.0..500.0), dice.between(0.2..0.35));
+    let step = TAU * hz / link.rate_hz;
+    let both = audio.enumerate().map(move |(index, sample)| sample + (level * (step * index as f64).sin()) as f32);
+    let remark = format!("{}, {link:.1?}, over {hz:.0} Hz", sender.remark());
+    Pass { iq: link.iq(both).collect(), link, expected, remark }.beside_plain()
+}
+
 /// A carrier with anything but a picture on it, perhaps in a town.
 pub fn nothing_sent(dice: &mut Dice) -> Trial {
     let mut link = any_link(-3.0..30.0, dice);

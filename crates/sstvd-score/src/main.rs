@@ -31,7 +31,7 @@ const BASELINE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/baseline.md");
 /// Each group's name, how many trials it has, and how one is drawn.
 type Group = (&'static str, u64, fn(&mut Dice) -> Trial);
 
-const GROUPS: [Group; 15] = [
+const GROUPS: [Group; 19] = [
     ("strong", 48, air::strong),
     ("weak", 48, air::weak),
     ("faint", 48, air::faint),
@@ -39,14 +39,18 @@ const GROUPS: [Group; 15] = [
     ("fades", 48, air::fades),
     ("lost-samples", 32, air::lost_samples),
     ("retuned", 24, air::retuned),
+    ("telemetry", 16, air::telemetry),
     ("nothing-sent", 32, air::nothing_sent),
     ("audio", 64, sound::hiss),
     ("audio-handheld", 24, sound::handheld),
     ("audio-rough", 80, sound::rough),
     ("audio-cut", 128, sound::cut),
+    ("audio-paused", 32, sound::paused),
     ("audio-two", 48, sound::two_in_a_row),
     ("repeats", 32, repeats::same_slide),
+    ("halves", 16, repeats::halves),
     ("look-alikes", 32, repeats::different_slides),
+    ("blank-overlap", 12, repeats::blank_overlap),
 ];
 
 /// Scores the receiver on several hundred random receptions

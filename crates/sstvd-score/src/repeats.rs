@@ -1,5 +1,9 @@
 //! The groups that give the combiner two receptions. Adding two of one slide finds a picture, and adding two slides invents one.
 
+use std::ops::Range;
+
+use image::{Rgb, RgbImage};
+use num_complex::Complex32;
 use sstvd_core::Mode;
 use sstvd_core::simulate::{Fade, Link, write_text};
 
@@ -34,6 +38,47 @@ pub fn same_slide(dice: &mut Dice) -> Trial {
     });
     let remark = format!("{}; and {}", first.remark, second.remark);
     Trial { signal: Signal::Pair([first.samples(), second.samples()]), expected: vec![first.expected], remark }
+}
+
+/// The same, but only some of the picture's height arrives, after its header.
+fn hear_part(sender: &mut Sender, transmitter: &Link, part: Range<f64>, dice: &mut Dice) -> Pass {
+    let mut pass = hear(sender, transmitter, Vec::new(), dice);
+    let Range { start, end } = pass.expected.seconds;
+    let sample = |share: f64| ((start + share * (end - start)) * pass.link.rate_hz) as usize;
+    for lost in [sample(part.start.min(0.03))..sample(part.start), sample(part.end)..sample(1.0)] {
+        pass.iq[lost].fill(Complex32::ZERO);
+    }
+    pass
+}
+
+/// The upper and the lower part of one photograph, which overlap by a tenth to a third of its height, anywhere.
+pub fn halves(dice: &mut Dice) -> Trial {
+    let (mut sender, link) = any_sender(dice);
+    sender.picture = photograph(sender.mode(), dice);
+    let (from, overlap) = (dice.between(0.1..0.6), dice.between(0.1..0.33));
+    let [upper, lower] = [0.0..from + overlap, from..1.0].map(|part| hear_part(&mut sender, &link, part, dice));
+    let remark = format!("{overlap:.2} from {from:.2}; {}; and {}", upper.remark, lower.remark);
+    Trial { signal: Signal::Pair([upper.samples(), lower.samples()]), expected: vec![upper.expected], remark }
+}
+
+/// The upper part of one picture and the lower part of another, which overlap only in a plain sky.
+pub fn blank_overlap(dice: &mut Dice) -> Trial {
+    let (mut sender, link) = any_sender(dice);
+    let (ground, shade, fall) =
+        (photograph(sender.mode(), dice), dice.between(0.0..250.0), dice.perhaps(0.5, 0.0..1.0));
+    let [upper, lower] = [(0.0..0.25, 0.0..0.7), (0.75..1.0, 0.3..1.0)].map(|(shown, heard)| {
+        sender.picture = RgbImage::from_fn(ground.width(), ground.height(), |x, y| {
+            let down = f64::from(y) / f64::from(ground.height());
+            if shown.contains(&down) {
+                ground[(x, y)]
+            } else {
+                Rgb([(shade * (1.0 - down * fall.unwrap_or(0.0))) as u8; 3])
+            }
+        });
+        hear_part(&mut sender, &link, heard, dice)
+    });
+    let remark = format!("{}; and {}", upper.remark, lower.remark);
+    Trial { signal: Signal::Pair([upper.samples(), lower.samples()]), expected: Vec::new(), remark }
 }
 
 /// Two slides that differ only in a digit, 8 to 12 pixels high, anywhere.

@@ -170,6 +170,14 @@ pub fn cut(dice: &mut Dice) -> Trial {
     tape.in_hiss(5.0..35.0, dice)
 }
 
+/// The sender stops for a burst of packets, and goes on.
+pub fn paused(dice: &mut Dice) -> Trial {
+    let mut tape = Tape::new(&Sender::with_syncs(dice), dice);
+    let start = dice.between(tape.expected.seconds.clone());
+    tape.splice(start..start, packets(samples(dice.between(0.2..2.5)), RATE_HZ, dice));
+    tape.in_hiss(10.0..35.0, dice)
+}
+
 /// A picture, perhaps cut short, and then another, perhaps joined late. Half of them share their mode.
 pub fn two_in_a_row(dice: &mut Dice) -> Trial {
     let mut first = Sender::with_syncs(dice);

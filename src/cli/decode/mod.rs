@@ -229,7 +229,9 @@ impl Decoding<'_> {
 
     /// Saves a picture, unless it may come from reading the recording wrongly: then it is held back or dropped.
     fn take(&mut self, (picture, capture): (Picture, Capture), attempt: &Attempt) {
-        if attempt.mislabel.is_some_and(|mislabel| !mislabel.is_proved_by(&picture)) {
+        if attempt.summary.is_iq_read_as_audio()
+            || attempt.mislabel.is_some_and(|mislabel| !mislabel.is_proved_by(&picture))
+        {
             return;
         }
         let finished = FinishedPicture::new(&picture, capture, attempt.circumstances_at(picture.start_seconds));

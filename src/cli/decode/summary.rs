@@ -1,5 +1,6 @@
 //! Sums up the receiver's meter over a recording, to explain why it gave no picture.
 
+use sstvd_core::encoding::looks_like_iq;
 use sstvd_core::receiver::{Activity, Input, Receiver};
 
 use super::args::Args;
@@ -18,6 +19,9 @@ pub(super) struct SignalSummary {
     seconds: f64,
     sound_seconds: f64,
     tones_seconds: f64,
+    /// Of audio: how long it has looked like IQ, and for how much of the time with tones.
+    iq_seconds: f64,
+    iq_tones_seconds: f64,
     loudest_dbfs: f32,
     /// The carrier at its strongest: its carrier-to-noise ratio in dB, and its offset in hertz.
     carrier: Option<(f32, f32)>,
@@ -32,6 +36,8 @@ impl SignalSummary {
             seconds: 0.0,
             sound_seconds: 0.0,
             tones_seconds: 0.0,
+            iq_seconds: 0.0,
+            iq_tones_seconds: 0.0,
             loudest_dbfs: f32::MIN,
             carrier: None,
             mirror: MirrorDetector::new(input),
@@ -40,6 +46,11 @@ impl SignalSummary {
 
     pub fn has_tones(&self) -> bool {
         self.tones_seconds >= LEAST_SECONDS
+    }
+
+    /// Whether what is read as audio is I and Q in turn, so that any picture from it is garbage.
+    pub fn is_iq_read_as_audio(&self) -> bool {
+        self.iq_seconds >= TOO_SHORT_SECONDS && self.iq_tones_seconds >= self.tones_seconds / 2.0
     }
 
     pub fn has_mirror_signal(&self) -> bool {
@@ -53,6 +64,10 @@ impl SignalSummary {
         self.seconds = receiver.seconds();
         self.sound_seconds += if meter.activity >= Activity::Carrier { step_seconds } else { 0.0 };
         self.tones_seconds += if meter.activity >= Activity::Tones { step_seconds } else { 0.0 };
+        if !self.is_iq && looks_like_iq(samples) {
+            self.iq_seconds += step_seconds;
+            self.iq_tones_seconds += if meter.activity >= Activity::Tones { step_seconds } else { 0.0 };
+        }
         self.loudest_dbfs = self.loudest_dbfs.max(meter.level_dbfs.unwrap_or(f32::MIN));
         let strongest_db = self.carrier.map_or(f32::MIN, |(cnr_db, _)| cnr_db);
         self.carrier =
@@ -62,6 +77,10 @@ impl SignalSummary {
     /// What was heard, and what to try.
     pub fn explain(&self, recording: &Recording, args: &Args) -> String {
         let Self { seconds, sound_seconds, tones_seconds, loudest_dbfs, .. } = *self;
+        if self.is_iq_read_as_audio() {
+            return "its values look like I and Q in turn; give --format cs16 in place of s16, or cf32 in place of f32"
+                .into();
+        }
         let mut text = if seconds < TOO_SHORT_SECONDS {
             format!("it lasts only {seconds:.1} s")
         } else if loudest_dbfs < SILENCE_DBFS {

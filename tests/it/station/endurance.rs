@@ -180,8 +180,11 @@ fn tones_that_give_no_picture_are_kept_unless_that_is_turned_off() {
         let seconds = index as f64 / AUDIO_RATE_HZ;
         (9000.0 * (std::f64::consts::TAU * 1900.0 * seconds + 60.0 * (5.0 * seconds).sin()).sin()) as i16
     });
-    let audio: Vec<u8> =
-        warble.chain([0; 100_000]).flat_map(i16::to_le_bytes).chain(Slide::robot36(1).s16(1)).collect();
+    let audio: Vec<u8> = warble
+        .chain(std::iter::repeat_n(0, 100_000))
+        .flat_map(i16::to_le_bytes)
+        .chain(Slide::robot36(1).s16(1))
+        .collect();
     for (setting, count) in [("", 1), ("keep_undecoded = false", 0)] {
         let mut daemon =
             Daemon::new(&format!("[source]\nfile = 'tones.s16'\nsample_rate_hz = 12_000\n[output]\n{setting}"));

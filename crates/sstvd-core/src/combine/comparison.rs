@@ -9,6 +9,7 @@ use super::delay::Delays;
 use super::detection::{Detection, detect};
 use super::difference::{ConjugateProduct, DifferenceShape, FilteredRow};
 use super::envelope::{Repeat, SAMPLES_PER_MS, SLOT_SAMPLES};
+use super::evidence::proves_one_picture;
 use super::line_offset::line_offset_between;
 use crate::dsp::{around, median, quantile};
 
@@ -20,12 +21,6 @@ const LEAST_CHECKED_SNR: f32 = 0.2;
 const MOST_MISTUNING_HZ: f32 = 15.0;
 /// The tuning error is a median over this many lines on each side, so that a stroke in a few of them does not move it.
 const TUNING_LINES: usize = 8;
-/// The part of the height that must be checked, and seen to agree, away from the top and the bottom.
-const LEAST_CHECKED_SHARE: f32 = 1.0 / 12.0;
-/// The part of the height, at the top and at the bottom, where slides keep their common frame and caption.
-const BORDER_SHARE: f32 = 0.2;
-/// The same where each reception has lines that the other lacks, so that a mistake would splice two slides.
-const BORDER_SHARE_WHEN_SPLICING: f32 = 0.3;
 /// Fewer lines than this hold no digit.
 const FEW_LINES: usize = 4;
 /// Two decodes of one recording have the same noise, so their rows differ by less than this share of the predicted
@@ -126,15 +121,12 @@ pub fn compare(ours: &Repeat, theirs: &Repeat) -> Comparison {
     let top = top_line(ours, theirs, line_offset);
     let shared = products.iter().flatten().count();
     let each_adds = [ours, theirs].iter().all(|it| it.lines.iter().flatten().count() >= shared + FEW_LINES);
-    let border = if each_adds { BORDER_SHARE_WHEN_SPLICING } else { BORDER_SHARE };
-    let is_inside = |line: usize| (border..1.0 - border).contains(&((line as isize - top) as f32 / mode.lines as f32));
-    let alike = (0..mode.lines).filter(|&line| lines[line] == LineMatch::Alike && is_inside(line)).count();
     let noise_ratio = quantile(noise_ratios, NOISE_RATIO_QUANTILE);
     let doubtful = lines.iter().filter(|line| **line == LineMatch::Doubtful).count();
     debug!(
         "{shared} lines shared, {line_offset} apart; {doubtful} in doubt; {noise_ratio:.2} times the expected noise"
     );
-    if (alike as f32) < LEAST_CHECKED_SHARE * mode.lines as f32 {
+    if !proves_one_picture(ours, theirs, line_offset, &lines) {
         return Comparison::Unknown;
     }
     let products =

@@ -16,6 +16,7 @@ mod delay;
 mod detection;
 mod difference;
 mod envelope;
+mod evidence;
 pub mod format;
 mod line_offset;
 mod rows;

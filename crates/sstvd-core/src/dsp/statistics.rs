@@ -10,7 +10,11 @@ pub fn mean(values: impl IntoIterator<Item = f32>) -> f32 {
 
 /// The value that `fraction` of the values lie below.
 pub fn quantile(values: impl IntoIterator<Item = f32>, fraction: f32) -> f32 {
-    let mut values: Vec<f32> = values.into_iter().collect();
+    select(values.into_iter().collect(), fraction)
+}
+
+/// It is not generic, so that the selection is compiled once.
+fn select(mut values: Vec<f32>, fraction: f32) -> f32 {
     let Some(last) = values.len().checked_sub(1) else { return 0.0 };
     *values.select_nth_unstable_by((last as f32 * fraction).round() as usize, f32::total_cmp).1
 }

@@ -58,6 +58,10 @@ const SYMMETRY_BLOCKS: f32 = 8.0;
 const PICTURE_TIMEOUT_BLOCKS: usize = (12.0 / HOP_SECONDS) as usize;
 /// Nor can one whose tone has not changed for this long, which is longer than any line lasts.
 const STEADY_TIMEOUT_BLOCKS: usize = (1.2 / HOP_SECONDS) as usize;
+/// A nearby carrier has taken over the SSTV if its evidence in one block exceeds the chosen one's by this much.
+const RETUNED_EVIDENCE_LEAD: f32 = 1.0;
+/// In that comparison the chosen one's evidence counts as at least this, so the other must itself sound like SSTV.
+const RETUNED_EVIDENCE_FLOOR: f32 = -0.5;
 
 /// One carrier's track, and what its audio has shown.
 pub(super) struct TrackedCarrier {
@@ -239,14 +243,21 @@ impl CarrierTracker {
         let best = argmax(eligible, |index| carriers[index].sstv_score).map(|(index, _)| index);
         let chosen = match incumbent {
             None => best,
-            Some(own) => {
+            Some(own) => self.retuned_from(own).or_else(|| {
                 let is_held = is_receiving && carriers[own].sstv_score > 0.0;
                 best.filter(|&best| {
                     !is_held && carriers[best].sstv_score > carriers[own].sstv_score + DISPLACING_MARGIN
                 })
                 .or(incumbent)
-            }
+            }),
         };
+        // A retuned carrier is still on the same Doppler curve.
+        if let Some((own, new)) = incumbent.and_then(|own| Some((own, self.retuned_from(own)?))) {
+            let TrackedCarrier { offset_hz, mean_symmetry, .. } = self.carriers[own];
+            let new = &mut self.carriers[new];
+            let value = std::mem::replace(&mut new.offset_hz, offset_hz).value;
+            (new.offset_hz.value, new.mean_symmetry) = (value, mean_symmetry);
+        }
         for (index, carrier) in self.carriers.iter_mut().enumerate() {
             carrier.is_chosen = chosen == Some(index);
             let is_pictureless = carrier.is_chosen && carrier.evidence > 0.0;
@@ -264,6 +275,15 @@ impl CarrierTracker {
             );
         }
         chosen
+    }
+
+    /// The carrier that `own` has become, if the radio was retuned: one close by that took up its SSTV as it stopped.
+    fn retuned_from(&self, own: usize) -> Option<usize> {
+        let own = &self.carriers[own];
+        self.carriers.iter().position(|other| {
+            (other.offset_hz() - own.offset_hz()).abs() < RETUNING_STEP_HZ
+                && other.evidence > own.evidence.max(RETUNED_EVIDENCE_FLOOR) + RETUNED_EVIDENCE_LEAD
+        })
     }
 
     /// Gives a centre to the carrier that it belongs to, or puts it among those that wait. Returns whether it was
@@ -334,6 +354,11 @@ mod tests {
     fn sstv_is_chosen_over_a_voice_and_kept_through_a_fade() {
         let blocks = std::iter::repeat_n([-1.0, 1.0], 5).chain(std::iter::repeat_n([-0.2, -1.0], 30));
         assert!(choices([0.0, 12_500.0], true, blocks).iter().all(|&chosen| chosen == 1));
+    }
+
+    #[test]
+    fn a_retuned_carrier_is_taken_up_at_once() {
+        assert_eq!(choices([0.0, 1000.0], true, [[1.0, -1.0], [1.0, -1.0], [-1.0, 1.0]].into_iter()), [0, 0, 1]);
     }
 
     #[test]

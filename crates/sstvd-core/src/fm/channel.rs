@@ -9,10 +9,10 @@ use num_complex::Complex32;
 use sstvd_fft::{Fft, FftDirection, plan_fft};
 
 use super::band::BandBlock;
-use super::blanker::CELL;
+use super::blanker::{self, CELL};
 use super::block::{BIN_HZ, BLOCK, HOP, MARGIN, SignalLevels, TAPER, WINDOW_POWER};
 use super::excision::{self, CARRIER_BIN};
-use crate::dsp::{mean, phasor, ramp};
+use crate::dsp::{dot, mean, phasor, ramp};
 
 /// The signal's own sidebands lie within this far of the carrier.
 const SIDEBANDS_HZ: f32 = 7000.0;
@@ -77,17 +77,12 @@ impl Channeliser {
             |hz: f32| ((hz / BIN_HZ).round() as i32 - centre + CARRIER_BIN as i32).clamp(0, BLOCK as i32) as usize;
         let spurs = spurs_hz.map(|hz| bin(hz.start)..bin(hz.end)).filter(|bins| !bins.is_empty());
         let mut gains = excision::gains(&power, noise, spurs);
-        let (mut total, mut total_noise) = (0.0, 0.0);
-        for (((sample, power), gain), filter_gain) in
-            samples.iter_mut().zip(power).zip(&gains).zip(&self.channel_filter_gains)
-        {
-            *sample *= gain * filter_gain;
-            total += power * (gain * filter_gain).powi(2);
-            total_noise += noise * (gain * filter_gain).powi(2);
-        }
+        let both: Vec<f32> = gains.iter().zip(&self.channel_filter_gains).map(|(own, fixed)| own * fixed).collect();
+        let power_gains: Vec<f32> = both.iter().map(|gain| gain * gain).collect();
+        let (total, total_noise) = (dot(&power, &power_gains), noise * dot(&both, &both));
         // At unit power nothing downstream can overflow, whatever the input's level.
         let scale = Some(kept_share / total).filter(|scale| scale.is_normal())?;
-        samples.iter_mut().for_each(|sample| *sample *= scale.sqrt());
+        samples.iter_mut().zip(both).for_each(|(sample, gain)| *sample *= gain * scale.sqrt());
         self.inverse_transform(&mut samples);
 
         let mut kept = block.kept.clone();
@@ -96,7 +91,7 @@ impl Channeliser {
         let effective_samples =
             kept.iter().enumerate().map(|(cell, kept)| kept * window_gain(cell).powi(2)).sum::<f32>() * CELL as f32;
         kept.iter_mut().enumerate().for_each(|(cell, kept)| *kept *= window_gain(cell));
-        let power = samples.iter().map(Complex32::norm_sqr).sum::<f32>() / effective_samples.max(1.0);
+        let power = blanker::cell_powers(&samples).iter().sum::<f32>() / effective_samples.max(1.0);
         let levels = SignalLevels {
             carrier_power: (power - total_noise / total).max(LEAST_CARRIER_SHARE * power).max(LEAST_CARRIER_POWER),
             noise_density: (noise_density * scale).clamp(LEAST_NOISE_DENSITY, 1.0),

@@ -135,6 +135,12 @@ impl Receiver {
         reports
     }
 
+    /// Says that there was no signal when [`finish`](Self::finish) was called, and that the next samples come this
+    /// long after that. A picture that is found under way can then only be at its first rows.
+    pub fn resume_after(&mut self, away_seconds: f64) {
+        self.listener.was_empty(away_seconds * 1000.0);
+    }
+
     /// How much input has been taken or skipped.
     pub fn seconds(&self) -> f64 {
         self.samples_taken as f64 / self.input.rate_hz() + self.skipped_seconds
@@ -238,5 +244,31 @@ vectorised! {
     /// NaN and infinity would spread through every filter. As integers, they lie above every other magnitude.
     fn is_safe(samples: &[f32]) -> bool {
         samples.iter().fold(0, |largest, sample| sample.abs().to_bits().max(largest)) <= LARGEST_SAMPLE.to_bits()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulate::{Transmission, add_noise, test_card};
+    use crate::sstv::Mode;
+
+    #[test]
+    fn a_picture_that_began_while_the_radio_was_away_and_is_cut_short_stands_at_the_top() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for mode in [Mode::ROBOT36, Mode::PD120].repeat(3) {
+            let (away_seconds, heard_seconds) = (1.0 + random.f64(), 10.0 + 10.0 * random.f64());
+            let sent = Transmission::new(mode).audio(&test_card(mode, random.u32(1..13)), 12e3);
+            let heard = sent.skip((away_seconds * 12e3) as usize).take((heard_seconds * 12e3) as usize);
+            let audio: Vec<f32> = add_noise(heard.chain([0.0; 24_000]), 12e3, 20.0, 1).collect();
+            let mut receiver = Receiver::new(Input::Audio { rate_hz: 12e3 }, &Options::default()).unwrap();
+            receiver.finish();
+            receiver.resume_after(away_seconds);
+            let reports = [receiver.feed(&audio), receiver.finish()];
+            let Some(Report::Ended(reception)) = reports.into_iter().flatten().last() else { panic!("no picture") };
+            let first_row = reception.develop().row_snr_db.iter().position(Option::is_some).unwrap();
+            let missed_rows = (away_seconds - 0.91) / mode.picture_seconds() * mode.height() as f64;
+            assert!((first_row as f64 - missed_rows).abs() < 3.0, "row {first_row} for {missed_rows:.1} in {mode}");
+        }
     }
 }

@@ -79,8 +79,9 @@ impl Doubt {
 
 /// Full trust in each row that was read, as `snr` says, and none in the others.
 pub(super) fn trust_by_row(width: usize, snr: &[Option<f32>]) -> Plane {
-    let rows: Vec<Vec<f32>> = snr.iter().map(|snr| vec![f32::from(snr.is_some()); width]).collect();
-    Plane { width, codes: rows.concat() }
+    let mut trust = Plane::filled(width, snr.len(), 1.0);
+    (0..snr.len()).filter(|&row| snr[row].is_none()).for_each(|row| trust.row_mut(row).fill(0.0));
+    trust
 }
 
 vectorised! {

@@ -70,7 +70,8 @@ fn read_picture(marked: &MarkedAudio, analysis: &Analysis, treatment: Treatment)
     let mut snr = analysis.snr().clone();
     marked.scans_to_conceal().for_each(|scan| snr[scan.plane][scan.row] = Some(quality::SNR_RANGE.0));
     let rows = render::picture_rows(mode, &snr);
-    let was_read: Vec<Plane> = analysis.snr().iter().map(|snr| damage::trust_by_row(mode.width(), snr)).collect();
+    let was_read =
+        || -> Vec<Plane> { analysis.snr().iter().map(|snr| damage::trust_by_row(mode.width(), snr)).collect() };
     let FirstReading { planes, disturbance, edge_radians } = analysis.read(treatment.denoise);
     let is_filtered = treatment.denoise && is_noisy(&render::picture_rows(mode, analysis.snr()), &planes);
 
@@ -82,13 +83,13 @@ fn read_picture(marked: &MarkedAudio, analysis: &Analysis, treatment: Treatment)
         let mut planes = render::sharpen(mode, planes, analysis.typical_half_width_hz());
         edges::clean(mode, &mut planes, analysis.snr(), &edge_radians, analysis.typical_half_width_hz());
         if !marked.jumps.is_empty() {
-            planes.iter_mut().zip(&was_read).for_each(|(plane, trust)| damage::mend(plane, trust));
+            planes.iter_mut().zip(&was_read()).for_each(|(plane, trust)| damage::mend(plane, trust));
         }
         render::paint(mode, &planes, levels, &rows)
     };
     let unfiltered = paint(&planes);
     let filtered = is_filtered
-        .then(|| paint(&filter(marked, analysis, planes, &disturbance, was_read.clone())))
+        .then(|| paint(&filter(marked, analysis, planes, &disturbance, was_read())))
         .filter(|filtered| *filtered != unfiltered);
     let (rgb, unfiltered_rgb) = match filtered {
         Some(filtered) => (filtered, Some(unfiltered)),

@@ -2,7 +2,7 @@
 
 use super::blocks::RowNoise;
 use super::{damage, noise};
-use crate::dsp::mean;
+use crate::dsp::dot;
 use crate::sstv::mode::Colour;
 use crate::sstv::plane::Plane;
 
@@ -28,7 +28,7 @@ impl Reading {
     pub fn draw_toward(&mut self, estimate: &[Plane], trust: &[Plane]) {
         for (index, trust) in trust.iter().enumerate() {
             for (row, noise) in self.noise[index].iter_mut().enumerate() {
-                let kept = mean(trust.row(row).iter().map(|trust| trust * trust));
+                let kept = dot(trust.row(row), trust.row(row)) / trust.width as f32;
                 // A row that never came holds the mirror image of one that did, with its noise.
                 if kept > 0.0 && kept < 1.0 {
                     damage::draw_toward(self.planes[index].row_mut(row), estimate[index].row(row), trust.row(row));

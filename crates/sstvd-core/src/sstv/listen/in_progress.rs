@@ -3,7 +3,7 @@
 use super::header::{Announcement, HeaderDetector};
 use super::preview::Preview;
 use super::proof;
-use super::review::{self, Limit, ReviewInput, ReviewResult};
+use super::review::{self, Limit, Onset, ReviewInput, ReviewResult};
 use super::rhythm::{RhythmDetector, RhythmMatch};
 
 use super::track::{CLAIMED_PERIODS, TIMEOUT_MS, Track};
@@ -55,6 +55,14 @@ pub(super) enum Relation {
     Rival,
 }
 
+/// When the input started or last resumed.
+#[derive(Clone, Copy, Default)]
+pub(super) struct InputStart {
+    pub ms: f64,
+    /// How long before that it had last been heard, if it had no signal then.
+    pub away_ms: Option<f64>,
+}
+
 pub(super) struct InProgress {
     pub track: Track,
     /// What lies before this is not the picture's.
@@ -63,8 +71,7 @@ pub(super) struct InProgress {
     header: Option<Announcement>,
     progress: Progress,
     preview: Option<Preview>,
-    /// Whether the input was already running when its lines began.
-    start_was_recorded: bool,
+    onset: Onset,
     next_review_ms: f64,
 }
 
@@ -74,9 +81,15 @@ impl InProgress {
         headers: Option<&HeaderDetector>,
         preview: Option<Levels>,
         not_before_ms: f64,
-        input_start_ms: f64,
+        input: InputStart,
     ) -> Self {
         let first = track.marks[0];
+        let since_start_ms = track.began_ms() - input.ms;
+        let onset = match input.away_ms {
+            _ if since_start_ms > START_MARGIN_LINES * track.period_ms() + START_MARGIN_MS => Onset::Recorded,
+            Some(away_ms) => Onset::WithinMs((away_ms + since_start_ms - track.mode.header.ms()).max(0.0)),
+            None => Onset::Unknown,
+        };
         Self {
             not_before_ms: track.header.map_or(not_before_ms, |_| track.began_ms()),
             header: track
@@ -84,8 +97,7 @@ impl InProgress {
                 .or_else(|| headers?.latest_for(track.mode, first.offset_hz, not_before_ms..first.at_ms)),
             progress: Progress::Following,
             preview: preview.map(|levels| Preview::new(track.mode, levels)),
-            start_was_recorded: track.began_ms()
-                > input_start_ms + START_MARGIN_LINES * track.period_ms() + START_MARGIN_MS,
+            onset,
             next_review_ms: f64::MIN,
             track,
         }
@@ -175,8 +187,8 @@ impl InProgress {
 
     /// Reviews all that has been heard since the picture could have begun.
     pub fn review(&self, map: &ToneMap, limit: Limit) -> ReviewResult {
-        let Self { ref track, header, not_before_ms, start_was_recorded, .. } = *self;
-        review::review(&ReviewInput { map, track, header, not_before_ms, limit, start_was_recorded })
+        let Self { ref track, header, not_before_ms, onset, .. } = *self;
+        review::review(&ReviewInput { map, track, header, not_before_ms, limit, onset })
     }
 
     /// Goes on with a picture that the review found unfinished, in the mode that it found.
@@ -291,7 +303,7 @@ mod tests {
         audio.drain(samples(4950)..samples(4950 + 68));
         let track = Track::from_marks(sent.mode, true_marks(&sent, 0..10), 150.0, FoundBy::Rhythm).unwrap();
         let (mut picture, mut map, mut is_coasting) =
-            (InProgress::new(track, None, None, 0.0, 0.0), ToneMap::new(), Vec::new());
+            (InProgress::new(track, None, None, 0.0, InputStart::default()), ToneMap::new(), Vec::new());
         for step in audio.chunks(samples(40)) {
             map.extend(step);
             picture.follow(&map, false);

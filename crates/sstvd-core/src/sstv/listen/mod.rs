@@ -32,7 +32,7 @@ use super::{FoundBy, Levels, MarkedAudio, Mode, Rows, SAMPLES_PER_MS, Start, cal
 use crate::dsp::History;
 use candidates::Candidates;
 use header::HeaderDetector;
-use in_progress::{InProgress, RETRACE_LINES, Relation};
+use in_progress::{InProgress, InputStart, RETRACE_LINES, Relation};
 use review::{Limit, ReviewResult};
 use rhythm::RhythmDetector;
 use state::State;
@@ -82,7 +82,7 @@ pub(crate) struct Listener {
     state: State,
     /// What lies before this belongs to an earlier picture or an earlier input.
     not_before_ms: f64,
-    input_start_ms: f64,
+    input_start: InputStart,
     /// The latest stretch with no digital silence in it. A radio with no carrier gives nothing else.
     sound_ms: Range<f64>,
     tones: ToneDetector,
@@ -102,7 +102,7 @@ impl Listener {
             candidates: Candidates::default(),
             state: State::Searching,
             not_before_ms: -EDGE_MS,
-            input_start_ms: 0.0,
+            input_start: InputStart::default(),
             sound_ms: 0.0..0.0,
             tones: ToneDetector::default(),
             events: Vec::new(),
@@ -130,10 +130,16 @@ impl Listener {
         self.promote_rival();
         self.end_pictures(Limit::InputEnd(stopped_ms));
         (self.candidates, self.tones) = (Candidates::default(), ToneDetector::default());
-        (self.not_before_ms, self.input_start_ms) = (resumes_ms - EDGE_MS, resumes_ms);
+        self.not_before_ms = resumes_ms - EDGE_MS;
+        self.input_start = InputStart { ms: resumes_ms, away_ms: None };
         self.headers.iter_mut().for_each(|headers| headers.restart(resumes_ms));
         self.release_history();
         std::mem::take(&mut self.events)
+    }
+
+    /// Says that the input had no signal when it was finished, this long before it resumes.
+    pub fn was_empty(&mut self, away_ms: f64) {
+        self.input_start.away_ms = Some(away_ms);
     }
 
     pub fn is_receiving(&self) -> bool {
@@ -175,7 +181,7 @@ impl Listener {
         self.events.extend(rows.map(LiveEvent::Rows));
         self.review_if_due();
         if !self.is_receiving() {
-            self.tones.listen(&self.map, self.sound_ms.start.max(self.input_start_ms));
+            self.tones.listen(&self.map, self.sound_ms.start.max(self.input_start.ms));
         }
         self.release_history();
     }
@@ -309,7 +315,7 @@ impl Listener {
         self.map.reserve((track.mode.picture_seconds() * 1000.0 + callsign::LONGEST_MS + MARGIN_MS) as usize);
         let (headers, not_before_ms) = (self.headers.as_ref(), self.earliest_ms());
         self.state =
-            State::Receiving(InProgress::new(track, headers, self.search.preview, not_before_ms, self.input_start_ms));
+            State::Receiving(InProgress::new(track, headers, self.search.preview, not_before_ms, self.input_start));
     }
 
     /// Reviews a picture that seems to be over, which then either goes on or is handed on.

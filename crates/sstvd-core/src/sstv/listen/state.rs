@@ -94,7 +94,8 @@ mod tests {
 
     /// Robot 36 from 2 s on, and Martin 2 from 6.5 s on.
     fn contested(picture_lines: usize, rival_lines: usize) -> State {
-        let mut state = State::Receiving(InProgress::new(track("robot36", 0..picture_lines), None, None, 0.0, 0.0));
+        let mut state =
+            State::Receiving(InProgress::new(track("robot36", 0..picture_lines), None, None, 0.0, Default::default()));
         state.contest(track("martin2", 20..20 + rival_lines));
         state
     }

@@ -1,8 +1,8 @@
 //! Chooses the mode, and whether a header belongs to the lines, by numbering the runs under each possibility.
 
-use super::input::{Limit, ReviewInput};
+use super::input::{Limit, Onset, ReviewInput};
 use super::numbering::{self, Numbering, PictureFrame, Run};
-use super::runs::TRIMMED_END_COST;
+use super::runs::{CLEAR_END_COST, TRIMMED_END_COST};
 use crate::sstv::listen::header::Announcement;
 use crate::sstv::mode::Colour;
 use crate::sstv::{FoundBy, Mode};
@@ -20,6 +20,9 @@ const STRAY_HEADER_COST: f32 = 4.0;
 /// What it costs that a picture whose start was recorded does not start at the top. It just outweighs a trimmed end.
 const LATE_START_COST: f32 = TRIMMED_END_COST + 1.0;
 
+/// What it costs that it starts later than the time away allows. It just outweighs a clear end.
+const IMPOSSIBLE_START_COST: f32 = CLEAR_END_COST + 1.0;
+
 /// The best numbering of the runs in one mode, with or without a header.
 pub(super) struct Hypothesis {
     pub mode: &'static Mode,
@@ -34,6 +37,7 @@ pub(super) fn frame(mode: &'static Mode, period_ms: f64) -> PictureFrame {
         period_ms,
         layouts: mode.layout_cycle(),
         first_layout: usize::from(mode.has_layouts_swapped()),
+        latest_start: 0,
         late_start_cost: 0.0,
     }
 }
@@ -49,7 +53,12 @@ pub(super) fn best_hypothesis(
     // With no header, a picture hangs from its last line. But if the input stopped while the lines were still coming,
     // and they had started after a silence, then what is missing is the end.
     let was_stopped = matches!(input.limit, Limit::InputEnd(_)) && last.ending.is_cut_off;
-    let late_start_cost = if was_stopped && input.start_was_recorded { LATE_START_COST } else { 0.0 };
+    // If they were already running, they cannot have begun before the frequency was last found empty.
+    let (latest_start, late_start_cost) = match input.onset {
+        Onset::Recorded if was_stopped => (0, LATE_START_COST),
+        Onset::WithinMs(ms) => ((ms / period_ms) as usize, IMPOSSIBLE_START_COST),
+        _ => (0, 0.0),
+    };
     let unanchored: Vec<Run> =
         [Run { gap: None, ..first.clone() }].into_iter().chain(runs[1..].iter().cloned()).collect();
     let anchors = match header {
@@ -59,7 +68,8 @@ pub(super) fn best_hypothesis(
     };
     let hypotheses = anchors.into_iter().flat_map(|(header, runs, anchor_cost)| {
         modes(input, header).into_iter().filter_map(move |(mode, mode_cost)| {
-            let numbering = numbering::number(runs, PictureFrame { late_start_cost, ..frame(mode, period_ms) })?;
+            let numbering =
+                numbering::number(runs, PictureFrame { latest_start, late_start_cost, ..frame(mode, period_ms) })?;
             let cost = numbering.cost + anchor_cost + mode_cost;
             Some(Hypothesis { mode, header, numbering: Numbering { cost, ..numbering } })
         })

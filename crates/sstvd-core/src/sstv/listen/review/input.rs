@@ -25,6 +25,16 @@ impl Limit {
     }
 }
 
+/// What is known of when a picture's lines began.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::sstv::listen) enum Onset {
+    /// The input was already running.
+    Recorded,
+    /// They were running when the input resumed, and began at most this long before the first that was heard.
+    WithinMs(f64),
+    Unknown,
+}
+
 /// What the live pass knows.
 #[derive(Clone, Copy)]
 pub(in crate::sstv::listen) struct ReviewInput<'a> {
@@ -36,8 +46,7 @@ pub(in crate::sstv::listen) struct ReviewInput<'a> {
     /// What lies before this is not the picture's.
     pub not_before_ms: f64,
     pub limit: Limit,
-    /// Whether the input was already running when the lines began.
-    pub start_was_recorded: bool,
+    pub onset: Onset,
 }
 
 /// The latest that a pulse can be. Where another transmission took over, half a line may hang over, since it holds a

@@ -37,7 +37,7 @@ use crate::sstv::{FoundBy, Mode};
 use assembly::Assembly;
 use hypothesis::{Hypothesis, best_hypothesis, frame};
 use input::last_pulse_limit_ms;
-pub(super) use input::{Limit, ReviewInput};
+pub(super) use input::{Limit, Onset, ReviewInput};
 use numbering::{Numbering, Run};
 use runs::ReviewedLines;
 

@@ -29,6 +29,8 @@ const LONG_STALL_COST: f32 = 4.0;
 const SECOND_FAULT_COST: f32 = 2.5;
 /// A little time can also be added unseen, in noise or as a repeated buffer.
 const UNSEEN_STALL_COST: f32 = 3.5;
+/// A sender can pause for other sound, such as telemetry, for up to the length of the longest loss.
+const NOISY_PAUSE_COST: f32 = 5.0;
 /// What it costs that a jump happened to fall in a fade.
 const HIDDEN_JUMP_COST: f32 = 3.0;
 /// What it costs that a fade happened to begin just as a line ended.
@@ -97,7 +99,8 @@ pub(super) struct PictureFrame {
     /// How many layouts take turns, and which of them the first line has.
     pub layouts: usize,
     pub first_layout: usize,
-    /// What it costs that a picture with no header does not start at the top.
+    /// With no header, the first run is known to start at this line at the latest, and what it costs to doubt that.
+    pub latest_start: usize,
     pub late_start_cost: f32,
 }
 
@@ -187,6 +190,8 @@ impl Gap {
         } else if rest_ms.abs() < SHORT_LOSS_MS {
             let unseen_share = (-rest_ms / SHORT_LOSS_MS).max(0.0) as f32;
             stall_cost + out_of_step + SECOND_FAULT_COST + unseen_share * UNSEEN_STALL_COST
+        } else if rest_ms < 0.0 && -lost_ms < LONGEST_LOSS_MS {
+            out_of_step + NOISY_PAUSE_COST
         } else {
             return None;
         };
@@ -219,11 +224,12 @@ pub(super) fn number(runs: &[Run], frame: PictureFrame) -> Option<Numbering> {
         });
         (choice, margin) = cheapest(table.choices_after(places.len() - 1, first_line))?;
     }
-    // Only a picture whose both ends are in place proves that what came after a fade out of step is its own.
-    let (last, last_run) = (places[places.len() - 1], &runs[places.len() - 1]);
-    let is_pinned = runs[0].gap.is_some() && last.first_line + last_run.lines == frame.lines;
-    for (place, run) in places.iter_mut().zip(runs).filter(|_| !is_pinned) {
-        place.is_doubtful |= place.after_jump && run.gap.as_ref().is_some_and(|gap| gap.is_fade(frame.period_ms));
+    // Only a picture whose both ends are in place proves that what came after a fade out of step is its own. And one
+    // with too many lines may have had time added at any of its jumps.
+    let end_line = places[places.len() - 1].first_line + runs[places.len() - 1].lines;
+    let is_pinned = runs[0].gap.is_some() && end_line == frame.lines;
+    for (place, run) in places.iter_mut().zip(runs).filter(|(place, _)| place.after_jump && !is_pinned) {
+        place.is_doubtful |= end_line > frame.lines || run.gap.as_ref().is_some_and(|gap| gap.is_fade(frame.period_ms));
     }
     Some(Numbering { cost, places })
 }
@@ -277,7 +283,8 @@ impl<'a> CostTable<'a> {
     fn starts(&self) -> impl Iterator<Item = Choice> {
         let free_lines = if self.runs[0].gap.is_none() { self.frame.lines } else { 0 };
         let free = (0..free_lines).map(|line| {
-            let lateness = if line < self.frame.layouts { 0.0 } else { self.frame.late_start_cost };
+            let lateness =
+                if line < self.frame.latest_start + self.frame.layouts { 0.0 } else { self.frame.late_start_cost };
             Choice { cost: FREE_START_COST + lateness + self.costs[0][line], next_line: Some(line), is_jump: false }
         });
         // A header stands for a pulse one line before the first.
@@ -316,8 +323,14 @@ mod tests {
     use super::*;
 
     const PERIOD_MS: f64 = 500.0;
-    const FRAME: PictureFrame =
-        PictureFrame { lines: 248, period_ms: PERIOD_MS, layouts: 1, first_layout: 0, late_start_cost: 0.0 };
+    const FRAME: PictureFrame = PictureFrame {
+        lines: 248,
+        period_ms: PERIOD_MS,
+        layouts: 1,
+        first_layout: 0,
+        latest_start: 0,
+        late_start_cost: 0.0,
+    };
     const CLEAR: RunEnding = RunEnding { cost_per_line: 9.0, most_cost: 9.0, is_cut_off: false };
     const FADED: RunEnding = RunEnding { cost_per_line: 1.0, most_cost: 2.5, is_cut_off: false };
     const CUT: RunEnding = RunEnding { cost_per_line: 0.0, most_cost: 0.0, is_cut_off: true };
@@ -346,6 +359,7 @@ mod tests {
             ("added silence",                header(), gap(560.0, 58.0),        100, CUT,   Some((100, false))),
             ("a long stall",                 header(), gap(7730.0, 7228.0),     148, CLEAR, Some((100, false))),
             ("one that is in step",          header(), gap(2500.0, 1999.0),     148, CLEAR, Some((100, false))),
+            ("a pause for other sound",      header(), gap(2730.0, 0.0),        148, CLEAR, Some((100, true))),
             ("a fade",                       header(), gap(10_500.0, 0.0),      50,  CLEAR, Some((120, false))),
             ("a loss in a fade",             header(), gap(10_430.0, 0.0),      128, CLEAR, Some((120, false))),
             ("the same, with no end",        header(), gap(10_430.0, 0.0),      50,  CUT,   Some((120, true))),

@@ -27,7 +27,7 @@ const HEADER_ERROR_MS: f64 = 3.0;
 const ENDING_LINES: usize = 3;
 const ENDING_MS: f64 = 15.0;
 /// What it costs to suppose that a picture had more lines, if a clear signal stopped just as a line ended.
-const CLEAR_END_COST: f32 = 9.0;
+pub(super) const CLEAR_END_COST: f32 = 9.0;
 /// The same if the input stopped just then, as a recording that was trimmed to the picture does.
 pub(super) const TRIMMED_END_COST: f32 = 7.0;
 /// The same if the signal was fading.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::input::{Limit, ReviewInput};
+use super::input::{Limit, Onset, ReviewInput};
 use super::runs::ReviewedLines;
 use crate::simulate::Transmission;
 use crate::sstv::listen::header::HeaderDetector;
@@ -35,7 +35,7 @@ impl FollowedAudio {
     pub fn input(&self) -> ReviewInput<'_> {
         let Self { map, track } = self;
         let limit = Limit::InputEnd(map.span_ms().end as f64);
-        ReviewInput { map, track, header: track.header, not_before_ms: 0.0, limit, start_was_recorded: true }
+        ReviewInput { map, track, header: track.header, not_before_ms: 0.0, limit, onset: Onset::Recorded }
     }
 }
 
