@@ -16,6 +16,11 @@ use crate::dsp::{RealFft, mean, moving_mean};
 const STRONG_CNR: f32 = 40.0;
 /// The power is smoothed over this many cells on each side, 5 ms in all, to show a dip.
 const DIP_REACH_CELLS: usize = 4;
+/// If the estimator gathers less than this share of the carrier's amplitude, it was working at the wrong frequency, or
+/// on noise.
+const LEAST_COHERENCE: f32 = 0.4;
+/// The most evidence for SSTV that such a block can give, whatever its audio sounds like.
+const INCOHERENT_EVIDENCE: f32 = -0.5;
 /// There is one weight for this many samples at the narrow rate: one each millisecond.
 pub(super) const SAMPLES_PER_WEIGHT: usize = 24;
 /// The audio filter's lower edge, from stopband to passband. It takes out the carrier's own slow phase.
@@ -84,12 +89,13 @@ impl PhaseDemodulator {
         let is_strong =
             levels.cnr() > STRONG_CNR && powers[hop_cells].iter().all(|power| power / noise > STRONG_CNR / 2.0);
 
+        let mut coherence = 1.0;
         if is_strong && is_whole {
             self.discriminator.wideband(&channel.samples, &mut self.phase);
         } else {
             self.discriminator.without_limiter(channel, channeliser, &mut self.phase);
             let fading = self.estimator.refine(channel, channeliser, &mut self.phase);
-
+            coherence = fading.coherence;
             powers = (0..BLOCK / CELL).map(|cell| fading.amplitudes[cell * CELL / RUN_SAMPLES].powi(2)).collect();
         }
         let weight = |first: usize| {
@@ -100,7 +106,11 @@ impl PhaseDemodulator {
 
         self.transform_phase();
         // Half of the noise is in quadrature with the carrier, and only that half moves its phase.
-        let evidence = self.classifier.evidence(&self.bins, levels.noise_density * BIN_HZ / 2.0 / levels.carrier_power);
+        let mut evidence =
+            self.classifier.evidence(&self.bins, levels.noise_density * BIN_HZ / 2.0 / levels.carrier_power);
+        if coherence < LEAST_COHERENCE {
+            evidence.for_sstv = evidence.for_sstv.min(INCOHERENT_EVIDENCE);
+        }
         // The carrier is judged by the estimator in either case, since below its threshold a discriminator's clicks would
         // count against SSTV.
         if self.method == Demodulator::Discriminator {

@@ -65,26 +65,18 @@ impl Sent {
         }
     }
 
-    /// The mean difference between some rows of a picture and those that were sent `shift` rows further down.
-    fn error(&self, picture: &Picture, rows: &[usize], shift: isize) -> f64 {
-        let row_error = |&row: &usize| {
-            let sent = cells(&self.picture, self.mode, row.saturating_add_signed(shift).min(self.mode.height() - 1));
-            difference(&cells(&picture.rgb, self.mode, row), &sent)
-        };
-        rows.iter().map(row_error).sum::<f64>() / rows.len() as f64
-    }
-
-    #[track_caller]
-    fn assert_in_place(&self, picture: &Picture, most_error: f64) {
-        self.assert_each_run_in_place(picture, |_| most_error);
-    }
-
     /// Every run of untouched rows must have come, look like what was sent, and fit worse a row or two up or down.
     #[track_caller]
-    fn assert_each_run_in_place(&self, picture: &Picture, most_error: impl Fn(&[usize]) -> f64) {
+    fn assert_in_place(&self, picture: &Picture, most_error: f64) {
         assert_eq!(picture.mode, self.mode);
         let height = self.mode.height();
-        let error = |rows: &[usize], shift: isize| self.error(picture, rows, shift);
+        let error = |rows: &[usize], shift: isize| {
+            let row_error = |&row: &usize| {
+                let sent = cells(&self.picture, self.mode, row.saturating_add_signed(shift).min(height - 1));
+                difference(&cells(&picture.rgb, self.mode, row), &sent)
+            };
+            rows.iter().map(row_error).sum::<f64>() / rows.len() as f64
+        };
         let untouched: Vec<usize> = (0..height).filter(|&row| self.rows[row].is_some()).collect();
         assert!(untouched.len() > height / 4, "the faults left too little to check");
         // A run of only a few lines between two faults cannot be found.
@@ -96,7 +88,7 @@ impl Sent {
                 "some are missing in {context}: {:?}",
                 picture.joins
             );
-            assert!(own < most_error(rows), "an error of {own:.1} in {context}");
+            assert!(own < most_error, "an error of {own:.1} in {context}");
             assert!(
                 [-2, -1, 1, 2].iter().all(|&shift| own < error(rows, shift) + 0.3),
                 "a shift fits better in {context}"
@@ -156,11 +148,22 @@ proptest! {
         edits in prop::collection::vec((0.0..1.0, prop_oneof![(0.003..0.1).prop_map(Edit::Lose), (0.003..0.3).prop_map(Edit::Stall)]), 1..7),
     ) {
         let mut sent = Sent::new(Transmission::new(mode), picture);
-        // Noise that is clipped at black lifts dark rows by up to 7 codes at 14 dB, with or without a fault. So each run
-        // is held to what the same rows come to when nothing is lost.
-        let faultless = only(receive(&sent.audio, snr_db));
         sent.edit(edits);
-        sent.assert_each_run_in_place(&only(receive(&sent.audio, snr_db)), |rows| sent.error(&faultless, rows, 0) + 1.5);
+        // Noise that is clipped at black lifts dark rows by 7 codes at 14 dB, fault or no fault, so it is filtered first.
+        let pictures = decode_quickly(&heard(&sent.audio, snr_db), |options| options.denoise = true);
+        sent.assert_in_place(&only(pictures), 6.0);
+    }
+}
+
+#[test]
+fn a_stall_anywhere_in_a_sync_pulse_adds_no_line() {
+    let mode = mode("pd50");
+    for into_pulse_ms in [4.0, 10.0, 16.0] {
+        let mut sent = Sent::new(Transmission::new(mode), 0);
+        let at = sent.audio.len() - samples(mode.picture_seconds() * 110.0 / 128.0 - into_pulse_ms / 1000.0);
+        sent.spoil(at..at);
+        sent.audio.splice(at..at, vec![0.0; samples(0.215)]);
+        sent.assert_in_place(&only(receive(&sent.audio, 30.0)), 3.0);
     }
 }
 

@@ -22,7 +22,7 @@ const SMALL_STEP_LOSS_COST: f32 = 3.0;
 /// Time that was added costs nothing where just as much silence was heard, up to this length.
 const SHORT_STALL_MS: f64 = 1000.0;
 /// The map's window blurs each edge of a silence by a few milliseconds.
-const SILENCE_SLACK_MS: f64 = 10.0;
+pub(super) const SILENCE_SLACK_MS: f64 = 10.0;
 /// What a longer stall costs.
 const LONG_STALL_COST: f32 = 4.0;
 /// What it costs that a stall came with a loss, or lasted a whole number of lines.

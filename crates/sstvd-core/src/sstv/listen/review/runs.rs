@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::content::{LagModel, Profile};
 use super::ends::Ends;
 use super::input::{Limit, ReviewInput, last_pulse_limit_ms};
-use super::numbering::{Gap, Run, RunEnding, SHORT_LOSS_MS};
+use super::numbering::{Gap, Run, RunEnding, SHORT_LOSS_MS, SILENCE_SLACK_MS};
 use super::phase::Evidence;
 use super::pulses::{self, Pulses};
 use super::trellis::MOST_SCORE;
@@ -102,7 +102,21 @@ impl<'a> ReviewedLines<'a> {
             let lines = *run.iter().find(has_signal)?..run.iter().rfind(has_signal)? + 1;
             Some(presence::without_false_ends(marks, lines))
         };
-        stretches.filter(|run| heard[run[0]]).filter_map(trimmed).collect()
+        let mut runs: Vec<Range<usize>> = stretches.filter(|run| heard[run[0]]).filter_map(trimmed).collect();
+        for next in 1..runs.len() {
+            if self.is_one_pulse(&marks[runs[next - 1].end - 1], &marks[runs[next].start]) {
+                runs[next - 1].end -= 1;
+            }
+        }
+        runs.retain(|run| !run.is_empty());
+        runs
+    }
+
+    /// Whether two marks are the halves of one pulse that a stall put silence into.
+    fn is_one_pulse(&self, first: &Mark, second: &Mark) -> bool {
+        let pulse_ms = self.input.track.mode.sync_length_ms();
+        let sound_ms = second.at_ms - first.at_ms - self.silent_ms(first.at_ms..second.at_ms + pulse_ms);
+        sound_ms < pulse_ms + SILENCE_SLACK_MS
     }
 
     /// Whether a mark lies in silence. A stall can last a whole number of lines, and must still part two runs.
