@@ -4,8 +4,8 @@
 //! of a pass as it is. The others get it with the Doppler shift removed exactly, through a plain discriminator.
 //! They also get full-range levels, which they assume, where sstvd gets the ISS's studio range.
 //!
-//! Another table has rough air, beside an ordinary receiver that is told the carrier and feeds sstvd's audio decoder, and a last
-//! one has repeats. An argument of `noise`, `rough` or `repeats` picks one part.
+//! It also draws the README's picture of rough air, and prints a table of up to eight repeats. An argument of `noise`, `town`
+//! or `repeats` picks one part.
 
 mod support;
 
@@ -16,7 +16,7 @@ use anyhow::{Result, ensure};
 use image::imageops::{self, FilterType};
 use image::{Rgb, RgbImage};
 use num_complex::Complex32;
-use sstvd::simulate::Interferer::{Hotspot, Hump, Pager, PowerLine, Sparks, Spur, TestTone, Voice};
+use sstvd::simulate::Interferer::{PowerLine, Spur};
 use sstvd::simulate::{Flutter, Interference, Link, Transmission, as_sent, ordinary_receiver, psnr_db};
 use sstvd::{Decoder, Demodulator, Event, IqDecoder, Levels, Mode, Options};
 use support::{PHOTOGRAPH, RATE_HZ, slowrx_crate, sstv_crate};
@@ -24,15 +24,13 @@ use support::{PHOTOGRAPH, RATE_HZ, slowrx_crate, sstv_crate};
 const CNRS_DB: [f64; 9] = [30.0, 20.0, 12.0, 9.0, 6.0, 3.0, 0.0, -2.0, -4.0];
 /// The rows of the side-by-side picture. Its columns are the `sstv` crate, `slowrx` and sstvd.
 const SHOWN_CNRS_DB: [f64; 3] = [12.0, 3.0, -2.0];
-/// The columns of the picture of a town, by the start of their names. Its rows are the ordinary receiver and sstvd.
-const SHOWN_CONDITIONS: [&str; 3] = ["A wandering spur", "An arcing", "Flutter"];
 const SHOWN_WIDTH: u32 = 400;
 const SHOWN_HEIGHT: u32 = 310;
 
 fn main() -> Result<()> {
     let photograph = image::open(PHOTOGRAPH)?.into_rgb8();
     let asked: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts = [("noise", white_noise as fn(&RgbImage) -> Result<()>), ("rough", rough_air), ("repeats", repeats)];
+    let parts = [("noise", white_noise as fn(&RgbImage) -> Result<()>), ("town", town), ("repeats", repeats)];
     let is_asked = |name: &str| asked.is_empty() || asked.iter().any(|asked| asked == name);
     parts.into_iter().filter(|(name, _)| is_asked(name)).try_for_each(|(_, part)| part(&photograph))
 }
@@ -85,9 +83,9 @@ fn white_noise(photograph: &RgbImage) -> Result<()> {
     save(&sheet, "side-by-side.jpg")
 }
 
-/// Each condition's name, its link, and the gain before a converter of 8 bits.
-fn conditions() -> Vec<(&'static str, Link, f32)> {
-    let uhf = Link {
+/// A wandering spur, an arcing power line and flutter, through an ordinary receiver and, below that, through sstvd.
+fn town(photograph: &RgbImage) -> Result<()> {
+    let clean = Link {
         rate_hz: 240e3,
         offset_hz: -60e3,
         frequency_hz: 437.55e6,
@@ -96,61 +94,24 @@ fn conditions() -> Vec<(&'static str, Link, f32)> {
         quiet_seconds: 5.0,
         ..Link::default()
     };
-    let with = |others: &[Interference]| Link { interference: others.to_vec(), ..uhf.clone() };
-    let one = |kind, offset_hz, level_db| with(&[Interference::new(kind, offset_hz, level_db)]);
-    let on_2m = |link| Link { frequency_hz: 145.8e6, ..link };
-    let spur = |wander_hz, hum_hz| Spur { wander_hz, hum_hz };
-    let crowd = [-50e3, -37.5e3, -25e3, -12.5e3, 12.5e3, 25e3, 37.5e3].map(|hz| Interference::new(Voice, hz, 10.0));
-    let comb =
-        [-8100.0, -5000.0, -1900.0, 1200.0, 4300.0, 7400.0].map(|hz| Interference::new(spur(200.0, 0.0), hz, -6.0));
-    let late = Interference { from_seconds: 25.0, ..Interference::new(Voice, -12_500.0, 25.0) };
+    let with = |other| Link { interference: vec![other], ..clean.clone() };
     let links = [
-        ("Clean air", uhf.clone()),
-        ("A repeater 12.5 kHz below, 14 dB stronger, on 2 m", on_2m(one(Voice, -12_500.0, 14.0))),
-        ("One 25 dB stronger, keyed in mid picture", on_2m(with(&[late]))),
-        ("A DMR hotspot 12.5 kHz above, 14 dB stronger", one(Hotspot, 12_500.0, 14.0)),
-        ("A pager 25 kHz above, 20 dB stronger", one(Pager, 25_000.0, 20.0)),
-        ("A test tone 25 kHz above, 10 dB stronger", one(TestTone, 25_000.0, 10.0)),
-        ("Seven voices, each 10 dB stronger", with(&crowd)),
-        ("A voice as strong, that Doppler carries it across", one(Voice, 500.0, 0.0)),
-        ("A hump of noise 11 kHz above", one(Hump { width_hz: 5000.0 }, 11_000.0, 2.0)),
-        ("A wandering spur, 4 dB stronger", one(spur(400.0, 0.0), 1500.0, 4.0)),
-        ("A spur with hum, 6 dB stronger", one(spur(0.0, 400.0), -3000.0, 6.0)),
-        ("Six wandering spurs, each 6 dB weaker", with(&comb)),
-        ("Ignition sparks", one(Sparks { per_second: 120.0 }, 0.0, 0.0)),
-        ("An arcing power line", one(PowerLine, 0.0, 12.0)),
-        ("Flutter at 6 Hz", Link { flutter: Some(Flutter { hz: 6.0, echo: 0.9 }), ..uhf.clone() }),
-        ("A 67 Hz access tone", Link { access_tone_deviation_hz: 500.0, ..uhf.clone() }),
-        ("A crystal 100 ppm off", Link { crystal_error_ppm: 100.0, ..uhf.clone() }),
+        with(Interference::new(Spur { wander_hz: 400.0, hum_hz: 0.0 }, 1500.0, 4.0)),
+        with(Interference::new(PowerLine, 0.0, 12.0)),
+        Link { flutter: Some(Flutter { hz: 6.0, echo: 0.9 }), ..clean.clone() },
     ];
-    let overloaded = ("A converter that a voice drives 6 dB past full scale", one(Voice, 37_500.0, 20.0), 10.0);
-    links.into_iter().map(|(name, link)| (name, link, 1.0)).chain([overloaded]).collect()
-}
-
-fn rough_air(photograph: &RgbImage) -> Result<()> {
-    let mode: &Mode = "robot36".parse()?;
-    let (sent, conditions) = (as_sent(mode, photograph), conditions());
-    let mut town: [[Option<RgbImage>; 3]; 2] = Default::default();
-    let mut sheet = RgbImage::new(2 * (SHOWN_WIDTH + 4), conditions.len() as u32 * (SHOWN_HEIGHT + 4));
-    println!(
-        "\n{mode} at 6 dB CNR in rough air: PSNR in dB\n\n| Condition | Ordinary receiver | sstvd |\n|---|---|---|"
-    );
-    for (row, (name, link, gain)) in (0..).zip(conditions) {
-        let eight_bits = |value: f32| (value * gain * 128.0).round().clamp(-128.0, 127.0) / 128.0;
-        let audio = Transmission { vox: true, ..Transmission::new(mode) }.audio(&sent, link.rate_hz);
-        let iq: Vec<_> = link.iq(audio).map(|z| Complex32::new(eight_bits(z.re), eight_bits(z.im))).collect();
+    let (sent, mut rows) = (as_sent(Mode::ROBOT36, photograph), [Vec::new(), Vec::new()]);
+    for link in links {
+        let audio = Transmission { vox: true, ..Transmission::new(Mode::ROBOT36) }.audio(&sent, link.rate_hz);
+        let iq: Vec<_> = link.iq(audio).collect();
         let mut decoder = Decoder::new(RATE_HZ.into(), &Options::default())?;
         let [ordinary, _] = pictures([decoder.feed(&ordinary_receiver(&link, &iq)), decoder.finish()]);
         let [ours, _] = receive(&link, &iq, link.frequency_hz - link.offset_hz, Demodulator::Estimator)?;
-        println!("| {name} | {} | {} |", score(ordinary.as_ref(), &sent), score(ours.as_ref(), &sent));
-        if let Some(column) = SHOWN_CONDITIONS.iter().position(|shown| name.starts_with(shown)) {
-            (town[0][column], town[1][column]) = (ordinary.clone(), ours.clone());
-        }
-        show(&mut sheet, row, &[ordinary, ours]);
+        rows[0].push(ordinary);
+        rows[1].push(ours);
     }
-    save(&sheet, "rough-air.jpg")?;
     let mut sheet = RgbImage::from_pixel(3 * SHOWN_WIDTH + 8, 2 * SHOWN_HEIGHT + 4, Rgb([255; 3]));
-    (0..).zip(&town).for_each(|(row, pictures)| show(&mut sheet, row, pictures));
+    (0..).zip(&rows).for_each(|(row, pictures)| show(&mut sheet, row, pictures));
     save(&sheet, "town.jpg")
 }
 

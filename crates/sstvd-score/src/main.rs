@@ -31,7 +31,7 @@ const BASELINE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/baseline.md");
 /// Each group's name, how many trials it has, and how one is drawn.
 type Group = (&'static str, u64, fn(&mut Dice) -> Trial);
 
-const GROUPS: [Group; 19] = [
+const GROUPS: [Group; 20] = [
     ("strong", 48, air::strong),
     ("weak", 48, air::weak),
     ("faint", 48, air::faint),
@@ -48,6 +48,7 @@ const GROUPS: [Group; 19] = [
     ("audio-paused", 32, sound::paused),
     ("audio-two", 48, sound::two_in_a_row),
     ("repeats", 32, repeats::same_slide),
+    ("packet", 12, repeats::packet_bursts),
     ("halves", 16, repeats::halves),
     ("look-alikes", 32, repeats::different_slides),
     ("blank-overlap", 12, repeats::blank_overlap),

@@ -1,5 +1,6 @@
 //! The groups that give the combiner two receptions. Adding two of one slide finds a picture, and adding two slides invents one.
 
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 use image::{Rgb, RgbImage};
@@ -38,6 +39,36 @@ pub fn same_slide(dice: &mut Dice) -> Trial {
     });
     let remark = format!("{}; and {}", first.remark, second.remark);
     Trial { signal: Signal::Pair([first.samples(), second.samples()]), expected: vec![first.expected], remark }
+}
+
+/// Two receptions of one slide, each with three bursts of packet radio in the picture's place.
+pub fn packet_bursts(dice: &mut Dice) -> Trial {
+    let (mut sender, link) = any_sender(dice);
+    let [first, second] = [(); 2].map(|()| {
+        let mut pass = hear(&mut sender, &link, Vec::new(), dice);
+        for _ in 0..3 {
+            let start_seconds = dice.between(pass.expected.seconds.start + 2.0..pass.expected.seconds.end - 2.0);
+            send_packet(&mut pass, start_seconds..start_seconds + dice.between(0.3..1.2), dice);
+        }
+        pass
+    });
+    let remark = format!("{}; and {}", first.remark, second.remark);
+    Trial { signal: Signal::Pair([first.samples(), second.samples()]), expected: vec![first.expected], remark }
+}
+
+/// Modulates the carrier with 1200 bits a second, as 1200 and 2200 Hz, for some `seconds`.
+fn send_packet(pass: &mut Pass, seconds: Range<f64>, dice: &mut Dice) {
+    let rate_hz = pass.link.rate_hz;
+    let (mut tone_hz, mut tone_turns, mut turns) = (0.0, 0.0, 0.0);
+    for index in (seconds.start * rate_hz) as usize..(seconds.end * rate_hz) as usize {
+        if index.is_multiple_of((rate_hz / 1200.0) as usize) {
+            tone_hz = dice.pick(&[1200.0, 2200.0]);
+        }
+        tone_turns += tone_hz / rate_hz;
+        let hz = pass.link.carrier_hz(index as f64 / rate_hz) + pass.link.deviation_hz * (TAU * tone_turns).sin();
+        turns = (turns + hz / rate_hz).fract();
+        pass.iq[index] = Complex32::from_polar(pass.iq[index].norm(), (TAU * turns) as f32);
+    }
 }
 
 /// The same, but only some of the picture's height arrives, after its header.

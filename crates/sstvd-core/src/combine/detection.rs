@@ -9,13 +9,14 @@ use std::f32::consts::SQRT_2;
 use super::difference::{DifferenceShape, FilterOutput, FilteredRow, MIDDLE_SAMPLES};
 use crate::dsp::{around, mean, median};
 
-/// Radios' filters differ, which leaves this standard deviation in a step and in a bump however strong the signals.
-const STEP_FLOOR: f32 = 0.06;
-const BUMP_FLOOR: f32 = 0.1;
+/// Radios' filters differ, which leaves at least this standard deviation in a step and in a bump, however strong the
+/// signals.
+const STEP_FLOOR: f32 = 0.036;
+const BUMP_FLOOR: f32 = 0.06;
 /// Real noise is not quite as predicted. Each model scales the predicted variance and the floor, and the mildest is
 /// taken that leaves no more outliers than Gaussian noise would.
 const NOISE_MODELS: [(f32, f32); 7] =
-    [(0.7, 1.0), (0.85, 1.0), (1.0, 1.0), (1.25, 1.2), (1.6, 1.6), (2.0, 2.5), (2.5, 4.0)];
+    [(0.7, 1.0), (0.85, 1.2), (1.0, 1.5), (1.25, 2.0), (1.6, 2.7), (2.0, 4.2), (2.5, 6.7)];
 /// An outlier is beyond two standard deviations. Gaussian noise has 4.6% of them, and this leaves room for chance.
 const MOST_OUTLIER_SHARE: f32 = 0.06;
 /// The model is the median of those for this many rows on each side, which is more than a digit fills.
@@ -32,6 +33,9 @@ const EDGE_RADIANS_PER_SAMPLE: f32 = 0.3;
 const FEW_EDGES: f32 = 40.0;
 /// Two rows show a difference together only if each has this z-score.
 const LEAST_OF_TWO: f32 = 2.5;
+/// A 9 differs from an 8 in rows that are not adjacent, and from a 6 with opposite signs. Such a pair counts for this
+/// share, which keeps the clicks of a weak signal from making one.
+const LOOSE_PAIR_SHARE: f32 = 0.6;
 /// Four rows do only if three of them have this.
 const LEAST_OF_FOUR: f32 = 1.5;
 /// The combined z-scores of two rows, and of four, that make the pictures different.
@@ -160,7 +164,7 @@ fn z_scores(rows: &[Option<FilteredRow>], jitter_samples: f32) -> Vec<Vec<f32>> 
 struct PeakScores {
     /// In the row alone.
     one: f32,
-    /// Combined with the row below.
+    /// Combined with the row below, or more loosely with one of the next three.
     two: f32,
     /// Combined with the three rows below.
     four: f32,
@@ -180,6 +184,8 @@ fn peak_scores(rows: &[Vec<f32>]) -> PeakScores {
         let mut four = [0, 1, 2, 3].map(|row| at(row, column));
         (peak.one, peak.two) = (peak.one.max(four[0]), peak.two.max(two(four[0], four[1])));
         if four[0] > LEAST_OF_TWO {
+            let near = four[1..].iter().fold(0.0, |most, score| score.abs().max(most));
+            peak.two = peak.two.max(LOOSE_PAIR_SHARE * two(four[0], near));
             let shifted = CONTROL_SHIFTS.map(|shift| two(four[0], at(1, (column + shift) % rows[0].len())));
             peak.chance = shifted.into_iter().fold(peak.chance, f32::max);
         }

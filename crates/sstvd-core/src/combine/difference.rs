@@ -29,8 +29,10 @@ const SHORTEST_FLANK: usize = 5;
 /// The unit vector along which a bump is measured. A bump turns the phase by up to about two radians, so the middle's
 /// mean moves about this way from the flanks', when theirs is taken as 1.
 const BUMP_DIRECTION: Complex32 = Complex32::new(-0.66, 0.75);
-/// The tones beside a scan leak into this many samples at each end.
-const SCAN_EDGE: usize = 2;
+/// A stroke in the outermost columns shows only against the tone beyond them, so a scan is read this far past each end.
+const SCAN_OVERHANG: usize = 4;
+/// Some senders start each line's phase afresh, which leaks into this many samples at each end of the line.
+const LINE_EDGE: usize = 2;
 /// Where a flank's mean is smaller than 1 its phase is less certain. Its variance is raised to match, by up to this
 /// factor.
 const MOST_VARIANCE_FACTOR: f32 = 2.0;
@@ -119,8 +121,9 @@ impl ConjugateProduct {
     /// One scan through one filter. `radians_per_sample` is the tuning error between the two.
     pub fn filter(&self, scan: Scan, shape: DifferenceShape, radians_per_sample: f32) -> FilteredRow {
         let [start, end] = [scan.start_ms, scan.start_ms + scan.ms].map(|ms| (ms * SAMPLES_PER_MS).round() as usize);
-        let inside = &self.0[start + SCAN_EDGE..=(end - SCAN_EDGE).min(self.0.len() - 1)];
-        // Repeating the ends cuts the flanks short at the scan's edges, beyond which the phase may start afresh.
+        let inside = &self.0[start.saturating_sub(SCAN_OVERHANG).max(LINE_EDGE)
+            ..=(end + SCAN_OVERHANG).min(self.0.len() - 1 - LINE_EDGE)];
+        // Repeating the ends cuts the flanks short there.
         let reach = if shape == DifferenceShape::Step {
             FLANK_SAMPLES - SHORTEST_FLANK
         } else {
@@ -213,7 +216,7 @@ mod tests {
     #[test]
     fn a_step_is_measured_whole_with_the_variance_of_two_phase_estimates() {
         let cells = row(DifferenceShape::Step, |at| if at > 160 { 0.7 } else { 0.0 }).cells;
-        let peak = cells[(160 - PADDING_SAMPLES - SCAN_EDGE - SHORTEST_FLANK) / MIDDLE_SAMPLES];
+        let peak = cells[(160 - PADDING_SAMPLES - LINE_EDGE - SHORTEST_FLANK) / MIDDLE_SAMPLES];
         assert!(
             (peak.value - 2.0 * 0.35_f32.sin()).abs() < 0.01
                 && (peak.variance / (0.103 / 2500.0 / 0.007) - 1.0).abs() < 0.02

@@ -1,10 +1,12 @@
+use std::f32::consts::TAU;
+
 use image::RgbImage;
 
 use super::comparison::{Comparison, LineMatch};
 use super::testing::slide;
 use super::*;
 use crate::receiver::Input;
-use crate::simulate::{Transmission, add_noise, as_sent, psnr_db};
+use crate::simulate::{Transmission, add_noise, as_sent, psnr_db, write_text};
 use crate::testing::{decode, of_rows, receive};
 
 use crate::sstv::{Mode, Picture, Treatment};
@@ -126,6 +128,47 @@ fn no_lines_of_two_digits_are_ever_added_and_repeats_of_one_are() {
             _ => assert_ne!(pair[0], pair[1], "a repeat is not recognised"),
         }
     }
+}
+
+#[test]
+fn digits_in_the_outermost_columns_are_told_apart() {
+    for (seed, left) in [(0, 1.0), (2, 314.0)] {
+        let [first, second] = [(8, seed), (9, seed + 1)].map(|(digit, seed)| {
+            let mut sent = RgbImage::new(320, 240);
+            write_text(&mut sent, &digit.to_string(), [left, 100.0], 1.6, [240; 3]);
+            stored(&receive(&sent, 15.0, &[], seed).1)
+        });
+        assert!(matches!(compare(&first, &second), Comparison::Different { .. }), "at column {left}");
+    }
+}
+
+#[test]
+fn bursts_of_packet_count_as_noise_and_another_reception_fills_them() {
+    let (sent, mut random) = (slide(1), fastrand::Rng::with_seed(1));
+    let [(first, ours), (second, theirs)] = [[5, 15, 25], [10, 20, 30]].map(|seconds| {
+        let mut audio: Vec<f32> = Transmission::new(Mode::ROBOT36).audio(&sent, 12e3).collect();
+        for start in seconds.map(|seconds| 12_000 * seconds + random.usize(..12_000)) {
+            let mut radians = 0.0_f32;
+            for bit in audio[start..][..random.usize(4000..12_000)].chunks_mut(10) {
+                let step = TAU * if random.bool() { 1200.0 } else { 2200.0 } / 12e3;
+                bit.fill_with(|| {
+                    radians += step;
+                    radians.sin()
+                });
+            }
+        }
+        hear(audio.into_iter(), 20.0, random.u64(..))
+    });
+    assert!([first, second].iter().all(|it| it.row_snr_db.iter().filter(|db| db.unwrap() < 0.0).count() >= 6));
+    let clean = hear(Transmission::new(Mode::ROBOT36).audio(&sent, 12e3), 20.0, 9).0;
+    assert!(psnr_db(&finish(&sum(&ours, &theirs)).rgb, &sent) > psnr_db(&clean.rgb, &sent));
+}
+
+#[test]
+fn two_passes_gain_three_decibels() {
+    let [(part, ours), (_, theirs)] = [1, 2].map(|seed| receive(&slide(1), 0.0, &[], seed));
+    let gain_db = finish(&sum(&ours, &theirs)).snr_db() - part.snr_db();
+    assert!((gain_db - 3.0).abs() < 0.5, "{gain_db}");
 }
 
 #[test]

@@ -13,7 +13,9 @@ pub(crate) struct Noise(fastrand::Rng);
 
 impl Noise {
     pub fn new(seed: u64) -> Self {
-        Self(fastrand::Rng::with_seed(seed))
+        // The generator's streams are correlated where their seeds are close, so two passes would seem to add too well.
+        // Fibonacci hashing spreads the seeds out from 1, the default.
+        Self(fastrand::Rng::with_seed(seed.wrapping_sub(1).wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1)))
     }
 
     /// A sample whose two parts each have unit variance, by the Box-Muller method.
@@ -60,4 +62,18 @@ pub fn add_noise(audio: impl Iterator<Item = f32>, rate_hz: f64, snr_db: f64, se
 pub fn recording(audio: Audio, rate_hz: f64, quiet_seconds: f64, snr_db: f64, seed: u64) -> Values {
     let quiet = std::iter::repeat_n(0.0, (quiet_seconds * rate_hz) as usize);
     Values(Box::new(add_noise(quiet.clone().chain(audio).chain(quiet), rate_hz, snr_db, seed)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_noise_of_close_seeds_is_independent() {
+        for (first, second) in (0..6).flat_map(|first| (1..4).map(move |step| (first, first + step))) {
+            let [mut first, mut second] = [first, second].map(Noise::new);
+            let sum: Complex32 = (0..10_000).map(|_| first.sample() * second.sample().conj()).sum();
+            assert!(sum.norm() / 20_000.0 < 0.04, "{sum}");
+        }
+    }
 }

@@ -37,7 +37,7 @@ pub struct Picture {
     pub mode: &'static Mode,
     /// The pixels: three bytes each, row by row. Rows that never came are mid-grey.
     pub rgb: Vec<u8>,
-    /// The pixels before noise filtering, if it changed them.
+    /// The pixels before noise filtering, if it changed them. They are sharpened and cleaned at the edges all the same.
     pub unfiltered_rgb: Option<Vec<u8>>,
     /// For each row, its signal-to-noise ratio in dB in 2.5 kHz of audio, or `None` if it never came.
     pub row_snr_db: Vec<Option<f32>>,
@@ -77,7 +77,7 @@ impl Picture {
         self.row_snr_db.iter().flatten().count()
     }
 
-    /// Whether every row was received.
+    /// Whether every row was received. The few rows that a short loss tore count, though they are drawn from their neighbours.
     pub fn is_complete(&self) -> bool {
         self.rows_received() == self.mode.height()
     }

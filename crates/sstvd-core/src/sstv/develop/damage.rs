@@ -22,6 +22,8 @@ const LEAST_DOUBT: f32 = 0.002;
 const NEIGHBOUR_ROWS: usize = 8;
 /// A pixel's own weight in its estimate, which counts only where no neighbour is trusted.
 const OWN_WEIGHT: f32 = 1e-9;
+/// A row is trusted fully up to this many times the noise of the rows round it, and less in proportion above that.
+const ODD_ROW_VARIANCES: f32 = 2.5;
 /// A pixel is half distrusted when the amplitude strays by a fifth and the pixel differs from its neighbours by
 /// about three deviations of the noise, or by twenty codes. All three were found by trial.
 const DISTURBANCE: f32 = 0.04;
@@ -82,6 +84,15 @@ pub(super) fn trust_by_row(width: usize, snr: &[Option<f32>]) -> Plane {
     let mut trust = Plane::filled(width, snr.len(), 1.0);
     (0..snr.len()).filter(|&row| snr[row].is_none()).for_each(|row| trust.row_mut(row).fill(0.0));
     trust
+}
+
+/// Lowers the trust in each row that is far noisier than those round it.
+pub(super) fn doubt_odd_rows(noise: &[RowNoise], trust: &mut Plane) {
+    for row in 0..noise.len() {
+        let usual = median(around(noise, row, NEIGHBOUR_ROWS).iter().map(|noise| noise[0]));
+        let share = (ODD_ROW_VARIANCES * usual / noise[row][0]).min(1.0);
+        trust.row_mut(row).iter_mut().for_each(|trust| *trust *= share);
+    }
 }
 
 vectorised! {

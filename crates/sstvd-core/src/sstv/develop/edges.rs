@@ -9,7 +9,7 @@
 use num_complex::Complex32;
 
 use super::quality::RowSnr;
-use crate::dsp::{mean, median, moving_mean, phasor};
+use crate::dsp::{around, mean, median, moving_mean, phasor};
 use crate::sstv::Mode;
 use crate::sstv::mode::{Colour, Segment};
 use crate::sstv::plane::Plane;
@@ -43,6 +43,10 @@ const SYNC_CODE: f32 = -20.0;
 /// A large leak is not quite linear, so over this range a pixel gives way to its inner neighbour. In chroma, where the
 /// eye sees less detail and more of the errors, it does so at once.
 const DOUBTFUL_LEAK: std::ops::Range<f32> = 0.1..0.4;
+/// Chroma is smoothed over the ringing's length divided by this, on each side, which takes in a whole cycle of it.
+const RINGS: usize = 4;
+/// The pattern that alternates from row to row is measured over this many rows on each side.
+const ALTERNATION_ROWS: usize = 8;
 /// The ripple lasts this many times as long as the ringing.
 const RIPPLE_REACHES: usize = 2;
 /// The weight of the pseudo-variance in the widely linear fit. It is just under one, so that the fit stays
@@ -99,8 +103,27 @@ pub(super) fn clean(mode: &Mode, planes: &mut [Plane], snr: &RowSnr, radians: &E
             }
         }
     }
+    for side in [Side::Left, Side::Right] {
+        remove_alternation(&mut planes[0], side, reach(0));
+    }
     if let Some(last) = mode.scans(mode.lines - 1).last() {
         continue_from_above(&mut planes[last.plane], last.row, reach(last.plane));
+    }
+}
+
+/// In many modes, odd and even rows lie beside different tones, and one step response does not quite fit both. What is left
+/// would be a line of dots. Being a median, its measure is not moved by a thin line in the picture.
+fn remove_alternation(plane: &mut Plane, side: Side, reach: usize) {
+    let sign = |row: usize| if row.is_multiple_of(2) { 1.0 } else { -1.0 };
+    for depth in 0..reach {
+        let column = side.column(depth, plane.width);
+        let codes: Vec<f32> = (0..plane.height()).map(|row| plane.row(row)[column]).collect();
+        let size = |(row, near): (usize, &[f32])| sign(row) * (2.0 * near[1] - near[0] - near[2]) / 4.0;
+        let sizes: Vec<f32> = (1..).zip(codes.windows(3)).map(size).collect();
+        for row in 0..codes.len() {
+            let near = around(&sizes, row.min(sizes.len() - 1), ALTERNATION_ROWS);
+            plane.row_mut(row)[column] -= sign(row) * median(near.iter().copied());
+        }
     }
 }
 
@@ -204,10 +227,13 @@ impl StepResponse {
                 ((leak.abs() - DOUBTFUL_LEAK.start) / (DOUBTFUL_LEAK.end - DOUBTFUL_LEAK.start)).clamp(0.0, 1.0);
             row[column(depth)] = own + doubt * (row[column(depth + 1)] - own);
         }
-        // What is left of the ringing is quick, and chroma has little quick detail.
-        if self.is_chroma && lost > 0 {
-            let kept: Vec<f32> = (lost..=self.leaks.len() / 2 + lost).map(|depth| row[column(depth)]).collect();
-            (lost..).zip(&moving_mean(&kept, 1)[..kept.len() - 1]).for_each(|(depth, &code)| row[column(depth)] = code);
+        // What is left of the ringing and the ripple would be a fringe of green and magenta. It is quick, and chroma has
+        // little quick detail.
+        if self.is_chroma {
+            let reach = self.leaks.len().div_ceil(RINGS);
+            let kept: Vec<f32> = (lost..lost + self.leaks.len()).map(|depth| row[column(depth)]).collect();
+            let smoothed = moving_mean(&kept, reach);
+            (lost..).zip(&smoothed[..kept.len() - reach]).for_each(|(depth, &code)| row[column(depth)] = code);
         }
         (0..lost).for_each(|depth| row[column(depth)] = row[column(lost)]);
     }
@@ -268,6 +294,15 @@ mod tests {
         for leaks in [[0.03, -0.1, 0.1, 0.4], [-0.1, 0.4, 1.0, 1.0]] {
             assert_eq!(cleaned(|level| leaks.map(|leak| level + leak * (SYNC - level))), [100.0; 4]);
         }
+    }
+
+    #[test]
+    fn a_line_of_dots_goes_and_a_thin_line_stays() {
+        let code = |row: usize| if row == 20 { 200.0 } else { 100.0 };
+        let codes = (0..40).map(|row| code(row) + if row % 2 == 0 { 9.0 } else { -9.0 }).collect();
+        let mut plane = Plane { width: 1, codes };
+        remove_alternation(&mut plane, Side::Right, 1);
+        assert!(plane.codes.into_iter().eq((0..40).map(code)));
     }
 
     #[test]

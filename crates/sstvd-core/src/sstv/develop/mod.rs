@@ -134,6 +134,7 @@ fn filter(
     }
     let mut reading = analysis.with_noise(planes, noise::of_first_reading);
     for (index, plane) in reading.planes.iter_mut().enumerate() {
+        damage::doubt_odd_rows(&reading.noise[index], &mut trust[index]);
         let trust = damage::without_clicks(plane, &reading.noise[index], &disturbance[index], &trust[index]);
         damage::mend(plane, &trust);
     }

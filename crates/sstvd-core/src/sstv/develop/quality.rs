@@ -1,12 +1,15 @@
 //! Measures the signal-to-noise ratio of each scan, from the tone's envelope.
 //!
 //! An SSTV tone has a constant amplitude, so whatever varies in it is noise. Unlike a measure taken from the
-//! picture, this cannot mistake texture for noise.
+//! picture, this cannot mistake texture for noise. Another signal that takes the picture's place, such as a burst of
+//! packet, has a steady envelope too. It is known by its tones that are blacker than black.
+
+use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
 use super::timing::SettledLine;
-use crate::dsp::{History, LANES, vectorised};
+use crate::dsp::{History, LANES, mean, median, phasor, vectorised};
 use crate::sstv::subcarrier::Subcarrier;
 use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::{MarkedAudio, SNR_BANDWIDTH_HZ};
@@ -21,6 +24,15 @@ const LAG: usize = 4;
 const DETAIL_SHARE: f32 = 0.015;
 /// How much noisier than the sync pulses a scan may be, since a radio may favour low tones.
 const SYNC_ALLOWANCE: f32 = 1.6;
+/// A tone this far below black, for a frame of this many samples, is another signal's. That is just under one bit of
+/// packet radio.
+const BELOW_BLACK_HZ: f32 = 200.0;
+const FRAME_SAMPLES: usize = 4;
+/// The tones beside a scan put up to this share of its frames there, and noise this much of its own share of the power.
+const LEAST_FOREIGN_SHARE: f32 = 0.05;
+const FOREIGN_SHARE_OF_NOISE: f32 = 0.3;
+/// The share beyond that counts this many times as noise, so that a scan that is all packet has the lowest ratio.
+const FOREIGN_WEIGHT: f32 = 25.0;
 /// The range that is reported: -10 to 60 dB.
 pub(super) const SNR_RANGE: (f32, f32) = (0.1, 1e6);
 
@@ -31,14 +43,19 @@ pub(super) fn measure(marked: &MarkedAudio, audio: &History<f32>, lines: &[Settl
     let mode = marked.mode;
     let mut snr: RowSnr = (0..mode.planes()).map(|plane| vec![None; mode.plane_rows(plane)]).collect();
     let mut subcarrier = Subcarrier::at_half_rate(mode.line_ms());
-    let mut power = vec![0.0; subcarrier.len()];
+    let (mut power, mut is_foreign) = (vec![0.0; subcarrier.len()], vec![0.0; subcarrier.len() / FRAME_SAMPLES]);
+    let mut foreign_shares = Vec::new();
     for (index, line) in lines.iter().enumerate().filter(|&(index, _)| marked.heard[index]) {
         let filter = ToneFilter {
             slope,
             ..ToneFilter::new(mode.band.centre_hz() as f32 + line.timing.offset_hz, HALF_WIDTH_HZ)
         };
         subcarrier.load(audio, line.timing.at(mode, 0.0));
-        envelope(subcarrier.tone(filter).samples, &mut power);
+        let rate_hz = subcarrier.rate_hz() as f32;
+        let tone = subcarrier.tone(filter);
+        envelope(tone.samples, &mut power);
+        let lowest_hz = mode.band.black_hz as f32 + line.timing.offset_hz - BELOW_BLACK_HZ;
+        mark_lower(tone.samples, TAU * (lowest_hz - tone.centre_hz) / rate_hz, &mut is_foreign);
         let width_hz = filter.noise_width_hz();
         let sync_gain = filter.tilt(mode.band.sync_hz as f32 + line.timing.offset_hz).powi(2);
         for scan in mode.scans(marked.first_line + index).filter(|scan| marked.tear_in(index, scan).is_none()) {
@@ -49,9 +66,31 @@ pub(super) fn measure(marked: &MarkedAudio, audio: &History<f32>, lines: &[Settl
                 .map_or(ratio, |noise| (SYNC_ALLOWANCE * noise * width_hz / sync_gain).max(ratio - DETAIL_SHARE));
             let scan_snr = (width_hz / SNR_BANDWIDTH_HZ / ratio.min(limit)).clamp(SNR_RANGE.0, SNR_RANGE.1);
             snr[scan.plane][scan.row] = Some(scan_snr);
+            let frames = &is_foreign[start as usize / FRAME_SAMPLES..][..length as usize / FRAME_SAMPLES];
+            foreign_shares.push((scan, mean(frames.iter().copied()) - FOREIGN_SHARE_OF_NOISE * ratio));
+        }
+    }
+    // A room's echo of the sync is in every scan, and is no other signal.
+    let usual = median(foreign_shares.iter().map(|&(_, share)| share)).max(0.0);
+    for (scan, share) in foreign_shares {
+        let noise = FOREIGN_WEIGHT * (share - 2.0 * usual - LEAST_FOREIGN_SHARE);
+        if let Some(snr) = snr[scan.plane][scan.row].as_mut().filter(|_| noise > 0.0) {
+            *snr = (snr.recip() + noise).recip().max(SNR_RANGE.0);
         }
     }
     snr
+}
+
+vectorised! {
+    /// Sets each of `frames` to 1 if the tone turns by less than `radians` a sample in it, and otherwise to 0.
+    fn mark_lower(tone: &[Complex32], radians: f32, frames: &mut [f32]) {
+        let back = phasor(-radians);
+        let [early, late] = [tone, &tone[1..]].map(|tone| tone.as_chunks::<FRAME_SAMPLES>().0);
+        for (frame, (early, late)) in frames.iter_mut().zip(early.iter().zip(late)) {
+            let turn: Complex32 = early.iter().zip(late).map(|(early, late)| late * early.conj()).sum();
+            *frame = f32::from((turn * back).im < 0.0);
+        }
+    }
 }
 
 vectorised! {
