@@ -159,7 +159,9 @@ fn bursts_of_packet_count_as_noise_and_another_reception_fills_them() {
         }
         hear(audio.into_iter(), 20.0, random.u64(..))
     });
-    assert!([first, second].iter().all(|it| it.row_snr_db.iter().filter(|db| db.unwrap() < 0.0).count() >= 6));
+    assert!(
+        [first, second].iter().all(|it| it.row_snr_db.iter().filter(|db| db.is_none_or(|db| db < 0.0)).count() >= 6)
+    );
     let clean = hear(Transmission::new(Mode::ROBOT36).audio(&sent, 12e3), 20.0, 9).0;
     assert!(psnr_db(&finish(&sum(&ours, &theirs)).rgb, &sent) > psnr_db(&clean.rgb, &sent));
 }

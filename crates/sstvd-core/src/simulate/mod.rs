@@ -15,6 +15,8 @@ pub use interference::{Interference, Interferer};
 pub use link::{Fade, Flutter, Link};
 #[cfg(test)]
 pub(crate) use noise::Noise;
+#[cfg(test)]
+pub(crate) use noise::seeded;
 pub use noise::{add_noise, recording};
 pub use ordinary::{ORDINARY_RATE_HZ, ordinary_receiver};
 

@@ -9,13 +9,17 @@ use super::transmission::Audio;
 use crate::dsp::phasor;
 use crate::sstv::SNR_BANDWIDTH_HZ;
 
+/// A generator's streams are correlated where their seeds are close, so two passes would seem to add too well. Fibonacci
+/// hashing spreads the seeds out from 1, the default.
+pub(crate) fn seeded(seed: u64) -> fastrand::Rng {
+    fastrand::Rng::with_seed(seed.wrapping_sub(1).wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1))
+}
+
 pub(crate) struct Noise(fastrand::Rng);
 
 impl Noise {
     pub fn new(seed: u64) -> Self {
-        // The generator's streams are correlated where their seeds are close, so two passes would seem to add too well.
-        // Fibonacci hashing spreads the seeds out from 1, the default.
-        Self(fastrand::Rng::with_seed(seed.wrapping_sub(1).wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1)))
+        Self(seeded(seed))
     }
 
     /// A sample whose two parts each have unit variance, by the Box-Muller method.
