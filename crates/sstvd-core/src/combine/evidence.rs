@@ -1,7 +1,8 @@
 //! Whether the lines that two receptions share prove that they show one picture.
 //!
-//! Two pictures can agree in a blank sky, a plain gradient or a frame. So only detail counts, which is what changes both
-//! along a row and down the picture, and it counts by how well the two receptions' detail is correlated.
+//! Two pictures can agree in a blank sky, a plain gradient or a frame. So only detail counts: what bends along a
+//! row, and what changes both along a row and down the picture. At the sides, where a frame lies, only the second kind
+//! does. It counts by how well the two receptions' detail is correlated.
 
 use std::ops::Range;
 
@@ -21,6 +22,8 @@ const LINE_LAG: usize = 4;
 /// Detail counts by how far it exceeds the first of these, in radians, which is three codes. Beyond the second it counts
 /// no more, so that one bold edge does not outvote the rest.
 const DETAIL_RADIANS: Range<f32> = 0.04..0.4;
+/// A frame is taken to fill up to this share of the width at each side.
+const FRAME_SHARE: f32 = 0.12;
 /// The correlation must stand this many standard deviations above chance.
 const LEAST_DEVIATIONS: f32 = 6.0;
 /// At least this share of the height must be seen to agree.
@@ -69,7 +72,7 @@ pub(super) fn proves_one_picture(ours: &Repeat, theirs: &Repeat, line_offset: is
     })
 }
 
-/// For each cell of each scan of a line, how much more its frequency changes down to `lower` than the cell's before it.
+/// Second differences of the cells' frequencies in each scan of a line: along it, and between that way and down to `lower`.
 fn detail(mode: &Mode, line: usize, upper: &Envelope, lower: &Envelope) -> Vec<f32> {
     let turn = |cell: &[Complex32]| -> Complex32 {
         cell.iter().zip(&cell[FREQUENCY_LAG..]).map(|(early, late)| late * early.conj()).sum()
@@ -77,15 +80,16 @@ fn detail(mode: &Mode, line: usize, upper: &Envelope, lower: &Envelope) -> Vec<f
     let mut detail = Vec::new();
     for scan in mode.scans(line) {
         let [start, end] = [scan.start_ms, scan.start_ms + scan.ms].map(|ms| (ms * SAMPLES_PER_MS) as usize);
-        let [upper, lower] = [upper, lower].map(|it| it.inside()[start..end].chunks_exact(CELL_SAMPLES).map(turn));
-        let changes: Vec<Complex32> = upper.zip(lower).map(|(upper, lower)| lower * upper.conj()).collect();
-        for pair in changes.windows(2) {
-            let radians = angle(pair[1] * pair[0].conj());
-            detail.push(
-                (radians.abs().clamp(DETAIL_RADIANS.start, DETAIL_RADIANS.end) - DETAIL_RADIANS.start)
-                    .copysign(radians),
-            );
-        }
+        let [upper, lower] = [upper, lower].map(|it| {
+            let turns: Vec<Complex32> = it.inside()[start..end].chunks_exact(CELL_SAMPLES).map(turn).collect();
+            turns.windows(2).map(|pair| pair[1] * pair[0].conj()).collect::<Vec<_>>()
+        });
+        let frame = (FRAME_SHARE * upper.len() as f32).ceil() as usize;
+        let along = upper[frame..upper.len() - frame].windows(2).map(|pair| pair[1] * pair[0].conj());
+        let down = upper.iter().zip(&lower).map(|(upper, lower)| lower * upper.conj());
+        detail.extend(along.chain(down).map(angle).map(|radians| {
+            (radians.abs().clamp(DETAIL_RADIANS.start, DETAIL_RADIANS.end) - DETAIL_RADIANS.start).copysign(radians)
+        }));
     }
     detail
 }

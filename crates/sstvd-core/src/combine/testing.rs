@@ -3,7 +3,7 @@
 use image::RgbImage;
 
 use super::envelope::Repeat;
-use crate::simulate::{add_noise, seeded};
+use crate::simulate::{add_noise, spread};
 use crate::sstv::capture::{Capture, HeardLine};
 use crate::sstv::{Mode, NoiseColour};
 use crate::testing::numbered;
@@ -15,7 +15,7 @@ pub(super) fn slide(digit: usize) -> RgbImage {
 
 /// The tone of a picture of random greys, each 4 ms wide, at a time in one of its lines.
 pub(super) fn random_greys_hz(line: usize, ms: f64) -> f64 {
-    1500.0 + 800.0 * seeded(1000 * line as u64 + (ms / 4.0) as u64).f64()
+    1500.0 + 800.0 * fastrand::Rng::with_seed(spread(1000 * line as u64 + (ms / 4.0) as u64)).f64()
 }
 
 /// A reception in the shortest mode, made without the decoder: a tone of peak 1 in white noise, `late_samples` behind

@@ -1,4 +1,4 @@
-//! Takes out a sub-audio access tone (CTCSS).
+//! Takes out a sub-audio access tone (CTCSS), or a tone of telemetry beneath the picture.
 //!
 //! At 67 Hz, 500 Hz of deviation swings the carrier by seven radians. That is below what the estimator's first guess
 //! holds, and too quick for its carrier to follow. But it is one steady sine, so three numbers describe it in a block.
@@ -11,8 +11,8 @@ use num_complex::Complex32;
 use super::block::{BLOCK, NARROW_IQ_RATE_HZ};
 use crate::dsp::{SteadyTone, argmax, phasor};
 
-/// The standard tones, with room on each side.
-const TONES_HZ: Range<f32> = 55.0..265.0;
+/// The standard tones and the telemetry that some satellites send beneath a picture, with room on each side.
+const TONES_HZ: Range<f32> = 55.0..520.0;
 /// The samples are decimated by summing runs of this many, which still leaves room for 750 Hz of deviation.
 const RUN_SAMPLES: usize = 8;
 const RUNS: usize = BLOCK / RUN_SAMPLES;

@@ -71,7 +71,7 @@ pub(super) struct TrackedCarrier {
     unseen_blocks: usize,
     mean_symmetry: f32,
     sstv_score: f32,
-    /// The latest block's evidence for SSTV.
+    /// The latest block's evidence for SSTV with nothing beneath it.
     evidence: f32,
     /// How long it has been chosen, and has sounded like SSTV, with no picture in progress.
     pictureless_blocks: usize,
@@ -108,10 +108,10 @@ impl TrackedCarrier {
     }
 
     /// Takes a block's evidence that the carrier holds SSTV.
-    pub fn add_evidence(&mut self, SstvEvidence { for_sstv, is_steady }: SstvEvidence) {
+    pub fn add_evidence(&mut self, SstvEvidence { for_sstv, for_sstv_alone, is_steady }: SstvEvidence) {
         self.steady_blocks = if is_steady { self.steady_blocks.saturating_add(1) } else { 0 };
         let most = if self.has_timed_out() { 0.0 } else { MOST_SCORE };
-        (self.sstv_score, self.evidence) = ((self.sstv_score + for_sstv).clamp(-MOST_SCORE, most), for_sstv);
+        (self.sstv_score, self.evidence) = ((self.sstv_score + for_sstv).clamp(-MOST_SCORE, most), for_sstv_alone);
     }
 
     fn has_timed_out(&self) -> bool {
@@ -341,10 +341,9 @@ mod tests {
         let mut carriers = CarrierTracker::new(-5e4..5e4);
         carriers.admit(offsets_hz.into());
         let choose = |evidence: [f32; 2]| {
-            carriers
-                .iter_mut()
-                .zip(evidence)
-                .for_each(|(carrier, for_sstv)| carrier.add_evidence(SstvEvidence { for_sstv, is_steady: false }));
+            carriers.iter_mut().zip(evidence).for_each(|(carrier, for_sstv)| {
+                carrier.add_evidence(SstvEvidence { for_sstv, for_sstv_alone: for_sstv, is_steady: false })
+            });
             carriers.choose(is_receiving).unwrap()
         };
         blocks.map(choose).collect()

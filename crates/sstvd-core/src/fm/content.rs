@@ -49,6 +49,8 @@ const LEAST_SNR: f32 = 0.25;
 pub(super) struct SstvEvidence {
     /// From -1, surely not SSTV, to 1.
     pub for_sstv: f32,
+    /// The same, if what seems to be telemetry is not excused. A carrier that is demodulated off its centre has such a beat.
+    pub for_sstv_alone: f32,
     /// Whether it is one unchanging tone, as a picture is only between two of its syncs.
     pub is_steady: bool,
 }
@@ -72,7 +74,11 @@ impl SstvClassifier {
         let beneath = &audio[..((TELEMETRY_BELOW_HZ - AUDIO_HZ.start) / BIN_HZ) as usize];
         let power = power_of(audio) - beneath.windows(TELEMETRY_BINS).map(power_of).fold(0.0, f32::max);
         if 2.0 * power < LEAST_POWER || power < LEAST_SNR * audio_noise {
-            return SstvEvidence { for_sstv: UNMODULATED_EVIDENCE, is_steady: false };
+            return SstvEvidence {
+                for_sstv: UNMODULATED_EVIDENCE,
+                for_sstv_alone: UNMODULATED_EVIDENCE,
+                is_steady: false,
+            };
         }
         let mut tone = bins[(LOWEST_TONE_HZ / BIN_HZ) as usize..][..TONE_BINS].to_vec();
         let powers: Vec<f32> = tone.iter().map(Complex32::norm_sqr).collect();
@@ -84,7 +90,9 @@ impl SstvClassifier {
         let frames = tone[margin..TONE_BINS - margin].chunks_exact(FRAME_SAMPLES).zip(earlier.chunks(FRAME_SAMPLES));
         let coherent = mean(frames.map(|(now, earlier)| correlate(now, earlier).norm() / FRAME_SAMPLES as f32));
         let coherent = (coherent.powi(2) - (NOISE_COHERENCE * noise * TONE_BINS as f32).powi(2)).max(0.0).sqrt();
-        SstvEvidence { for_sstv: (EVIDENCE_PER_SHARE * (coherent / power - NEUTRAL_SHARE)).clamp(-1.0, 1.0), is_steady }
+        let [for_sstv, for_sstv_alone] = [power, power_of(audio)]
+            .map(|power| (EVIDENCE_PER_SHARE * (coherent / power - NEUTRAL_SHARE)).clamp(-1.0, 1.0));
+        SstvEvidence { for_sstv, for_sstv_alone, is_steady }
     }
 }
 
@@ -113,7 +121,7 @@ mod tests {
         let bits: Vec<f32> = (0..BLOCK).map(|_| if random.bool() { 1200.0 } else { 2200.0 }).collect();
         assert_eq!(
             evidence(|index| 1900.0 + 400.0 * (index as f32 / 500.0).sin(), 1.8),
-            SstvEvidence { for_sstv: 1.0, is_steady: false }
+            SstvEvidence { for_sstv: 1.0, for_sstv_alone: 1.0, is_steady: false }
         );
         // Black and white bars, 13 ms wide, are the least coherent picture.
         assert!(evidence(|index| 1900.0 + 400.0 * (index as f32 / 100.0).sin(), 1.8).for_sstv > 0.0);

@@ -110,6 +110,7 @@ impl PhaseDemodulator {
             self.classifier.evidence(&self.bins, levels.noise_density * BIN_HZ / 2.0 / levels.carrier_power);
         if coherence < LEAST_COHERENCE {
             evidence.for_sstv = evidence.for_sstv.min(INCOHERENT_EVIDENCE);
+            evidence.for_sstv_alone = evidence.for_sstv_alone.min(INCOHERENT_EVIDENCE);
         }
         // The carrier is judged by the estimator in either case, since below its threshold a discriminator's clicks would
         // count against SSTV.

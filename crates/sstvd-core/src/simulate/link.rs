@@ -7,7 +7,7 @@ use num_complex::{Complex32, Complex64};
 
 use super::biquad::Biquad;
 use super::interference::Interference;
-use super::noise::Noise;
+use super::noise::{Noise, spread};
 use super::stream::{Iq, Values};
 use crate::dsp::phasor;
 use crate::fm::CNR_BANDWIDTH_HZ;
@@ -132,7 +132,7 @@ impl Link {
         let noise_rms = (density * self.rate_hz / 2.0).sqrt() as f32;
         let update_samples = samples(UPDATE_SECONDS).max(1);
 
-        let (link, mut noise, mut filter) = (self.clone(), Noise::new(self.seed), AudioPath::new(self));
+        let (link, mut noise, mut filter) = (self.clone(), Noise::new(spread(self.seed)), AudioPath::new(self));
         let generator = |(index, other): (u64, &Interference)| {
             other.generator(self.rate_hz, self.nominal_hz(), self.seed.wrapping_add(index << 32))
         };

@@ -16,7 +16,7 @@ pub use link::{Fade, Flutter, Link};
 #[cfg(test)]
 pub(crate) use noise::Noise;
 #[cfg(test)]
-pub(crate) use noise::seeded;
+pub(crate) use noise::spread;
 pub use noise::{add_noise, recording};
 pub use ordinary::{ORDINARY_RATE_HZ, ordinary_receiver};
 

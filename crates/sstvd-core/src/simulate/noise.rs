@@ -11,15 +11,15 @@ use crate::sstv::SNR_BANDWIDTH_HZ;
 
 /// A generator's streams are correlated where their seeds are close, so two passes would seem to add too well. Fibonacci
 /// hashing spreads the seeds out from 1, the default.
-pub(crate) fn seeded(seed: u64) -> fastrand::Rng {
-    fastrand::Rng::with_seed(seed.wrapping_sub(1).wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1))
+pub(crate) fn spread(seed: u64) -> u64 {
+    seed.wrapping_sub(1).wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1)
 }
 
 pub(crate) struct Noise(fastrand::Rng);
 
 impl Noise {
     pub fn new(seed: u64) -> Self {
-        Self(seeded(seed))
+        Self(fastrand::Rng::with_seed(seed))
     }
 
     /// A sample whose two parts each have unit variance, by the Box-Muller method.
@@ -56,6 +56,8 @@ impl Wander {
 }
 
 /// Adds white noise, such that a tone of peak 1 stands `snr_db` above the noise in 2.5 kHz.
+///
+/// Close seeds give correlated noise, so draw them at random where that matters.
 pub fn add_noise(audio: impl Iterator<Item = f32>, rate_hz: f64, snr_db: f64, seed: u64) -> impl Iterator<Item = f32> {
     let power = 0.5 * 10_f64.powf(-snr_db / 10.0) * rate_hz / 2.0 / f64::from(SNR_BANDWIDTH_HZ);
     let (rms, mut noise) = (power.sqrt() as f32, Noise::new(seed));
@@ -65,7 +67,7 @@ pub fn add_noise(audio: impl Iterator<Item = f32>, rate_hz: f64, snr_db: f64, se
 /// The same for a recording of a transmission, with `quiet_seconds` of the noise alone on each side.
 pub fn recording(audio: Audio, rate_hz: f64, quiet_seconds: f64, snr_db: f64, seed: u64) -> Values {
     let quiet = std::iter::repeat_n(0.0, (quiet_seconds * rate_hz) as usize);
-    Values(Box::new(add_noise(quiet.clone().chain(audio).chain(quiet), rate_hz, snr_db, seed)))
+    Values(Box::new(add_noise(quiet.clone().chain(audio).chain(quiet), rate_hz, snr_db, spread(seed))))
 }
 
 #[cfg(test)]
@@ -75,7 +77,7 @@ mod tests {
     #[test]
     fn the_noise_of_close_seeds_is_independent() {
         for (first, second) in (0..6).flat_map(|first| (1..4).map(move |step| (first, first + step))) {
-            let [mut first, mut second] = [first, second].map(Noise::new);
+            let [mut first, mut second] = [first, second].map(spread).map(Noise::new);
             let sum: Complex32 = (0..10_000).map(|_| first.sample() * second.sample().conj()).sum();
             assert!(sum.norm() / 20_000.0 < 0.04, "{sum}");
         }

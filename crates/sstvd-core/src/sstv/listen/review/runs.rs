@@ -38,8 +38,6 @@ const FADING_SHARE: f32 = 0.6;
 const MOST_LAG_SCORE: f32 = 3.0;
 /// A stretch counts as silent if this share of it is, which allows for the blur at its edges.
 const MOSTLY_SILENT_SHARE: f64 = 0.9;
-/// A quiet line at the end of a run is noise if its pulse has under this share of the next one's purity.
-const NOISE_PURITY_SHARE: f32 = 0.7;
 /// Each line that is supposed to be missing costs this, plus the strength of the pulse that would have been heard.
 const LEAST_COST_PER_LINE: f32 = 1.0;
 /// A millisecond scores one toward silence for each this many decibels below the threshold.
@@ -102,7 +100,7 @@ impl<'a> ReviewedLines<'a> {
         let trimmed = |run: &[usize]| {
             let has_signal = |index: &&usize| marks[**index].score > 0.0;
             let lines = *run.iter().find(has_signal)?..run.iter().rfind(has_signal)? + 1;
-            Some(presence::without_false_ends(marks, self.without_quiet_ends(lines)))
+            Some(presence::without_false_ends(marks, lines))
         };
         let mut runs: Vec<Range<usize>> = stretches.filter(|run| heard[run[0]]).filter_map(trimmed).collect();
         for next in 1..runs.len() {
@@ -191,23 +189,6 @@ impl<'a> ReviewedLines<'a> {
             }
         }
         marks
-    }
-
-    /// `run` without a first or last line that is only noise: one that is far quieter than the line beside it, and
-    /// whose pulse is far less pure.
-    fn without_quiet_ends(&self, run: Range<usize>) -> Range<usize> {
-        let (map, Some(pulse), 3..) = (self.input.map, Pulse::of(self.input.track.mode), run.len()) else {
-            return run;
-        };
-        let is_noise = |outer: usize, inner: usize| {
-            let [outer, inner] = [outer, inner].map(|index| self.marks()[index]);
-            let level_db = |mark: Mark| map.level_db(frames(mark.at_ms..mark.at_ms + self.period_ms));
-            let purity = |mark: Mark| map.purity(mark.at_ms, pulse.tone(), mark.offset_hz);
-            usize::from(
-                level_db(outer) < level_db(inner) - SILENT_DB && purity(outer) < NOISE_PURITY_SHARE * purity(inner),
-            )
-        };
-        run.start + is_noise(run.start, run.start + 1)..run.end - is_noise(run.end - 1, run.end - 2)
     }
 
     fn profile(&self, mark: &Mark) -> Profile {
