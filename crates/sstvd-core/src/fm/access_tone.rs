@@ -11,8 +11,8 @@ use num_complex::Complex32;
 use super::block::{BLOCK, NARROW_IQ_RATE_HZ};
 use crate::dsp::{SteadyTone, argmax, phasor};
 
-/// The standard tones and the telemetry that some satellites send beneath a picture, with room on each side.
-const TONES_HZ: Range<f32> = 55.0..520.0;
+/// The standard tones, with room on each side, and the telemetry that some satellites send beneath a picture.
+const BANDS_HZ: [Range<f32>; 2] = [55.0..265.0, 265.0..520.0];
 /// The samples are decimated by summing runs of this many, which still leaves room for 750 Hz of deviation.
 const RUN_SAMPLES: usize = 8;
 const RUNS: usize = BLOCK / RUN_SAMPLES;
@@ -43,10 +43,16 @@ impl AccessTone {
     /// Looks for one in `residual`, which is a block with its audio taken out.
     pub fn find(residual: &[Complex32]) -> Option<Self> {
         let runs: Vec<Complex32> = residual.chunks_exact(RUN_SAMPLES).map(|run| run.iter().sum()).collect();
+        // A discriminator's noise rises with pitch, and in one wide band it would hide a low tone.
+        let found = BANDS_HZ.into_iter().filter_map(|band_hz| Self::find_in(&runs, band_hz));
+        argmax(found, |tone| tone.coherent_amplitude(&runs)).map(|(tone, _)| tone)
+    }
+
+    fn find_in(runs: &[Complex32], band_hz: Range<f32>) -> Option<Self> {
         // A discriminator gives the tone's frequency and phase. Its gain is uncertain, so the swing is searched for.
         let mut steps: Vec<f32> = runs.windows(2).map(|pair| (pair[1] * pair[0].conj()).im).collect();
         steps.resize(SteadyTone::whole_length(RUNS), 0.0);
-        let (middle, reach) = ((TONES_HZ.start + TONES_HZ.end) / 2.0, (TONES_HZ.end - TONES_HZ.start) / 2.0);
+        let (middle, reach) = ((band_hz.start + band_hz.end) / 2.0, (band_hz.end - band_hz.start) / 2.0);
         let tone = SteadyTone::fit(&steps, middle / RUN_RATE_HZ, reach / RUN_RATE_HZ);
         let radians_per_run = (tone.at(1) * tone.at(0).conj()).arg();
         // Summing the steps delays the tone by a quarter of a cycle, and each step lies half a run late.
@@ -56,8 +62,8 @@ impl AccessTone {
             radians_per_run,
             phase,
         });
-        let (mut best, mut coherent_amplitude) = argmax(trials, |tone| tone.coherent_amplitude(&runs))?;
-        if coherent_amplitude < LEAST_GAIN * (Self { radians: 0.0, ..best }).coherent_amplitude(&runs) {
+        let (mut best, mut coherent_amplitude) = argmax(trials, |tone| tone.coherent_amplitude(runs))?;
+        if coherent_amplitude < LEAST_GAIN * (Self { radians: 0.0, ..best }).coherent_amplitude(runs) {
             return None;
         }
         for radians in REFINING_RADIANS {
@@ -70,7 +76,7 @@ impl AccessTone {
                     phase: best.phase + sign * phase,
                     radians_per_run: best.radians_per_run + sign * radians_per_run,
                 };
-                let trial = argmax([moved(-1.0), moved(1.0)], |tone| tone.coherent_amplitude(&runs));
+                let trial = argmax([moved(-1.0), moved(1.0)], |tone| tone.coherent_amplitude(runs));
                 (best, coherent_amplitude) =
                     trial.filter(|trial| trial.1 > coherent_amplitude).unwrap_or((best, coherent_amplitude));
             }
