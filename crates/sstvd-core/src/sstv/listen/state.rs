@@ -15,7 +15,6 @@ const YIELD_MS: f64 = 20_000.0;
 const OVERLAP_MS: f64 = 4000.0;
 
 #[derive(Default)]
-#[expect(clippy::large_enum_variant, reason = "a listener has only one")]
 pub(super) enum State {
     /// There is no picture.
     #[default]
