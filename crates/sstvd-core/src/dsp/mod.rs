@@ -1,6 +1,6 @@
 //! Signal-processing blocks that know nothing of radio.
 //!
-//! The hot loops are plain Rust over slices, shaped so that the compiler vectorises them. [`vectorised`]
+//! The hot loops are plain Rust over slices, shaped so that the compiler vectorises them. `vectorised!`
 //! compiles each a second time for AVX2 and picks at run time; on arm64, NEON is always there.
 
 mod decimator;
