@@ -109,7 +109,7 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
         ("progress", "Progress", "progress-download", progress),
         ("mode", "Mode", "sine-wave", sensor(mode, json!({}))),
         ("signal", "Signal", "signal", measurement("value_json.signal.level_dbfs", "dBFS")),
-        ("carrier_to_noise", "Carrier to noise", "capture", measurement("value_json.signal.cnr_db", "dB")),
+        ("carrier_to_noise", "Carrier to noise", "waveform", measurement("value_json.signal.cnr_db", "dB")),
         ("pictures", "Pictures", "image-multiple", pictures),
         ("lost_pictures", "Lost pictures", "image-off", lost),
         ("radio", "Radio", "antenna", problem("radio")),
@@ -117,7 +117,7 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
         ("next_pass", "Next pass", "space-station", attributes("value_json.next_pass or {}", next)),
         ("last_pass", "Last pass", "orbit", attributes("value_json.last_pass or {}", last)),
         ("satellite_heard", "Satellite heard", "ear-hearing", from_status("binary_sensor", &heard, json!({}))),
-        ("pass_carrier_to_noise", "Best carrier to noise", "capture", measurement(&of_last("best_cnr_db"), "dB")),
+        ("pass_carrier_to_noise", "Best carrier to noise", "waveform", measurement(&of_last("best_cnr_db"), "dB")),
         ("crystal_error", "Crystal error", "tune", measurement(&of_last("crystal_error_ppm"), "ppm")),
     ]
 }
