@@ -6,6 +6,7 @@
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
+use sstvd_fft::{FftDirection, plan_fft};
 
 use super::{argmax, hann, peak_offset, phasor};
 
@@ -45,9 +46,13 @@ impl SteadyTone {
             let turns = (0..).map(|piece| phasor(-radians_per_piece(trial) * (piece as f32 + 0.5)));
             pieces.iter().zip(turns).map(|(piece, turn)| piece * turn).sum()
         };
+        let mut spectrum = pieces.clone();
+        spectrum.resize(TRIALS_PER_CYCLE as usize * PIECES, Complex32::ZERO);
+        plan_fft(spectrum.len(), FftDirection::Forward).process(&mut spectrum);
+        let bin = |trial: i32| spectrum[trial.rem_euclid(spectrum.len() as i32) as usize];
         let trials = (reach * samples.len() as f32 * TRIALS_PER_CYCLE).ceil() as i32;
-        let (best, _) = argmax(-trials..=trials, |trial| correlate(trial as f32).norm_sqr()).unwrap_or_default();
-        let best = best as f32 + peak_offset([-1, 0, 1].map(|step| correlate((best + step) as f32).norm()));
+        let (best, _) = argmax(-trials..=trials, |trial| bin(trial).norm_sqr()).unwrap_or_default();
+        let best = best as f32 + peak_offset([-1, 0, 1].map(|step| bin(best + step).norm()));
 
         // Summing a piece loses a little of a tone that turns within it, and the window loses half.
         let half_turn = (radians_per_piece(best) / 2.0).abs().max(1e-6);

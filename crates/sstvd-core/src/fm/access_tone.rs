@@ -9,7 +9,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::block::{BLOCK, NARROW_IQ_RATE_HZ};
-use crate::dsp::{SteadyTone, argmax, phasor};
+use crate::dsp::{SteadyTone, argmax, phasor, vectorised};
 
 /// The standard tones, with room on each side, and the telemetry that some satellites send beneath a picture.
 const BANDS_HZ: [Range<f32>; 2] = [55.0..265.0, 265.0..520.0];
@@ -19,8 +19,9 @@ const RUNS: usize = BLOCK / RUN_SAMPLES;
 const RUN_RATE_HZ: f32 = NARROW_IQ_RATE_HZ as f32 / RUN_SAMPLES as f32;
 /// A fit is judged by how well the carrier adds up over this many runs, 21 ms, once the tone is taken out.
 const COHERENT_RUNS: usize = 64;
-/// The largest peak phase deviation that is tried: 800 Hz at 67 Hz.
-const MOST_RADIANS: f32 = 12.0;
+/// The largest deviation that is tried. With more, the sidebands of a tone could pass for two lines of a picture's
+/// spectrum, and a carrier that is demodulated halfway between them would seem to be in tune.
+const MOST_DEVIATION_HZ: f32 = 800.0;
 /// The step of that grid search. It leaves at most 0.3 rad, which costs the carrier 2% of its amplitude.
 const TRIAL_RADIANS: f32 = 0.6;
 /// A tone is believed if it makes the carrier this many times as strong.
@@ -57,7 +58,8 @@ impl AccessTone {
         let radians_per_run = (tone.at(1) * tone.at(0).conj()).arg();
         // Summing the steps delays the tone by a quarter of a cycle, and each step lies half a run late.
         let phase = tone.at(RUNS / 2).arg() - TAU / 4.0 - radians_per_run / 2.0;
-        let trials = (0..=(MOST_RADIANS / TRIAL_RADIANS) as u8).map(|trial| Self {
+        let most_radians = MOST_DEVIATION_HZ / (radians_per_run / TAU * RUN_RATE_HZ).max(band_hz.start);
+        let trials = (0..=(most_radians / TRIAL_RADIANS) as u8).map(|trial| Self {
             radians: f32::from(trial) * TRIAL_RADIANS,
             radians_per_run,
             phase,
@@ -84,22 +86,37 @@ impl AccessTone {
         Some(best)
     }
 
-    /// The swing at a sample of the block.
-    pub fn at(self, sample: usize) -> f32 {
-        self.at_run((sample as f32 + 0.5) / RUN_SAMPLES as f32 - 0.5)
-    }
-
-    #[inline(always)]
-    fn at_run(self, run: f32) -> f32 {
-        self.radians * phasor(self.radians_per_run * (run - (RUNS / 2) as f32) + self.phase).re
+    /// The swing at each sample of the block.
+    pub fn swing(self) -> Vec<f32> {
+        let (mut swing, runs_per_sample) = (vec![0.0; BLOCK], 1.0 / RUN_SAMPLES as f32);
+        sample_swing(self, 0.5 * runs_per_sample - 0.5, runs_per_sample, &mut swing);
+        swing
     }
 
     /// The carrier's amplitude with this tone taken out, summed coherently over short stretches. It is greatest for the
     /// true tone.
     fn coherent_amplitude(self, runs: &[Complex32]) -> f32 {
+        let mut swing = [0.0; RUNS];
+        sample_swing(self, 0.0, 1.0, &mut swing);
+        derotated_amplitude(runs, &swing)
+    }
+}
+
+vectorised! {
+    /// Fills `swing` with the tone's, at even steps from a place in the block. Both are measured in runs.
+    fn sample_swing(tone: AccessTone, first_run: f32, step_runs: f32, swing: &mut [f32]) {
+        for (radians, index) in swing.iter_mut().zip(0..i32::MAX) {
+            let run = first_run + step_runs * index as f32;
+            *radians = tone.radians * phasor(tone.radians_per_run * (run - (RUNS / 2) as f32) + tone.phase).re;
+        }
+    }
+}
+
+vectorised! {
+    fn derotated_amplitude(runs: &[Complex32], swing: &[f32; RUNS]) -> f32 {
         let mut derotated = [Complex32::ZERO; RUNS];
-        for ((derotated, run), index) in derotated.iter_mut().zip(runs).zip(0_i32..) {
-            *derotated = run * phasor(-self.at_run(index as f32));
+        for ((derotated, run), radians) in derotated.iter_mut().zip(runs).zip(swing) {
+            *derotated = run * phasor(-radians);
         }
         derotated.chunks_exact(COHERENT_RUNS).map(|runs| runs.iter().sum::<Complex32>().norm()).sum()
     }
@@ -117,7 +134,8 @@ mod tests {
             let mut noise = Noise::new(1);
             let block: Vec<Complex32> = (0..BLOCK).map(|sample| phasor(swing(sample)) + noise.sample() * 0.5).collect();
             let error = AccessTone::find(&block)
-                .map(|tone| (512..3584).map(|sample| (tone.at(sample) - swing(sample)).abs()).fold(0.0, f32::max));
+                .map(AccessTone::swing)
+                .map(|found| (512..3584).map(|sample| (found[sample] - swing(sample)).abs()).fold(0.0, f32::max));
             assert!(error.map_or(deviation_hz == 0.0, |radians| radians < 0.3), "{hz} Hz: {error:?}");
         }
     }

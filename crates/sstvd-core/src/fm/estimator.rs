@@ -96,7 +96,7 @@ impl Estimator {
         wiener_filter(self, phase, &[(variance * 2.0 * (2.0 * variance).max(1.0)).max(hole_variance(0)); RUNS]);
         let mut fading = Fading::measure(&derotate(&channel.samples, &self.guess, &mut self.residual), channel);
         let access_tone = (fading.coherence < POOR_COHERENCE).then(|| AccessTone::find(&self.residual)).flatten();
-        let swing: Option<Vec<f32>> = access_tone.map(|tone| (0..BLOCK).map(|sample| tone.at(sample)).collect());
+        let swing = access_tone.map(AccessTone::swing);
 
         let has_gaps = channel.excision.is_some() || hole_share > HARMLESS_HOLE_SHARE;
         let rounds = LEAST_ROUNDS
