@@ -75,6 +75,9 @@ struct Args {
     /// Print each trial, and save its pictures in this folder
     #[arg(long, value_name = "DIR")]
     keep: Option<PathBuf>,
+    /// Run only the trial of this number in each group. With --keep, save its samples too, for `sstvd decode`
+    #[arg(long, value_name = "N")]
+    trial: Option<u64>,
 }
 
 fn main() -> Result<()> {
@@ -124,10 +127,14 @@ fn run_group(args: &Args, name: &str, trials: u64, draw: &(dyn Fn(u64, &mut Dice
         if let Some(folder) = &args.keep {
             eprintln!("{name}-{number}: {outcome}; {}", trial.remark);
             trial.save(&pictures, &folder.join(format!("{name}-{number}")))?;
+            if args.trial.is_some() {
+                trial.save_samples(&folder.join(format!("{name}-{number}")))?;
+            }
         }
         Ok(outcome)
     };
-    let outcomes: Vec<Outcome> = (0..trials).into_par_iter().map(run).collect::<Result<_>>()?;
+    let numbers = args.trial.map_or(0..trials, |number| number..trials.min(number.saturating_add(1)));
+    let outcomes: Vec<Outcome> = numbers.into_par_iter().map(run).collect::<Result<_>>()?;
     Ok(Row::new(name, &outcomes))
 }
 

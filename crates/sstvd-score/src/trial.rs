@@ -6,6 +6,7 @@ use anyhow::Result;
 use image::ColorType;
 use num_complex::Complex32;
 use sstvd_core::combine::{Capture, Comparison, Repeat, add, compare};
+use sstvd_core::encoding::Encoding;
 use sstvd_core::receiver::{AUDIO_RATE_HZ, Input, Receiver, Reception, Report};
 use sstvd_core::simulate::ORDINARY_RATE_HZ;
 use sstvd_core::{Options, Picture};
@@ -94,6 +95,25 @@ impl Trial {
                 mode.height() as u32,
                 ColorType::Rgb8,
             )?;
+        }
+        Ok(())
+    }
+
+    /// Saves the samples as raw floats, and prints the command that decodes them.
+    pub fn save_samples(&self, stem: &Path) -> Result<()> {
+        let receptions = match &self.signal {
+            Signal::One(samples) | Signal::BesidePlain(samples, _) => std::slice::from_ref(samples),
+            Signal::Pair(pair) => pair,
+        };
+        for (index, Samples { input, values }) in receptions.iter().enumerate() {
+            let (format, tuning) = match input {
+                Input::Audio { .. } => ("f32", String::new()),
+                Input::Iq { frequency_hz, .. } => ("cf32", format!(" --frequency {frequency_hz}")),
+            };
+            let (path, mut bytes) = (stem.with_extension(format!("{index}.{format}")), Vec::new());
+            Encoding::F32.encode(values, 1.0, &mut bytes);
+            std::fs::write(&path, bytes)?;
+            eprintln!("sstvd decode {} --rate {}{tuning}", path.display(), input.rate_hz());
         }
         Ok(())
     }
