@@ -53,3 +53,9 @@ need_build_tools() {
         fail "sstvd needs Rust $wanted or later, and this machine has ${found:-none}; get it from https://rustup.rs"
     need_packages gcc libc6-dev pkg-config libsoapysdr-dev "$@"
 }
+
+# Has cargo spend the least CPU time on code that is built once. Incremental compilation, and many units of code
+# generation, pay only while it is being edited.
+build_once() {
+    export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_CODEGEN_UNITS=1
+}

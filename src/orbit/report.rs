@@ -171,10 +171,10 @@ mod tests {
             let sample = |(index, noise): (i64, Complex32)| {
                 let (amplitude, deviation_hz) = sent(index as f64 / RATE_HZ);
                 cycles = (cycles + (town.nominal_hz() + doppler_hz + deviation_hz) / RATE_HZ).fract();
-                let sample = noise + Complex32::from_polar(amplitude, (TAU * cycles) as f32);
-                [sample.re, sample.im]
+                noise + Complex32::from_polar(amplitude, (TAU * cycles) as f32)
             };
-            receiver.feed(&(2400 * tick..2400 * (tick + 1)).zip(&mut noise).flat_map(sample).collect::<Vec<_>>());
+            let block: Vec<Complex32> = (2400 * tick..2400 * (tick + 1)).zip(&mut noise).map(sample).collect();
+            receiver.feed(bytemuck::cast_slice(&block));
             let seen =
                 receiver.signals().iter().map(|it| CarrierSighting { offset_hz: it.offset_hz, cnr_db: it.cnr_db });
             record.hear(now..now, PassOutcome::Carrier);

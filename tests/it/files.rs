@@ -4,9 +4,11 @@ use std::fs;
 
 use serde_json::json;
 use sstvd::simulate::{Link, psnr_db, test_card};
+use sstvd_core::encoding::Encoding;
 
 use crate::support::decode::{Decoded, Scratch};
 use crate::support::pictures::{mode, psnr_of_file, read};
+use crate::support::raw;
 
 /// The shortest mode, since these tests are about the files.
 const MODE: &str = "bw8";
@@ -209,8 +211,7 @@ fn where_nothing_is_found_it_says_what_was_heard() {
     scratch.ffmpeg("-f lavfi -i anoisesrc=r=8000:seed=1 -t 8 noise.wav");
     let hum_of_600_hz = (0..4 * 48_000).map(|n| (std::f32::consts::TAU * (n % 80) as f32 / 80.0).sin());
     let carrier = Link { pre_emphasis: false, ..Link::default() }.iq(hum_of_600_hz);
-    let bytes: Vec<u8> = carrier.flat_map(|z| [z.re, z.im]).flat_map(f32::to_le_bytes).collect();
-    fs::write(scratch.path("carrier.cf32"), bytes).unwrap();
+    fs::write(scratch.path("carrier.cf32"), raw(&carrier.values().to_end(), Encoding::F32, 1.0)).unwrap();
     scratch.ffmpeg("-f f32le -ar 48000 -ac 2 -i carrier.cf32 carrier.wav");
     scratch.ffmpeg("-i sent.wav -t 1 short.wav");
     scratch.simulate("--mode bw8 --iq --cnr -30 --out nothing.wav");

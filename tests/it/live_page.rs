@@ -9,11 +9,13 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use sstvd::Mode;
 use sstvd::simulate::{Link, Transmission, as_sent, test_card};
+use sstvd_core::encoding::Encoding;
 
 use crate::support::browser::Browser;
 use crate::support::daemon::{Daemon, until};
 use crate::support::decode::Scratch;
 use crate::support::pictures::photograph;
+use crate::support::raw;
 
 const RATE_HZ: usize = 48_000;
 const ELEMENTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/orbit/iss-2019-12-09.tle");
@@ -56,7 +58,7 @@ fn rows_arrive_and_the_picture_reaches_the_gallery_with_its_call_sign_as_text() 
     let transmission = Transmission { callsign: Some("<B>".parse().unwrap()), ..Transmission::new(mode) };
     let link = Link { cnr_db: 30.0, offset_hz: 2000.0, closest_seconds: None, quiet_seconds: 1.0, ..Link::default() };
     let audio = transmission.audio(&card, RATE_HZ as f64).chain(std::iter::repeat_n(0.0, 8 * RATE_HZ));
-    let iq: Vec<u8> = link.iq(audio).flat_map(|sample| [sample.re, sample.im]).flat_map(f32::to_le_bytes).collect();
+    let iq = raw(&link.iq(audio).values().to_end(), Encoding::F32, 1.0);
 
     let browser = Browser::start();
     let daemon = daemon().started();

@@ -18,9 +18,11 @@ use std::fs;
 use rustix::process::{Resource, Rlimit, prlimit};
 use sstvd::Mode;
 use sstvd::simulate::{Transmission, as_sent, psnr_db, test_card};
+use sstvd_core::encoding::Encoding;
 
 use crate::support::daemon::Daemon;
 use crate::support::pictures::mode;
+use crate::support::raw;
 
 const AUDIO_RATE_HZ: f64 = 12_000.0;
 
@@ -58,8 +60,8 @@ impl Slide {
     /// Signed 16-bit audio, with a little noise and time for the picture to end.
     fn s16(self, seed: u64) -> Vec<u8> {
         let audio = self.audio(AUDIO_RATE_HZ).chain(std::iter::repeat_n(0.0, 8 * AUDIO_RATE_HZ as usize));
-        let noisy = sstvd::simulate::add_noise(audio, AUDIO_RATE_HZ, 30.0, seed);
-        noisy.flat_map(|value| ((value * 12_000.0) as i16).to_le_bytes()).collect()
+        let noisy: Vec<f32> = sstvd::simulate::add_noise(audio, AUDIO_RATE_HZ, 30.0, seed).collect();
+        raw(&noisy, Encoding::I16, 0.37)
     }
 
     /// Gives it to the [`PLAYER`]. Slides that wait together are played in the order of `turn`.
@@ -105,7 +107,9 @@ fn narrow_fm(audio: impl Iterator<Item = f32> + Send + 'static, frequency_hz: f6
         quiet_seconds: 0.0,
         ..Default::default()
     };
-    link.iq(audio).map(|sample| 0.18 * sample / sample.norm().max(1e-9)).collect()
+    let iq: Vec<_> = link.iq(audio).collect();
+    let gain = 0.18 / iq[0].norm();
+    iq.into_iter().map(|sample| sample.scale(gain)).collect()
 }
 
 /// Makes every write of a picture fail as on a full disk, even for root, or lets it work again.

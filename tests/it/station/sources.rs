@@ -4,10 +4,12 @@ use std::fs;
 
 use rustix::process::{Pid, test_kill_process};
 use sstvd::simulate::Link;
+use sstvd_core::encoding::Encoding;
 
 use super::Slide;
 use crate::support::broker::{Broker, json};
 use crate::support::daemon::{Daemon, until};
+use crate::support::raw;
 
 #[test]
 fn a_command_that_dies_or_falls_silent_is_started_again_and_leaves_no_process_behind() {
@@ -32,7 +34,7 @@ fn a_command_that_dies_or_falls_silent_is_started_again_and_leaves_no_process_be
 
 fn cs16(slide: Slide, offset_hz: f64) -> Vec<u8> {
     let iq = Link { rate_hz: 96e3, cnr_db: 25.0, offset_hz, ..Link::default() }.iq(slide.audio(96e3));
-    iq.flat_map(|z| [z.re, z.im]).flat_map(|value| ((value * 20_000.0) as i16).to_le_bytes()).collect()
+    raw(&iq.values().to_end(), Encoding::I16, 0.61)
 }
 
 #[test]

@@ -111,7 +111,7 @@ impl Dongle {
 
     /// Has transmitter 0 or 1 send noise-free IQ at 48 kHz, `lead_seconds` from now. Returns the air time of its start.
     pub fn transmit(&self, transmitter: u64, hz: f64, lead_seconds: f64, iq: &[Complex32]) -> f64 {
-        let bytes: Vec<u8> = iq.iter().flat_map(|z| [z.re, z.im]).flat_map(f32::to_ne_bytes).collect();
+        let bytes: &[u8] = bytemuck::cast_slice(iq);
         fs::write(self.directory.path().join(format!("air{transmitter}")), bytes).unwrap();
         let start_seconds = self.get(Knob::AirSeconds) + lead_seconds;
         let fields = [hz, start_seconds, start_seconds + iq.len() as f64 / AIR_RATE_HZ];

@@ -135,10 +135,8 @@ impl Source for SoapySource {
             return Ok(Some(SampleBlock::default()));
         }
         let (arrived, mut samples) = (Instant::now(), std::mem::take(&mut self.samples));
-        samples.resize(2 * count, 0.0);
-        for (pair, sample) in samples.as_chunks_mut().0.iter_mut().zip(&self.buffer) {
-            *pair = [sample.re, sample.im];
-        }
+        samples.clear();
+        samples.extend_from_slice(bytemuck::cast_slice(&self.buffer[..count]));
         self.loss.push(samples, seconds, arrived, self.stream.time_ns());
         Ok(Some(self.loss.pop().map(|(lost_seconds, samples)| self.pass_on(lost_seconds, samples)).unwrap_or_default()))
     }
