@@ -19,8 +19,9 @@ const RUNS: usize = BLOCK / RUN_SAMPLES;
 const RUN_RATE_HZ: f32 = NARROW_IQ_RATE_HZ as f32 / RUN_SAMPLES as f32;
 /// A fit is judged by how well the carrier adds up over this many runs, 21 ms, once the tone is taken out.
 const COHERENT_RUNS: usize = 64;
-/// The largest deviation that is tried. With more, the sidebands of a tone could pass for two lines of a picture's
-/// spectrum, and a carrier that is demodulated halfway between them would seem to be in tune.
+/// The largest peak phase deviation that is tried: 800 Hz at 67 Hz.
+const MOST_RADIANS: f32 = 12.0;
+/// No sender's tone has more deviation than this.
 const MOST_DEVIATION_HZ: f32 = 800.0;
 /// The step of that grid search. It leaves at most 0.3 rad, which costs the carrier 2% of its amplitude.
 const TRIAL_RADIANS: f32 = 0.6;
@@ -58,8 +59,7 @@ impl AccessTone {
         let radians_per_run = (tone.at(1) * tone.at(0).conj()).arg();
         // Summing the steps delays the tone by a quarter of a cycle, and each step lies half a run late.
         let phase = tone.at(RUNS / 2).arg() - TAU / 4.0 - radians_per_run / 2.0;
-        let most_radians = MOST_DEVIATION_HZ / (radians_per_run / TAU * RUN_RATE_HZ).max(band_hz.start);
-        let trials = (0..=(most_radians / TRIAL_RADIANS) as u8).map(|trial| Self {
+        let trials = (0..=(MOST_RADIANS / TRIAL_RADIANS) as u8).map(|trial| Self {
             radians: f32::from(trial) * TRIAL_RADIANS,
             radians_per_run,
             phase,
@@ -84,6 +84,12 @@ impl AccessTone {
             }
         }
         Some(best)
+    }
+
+    /// Whether a sender could have sent it. A wider one is the beat of a carrier that is demodulated halfway between two
+    /// of its sidebands. Taking that out still helps the block, but does not show that the tuning is right.
+    pub fn is_plausible(self) -> bool {
+        self.radians * self.radians_per_run / TAU * RUN_RATE_HZ <= MOST_DEVIATION_HZ
     }
 
     /// The swing at each sample of the block.

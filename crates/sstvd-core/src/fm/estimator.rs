@@ -97,6 +97,7 @@ impl Estimator {
         let mut fading = Fading::measure(&derotate(&channel.samples, &self.guess, &mut self.residual), channel);
         let access_tone = (fading.coherence < POOR_COHERENCE).then(|| AccessTone::find(&self.residual)).flatten();
         let swing = access_tone.map(AccessTone::swing);
+        let true_coherence = access_tone.is_some_and(|tone| !tone.is_plausible()).then_some(fading.coherence);
 
         let has_gaps = channel.excision.is_some() || hole_share > HARMLESS_HOLE_SHARE;
         let rounds = LEAST_ROUNDS
@@ -121,6 +122,7 @@ impl Estimator {
             }
             add_phase_error(&self.residual, &fading, &self.guess, phase);
         }
+        fading.coherence = true_coherence.unwrap_or(fading.coherence);
         fading
     }
 
