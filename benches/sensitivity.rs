@@ -1,7 +1,7 @@
 //! Picture quality against signal strength, beside the `sstv` and `slowrx` crates.
 //!
-//! `cargo bench --bench sensitivity` prints a table of PSNR, and saves the pictures side by side. sstvd gets the IQ
-//! of a pass as it is. The others get it with the Doppler shift removed exactly, through a plain discriminator.
+//! `cargo bench --features bench-slowrx --bench sensitivity` prints a table of PSNR, and saves the pictures side by side.
+//! sstvd gets the IQ of a pass as it is. The others get it with the Doppler shift removed exactly, through a plain discriminator.
 //! They also get full-range levels, which they assume, where sstvd gets the ISS's studio range.
 //!
 //! It also draws the README's picture of rough air, and prints a table of up to eight repeats. An argument of `noise`, `town`

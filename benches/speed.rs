@@ -1,4 +1,4 @@
-//! CPU time and peak memory of whole runs, beside the `sstv` and `slowrx` crates.
+//! CPU time and peak memory of whole runs, beside the `sstv` crate, and with `--features bench-slowrx` beside `slowrx`.
 //!
 //! `cargo bench --bench speed` prints a table, and fails if a limit is broken. Every job is a child process that
 //! reads a file and writes a PNG. A busy machine is slower at some moments than at others, so each job runs between
@@ -15,7 +15,7 @@ use std::process::{Command, ExitCode, Stdio};
 use Measure::{PercentOfCore, Seconds, Times};
 use anyhow::{Context, Result, ensure};
 use sstvd::simulate::{Link, noisy_town};
-use support::{PHOTOGRAPH, slowrx_crate, sstv_crate};
+use support::{PHOTOGRAPH, sstv_crate};
 use wait4::Wait4;
 
 const SSTVD: &str = env!("CARGO_BIN_EXE_sstvd");
@@ -33,8 +33,9 @@ const NOISY: &str = "decode noisy.wav";
 const LISTENING: &str = "decode noise.cu8 --rate 240000 --center 145860000";
 
 #[rustfmt::skip]
-const JOBS: [Job; 12] = [
+const JOBS: &[Job] = &[
     Job::new("`sstv` crate, PD120 WAV", SSTV_CRATE, Times(SSTV_CRATE)),
+    #[cfg(feature = "bench-slowrx")]
     Job::new("`slowrx` crate, the same", "--peer slowrx", Times(SSTV_CRATE)),
     Job::new("sstvd, the same, `--no-denoise`", "decode clean.wav --no-denoise", Times(SSTV_CRATE)).within(1.0, 80.0),
     Job::new("sstvd, noisy, full quality", NOISY, Times(SSTV_CRATE)).within(2.0, 80.0),
@@ -109,7 +110,7 @@ fn main() -> Result<ExitCode> {
 
     println!("| Job | CPU | Relative | Peak memory | Within limits |\n|---|---|---|---|---|");
     let mut all_within = true;
-    for Job { name, arguments, measure, limits } in JOBS {
+    for &Job { name, arguments, measure, limits } in JOBS {
         let (Usage { cpu_seconds, peak_mib }, figure) = run_rounds(arguments, measure)?;
         let unit = measure.unit();
         let verdict = limits.map_or(String::new(), |(most, most_mib)| {
@@ -145,7 +146,12 @@ fn run_rounds(arguments: &str, measure: Measure) -> Result<(Usage, f64)> {
 fn run_peer(name: &str) -> Result<()> {
     let wav = fs::read("clean.wav")?;
     let samples = wav[WAV_HEADER_BYTES..].as_chunks().0.iter().map(|&pair| i16::from_le_bytes(pair));
-    let picture = if name == "sstv" { sstv_crate(samples) } else { slowrx_crate(samples) };
+    let picture = match name {
+        "sstv" => sstv_crate(samples),
+        #[cfg(feature = "bench-slowrx")]
+        "slowrx" => support::slowrx_crate(samples),
+        _ => None,
+    };
     Ok(picture.context("the peer found no picture")?.save("peer.png")?)
 }
 

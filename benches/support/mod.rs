@@ -11,6 +11,7 @@ pub fn sstv_crate(samples: impl Iterator<Item = i16>) -> Option<RgbImage> {
     RgbImage::from_raw(image.width() as u32, image.height() as u32, rgb)
 }
 
+#[cfg(feature = "bench-slowrx")]
 pub fn slowrx_crate(samples: impl Iterator<Item = i16>) -> Option<RgbImage> {
     let mut decoder = slowrx::SstvDecoder::new(RATE_HZ).expect("slowrx takes 48 kHz");
     // It finishes a picture only once audio has followed it.

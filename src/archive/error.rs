@@ -21,8 +21,8 @@ impl Error {
     }
 
     /// Whether the file was read, and its content is wrong.
-    pub(super) fn is_malformed(&self) -> bool {
-        self.cause.kind() == io::ErrorKind::InvalidData
+    pub fn is_malformed(&self) -> bool {
+        matches!(self.cause.kind(), io::ErrorKind::InvalidData | io::ErrorKind::UnexpectedEof)
     }
 }
 

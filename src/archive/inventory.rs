@@ -6,10 +6,10 @@ use std::time::{Duration, SystemTime};
 
 use jiff::civil::Date;
 
-use crate::archive::error::Result;
-use crate::archive::listing::our_files;
-use crate::archive::name::{Part, PictureId};
-use crate::archive::root::Archive;
+use super::error::Result;
+use super::listing::our_files;
+use super::name::{Part, PictureId};
+use super::root::Archive;
 
 /// A directory can change again within one tick of its file system's clock, which on FAT is two seconds.
 const CLOCK_TICK: Duration = Duration::from_secs(3);
@@ -26,26 +26,28 @@ pub(super) struct StoredPicture {
     pub id: PictureId,
     /// The size of all its files, or zero if sizes were not asked for.
     pub bytes: u64,
-    has_png: bool,
+    pub has_png: bool,
 }
 
 #[derive(Default)]
-pub(super) struct Inventory {
+pub(crate) struct Inventory {
     /// Each day's pictures, with its directory's modification time if that is old enough to be relied on.
     days: BTreeMap<Date, (Option<SystemTime>, Vec<StoredPicture>)>,
 }
 
 impl Inventory {
+    pub fn of(archive: &Archive) -> Result<Self> {
+        let mut inventory = Self::default();
+        inventory.update(archive, None).map(|_| inventory)
+    }
     /// Reads the days that have changed. With `day_bytes`, it updates those too, and returns the size of all the
     /// pictures.
-    pub fn update(&mut self, archive: &Archive, mut day_bytes: Option<&mut DayBytes>) -> Result<u64> {
+    pub(super) fn update(&mut self, archive: &Archive, mut day_bytes: Option<&mut DayBytes>) -> Result<u64> {
         let (mut known, mut total_bytes) = (std::mem::take(&mut self.days), 0);
         let known_bytes = day_bytes.as_deref_mut().map(std::mem::take);
         for day in archive.days()? {
             let directory = archive.root.join(day.to_string());
-            let is_settled =
-                |changed: &SystemTime| changed.elapsed().unwrap_or_else(|ahead| ahead.duration()) > CLOCK_TICK;
-            let changed = directory.metadata().and_then(|metadata| metadata.modified()).ok().filter(is_settled);
+            let changed = modified(&directory).filter(|&changed| is_settled(changed));
             let bytes = known_bytes.as_ref().and_then(|known| known.get(&day)).filter(|it| Some(it.0) == changed);
             let with_sizes = known_bytes.is_some() && bytes.is_none();
             let entries = match known.remove(&day) {
@@ -65,7 +67,7 @@ impl Inventory {
     }
 
     /// Oldest first.
-    pub fn entries(&self) -> impl Iterator<Item = &StoredPicture> {
+    pub(super) fn entries(&self) -> impl Iterator<Item = &StoredPicture> {
         self.days.values().flat_map(|(_, entries)| entries)
     }
 
@@ -73,6 +75,20 @@ impl Inventory {
     pub fn pictures(&self) -> usize {
         self.entries().filter(|entry| entry.has_png).count()
     }
+
+    pub(super) fn has(&self, id: &PictureId) -> bool {
+        let Some((_, entries)) = self.days.get(&id.day()) else { return false };
+        entries.binary_search_by(|entry| entry.id.cmp(id)).is_ok_and(|index| entries[index].has_png)
+    }
+}
+
+pub(super) fn modified(path: &Path) -> Option<SystemTime> {
+    path.metadata().and_then(|metadata| metadata.modified()).ok()
+}
+
+/// Whether any further change would give a file another modification time.
+pub(super) fn is_settled(modified: SystemTime) -> bool {
+    modified.elapsed().unwrap_or_else(|ahead| ahead.duration()) > CLOCK_TICK
 }
 
 /// The pictures in a directory, oldest first.

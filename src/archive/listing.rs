@@ -1,10 +1,12 @@
 //! Finding and reading what is stored. The names alone give the listing, so there is no index to go stale.
 
 use std::fs::{self, File};
-use std::io::{self, Read};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
+use jiff::tz::Offset;
+use jiff::{SignedDuration, Timestamp};
 use serde::de::DeserializeOwned;
 
 use super::error::{IoContext, Result};
@@ -15,6 +17,10 @@ use super::sidecar::Sidecar;
 
 /// Several times the largest picture, sidecar or state file that is ever read whole.
 const MAX_FILE_BYTES: u64 = 16 << 20;
+/// The type and the checksum of the chunk that ends every PNG.
+const PNG_END: [u8; 8] = *b"IEND\xAE\x42\x60\x82";
+/// What is dated further ahead than this was stored by a wrong clock.
+const MOST_AHEAD: SignedDuration = SignedDuration::from_hours(24);
 
 impl Archive {
     /// Every picture, oldest first.
@@ -25,7 +31,7 @@ impl Archive {
     }
 
     /// Up to `limit` pictures, newest first, from the one `before` a given one. Reads only the days that it needs.
-    pub fn page(&self, before: Option<&PictureId>, limit: usize) -> Result<Vec<PictureId>> {
+    pub(super) fn page(&self, before: Option<&PictureId>, limit: usize) -> Result<Vec<PictureId>> {
         let mut page = Vec::new();
         for day in self.days()?.into_iter().rev().filter(|day| before.is_none_or(|before| *day <= before.day())) {
             if page.len() >= limit {
@@ -37,15 +43,26 @@ impl Archive {
         Ok(page)
     }
 
-    pub fn newest(&self) -> Result<Option<PictureId>> {
-        Ok(self.page(None, 1)?.pop())
+    /// Up to `limit` pictures, newest first. Those dated in the future come last, or they would stay first for ever.
+    pub fn newest(&self, limit: usize) -> Result<Vec<PictureId>> {
+        let (mut days, mut pictures) = (self.days()?, Vec::new());
+        days.reverse();
+        days.sort_by_cached_key(|day| is_future_day(*day));
+        for day in days {
+            if pictures.len() >= limit {
+                break;
+            }
+            pictures.extend(self.pictures_of(day)?.into_iter().rev());
+        }
+        pictures.truncate(limit);
+        Ok(pictures)
     }
 
     /// Each directory inside the archive that a later picture may be written in.
     pub fn directories_in_use(&self) -> Vec<PathBuf> {
         let state = names(&self.state_directory()).unwrap_or_default();
         let state = state.into_iter().map(|name| format!("{STATE_DIRECTORY}/{name}"));
-        let yesterday = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::now()).date().yesterday().ok();
+        let yesterday = Offset::UTC.to_datetime(Timestamp::now()).date().yesterday().ok();
         let days = self.days().unwrap_or_default().into_iter().filter(|day| Some(*day) >= yesterday);
         let fixed = [STATE_DIRECTORY, BEST_DIRECTORY, UNDECODED_DIRECTORY, SHARED_DIRECTORY].map(str::to_owned);
         let names = fixed.into_iter().chain(state).chain(days.map(|day| day.to_string()));
@@ -66,7 +83,12 @@ impl Archive {
     }
 
     pub fn png(&self, id: &PictureId) -> Result<Vec<u8>> {
-        self.read(&id.path_of(Part::Png))
+        self.read_png(&id.path_of(Part::Png))
+    }
+
+    /// Whether the picture's PNG is there, and is neither empty nor cut short.
+    pub fn has_png(&self, id: &PictureId) -> bool {
+        self.is_whole_png(&id.path_of(Part::Png))
     }
 
     pub fn sidecar(&self, id: &PictureId) -> Result<Sidecar> {
@@ -98,6 +120,25 @@ impl Archive {
         read().doing("read", &path)
     }
 
+    pub(super) fn read_png(&self, relative: &str) -> Result<Vec<u8>> {
+        let png = self.read(relative)?;
+        if !png.ends_with(&PNG_END) {
+            let flaw = io::Error::new(io::ErrorKind::InvalidData, "it is empty, cut short or not a PNG");
+            return Err(flaw).doing("read", &self.root.join(relative));
+        }
+        Ok(png)
+    }
+
+    pub(super) fn is_whole_png(&self, relative: &str) -> bool {
+        let (path, mut end) = (self.root.join(relative), [0; PNG_END.len()]);
+        let mut read_end = || {
+            let mut file = File::open(&path)?;
+            file.seek(SeekFrom::End(-(PNG_END.len() as i64)))?;
+            file.read_exact(&mut end)
+        };
+        path.is_file() && read_end().is_ok() && end == PNG_END
+    }
+
     pub(super) fn read_json<T: DeserializeOwned>(&self, relative: &str) -> Result<T> {
         serde_json::from_slice(&self.read(relative)?).doing("read", &self.root.join(relative))
     }
@@ -109,11 +150,26 @@ impl Archive {
         Ok(days)
     }
 
+    /// It reads only as far as the first picture.
+    pub(super) fn has_pictures_on(&self, day: Date) -> bool {
+        let entries = fs::read_dir(self.root.join(day.to_string())).into_iter().flatten().flatten();
+        let mut files = entries.filter_map(|entry| PictureId::from_file_name(entry.file_name().to_str()?));
+        files.any(|(id, part)| part == Part::Sidecar && self.path(&id).exists())
+    }
+
     pub(super) fn pictures_of(&self, day: Date) -> Result<Vec<PictureId>> {
         let mut pictures = pictures_in(&self.root.join(day.to_string()))?;
         pictures.retain(|id| id.day() == day);
         Ok(pictures)
     }
+}
+
+pub(super) fn is_future(time: Timestamp) -> bool {
+    time.duration_since(Timestamp::now()) > MOST_AHEAD
+}
+
+pub(super) fn is_future_day(day: Date) -> bool {
+    Offset::UTC.to_timestamp(day.into()).map_or(true, is_future)
 }
 
 /// The files in a directory that bear our names, oldest first.

@@ -73,11 +73,11 @@ impl PictureId {
         self.start
     }
 
-    pub(super) fn timestamp(&self) -> Timestamp {
+    pub fn timestamp(&self) -> Timestamp {
         Offset::UTC.to_timestamp(self.start).unwrap_or(Timestamp::MAX)
     }
 
-    pub(super) fn day(&self) -> Date {
+    pub fn day(&self) -> Date {
         self.start.date()
     }
 

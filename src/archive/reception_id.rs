@@ -19,6 +19,14 @@ pub(crate) struct ReceptionId {
 }
 
 impl ReceptionId {
+    pub fn own(picture: PictureId) -> Self {
+        Self { picture, station: None }
+    }
+
+    /// The picture, if it is one of our own.
+    pub(super) fn as_own(&self) -> Option<&PictureId> {
+        self.station.is_none().then_some(&self.picture)
+    }
     pub(super) fn capture_path(&self) -> String {
         match &self.station {
             Some(station) => format!("{SHARED_DIRECTORY}/{station}/{}", self.picture.file_name(Part::Capture)),

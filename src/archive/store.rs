@@ -2,7 +2,7 @@
 
 use super::encoded::Encoded;
 use super::error::{Result, warn_of};
-use super::layout::LATEST;
+use super::layout::{LATEST, LATEST_NAME};
 use super::name::{Part, PictureId};
 use super::root::Archive;
 use super::sidecar::Sidecar;
@@ -34,20 +34,21 @@ impl Archive {
             [sidecar.unfiltered, sidecar.audio, sidecar.iq, sidecar.capture] =
                 [Part::Unfiltered, Part::Audio, Part::Iq, Part::Capture].map(name);
         }
-        let json = sidecar.to_json();
+        let (json, name) = (sidecar.to_json(), id.to_string());
         files.push((id.path_of(Part::Png), &encoded.png));
         files.extend(all.then(|| (LATEST.to_owned(), &encoded.png[..])));
-        files.push((id.path_of(Part::Sidecar), &json));
+        files.push((LATEST_NAME.to_owned(), name.as_bytes()));
         if owed {
             files.extend(warn_of(self.next_in_outbox(&id)).map(|entry| (entry, &[][..])));
         }
+        // The sidecar comes last, so whoever finds the picture also finds that it is owed.
+        files.push((id.path_of(Part::Sidecar), &json));
         lock.write(&files)?;
         Ok((id, sidecar))
     }
 
     fn is_taken(&self, id: &PictureId) -> bool {
         // A combined picture is named after its first source, and can outlive it.
-        let mut paths = Part::ALL.into_iter().map(|part| id.path_of(part)).chain([id.best_path_of(Part::Sidecar)]);
-        paths.any(|path| self.root.join(path).symlink_metadata().is_ok())
+        self.has_files_of(id) || self.root.join(id.best_path_of(Part::Sidecar)).symlink_metadata().is_ok()
     }
 }

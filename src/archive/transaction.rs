@@ -9,7 +9,7 @@ use std::io;
 use std::path::{Component, Path, PathBuf};
 
 use super::error::{IoContext, Result, warn_of};
-use super::layout::{LATEST, OUTBOX_DIRECTORY};
+use super::layout::{LATEST, LATEST_NAME, OUTBOX_DIRECTORY};
 use super::root::Archive;
 use crate::util::files::{self, parent};
 
@@ -133,7 +133,7 @@ impl WriteLock<'_> {
 /// Whether the pictures are complete without this file. A failure to write it is only logged, so that it neither loses
 /// a picture nor has one stored twice.
 fn is_dispensable(path: &str) -> bool {
-    path == LATEST || path.starts_with(OUTBOX_DIRECTORY)
+    path == LATEST || path == LATEST_NAME || path.starts_with(OUTBOX_DIRECTORY)
 }
 
 pub(super) fn remove_file(path: &Path) -> Result<()> {

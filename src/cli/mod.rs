@@ -1,5 +1,6 @@
 //! The command line. Results go to stdout and logs to stderr.
 
+mod archive;
 mod decode;
 mod demo;
 mod devices;
@@ -48,6 +49,8 @@ enum Command {
     Passes(passes::Args),
     /// Decode recordings of audio or IQ to pictures
     Decode(decode::Args),
+    /// Remove pictures, or correct which receptions are combined; it works beside a running station
+    Archive(archive::Args),
     /// Turn a picture into audio or IQ, with noise and Doppler if wanted
     Simulate(simulate::Args),
     /// List the SSTV modes
@@ -69,6 +72,7 @@ pub fn main() -> ExitCode {
         Command::Devices(args) => devices::run(&args),
         Command::Passes(args) => passes::run(&args),
         Command::Decode(args) => decode::run(&args),
+        Command::Archive(args) => archive::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Modes(args) => modes::run(&args),
         Command::Completions(args) => shell::completions(&args, Cli::command()),

@@ -31,7 +31,7 @@ pub(super) struct Args {
     /// Height above the sea [default: 0]
     #[arg(long, value_name = "METRES", requires = "latitude")]
     altitude: Option<f64>,
-    /// Orbital elements, as TLE or OMM JSON [default: downloaded from CelesTrak, and cached]
+    /// Orbital elements, as TLE, or OMM in JSON or CSV [default: downloaded from CelesTrak, and cached]
     #[arg(long, value_name = "FILE")]
     elements: Option<PathBuf>,
     /// The satellite [default: 25544, the ISS]
@@ -63,9 +63,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let warning = supply.warning(from);
     let Some(satellite) = &supply.satellite else {
         let cause = warning.as_deref().unwrap_or("the last download did not finish");
-        return Err(anyhow!(
-            "{cause}\nGive --elements a TLE or OMM JSON file that lists the satellite (--catalog-number)."
-        ));
+        return Err(anyhow!("{cause}\nGive --elements a TLE or OMM file that lists the satellite (--catalog-number)."));
     };
     if let Some(warning) = warning {
         tracing::warn!("{warning}");

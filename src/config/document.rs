@@ -8,6 +8,14 @@ use std::fmt;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+const QUOTE_THE_ADDRESS: &str = "an address needs double quotes, like any text";
+/// Keys that a section lacks because another of its keys does their job: the section, those keys, and the advice.
+const STAND_INS: [(&str, &[&str], &str); 1] = [(
+    "web",
+    &["port", "host", "address", "bind"],
+    "give the address and the port together, as listen = \"0.0.0.0:8580\"",
+)];
+
 /// Each section's name and keys.
 pub(super) type Schema = [(&'static str, &'static [&'static str])];
 
@@ -125,13 +133,22 @@ fn syntax_mistake(text: &str, error: &toml::de::Error) -> Mistake {
         Some(value) if value.starts_with(['[', '{']) => {
             "close the brackets, quote any text, and put commas between items"
         }
+        // No number has two points or a colon.
+        Some(value) if value.split('#').next().is_some_and(|it| it.matches('.').count() > 1 || it.contains(':')) => {
+            QUOTE_THE_ADDRESS
+        }
         Some(value) if value.starts_with(|c: char| c.is_ascii_digit() || "+-−.".contains(c)) => {
             "write a number as 145_800_000, 145.8e6 or -0.5, with no unit or comma; an address or other text needs \
              double quotes, and a list square brackets"
         }
         Some(_) => "put text in double quotes; a switch is true or false, in lower case",
     };
-    Mistake { line, message: format!("{}; {remedy}", error.message().trim().replace('\n', ", ")) }
+    // The parser takes an address for a bad number, which would only mislead.
+    let message = match remedy {
+        QUOTE_THE_ADDRESS => remedy.to_owned(),
+        _ => format!("{}; {remedy}", error.message().trim().replace('\n', ", ")),
+    };
+    Mistake { line, message }
 }
 
 fn unknown_section(name: &str, schema: &Schema) -> String {
@@ -143,10 +160,12 @@ fn unknown_section(name: &str, schema: &Schema) -> String {
 }
 
 fn unknown_key(key: &str, section: &str, keys: &[&'static str], schema: &Schema) -> String {
-    let remedy = match (section_of(key, schema), nearest(key, keys)) {
-        (Some(home), _) => format!("it belongs below a line [{home}], with no # before that line"),
-        (None, Some(meant)) => format!("did you mean {meant}?"),
-        (None, None) => format!("its keys are {}", keys.join(", ")),
+    let stand_in = STAND_INS.iter().find(|(home, lacking, _)| *home == section && lacking.contains(&key));
+    let remedy = match (stand_in, section_of(key, schema), nearest(key, keys)) {
+        (Some((.., advice)), ..) => (*advice).to_owned(),
+        (None, Some(home), _) => format!("it belongs below a line [{home}], with no # before that line"),
+        (None, None, Some(meant)) => format!("did you mean {meant}?"),
+        (None, None, None) => format!("its keys are {}", keys.join(", ")),
     };
     format!("[{section}] has no key {key}; {remedy}")
 }

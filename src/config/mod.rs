@@ -82,7 +82,7 @@ fn read(path: &Path) -> io::Result<Vec<u8>> {
     files::read_at_most(File::open(path)?, MAX_BYTES)?.ok_or_else(too_large)
 }
 
-fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
+pub(crate) fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
     let text = crate::util::text::decode(bytes);
     let document = Document::parse(&text, SCHEMA)?;
     let keys = Keys::of(&document);

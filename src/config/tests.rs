@@ -215,6 +215,9 @@ fn each_usual_mistake_gets_its_line_and_its_mend() {
         ("[decoder]\nlevels = \"tv\"", "\"studio\""),
         ("[output]\ndirectory = \"C:\\Users\\me\"", "single quotes"),
         ("[output]\nmax_age_days = 0", "for no limit, delete the line"),
+        ("[web]\nport = 8580", "as listen = "),
+        ("[mqtt]\nhost = 127.0.0.1", "line 2: an address needs"),
+        ("[web]\nlisten = 0.0.0.0:8580 # all", "line 2: an address needs"),
         ("[web]\nlisten = 8580", "\"127.0.0.1:8580\""),
     ] {
         let message = parse(text.as_bytes()).unwrap_err().to_string();

@@ -83,10 +83,10 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
     let event = json!({
         "platform": "event", "state_topic": settings.topic(Topic::Event), "event_types": [PICTURE_EVENT, PASS_EVENT],
     });
-    // From the sidecar, which is published even while the disk fails.
+    // From the sidecar, which is published even while the disk fails, and cleared when the archive is emptied.
     let last_picture = json!({
         "platform": "sensor", "state_topic": settings.topic(Topic::Picture), "device_class": "timestamp",
-        "value_template": "{{ value_json.start }}",
+        "value_template": "{{ value_json.start if value else None }}",
     });
     let mode = "value_json.mode or (value_json.last_picture.mode if value_json.last_picture else None)";
     let next =

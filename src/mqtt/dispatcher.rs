@@ -1,6 +1,6 @@
 //! What is published when. The dispatcher outlives each connection, and remembers what the broker has had.
 
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use rumqttc::Publish;
 use tokio::time::sleep;
@@ -8,15 +8,15 @@ use tokio::time::sleep;
 use super::connection::Connection;
 use super::discovery::DiscoveryMessage;
 use super::error::Error;
-use super::news::News;
 use super::outbox::{Outbox, OwedPicture, Ticket};
+use super::record::{PictureKey, Record};
 use super::settings::Settings;
 use super::size::{SizeLimit, shrink_to_fit};
 use super::throttle::Throttle;
 use super::topics::{OFFLINE, ONLINE, Topic};
 use super::{inbox, payload};
-use crate::archive::{self, Archive, PictureId, Sidecar, warn_of};
-use crate::status::Board;
+use crate::archive::{self, Archive, Latest, PictureId, Sidecar, warn_of};
+use crate::status::{Board, Health};
 
 /// How often the status and the preview are looked at.
 const TICK: Duration = Duration::from_secs(1);
@@ -25,7 +25,7 @@ const OFFLINE_TIME: Duration = Duration::from_millis(700);
 /// What a packet takes beside its topic and payload.
 const HEADER_BYTES: usize = 9;
 /// The station's news messages are shorter than this, so a longer one is someone else's and is not tracked.
-const MOST_NEWS_BYTES: usize = 1024;
+const MOST_NEWS_BYTES: usize = 2048;
 
 pub(super) struct Dispatcher {
     settings: Settings,
@@ -36,7 +36,11 @@ pub(super) struct Dispatcher {
     limit: SizeLimit,
     /// Whether a connection has been lost on a large message since this was last asked.
     suspects_size: bool,
-    news: News,
+    record: Record,
+    /// The picture that the broker retains, as far as this connection has shown.
+    retained_picture: Option<PictureKey>,
+    /// The combined picture that this connection has sent, with the time of its last change. `Some(None)` is a clearing.
+    sent_best: Option<Option<(PictureId, Option<SystemTime>)>>,
     /// The subscriptions that the broker has refused.
     refused: Vec<String>,
     /// The picture that is being sent.
@@ -54,7 +58,9 @@ impl Dispatcher {
             discovery: DiscoveryMessage::new(&settings, has_passes),
             limit: SizeLimit::new(settings.max_packet_bytes.saturating_sub(HEADER_BYTES + longest_topic.len())),
             suspects_size: false,
-            news: News::default(),
+            record: Record::default(),
+            retained_picture: None,
+            sent_best: None,
             refused: Vec::new(),
             being_sent: None,
             published: None,
@@ -64,6 +70,11 @@ impl Dispatcher {
             board,
             outbox,
         }
+    }
+
+    /// Reads what the last run left on the broker. It is apart from `new`, so that a disk that hangs holds up only MQTT.
+    pub fn read_record(&mut self) {
+        self.record = Record::read(&self.archive, self.settings.topic(Topic::Picture));
     }
 
     /// Whether the last connection may have ended because a message was too large. Asking clears the answer.
@@ -82,27 +93,25 @@ impl Dispatcher {
 
     /// Publishes on one connection until it fails. Returns `Ok` when it is time to stop.
     pub async fn serve(&mut self, connection: &mut Connection) -> Result<(), Error> {
-        let mut forgotten = self.begin_session(connection).await?;
-        let mut unread = if forgotten { self.news.messages() } else { Vec::new() };
+        self.begin_session(connection).await?;
         loop {
             self.handle_incoming(connection).await?;
             let closing = self.outbox.backlog().closing;
             let out_of_time = closing.is_some_and(|deadline| Instant::now() + OFFLINE_TIME >= deadline);
             if let Some((ticket, owed)) = self.outbox.first().filter(|_| !out_of_time) {
                 self.deliver(connection, ticket, &owed).await?;
-                forgotten = false;
                 continue;
             }
             if !out_of_time {
-                if std::mem::take(&mut forgotten) {
-                    self.restore_picture(connection).await?;
-                }
+                self.mend_picture(connection).await?;
                 // The news is restored after the picture, because whoever reads it will then look at the picture.
-                for (topic, payload) in std::mem::take(&mut unread) {
-                    self.send_news(connection, &topic, payload).await?;
+                while let Some((topic, payload)) = self.record.news.to_restore() {
+                    self.send_news(connection, &topic, &payload).await?;
                 }
-                self.send_best_and_pass(connection).await?;
+                self.mend_best(connection).await?;
+                self.send_pass_event(connection).await?;
             }
+            self.save_record();
             self.send_status(connection).await?;
             if closing.is_some() {
                 return Ok(());
@@ -119,20 +128,21 @@ impl Dispatcher {
     /// Deals with the messages that have come, and clears the news that has gone stale.
     async fn handle_incoming(&mut self, connection: &mut Connection) -> Result<(), Error> {
         while let Some(message) = connection.take_incoming() {
-            self.note_news(&message);
+            if let Some((topic, payload)) = self.as_news(&message) {
+                self.record.news.note(topic, payload, Instant::now());
+            }
             if self.discovery.as_ref().is_some_and(|discovery| discovery.is_asked_for_by(&message)) {
                 self.send_online(connection).await?;
             }
         }
-        while let Some(topic) = self.news.stale(Instant::now()) {
-            self.send_news(connection, &topic, Vec::new()).await?;
+        while let Some(topic) = self.record.news.to_clear(Instant::now()) {
+            self.send_news(connection, &topic, "").await?;
         }
         Ok(())
     }
 
-    /// Subscribes and goes online. Returns whether the broker has forgotten its retained messages.
-    async fn begin_session(&mut self, connection: &mut Connection) -> Result<bool, Error> {
-        let picture_topic = self.settings.topic(Topic::Picture);
+    /// Subscribes, goes online, and learns what the broker retains.
+    async fn begin_session(&mut self, connection: &mut Connection) -> Result<(), Error> {
         for topic in self.settings.subscriptions() {
             if !connection.subscribe(&topic).await? && !self.refused.contains(&topic) {
                 tracing::warn!(
@@ -143,30 +153,44 @@ impl Dispatcher {
             }
         }
         self.send_online(connection).await?;
-        // A broker that still has the last picture sends its sidecar. To send it again would look like a new one.
         let retained: Vec<Publish> = std::iter::from_fn(|| connection.take_incoming()).collect();
-        let is_retained = |topic: &str| retained.iter().any(|message| message.topic == topic);
-        let forgotten = !is_retained(&picture_topic);
-        // Without its subscriptions the station cannot see news being cleared, so it must not send any again.
-        let can_restore = forgotten && self.refused.is_empty();
-        self.news.keep_only(|topic| can_restore || is_retained(topic));
-        retained.iter().for_each(|message| self.note_news(message));
-        self.outbox.backlog().best |= forgotten;
-        Ok(forgotten)
-    }
-
-    fn note_news(&mut self, message: &Publish) {
-        let is_news =
-            message.topic.strip_prefix(&self.settings.topic(Topic::News)).is_some_and(|rest| rest.starts_with('/'));
-        if is_news && message.payload.len() <= MOST_NEWS_BYTES {
-            self.news.note(&message.topic, &message.payload, Instant::now());
-        }
-    }
-
-    async fn send_news(&mut self, connection: &mut Connection, topic: &str, payload: Vec<u8>) -> Result<(), Error> {
-        connection.publish(topic, true, payload.as_slice()).await?;
-        self.news.note(topic, &payload, Instant::now());
+        let sidecar = retained.iter().rfind(|message| message.topic == self.settings.topic(Topic::Picture));
+        let picture = sidecar.and_then(|message| PictureKey::in_json(&message.payload));
+        // A broker that has gone back in time has lost the news of every picture after its own. Without its
+        // subscriptions the station cannot see news being cleared, so it must not send any again.
+        let can_restore = picture != self.record.picture && self.refused.is_empty();
+        let start = |key: Option<&PictureKey>| key.map(|key| key.start);
+        let was_lost = |event: &str| {
+            can_restore && start(PictureKey::in_json(event.as_bytes()).as_ref()) > start(picture.as_ref())
+        };
+        let news: Vec<_> = retained.iter().filter_map(|message| self.as_news(message)).collect();
+        let (receipts, unread): (Vec<_>, Vec<_>) = news.into_iter().partition(|(_, payload)| payload.is_empty());
+        self.record.news.compare_with(&unread, was_lost, Instant::now());
+        receipts.into_iter().for_each(|(topic, _)| self.record.news.note(topic, "", Instant::now()));
+        (self.retained_picture, self.sent_best) = (picture, None);
+        self.outbox.check_picture();
+        self.outbox.check_best();
         Ok(())
+    }
+
+    /// The topic and the payload of a message that is news, or that clears some.
+    fn as_news<'a>(&self, message: &'a Publish) -> Option<(&'a str, &'a str)> {
+        let is_news = message.topic.strip_prefix(&self.settings.topic(Topic::News))?.starts_with('/');
+        let is_short = message.topic.len() + message.payload.len() <= MOST_NEWS_BYTES;
+        (is_news && is_short).then_some((&message.topic, str::from_utf8(&message.payload).ok()?))
+    }
+
+    async fn send_news(&mut self, connection: &mut Connection, topic: &str, payload: &str) -> Result<(), Error> {
+        connection.publish(topic, true, payload).await?;
+        self.record.news.note(topic, payload, Instant::now());
+        Ok(())
+    }
+
+    fn save_record(&mut self) {
+        // A disk that hangs must not hold up the pictures that are published from memory.
+        if self.board.status().disk == Health::OK {
+            self.record.save_if_changed(&self.archive);
+        }
     }
 
     async fn send_online(&mut self, connection: &mut Connection) -> Result<(), Error> {
@@ -188,6 +212,7 @@ impl Dispatcher {
             self.share(connection, id).await?;
         }
         self.being_sent = None;
+        self.save_record();
         // A picture that was sent from memory may have reached the disk meanwhile.
         if let Some(OwedPicture::Stored(id)) = self.outbox.remove(ticket).filter(|_| settled) {
             warn_of(self.archive.settle(&id));
@@ -203,15 +228,15 @@ impl Dispatcher {
                 Ok(loaded) => (Some(id), loaded),
                 Err(error) => {
                     tracing::warn!("a picture is not published: {error}");
-                    return Ok(error.is_not_found());
+                    return Ok(error.is_not_found() || error.is_malformed());
                 }
             },
         };
         self.send_picture(connection, png, &sidecar).await?;
         let event = payload::picture_event(id, &sidecar);
-        self.send(connection, Topic::Event, event.clone()).await?;
+        self.send(connection, Topic::Event, event.clone().into()).await?;
         let topic = format!("{}/{}", self.settings.topic(Topic::News), payload::news_name(id, &sidecar));
-        self.send_news(connection, &topic, event).await?;
+        self.send_news(connection, &topic, &event).await?;
         Ok(true)
     }
 
@@ -223,11 +248,32 @@ impl Dispatcher {
         }
     }
 
-    /// Sends the newest picture again, with no event, to a broker that has forgotten it.
-    async fn restore_picture(&mut self, connection: &mut Connection) -> Result<(), Error> {
-        let newest = warn_of(self.archive.newest()).flatten();
-        let Some((png, sidecar)) = newest.and_then(|id| warn_of(self.load(&id))) else { return Ok(()) };
-        self.send_picture(connection, png, &sidecar).await
+    /// Has the broker retain the archive's latest picture, with no event, or none if there is none.
+    async fn mend_picture(&mut self, connection: &mut Connection) -> Result<(), Error> {
+        let status = self.board.status();
+        // While the disk fails, the broker's picture may be newer than any that the archive can show.
+        let is_disk_behind = status.disk != Health::OK || status.counters.unsaved_pictures > 0;
+        if is_disk_behind && self.retained_picture.is_some()
+            || !std::mem::take(&mut self.outbox.backlog().check_picture)
+        {
+            return Ok(());
+        }
+        match warn_of(self.archive.latest()) {
+            // To send the same one again would look like a new one, and one that is owed is about to be sent.
+            Some(Some(Latest { id, sidecar, png }))
+                if self.retained_picture != Some(PictureKey::of(&sidecar))
+                    && !self.archive.owed().is_ok_and(|owed| owed.contains(&id)) =>
+            {
+                self.send_picture(connection, png, &sidecar).await?;
+            }
+            Some(None) if self.retained_picture.is_some() => {
+                self.send(connection, Topic::Image, Vec::new()).await?;
+                self.send(connection, Topic::Picture, Vec::new()).await?;
+                (self.retained_picture, self.record.picture) = (None, None);
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     fn load(&self, id: &PictureId) -> Result<(Vec<u8>, Sidecar), archive::Error> {
@@ -241,18 +287,39 @@ impl Dispatcher {
         sidecar: &Sidecar,
     ) -> Result<(), Error> {
         self.send_png(connection, Topic::Image, png).await?;
-        self.send(connection, Topic::Picture, sidecar.to_json()).await
+        self.send(connection, Topic::Picture, sidecar.to_json()).await?;
+        self.retained_picture = Some(PictureKey::of(sidecar));
+        self.record.picture.clone_from(&self.retained_picture);
+        Ok(())
     }
 
-    async fn send_best_and_pass(&mut self, connection: &mut Connection) -> Result<(), Error> {
-        if std::mem::take(&mut self.outbox.backlog().best) {
-            let newest = warn_of(self.archive.best_list()).and_then(|list| list.into_iter().next());
-            if let Some(png) = newest.and_then(|id| warn_of(self.archive.best_png(&id))) {
-                self.send_png(connection, Topic::Best, png).await.inspect_err(|_| self.outbox.owe_best())?;
-            }
+    /// Has the broker retain the combined picture that changed last. Nothing small shows which one it has, so that is sent
+    /// on each connection.
+    async fn mend_best(&mut self, connection: &mut Connection) -> Result<(), Error> {
+        if !std::mem::take(&mut self.outbox.backlog().check_best) {
+            return Ok(());
         }
-        let Some(event) = self.outbox.backlog().pass_event.take() else { return Ok(()) };
-        self.send(connection, Topic::Event, event.to_string().into()).await
+        let Some(sums) = warn_of(self.archive.best_list()) else { return Ok(()) };
+        let best = sums.into_iter().next().map(|id| (id.clone(), self.archive.best_improved(&id)));
+        if self.sent_best.as_ref() == Some(&best) {
+            return Ok(());
+        }
+        if let Some((id, _)) = &best {
+            let Some(png) = warn_of(self.archive.best_png(id)) else { return Ok(()) };
+            self.record.has_sent_best = true;
+            self.send_png(connection, Topic::Best, png).await?;
+        } else if self.record.has_sent_best {
+            self.send(connection, Topic::Best, Vec::new()).await?;
+        }
+        self.sent_best = Some(best);
+        Ok(())
+    }
+
+    async fn send_pass_event(&mut self, connection: &mut Connection) -> Result<(), Error> {
+        let Some(event) = self.outbox.backlog().pass_event.clone() else { return Ok(()) };
+        self.send(connection, Topic::Event, event.to_string().into()).await?;
+        self.outbox.backlog().pass_event.take_if(|owed| *owed == event);
+        Ok(())
     }
 
     async fn send_status(&mut self, connection: &mut Connection) -> Result<(), Error> {

@@ -1,7 +1,7 @@
 //! Takes the receptions of other stations from the broker, and adds them to best-of.
 //!
-//! It has a connection of its own, in MQTT 5, which can say three things that 3.1.1 cannot: keep my messages while I am
-//! away but not for ever, send only a few at a time, and send none that is larger than this.
+//! It has a connection of its own, in MQTT 5, which can say two things that 3.1.1 cannot: keep my messages while I am
+//! away but not for ever, and send none that is larger than this.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
@@ -14,7 +14,7 @@ use sstvd_core::receiver::Treatment;
 
 use super::connection::runtime;
 use super::error::Error;
-use super::options::options;
+use super::options::options_v5;
 use super::outbox::Outbox;
 use super::settings::Settings;
 use super::topics::Topic;
@@ -24,9 +24,10 @@ use crate::util::panics;
 
 /// The longest mode's reception, with room to spare.
 pub(super) const MOST_BYTES: u32 = 5_000_000;
-/// Mosquitto 2.0.11 counts a message that it dropped for its size as still in flight, until the connection ends. So several
-/// may be, and a connection that has been idle this long is renewed.
-const MOST_IN_FLIGHT: u16 = 16;
+/// Mosquitto 2.0.11 counts a message that it dropped for its size as still in flight, until the connection ends. So as many
+/// may be as MQTT allows, which would take 300 GB of such messages to use up, and a connection that has been idle for
+/// [`LONGEST_IDLE`] is renewed. Messages are read only as they are dealt with, so this costs no memory here.
+const MOST_IN_FLIGHT: u16 = u16::MAX;
 const LONGEST_IDLE: Duration = Duration::from_secs(3600);
 /// How long the broker keeps messages for a station that is away. It is longer than any ISS event.
 const SESSION_SECONDS: u32 = 14 * 24 * 3600;
@@ -37,8 +38,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 /// Each station may send this many at once, and this many a day. A station hears about sixty on a day of an event.
 const BURST: f64 = 400.0;
 const MOST_A_DAY: f64 = 200.0;
-/// Each message in flight can need an acknowledgement and an unsubscription, and this leaves as much room again.
-const REQUEST_QUEUE_LENGTH: usize = 4 * MOST_IN_FLIGHT as usize;
+/// Each message in flight can need an acknowledgement and an unsubscription.
+const REQUEST_QUEUE_LENGTH: usize = 2 * MOST_IN_FLIGHT as usize;
 
 pub(crate) struct Inbox {
     settings: Settings,
@@ -106,6 +107,8 @@ impl Inbox {
                         None => _ = client.try_unsubscribe(String::from_utf8_lossy(&message.topic)),
                     }
                     let _ = client.try_ack(&message);
+                    // The answer to a ping may be queued behind many messages, and these show as well that the link works.
+                    events.state.await_pingresp = false;
                     (self.pause, last_heard) = (FIRST_PAUSE, Instant::now());
                 }
                 _ => {}
@@ -115,19 +118,10 @@ impl Inbox {
     }
 
     fn options(&self) -> Result<MqttOptions, Error> {
-        let (settings, id) = (&self.settings, format!("{}.inbox", self.settings.client_id()));
-        let usual = options(settings, id.clone())?;
-        let mut options = MqttOptions::new(id, &settings.host, settings.port);
-        options
-            .set_transport(usual.transport())
-            .set_keep_alive(KEEP_ALIVE)
-            .set_manual_acks(true)
-            .set_clean_start(false);
+        let mut options = options_v5(&self.settings, format!("{}.inbox", self.settings.client_id()))?;
+        options.set_keep_alive(KEEP_ALIVE).set_manual_acks(true).set_clean_start(false);
         options.set_session_expiry_interval(Some(SESSION_SECONDS)).set_receive_maximum(Some(MOST_IN_FLIGHT));
         options.set_max_packet_size(Some(MOST_BYTES));
-        if let Some(login) = usual.credentials() {
-            options.set_credentials(login.username, login.password);
-        }
         Ok(options)
     }
 
@@ -144,7 +138,8 @@ impl Inbox {
         if message.is_empty() {
             return Ok(());
         }
-        if !self.rate_limits.entry(station.to_owned()).or_insert(TokenBucket { tokens: BURST, at: now }).take(now) {
+        let bucket = self.rate_limits.entry(station.to_owned()).or_insert(TokenBucket { tokens: BURST, at: now });
+        if !bucket.has_token(now) {
             tracing::warn!("{station} sends more than {MOST_A_DAY} receptions a day, and the rest are dropped");
             return Ok(());
         }
@@ -157,11 +152,12 @@ impl Inbox {
         };
         let added = panics::contain("adding another station's reception", add).transpose();
         crate::util::heap::return_free_pages();
-        if let Some(id) =
-            added.map_err(|cause| Error::new(format!("a reception from {station} waits: {cause}")))?.flatten()
-        {
+        let sum = added.map_err(|cause| Error::new(format!("a reception from {station} waits: {cause}")))?.flatten();
+        // One that fails will come again, so it costs its token only now.
+        bucket.tokens -= 1.0;
+        if let Some(id) = sum {
             tracing::info!("added a reception from {station} to {}", self.archive.best_path(&id).display());
-            self.outbox.owe_best();
+            self.outbox.check_best();
         }
         Ok(())
     }
@@ -179,25 +175,51 @@ struct TokenBucket {
 }
 
 impl TokenBucket {
-    fn take(&mut self, now: Instant) -> bool {
+    fn has_token(&mut self, now: Instant) -> bool {
         let days = now.duration_since(self.at).as_secs_f64() / 86_400.0;
         (self.tokens, self.at) = (BURST.min(self.tokens + days * MOST_A_DAY), now);
-        let is_allowed = self.tokens >= 1.0;
-        self.tokens -= f64::from(is_allowed);
-        is_allowed
+        self.tokens >= 1.0
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use sstvd_core::receiver::Input;
+    use sstvd_core::simulate::{Transmission, test_card};
+    use sstvd_core::testing::decode;
+
+    use super::super::testing::settings;
     use super::*;
+    use crate::archive::testing;
+    use crate::status::Status;
 
     #[test]
     fn a_backlog_passes_at_once_and_a_flood_at_the_daily_rate() {
         let now = Instant::now();
         let mut bucket = TokenBucket { tokens: BURST, at: now };
-        let mut passed_after =
-            |days: u64| (0..1000).filter(|_| bucket.take(now + Duration::from_secs(days * 86_400))).count();
+        let mut passed_after = |days: u64| {
+            let then = now + Duration::from_secs(days * 86_400);
+            (0..1000).filter_map(|_| bucket.has_token(then).then(|| bucket.tokens -= 1.0)).count()
+        };
         assert_eq!([passed_after(0), passed_after(1), passed_after(9)], [400, 200, 400]);
+    }
+
+    #[test]
+    fn a_reception_that_the_disk_refuses_more_often_than_the_limit_is_still_taken() {
+        let (_theirs, sender) = testing::archive();
+        let mode = "bw8".parse().unwrap();
+        let audio: Vec<f32> = Transmission::new(mode).audio(&test_card(mode, 1), 12e3).take(24_000).collect();
+        testing::hear(&sender, &decode(Input::Audio { rate_hz: 12e3 }, &audio), "2026-12-20T00:00:00Z").unwrap();
+        let message = sender.message_to_share(&sender.list().unwrap()[0], usize::MAX).unwrap().unwrap();
+
+        let ((directory, archive), board) = (testing::archive(), Board::new(Status::new("iss", Timestamp::UNIX_EPOCH)));
+        let treatment = (&sstvd_core::Options::default()).into();
+        let mut inbox = Inbox::new(settings(1883), archive, treatment, board.clone(), Outbox::new(board));
+        let obstacle = directory.path().join(".sstvd");
+        std::fs::write(&obstacle, "").unwrap();
+        assert!((0..=BURST as usize).all(|_| inbox.take("attic", &message).is_err()));
+        std::fs::remove_file(obstacle).unwrap();
+        inbox.take("attic", &message).unwrap();
+        assert_eq!(std::fs::read_dir(directory.path().join("stations/attic")).unwrap().count(), 1);
     }
 }

@@ -14,13 +14,18 @@ mod outbox;
 mod payload;
 mod probe;
 mod publisher;
+mod record;
 mod settings;
 mod size;
+#[cfg(test)]
+mod testing;
+#[cfg(test)]
+mod tests;
 mod throttle;
 mod topics;
 
 pub(crate) use inbox::Inbox;
 pub(crate) use outbox::{Outbox, OwedPicture, Ticket};
-pub(crate) use probe::{Delivery, probe};
+pub(crate) use probe::{Finding, probe};
 pub(crate) use publisher::Publisher;
 pub(crate) use settings::{Login, Password, Settings, Tls};

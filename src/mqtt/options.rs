@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use rumqttc::{MqttOptions, TlsConfiguration, Transport};
+use rumqttc::{MqttOptions, TlsConfiguration, Transport, v5};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, RootCertStore};
@@ -14,8 +14,8 @@ use rustls::{ClientConfig, RootCertStore};
 use super::error::Error;
 use super::settings::{Login, Password, Settings, Tls};
 
-/// The station hears only small messages, and the doctor one as large as a picture.
-const MAX_INCOMING_BYTES: usize = 4 << 20;
+/// The station hears only small messages, and the doctor one as large as a reception.
+const MAX_INCOMING_BYTES: usize = 6 << 20;
 /// Room for a bundle of every authority there is.
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
@@ -32,6 +32,17 @@ pub(super) fn options(settings: &Settings, client_id: String) -> Result<MqttOpti
     }
     if let Some(tls) = &settings.tls {
         options.set_transport(Transport::Tls(TlsConfiguration::Rustls(Arc::new(tls_config(tls)?))));
+    }
+    Ok(options)
+}
+
+/// The same address, login and TLS, for MQTT 5.
+pub(super) fn options_v5(settings: &Settings, client_id: String) -> Result<v5::MqttOptions, Error> {
+    let usual = options(settings, client_id.clone())?;
+    let mut options = v5::MqttOptions::new(client_id, &settings.host, settings.port);
+    options.set_transport(usual.transport());
+    if let Some(login) = usual.credentials() {
+        options.set_credentials(login.username, login.password);
     }
     Ok(options)
 }

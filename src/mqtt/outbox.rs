@@ -39,8 +39,10 @@ pub(super) struct Backlog {
     /// No longer than the archive, plus the few pictures that wait for the disk.
     pictures: BTreeMap<Ticket, OwedPicture>,
     next_ticket: Ticket,
-    /// The newest combined picture is yet to be published.
-    pub best: bool,
+    /// The retained picture is to be checked against the archive.
+    pub check_picture: bool,
+    /// So is the retained combined picture.
+    pub check_best: bool,
     /// The event for the last pass, if it is yet to be published. A later pass replaces it.
     pub pass_event: Option<Value>,
     /// Once the station is stopping, the time by which the publisher must have sent `offline`.
@@ -74,8 +76,12 @@ impl Outbox {
         self.change(|backlog| backlog.pictures.remove(&ticket))
     }
 
-    pub fn owe_best(&self) {
-        self.change(|backlog| backlog.best = true);
+    pub fn check_picture(&self) {
+        self.change(|backlog| backlog.check_picture = true);
+    }
+
+    pub fn check_best(&self) {
+        self.change(|backlog| backlog.check_best = true);
     }
 
     pub fn owe_pass_event(&self, report: &impl Serialize) {

@@ -13,7 +13,7 @@ use crate::util::rounding::tenths;
 const PREVIEW_QUALITY: u8 = 80;
 
 /// The JSON of a `picture` event. A picture that the disk refused has no `id`.
-pub(super) fn picture_event(id: Option<&PictureId>, sidecar: &Sidecar) -> Vec<u8> {
+pub(super) fn picture_event(id: Option<&PictureId>, sidecar: &Sidecar) -> String {
     let Sidecar { mode, complete, callsign, start, snr_db, frequency_hz, elevation_deg, .. } = sidecar;
     // A JSON value holds an `f64`, and widening a rounded `f32` would bring back digits.
     let rounded = |value: f32| tenths(f64::from(value));
@@ -22,7 +22,7 @@ pub(super) fn picture_event(id: Option<&PictureId>, sidecar: &Sidecar) -> Vec<u8
         "callsign": callsign, "start": start, "snr_db": rounded(*snr_db), "frequency_hz": frequency_hz,
         "elevation_deg": elevation_deg.map(rounded),
     });
-    event.to_string().into()
+    event.to_string()
 }
 
 /// The picture's own level of the news topic, without the characters that MQTT reserves.

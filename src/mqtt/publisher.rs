@@ -41,6 +41,7 @@ impl Publisher {
     /// Publishes until the outbox is closed.
     pub fn run(mut self) -> Result<(), Error> {
         let (runtime, mut last_problem) = (runtime()?, String::new());
+        self.dispatcher.read_record();
         loop {
             let ended = panics::contain("publishing", || runtime.block_on(self.connect_and_serve(&mut last_problem)));
             let interrupted = self.dispatcher.take_interrupted();

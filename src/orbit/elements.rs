@@ -1,4 +1,4 @@
-//! Orbital elements: reading them from TLE or OMM JSON, and propagating them.
+//! Orbital elements: reading them from TLE, or OMM as JSON or CSV, and propagating them.
 
 use jiff::Timestamp;
 use serde::Deserialize;
@@ -15,6 +15,8 @@ const STALE_DAYS: f64 = 7.0;
 const MAX_SPAN_DAYS: f64 = 3653.0;
 /// Where the first line of a TLE has the catalogue number.
 const TLE_NUMBER_COLUMNS: std::ops::Range<usize> = 2..7;
+/// The column by which OMM in CSV is known.
+const NUMBER_COLUMN: &str = "NORAD_CAT_ID";
 /// Short enough for one line of the log.
 const EXCERPT_CHARACTERS: usize = 60;
 
@@ -30,10 +32,12 @@ pub(crate) struct Satellite {
 pub(super) enum BadElements {
     #[error("it is empty")]
     Empty,
-    #[error("it is neither TLE nor OMM JSON, and begins {0:?}")]
+    #[error("it is not TLE, OMM JSON or OMM CSV, and begins {0:?}")]
     UnknownFormat(String),
     #[error("it is not valid OMM JSON: {0}")]
     Json(#[from] serde_json::Error),
+    #[error("the CSV at line {line} is damaged: {cause}")]
+    Csv { line: u64, cause: String },
     #[error("the TLE at line {line} is damaged: {cause}")]
     Tle { line: usize, cause: sgp4::TleError },
     #[error("it has no elements for catalogue number {wanted}{}", first.map_or(String::new(), |n| format!("; its first are for {n}")))]
@@ -66,13 +70,17 @@ impl TryFrom<Map<String, Value>> for Omm {
 }
 
 impl Satellite {
-    /// Finds a satellite's newest elements in TLE (with or without names) or OMM JSON (a list or one object).
+    /// Finds a satellite's newest elements in TLE (with or without names), OMM JSON (a list or one object) or CSV.
     pub(super) fn parse(text: &str, catalog_number: u64) -> Result<Self, BadElements> {
-        let text = text.trim_start_matches('\u{feff}');
+        // Text that is copied from a web page has non-breaking spaces.
+        let text = &text.trim_start_matches('\u{feff}').replace(|c: char| c.is_whitespace() && !c.is_ascii(), " ");
         let mut sets = match text.trim_start().chars().next() {
             None => return Err(BadElements::Empty),
             Some('[') => serde_json::from_str::<Vec<Omm>>(text)?.into_iter().map(|omm| omm.0).collect(),
             Some('{') => vec![serde_json::from_str::<Omm>(text)?.0],
+            Some(_) if text.trim_start().lines().next().is_some_and(|heading| heading.contains(NUMBER_COLUMN)) => {
+                parse_csv(text, catalog_number)?
+            }
             Some(_) => parse_tles(text, catalog_number)?,
         };
         let first = sets.first().map(|set| set.norad_id);
@@ -128,6 +136,31 @@ pub(super) fn unix_seconds(at: Timestamp) -> f64 {
     at.as_duration().as_secs_f64()
 }
 
+/// Damage to another satellite's row does no harm.
+fn parse_csv(text: &str, catalog_number: u64) -> Result<Vec<Elements>, BadElements> {
+    let mut reader =
+        csv::ReaderBuilder::new().has_headers(false).flexible(true).trim(csv::Trim::All).from_reader(text.as_bytes());
+    let mut rows = reader.records().flatten().filter(|row| row.len() > 1);
+    let headings = rows.next().unwrap_or_default();
+    let mut sets = Vec::new();
+    for row in rows {
+        let fields: Map<String, Value> =
+            headings.iter().zip(&row).map(|(key, text)| (key.into(), text.into())).collect();
+        let number = fields.get(NUMBER_COLUMN).and_then(|number| number.as_str()?.parse().ok());
+        match Omm::try_from(fields) {
+            Ok(omm) => sets.push(omm.0),
+            Err(cause) if number == Some(catalog_number) => {
+                return Err(BadElements::Csv {
+                    line: row.position().map_or(0, |it| it.line()),
+                    cause: cause.to_string(),
+                });
+            }
+            Err(_) => {}
+        }
+    }
+    Ok(sets)
+}
+
 /// Takes each line 1 with the line after it, passing over names, blank lines and stray spaces. Damage to another
 /// satellite's lines does no harm.
 fn parse_tles(text: &str, catalog_number: u64) -> Result<Vec<Elements>, BadElements> {
@@ -168,6 +201,13 @@ mod tests {
     use super::super::testing::{OMM, TLE, at, iss, seeded, vienna};
     use super::*;
 
+    const CSV: &str = "OBJECT_NAME,OBJECT_ID,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,RA_OF_ASC_NODE,\
+        ARG_OF_PERICENTER,MEAN_ANOMALY,EPHEMERIS_TYPE,CLASSIFICATION_TYPE,NORAD_CAT_ID,ELEMENT_SET_NO,REV_AT_EPOCH,BSTAR,\
+        MEAN_MOTION_DOT,MEAN_MOTION_DDOT\r\n\
+        CUT SHORT,1974-089B\r\n\
+        \"ISS (ZARYA), CREWED\",1998-067A,2019-12-09T16:38:29.363424,15.50103472,.0007417,51.6439,211.2001,17.6667,\
+        85.6398,0,U,25544,999,20248,.38792E-4,.1764E-4,0\r\n";
+
     fn refusal(text: &str) -> String {
         Satellite::parse(text, ISS).unwrap_err().to_string()
     }
@@ -180,7 +220,8 @@ mod tests {
         let one_object = OMM.trim().trim_matches(['[', ']']);
         let noon = unix_seconds(at("2019-12-10T11:03:00Z"));
         let expected_deg = iss().look(&vienna(), noon).unwrap().elevation_deg;
-        for text in [nameless, &untidy, &among_damaged, OMM, one_object] {
+        let pasted = TLE.replace(' ', "\u{a0}");
+        for text in [nameless, &untidy, &among_damaged, &pasted, OMM, one_object, CSV] {
             let elevation_deg = Satellite::parse(text, ISS).unwrap().look(&vienna(), noon).unwrap().elevation_deg;
             assert!((elevation_deg - expected_deg).abs() < 1e-3, "{text}");
         }
@@ -194,10 +235,14 @@ mod tests {
     #[test]
     fn each_refusal_names_its_cause() {
         assert_eq!(refusal(" \n"), "it is empty");
-        assert_eq!(refusal("No GP data found\n"), "it is neither TLE nor OMM JSON, and begins \"No GP data found\"");
+        assert_eq!(
+            refusal("No GP data found\n"),
+            "it is not TLE, OMM JSON or OMM CSV, and begins \"No GP data found\""
+        );
         assert_eq!(refusal("[]"), "it has no elements for catalogue number 25544");
         assert!(refusal(&OMM.replace("25544", "7530")).ends_with("its first are for 7530"));
         assert!(refusal(&TLE.replace("51.6439", "51.6440")).starts_with("the TLE at line 2 is damaged"));
+        assert!(refusal(&CSV.replace("51.6439", "x")).starts_with("the CSV at line"));
         assert!(refusal(&OMM[..100]).starts_with("it is not valid OMM JSON"));
         assert_eq!(refusal(&OMM.replace("15.50103472", "0")), "its elements describe no possible orbit");
     }
@@ -214,7 +259,7 @@ mod tests {
 
         #[test]
         fn damaged_text_is_refused_or_gives_finite_angles(
-            text in prop::sample::select(vec![TLE, OMM]),
+            text in prop::sample::select(vec![TLE, OMM, CSV]),
             place in any::<prop::sample::Index>(),
             cut in 0..4usize,
             damage in "[-0-9e. \né]{0,4}",

@@ -20,4 +20,4 @@ pub(crate) use observer::Observer;
 pub(crate) use pass::{Pass, passes};
 pub(crate) use settings::{ElementSource, ISS_CATALOG_NUMBER, Settings};
 pub(crate) use supply::ElementSupply;
-pub(crate) use tracker::{Outlook, PassTracker};
+pub(crate) use tracker::{Observation, Outlook, PassTracker};

@@ -1,7 +1,7 @@
 //! Following the passes as they come: which are next, and what was heard in the last.
 
 use std::ops::Range;
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -28,6 +28,18 @@ const REPORT_DELAY: SignedDuration = SignedDuration::from_secs(90);
 /// With older elements an elevation would be a guess, and a sidecar is never corrected.
 const MAX_AGE_FOR_ELEVATION_DAYS: f64 = 30.0;
 
+/// Observations come some fifteen times a second and are taken every second. If they are not taken, the newest are
+/// dropped, which only thins the record of a pass.
+const MOST_WAITING_OBSERVATIONS: usize = 1024;
+
+/// What the receiver hears at one moment.
+pub(crate) struct Observation {
+    pub at: Timestamp,
+    pub hears_signal: bool,
+    /// For IQ: the frequency, and all that is on the air round it, even if that is nothing.
+    pub survey: Option<(u64, Vec<CarrierSighting>)>,
+}
+
 /// The passes as the status shows them. It is empty for a station with no position.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub(crate) struct Outlook {
@@ -43,6 +55,8 @@ pub(crate) struct Outlook {
 #[derive(Clone)]
 pub(crate) struct PassTracker {
     log: Arc<Mutex<PassLog>>,
+    observations: SyncSender<Observation>,
+    waiting: Arc<Mutex<Receiver<Observation>>>,
     /// Nothing is ever sent: the thread that fetches elements ends when the last of these is dropped.
     _alive: Sender<()>,
 }
@@ -65,25 +79,24 @@ impl PassTracker {
         if let Err(cause) = std::thread::Builder::new().name("elements".into()).spawn(fetch) {
             lock(&log).supply.problem = Some(format!("cannot start the thread that fetches elements: {cause}"));
         }
-        Self { log, _alive: alive }
+        let (observations, waiting) = mpsc::sync_channel(MOST_WAITING_OBSERVATIONS);
+        Self { log, observations, waiting: Arc::new(Mutex::new(waiting)), _alive: alive }
     }
 
     /// Brings the outlook up to `now`. Call it every few seconds; it returns each pass's report once.
     pub fn advance(&self, now: Timestamp) -> Option<PassReport> {
-        lock(&self.log).advance(now)
+        let mut log = lock(&self.log);
+        lock(&self.waiting).try_iter().for_each(|observation| log.observe(&observation));
+        log.advance(now)
     }
 
     pub fn outlook(&self) -> Outlook {
         lock(&self.log).outlook.clone()
     }
 
-    pub fn heard_carrier(&self, at: Timestamp) {
-        lock(&self.log).hear(at..at, PassOutcome::Carrier);
-    }
-
-    /// Takes all that is on the air round `frequency_hz`, even if that is nothing.
-    pub fn surveyed(&self, at: Timestamp, frequency_hz: u64, seen: &[CarrierSighting]) {
-        lock(&self.log).watched.iter_mut().for_each(|record| record.survey(at, frequency_hz, seen));
+    /// This is for the radio's thread, so it does not wait even for a prediction that is being made.
+    pub fn observe(&self, observation: Observation) {
+        let _ = self.observations.try_send(observation);
     }
 
     pub fn heard_picture(&self, start: Timestamp, end: Timestamp) {
@@ -159,6 +172,15 @@ impl PassLog {
         self.outlook.later_passes = coming.collect();
         let next_set = self.outlook.next_pass.map_or(Timestamp::MAX, |pass| pass.set);
         self.predicted_for = Some(now..next_set.min(after(PREDICTION_LIFETIME)));
+    }
+
+    fn observe(&mut self, Observation { at, hears_signal, survey }: &Observation) {
+        if *hears_signal {
+            self.hear(*at..*at, PassOutcome::Carrier);
+        }
+        if let (Some(record), Some((frequency_hz, seen))) = (&mut self.watched, survey) {
+            record.survey(*at, *frequency_hz, seen);
+        }
     }
 
     fn hear(&mut self, during: Range<Timestamp>, heard: PassOutcome) {
@@ -240,5 +262,20 @@ mod tests {
         assert_eq!(log().elevation_deg(today("11:02:00")..today("11:04:00")), Some(57.2));
         assert!(log().elevation_deg(today("10:00:00")..today("10:02:00")).unwrap() < 0.0);
         assert_eq!(log().elevation_deg(at("2020-03-01T00:00:00Z")..at("2020-03-01T00:02:00Z")), None);
+    }
+
+    #[test]
+    fn the_radio_is_heard_without_waiting_for_the_log() {
+        let tracker = PassTracker::start(settings());
+        let mut log = lock(&tracker.log);
+        let pass = self::log()
+            .sky()
+            .and_then(|sky| passes(sky.satellite, &settings(), today("11:00:00")..today("12:00:00")).next());
+        log.watched = pass.map(PassRecord::new);
+        for _ in 0..2 * MOST_WAITING_OBSERVATIONS {
+            tracker.observe(Observation { at: today("11:00:00"), hears_signal: true, survey: None });
+        }
+        drop(log);
+        assert!(tracker.advance(today("11:30:00")).unwrap().to_string().ends_with("a carrier, but no picture"));
     }
 }

@@ -1,19 +1,27 @@
-//! The archive's slow work, which no picture should wait for: best-of, retention and counting.
+//! The archive's slow work, which no picture should wait for: best-of, retention, and keeping all that is derived true.
 
+use std::collections::VecDeque;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sstvd_core::receiver::Treatment;
 
 use super::outlets::Outlets;
 use super::settings::Output;
 use super::stall::JobCounter;
-use crate::archive::{PictureId, Pruner, warn_of};
+use super::writer::last_picture;
+use crate::archive::{Fingerprint, PictureId, Pruner, warn_of};
+use crate::status::StationState;
 use crate::util::heap;
 
 const MOST_WAITING: usize = 1024;
 /// Pictures grow old even while none comes, so retention also runs this often.
 const PRUNE_INTERVAL: Duration = Duration::from_secs(3600);
+/// The archive is looked at for changes this often. It is polled, since a network disk reports none.
+const LOOK_INTERVAL: Duration = Duration::from_secs(2);
+/// A large archive is looked at less often, so that looking takes only one part in this many of the time.
+const LOOK_COST_DIVISOR: u32 = 1000;
+const LONGEST_LOOK_INTERVAL: Duration = Duration::from_secs(60);
 
 pub(super) enum HousekeepingJob {
     /// This picture is new. Pruning follows.
@@ -27,44 +35,100 @@ pub(super) struct Housekeeper {
     best_of: bool,
     treatment: Treatment,
     pruner: Pruner,
+    /// The archive as it was when it was last reconciled.
+    reconciled: Option<Fingerprint>,
+    look_interval: Duration,
+    /// The stored pictures that best-of has yet to compare. New ones go before them.
+    backlog: VecDeque<PictureId>,
     pub jobs: JobCounter,
 }
 
 impl Housekeeper {
     pub fn new(output: &Output, treatment: Treatment, outlets: Outlets) -> (Self, SyncSender<HousekeepingJob>) {
         let (sender, requests) = mpsc::sync_channel(MOST_WAITING);
-        let pruner = Pruner::new(outlets.archive.clone(), output.retention);
-        (Self { outlets, requests, best_of: output.best_of, treatment, pruner, jobs: JobCounter::default() }, sender)
+        let housekeeper = Self {
+            pruner: Pruner::new(outlets.archive.clone(), output.retention),
+            outlets,
+            requests,
+            best_of: output.best_of,
+            treatment,
+            reconciled: None,
+            look_interval: LOOK_INTERVAL,
+            backlog: VecDeque::new(),
+            jobs: JobCounter::default(),
+        };
+        (housekeeper, sender)
     }
 
-    /// Works until the writer has ended and nothing waits.
+    /// Works until the writer has ended and nothing waits. A stop leaves the backlog for the next start.
     pub fn run(mut self) {
-        let jobs = self.jobs.clone();
+        let (jobs, mut prune_at) = (self.jobs.clone(), Instant::now());
         loop {
-            jobs.run("retention", || self.prune());
-            heap::return_free_pages();
-            match self.requests.recv_timeout(PRUNE_INTERVAL) {
-                Ok(HousekeepingJob::Combine(id)) if self.best_of => _ = jobs.run("best-of", || self.combine(&id)),
-                Ok(_) | Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => return,
+            if Instant::now() >= prune_at {
+                jobs.run("retention", || self.prune());
+                prune_at = Instant::now() + PRUNE_INTERVAL;
+            }
+            jobs.run("checking the archive", || self.reconcile_if_changed());
+            let is_idle = self.backlog.is_empty() || self.outlets.board.status().state == StationState::Stopped;
+            let picture = match self.requests.recv_timeout(if is_idle { self.look_interval } else { Duration::ZERO }) {
+                Ok(job) => {
+                    (prune_at, self.reconciled) = (Instant::now(), None);
+                    if let HousekeepingJob::Combine(id) = job { Some(id) } else { None }
+                }
+                Err(RecvTimeoutError::Disconnected) if is_idle => return,
+                Err(_) => self.backlog.pop_front(),
+            };
+            if let Some(id) = picture.filter(|_| self.best_of) {
+                jobs.run("best-of", || self.combine(&id));
+                heap::return_free_pages();
             }
         }
     }
 
     fn combine(&self, id: &PictureId) {
         let Outlets { archive, outbox, .. } = &self.outlets;
-        if let (Some(Some(_)), Some(outbox)) = (warn_of(archive.combine(id, self.treatment)), outbox) {
-            outbox.owe_best();
+        let sum = warn_of(archive.combine(id, self.treatment)).flatten();
+        if let Some(outbox) = outbox.as_ref().filter(|_| sum.is_some() || self.backlog.is_empty()) {
+            outbox.check_best();
         }
     }
 
     fn prune(&mut self) {
-        let Outlets { archive, board, outbox, .. } = &self.outlets;
+        let Outlets { archive, outbox, .. } = &self.outlets;
         // A picture that the broker is still owed must stay.
         let owed = if outbox.is_some() { archive.owed() } else { Ok(Vec::new()) };
         warn_of(owed.and_then(|owed| self.pruner.prune(&owed)));
-        if let Some(pictures) = warn_of(self.pruner.count()) {
-            board.update(|status| status.counters.archived_pictures = pictures as u64);
+    }
+
+    /// Derives the files, the status and the retained messages afresh from the originals.
+    fn reconcile_if_changed(&mut self) {
+        let Outlets { archive, board, outbox, .. } = &self.outlets;
+        let began = Instant::now();
+        let fingerprint = Some(archive.fingerprint());
+        self.look_interval = (LOOK_COST_DIVISOR * began.elapsed()).clamp(LOOK_INTERVAL, LONGEST_LOOK_INTERVAL);
+        if std::mem::replace(&mut self.reconciled, fingerprint) == fingerprint {
+            return;
         }
+        let Some(inventory) = warn_of(self.pruner.inventory()) else { return };
+        let waiting = warn_of(archive.reconcile(inventory)).filter(|_| self.best_of);
+        self.backlog = waiting.unwrap_or_default().into();
+
+        let (shown, pictures) = (board.status().last_picture, inventory.pictures() as u64);
+        let latest = warn_of(archive.latest()).map(|latest| latest.map(|it| last_picture(&it.id, it.sidecar)));
+        board.update(|status| {
+            status.counters.archived_pictures = pictures;
+            // The writer may have stored a newer one meanwhile.
+            if let Some(latest) = latest.filter(|_| status.last_picture == shown) {
+                status.last_picture = latest;
+            }
+        });
+        if let Some(outbox) = outbox {
+            outbox.check_picture();
+            // A sum that is about to be made again is not first cleared from the broker.
+            if self.backlog.is_empty() {
+                outbox.check_best();
+            }
+        }
+        heap::return_free_pages();
     }
 }

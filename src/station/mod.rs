@@ -4,7 +4,7 @@
 //! radio -> finisher -> writer -> housekeeper     radio        reads the source, and runs the receiver as samples come
 //!   |         |          |           |           finisher     makes each picture and its files, in memory
 //!   +--------- board and outbox -----+           writer       stores them
-//!                |       |                       housekeeper  combines and prunes what is stored
+//!                |       |                       housekeeper  combines, prunes and checks what is stored
 //!               web     mqtt                     inbox        adds other stations' receptions to best-of
 //! ```
 //!
@@ -110,6 +110,9 @@ impl Station {
         let mut workers = Workers::new().context("cannot catch signals")?;
         let Settings { name, source, decoder, output, mqtt, orbit, web } = settings;
         let (archive, board) = (Archive::new(&output.directory), Board::new(Status::new(&name, Timestamp::now())));
+        board.update(|status| {
+            status.frequencies_hz = source.frequencies_hz().iter().map(|hz| hz.round() as u64).collect()
+        });
         let outbox = mqtt.is_some().then(|| Outbox::new(board.clone()));
         let inbox = (mqtt.clone().filter(|mqtt| !mqtt.combine_with.is_empty()).zip(outbox.clone()))
             .map(|(mqtt, outbox)| Inbox::new(mqtt, archive.clone(), (&decoder).into(), board.clone(), outbox));

@@ -11,7 +11,7 @@ use super::finisher::FinishingJob;
 use super::outlets::Outlets;
 use super::settings::Output;
 use super::time::later;
-use crate::orbit::CarrierSighting;
+use crate::orbit::{CarrierSighting, Observation};
 use crate::source::live::{Fault, SampleBlock};
 use crate::status::Spectra;
 use crate::util::panics;
@@ -68,21 +68,20 @@ impl ReceiverBank {
         let Some(TunedReceiver { receiver, .. }) = self.receivers.first().filter(|tuned| tuned.input == input) else {
             return Ok(Activity::Quiet);
         };
-        let meter = receiver.meter();
-        board.update(|status| (status.signal, status.frequency_hz) = (meter.into(), frequency_hz(input)));
-        board.offer_spectra(|| Spectra { band: receiver.band(), audio: receiver.audio_spectrum() });
-        // With audio the meter takes any hiss for a carrier, so only tones count as something heard in a pass.
-        let least_signal = if matches!(input, Input::Iq { .. }) { Activity::Carrier } else { Activity::Tones };
+        let (mut meter, frequency_hz) = (receiver.meter(), frequency_hz(input));
+        // With audio the meter takes any hiss for a carrier, so only tones count as something heard.
+        if frequency_hz.is_none() && meter.activity == Activity::Carrier {
+            meter.activity = Activity::Quiet;
+        }
+        board.update(|status| (status.signal, status.frequency_hz) = (meter.into(), frequency_hz));
+        board.offer_spectra(|| Spectra { frequency_hz, band: receiver.band(), audio: receiver.audio_spectrum() });
         if let Some(tracker) = tracker.as_ref().filter(|_| recorded_at.is_none()) {
-            let now = Timestamp::now();
-            if meter.activity >= least_signal {
-                tracker.heard_carrier(now);
-            }
-            if let Some(frequency_hz) = frequency_hz(input) {
-                let sighting =
-                    |signal: &Emission| CarrierSighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
-                tracker.surveyed(now, frequency_hz, &receiver.signals().iter().map(sighting).collect::<Vec<_>>());
-            }
+            let sighting = |signal: &Emission| CarrierSighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
+            tracker.observe(Observation {
+                at: Timestamp::now(),
+                hears_signal: meter.activity >= Activity::Carrier,
+                survey: frequency_hz.map(|hz| (hz, receiver.signals().iter().map(sighting).collect())),
+            });
         }
         Ok(meter.activity)
     }
@@ -194,5 +193,25 @@ fn frequency_hz(input: Input) -> Option<u64> {
     match input {
         Input::Audio { .. } => None,
         Input::Iq { frequency_hz, .. } => Some(frequency_hz.round() as u64),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::archive::Archive;
+    use crate::status::{Board, SignalKind, Status};
+
+    #[test]
+    fn hiss_in_audio_is_nothing_heard() {
+        let (settings, board) = (crate::config::defaults(), Board::new(Status::new("iss", Timestamp::UNIX_EPOCH)));
+        let outlets = Outlets { archive: Archive::new("unused"), board: board.clone(), outbox: None, tracker: None };
+        let mut bank =
+            ReceiverBank::new(settings.decoder, settings.output, outlets, std::sync::mpsc::sync_channel(1).0);
+        let mut random = fastrand::Rng::with_seed(1);
+        let hiss: Vec<f32> = (0..24_000).map(|_| random.f32() - 0.5).collect();
+        bank.hear(Input::Audio { rate_hz: 12e3 }, &SampleBlock::unbroken(&hiss), None, true).unwrap();
+        let signal = board.status().signal;
+        assert!(signal.heard == SignalKind::Nothing && signal.level_dbfs > Some(-20.0), "{signal:?}");
     }
 }

@@ -57,13 +57,10 @@ impl Writer {
         warn_of(archive.recover());
         if let Some(outbox) = outbox {
             for id in warn_of(archive.owed()).unwrap_or_default() {
-                // If a picture was not published, neither was the combined picture that it joined.
                 outbox.owe(OwedPicture::Stored(id));
-                outbox.owe_best();
             }
         }
-        let newest = warn_of(archive.newest()).flatten();
-        let last_picture = newest.and_then(|id| Some(last_picture(&id, warn_of(archive.sidecar(&id))?)));
+        let last_picture = warn_of(archive.latest()).flatten().map(|it| last_picture(&it.id, it.sidecar));
         board.update(|status| status.last_picture = last_picture);
     }
 
@@ -95,9 +92,8 @@ impl Writer {
         if !self.unsaved.stored(picture.serial, &id) && picture.is_owed {
             warn_of(archive.settle(&id));
         }
-        if self.housekeeper.try_send(HousekeepingJob::Combine(id)).is_err() {
-            tracing::warn!("best-of has fallen behind, and passes over {}", path.display());
-        }
+        // If its queue is full, the housekeeper finds the picture by itself.
+        let _ = self.housekeeper.try_send(HousekeepingJob::Combine(id));
         Ok(())
     }
 
@@ -132,7 +128,7 @@ impl Writer {
     }
 }
 
-fn last_picture(id: &PictureId, sidecar: Sidecar) -> LastPicture {
+pub(super) fn last_picture(id: &PictureId, sidecar: Sidecar) -> LastPicture {
     let Sidecar { start, mode, complete, callsign, .. } = sidecar;
     LastPicture { file: id.relative_path(), start, mode, complete, callsign }
 }

@@ -20,7 +20,8 @@ const SPECTRA_LIFETIME: Duration = Duration::from_secs(2);
 
 /// One line of the waterfall, and the audio beside it.
 pub(crate) struct Spectra {
-    /// `None` for a source of audio.
+    /// This and the band are `None` for a source of audio.
+    pub frequency_hz: Option<u64>,
     pub band: Option<BandView>,
     pub audio: Spectrum,
 }

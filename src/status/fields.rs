@@ -25,6 +25,8 @@ pub(crate) struct Status {
     pub progress_percent: Option<u8>,
     /// Where the radio is listening now; `None` for a source of audio.
     pub frequency_hz: Option<u64>,
+    /// All that it listens on in turn. Empty where it is not known.
+    pub frequencies_hz: Vec<u64>,
     pub signal: Signal,
     pub radio: Health,
     /// `None` where no broker is configured.
@@ -54,6 +56,7 @@ impl Status {
             mode: None,
             progress_percent: None,
             frequency_hz: None,
+            frequencies_hz: Vec::new(),
             signal: Signal::default(),
             radio: Health::failing("not opened yet"),
             broker: None,

@@ -18,6 +18,8 @@ pub(super) struct Snapshot {
     status: Status,
     preview: Option<PreviewProgress>,
     channel: Option<Trace>,
+    /// Where the radio was when the channel was measured. It may have moved on since.
+    channel_hz: Option<u64>,
     /// The part of the channel in which a carrier is sought.
     search_hz: Option<[f32; 2]>,
     audio: Option<Trace>,
@@ -63,6 +65,7 @@ pub(super) async fn snapshot(State(board): State<Board>) -> Json<Snapshot> {
             rows_done: preview.rows_done,
         }),
         channel: band.map(|band| Trace::from(&band.spectrum)),
+        channel_hz: spectra.as_ref().and_then(|spectra| spectra.frequency_hz),
         search_hz: band.map(|band| [band.search_hz.start, band.search_hz.end]),
         audio: spectra.as_ref().map(|spectra| Trace::from(&spectra.audio)),
     })

@@ -13,7 +13,7 @@ use crate::status::Board;
 const JAVASCRIPT: &str = "text/javascript; charset=utf-8";
 
 /// The page's own files: route, type and content.
-const ASSETS: [(&str, &str, &str); 10] = [
+const ASSETS: [(&str, &str, &str); 14] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
     ("/page/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
     ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
@@ -23,6 +23,10 @@ const ASSETS: [(&str, &str, &str); 10] = [
     ("/page/signal.js", JAVASCRIPT, include_str!("page/signal.js")),
     ("/page/station.js", JAVASCRIPT, include_str!("page/station.js")),
     ("/page/passes.js", JAVASCRIPT, include_str!("page/passes.js")),
+    ("/page/waterfall.js", JAVASCRIPT, include_str!("page/waterfall.js")),
+    ("/page/place.js", JAVASCRIPT, include_str!("page/place.js")),
+    ("/page/details.js", JAVASCRIPT, include_str!("page/details.js")),
+    ("/page/stored.js", JAVASCRIPT, include_str!("page/stored.js")),
     ("/page/gallery.js", JAVASCRIPT, include_str!("page/gallery.js")),
 ];
 
@@ -40,6 +44,7 @@ pub(super) fn routes(board: Board, disk: Disk) -> Router {
         .route("/archive/{*file}", get(files::named))
         .route("/series.zip", get(series::download))
         .route("/page/gallery", get(gallery::page))
+        .route("/page/picture", get(gallery::picture))
         .with_state(disk);
     ASSETS
         .into_iter()

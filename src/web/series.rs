@@ -7,8 +7,12 @@ use axum::body::Body;
 use axum::extract::{Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use flate2::Compression;
+use flate2::write::DeflateEncoder;
 use futures_util::stream;
-use rawzip::ZipArchiveWriter;
+use jiff::Timestamp;
+use rawzip::time::UtcDateTime;
+use rawzip::{CompressionMethod, ZipArchiveWriter};
 use serde::Deserialize;
 
 use super::disk::Disk;
@@ -50,12 +54,12 @@ pub(super) async fn download(State(disk): State<Disk>, Query(request): Query<Ser
             zip.finish().map_err(io::Error::other)?;
             return Ok(Some((written.try_iter().collect::<Vec<_>>().concat(), None)));
         };
-        let name = format!("{id}.png");
+        let (name, heard) = (format!("{id}.png"), id.timestamp());
         // One that has just been absorbed or pruned must not cost the others.
         if let Ok(png) =
             disk.read(move |archive| if is_combined { archive.best_png(&id) } else { archive.png(&id) }).await?
         {
-            add_file(&mut zip, &name, &png).map_err(io::Error::other)?;
+            add_file(&mut zip, &name, heard, &png).map_err(io::Error::other)?;
         }
         Ok(Some((written.try_iter().collect::<Vec<_>>().concat(), Some((zip, written, slides, disk)))))
     });
@@ -64,11 +68,14 @@ pub(super) async fn download(State(disk): State<Disk>, Query(request): Query<Ser
     (headers, Body::from_stream(pieces)).into_response()
 }
 
-/// A PNG is compressed already, so it is stored as it is.
-fn add_file(zip: &mut ZipArchiveWriter<Pipe>, name: &str, bytes: &[u8]) -> Result<(), rawzip::Error> {
-    let (mut entry, config) = zip.new_file(name).start()?;
-    let mut writer = config.wrap(&mut entry);
+/// A PNG is compressed already, so Deflate only frames it. A reader that streams, as Java's does, cannot find the end of
+/// an entry that is merely stored.
+fn add_file(zip: &mut ZipArchiveWriter<Pipe>, name: &str, time: Timestamp, bytes: &[u8]) -> Result<(), rawzip::Error> {
+    let file = zip.new_file(name).last_modified(UtcDateTime::from_unix(time.as_second()));
+    let (mut entry, config) = file.compression_method(CompressionMethod::DEFLATE).start()?;
+    let mut writer = config.wrap(DeflateEncoder::new(&mut entry, Compression::none()));
     writer.write_all(bytes)?;
-    let (_, descriptor) = writer.finish()?;
+    let (encoder, descriptor) = writer.finish()?;
+    encoder.finish()?;
     entry.finish(descriptor).map(drop)
 }

@@ -1,4 +1,4 @@
-//! The server, over real sockets on loopback. The page itself is tested in a browser, in `tests/it/live_page.rs`.
+//! The server, over real sockets on loopback. The page itself is tested in a browser, in `tests/it/page/`.
 
 use std::fs;
 use std::io::{ErrorKind, Read, Write};
@@ -132,7 +132,11 @@ fn spectra_are_computed_only_for_somebody_who_looks() {
         let mut computed = false;
         site.board.offer_spectra(|| {
             computed = true;
-            Spectra { band: None, audio: Spectrum { first_hz: 0.0, step_hz: 1.0, power_db: vec![-20.4] } }
+            Spectra {
+                frequency_hz: None,
+                band: None,
+                audio: Spectrum { first_hz: 0.0, step_hz: 1.0, power_db: vec![-20.4] },
+            }
         });
         computed
     };

@@ -6,9 +6,11 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Stdio};
 use std::time::{Duration, SystemTime};
 
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use sstvd::simulate::test_card;
 
+use crate::support::daemon::until;
 use crate::support::decode::{Decoded, Scratch};
 use crate::support::pictures::{mode, photograph, psnr_of_file, read};
 
@@ -170,4 +172,21 @@ fn simulate_adds_a_neighbour_sparks_and_a_crystal_error_and_decode_hears_through
     // A strong carrier steadies the envelope, and sparks do the opposite.
     let [plain, neighbour, sparks] = ["", "--neighbour=12500,20", "--sparks 20,0"].map(crest_factor);
     assert!(neighbour < plain / 2.0 && sparks > 2.0 * plain, "{plain} {neighbour} {sparks}");
+}
+
+#[test]
+fn a_second_signal_does_not_wait_for_the_first_to_be_answered() {
+    let scratch = Scratch::new();
+    assert!(Command::new("mkfifo").arg(scratch.path("silent.wav")).status().unwrap().success());
+    let mut decode = scratch.command("decode silent.wav").spawn().unwrap();
+    let (pid, threads) = (Pid::from_child(&decode), format!("/proc/{}/task", decode.id()));
+    let wait_for_thread = |name: &str| {
+        let is_it = |task: fs::DirEntry| fs::read_to_string(task.path().join("comm")).is_ok_and(|it| it.trim() == name);
+        until(name, || fs::read_dir(&threads).ok()?.flatten().any(is_it).then_some(()));
+    };
+    wait_for_thread("signals");
+    kill_process(pid, Signal::INT).unwrap();
+    wait_for_thread("deadline");
+    kill_process(pid, Signal::TERM).unwrap();
+    assert_eq!(decode.wait().unwrap().signal(), Some(Signal::TERM.as_raw()));
 }

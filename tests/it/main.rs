@@ -6,7 +6,7 @@ mod command_line;
 mod decode;
 
 mod files;
-mod live_page;
+mod page;
 mod passes;
 mod recorders;
 mod station;

@@ -7,12 +7,12 @@ use std::collections::HashSet;
 use sstvd_core::combine::{Comparison, Thumbnail, compare};
 use tracing::warn;
 
+use super::choices::Choices;
+use super::marks::LeftOut;
 use super::slide::{Location, Slide};
 use crate::archive::error::Result;
-use crate::archive::name::Part;
 use crate::archive::reception_id::ReceptionId;
 use crate::archive::root::Archive;
-use crate::archive::transaction::remove_file;
 
 /// How many sums are considered, and how many pictures on each side of the new one. That covers over a week of an
 /// event.
@@ -32,13 +32,18 @@ const COMPARABLE_RATIO: f32 = 2.0;
 pub(super) enum MatchResult {
     Alone,
     Sum(Box<Slide>),
-    /// The new reception and a lone one are the same recording. This is the fuller, and the other is set aside.
-    SameRecording(Box<Slide>),
+    /// It fits two slides, or is the same recording as one in a sum.
+    SetAside,
+    /// The new reception and a lone one are the same recording. The fuller is kept, and the other is set aside.
+    SameRecording {
+        kept: ReceptionId,
+    },
 }
 
 pub(super) struct Matcher<'a> {
     archive: &'a Archive,
     new: &'a ReceptionId,
+    choices: &'a Choices,
     /// Each sum, and each reception that is in none.
     locations: Vec<Location>,
     /// Whether a damaged sum was removed. Its receptions are then in no sum, so a second search would find more.
@@ -57,64 +62,45 @@ struct MatchingSlide {
 }
 
 impl<'a> Matcher<'a> {
-    pub fn new(archive: &'a Archive, new: &'a ReceptionId) -> Result<Self> {
+    pub fn new(archive: &'a Archive, new: &'a ReceptionId, choices: &'a Choices) -> Result<Self> {
         let slug = new.picture.slug();
-        let sums = archive
-            .best_list()?
-            .into_iter()
-            .filter(|id| id.slug() == slug)
-            .filter(|id| Location::Sum(id.clone()).thumbnail(archive).is_some())
-            .take(NEARBY);
-        let mut sums: Vec<_> = sums.filter_map(|id| Some((archive.best_sidecar(&id).ok()?.sources, id))).collect();
-        sums.sort_by_key(|(sources, _)| Reverse(sources.len()));
-        let (mut locations, mut summed) = (Vec::new(), HashSet::new());
-        for (sources, id) in sums {
-            let sources: Vec<ReceptionId> = sources.into_iter().map(|source| source.id).collect();
-            if sources.iter().all(|source| summed.contains(source)) {
-                // A larger sum has absorbed this one, and the process was killed before it could remove it.
-                archive.remove_best(&id)?;
-            } else {
-                summed.extend(sources);
-                locations.push(Location::Sum(id));
-            }
-        }
-        let own =
-            archive.nearby(&new.picture, NEARBY)?.into_iter().map(|picture| ReceptionId { picture, station: None });
+        let of_mode = archive.best_list()?.into_iter().filter(|id| id.slug() == slug);
+        let sums = archive.sums(of_mode.filter(|id| archive.has_sum_capture(id)).take(NEARBY))?;
+        let summed: HashSet<&ReceptionId> = sums.iter().flat_map(|sum| &sum.sources).collect();
+        let own = archive.nearby(&new.picture, NEARBY)?.into_iter().map(ReceptionId::own);
         let lone = own.chain(archive.shared()?).filter(|id| id.picture.slug() == slug && !summed.contains(id));
-        locations.extend(lone.map(Location::Lone));
-        Ok(Self { archive, new, locations, has_freed_receptions: Cell::new(false) })
+        let locations = sums.iter().map(|sum| Location::Sum(sum.id.clone())).chain(lone.map(Location::Lone)).collect();
+        Ok(Self { archive, new, choices, locations, has_freed_receptions: Cell::new(false) })
     }
 
-    /// Whether the new reception has a capture, is in no sum yet, and has anything to be compared with.
-    pub fn has_work(&self) -> bool {
+    /// Whether the new reception has a capture, and is neither in a sum nor set aside.
+    pub fn is_lone(&self) -> bool {
         let location = Location::Lone(self.new.clone());
-        self.locations.contains(&location) && self.locations.len() > 1 && self.thumbnail(&location).is_some()
+        self.locations.contains(&location) && self.thumbnail(&location).is_some()
     }
 
     /// Compares `new` with the slides that have the nearest thumbnails, and then adds those that match, best first.
     pub fn combine(&self, new: Slide) -> Result<MatchResult> {
-        let Some((new_id, thumbnail)) = new.lone_id().cloned().zip(self.thumbnail(&new.locations[0])) else {
-            return Ok(MatchResult::Alone);
-        };
-        let own_location = Location::Lone(new_id.clone());
+        let own_location = Location::Lone(self.new.clone());
+        let Some(thumbnail) = self.thumbnail(&own_location) else { return Ok(MatchResult::Alone) };
         let others = self.locations.iter().filter(|location| **location != own_location).cloned();
         let (mut matches, mut different) = (Vec::new(), Vec::new());
         for stored in self.load_nearest(&thumbnail, others, MOST_CANDIDATES) {
+            if self.choices.keeps_apart(&stored.source_ids(), &new.source_ids()) {
+                continue;
+            }
             match (compare(&stored.signal, &new.signal), stored.lone_id()) {
                 (Comparison::Same(agreement), Some(stored_id)) if agreement.is_same_recording => {
                     // Another station's copy never takes the place of our own.
                     let rank =
                         |slide: &Slide, id: &ReceptionId| (id.station.is_none(), slide.signal.capture.heard().count());
-                    let is_fuller = rank(&new, &new_id) > rank(&stored, stored_id);
-                    self.archive
-                        .set_aside(if is_fuller { stored_id } else { &new_id }, "it is a recording that it has")?;
-                    return Ok(MatchResult::SameRecording(Box::new(if is_fuller { new } else { stored })));
+                    let is_fuller = rank(&new, self.new) > rank(&stored, stored_id);
+                    let (kept, copy) = if is_fuller { (self.new, stored_id) } else { (stored_id, self.new) };
+                    self.archive.set_aside(copy, LeftOut::Repeats(kept))?;
+                    return Ok(MatchResult::SameRecording { kept: kept.clone() });
                 }
-                (Comparison::Same(_), None) if self.holds_recording(&stored, &new, &thumbnail) => {
-                    return self
-                        .archive
-                        .set_aside(&new_id, "it is a recording that it has")
-                        .map(|()| MatchResult::Alone);
+                (Comparison::Same(_), None) if self.set_aside_if_held(&stored, &new)? => {
+                    return Ok(MatchResult::SetAside);
                 }
                 (Comparison::Same(agreement), _) => matches.push(MatchingSlide::new(&stored, &new, agreement.drops())),
                 (Comparison::Different { line }, _) => different.push((stored.locations[0].clone(), line)),
@@ -125,12 +111,19 @@ impl<'a> Matcher<'a> {
         let (mut sum, mut new_shift) = (new, 0);
         for found in matches {
             let Some(stored) = self.load(&found.location) else { continue };
+            if self.choices.keeps_apart(&stored.source_ids(), &sum.source_ids()) {
+                continue;
+            }
+            // Two matches that were never compared with each other may be one recording.
+            if sum.sources.len() > 1 && self.set_aside_if_held(&sum, &stored)? {
+                continue;
+            }
             // This slide may be too weak in the line where another differs from the new reception. If it matches that
             // other one too, it could be either.
             let indistinguishable = different.iter().filter(|(_, line)| !found.covers[*line]);
             let fits = |other: Slide| matches!(compare(&other.signal, &stored.signal), Comparison::Same(_));
             if indistinguishable.filter_map(|(location, _)| self.load(location)).any(fits) {
-                stored.lone_id().map(|id| self.archive.set_aside(id, "it fits two slides")).transpose()?;
+                stored.lone_id().map(|id| self.archive.set_aside(id, LeftOut::FitsTwoSlides)).transpose()?;
                 continue;
             }
             match compare(&stored.signal, &sum.signal) {
@@ -144,7 +137,7 @@ impl<'a> Matcher<'a> {
                     if line.checked_add_signed(-new_shift).and_then(|line| found.is_covered.get(line))
                         != Some(&true) =>
                 {
-                    return self.archive.set_aside(&new_id, "it fits two slides").map(|()| MatchResult::Alone);
+                    return self.archive.set_aside(self.new, LeftOut::FitsTwoSlides).map(|()| MatchResult::SetAside);
                 }
                 Comparison::Different { .. } | Comparison::Unknown => {}
             }
@@ -152,11 +145,17 @@ impl<'a> Matcher<'a> {
         Ok(if sum.locations.len() > 1 { MatchResult::Sum(Box::new(sum)) } else { MatchResult::Alone })
     }
 
-    /// Whether one of the sum's sources is the same recording as `new`.
-    fn holds_recording(&self, sum: &Slide, new: &Slide, thumbnail: &Thumbnail) -> bool {
-        let sources = sum.sources.iter().rev().take(NEARBY).map(|source| Location::Lone(source.id.clone()));
-        self.load_nearest(thumbnail, sources, MOST_DUPLICATE_CANDIDATES)
-            .any(|source| matches!(compare(&source.signal, &new.signal), Comparison::Same(it) if it.is_same_recording))
+    /// Sets a lone reception aside if one of the sum's sources is the same recording, and returns whether it did.
+    fn set_aside_if_held(&self, sum: &Slide, lone: &Slide) -> Result<bool> {
+        let Some((id, thumbnail)) = lone.lone_id().zip(self.thumbnail(&lone.locations[0])) else { return Ok(false) };
+        let sources = sum.source_ids().into_iter().rev().take(NEARBY).map(Location::Lone);
+        let original = self.load_nearest(&thumbnail, sources, MOST_DUPLICATE_CANDIDATES).find(
+            |source| matches!(compare(&source.signal, &lone.signal), Comparison::Same(it) if it.is_same_recording),
+        );
+        match original.as_ref().and_then(Slide::lone_id) {
+            Some(original) => self.archive.set_aside(id, LeftOut::Repeats(original)).map(|()| true),
+            None => Ok(false),
+        }
     }
 
     /// The `count` slides with the nearest thumbnails, nearest first. Each is read from the disk only when it is
@@ -187,8 +186,7 @@ impl<'a> Matcher<'a> {
         };
         warn!("left out of best-of: {error}");
         if let (Location::Sum(id), true) = (location, error.is_malformed()) {
-            // Its picture stays, and its receptions are free to be added afresh.
-            self.has_freed_receptions.set(remove_file(&self.archive.root.join(id.best_path_of(Part::Capture))).is_ok());
+            self.has_freed_receptions.set(self.archive.remove_best(id).is_ok());
         }
         None
     }

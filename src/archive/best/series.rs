@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use jiff::civil::Date;
 
 use crate::archive::error::Result;
+use crate::archive::listing::is_future_day;
 use crate::archive::name::PictureId;
 use crate::archive::root::Archive;
 
@@ -31,8 +32,12 @@ impl Archive {
         let sources = |id: PictureId| Some((self.best_sidecar(&id).ok()?.sources, id));
         let sums: Vec<_> = self.best_list()?.into_iter().filter_map(sources).collect();
         let sources = || sums.iter().flat_map(|(sources, _)| sources).map(|source| &source.id);
-        let all_days: BTreeSet<Date> = self.days()?.into_iter().chain(sources().map(|id| id.picture.day())).collect();
-        let events = events(all_days.iter().copied());
+        // A person may have deleted a day's pictures, and left its directory.
+        let own_days = self.days()?.into_iter().filter(|day| self.has_pictures_on(*day));
+        let all_days: BTreeSet<Date> = own_days.chain(sources().map(|id| id.picture.day())).collect();
+        let mut events = events(all_days.iter().copied());
+        // One that a wrong clock dated in the future would stay the newest for ever.
+        events.sort_by_cached_key(|days| is_future_day(*days.start()));
         let Some(days) = events.get(newer).cloned() else { return Ok(None) };
 
         let in_event = sums.iter().filter(|(sources, _)| sources.iter().any(|it| days.contains(&it.id.picture.day())));
@@ -40,7 +45,7 @@ impl Archive {
         let summed: HashSet<&PictureId> = sources().filter(|id| id.station.is_none()).map(|id| &id.picture).collect();
         let is_slide = |id: &PictureId| {
             let is_enough = || self.sidecar(id).is_ok_and(|it| it.rows_received >= it.height / LEAST_ROWS_DIVISOR);
-            !summed.contains(id) && !self.is_set_aside(id) && is_enough()
+            !summed.contains(id) && !self.is_set_aside(id) && is_enough() && self.has_png(id)
         };
         for &day in all_days.range(days.clone()).rev() {
             let lone = self.pictures_of(day)?.into_iter().rev().filter(is_slide).take(MOST_SLIDES - slides.len());

@@ -57,7 +57,7 @@ struct PartPicture {
 /// The signal of one picture, from one reception or from the sum of several.
 pub(super) struct Slide {
     pub signal: Repeat,
-    /// What it was read from. A sum is named after the first.
+    /// What it was read from, the larger parts first.
     pub locations: Vec<Location>,
     pub sources: Vec<Contribution>,
     pictures: Vec<PartPicture>,
@@ -107,6 +107,18 @@ impl Slide {
         if let [Location::Lone(id)] = &self.locations[..] { Some(id) } else { None }
     }
 
+    pub fn source_ids(&self) -> Vec<ReceptionId> {
+        self.sources.iter().map(|source| source.id.clone()).collect()
+    }
+
+    /// A combined picture keeps its name, so that a link to it stays good. A new one is named after its earliest source,
+    /// and so has the same name whenever it is made again.
+    fn name(&self) -> PictureId {
+        let sum = self.locations.iter().find(|location| matches!(location, Location::Sum(_)));
+        let earliest = self.locations.iter().map(Location::id).fold(self.locations[0].id(), Ord::min);
+        sum.map_or(earliest, Location::id).clone()
+    }
+
     /// `agreement` is from comparing this with `other`.
     pub fn add(self, other: Self, agreement: &Agreement) -> Self {
         let capture = combine::add(&self.signal, &other.signal, agreement);
@@ -114,7 +126,6 @@ impl Slide {
             (self.first_heard.min(other.first_heard), self.last_heard.max(other.last_heard));
         let (mut locations, mut sources, mut pictures) = (Vec::new(), Vec::new(), Vec::new());
         let mut parts: Vec<_> = [self, other].into_iter().zip(agreement.drops()).collect();
-        // A combined picture keeps its name, so that a link to it stays good.
         parts.sort_by_key(|(part, _)| std::cmp::Reverse(part.sources.len()));
         for (part, shift) in parts {
             locations.extend(part.locations);
@@ -125,8 +136,8 @@ impl Slide {
     }
 
     /// Finishes the sum and stores it, in place of the sums that it holds. Returns its name.
-    pub fn store(self, archive: &Archive, treatment: Treatment) -> Result<PictureId> {
-        let (capture, mut id) = (self.signal.into_capture(), self.locations[0].id().clone());
+    pub fn store(mut self, archive: &Archive, treatment: Treatment) -> Result<PictureId> {
+        let (mut id, capture) = (self.name(), self.signal.into_capture());
         let Some(mut picture) = capture.develop(treatment) else {
             return Err(io::Error::other("it has no lines")).doing("combine", &archive.best_path(&id));
         };
@@ -137,13 +148,18 @@ impl Slide {
         for PartPicture { png_path, row_snr_db, shift } in &self.pictures {
             combine::keep_better_rows(&mut picture, row_snr_db, *shift, || read_rgb(archive, mode, png_path));
         }
+        // The list does not depend on the order of adding.
+        self.sources.sort_by_key(|source| (source.id.station.is_none(), source.id.picture.clone()));
         let sidecar = sidecar(&picture, capture.is_anchored, self.sources, self.first_heard, self.last_heard);
         let bytes = format::encode(&capture, &Thumbnail::of(&picture), format::SUM_BITS);
         let png = encode_png(mode.width(), mode.height(), &picture.rgb);
 
+        // The marks go first. After a kill, these receptions are then in the sum or still to be compared.
+        sidecar.sources.iter().filter_map(|source| source.id.as_own()).try_for_each(|id| archive.unmark(id))?;
         let lock = archive.lock()?;
         // Two stations can each have a reception of one name.
-        while !self.locations.contains(&Location::Sum(id.clone())) && archive.best_path(&id).exists() {
+        let is_taken = |id: &PictureId| archive.best_path(id).exists() && archive.best_improved(id).is_some();
+        while !self.locations.contains(&Location::Sum(id.clone())) && is_taken(&id) {
             id = id.next();
         }
         let files = [

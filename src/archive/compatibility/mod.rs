@@ -33,6 +33,17 @@ fn hear_card_1_again(archive: &Archive, seed: u64) -> Result<Option<PictureId>> 
 }
 
 #[test]
+fn reconciling_changes_no_file_that_a_release_stored() {
+    for name in ["archive-0.1", "archive-0.2"] {
+        let (directory, archive) = copy_of(name);
+        let before = snapshot(directory.path());
+        archive.reconcile(&Inventory::of(&archive).unwrap()).unwrap();
+        let after = snapshot(directory.path());
+        before.iter().for_each(|(path, file)| assert!(after.get(path) == Some(file), "{}", path.display()));
+    }
+}
+
+#[test]
 fn no_one_damaged_file_stops_pictures_being_stored() {
     let mut random = fastrand::Rng::with_seed(1);
     let files = |name| (0..snapshot(copy_of(name).0.path()).len()).map(move |index| (name, index));

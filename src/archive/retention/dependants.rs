@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::inventory;
-use super::inventory::PictureSet;
 use crate::archive::error::{Error, Result};
+use crate::archive::inventory::{self, PictureSet};
 use crate::archive::layout::BEST_DIRECTORY;
 use crate::archive::name::PictureId;
 use crate::archive::root::Archive;

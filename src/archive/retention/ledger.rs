@@ -10,8 +10,8 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use serde::{Deserialize, Serialize};
 
-use super::inventory::{DayBytes, PictureSet};
 use crate::archive::error::Result;
+use crate::archive::inventory::{DayBytes, PictureSet};
 use crate::archive::layout::{FORMAT, STATE_DIRECTORY};
 use crate::archive::name::PictureId;
 use crate::archive::root::Archive;
@@ -79,7 +79,7 @@ impl Ledger {
     }
 }
 
-fn path() -> String {
+pub(super) fn path() -> String {
     format!("{STATE_DIRECTORY}/retention.json")
 }
 

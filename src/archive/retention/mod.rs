@@ -1,22 +1,18 @@
 //! Removing old pictures, when the user has asked for it.
 
 mod dependants;
-mod inventory;
 mod ledger;
 
 use std::collections::HashSet;
-use std::fs;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
-use super::best::set_aside_path;
 use super::error::Result;
-use super::name::{Part, PictureId};
+use super::inventory::{Inventory, PictureSet};
+use super::name::PictureId;
 use super::root::Archive;
-use super::transaction::remove_file;
 use dependants::Dependants;
-use inventory::{Inventory, PictureSet};
 use ledger::Ledger;
 
 /// How much to keep. The default keeps everything.
@@ -48,10 +44,10 @@ impl Pruner {
         self.prune_at(keep, Timestamp::now(), Instant::now())
     }
 
-    /// How many pictures there are.
-    pub fn count(&mut self) -> Result<usize> {
+    /// The pictures as they are now. Retention shares it, so that a large archive is read and held only once.
+    pub fn inventory(&mut self) -> Result<&Inventory> {
         self.inventory.update(&self.archive, None)?;
-        Ok(self.inventory.pictures())
+        Ok(&self.inventory)
     }
 
     fn prune_at(&mut self, keep: &[PictureId], now: Timestamp, steady_now: Instant) -> Result<usize> {
@@ -74,15 +70,16 @@ impl Pruner {
         for (id, age) in ledger.ages_but_last(now) {
             let too_old = max_age.is_some_and(|max_age| age > max_age);
             if (too_old || is_over(picture_bytes.saturating_add(dependants.bytes()))) && !keep.contains(id) {
-                match archive.remove_picture(id) {
-                    Ok(Some(bytes)) => {
+                // One whose sidecar cannot be read may not be ours.
+                let Ok(sidecar) = archive.sidecar(id) else { continue };
+                match archive.remove_files(id, Some(&sidecar)) {
+                    Ok(bytes) => {
                         picture_bytes = picture_bytes.saturating_sub(bytes);
                         pictures.remove(id);
                         dependants.remove_orphans(id, &pictures);
                         dependants.remove_remote(|other, _| other <= id);
                         removed += 1;
                     }
-                    Ok(None) => {}
                     // One file that cannot go must not let the others fill the disk.
                     Err(error) => failure = Some(error),
                 }
@@ -110,27 +107,9 @@ impl Drop for Pruner {
 }
 
 impl Archive {
-    /// Removes a picture and the files that its sidecar names, unless the sidecar shows that it is not ours.
-    /// Returns the bytes that were counted for it.
-    fn remove_picture(&self, id: &PictureId) -> Result<Option<u64>> {
-        let Ok(sidecar) = self.sidecar(id) else { return Ok(None) };
-        let bytes = |part| self.root.join(id.path_of(part)).symlink_metadata().map_or(0, |metadata| metadata.len());
-        let bytes = Part::ALL.into_iter().map(bytes).sum();
-        let kept = [
-            (Part::Unfiltered, sidecar.unfiltered),
-            (Part::Audio, sidecar.audio),
-            (Part::Iq, sidecar.iq),
-            (Part::Capture, sidecar.capture),
-        ];
-        let kept = kept.into_iter().filter_map(|(part, name)| name.and(Some(part)));
-        remove_file(&self.root.join(set_aside_path(id)))?;
-        // The sidecar goes last, so that a removal cut short is taken up again.
-        for part in kept.chain([Part::Png, Part::Sidecar]) {
-            remove_file(&self.root.join(id.path_of(part)))?;
-        }
-        // This fails, as it should, while the day holds anything at all.
-        let _ = fs::remove_dir(self.root.join(id.day().to_string()));
-        Ok(Some(bytes))
+    /// Whether retention has ever been on.
+    pub(super) fn has_retention(&self) -> bool {
+        self.root.join(ledger::path()).exists()
     }
 }
 

@@ -1,4 +1,8 @@
+use std::fs;
+
 use super::*;
+use crate::archive::inventory;
+use crate::archive::name::Part;
 use crate::archive::reception_id::ReceptionId;
 use crate::archive::testing::{archive, encoded, flat, snapshot, store_flat};
 

@@ -37,12 +37,16 @@ impl Interrupt {
             for signal in signals.forever() {
                 // A second signal does not wait for the picture.
                 if watched.signal.set(signal).is_err() {
-                    watched.exit_if_requested();
+                    let _ = emulate_default_handler(signal);
                 }
-                thread::sleep(ANSWER_TIMEOUT);
-                if !watched.seen.load(Ordering::Relaxed) {
-                    watched.exit_if_requested();
-                }
+                let unanswered = watched.clone();
+                // If there can be no thread, a second signal still ends the process.
+                let _ = thread::Builder::new().name("deadline".to_owned()).spawn(move || {
+                    thread::sleep(ANSWER_TIMEOUT);
+                    if !unanswered.seen.load(Ordering::Relaxed) {
+                        unanswered.exit_if_requested();
+                    }
+                });
             }
         })?;
         Ok(interrupt)

@@ -1,5 +1,6 @@
 //! `sstvd doctor`: tries each thing that a station needs, and says how to mend what fails.
 
+mod broker;
 mod checklist;
 mod directory;
 mod samples;
@@ -13,7 +14,7 @@ use jiff::Timestamp;
 use self::checklist::{Checklist, Diagnosis, Grade};
 pub(super) use super::run::Args;
 use crate::config::Config;
-use crate::mqtt::{self, Delivery};
+
 use crate::orbit::{self, ElementSource, ElementSupply};
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
@@ -31,8 +32,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
             if let Some(diagnosis) = path.and_then(|path| service::check(&path, &settings)) {
                 checklist.note("service", diagnosis)?;
             }
-            let no_broker = || (Grade::Good, "not used: the config has no [mqtt] section".to_owned());
-            checklist.note("broker", settings.mqtt.as_ref().map_or_else(no_broker, broker))?;
+            for diagnosis in broker::check(settings.mqtt.as_ref(), settings.orbit.is_some()) {
+                checklist.note("broker", diagnosis)?;
+            }
             if let Some(orbit) = &settings.orbit {
                 checklist.note("orbit", elements(orbit))?;
             }
@@ -42,41 +44,6 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
         }
     }
     Ok(if checklist.failures == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
-}
-
-fn broker(settings: &mqtt::Settings) -> Diagnosis {
-    let address = settings.address();
-    match mqtt::probe(settings) {
-        Err(error) => (Grade::Bad, error.to_string()),
-        Ok(Delivery::Everything) => {
-            (Grade::Good, format!("{address} takes the login, and passes on a picture's worth"))
-        }
-        Ok(Delivery::OnlySmallMessages) => (
-            Grade::Doubtful,
-            format!(
-                "{address} drops a message as large as a picture; raise its max_packet_size and message_size_limit to \
-                 2000000, or set mqtt.max_packet_bytes to match them"
-            ),
-        ),
-        Ok(Delivery::NoRetaining) => (
-            Grade::Bad,
-            format!(
-                "{address} refuses retained messages, which the station needs; set retain_available true in its config"
-            ),
-        ),
-        Ok(Delivery::NoSubscribing(topic)) => (
-            Grade::Doubtful,
-            format!("{address} refuses a subscription to {topic}; its ACL should let this user read that"),
-        ),
-        Ok(Delivery::Nothing) => (
-            Grade::Doubtful,
-            format!(
-                "{address} takes the login, but a message did not come back; its ACL should let this user read and write \
-                 {}/{}/#",
-                settings.topic_prefix, settings.station
-            ),
-        ),
-    }
 }
 
 fn elements(settings: &orbit::Settings) -> Diagnosis {

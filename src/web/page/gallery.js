@@ -1,139 +1,166 @@
-// The two shelves of stored pictures, and the dialog with one picture's details.
+// The two shelves of stored pictures.
 
-import { byId, counted, element, fixed, get, joined, megahertz, onChange, setText, signed, utc } from "./common.js";
+import { byId, counted, element, find, get, joined, onChange, reason, retryIfBroken, setText, utc } from "./common.js";
+import { listed } from "./details.js";
+import { correct, go, onPlace, place } from "./place.js";
+import { credits, imageAddress, nameOf } from "./stored.js";
 
-// Combining follows a new picture by a moment, and `sstvd decode` can add pictures at any time.
+// Combining follows a new picture by a moment, and a combined picture can change with no change in the status.
 const AFTER_COMBINING_MS = 3000;
 const REFRESH_MS = 30_000;
 
-const shelves = [shelf("best"), shelf("received")];
-let refreshAt = 0;
+class Shelf {
+  /**
+   * @param {"best" | "received"} name
+   * @param {"event" | "page"} key its field of the place
+   */
+  constructor(name, key) {
+    this.name = name;
+    this.key = key;
+    this.list = find(`#${name} ul`, HTMLElement);
+    this.note = find(`#${name} .aside`, HTMLElement);
+    this.pager = find(`#${name} nav`, HTMLElement);
+    this.newer = find(`#${name} .newer`, HTMLElement);
+    this.older = find(`#${name} .older`, HTMLElement);
+    /** The page that is shown, or 0 before the first. */
+    this.shown = 0;
+    /** @type {Map<string, { item: HTMLElement, show: (picture: StoredPicture) => void }>} */
+    this.cards = new Map();
+    this.newer.addEventListener("click", () => this.turn(this.newer, -1));
+    this.older.addEventListener("click", () => this.turn(this.older, 1));
+  }
 
-const notePicture = onChange(() => refresh(AFTER_COMBINING_MS));
+  /**
+   * The place moves only once its page has come, so presses while the station is not reachable lead nowhere.
+   * @param {HTMLElement} button
+   * @param {number} pages
+   */
+  async turn(button, pages) {
+    const number = this.shown + pages;
+    if (button.ariaDisabled === "true") return;
+    const page = await this.fetch(number);
+    if (!page || number !== this.shown + pages) return;
+    this.show(number, page);
+    go({ [this.key]: number });
+  }
 
-export function showGallery(status) {
-  notePicture(status.last_picture, status.counters.unsaved_pictures);
-  if (performance.now() >= refreshAt) refresh(REFRESH_MS);
-}
+  /** Loads the page that the address names. */
+  async load() {
+    const number = place()[this.key];
+    const page = await this.fetch(number);
+    if (!page || number !== place()[this.key]) return;
+    // An old bookmark, or a page whose pictures have been deleted, lies past the end.
+    if (number > 1 && page.pictures.length === 0 && !page.more) correct({ [this.key]: 1 });
+    else this.show(number, page);
+  }
 
-function refresh(againInMs) {
-  refreshAt = performance.now() + againInMs;
-  shelves.forEach((load) => load());
-}
-
-// Wires up a shelf, and returns the function that loads its present page.
-function shelf(name) {
-  const [list, note, pager] = ["ul", ".aside", "nav"].map((selector) => byId(name).querySelector(selector));
-  const [newer, number, older] = pager.children;
-  const showCards = onChange((pictures) => list.replaceChildren(...pictures.map((it) => card(it, name === "best"))));
-  let page = 0;
-
-  async function load() {
-    const asked = page;
+  /**
+   * @param {number} number
+   * @returns {Promise<GalleryPage | null>}
+   */
+  async fetch(number) {
     try {
-      const { pictures, more, days } = await (await get(`page/gallery?shelf=${name}&page=${asked}`)).json();
-      if (asked !== page) return;
-      showCards(pictures);
-      if (days) showEvent(page, days, pictures.length);
-      pager.hidden = page === 0 && !more;
-      [newer.disabled, number.textContent, older.disabled] = [page === 0, `${days ? "Event" : "Page"} ${page + 1}`, !more];
-      note.textContent = pictures.length ? "" : "Pictures appear here as they are received.";
-      byId(name).hidden = name === "best" && pager.hidden && pictures.length === 0;
+      return await (await get(`page/gallery?shelf=${this.name}&page=${number - 1}`)).json();
     } catch (error) {
-      note.textContent = `The pictures could not be listed: ${error.message}`;
+      this.note.textContent = `The pictures could not be listed: ${reason(error)}.`;
+      return null;
     }
   }
 
-  const turn = (pages) => {
-    page = Math.max(0, page + pages);
-    load();
-  };
-  newer.onclick = () => turn(-1);
-  older.onclick = () => turn(1);
-  return load;
+  /**
+   * @param {number} number
+   * @param {GalleryPage} page
+   */
+  show(number, { pictures, more, days }) {
+    this.shown = number;
+    this.showCards(pictures);
+    if (days) {
+      setText("event", joined(counted(pictures.length, "slide"), [...new Set(days)].join(" to ")));
+      find("#series-zip", HTMLAnchorElement).href = `series.zip?event=${number - 1}`;
+    }
+    this.pager.hidden = number === 1 && !more;
+    // A button that is really disabled would drop the focus.
+    this.newer.ariaDisabled = String(number === 1);
+    this.older.ariaDisabled = String(!more);
+    setText(`${this.name}-number`, `${this.name === "best" ? "Event" : "Page"} ${number}`);
+    this.note.textContent = pictures.length ? "" : "Pictures appear here as they are received.";
+    byId(this.name).hidden = this.name === "best" && this.pager.hidden && pictures.length === 0;
+  }
+
+  /**
+   * A slide keeps its card, and so the focus, when others come and when it becomes a combined picture.
+   * @param {StoredPicture[]} pictures
+   */
+  showCards(pictures) {
+    const focused = document.activeElement;
+    const old = this.cards;
+    this.cards = new Map();
+    for (const picture of pictures) {
+      const slide = nameOf(picture).replace("best/", "");
+      const key = this.cards.has(slide) ? picture.file : slide;
+      const card = old.get(key) ?? newCard(this.name === "best");
+      card.show(picture);
+      this.cards.set(key, card);
+      listed.set(nameOf(picture), picture);
+    }
+    for (const [key, { item }] of old) if (!this.cards.has(key)) item.remove();
+    [...this.cards.values()].forEach(({ item }, index) => {
+      if (this.list.children[index] !== item) this.list.insertBefore(item, this.list.children[index] ?? null);
+    });
+    if (focused instanceof HTMLElement && focused !== document.activeElement) {
+      const heir = focused.isConnected ? focused : [...this.list.querySelectorAll("button")].at(-1);
+      heir?.focus({ preventScroll: true });
+    }
+  }
 }
 
-function showEvent(number, [first, last], slides) {
-  setText("event", joined(counted(slides, "slide"), first === last ? first : `${first} to ${last}`));
-  byId("series-zip").href = `series.zip?event=${number}`;
+/** @param {boolean} isSlide */
+function newCard(isSlide) {
+  const image = element("img", { alt: "", loading: "lazy" });
+  const [title, time, badge, stations] = [element("b", {}), element("span", {}), element("mark", {}), element("span", {})];
+  let name = "";
+  const button = element("button", { className: "card" }, image, title, time, badge, stations);
+  button.addEventListener("click", () => go({ picture: name }));
+
+  /** @param {StoredPicture} picture */
+  function show(picture) {
+    const { sidecar } = picture;
+    const partial = !sidecar.complete && `${Math.floor((100 * sidecar.rows_received) / sidecar.height)}% of rows`;
+    name = nameOf(picture);
+    if (image.getAttribute("src") === imageAddress(picture)) retryIfBroken(image);
+    else image.src = imageAddress(picture);
+    title.textContent = joined(picture.mode_name, sidecar.callsign);
+    time.textContent = utc(picture.heard);
+    badge.textContent = joined(isSlide && counted(picture.receptions, "reception"), partial);
+    stations.textContent = credits(sidecar);
+  }
+  return { item: element("li", {}, button), show };
 }
 
-// Each station with how many of the receptions are its, unless all are our own.
-function credits(sources = []) {
-  const counts = new Map();
-  for (const { station } of sources) counts.set(station, (counts.get(station) ?? 0) + 1);
-  const named = [...counts].map(([station, count]) => `${station ?? "this station"} (${count})`);
-  return sources.some(({ station }) => station) && named.join(", ");
+const shelves = [new Shelf("best", "event"), new Shelf("received", "page")];
+let refreshAt = 0;
+
+/** @param {number} againInMs */
+function refresh(againInMs) {
+  refreshAt = performance.now() + againInMs;
+  listed.clear();
+  shelves.forEach((shelf) => shelf.load());
 }
 
-// A combined picture keeps its name as it improves, so its address must change for the browser to fetch it again.
-const address = ({ file, sidecar }) => `archive/${file}${sidecar.sources ? `?sources=${sidecar.sources.length}` : ""}`;
+/** @type {(...signs: unknown[]) => void} */
+const noteArchive = onChange(() => refresh(AFTER_COMBINING_MS));
 
-function card(picture, isSlide) {
-  const { sidecar, mode_name: mode } = picture;
-  const partial = !sidecar.complete && `${Math.floor((100 * sidecar.rows_received) / sidecar.height)}%`;
-  const badge = joined(
-    isSlide && counted(sidecar.sources?.length ?? 1, "reception"),
-    partial && `${partial} of rows`,
-  );
-  const button = element(
-    "button",
-    { className: "card", onclick: () => showDetails(picture) },
-    element("img", { src: address(picture), alt: "", loading: "lazy" }),
-    element("b", {}, joined(mode, sidecar.callsign)),
-    element("span", {}, utc(sidecar.start ?? sidecar.last_heard)),
-    element("mark", {}, badge),
-    element("span", {}, credits(sidecar.sources) || ""),
-  );
-  return element("li", {}, button);
+/** @param {Status} status */
+export function showGallery({ last_picture: last, counters }) {
+  noteArchive(last, counters.archived_pictures, counters.unsaved_pictures);
+  if (performance.now() >= refreshAt) refresh(REFRESH_MS);
 }
 
-function showDetails(picture) {
-  const { file, sidecar } = picture;
-  const known = (value, format) => (value === null || value === undefined ? null : format(value));
-  const facts = {
-    "Call sign": sidecar.callsign,
-    Started: known(sidecar.start, utc),
-    Receptions: sidecar.sources?.length,
-    "Heard by": credits(sidecar.sources),
-    "First heard": known(sidecar.first_heard, utc),
-    "Last heard": known(sidecar.last_heard, utc),
-    Size: `${sidecar.width} × ${sidecar.height}`,
-    Rows: sidecar.complete ? "all received" : `${sidecar.rows_received} of ${sidecar.height}`,
-    Frequency: known(sidecar.frequency_hz, megahertz),
-    Elevation: known(sidecar.elevation_deg, (deg) => `${fixed(deg, 0)}°`),
-    "Audio SNR": known(sidecar.snr_db, (db) => `${fixed(db, 1)} dB`),
-    "Carrier / noise": known(sidecar.carrier, (carrier) => `${fixed(carrier.cnr_db, 1)} dB`),
-    Offset: known(
-      sidecar.carrier,
-      (carrier) => `${signed(carrier.start_offset_hz, 0)} to ${signed(carrier.end_offset_hz, 0)} Hz`,
-    ),
-    "Clock error": known(sidecar.clock_error_ppm, (ppm) => `${signed(ppm, 0)} ppm`),
-    "Found by": sidecar.found_by,
-  };
-  const beside = (name) => name && file.replace(/[^/]*$/, encodeURIComponent(name));
-  const downloads = {
-    "Download PNG": file,
-    Unfiltered: beside(sidecar.unfiltered),
-    Audio: beside(sidecar.audio),
-    IQ: beside(sidecar.iq),
-    JSON: file.replace(/png$/, "json"),
-  };
-
-  const present = (table) => Object.entries(table).filter(([, value]) => value);
-  const dialog = byId("details");
-  dialog.querySelector("img").src = address(picture);
-  dialog.querySelector("h2").textContent = joined(picture.mode_name, sidecar.sources && "best of");
-  dialog
-    .querySelector("dl")
-    .replaceChildren(...present(facts).flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]));
-  dialog
-    .querySelector(".downloads")
-    .replaceChildren(
-      ...present(downloads).map(([name, path]) => element("a", { href: `archive/${path}`, download: "" }, name)),
-    );
-  dialog.showModal();
+/** Has the shelves loaded afresh as soon as the station answers again. */
+export function forgetGallery() {
+  refreshAt = 0;
 }
 
-// A click on the backdrop has the dialog itself as its target.
-byId("details").onclick = ({ target, currentTarget }) => target === currentTarget && currentTarget.close();
+onPlace((now) => {
+  for (const shelf of shelves) if (shelf.shown !== now[shelf.key]) shelf.load();
+});

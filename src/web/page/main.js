@@ -1,11 +1,12 @@
 // Polls the station and hands each snapshot to the panels. A hidden tab asks for nothing, so it costs nothing.
 
 import { get } from "./common.js";
-import { showGallery } from "./gallery.js";
+import "./details.js";
+import { forgetGallery, showGallery } from "./gallery.js";
 import { showPasses } from "./passes.js";
-import { showPicture } from "./picture.js";
-import { showSignal } from "./signal.js";
-import { showOffline, showStation } from "./station.js";
+import { showPicture, showPictureOffline } from "./picture.js";
+import { showSignal, showSignalOffline } from "./signal.js";
+import { showStation, showStationOffline } from "./station.js";
 
 const POLL_MS = 150;
 const RETRY_MS = 2000;
@@ -14,6 +15,7 @@ async function poll() {
   let pauseMs = POLL_MS;
   try {
     if (!document.hidden) {
+      /** @type {Snapshot} */
       const snapshot = await (await get("page/live")).json();
       showStation(snapshot.status);
       showSignal(snapshot);
@@ -23,7 +25,10 @@ async function poll() {
     }
   } catch (error) {
     console.warn(error);
-    showOffline();
+    showStationOffline();
+    showSignalOffline();
+    showPictureOffline();
+    forgetGallery();
     pauseMs = RETRY_MS;
   }
   setTimeout(poll, pauseMs);

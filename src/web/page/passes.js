@@ -1,44 +1,47 @@
 // The next passes, each with a chart of its track across the sky, and what came of the last.
 
-import { byId, counted, duration, element, fixed, onChange, setText, signed } from "./common.js";
+import { byId, counted, duration, element, fixed, onChange, setText, signed, utc } from "./common.js";
 
 const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
-const clock = new Intl.DateTimeFormat([], { weekday: "short", hour: "2-digit", minute: "2-digit" });
 
+/** @param {Status} status */
 export function showPasses({ next_pass: next, later_passes: later, last_pass: last, orbit_warning: warning }) {
   const passes = next ? [next, ...later] : [];
   showList(passes, passes.map(countdown));
-  setText("time-zone", next ? `${clock.resolvedOptions().timeZone} time` : "");
   setText("orbit-warning", warning ?? "");
   byId("orbit-warning").hidden = warning === null;
   const none =
     next || warning ? "" : "None to show. Passes need latitude and longitude under [station] in the configuration.";
-  setText("pass-note", last ? `Last pass, ${clock.format(new Date(last.rise))}: ${outcome(last)}.${satellite(last)}` : none);
+  setText("pass-note", last ? `Last pass, ${utc(last.rise)}: ${outcome(last)}.${satellite(last)}` : none);
 }
 
+/** @param {Pass} pass */
 function countdown({ rise }) {
   const ms = Date.parse(rise) - Date.now();
   return ms <= 0 ? "above the horizon" : `in ${duration(ms)}`;
 }
 
+/** @param {PassReport} report */
 function outcome(report) {
-  return (
-    { nothing: "nothing heard", carrier: "a carrier, but no picture" }[report.outcome] ??
-    counted(report.pictures, "picture")
-  );
+  const pictures = counted(report.pictures, "picture");
+  return { nothing: "nothing heard", carrier: "a carrier, but no picture", pictures }[report.outcome];
 }
 
+/** @param {PassReport} report */
 function satellite({ outcome, satellite_heard: heard, best_cnr_db: cnr, crystal_error_ppm: ppm }) {
-  if (heard) return ` The satellite was heard, at up to ${fixed(cnr, 0)} dB. The crystal is ${signed(ppm, 1)} ppm off.`;
+  if (heard && cnr !== null && ppm !== null) {
+    return ` The satellite was heard, at up to ${fixed(cnr, 0)} dB. The crystal is ${signed(ppm, 1)} ppm off.`;
+  }
   return heard === false && outcome !== "nothing" ? " No signal followed the satellite's Doppler curve." : "";
 }
 
-const showList = onChange((passes, countdowns) => {
+const showList = onChange((/** @type {Pass[]} */ passes, /** @type {string[]} */ countdowns) => {
+  /** @param {number} azimuthDeg */
   const point = (azimuthDeg) => POINTS[Math.round(azimuthDeg / 45) % POINTS.length];
   const items = passes.map((pass, index) => {
     const track = `${point(pass.rise_azimuth_deg)} to ${point(pass.set_azimuth_deg)}`;
     const lines = [
-      element("b", {}, clock.format(new Date(pass.rise))),
+      element("b", {}, utc(pass.rise)),
       element("span", {}, `${fixed(pass.max_elevation_deg, 0)}° high, ${track}`),
       element("span", {}, countdowns[index]),
     ];
@@ -47,8 +50,12 @@ const showList = onChange((passes, countdowns) => {
   byId("pass-list").replaceChildren(...items);
 });
 
-// North is up and the zenith is in the middle. The dot is the rise.
+/**
+ * North is up and the zenith is in the middle. The dot is the rise.
+ * @param {Pass} pass
+ */
 function skyChart(pass) {
+  /** @type {(azimuthDeg: number, elevationDeg: number) => number[]} */
   const place = (azimuthDeg, elevationDeg) => {
     const [radius, angle] = [1 - elevationDeg / 90, (azimuthDeg * Math.PI) / 180];
     return [radius * Math.sin(angle), -radius * Math.cos(angle)];
@@ -68,8 +75,9 @@ function skyChart(pass) {
   return chart;
 }
 
+/** @type {(tag: string, attributes: Record<string, string | number | boolean>) => SVGElement} */
 function shape(tag, attributes) {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, String(value));
   return made;
 }

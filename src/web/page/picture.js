@@ -1,61 +1,87 @@
 // The picture as it arrives, row by row, and the finished one once it is stored.
 
-import { byId, fixed, get, joined, setText, utc } from "./common.js";
+import { byId, find, fixed, get, joined, retryIfBroken, setText, utc } from "./common.js";
 
-const canvas = byId("preview");
-const finished = byId("finished");
+// A stored picture that could not be fetched is tried again this often.
+const RETRY_MS = 2000;
 
-// The preview on the canvas: which it is, how many rows are drawn, and which picture was the newest as it arrived.
-let drawn = { key: null, rows: 0, supersedes: null };
+const canvas = find("#preview", HTMLCanvasElement);
+const finished = find("#finished", HTMLImageElement);
+const progress = find("#progress", HTMLProgressElement);
 
+// The preview on the canvas: which it is, how many rows are drawn, and how many pictures had been counted before it.
+let drawn = { key: "", rows: 0, picturesBefore: 0 };
+let retryAt = 0;
+
+/** @param {Snapshot} snapshot */
 export async function showPicture({ status, preview }) {
   const receiving = status.state === "receiving" && preview !== null;
-  const stored = status.last_picture;
-  const key = preview && `${status.started} ${preview.serial}`;
+  const { last_picture: stored, counters } = status;
+  const key = `${status.started} ${preview?.serial}`;
+  // A picture that the disk has refused is counted, but is not there to fetch.
+  const pictures = counters.pictures + counters.lost_pictures - counters.unsaved_pictures;
   if (receiving) {
     if (key !== drawn.key) {
       Object.assign(canvas, { width: preview.width, height: preview.height });
-      drawn = { key, rows: 0 };
+      drawn = { key, rows: 0, picturesBefore: pictures };
     }
-    drawn.supersedes = stored?.file;
+    drawn.picturesBefore = pictures;
   }
 
   // The preview stays up through the finishing pass, until its own picture has been stored.
-  const live = preview !== null && key === drawn.key && stored?.file === drawn.supersedes;
+  const live = preview !== null && key === drawn.key && pictures === drawn.picturesBefore;
   if (live) {
     await drawNewRows(preview);
     const secondsLeft = fixed(preview.seconds * (1 - drawn.rows / preview.height), 0);
-    describe(preview.mode_name, `row ${drawn.rows} of ${preview.height}`, receiving && `${secondsLeft} s to go`);
+    describe(preview.mode_name, joined(`row ${drawn.rows} of ${preview.height}`, receiving && `${secondsLeft} s to go`));
   } else if (stored) {
-    const source = `archive/${stored.file}`;
-    if (finished.getAttribute("src") !== source) finished.src = source;
-    describe("Newest picture", stored.callsign, utc(stored.start), !stored.complete && "incomplete");
+    showStored(`archive/${stored.file}`);
+    describe("Newest picture", joined(stored.callsign, utc(stored.start), !stored.complete && "incomplete"));
+  } else {
+    describe("No picture yet", "");
   }
 
   const fraction = live ? drawn.rows / preview.height : 0;
-  finished.hidden = live || !finished.naturalWidth;
-  canvas.hidden = !finished.hidden || drawn.key === null;
+  finished.hidden = live || !stored || !finished.naturalWidth;
+  canvas.hidden = !live && (!stored || !finished.hidden || drawn.key === "");
   byId("no-picture").hidden = live || stored !== null;
-  byId("progress").value = fraction;
+  progress.value = fraction;
   byId("scan-line").hidden = !receiving;
   byId("scan-line").style.top = `${100 * fraction}%`;
 }
 
-function describe(title, ...details) {
-  setText("picture-title", title);
-  setText("picture-detail", joined(...details));
+export function showPictureOffline() {
+  byId("scan-line").hidden = true;
+  if (!canvas.hidden) setText("picture-detail", `row ${drawn.rows} of ${canvas.height} when the station last answered`);
 }
 
+/** @param {string} source */
+function showStored(source) {
+  if (finished.getAttribute("src") !== source) {
+    finished.src = source;
+  } else if (performance.now() >= retryAt) {
+    retryAt = performance.now() + RETRY_MS;
+    retryIfBroken(finished);
+  }
+}
+
+/** @type {(title: string, detail: string) => void} */
+function describe(title, detail) {
+  setText("picture-title", title);
+  setText("picture-detail", detail);
+}
+
+/** @param {Preview} preview */
 async function drawNewRows({ serial, width, rows_done: rowsDone }) {
   while (drawn.rows < rowsDone) {
     // This fails if the next picture has just begun, and the next poll sorts that out.
     const reply = await get(`page/rows?serial=${serial}&first=${drawn.rows}`).catch(() => null);
-    const rgb = new Uint8Array(reply ? await reply.arrayBuffer() : 0);
+    const rgb = new Uint8Array(reply ? await reply.arrayBuffer() : new ArrayBuffer(0));
     if (rgb.length === 0) return;
     const rows = new ImageData(width, rgb.length / (3 * width));
     rows.data.fill(255);
     rgb.forEach((value, at) => (rows.data[at + Math.floor(at / 3)] = value));
-    canvas.getContext("2d").putImageData(rows, 0, drawn.rows);
+    canvas.getContext("2d")?.putImageData(rows, 0, drawn.rows);
     drawn.rows += rows.height;
   }
 }

@@ -15,12 +15,12 @@ fn daemon(broker: &Broker, more_mqtt: &str) -> Daemon {
     Daemon::new(&format!("{PLAYER}{}{more_mqtt}", broker.config()))
 }
 
-/// The doctor's line on the broker. The system's authorities are those in the broker's `ca.pem`.
+/// The doctor's lines on the broker. The system's authorities are those in the broker's `ca.pem`.
 fn doctor(broker: &Broker, more_mqtt: &str) -> String {
     let config = format!("[source]\ncommand = ['cat', '/dev/zero']\n{}{more_mqtt}", broker.config());
     let daemon = Daemon::new(&config).with([("SSL_CERT_FILE", broker.file("ca.pem"))]);
     let report = String::from_utf8(daemon.command("doctor").output().unwrap().stdout).unwrap();
-    report.lines().find(|line| line.contains("  broker  ")).unwrap().to_owned()
+    report.lines().filter(|line| line.contains("  broker  ")).collect::<Vec<_>>().join("\n")
 }
 
 #[test]
@@ -155,6 +155,58 @@ fn news_of_each_picture_waits_for_a_late_reader_outlasts_the_broker_and_is_gone_
     let watcher = broker.restart_behind(&daemon);
     watcher.wait("preview", 1);
     assert_eq!(news(&watcher, 1).iter().map(|message| &message.topic).collect::<Vec<_>>(), [&sent[1].topic]);
+}
+
+#[test]
+fn a_broker_that_comes_back_stale_is_put_right_even_if_the_station_was_killed_with_it() {
+    let (mut broker, persistent) = (Broker::new(), "allow_anonymous true\npersistence true");
+    broker.start(persistent);
+    let (watcher, mut daemon) = (broker.watch(), daemon(&broker, "").started());
+    let news = |turn: u64| {
+        Slide::robot36(1).play(&daemon, turn);
+        let name = daemon.pictures(turn as usize).pop().unwrap().0.file_stem().unwrap().display().to_string();
+        watcher.wait(&format!("sstvd/iss/news/{name}"), 1).remove(0)
+    };
+    let read = news(1);
+    broker.save();
+    watcher.clear(&read.topic);
+    let (unread, best) = (news(2), watcher.wait("best", 1).remove(0));
+    watcher.status(|status| status["counters"]["unpublished_pictures"] == 0);
+    until("the debt to be settled", || {
+        fs::read_dir(daemon.file("pictures/.sstvd/outbox")).unwrap().next().is_none().then_some(())
+    });
+
+    daemon.kill();
+    broker.kill();
+    broker.start(persistent);
+    let watcher = broker.watch();
+    watcher.wait_for_payload(&read.topic, &read.payload);
+    daemon.start();
+    watcher.wait_for_payload("image", &fs::read(&daemon.pictures(2)[1].0).unwrap());
+    watcher.wait_for_payload("best", &best.payload);
+    watcher.wait_for_payload(&read.topic, b"");
+    watcher.wait_for_payload(&unread.topic, &unread.payload);
+    assert!(watcher.on("event").is_empty());
+}
+
+#[test]
+fn the_doctor_finds_denied_discovery_and_a_dropped_reception_and_says_what_it_cannot_check() {
+    let sharing = "username = 'roof'\npassword = 'x'\nshare_receptions = true\ncombine_with = ['attic']";
+    let report = |rules: &str, limit: &str| {
+        let mut broker = Broker::new();
+        fs::write(broker.file("acl"), format!("pattern readwrite sstvd/iss/#\n{rules}\n")).unwrap();
+        broker.start(&format!("allow_anonymous true\nacl_file acl\n{limit}"));
+        doctor(&broker, sharing)
+    };
+    let strict = report("pattern deny sstvd/iss/reception", "message_size_limit 1100000");
+    for finding in [&format!("message on {DISCOVERY}"), "message on sstvd/iss/reception", "as a shared reception"] {
+        assert!(strict.lines().any(|line| line.starts_with("warn") && line.contains(finding)), "{strict}");
+    }
+    for rule in ["homeassistant/device/#", DISCOVERY] {
+        let enough = report(&format!("pattern write {rule}"), "");
+        assert!(enough.lines().all(|line| line.starts_with("ok")), "{enough}");
+        assert!(enough.ends_with("read homeassistant/status, sstvd/attic/reception"), "{enough}");
+    }
 }
 
 #[test]

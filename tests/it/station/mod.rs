@@ -1,9 +1,13 @@
 //! The daemon, driven from outside as a user's machine would drive it.
 
+mod archive;
 mod broker;
+mod club;
 mod commands;
 mod disk;
 mod endurance;
+#[cfg(feature = "soapysdr")]
+mod quirks;
 #[cfg(feature = "soapysdr")]
 mod radio;
 mod sharing;

@@ -8,12 +8,12 @@ use super::{PLAYER, Slide};
 use crate::support::broker::Broker;
 use crate::support::daemon::{Daemon, until};
 
-fn station(broker: &Broker, name: &str, keys: &str) -> Daemon {
+pub(super) fn station(broker: &Broker, name: &str, keys: &str) -> Daemon {
     Daemon::new(&format!("[station]\nname = '{name}'\n{PLAYER}{}{keys}", broker.config()))
 }
 
 /// Waits until the combined pictures have this many receptions between them, and returns the station of each.
-fn credits(daemon: &Daemon, count: usize) -> Vec<Value> {
+pub(super) fn credits(daemon: &Daemon, count: usize) -> Vec<Value> {
     until(&format!("{count} receptions in best-of"), || {
         let files = fs::read_dir(daemon.file("pictures/best")).ok()?.flatten().map(|entry| entry.path());
         let sidecars = files.filter(|file| file.extension().is_some_and(|end| end == "json"));
@@ -60,7 +60,7 @@ fn messages_that_are_too_large_malformed_or_too_many_are_dropped_and_hold_up_no_
     let watcher = broker.watch();
     let home = station(&broker, "iss", "combine_with = ['attic', 'shed']").started();
     watcher.status(|status| status["inbox"]["ok"] == true);
-    (0..3).for_each(|_| watcher.publish("sstvd/shed/reception", vec![0; 6_000_000]));
+    (0..24).for_each(|_| watcher.publish("sstvd/shed/reception", vec![0; 5_000_001]));
     (0..405).for_each(|_| watcher.publish("sstvd/shed/reception", "2026-12-20SSTVCAP\u{9}"));
     home.wait_for_log("shed is dropped, because it is of format 9", 1);
     home.wait_for_log("shed sends more than 200 receptions a day", 1);

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU16, Ordering};
 use std::sync::{Arc, Mutex};
 
 use rumqttc::{Client, Event, MqttOptions, Packet, Publish, QoS};
-use rustix::process::Signal;
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -62,13 +62,13 @@ impl Broker {
         assert!(output.status.success(), "{command_line}: {output:?}");
     }
 
-    /// Starts with nothing retained. `settings` are Mosquitto's, for the station's listener.
+    /// Starts with nothing retained, unless it has saved. `settings` are Mosquitto's, for the station's listener.
     pub fn start(&mut self, settings: &str) {
         let Self { port, watchers_port, .. } = *self;
         // `user` counts only for root, who would otherwise become a user that cannot read these files.
         let config = format!(
-            "user root\nper_listener_settings true\nlistener {port} 127.0.0.1\n{settings}\n\
-             listener {watchers_port} 127.0.0.1\nallow_anonymous true\n"
+            "user root\nper_listener_settings true\nlistener {watchers_port} 127.0.0.1\nallow_anonymous true\n\
+             listener {port} 127.0.0.1\n{settings}\n"
         );
         fs::write(self.file("mosquitto.conf"), config).unwrap();
         let spawn = |program| {
@@ -77,7 +77,7 @@ impl Broker {
         };
         self.process =
             Some(spawn("mosquitto").or_else(|_| spawn("/usr/sbin/mosquitto")).expect("the tests need mosquitto"));
-        until("the broker to listen", || TcpStream::connect(("127.0.0.1", watchers_port)).ok());
+        until("the broker to listen", || TcpStream::connect(("127.0.0.1", port)).ok());
     }
 
     /// Starts afresh, and is watched before the daemon can connect.
@@ -88,6 +88,12 @@ impl Broker {
         let watcher = self.watch();
         daemon.signal(Signal::CONT);
         watcher
+    }
+
+    /// Has a broker with `persistence true` save what it retains, as it does every half hour.
+    pub fn save(&self) {
+        kill_process(Pid::from_child(self.process.as_ref().unwrap()), Signal::USR1).unwrap();
+        until("the broker to save", || self.file("mosquitto.db").exists().then_some(()));
     }
 
     pub fn kill(&mut self) {
@@ -152,8 +158,14 @@ impl Watcher {
         until("a status", || self.on("status").last().map(json).filter(&wanted))
     }
 
+    /// Waits until the latest message on a topic has this payload.
+    #[track_caller]
+    pub fn wait_for_payload(&self, topic: &str, payload: &[u8]) {
+        until(&format!("a payload on {topic}"), || self.on(topic).pop().filter(|message| message.payload == payload));
+    }
+
     pub fn wait_for_availability(&self, word: &str) {
-        until(word, || self.on("availability").pop().filter(|message| message.payload == word));
+        self.wait_for_payload("availability", word.as_bytes());
     }
 
     /// Removes a retained message.

@@ -8,7 +8,13 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
+use sstvd::simulate::{Transmission, add_noise, test_card};
+use sstvd_core::encoding::Encoding;
 use tempfile::TempDir;
+
+use super::decode::Decoded;
+use super::pictures::mode;
+use super::raw;
 
 /// Far longer than anything takes, even on a busy machine.
 const PATIENCE: Duration = Duration::from_secs(90);
@@ -101,6 +107,22 @@ impl Daemon {
 
     pub fn log(&self) -> String {
         String::from_utf8_lossy(&fs::read(self.file("log")).unwrap_or_default()).into_owned()
+    }
+
+    /// The live page's address, once it is served.
+    pub fn page_url(&self) -> String {
+        until("the page's address", || Some(self.log().split_once("live page at ")?.1.split_once('\n')?.0.to_owned()))
+    }
+
+    /// Adds a B/W 8 test card to its archive, as a person would with `sstvd decode`, and returns the PNG's path. Cards
+    /// of one number are one slide.
+    pub fn add_picture(&self, card: u32, start: &str, options: &str) -> PathBuf {
+        let (mode, seed) = (mode("bw8"), start.bytes().fold(0, |seed, byte| (31 * seed + u64::from(byte)) % 1_000_003));
+        let audio = add_noise(Transmission::new(mode).audio(&test_card(mode, card), 12e3), 12e3, 20.0, seed);
+        fs::write(self.file("added.raw"), raw(&audio.collect::<Vec<_>>(), Encoding::I16, 0.37)).unwrap();
+        let arguments = format!("added.raw --format s16 --rate 12k --json --start {start} {options}");
+        let decoded = Decoded::from(self.command("decode").args(arguments.split_whitespace()).output().unwrap());
+        self.file(decoded.only()["path"].as_str().unwrap())
     }
 
     pub fn wait_for_log(&self, text: &str, count: usize) {

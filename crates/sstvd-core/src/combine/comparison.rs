@@ -1,5 +1,6 @@
 //! Whether two receptions show the same picture, and which of their lines may be added.
 
+use std::convert::Infallible;
 use std::f32::consts::TAU;
 
 use num_complex::Complex32;
@@ -10,7 +11,7 @@ use super::detection::{Detection, detect};
 use super::difference::{ConjugateProduct, DifferenceShape, FilteredRow};
 use super::envelope::{Repeat, SAMPLES_PER_MS, SLOT_SAMPLES};
 use super::evidence::proves_one_picture;
-use super::line_offset::line_offset_between;
+use super::line_offset::{layout_parity, line_offset_between};
 use crate::dsp::{around, median, quantile};
 
 /// A suspect patch is up to four rows high, and keeps this many on each side of its middle from being added.
@@ -71,10 +72,33 @@ impl Agreement {
     }
 }
 
-/// Aligns two receptions of one mode, and searches every plane for a difference with both matched filters.
+/// Aligns two receptions of one mode, and decides whether they show one picture.
 pub fn compare(ours: &Repeat, theirs: &Repeat) -> Comparison {
-    let mode = ours.capture.mode;
     let Some(line_offset) = line_offset_between(ours, theirs) else { return Comparison::Unknown };
+    match match_lines(ours, theirs, line_offset, Err) {
+        Err(line) => Comparison::Different { line },
+        Ok(agreement) if proves_one_picture(ours, theirs, line_offset, &agreement.lines) => Comparison::Same(agreement),
+        Ok(_) => Comparison::Unknown,
+    }
+}
+
+/// Aligns two receptions that a person says are one picture. Lines that differ are in doubt, so they are never added.
+/// Where nothing shows the offset, both stay at the height that they have.
+pub fn align(ours: &Repeat, theirs: &Repeat) -> Agreement {
+    let line_offset = line_offset_between(ours, theirs).unwrap_or(layout_parity(ours, theirs) as isize);
+    let Ok(agreement) = match_lines(ours, theirs, line_offset, |_| Ok::<(), Infallible>(()));
+    agreement
+}
+
+/// Searches every plane for a difference with both matched filters. `on_difference` gets each of the second's lines
+/// that surely differs, and can end the search.
+fn match_lines<Stop>(
+    ours: &Repeat,
+    theirs: &Repeat,
+    line_offset: isize,
+    on_difference: impl Fn(usize) -> Result<(), Stop>,
+) -> Result<Agreement, Stop> {
+    let mode = ours.capture.mode;
     let delays = Delays::measure(ours, theirs, line_offset);
     let product = |line: usize| {
         let (our_line, their_line) = (ours.line(line as isize)?, theirs.line(line as isize - line_offset)?);
@@ -104,15 +128,15 @@ pub fn compare(ours: &Repeat, theirs: &Repeat) -> Comparison {
             noise_ratios.extend(rows.iter().zip(&row_lines).filter_map(ratio));
         }
         for (row, detection) in detect(&rows, jitter_samples).into_iter().enumerate() {
+            if matches!(detection, Detection::Different) {
+                debug!("they differ by a {shape:?} in row {row} of plane {plane}");
+                on_difference((row_lines[row] as isize - line_offset) as usize)?;
+            }
             match detection {
                 Detection::Nothing => {}
                 Detection::Isolated => lines[row_lines[row]] = LineMatch::Doubtful,
-                Detection::Suspect => {
+                Detection::Suspect | Detection::Different => {
                     around(&row_lines, row + 1, DOUBT_ROWS).iter().for_each(|&line| lines[line] = LineMatch::Doubtful);
-                }
-                Detection::Different => {
-                    debug!("they differ by a {shape:?} in row {row} of plane {plane}");
-                    return Comparison::Different { line: (row_lines[row] as isize - line_offset) as usize };
                 }
             }
         }
@@ -126,14 +150,11 @@ pub fn compare(ours: &Repeat, theirs: &Repeat) -> Comparison {
     debug!(
         "{shared} lines shared, {line_offset} apart; {doubtful} in doubt; {noise_ratio:.2} times the expected noise"
     );
-    if !proves_one_picture(ours, theirs, line_offset, &lines) {
-        return Comparison::Unknown;
-    }
     let products =
         products.iter().map(|product| product.iter().flat_map(|it| it.sums(SLOT_SAMPLES)).collect()).collect();
     let is_copy = ours.capture.audio.items() == theirs.capture.audio.items();
     let is_same_recording = is_copy || noise_ratio < SAME_NOISE_RATIO && !each_adds;
-    Comparison::Same(Agreement { is_same_recording, line_offset, top, delays, lines, products })
+    Ok(Agreement { is_same_recording, line_offset, top, delays, lines, products })
 }
 
 /// For each line, the tuning error between the two in radians a sample.
@@ -179,6 +200,8 @@ mod tests {
         let stroke = |line, ms| if (60..64).contains(&line) && (33.0..34.0).contains(&ms) { 300.0 } else { 0.0 };
         let theirs = synthetic(15.0, 0, 2, |line, ms| random_greys_hz(line, ms) + stroke(line, ms));
         assert!(matches!(compare(&ours, &theirs), Comparison::Different { line: 59..=60 }));
+        let forced = align(&ours, &theirs).lines;
+        assert!(forced[60..64] == [LineMatch::Doubtful; 4] && forced[..50] == [LineMatch::Alike; 50]);
     }
 
     #[test]

@@ -25,8 +25,7 @@ const COMPRESSION_KNEE: f32 = 0.1;
 
 /// How many lines lower the lines of `theirs` lie in `ours`, or `None` if no offset stands out.
 pub(super) fn line_offset_between(ours: &Repeat, theirs: &Repeat) -> Option<isize> {
-    let (our_mode, their_mode) = (ours.capture.mode, theirs.capture.mode);
-    let parity = usize::from(our_mode.has_layouts_swapped() != their_mode.has_layouts_swapped());
+    let (our_mode, parity) = (ours.capture.mode, layout_parity(ours, theirs));
     if ours.capture.is_anchored && theirs.capture.is_anchored {
         return (parity == 0).then_some(0);
     }
@@ -46,6 +45,11 @@ pub(super) fn line_offset_between(ours: &Repeat, theirs: &Repeat) -> Option<isiz
     let ((line_offset, _), best) = argmax(scores.iter().copied(), |(_, score)| score)?;
     let is_clear = scores.iter().all(|&(other, score)| other == line_offset || best > LEAST_LEAD * score);
     (best > LEAST_DEVIATIONS && is_clear).then_some(line_offset)
+}
+
+/// 1 if the two have their alternating lines in opposite orders, so that only an odd offset can match them.
+pub(super) fn layout_parity(ours: &Repeat, theirs: &Repeat) -> usize {
+    usize::from(ours.capture.mode.has_layouts_swapped() != theirs.capture.mode.has_layouts_swapped())
 }
 
 /// For each cell of each line, how its frequency differs further down. It is zero where either line is missing.

@@ -27,7 +27,7 @@ mod testing;
 mod tests;
 mod thumbnail;
 
-pub use comparison::{Agreement, Comparison, compare};
+pub use comparison::{Agreement, Comparison, align, compare};
 pub use envelope::Repeat;
 pub use rows::keep_better_rows;
 pub use sum::{add, on_clock};

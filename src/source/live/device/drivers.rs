@@ -45,6 +45,11 @@ pub(super) fn bias_tee_key(driver: &str) -> &'static str {
     }
 }
 
+/// SoapyPlutoSDR never searches again once it has found a radio, and one that is replugged has a new address.
+pub(super) fn keeps_first_address(driver: &str) -> bool {
+    driver == "plutosdr"
+}
+
 pub(super) fn gain_is_reduction(driver: &str) -> bool {
     driver == "sdrplay"
 }

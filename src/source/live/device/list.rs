@@ -32,10 +32,11 @@ pub(crate) fn list(filter: &str) -> Result<Vec<ListedRadio>, Fault> {
 }
 
 fn inspect(listed: &Args) -> ListedRadio {
-    let naming = ["driver", "serial"].map(|key| listed.get(key).map(|value| format!("{key}={value}")));
-    let arguments = match naming {
-        [Some(driver), Some(serial)] => format!("{driver},{serial}"),
-        _ => listed.to_string(),
+    // SoapyRemote's keys say where the server is, and which driver it uses.
+    let naming = listed.iter().filter(|(key, _)| matches!(*key, "driver" | "serial") || key.starts_with("remote"));
+    let arguments = match listed.get("serial") {
+        Some(_) => naming.map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(","),
+        None => listed.to_string(),
     };
     ListedRadio {
         label: listed.get("label").unwrap_or(&arguments).to_owned(),

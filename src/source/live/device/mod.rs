@@ -1,5 +1,6 @@
 //! Samples from a radio, through SoapySDR.
 
+mod choice;
 mod drivers;
 mod list;
 mod loss;
@@ -13,6 +14,7 @@ use num_complex::Complex32;
 use soapysdr::{Device, ErrorCode, RxStream};
 use sstvd_core::receiver::Input;
 
+use self::choice::Choice;
 pub(crate) use self::list::list;
 use self::loss::LossMeter;
 use self::open::{CHANNEL, open_device, refused, stream_fault};
@@ -22,6 +24,8 @@ use super::settings::DeviceSettings;
 
 /// An RTL-SDR that is unplugged or stalls gives no error, only timeouts for ever.
 const STALL_TIMEOUT: Duration = Duration::from_secs(3);
+/// A read that gives nothing takes at least this long, so that the loop cannot spin.
+const LEAST_EMPTY_READ: Duration = Duration::from_millis(10);
 /// How long the driver's buffers should last: short for a quick retune, long for few wake-ups.
 const BUFFER_SECONDS: f64 = 0.064;
 /// The most that one read takes: the RTL-SDR driver's usual buffer.
@@ -55,13 +59,15 @@ pub(super) struct SoapySource {
 
 impl SoapySource {
     pub fn open(settings: &DeviceSettings) -> Result<Self, Fault> {
+        let choice = Choice::of(&settings.arguments);
         let device = open_device(&settings.arguments)?;
-        let name = setup::name(&device);
+        let name = setup::name(&device) + &choice.serial.map(|it| format!(" with serial {it}")).unwrap_or_default();
         let rate_hz = setup::set_rate(&device, settings.rate_hz)?;
         setup::check_frequencies(&device, &settings.frequencies_hz)?;
         let tuner = Tuner::new(&device, settings, rate_hz);
         let input = tuner.tune(&device, settings.frequencies_hz[0])?;
         let mut warnings = setup::set_front_end(&device, settings)?;
+        warnings.extend(choice.warning);
         warnings.extend(drivers::caveat(&setup::driver(&device), settings));
         warnings.extend(usb::attached().iter().filter_map(usb::Dongle::caveat));
 
@@ -121,6 +127,8 @@ impl Source for SoapySource {
         let began = Instant::now();
         let count = self.fetch(READ_TIMEOUT)?;
         if count == 0 {
+            // An Airspy that has been unplugged returns at once.
+            std::thread::sleep(LEAST_EMPTY_READ.saturating_sub(began.elapsed()));
             // No read counts for more than its timeout, so that a pause of this process is not blamed on the radio.
             self.silence += began.elapsed().min(READ_TIMEOUT);
             if self.silence >= STALL_TIMEOUT {

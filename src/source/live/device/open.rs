@@ -1,14 +1,18 @@
 //! Opening a device, and putting its failures in words that say what to do.
 
 use std::sync::Once;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use soapysdr::{Device, Direction::Rx};
 
-use super::{drivers, usb};
+use super::{drivers, setup, usb};
 use crate::source::live::interface::Fault;
 
 /// The first of a device's channels: the only one that most have.
 pub(super) const CHANNEL: usize = 0;
+
+/// Whether this process has opened a radio whose driver will look for it only where it was.
+static HAS_FIXED_ADDRESS: AtomicBool = AtomicBool::new(false);
 
 /// Sends SoapySDR's messages to our log, where its chatter is filtered out.
 pub(super) fn capture_logging() {
@@ -18,7 +22,15 @@ pub(super) fn capture_logging() {
 
 pub(super) fn open_device(arguments: &str) -> Result<Device, Fault> {
     capture_logging();
-    let device = Device::new(arguments).map_err(|error| Fault::Transient(not_opened(arguments, &error.message)))?;
+    let device = Device::new(arguments).map_err(|error| match HAS_FIXED_ADDRESS.load(Ordering::Relaxed) {
+        true => Fault::Permanent(format!(
+            "cannot open the radio {arguments:?} again ({}); its driver keeps the first USB address for the life of \
+             the process, so sstvd ends, and finds the radio when systemd or you start it again",
+            error.message.trim()
+        )),
+        false => Fault::Transient(not_opened(arguments, &error.message)),
+    })?;
+    HAS_FIXED_ADDRESS.store(drivers::keeps_first_address(&setup::driver(&device)), Ordering::Relaxed);
     if device.num_channels(Rx).unwrap_or(0) == 0 {
         return Err(Fault::Transient(format!("{arguments:?} cannot receive; `sstvd devices` lists the radios")));
     }

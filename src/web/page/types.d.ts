@@ -1,0 +1,121 @@
+// What the station sends to the page. It is read by the type checker alone, and is not served.
+
+interface Health {
+  ok: boolean;
+  problem: string | null;
+}
+
+interface Counters {
+  pictures: number;
+  lost_pictures: number;
+  overflows: number;
+  radio_faults: number;
+  archived_pictures: number;
+  unpublished_pictures: number;
+  unsaved_pictures: number;
+}
+
+interface Pass {
+  rise: string;
+  max_elevation_deg: number;
+  rise_azimuth_deg: number;
+  peak_azimuth_deg: number;
+  set_azimuth_deg: number;
+}
+
+interface PassReport extends Pass {
+  outcome: "nothing" | "carrier" | "pictures";
+  pictures: number;
+  satellite_heard: boolean | null;
+  best_cnr_db: number | null;
+  crystal_error_ppm: number | null;
+}
+
+interface Signal {
+  heard: "nothing" | "carrier" | "tones" | "picture";
+  level_dbfs: number | null;
+  cnr_db: number | null;
+  carrier_offset_hz: number | null;
+}
+
+interface Status {
+  version: string;
+  station: string;
+  started: string;
+  state: "starting" | "listening" | "receiving" | "no_radio" | "stopped";
+  frequency_hz: number | null;
+  frequencies_hz: number[];
+  signal: Signal;
+  radio: Health;
+  broker: Health | null;
+  inbox: Health | null;
+  disk: Health;
+  workers: Health;
+  counters: Counters;
+  last_picture: { file: string; start: string; complete: boolean; callsign: string | null } | null;
+  next_pass: Pass | null;
+  later_passes: Pass[];
+  last_pass: PassReport | null;
+  orbit_warning: string | null;
+}
+
+interface Trace {
+  first_hz: number;
+  step_hz: number;
+  power_db: number[];
+}
+
+interface Preview {
+  serial: number;
+  mode_name: string;
+  width: number;
+  height: number;
+  seconds: number;
+  rows_done: number;
+}
+
+interface Snapshot {
+  status: Status;
+  preview: Preview | null;
+  channel: Trace | null;
+  channel_hz: number | null;
+  search_hz: [number, number] | null;
+  audio: Trace | null;
+}
+
+/** A picture's sidecar, or a combined picture's. */
+interface Sidecar {
+  width: number;
+  height: number;
+  complete: boolean;
+  rows_received: number;
+  snr_db: number;
+  callsign?: string | null;
+  start?: string;
+  found_by?: string;
+  frequency_hz?: number | null;
+  elevation_deg?: number | null;
+  clock_error_ppm?: number;
+  carrier?: { start_offset_hz: number; end_offset_hz: number; cnr_db: number } | null;
+  unfiltered?: string | null;
+  audio?: string | null;
+  iq?: string | null;
+  first_heard?: string;
+  last_heard?: string;
+  sources?: { station: string | null }[];
+}
+
+interface StoredPicture {
+  file: string;
+  revision: number | null;
+  heard: string;
+  receptions: number;
+  mode_name: string;
+  sidecar: Sidecar;
+}
+
+interface GalleryPage {
+  pictures: StoredPicture[];
+  more: boolean;
+  days: [string, string] | null;
+}

@@ -1,0 +1,4 @@
+//! The live page of a real daemon, in a real browser that is worked as a person would work it.
+
+mod gallery;
+mod live;
