@@ -40,6 +40,7 @@ mod config;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
+mod gain;
 mod logging;
 mod mqtt;
 mod orbit;

@@ -13,6 +13,8 @@ use super::output::print_line;
 use super::values::{mode, within};
 use crate::archive::Archive;
 use crate::config;
+use crate::orbit::Clock;
+use crate::source::live::Source;
 use crate::station::simulated::{Scenario, SimulatedPass};
 use crate::station::{RunState, Station, TICK};
 use crate::status::{Health, Status};
@@ -59,7 +61,13 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     settings.output.directory = directory.clone();
     settings.web = args.web.map(|address| address.unwrap_or(crate::web::DEFAULT_LISTEN));
 
-    let mut station = Station::start(settings, move || Ok(Box::new(SimulatedPass::new(scenario))))?;
+    let (start, clock) = (scenario.start(), Clock::default());
+    clock.set(Some(start));
+    (settings.orbit, settings.simulated_clock) = (Some(scenario.orbit(start)), Some(clock.clone()));
+
+    let for_source = clock.clone();
+    let open = move || Ok(Box::new(SimulatedPass::new(scenario, start, for_source.clone())) as Box<dyn Source>);
+    let mut station = Station::start(settings, open)?;
     if let Some(problem) = station.status().web.as_ref().and_then(Health::problem) {
         anyhow::bail!("{problem} (--web ADDRESS:PORT)");
     }
@@ -71,6 +79,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     while state == RunState::Running {
         state = station.supervise(REDRAW_INTERVAL);
         progress.show(&station.status())?;
+    }
+    if state == RunState::Finished {
+        clock.set(None);
     }
     if let Some(url) = station.web_url().filter(|_| state == RunState::Finished) {
         tracing::info!("the pass is over; {url} stays up until Ctrl-C");

@@ -45,7 +45,7 @@ enum Command {
     Doctor(doctor::Args),
     /// List the radios that SoapySDR finds
     Devices(devices::Args),
-    /// List the coming passes of the ISS
+    /// List the coming passes of the ISS, or what came of the past ones
     Passes(passes::Args),
     /// Decode recordings of audio or IQ to pictures
     Decode(decode::Args),

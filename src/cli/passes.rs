@@ -10,8 +10,9 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::output::print_line;
 use super::values::{frequency_hz, within};
+use crate::archive::Archive;
 use crate::config::{Config, DEFAULT_FREQUENCY_HZ};
-use crate::orbit::{self, ElementSource, ElementSupply, Observer, Pass, Settings};
+use crate::orbit::{self, ElementSource, ElementSupply, Logbook, Observer, Pass, PassReport, Settings};
 
 /// A leap year, which bounds the time that the search takes.
 const MOST_HOURS: f64 = 366.0 * 24.0;
@@ -49,12 +50,18 @@ pub(super) struct Args {
     /// The downlink, for the Doppler shift [default: 145800000]
     #[arg(long, value_name = "HZ", value_parser = frequency_hz)]
     frequency: Option<f64>,
+    /// List the station's logbook instead: the past passes, newest first, and what came of each
+    #[arg(long, conflicts_with_all = ["latitude", "elements", "catalog_number", "from", "hours", "frequency"])]
+    past: bool,
     /// Print one JSON object for each pass, with times in UTC
     #[arg(long)]
     json: bool,
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
+    if args.past {
+        return list_past(args);
+    }
     let settings = settings(args)?;
     let from = args.from.unwrap_or_else(Timestamp::now);
     let until = from.checked_add(SignedDuration::from_secs_f64(args.hours * 3600.0)).unwrap_or(Timestamp::MAX);
@@ -81,6 +88,31 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     }
     for pass in passes {
         print_line(if args.json { serde_json::to_string(&pass)? } else { table_row(&pass, &zone) })?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn list_past(args: &Args) -> anyhow::Result<ExitCode> {
+    let settings = Config::load(args.config.as_deref())?.settings;
+    let directory = Archive::new(&settings.output.directory).state_directory();
+    let logbook =
+        Logbook::read(&directory).with_context(|| format!("cannot read the logbook in {}", directory.display()))?;
+    let (mut past, zone) = (logbook.past(Timestamp::now()), TimeZone::system());
+    past.retain(|entry| entry.report.pass.max_elevation_deg >= args.min_elevation.unwrap_or(0.0));
+    if past.is_empty() {
+        let remedy = match settings.orbit {
+            Some(_) => "the station enters each one as it goes by",
+            None => "set latitude and longitude under [station] in the config, and the station will keep them",
+        };
+        tracing::info!("there are no past passes in {}; {remedy}", directory.display());
+    } else if !args.json {
+        print_line(format_args!("{:29} {:9} {:>9} {:>8}  RESULT", "RISE", "SATELLITE", "ELEVATION", "LISTENED"))?;
+    }
+    for report in past.iter().map(|entry| &entry.report) {
+        let PassReport { pass: Pass { rise, max_elevation_deg, .. }, satellite, listened_s, summary, .. } = report;
+        let rise = rise.to_zoned_datetime(zone.clone()).strftime("%a %F %T %Z").to_string();
+        let row = format!("{rise:29} {satellite:9} {max_elevation_deg:8.1}° {listened_s:6.0} s  {summary}");
+        print_line(if args.json { serde_json::to_string(report)? } else { row })?;
     }
     Ok(ExitCode::SUCCESS)
 }

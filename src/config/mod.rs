@@ -97,6 +97,7 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
         mqtt: mqtt::read(&keys.mqtt, &name)?,
         orbit: orbit::read(&keys.orbit, &keys.station, &source, &output)?,
         web: web::read(&keys.web)?,
+        simulated_clock: None,
         name,
         source,
         output,

@@ -120,9 +120,10 @@ fn gain(value: &DeValue) -> Result<Gain, String> {
     let decibels = number_in(GAINS_DB);
     match value {
         _ if is_auto(value) => Ok(Gain::Automatic),
+        _ if value.as_str().is_some_and(|word| word.trim().eq_ignore_ascii_case("tuner")) => Ok(Gain::Tuner),
         DeValue::Integer(_) | DeValue::Float(_) => decibels(value).map(Gain::Overall),
         DeValue::Table(table) if !table.is_empty() => pairs(value, decibels).map(Gain::ByElement),
-        _ => Err("must be \"auto\", a number without quotes, or a table such as { TUNER = 30 }".to_owned()),
+        _ => Err("must be \"auto\", \"tuner\", a number without quotes, or a table such as { TUNER = 30 }".to_owned()),
     }
 }
 

@@ -4,7 +4,7 @@ use rumqttc::Publish;
 use serde_json::{Map, Value, json};
 
 use super::settings::Settings;
-use super::topics::{ONLINE, PASS_EVENT, PICTURE_EVENT, Topic};
+use super::topics::{ONLINE, PASS_ENDED, PASS_STARTED, PICTURE_EVENT, Topic};
 
 /// The entities that need a position.
 const PASS_ENTITIES: [&str; 5] =
@@ -81,7 +81,7 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
     };
     let states = ["starting", "listening", "receiving", "no_radio", "stopped"];
     let event = json!({
-        "platform": "event", "state_topic": settings.topic(Topic::Event), "event_types": [PICTURE_EVENT, PASS_EVENT],
+        "platform": "event", "state_topic": settings.topic(Topic::Event), "event_types": [PICTURE_EVENT, PASS_ENDED, PASS_STARTED],
     });
     // From the sidecar, which is published even while the disk fails, and cleared when the archive is emptied.
     let last_picture = json!({
@@ -92,8 +92,10 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
     let next =
         sensor("value_json.next_pass.rise if value_json.next_pass else None", json!({ "device_class": "timestamp" }));
     let of_last = |field| format!("value_json.last_pass.{field} if value_json.last_pass else None");
-    let last =
-        sensor(&of_last("outcome"), json!({ "device_class": "enum", "options": ["nothing", "carrier", "pictures"] }));
+    let last = sensor(
+        &of_last("outcome"),
+        json!({ "device_class": "enum", "options": ["missed", "nothing", "carrier", "pictures"] }),
+    );
     let heard = format!("{{True: 'ON', False: 'OFF'}}.get({})", of_last("satellite_heard"));
     let state = sensor("value_json.state", json!({ "device_class": "enum", "options": states }));
     let progress = sensor("value_json.progress_percent or 0", json!({ "unit_of_measurement": "%" }));
@@ -110,6 +112,8 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
         ("mode", "Mode", "sine-wave", sensor(mode, json!({}))),
         ("signal", "Signal", "signal", measurement("value_json.signal.level_dbfs", "dBFS")),
         ("carrier_to_noise", "Carrier to noise", "waveform", measurement("value_json.signal.cnr_db", "dB")),
+        ("gain", "Gain", "tune-vertical", measurement("value_json.gain_db", "dB")),
+        ("headroom", "Headroom", "gauge", measurement("value_json.signal.headroom_db", "dB")),
         ("pictures", "Pictures", "image-multiple", pictures),
         ("lost_pictures", "Lost pictures", "image-off", lost),
         ("radio", "Radio", "antenna", problem("radio")),

@@ -316,9 +316,9 @@ impl Dispatcher {
     }
 
     async fn send_pass_event(&mut self, connection: &mut Connection) -> Result<(), Error> {
-        let Some(event) = self.outbox.backlog().pass_event.clone() else { return Ok(()) };
+        let Some(event) = self.outbox.backlog().pass_events.first().cloned() else { return Ok(()) };
         self.send(connection, Topic::Event, event.to_string().into()).await?;
-        self.outbox.backlog().pass_event.take_if(|owed| *owed == event);
+        self.outbox.backlog().pass_events.retain(|owed| *owed != event);
         Ok(())
     }
 

@@ -199,7 +199,7 @@ mod tests {
         let mut bucket = TokenBucket { tokens: BURST, at: now };
         let mut passed_after = |days: u64| {
             let then = now + Duration::from_secs(days * 86_400);
-            (0..1000).filter_map(|_| bucket.has_token(then).then(|| bucket.tokens -= 1.0)).count()
+            std::iter::from_fn(|| bucket.has_token(then).then(|| bucket.tokens -= 1.0)).count()
         };
         assert_eq!([passed_after(0), passed_after(1), passed_after(9)], [400, 200, 400]);
     }

@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::sync::Notify;
 
-use super::topics::PASS_EVENT;
+use super::topics::{PASS_ENDED, PASS_STARTED};
 use crate::archive::{PictureId, Sidecar};
 use crate::status::Board;
 use crate::util::panics;
@@ -43,8 +43,8 @@ pub(super) struct Backlog {
     pub check_picture: bool,
     /// So is the retained combined picture.
     pub check_best: bool,
-    /// The event for the last pass, if it is yet to be published. A later pass replaces it.
-    pub pass_event: Option<Value>,
+    /// The events of passes that are yet to be published: at most the last end, and a start that came after it.
+    pub pass_events: Vec<Value>,
     /// Once the station is stopping, the time by which the publisher must have sent `offline`.
     pub closing: Option<Instant>,
 }
@@ -84,10 +84,12 @@ impl Outbox {
         self.change(|backlog| backlog.check_best = true);
     }
 
-    pub fn owe_pass_event(&self, report: &impl Serialize) {
-        let mut event = json!(report);
-        event["event_type"] = PASS_EVENT.into();
-        self.change(|backlog| backlog.pass_event = Some(event));
+    pub fn owe_pass_start(&self, pass: &impl Serialize) {
+        self.owe_pass_event(PASS_STARTED, json!(pass));
+    }
+
+    pub fn owe_pass_end(&self, report: &impl Serialize) {
+        self.owe_pass_event(PASS_ENDED, json!(report));
     }
 
     /// Tells the publisher to send what it can by then, and stop.
@@ -105,6 +107,14 @@ impl Outbox {
 
     pub(super) fn backlog(&self) -> MutexGuard<'_, Backlog> {
         panics::lock(&self.0.backlog)
+    }
+
+    fn owe_pass_event(&self, event_type: &str, mut event: Value) {
+        event["event_type"] = event_type.into();
+        self.change(|backlog| {
+            backlog.pass_events.retain(|owed| owed["event_type"] != PASS_STARTED && owed["event_type"] != event_type);
+            backlog.pass_events.push(event);
+        });
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut Backlog) -> T) -> T {

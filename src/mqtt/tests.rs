@@ -93,7 +93,7 @@ fn a_pass_event_and_news_that_is_being_restored_outlast_a_link_that_drops_under_
     outbox.owe(OwedPicture::Stored(store_flat(&archive, "2026-12-20T00:00:00Z")));
     link.wait_for("news/2026");
     link.cuts.send("the pass's report").unwrap();
-    outbox.owe_pass_event(&json!({ "outcome": "the pass's report" }));
+    outbox.owe_pass_end(&json!({ "outcome": "the pass's report" }));
     link.wait_for("the pass's report");
 
     link.cuts.send("news/2026").unwrap();

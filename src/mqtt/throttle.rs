@@ -54,5 +54,7 @@ impl Throttle {
 fn without_readings(status: &Status) -> Status {
     let mut status = status.clone();
     (status.signal, status.frequency_hz, status.progress_percent) = (Signal::default(), None, None);
+    // Where the radio goes round several bands, the gain changes with each.
+    status.gain_db = status.gain_db.filter(|_| status.frequencies_hz.len() == 1);
     status
 }

@@ -7,7 +7,8 @@ pub(super) const OFFLINE: &str = "offline";
 
 /// The values of `event_type`.
 pub(super) const PICTURE_EVENT: &str = "picture";
-pub(super) const PASS_EVENT: &str = "pass_ended";
+pub(super) const PASS_STARTED: &str = "pass_started";
+pub(super) const PASS_ENDED: &str = "pass_ended";
 
 /// The station's own topics.
 #[derive(Clone, Copy)]

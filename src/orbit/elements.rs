@@ -96,6 +96,14 @@ impl Satellite {
         Ok(satellite)
     }
 
+    pub(super) fn name(&self) -> String {
+        match (self.elements.norad_id, &self.elements.object_name) {
+            (super::ISS_CATALOG_NUMBER, _) => "ISS".to_owned(),
+            (_, Some(name)) => name.clone(),
+            (number, None) => number.to_string(),
+        }
+    }
+
     /// How far `at` lies from the elements' epoch; negative before it.
     pub(super) fn age_days(&self, at: Timestamp) -> f64 {
         (unix_seconds(at) - self.epoch_unix_seconds()) / DAY_SECONDS

@@ -78,8 +78,7 @@ impl Observer {
     ///
     /// UTC stands in for UT1. They differ by under 0.9 s, in which the observer moves by 400 m at most.
     pub(super) fn look(&self, satellite: &Prediction, unix_seconds: f64) -> LookAngles {
-        let years = (unix_seconds - J2000_UNIX_SECONDS) / JULIAN_YEAR_SECONDS;
-        let (sin, cos) = sgp4::iau_epoch_to_sidereal_time(years).sin_cos();
+        let (sin, cos) = sidereal_radians(unix_seconds).sin_cos();
         let turn = |[x, y, z]: Vector| [cos * x + sin * y, cos * y - sin * x, z];
         let (position, [vx, vy, vz]) = (turn(satellite.position), turn(satellite.velocity));
         // Seen from the turning Earth, v loses ω × r.
@@ -92,6 +91,11 @@ impl Observer {
             receding_km_per_second: dot(sight, velocity) / dot(sight, sight).sqrt(),
         }
     }
+}
+
+/// The angle from the equinox to longitude zero.
+pub(crate) fn sidereal_radians(unix_seconds: f64) -> f64 {
+    sgp4::iau_epoch_to_sidereal_time((unix_seconds - J2000_UNIX_SECONDS) / JULIAN_YEAR_SECONDS)
 }
 
 fn dot(a: Vector, b: Vector) -> f64 {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use jiff::Timestamp;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::elements::{Satellite, unix_seconds};
 use super::observer::Observer;
@@ -16,7 +16,7 @@ const TOLERANCE_SECONDS: f64 = 0.01;
 const LONGEST_PASS_SECONDS: f64 = 86_400.0;
 
 /// One pass, from horizon to horizon. Its JSON is a promise: add fields, but rename none.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Pass {
     pub rise: Timestamp,
     pub peak: Timestamp,

@@ -22,8 +22,10 @@ pub(crate) struct Settings {
 /// Where elements come from.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum ElementSource {
-    /// TLE or OMM JSON, read again whenever it changes.
+    /// TLE or OMM, read again whenever it changes.
     File(PathBuf),
+    /// The same as text, for the demo's made-up orbit.
+    Given(String),
     /// CelesTrak, or a server that takes the same query.
     Download { url: String, cache_directory: PathBuf },
 }

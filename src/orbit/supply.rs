@@ -38,6 +38,7 @@ impl ElementSupply {
                     Err(cause) => (None, Some(format!("cannot use the elements file {}: {cause}", path.display()))),
                 }
             }
+            ElementSource::Given(text) => (Satellite::parse(text, settings.catalog_number).ok(), None),
             ElementSource::Download { url, cache_directory } => {
                 Download::new(url, cache_directory, settings.catalog_number).refresh(now)
             }

@@ -5,6 +5,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::elements::Satellite;
 use super::observer::Observer;
+use super::pass::{Pass, passes};
 use super::settings::{ElementSource, ISS_CATALOG_NUMBER, Settings};
 
 pub const TLE: &str = include_str!("../../tests/orbit/iss-2019-12-09.tle");
@@ -33,6 +34,11 @@ pub fn settings() -> Settings {
         frequency_hz: 145.8e6,
         elements: ElementSource::File("unused".into()),
     }
+}
+
+/// The 57° pass of 2019-12-10, from 10:57:43 to 11:08:28.
+pub fn high_pass() -> Pass {
+    passes(&iss(), &settings(), at("2019-12-10T10:00:00Z")..at("2019-12-10T12:00:00Z")).next().unwrap()
 }
 
 pub fn at(time: &str) -> Timestamp {

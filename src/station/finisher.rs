@@ -26,6 +26,7 @@ pub(super) enum FinishingJob {
         /// When the receiver's clock read zero.
         origin: Timestamp,
         frequency_hz: Option<u64>,
+        gain_db: Option<f32>,
     },
     /// Tones that gave no picture.
     Undecoded { start: Timestamp, audio: Vec<f32> },
@@ -50,16 +51,20 @@ impl Finisher {
     pub fn run(mut self) {
         while let Ok(job) = self.waiting.recv() {
             match job {
-                FinishingJob::Picture { reception, origin, frequency_hz } => {
-                    self.finish(reception, origin, frequency_hz)
+                FinishingJob::Picture { reception, origin, frequency_hz, gain_db } => {
+                    let known =
+                        Circumstances { start: origin, frequency_hz, gain_db, elevation_deg: None, recording: None };
+                    self.finish(reception, known)
                 }
                 FinishingJob::Undecoded { start, audio } => self.keep_undecoded_tones(start, &audio),
             }
         }
     }
 
-    fn finish(&self, reception: Box<Reception>, origin: Timestamp, frequency_hz: Option<u64>) {
-        match self.jobs.run("finishing a picture", || self.encode(&reception, origin, frequency_hz)) {
+    /// The start in `circumstances` is that of the receiver's clock.
+    fn finish(&self, reception: Box<Reception>, circumstances: Circumstances) {
+        let origin = circumstances.start;
+        match self.jobs.run("finishing a picture", || self.encode(&reception, circumstances)) {
             Some(encoded) => {
                 drop(reception);
                 self.unsaved.push(encoded);
@@ -75,14 +80,15 @@ impl Finisher {
         }
     }
 
-    fn encode(&self, reception: &Reception, origin: Timestamp, frequency_hz: Option<u64>) -> Encoded {
+    fn encode(&self, reception: &Reception, circumstances: Circumstances) -> Encoded {
         let (picture, capture) = reception.develop_with_capture();
-        let [start, end] = [picture.start_seconds, picture.end_seconds].map(|seconds| later(origin, seconds));
+        let [start, end] =
+            [picture.start_seconds, picture.end_seconds].map(|seconds| later(circumstances.start, seconds));
         let elevation_deg = self.outlets.tracker.as_ref().and_then(|tracker| {
-            tracker.heard_picture(start, end);
-            tracker.elevation_deg(start, end).map(|degrees| degrees as f32)
+            tracker.heard_picture(start..end);
+            tracker.elevation_deg(start..end).map(|degrees| degrees as f32)
         });
-        let mut encoded = Encoded::new(&picture, Circumstances { start, frequency_hz, elevation_deg, recording: None });
+        let mut encoded = Encoded::new(&picture, Circumstances { start, elevation_deg, ..circumstances });
         encoded.keep_capture(&picture, &capture);
         if self.output.keep_audio {
             encoded.keep_audio(reception.audio(), AUDIO_RATE_HZ as u32);
@@ -137,7 +143,13 @@ mod tests {
         let mut damaged = reception(&audio);
         testing::damage(&mut damaged);
         for reception in [damaged, reception(&audio)] {
-            jobs.send(FinishingJob::Picture { reception, origin: Timestamp::UNIX_EPOCH, frequency_hz: None }).unwrap();
+            jobs.send(FinishingJob::Picture {
+                reception,
+                origin: Timestamp::UNIX_EPOCH,
+                frequency_hz: None,
+                gain_db: None,
+            })
+            .unwrap();
         }
         drop(jobs);
         finisher.run();

@@ -6,18 +6,22 @@
 //!   +--------- board and outbox -----+           writer       stores them
 //!                |       |                       housekeeper  combines, prunes and checks what is stored
 //!               web     mqtt                     inbox        adds other stations' receptions to best-of
+//!                                              scribe       stores the gains and the logbook
 //! ```
 //!
 //! Work only flows down and to the right, through bounded queues, so a live radio waits for nothing. The thread that owns
 //! the [`Station`] watches over the others, and stops them in that order.
 
 mod finisher;
+mod gain_keeper;
 mod housekeeper;
+pub(crate) mod inquiry;
 mod outlets;
 mod page_server;
 mod receive_loop;
 mod receivers;
 mod scanner;
+mod scribe;
 mod settings;
 pub(crate) mod simulated;
 mod stall;
@@ -41,6 +45,7 @@ use self::page_server::PageServer;
 use self::receive_loop::ReceiveLoop;
 use self::receivers::ReceiverBank;
 pub(crate) use self::receivers::new_receiver;
+use self::scribe::Scribe;
 pub(crate) use self::settings::{Output, Settings};
 use self::stall::StallTimer;
 use self::supervisor::Supervisor;
@@ -50,9 +55,10 @@ use self::unsaved::Unsaved;
 use self::workers::{Worker, WorkerEvent, Workers};
 use self::writer::Writer;
 use crate::archive::Archive;
+use crate::gain::GainMemory;
 use crate::mqtt::{Inbox, Outbox, Publisher};
-use crate::orbit::PassTracker;
-use crate::source::live::{Fault, Source};
+use crate::orbit::{PassEvent, PassTracker, RadioState};
+use crate::source::live::{self, Fault, Source};
 use crate::status::{Board, Health, StationState, Status};
 use crate::util::{heap, panics};
 
@@ -97,6 +103,8 @@ pub(crate) struct Station {
     loop_stall: StallTimer,
     notifier: Notifier,
     page: Option<PageServer>,
+    /// Nothing is ever sent: dropping this has the scribe save for the last time.
+    scribe: Option<mpsc::Sender<()>>,
     failure: Option<anyhow::Error>,
 }
 
@@ -108,8 +116,12 @@ impl Station {
     ) -> anyhow::Result<Self> {
         heap::return_large_blocks();
         let mut workers = Workers::new().context("cannot catch signals")?;
-        let Settings { name, source, decoder, output, mqtt, orbit, web } = settings;
-        let (archive, board) = (Archive::new(&output.directory), Board::new(Status::new(&name, Timestamp::now())));
+        let board = Board::new(Status::new(&settings.name, Timestamp::now()));
+        if let Err(cause) = inquiry::answer(&settings, board.clone()) {
+            tracing::debug!("`sstvd doctor` cannot ask this station: {cause}");
+        }
+        let Settings { source, decoder, output, mqtt, orbit, web, simulated_clock, .. } = settings;
+        let archive = Archive::new(&output.directory);
         board.update(|status| {
             status.frequencies_hz = source.frequencies_hz().iter().map(|hz| hz.round() as u64).collect()
         });
@@ -121,7 +133,16 @@ impl Station {
         let page = web.map(|address| PageServer::new(address, output.directory.clone(), board.clone()));
         let unsaved = Unsaved::new(board.clone(), outbox.clone());
 
-        let outlets = Outlets { archive, board: board.clone(), outbox, tracker: orbit.map(PassTracker::start) };
+        // A recording is not of the passes that go by while it is read.
+        let has_logbook = orbit.is_some() && !matches!(source, live::Settings::File { .. });
+        let scribe = Scribe {
+            state_directory: simulated_clock.is_none().then(|| archive.state_directory()),
+            gains: GainMemory::default(),
+            logbook: has_logbook.then(|| board.logbook()),
+            clock: simulated_clock.unwrap_or_default(),
+        };
+        let tracker = orbit.map(|orbit| PassTracker::start(orbit, scribe.clock.clone(), scribe.logbook.clone()));
+        let outlets = Outlets { archive, board: board.clone(), outbox, tracker };
         let (housekeeper, to_housekeeper) = Housekeeper::new(&output, (&decoder).into(), outlets.clone());
         let writer = Writer::new(outlets.clone(), unsaved.clone(), to_housekeeper);
         let (finisher, to_finisher) = Finisher::new(output.clone(), outlets.clone(), unsaved.clone());
@@ -133,7 +154,12 @@ impl Station {
         let [writing, finishing, housekeeping] = [&writer.jobs, &finisher.jobs, &housekeeper.jobs].map(Clone::clone);
         let supervisor = Supervisor::new(board.clone(), unsaved.clone(), writing, finishing, housekeeping);
 
-        let (opened, is_open) = mpsc::channel();
+        let ((opened, is_open), (to_scribe, running)) = (mpsc::channel(), mpsc::channel());
+        let (gains, gains_opened) = (scribe.gains.clone(), opened.clone());
+        workers.spawn(Worker::Scribe, move || {
+            scribe.run(gains_opened, &running);
+            Ok(())
+        })?;
         workers.spawn(Worker::Writer, move || writer.run(opened))?;
         // The broker should hear of what it is owed in order, but a disk that hangs must not hold up the start.
         let _ = is_open.recv_timeout(OPEN_TIMEOUT);
@@ -155,10 +181,21 @@ impl Station {
             })?;
         }
         let (for_thread, frequencies_hz) = (receive_loop.clone(), source.frequencies_hz().to_vec());
-        workers.spawn(Worker::Radio, move || for_thread.run(open, &frequencies_hz))?;
+        workers.spawn(Worker::Radio, move || for_thread.run(open, &frequencies_hz, gains))?;
         let notifier = Notifier::start(board, receive_loop.clone())?;
         let loop_stall = StallTimer::default();
-        Ok(Self { outlets, workers, supervisor, unsaved, receive_loop, loop_stall, notifier, page, failure: None })
+        Ok(Self {
+            outlets,
+            workers,
+            supervisor,
+            unsaved,
+            receive_loop,
+            loop_stall,
+            notifier,
+            page,
+            scribe: Some(to_scribe),
+            failure: None,
+        })
     }
 
     pub fn status(&self) -> Status {
@@ -185,7 +222,7 @@ impl Station {
         }
         self.supervisor.check(interval);
         self.page.iter_mut().for_each(PageServer::ensure_running);
-        panics::contain("following the passes", || self.follow_passes());
+        self.follow_passes();
 
         // Each worker ends only after the one that feeds it, so the housekeeper is the last.
         if self.workers.is_running(Worker::Housekeeper) {
@@ -210,12 +247,15 @@ impl Station {
             self.unsaved.hold();
             self.fail(anyhow!("the disk does not answer, so the last pictures are not saved"));
         }
+        self.follow_passes();
+        self.outlets.tracker.iter().for_each(PassTracker::enter_so_far);
+        self.scribe = None;
         let deadline = (began + STOP_TIMEOUT).max(Instant::now() + LEAST_BROKER_TIME);
         self.outlets.board.update(|status| status.state = StationState::Stopped);
         if let Some(outbox) = &self.outlets.outbox {
             outbox.close(deadline);
         }
-        for worker in [Worker::Mqtt, Worker::Radio, Worker::Housekeeper] {
+        for worker in [Worker::Mqtt, Worker::Radio, Worker::Housekeeper, Worker::Scribe] {
             self.wait_for(worker, deadline);
         }
         StopReport {
@@ -227,11 +267,19 @@ impl Station {
 
     fn follow_passes(&self) {
         let Outlets { tracker: Some(tracker), board, outbox, .. } = &self.outlets else { return };
-        let ended = tracker.advance(Timestamp::now());
-        let outlook = tracker.outlook();
+        let status = board.status();
+        let problem = status.radio.problem().filter(|_| status.state == StationState::NoRadio).map(str::to_owned);
+        let radio = RadioState { faults: status.counters.radio_faults, problem };
+        let Some((outlook, events)) = panics::contain("following the passes", || tracker.advance(&radio)) else {
+            return;
+        };
         board.update(|status| status.outlook = outlook);
-        if let (Some(report), Some(outbox)) = (ended, outbox) {
-            outbox.owe_pass_event(&report);
+        let Some(outbox) = outbox else { return };
+        for event in events {
+            match event {
+                PassEvent::Started(pass) => outbox.owe_pass_start(&pass),
+                PassEvent::Ended(report) => outbox.owe_pass_end(&report),
+            }
         }
     }
 

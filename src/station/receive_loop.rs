@@ -6,9 +6,11 @@ use std::time::{Duration, Instant};
 
 use sstvd_core::receiver::Input;
 
+use super::gain_keeper::GainKeeper;
 use super::receivers::ReceiverBank;
 use super::scanner::Scanner;
 use super::unsaved::Unsaved;
+use crate::gain::GainMemory;
 use crate::source::live::{Fault, Source};
 use crate::status::{Board, Health, Signal, StationState};
 use crate::util::panics;
@@ -38,6 +40,9 @@ struct LoopState {
 /// What the loop remembers from one source to the next.
 struct SourceHistory {
     scanner: Option<Scanner>,
+    gain: GainKeeper,
+    /// What was last logged of the gain.
+    logged_gain_problem: Option<String>,
     /// The time up to which the receivers have been given samples, or told of a gap.
     heard_until: Instant,
     /// Faults since the source last worked steadily.
@@ -77,9 +82,12 @@ impl ReceiveLoop {
         &self,
         mut open: impl FnMut() -> Result<Box<dyn Source>, Fault>,
         frequencies_hz: &[f64],
+        gains: GainMemory,
     ) -> anyhow::Result<()> {
         let mut history = SourceHistory {
             scanner: Scanner::new(frequencies_hz),
+            gain: GainKeeper::new(gains),
+            logged_gain_problem: None,
             heard_until: Instant::now(),
             faults: 0,
             logged_problem: String::new(),
@@ -107,9 +115,8 @@ impl ReceiveLoop {
     }
 
     fn receive(&self, source: &mut dyn Source, history: &mut SourceHistory) -> Result<(), Fault> {
-        if let Some(scanner) = &history.scanner {
-            source.tune(scanner.frequency_hz())?;
-        }
+        history.gain.begin(source);
+        history.gain.move_to(source, history.scanner.as_ref().map(Scanner::frequency_hz))?;
         let mut first_samples = None;
         let received = self.stream(source, history, &mut first_samples);
         if first_samples.is_some_and(|at: Instant| at.elapsed() >= STABLE_AFTER) {
@@ -149,15 +156,19 @@ impl ReceiveLoop {
             if seconds == 0.0 {
                 continue;
             }
-            let activity = receivers.hear(input, &block, recorded_at, can_wait)?;
+            let activity = receivers.hear(input, &block, history.gain.state(), recorded_at, can_wait)?;
+            history.gain.hear(block.samples, activity);
             history.heard_until = now;
             if is_first {
                 self.report_working(source, history);
             }
+            // Nothing can be done about the gain of a recording.
+            self.report_gain(history.gain.problem().filter(|_| recorded_at.is_none()), history);
             drop(guard);
-            if let Some(frequency_hz) = history.scanner.as_mut().and_then(|scanner| scanner.advance(seconds, activity))
-            {
-                source.tune(frequency_hz)?;
+            let scanner = history.scanner.as_mut().filter(|_| !history.gain.is_sweeping());
+            match scanner.and_then(|scanner| scanner.advance(seconds, activity)) {
+                Some(frequency_hz) => history.gain.move_to(source, Some(frequency_hz))?,
+                None => history.gain.adjust(source)?,
             }
         }
     }
@@ -179,7 +190,8 @@ impl ReceiveLoop {
 
     fn report_working(&self, source: &dyn Source, history: &mut SourceHistory) {
         self.0.board.update(|status| {
-            status.radio = Health::OK;
+            status.radio = history.gain.problem().map_or(Health::OK, Health::failing);
+            status.source = Some(source.name());
             status.state = if status.mode.is_some() { StationState::Receiving } else { StationState::Listening };
         });
         // A program that ends as soon as it has begun would otherwise fill the log.
@@ -197,12 +209,25 @@ impl ReceiveLoop {
         source.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     }
 
+    fn report_gain(&self, problem: Option<String>, history: &mut SourceHistory) {
+        if problem == history.logged_gain_problem {
+            return;
+        }
+        match &problem {
+            Some(problem) => tracing::warn!("{problem}"),
+            None => tracing::info!("the radio's gain is right again"),
+        }
+        self.0.board.update(|status| status.radio = problem.as_ref().map_or(Health::OK, Health::failing));
+        history.logged_gain_problem = problem;
+    }
+
     fn report(&self, fault: &Fault, history: &mut SourceHistory) {
         let problem = fault.to_string();
         self.0.board.update(|status| {
-            status.counters.radio_faults += u64::from(status.radio == Health::OK);
+            let was_working = matches!(status.state, StationState::Listening | StationState::Receiving);
+            status.counters.radio_faults += u64::from(was_working);
             status.radio = Health::failing(&problem);
-            status.signal = Signal::default();
+            (status.signal, status.gain_db) = (Signal::default(), None);
             if status.state != StationState::Stopped {
                 status.state = StationState::NoRadio;
             }

@@ -8,12 +8,13 @@ use sstvd_core::Options;
 use sstvd_core::receiver::{Activity, Emission, Input, Receiver, Report};
 
 use super::finisher::FinishingJob;
+use super::gain_keeper::GainState;
 use super::outlets::Outlets;
 use super::settings::Output;
 use super::time::later;
-use crate::orbit::{CarrierSighting, Observation};
+use crate::orbit::{CarrierSighting, Observation, Survey};
 use crate::source::live::{Fault, SampleBlock};
-use crate::status::Spectra;
+use crate::status::{Signal, Spectra};
 use crate::util::panics;
 
 /// While the finisher's queue is full, a source that can wait retries this often. The 25 s in all is less than counts
@@ -31,6 +32,7 @@ pub(super) struct ReceiverBank {
     /// The first is the one in use. Each keeps what it has learnt of its frequency's spurs.
     receivers: Vec<TunedReceiver>,
     recorded_at: Option<Timestamp>,
+    gain_db: Option<f32>,
 }
 
 struct TunedReceiver {
@@ -42,7 +44,16 @@ struct TunedReceiver {
 
 impl ReceiverBank {
     pub fn new(options: Options, output: Output, outlets: Outlets, finisher: SyncSender<FinishingJob>) -> Self {
-        Self { options, output, outlets, finisher, can_wait: false, receivers: Vec::new(), recorded_at: None }
+        Self {
+            options,
+            output,
+            outlets,
+            finisher,
+            can_wait: false,
+            receivers: Vec::new(),
+            recorded_at: None,
+            gain_db: None,
+        }
     }
 
     /// `recorded_at` and `can_wait` are the source's. Fails only if no receiver can work with `input`.
@@ -50,6 +61,7 @@ impl ReceiverBank {
         &mut self,
         input: Input,
         block: &SampleBlock,
+        gain: GainState,
         recorded_at: Option<Timestamp>,
         can_wait: bool,
     ) -> Result<Activity, Fault> {
@@ -60,6 +72,7 @@ impl ReceiverBank {
         if self.receivers.first().is_none_or(|tuned| tuned.input != input) {
             self.switch_to(input)?;
         }
+        self.gain_db = gain.gain_db;
         self.with_receiver(|receiver| receiver.feed(block.samples));
         // Only IQ is ever scanned, so two values make a sample.
         self.pass_time(block.samples.len() as f64 / 2.0 / input.rate_hz());
@@ -73,14 +86,26 @@ impl ReceiverBank {
         if frequency_hz.is_none() && meter.activity == Activity::Carrier {
             meter.activity = Activity::Quiet;
         }
-        board.update(|status| (status.signal, status.frequency_hz) = (meter.into(), frequency_hz));
+        let signal = Signal { headroom_db: gain.headroom_db, ..meter.into() };
+        board.update(|status| {
+            (status.signal, status.frequency_hz, status.gain_db) = (signal, frequency_hz, gain.gain_db)
+        });
         board.offer_spectra(|| Spectra { frequency_hz, band: receiver.band(), audio: receiver.audio_spectrum() });
-        if let Some(tracker) = tracker.as_ref().filter(|_| recorded_at.is_none()) {
+        if let Some(tracker) = tracker.as_ref().filter(|tracker| tracker.wants_observations()) {
             let sighting = |signal: &Emission| CarrierSighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
+            let survey = |(frequency_hz, band)| Survey {
+                frequency_hz,
+                seen: receiver.signals().iter().map(sighting).collect(),
+                band,
+            };
             tracker.observe(Observation {
-                at: Timestamp::now(),
+                at: tracker.now(),
+                seconds: block.seconds(input),
                 hears_signal: meter.activity >= Activity::Carrier,
-                survey: frequency_hz.map(|hz| (hz, receiver.signals().iter().map(sighting).collect())),
+                gain_db: gain.gain_db,
+                is_overloaded: gain.headroom_db.is_some_and(|headroom_db| headroom_db < 0.0),
+                is_starved: gain.is_starved,
+                survey: frequency_hz.zip(receiver.band()).map(survey),
             });
         }
         Ok(meter.activity)
@@ -153,7 +178,8 @@ impl ReceiverBank {
                 Report::Rows(rows) => board.add_rows(&rows),
                 Report::Ended(reception) => {
                     board.end_picture();
-                    if !self.hand_over(FinishingJob::Picture { reception, origin, frequency_hz }) {
+                    if !self.hand_over(FinishingJob::Picture { reception, origin, frequency_hz, gain_db: self.gain_db })
+                    {
                         tracing::error!("a picture is lost, because those before it are still not finished");
                         board.update(|status| status.counters.lost_pictures += 1);
                     }
@@ -210,7 +236,8 @@ mod tests {
             ReceiverBank::new(settings.decoder, settings.output, outlets, std::sync::mpsc::sync_channel(1).0);
         let mut random = fastrand::Rng::with_seed(1);
         let hiss: Vec<f32> = (0..24_000).map(|_| random.f32() - 0.5).collect();
-        bank.hear(Input::Audio { rate_hz: 12e3 }, &SampleBlock::unbroken(&hiss), None, true).unwrap();
+        bank.hear(Input::Audio { rate_hz: 12e3 }, &SampleBlock::unbroken(&hiss), GainState::default(), None, true)
+            .unwrap();
         let signal = board.status().signal;
         assert!(signal.heard == SignalKind::Nothing && signal.level_dbfs > Some(-20.0), "{signal:?}");
     }

@@ -18,6 +18,8 @@ pub(crate) struct Settings {
     pub mqtt: Option<mqtt::Settings>,
     pub orbit: Option<orbit::Settings>,
     pub web: Option<SocketAddr>,
+    /// The time of a simulated pass. A station that has one keeps no logbook on the disk.
+    pub simulated_clock: Option<orbit::Clock>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

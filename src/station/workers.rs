@@ -13,7 +13,7 @@ use crate::logging;
 use crate::util::panics;
 
 /// Room for the end of every worker, and for a signal or two.
-const MOST_WAITING_EVENTS: usize = 8;
+const MOST_WAITING_EVENTS: usize = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Worker {
@@ -23,6 +23,7 @@ pub(super) enum Worker {
     Housekeeper,
     Mqtt,
     Inbox,
+    Scribe,
 }
 
 pub(super) enum WorkerEvent {

@@ -86,6 +86,9 @@ impl Writer {
         let Sidecar { rows_received, height, snr_db, .. } = sidecar;
         let path = archive.path(&id);
         tracing::info!("saved {}: {rows_received} of {height} rows, SNR {snr_db:.0} dB", path.display());
+        if let Some(tracker) = &self.outlets.tracker {
+            tracker.stored_picture(sidecar.start..sidecar.end, id.relative_path());
+        }
         let last_picture = last_picture(&id, sidecar);
         self.outlets.board.update(|status| status.last_picture = Some(last_picture));
         // The broker may have taken it from memory during the store.

@@ -11,6 +11,7 @@ use sstvd_core::{Mode, Rows};
 
 use super::fields::{StationState, Status};
 use super::preview::PreviewCanvas;
+use crate::orbit::Logbook;
 use crate::util::panics;
 
 /// However many people look, spectra are computed no more often than this.
@@ -35,15 +36,26 @@ struct Latest {
     preview: Option<PreviewCanvas>,
     spectra: Option<(Instant, Arc<Spectra>)>,
     spectra_wanted: bool,
+    logbook: Logbook,
 }
 
 impl Board {
     pub fn new(status: Status) -> Self {
-        Self(Arc::new(Mutex::new(Latest { status, preview: None, spectra: None, spectra_wanted: false })))
+        Self(Arc::new(Mutex::new(Latest {
+            status,
+            preview: None,
+            spectra: None,
+            spectra_wanted: false,
+            logbook: Logbook::default(),
+        })))
     }
 
     pub fn status(&self) -> Status {
         self.lock().status.clone()
+    }
+
+    pub fn logbook(&self) -> Logbook {
+        self.lock().logbook.clone()
     }
 
     /// Changes the status. The board is locked meanwhile, so `change` should only assign.

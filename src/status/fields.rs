@@ -27,6 +27,10 @@ pub(crate) struct Status {
     pub frequency_hz: Option<u64>,
     /// All that it listens on in turn. Empty where it is not known.
     pub frequencies_hz: Vec<u64>,
+    /// What the samples come from, once they have come.
+    pub source: Option<String>,
+    /// The radio's gain there; `None` where it is not known.
+    pub gain_db: Option<f32>,
     pub signal: Signal,
     pub radio: Health,
     /// `None` where no broker is configured.
@@ -57,6 +61,8 @@ impl Status {
             progress_percent: None,
             frequency_hz: None,
             frequencies_hz: Vec::new(),
+            source: None,
+            gain_db: None,
             signal: Signal::default(),
             radio: Health::failing("not opened yet"),
             broker: None,
@@ -102,6 +108,8 @@ pub(crate) enum StationState {
 pub(crate) struct Signal {
     pub heard: SignalKind,
     pub level_dbfs: Option<f32>,
+    /// How far the peaks in all that is sampled are below full scale. It is negative while they clip.
+    pub headroom_db: Option<f32>,
     pub cnr_db: Option<f32>,
     /// The tracked carrier's distance from [`Status::frequency_hz`].
     pub carrier_offset_hz: Option<i32>,
@@ -117,6 +125,7 @@ impl From<Meter> for Signal {
                 Activity::Picture => SignalKind::Picture,
             },
             level_dbfs: meter.level_dbfs.map(tenths),
+            headroom_db: None,
             cnr_db: meter.cnr_db.map(tenths),
             carrier_offset_hz: meter.carrier_offset_hz.map(|hz| hz.round() as i32),
         }

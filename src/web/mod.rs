@@ -5,6 +5,7 @@ mod files;
 mod gallery;
 mod live;
 mod monitoring;
+mod passes;
 mod routes;
 mod series;
 mod server;

@@ -51,6 +51,8 @@ fn exposition(status: &Status) -> String {
     text.gauge("receiving", "Whether a picture is arriving.", Some(u8::from(status.state == StationState::Receiving)));
     text.gauge("frequency_hertz", "Where the radio is listening.", status.frequency_hz);
     text.gauge("signal_level_dbfs", "The level in the channel.", signal.level_dbfs.filter(|db| db.is_finite()));
+    text.gauge("gain_db", "The radio's gain.", status.gain_db);
+    text.gauge("headroom_db", "How far the peaks are below full scale.", signal.headroom_db);
     text.gauge("signal_cnr_db", "The carrier-to-noise ratio in 12.5 kHz.", signal.cnr_db.filter(|db| db.is_finite()));
     text.gauge("carrier_offset_hertz", "Doppler plus tuning error.", signal.carrier_offset_hz);
     text.counter("pictures_total", "Pictures received.", pictures);

@@ -7,13 +7,13 @@ use axum::response::Response;
 use axum::routing::get;
 
 use super::disk::Disk;
-use super::{files, gallery, live, monitoring, series};
+use super::{files, gallery, live, monitoring, passes, series};
 use crate::status::Board;
 
 const JAVASCRIPT: &str = "text/javascript; charset=utf-8";
 
 /// The page's own files: route, type and content.
-const ASSETS: [(&str, &str, &str); 14] = [
+const ASSETS: [(&str, &str, &str); 15] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
     ("/page/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
     ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
@@ -27,6 +27,7 @@ const ASSETS: [(&str, &str, &str); 14] = [
     ("/page/place.js", JAVASCRIPT, include_str!("page/place.js")),
     ("/page/details.js", JAVASCRIPT, include_str!("page/details.js")),
     ("/page/stored.js", JAVASCRIPT, include_str!("page/stored.js")),
+    ("/page/logbook.js", JAVASCRIPT, include_str!("page/logbook.js")),
     ("/page/gallery.js", JAVASCRIPT, include_str!("page/gallery.js")),
 ];
 
@@ -36,6 +37,8 @@ pub(super) fn routes(board: Board, disk: Disk) -> Router {
         .route("/status.json", get(monitoring::status))
         .route("/healthz", get(monitoring::health))
         .route("/metrics", get(monitoring::metrics))
+        .route("/passes.json", get(passes::list))
+        .route("/passes/{name}", get(passes::waterfall))
         .route("/page/live", get(live::snapshot))
         .route("/page/rows", get(live::rows))
         .with_state(board);

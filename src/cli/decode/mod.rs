@@ -156,6 +156,7 @@ impl Decoding<'_> {
         let circumstances = Circumstances {
             start: start.unwrap_or_else(Timestamp::now),
             frequency_hz: recording.frequency_hz().map(|hz| hz.round() as u64),
+            gain_db: None,
             elevation_deg: None,
             recording: None,
         };

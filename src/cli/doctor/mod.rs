@@ -3,6 +3,7 @@
 mod broker;
 mod checklist;
 mod directory;
+mod gain;
 mod samples;
 mod service;
 
@@ -16,6 +17,7 @@ pub(super) use super::run::Args;
 use crate::config::Config;
 
 use crate::orbit::{self, ElementSource, ElementSupply};
+use crate::station::inquiry;
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let mut checklist = Checklist::default();
@@ -27,7 +29,11 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
                 "config",
                 path.as_ref().map_or((Grade::Doubtful, none.into()), |path| (Grade::Good, path.display().to_string())),
             )?;
-            samples::check(&mut checklist, &settings.source, &settings.decoder)?;
+            let running = inquiry::ask(&settings);
+            match &running {
+                Some(report) => samples::check_running(&mut checklist, report)?,
+                None => samples::check(&mut checklist, &settings.source, &settings.decoder)?,
+            }
             checklist.note("directory", directory::check(&settings.output.directory))?;
             if let Some(diagnosis) = path.and_then(|path| service::check(&path, &settings)) {
                 checklist.note("service", diagnosis)?;
@@ -39,7 +45,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
                 checklist.note("orbit", elements(orbit))?;
             }
             if let Some(listen) = settings.web {
-                checklist.note("web", web(listen))?;
+                checklist.note("web", web(listen, running.is_some()))?;
             }
         }
     }
@@ -52,6 +58,7 @@ fn elements(settings: &orbit::Settings) -> Diagnosis {
         ElementSource::Download { url, .. } => {
             (Grade::Good, format!("the station will fetch elements from {url}; not tried"))
         }
+        ElementSource::Given(_) => (Grade::Good, "the elements are built in".to_owned()),
         ElementSource::File(path) => {
             let (mut supply, now) = (ElementSupply::default(), Timestamp::now());
             supply.refresh(settings, now);
@@ -60,11 +67,14 @@ fn elements(settings: &orbit::Settings) -> Diagnosis {
     }
 }
 
-fn web(listen: SocketAddr) -> Diagnosis {
+fn web(listen: SocketAddr, is_running: bool) -> Diagnosis {
     match TcpListener::bind(listen) {
         Ok(_) => (Grade::Good, format!("the page will be at http://{listen}/")),
+        Err(cause) if cause.kind() == std::io::ErrorKind::AddrInUse && is_running => {
+            (Grade::Good, format!("{listen} is in use, as it is while the station runs"))
+        }
         Err(cause) if cause.kind() == std::io::ErrorKind::AddrInUse => {
-            (Grade::Doubtful, format!("{listen} is in use; unless by this station, change the port in web.listen"))
+            (Grade::Doubtful, format!("{listen} is in use; change the port in web.listen"))
         }
         Err(cause) => (Grade::Bad, format!("cannot listen on {listen}: {cause}; change web.listen")),
     }

@@ -3,10 +3,14 @@
 use std::time::Instant;
 
 use sstvd_core::Options;
-use sstvd_core::receiver::Input;
+use sstvd_core::dsp::{decibels, median};
+use sstvd_core::receiver::{ConverterMeter, ConverterReading, Input};
 
 use super::checklist::{Checklist, Diagnosis, Grade};
+use super::gain;
+use crate::gain::{GainFault, GainKind, band_of, is_starved};
 use crate::source::live::{Fault, Settings, Source};
+use crate::station::inquiry::RadioReport;
 use crate::station::new_receiver;
 
 const LISTEN_SECONDS: f64 = 2.0;
@@ -14,15 +18,35 @@ const LISTEN_SECONDS: f64 = 2.0;
 const SETTLE_SECONDS: f64 = 0.5;
 /// Wide enough for the jitter of a short count. A wrong format or channel count is off by a factor of two or more.
 const RATE_TOLERANCE: f64 = 0.3;
-/// A sample this near full scale counts as clipped.
-const CLIPPING_LEVEL: f32 = 0.98;
-const MAX_CLIPPED_SHARE: f64 = 0.001;
-/// If the noise is below this many steps of the converter, quantisation noise hides weak signals.
-const MIN_NOISE_STEPS: f64 = 1.0;
 /// A source that sends far too few samples is not waited for beyond this.
 const GIVE_UP_SECONDS: f64 = 3.0 * LISTEN_SECONDS;
 /// Full scale is 1, so a level above this comes from reading bytes of another format as floats.
 const MAX_PLAUSIBLE_RMS: f64 = 1e6;
+/// Audio below this level is too low for weak signals.
+const LEAST_AUDIO_DBFS: f32 = -80.0;
+/// A fixed gain that is further than this from the best is warned of.
+const GAIN_TOLERANCE_DB: f32 = 3.0;
+
+/// Only one process can have the radio, so a station that is running is asked instead.
+pub(super) fn check_running(checklist: &mut Checklist, report: &RadioReport) -> anyhow::Result<()> {
+    let RadioReport { source, has_samples, problem, frequency_hz, gain_db, headroom_db } = report;
+    if !has_samples {
+        let problem = problem.as_deref().unwrap_or("it is stopping");
+        return checklist
+            .note("source", (Grade::Bad, format!("the station is running, but has no samples: {problem}")));
+    }
+    let source = source.as_deref().unwrap_or_default();
+    checklist.note("source", (Grade::Good, format!("the station is running, and has samples from {source}")))?;
+    let readings =
+        [gain_db.map(|db| format!("a gain of {db} dB")), headroom_db.map(|db| format!("{db:.0} dB of headroom"))];
+    let readings = readings.into_iter().flatten().collect::<Vec<_>>().join(" and ");
+    let text = format!(
+        "{}{}",
+        if readings.is_empty() { "no fault" } else { &readings },
+        place(frequency_hz.map(|hz| hz as f64))
+    );
+    checklist.note("level", problem.clone().map_or((Grade::Good, text), |problem| (Grade::Doubtful, problem)))
+}
 
 pub(super) fn check(checklist: &mut Checklist, settings: &Settings, decoder: &Options) -> anyhow::Result<()> {
     let opened = settings.open().and_then(|source| new_receiver(source.input(), decoder).map(|_| source));
@@ -34,27 +58,59 @@ pub(super) fn check(checklist: &mut Checklist, settings: &Settings, decoder: &Op
     for warning in source.warnings() {
         checklist.note("source", (Grade::Doubtful, warning.clone()))?;
     }
-    let mut others_hz = settings.frequencies_hz().iter().skip(1);
-    let mut heard = listen(source.as_mut());
-    if let Ok((_, speed)) = heard {
-        checklist.note("samples", arrival(source.as_ref(), speed))?;
-    }
-    loop {
-        match heard {
-            Ok((levels, _)) => {
-                checklist.note("level", levels.judge(source.input(), GainAdvice::of(settings, source.as_ref())))?
-            }
-            Err(fault) => return checklist.note("samples", (Grade::Bad, fault.to_string())),
-        }
-        let Some(&frequency_hz) = others_hz.next() else { return Ok(()) };
-        heard = source.tune(frequency_hz).and_then(|()| listen(source.as_mut()));
+    // A fault of the source ends these checks. Any other error is in printing.
+    match check_levels(checklist, source.as_mut(), settings.frequencies_hz()).map_err(anyhow::Error::downcast::<Fault>)
+    {
+        Ok(()) => Ok(()),
+        Err(fault) => checklist.note("samples", (Grade::Bad, fault?.to_string())),
     }
 }
 
+fn check_levels(checklist: &mut Checklist, source: &mut dyn Source, frequencies_hz: &[f64]) -> anyhow::Result<()> {
+    let (kind, fixed_db) = source.gain();
+    let visits = frequencies_hz.len().max(1);
+    let visit =
+        |source: &mut dyn Source, index: usize| if visits > 1 { source.tune(frequencies_hz[index]) } else { Ok(()) };
+    for index in 0..visits {
+        visit(source, index)?;
+        if kind == GainKind::Automatic {
+            checklist.note("gain", sweep(source, kind, fixed_db)?)?;
+        }
+        let (levels, speed) = listen(source)?;
+        if index == 0 {
+            checklist.note("samples", arrival(source, speed))?;
+        }
+        checklist.note("level", levels.judge(source.input(), kind))?;
+    }
+    // A sweep loses the gain that the config sets, so there it comes last.
+    if kind != GainKind::Automatic && !source.gain_steps().is_empty() {
+        let is_first_of_band =
+            |&index: &usize| (0..index).all(|it| band_of(frequencies_hz[it]) != band_of(frequencies_hz[index]));
+        for index in (0..visits).filter(is_first_of_band) {
+            visit(source, index)?;
+            checklist.note("gain", sweep(source, kind, fixed_db)?)?;
+        }
+    }
+    Ok(())
+}
+
+fn sweep(source: &mut dyn Source, kind: GainKind, fixed_db: Option<f32>) -> Result<Diagnosis, Fault> {
+    let step = gain::find(source)?;
+    let (best, place) = (&source.gain_steps()[step], place(frequency_hz(source.input())));
+    let found = format!("gain_db = {} hears best{place}", best.setting);
+    Ok(match fixed_db {
+        _ if kind == GainKind::Automatic => (Grade::Good, format!("{found}, and the station sets that itself")),
+        Some(db) if (db - best.db).abs() <= GAIN_TOLERANCE_DB => {
+            (Grade::Good, format!("{found}, which is near the config's"))
+        }
+        _ => (Grade::Doubtful, format!("{found}; set source.gain_db to that, or to \"auto\"")),
+    })
+}
+
 /// Returns the levels, and the seconds of samples that came in each second.
-fn listen(source: &mut dyn Source) -> Result<(LevelMeter, f64), Fault> {
+fn listen(source: &mut dyn Source) -> Result<(Levels, f64), Fault> {
     let input = source.input();
-    let mut levels = LevelMeter::new(if matches!(input, Input::Iq { .. }) { 2 } else { 1 });
+    let (mut levels, mut meter) = (Levels::new(input), ConverterMeter::new(input, 0.0));
     let (mut settling_seconds, mut seconds, mut began) = (0.0, 0.0, Instant::now());
     while seconds < LISTEN_SECONDS && (seconds == 0.0 || began.elapsed().as_secs_f64() < GIVE_UP_SECONDS) {
         let Some(block) = source.read()? else { break };
@@ -65,7 +121,7 @@ fn listen(source: &mut dyn Source) -> Result<(LevelMeter, f64), Fault> {
             }
         } else {
             seconds += block.seconds(input);
-            levels.add(block.samples);
+            levels.add(block.samples, &mut meter);
         }
     }
     Ok((levels, seconds / began.elapsed().as_secs_f64()))
@@ -81,78 +137,72 @@ fn arrival(source: &dyn Source, speed: f64) -> Diagnosis {
     (Grade::Doubtful, format!("about {:.0} arrive a second, not {rate_hz}; {remedy}", speed * rate_hz))
 }
 
-/// How to get more gain, and less.
-struct GainAdvice {
-    more: &'static str,
-    less: &'static str,
+fn frequency_hz(input: Input) -> Option<f64> {
+    if let Input::Iq { frequency_hz, .. } = input { Some(frequency_hz) } else { None }
 }
 
-impl GainAdvice {
-    const DEVICE: Self = Self { more: "raise source.gain_db", less: "lower source.gain_db" };
-
-    fn of(settings: &Settings, source: &dyn Source) -> Self {
-        match settings {
-            Settings::Device(_) if source.gain_is_reduction() => {
-                Self { more: Self::DEVICE.less, less: Self::DEVICE.more }
-            }
-            Settings::Device(_) => Self::DEVICE,
-            _ => Self { more: "raise the gain or volume", less: "lower the gain or volume" },
-        }
-    }
+fn place(frequency_hz: Option<f64>) -> String {
+    frequency_hz.map(|hz| format!(" at {:.3} MHz", hz / 1e6)).unwrap_or_default()
 }
 
-struct LevelMeter {
+struct Levels {
     /// The sums of each channel's values and of their squares.
     sums: Vec<(f64, f64)>,
     values: usize,
-    clipped: usize,
-    /// The smallest change seen, which is the converter's step whatever its number of bits.
-    step: f32,
+    readings: Vec<ConverterReading>,
 }
 
-impl LevelMeter {
-    fn new(channels: usize) -> Self {
-        Self { sums: vec![(0.0, 0.0); channels], values: 0, clipped: 0, step: f32::INFINITY }
+impl Levels {
+    fn new(input: Input) -> Self {
+        Self {
+            sums: vec![(0.0, 0.0); if frequency_hz(input).is_some() { 2 } else { 1 }],
+            values: 0,
+            readings: Vec::new(),
+        }
     }
 
-    fn add(&mut self, samples: &[f32]) {
+    fn add(&mut self, samples: &[f32], meter: &mut ConverterMeter) {
         let channels = self.sums.len();
         for (index, &value) in samples.iter().enumerate() {
             let (sum, squares) = &mut self.sums[index % channels];
             *sum += f64::from(value);
             *squares += f64::from(value).powi(2);
-            self.clipped += usize::from(value.abs() >= CLIPPING_LEVEL);
         }
-        let changes = samples.iter().zip(samples.iter().skip(channels)).map(|(a, b)| (a - b).abs());
-        self.step = changes.filter(|change| *change > 0.0).fold(self.step, f32::min);
         self.values += samples.len();
+        self.readings.extend(meter.feed(samples));
     }
 
     /// The RMS level of one channel, without its DC.
     fn rms(&self) -> f64 {
-        let (channels, frames) = (self.sums.len() as f64, (self.values / self.sums.len()) as f64);
+        let (channels, frames) = (self.sums.len() as f64, (self.values / self.sums.len()).max(1) as f64);
         let variances = self.sums.iter().map(|(sum, squares)| squares / frames - (sum / frames).powi(2));
         (variances.sum::<f64>() / channels).abs().sqrt()
     }
 
-    fn judge(&self, input: Input, GainAdvice { more, less }: GainAdvice) -> Diagnosis {
-        let place = match input {
-            Input::Iq { frequency_hz, .. } => format!(" at {:.3} MHz", frequency_hz / 1e6),
-            Input::Audio { .. } => String::new(),
+    fn judge(&self, input: Input, kind: GainKind) -> Diagnosis {
+        /// Less than this is the error of the sums.
+        const SILENT_RMS: f64 = 1e-7;
+        let (place, rms) = (place(frequency_hz(input)), self.rms());
+        let level_dbfs = decibels(rms.powi(2) as f32);
+        let is_too_low = match input {
+            Input::Iq { .. } => 2 * self.readings.iter().filter(|it| is_starved(it)).count() > self.readings.len(),
+            Input::Audio { .. } => level_dbfs < LEAST_AUDIO_DBFS,
         };
-        let (rms, clipped_share) = (self.rms(), self.clipped as f64 / self.values as f64);
-        let level = format!("{:.0} dBFS{place}", 20.0 * rms.log10());
-        if self.step.is_infinite() {
-            (Grade::Bad, format!("silence{place}; check the cable, turn any squelch off, and {more}"))
-        } else if !rms.is_finite() || rms > MAX_PLAUSIBLE_RMS {
+        let faulty =
+            |fault: GainFault| (Grade::Doubtful, format!("{level_dbfs:.0} dBFS: {}", fault.describe(kind, &place)));
+        if !rms.is_finite() || rms > MAX_PLAUSIBLE_RMS {
             (Grade::Bad, "the samples are not numbers of this format; correct source.format".to_owned())
-        } else if clipped_share > MAX_CLIPPED_SHARE {
-            let percent = 100.0 * clipped_share;
-            (Grade::Doubtful, format!("{level}, and {percent:.1}% of the samples clip; {less}"))
-        } else if rms < MIN_NOISE_STEPS * f64::from(self.step) {
-            (Grade::Doubtful, format!("{level}, too low for weak signals; connect the antenna, and {more}"))
+        } else if rms < SILENT_RMS {
+            (Grade::Bad, format!("silence{place}; check the cable and the gain or volume, and turn any squelch off"))
+        } else if self.readings.iter().filter(|reading| reading.is_clipping()).count() > 1 {
+            faulty(GainFault::Overloaded)
+        } else if is_too_low {
+            faulty(GainFault::Starved)
         } else {
-            (Grade::Good, format!("{level}, with no clipping"))
+            let peaks_dbfs: Vec<f32> = self.readings.iter().filter_map(|reading| reading.peak_dbfs).collect();
+            let headroom =
+                (!peaks_dbfs.is_empty()).then(|| format!(" and {:.0} dB of headroom", 0.0 - median(peaks_dbfs)));
+            (Grade::Good, format!("{level_dbfs:.0} dBFS{place}, with no clipping{}", headroom.unwrap_or_default()))
         }
     }
 }
@@ -163,17 +213,22 @@ mod tests {
 
     #[test]
     fn noise_is_judged_against_the_converters_step_and_its_full_scale() {
-        let judged = |peak: f32, steps: f32| {
+        let input = Input::Iq { rate_hz: 48e3, frequency_hz: 145.8e6, center_hz: 145.8e6 };
+        let judged = |peak: f32, steps: f32, is_highest: bool| {
             let mut random = fastrand::Rng::with_seed(1);
-            let sample = |_| ((0.1 + peak * (2.0 * random.f32() - 1.0)).clamp(-1.0, 1.0) * steps).round() / steps;
-            let mut levels = LevelMeter::new(2);
-            levels.add(&(0..20_000).map(sample).collect::<Vec<_>>());
-            levels.judge(Input::Iq { rate_hz: 240e3, frequency_hz: 145.8e6, center_hz: 145.86e6 }, GainAdvice::DEVICE)
+            let sample = |_| ((peak * (2.0 * random.f32() - 0.9)).clamp(-1.0, 1.0) * steps).round() / steps;
+            let mut levels = Levels::new(input);
+            levels.add(&(0..20_000).map(sample).collect::<Vec<_>>(), &mut ConverterMeter::new(input, 0.0));
+            levels.judge(input, GainKind::Fixed { is_highest })
         };
-        assert_eq!(judged(0.173, 128.0), (Grade::Good, "-20 dBFS at 145.800 MHz, with no clipping".to_owned()));
-        assert!(judged(0.008, 128.0).1.contains("raise source.gain_db"));
-        assert_eq!(judged(0.008, 32_768.0).0, Grade::Good);
-        assert!(judged(1.0, 128.0).1.contains("lower source.gain_db"));
-        assert_eq!(judged(0.0, 128.0).0, Grade::Bad);
+        let good = "-20 dBFS at 145.800 MHz, with no clipping and 15 dB of headroom";
+        assert_eq!(judged(0.173, 128.0, false), (Grade::Good, good.to_owned()));
+        assert!(
+            judged(0.008, 128.0, false).1.contains("starved")
+                && judged(0.008, 128.0, true).1.contains("check the antenna")
+        );
+        assert_eq!([0.008, 1e-5].map(|peak| judged(peak, 1e9, false).0), [Grade::Good, Grade::Doubtful]);
+        assert!(judged(1.0, 128.0, false).1.contains("overloaded"));
+        assert_eq!(judged(0.0, 128.0, false).0, Grade::Bad);
     }
 }

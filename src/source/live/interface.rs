@@ -5,6 +5,9 @@ use std::time::Duration;
 use jiff::Timestamp;
 use sstvd_core::receiver::Input;
 
+use super::settings::Gain;
+use crate::gain::GainKind;
+
 /// How long a read waits for samples before it returns an empty block, so that its caller can notice a stop.
 pub(super) const READ_TIMEOUT: Duration = Duration::from_millis(250);
 
@@ -34,15 +37,32 @@ pub(crate) trait Source {
         true
     }
 
-    /// Whether a higher number in `source.gain_db` gives less gain.
-    fn gain_is_reduction(&self) -> bool {
-        false
+    /// Who sets its gain, and the gain if that is fixed.
+    fn gain(&self) -> (GainKind, Option<f32>) {
+        (GainKind::Elsewhere, None)
+    }
+
+    /// The gains that it can be set to, in rising order. There are none, or at least two.
+    fn gain_steps(&self) -> &[GainStep] {
+        &[]
+    }
+
+    /// Sets one of those, and loses no sample. Returns how many seconds of samples may still come at the old gain.
+    fn set_gain_step(&mut self, _step: usize) -> Result<f64, Fault> {
+        Err(Fault::Permanent(format!("{} has no gain to set", self.name())))
     }
 
     /// Settings that it did not take, but can work without.
     fn warnings(&self) -> &[String] {
         &[]
     }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct GainStep {
+    /// Its nominal gain.
+    pub db: f32,
+    pub setting: Gain,
 }
 
 /// The result of one read.

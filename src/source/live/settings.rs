@@ -1,5 +1,6 @@
 //! Which source to open, and how.
 
+use std::fmt;
 use std::path::PathBuf;
 
 use crate::samples::RawFormat;
@@ -31,9 +32,27 @@ pub(crate) struct DeviceSettings {
 /// In dB.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Gain {
+    /// sstvd's own control.
     Automatic,
+    /// The radio's.
+    Tuner,
     Overall(f64),
     ByElement(Vec<(String, f64)>),
+}
+
+/// As it is written in the config.
+impl fmt::Display for Gain {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Automatic => formatter.write_str("\"auto\""),
+            Self::Tuner => formatter.write_str("\"tuner\""),
+            Self::Overall(db) => db.fmt(formatter),
+            Self::ByElement(elements) => {
+                let elements: Vec<String> = elements.iter().map(|(name, db)| format!("{name} = {db}")).collect();
+                write!(formatter, "{{ {} }}", elements.join(", "))
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

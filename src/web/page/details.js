@@ -83,6 +83,7 @@ function facts(picture) {
     Size: `${sidecar.width} × ${sidecar.height}`,
     Rows: sidecar.complete ? "all received" : `${sidecar.rows_received} of ${sidecar.height}`,
     Frequency: known(sidecar.frequency_hz, megahertz),
+    Gain: known(sidecar.gain_db, (db) => `${fixed(db, 1)} dB`),
     Elevation: known(sidecar.elevation_deg, (deg) => `${fixed(deg, 0)}°`),
     "Audio SNR": known(sidecar.snr_db, (db) => `${fixed(db, 1)} dB`),
     "Carrier / noise": known(sidecar.carrier, (carrier) => `${fixed(carrier.cnr_db, 1)} dB`),

@@ -3,6 +3,7 @@
 import { get } from "./common.js";
 import "./details.js";
 import { forgetGallery, showGallery } from "./gallery.js";
+import { showLogbook } from "./logbook.js";
 import { showPasses } from "./passes.js";
 import { showPicture, showPictureOffline } from "./picture.js";
 import { showSignal, showSignalOffline } from "./signal.js";
@@ -22,6 +23,7 @@ async function poll() {
       showPasses(snapshot.status);
       showGallery(snapshot.status);
       await showPicture(snapshot);
+      await showLogbook(snapshot.status);
     }
   } catch (error) {
     console.warn(error);

@@ -1,38 +1,24 @@
-// The next passes, each with a chart of its track across the sky, and what came of the last.
+// The next passes, each with a chart of its track across the sky.
 
-import { byId, counted, duration, element, fixed, onChange, setText, signed, utc } from "./common.js";
+import { byId, duration, element, fixed, onChange, setText, utc } from "./common.js";
 
 const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 
 /** @param {Status} status */
-export function showPasses({ next_pass: next, later_passes: later, last_pass: last, orbit_warning: warning }) {
+export function showPasses({ next_pass: next, later_passes: later, orbit_warning: warning }) {
   const passes = next ? [next, ...later] : [];
   showList(passes, passes.map(countdown));
   setText("orbit-warning", warning ?? "");
   byId("orbit-warning").hidden = warning === null;
   const none =
     next || warning ? "" : "None to show. Passes need latitude and longitude under [station] in the configuration.";
-  setText("pass-note", last ? `Last pass, ${utc(last.rise)}: ${outcome(last)}.${satellite(last)}` : none);
+  setText("pass-note", none);
 }
 
 /** @param {Pass} pass */
 function countdown({ rise }) {
   const ms = Date.parse(rise) - Date.now();
   return ms <= 0 ? "above the horizon" : `in ${duration(ms)}`;
-}
-
-/** @param {PassReport} report */
-function outcome(report) {
-  const pictures = counted(report.pictures, "picture");
-  return { nothing: "nothing heard", carrier: "a carrier, but no picture", pictures }[report.outcome];
-}
-
-/** @param {PassReport} report */
-function satellite({ outcome, satellite_heard: heard, best_cnr_db: cnr, crystal_error_ppm: ppm }) {
-  if (heard && cnr !== null && ppm !== null) {
-    return ` The satellite was heard, at up to ${fixed(cnr, 0)} dB. The crystal is ${signed(ppm, 1)} ppm off.`;
-  }
-  return heard === false && outcome !== "nothing" ? " No signal followed the satellite's Doppler curve." : "";
 }
 
 const showList = onChange((/** @type {Pass[]} */ passes, /** @type {string[]} */ countdowns) => {

@@ -9,10 +9,8 @@ const HEARD = {
   tones: "hearing SSTV tones",
   picture: "hearing a picture",
 };
-const AIM_BY_CARRIER = "Aim the antenna for the highest carrier / noise while the satellite is heard.";
+const AIM_BY_CARRIER = "Aim the antenna for the highest carrier\u00a0/\u00a0noise while the satellite is heard.";
 const AIM_BY_AUDIO = "Aim the antenna for the least hiss round the tones in the audio spectrum.";
-// Above this, peaks are likely to clip.
-const TOO_LOUD_DBFS = -6;
 // The audio spectrum shows this much below its peak.
 const AUDIO_RANGE_DB = 50;
 const AUDIO_SPAN_HZ = 3000;
@@ -26,29 +24,35 @@ let reachHz = 15_000;
 export function showSignal(snapshot) {
   const { status, search_hz: searchHz, audio } = snapshot;
   if (searchHz) reachHz = Math.max(...searchHz.map(Math.abs));
-  showReadings(status.signal, status.radio.ok);
-  setText("aim", !status.radio.ok ? "" : status.frequency_hz === null ? AIM_BY_AUDIO : AIM_BY_CARRIER);
+  const isListening = status.state === "listening" || status.state === "receiving";
+  showReadings(status.signal, status.gain_db, isListening);
+  setText("aim", !isListening ? "" : status.frequency_hz === null ? AIM_BY_AUDIO : AIM_BY_CARRIER);
   showWaterfalls(snapshot);
   drawAudio(audio);
 }
 
 export function showSignalOffline() {
-  showReadings({ heard: "nothing", level_dbfs: null, cnr_db: null, carrier_offset_hz: null }, false);
+  const nothing = { level_dbfs: null, headroom_db: null, cnr_db: null, carrier_offset_hz: null };
+  showReadings({ heard: "nothing", ...nothing }, null, false);
   showWaterfallsOffline();
   drawAudio(null);
 }
 
 /**
  * @param {Signal} signal
+ * @param {number | null} gainDb
  * @param {boolean} isListening
  */
-function showReadings({ heard, level_dbfs: level, cnr_db: cnr, carrier_offset_hz: offset }, isListening) {
-  const tooLoud = level !== null && level > TOO_LOUD_DBFS;
-  setText("heard", tooLoud ? "very strong: lower the gain" : isListening ? HEARD[heard] : "");
+function showReadings(signal, gainDb, isListening) {
+  const { heard, level_dbfs: level, headroom_db: headroom, cnr_db: cnr, carrier_offset_hz: offset } = signal;
+  const isClipping = headroom !== null && headroom < 0;
+  setText("heard", isClipping ? "overloaded" : isListening ? HEARD[heard] : "");
+  showReading("gain", gainDb, (db) => `${fixed(db, 1)} dB`, 0, 50);
+  showReading("headroom", headroom, (db) => (db < 0 ? "none" : `${fixed(db, 0)} dB`), 50, 0);
   showReading("level", level, (db) => `${fixed(db, 0)} dBFS`, -80, 0);
   showReading("cnr", cnr, (db) => `${fixed(db, 1)} dB`, -5, 30);
   showReading("offset", offset, (hz) => `${signed(hz / 1000, 2)} kHz`, -reachHz, reachHz);
-  byId("level-bar").classList.toggle("hot", tooLoud);
+  byId("headroom-bar").classList.toggle("hot", isClipping);
 }
 
 /** @type {(id: string, value: number | null, format: (value: number) => string, least: number, most: number) => void} */

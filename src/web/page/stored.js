@@ -8,7 +8,7 @@ export const imageAddress = ({ file, revision }) => `archive/${file}${revision ?
 
 /**
  * Its name in the page's address, which is also what `sstvd archive` takes.
- * @param {StoredPicture} picture
+ * @param {{ file: string }} picture
  */
 export const nameOf = ({ file }) => file.replace(/^\d[^/]*\/|\.png$/g, "");
 

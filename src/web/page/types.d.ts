@@ -24,16 +24,25 @@ interface Pass {
 }
 
 interface PassReport extends Pass {
-  outcome: "nothing" | "carrier" | "pictures";
-  pictures: number;
-  satellite_heard: boolean | null;
-  best_cnr_db: number | null;
+  satellite: string;
+  outcome: "missed" | "nothing" | "carrier" | "pictures";
+  summary: string;
+  picture_files: string[];
+  listened_s: number;
+  frequencies_hz: number[];
+  gain_db: number | null;
   crystal_error_ppm: number | null;
+  radio_faults: number;
+}
+
+interface PastPass extends PassReport {
+  waterfall: string | null;
 }
 
 interface Signal {
   heard: "nothing" | "carrier" | "tones" | "picture";
   level_dbfs: number | null;
+  headroom_db: number | null;
   cnr_db: number | null;
   carrier_offset_hz: number | null;
 }
@@ -45,6 +54,7 @@ interface Status {
   state: "starting" | "listening" | "receiving" | "no_radio" | "stopped";
   frequency_hz: number | null;
   frequencies_hz: number[];
+  gain_db: number | null;
   signal: Signal;
   radio: Health;
   broker: Health | null;
@@ -94,6 +104,7 @@ interface Sidecar {
   start?: string;
   found_by?: string;
   frequency_hz?: number | null;
+  gain_db?: number | null;
   elevation_deg?: number | null;
   clock_error_ppm?: number;
   carrier?: { start_offset_hz: number; end_offset_hz: number; cnr_db: number } | null;

@@ -17,10 +17,10 @@ const FIRST: &str = "20260901T010203Z_bw8";
 /// A station with three events: one slide that is heard in the newest two, and twelve old pictures. Returns the PNG that
 /// was received last.
 fn station() -> (Daemon, PathBuf) {
-    let hiss = "command = ['sh', '-c', 'while cat hiss; do sleep 0.1; done']\nsample_rate_hz = 12e3";
+    let hiss = "command = ['sh', '-c', 'while head -c 2400; do sleep 0.1; done < hiss']\nsample_rate_hz = 12e3";
     let daemon = Daemon::new(&format!("[source]\n{hiss}\n[web]\nlisten = '127.0.0.1:{}'", free_port()));
     let mut random = fastrand::Rng::with_seed(1);
-    fs::write(daemon.file("hiss"), (0..2400).map(|_| random.u8(..16)).collect::<Vec<u8>>()).unwrap();
+    fs::write(daemon.file("hiss"), (0..2_400_000).map(|_| random.u8(..16)).collect::<Vec<u8>>()).unwrap();
     let [.., last] = ["09-01T01:02:03", "10-01T04:05:06", "10-02T07:08:09"]
         .map(|at| daemon.add_picture(1, &format!("2026-{at}Z"), ""));
     fs::create_dir(daemon.file("pictures/2000-01-01")).unwrap();
@@ -102,7 +102,7 @@ fn every_control_works_by_mouse_and_by_keyboard_on_a_phone_and_on_a_desk() {
         browser.wait_for(&format!("{CLOSED} && document.activeElement == $('#received li button')"));
         assert_eq!(browser.errors(), json!([]));
 
-        for route in ["latest.png", "status.json", "healthz", "metrics"] {
+        for route in ["latest.png", "status.json", "passes.json", "healthz", "metrics"] {
             browser.operate(&format!("footer a[href='{route}']"), hand);
             browser.wait_for(&format!("location.pathname == '/{route}'"));
             browser.back();

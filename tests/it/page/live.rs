@@ -89,7 +89,7 @@ fn rows_arrive_and_the_picture_reaches_the_gallery_with_its_call_sign_as_text() 
     browser
         .wait_for("$('#orbit-warning').textContent.includes('days old') && $('#parts .good b').textContent == 'Radio'");
 
-    assert_eq!(browser.evaluate("$('#aim').textContent.includes('highest carrier / noise')"), true);
+    assert_eq!(browser.evaluate("$('#aim').textContent.includes('highest carrier')"), true);
     let caption_is_clear = "$('figcaption').getBoundingClientRect().bottom <= $('.plot').getBoundingClientRect().top";
     assert_eq!(browser.evaluate(caption_is_clear), true);
     for scheme in ["light", "dark"] {

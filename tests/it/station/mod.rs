@@ -7,6 +7,9 @@ mod commands;
 mod disk;
 mod endurance;
 #[cfg(feature = "soapysdr")]
+mod gain;
+mod logbook;
+#[cfg(feature = "soapysdr")]
 mod quirks;
 #[cfg(feature = "soapysdr")]
 mod radio;

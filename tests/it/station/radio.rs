@@ -15,28 +15,28 @@ const VHF_HZ: f64 = 145.8e6;
 const UHF_HZ: f64 = 437.55e6;
 const SPEED: f64 = 30.0;
 
-struct Rig {
-    daemon: Daemon,
-    watcher: Watcher,
-    dongle: Dongle,
+pub(super) struct Rig {
+    pub daemon: Daemon,
+    pub watcher: Watcher,
+    pub dongle: Dongle,
     broker: Broker,
 }
 
 impl Rig {
-    fn new(source: &str) -> Self {
+    pub fn new(source: &str) -> Self {
         let (broker, dongle) = (Broker::started(), Dongle::new(SPEED));
         let daemon = Daemon::new(&format!("[source]\n{source}\n{}", broker.config())).with(dongle.environment());
         Self { daemon, watcher: broker.watch(), dongle, broker }
     }
 
-    fn listening(source: &str) -> Self {
+    pub fn listening(source: &str) -> Self {
         let mut rig = Self::new(source);
         rig.daemon.start();
         rig.wait_for_state("listening");
         rig
     }
 
-    fn wait_for_state(&self, state: &str) -> Value {
+    pub fn wait_for_state(&self, state: &str) -> Value {
         self.watcher.status(|status| status["state"] == state)
     }
 
@@ -46,13 +46,13 @@ impl Rig {
     }
 
     /// Sends a picture, and slows to real time a third of the way through it.
-    fn send_a_third(&self, slide: Slide) {
+    pub fn send_a_third(&self, slide: Slide) {
         self.dongle.set(Knob::Speed, 8.0);
         self.dongle.wait_for_air(self.send(slide, VHF_HZ) + 13.0);
         self.dongle.set(Knob::Speed, 1.0);
     }
 
-    fn only_picture(&self) -> (Vec<u8>, Value) {
+    pub fn only_picture(&self) -> (Vec<u8>, Value) {
         let [(png, sidecar)] = self.daemon.pictures(1).try_into().unwrap();
         (fs::read(png).unwrap(), sidecar)
     }
@@ -62,7 +62,7 @@ impl Rig {
 fn a_picture_goes_from_the_dongle_to_the_disk_and_the_broker() {
     let mut rig = Rig::listening("device = 'driver=rtlsdr'");
     rig.watcher.wait_for_availability("online");
-    assert_eq!((rig.dongle.get(Knob::RateHz), rig.dongle.get(Knob::ManualGain)), (240e3, 0.0));
+    assert_eq!((rig.dongle.get(Knob::RateHz), rig.dongle.get(Knob::ManualGain)), (240e3, 1.0));
     assert!((rig.dongle.get(Knob::CenterHz) - VHF_HZ).abs() >= 50e3, "the DC spike must be out of the channel");
 
     let slide = Slide::new("pd120", 1);

@@ -111,7 +111,20 @@ impl Daemon {
 
     /// The live page's address, once it is served.
     pub fn page_url(&self) -> String {
-        until("the page's address", || Some(self.log().split_once("live page at ")?.1.split_once('\n')?.0.to_owned()))
+        until("the page's address", || Some(self.log().rsplit_once("live page at ")?.1.split_once('\n')?.0.to_owned()))
+    }
+
+    /// The status and the body of one of the page's routes.
+    pub fn get(&self, route: &str) -> (u16, String) {
+        let agent: ureq::Agent = ureq::Agent::config_builder().proxy(None).http_status_as_error(false).build().into();
+        let mut reply = agent.get(self.page_url() + route).call().unwrap();
+        (reply.status().as_u16(), String::from_utf8_lossy(&reply.body_mut().read_to_vec().unwrap()).into_owned())
+    }
+
+    /// What a command prints.
+    pub fn output_of(&self, command_line: &str) -> String {
+        let (name, arguments) = command_line.split_once(' ').unwrap_or((command_line, ""));
+        String::from_utf8(self.command(name).args(arguments.split_whitespace()).output().unwrap().stdout).unwrap()
     }
 
     /// Adds a B/W 8 test card to its archive, as a person would with `sstvd decode`, and returns the PNG's path. Cards

@@ -21,6 +21,8 @@ pub enum Knob {
     FloodBuffers,
     /// So many of the next transfers fail.
     FailingTransfers,
+    /// Unless it is 0, a neighbour reaches full scale at this gain.
+    OverloadGainDb,
     AirSeconds,
     RateHz,
     CenterHz,

@@ -40,6 +40,7 @@ static volatile struct {
     double state, speed, crystal_ppm;
     double flood_buffers; /* sent while the reader is held up; then set back to 0 */
     double failing_transfers; /* the next this many fail */
+    double overload_gain_db; /* unless 0, a carrier beside the channel reaches full scale at this gain */
     double air_seconds, rate_hz, center_hz, manual_gain, gain_db, bias_tee, digital_agc, handles;
     struct { double hz, start_seconds, end_seconds; } transmitter[TRANSMITTERS];
 } *panel;
@@ -103,6 +104,16 @@ static void add_transmitter(int index, double center_hz, uint8_t *buffer, int co
         buffer[2 * i + 1] = quantise(buffer[2 * i + 1] + cimagf(z));
     }
     free(air);
+}
+
+/* Of all that the dongle hears, only this depends on its gain. */
+static void add_neighbour(uint8_t *buffer, int count) {
+    if (!panel->overload_gain_db) return;
+    double complex carrier = 127.5 * pow(10, (panel->gain_db - panel->overload_gain_db) / 20), step = cexp(2 * M_PI * I * 1501 / 4096);
+    for (int i = 0; i < count; i++, carrier *= step) {
+        buffer[2 * i] = quantise(buffer[2 * i] + creal(carrier));
+        buffer[2 * i + 1] = quantise(buffer[2 * i + 1] + cimag(carrier));
+    }
 }
 
 /* Finding and opening the dongle. Like a real one, a handle that was unplugged stays dead. */
@@ -286,6 +297,7 @@ static void fill_next_transfer(void) {
     sampled_to = is_real_time ? sampled_to + seconds : fmax(sampled_to + (flooding ? 0 : seconds / panel->speed), now());
     copy_noise(transfer->buffer, transfer->length);
     for (int index = 0; index < TRANSMITTERS; index++) add_transmitter(index, center_hz, transfer->buffer, count);
+    add_neighbour(transfer->buffer, count);
     panel->air_seconds += seconds;
     double early = sampled_to - now();
     if (early > 0) usleep(early * 1e6);

@@ -3,6 +3,7 @@
 //! It does no I/O and reads no clock: time is the count of samples. The result does not depend on how the
 //! samples are cut into blocks.
 
+mod converter;
 mod decoder;
 mod front_end;
 mod meter;
@@ -10,6 +11,7 @@ mod options;
 mod reception;
 mod tone_recorder;
 
+pub use converter::{ConverterMeter, ConverterReading};
 pub use decoder::{Decoder, Event, IqDecoder, Tuning};
 pub use meter::{Activity, BandView, Meter};
 pub use options::Input;

@@ -13,10 +13,7 @@ mod transmission;
 
 pub use interference::{Interference, Interferer};
 pub use link::{Fade, Flutter, Link};
-#[cfg(test)]
-pub(crate) use noise::Noise;
-#[cfg(test)]
-pub(crate) use noise::spread;
+pub(crate) use noise::{Noise, spread};
 pub use noise::{add_noise, recording};
 pub use ordinary::{ORDINARY_RATE_HZ, ordinary_receiver};
 

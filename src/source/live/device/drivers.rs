@@ -50,10 +50,6 @@ pub(super) fn keeps_first_address(driver: &str) -> bool {
     driver == "plutosdr"
 }
 
-pub(super) fn gain_is_reduction(driver: &str) -> bool {
-    driver == "sdrplay"
-}
-
 /// SoapyRTLTCP swaps I and Q if it was built with GCC, and there is no way to ask it. An `iq_swap` setting says that the
 /// user knows.
 pub(super) fn may_swap_iq(driver: &str, settings: &DeviceSettings) -> bool {
@@ -65,7 +61,7 @@ pub(super) fn caveat(driver: &str, settings: &DeviceSettings) -> Option<String> 
     let caveat = if may_swap_iq(driver, settings) {
         "this driver may swap I and Q, so the radio is tuned straight to the frequency, where that does no harm; if the \
          satellite's offset rises through a pass, set settings = { iq_swap = true }, and if it falls, set it to false"
-    } else if gain_is_reduction(driver) && matches!(settings.gain, Gain::Overall(_)) {
+    } else if driver == "sdrplay" && matches!(settings.gain, Gain::Overall(_)) {
         "on an SDRplay a higher source.gain_db gives less gain; \"auto\" or { IFGR = 40, RFGR = 0 } is plainer"
     } else {
         return None;

@@ -95,6 +95,10 @@ impl<T> LossMeter<T> {
         }
     }
 
+    pub fn held_seconds(&self) -> f64 {
+        self.held.iter().map(|held| held.seconds).sum()
+    }
+
     /// The next block that is free to go, after the seconds that were lost before it.
     pub fn pop(&mut self) -> Option<(f64, T)> {
         self.settled = self.settled.checked_sub(1)?;

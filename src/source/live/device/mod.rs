@@ -2,6 +2,7 @@
 
 mod choice;
 mod drivers;
+mod gain;
 mod list;
 mod loss;
 mod open;
@@ -19,8 +20,9 @@ pub(crate) use self::list::list;
 use self::loss::LossMeter;
 use self::open::{CHANNEL, open_device, refused, stream_fault};
 use self::setup::Tuner;
-use super::interface::{Fault, READ_TIMEOUT, SampleBlock, Source};
-use super::settings::DeviceSettings;
+use super::interface::{Fault, GainStep, READ_TIMEOUT, SampleBlock, Source};
+use super::settings::{DeviceSettings, Gain};
+use crate::gain::GainKind;
 
 /// An RTL-SDR that is unplugged or stalls gives no error, only timeouts for ever.
 const STALL_TIMEOUT: Duration = Duration::from_secs(3);
@@ -47,6 +49,8 @@ pub(super) struct SoapySource {
     name: String,
     tuner: Tuner,
     bias_tee: bool,
+    gain: (GainKind, Option<f32>),
+    gain_steps: Vec<GainStep>,
     input: Input,
     warnings: Vec<String>,
     buffer: Vec<Complex32>,
@@ -67,6 +71,8 @@ impl SoapySource {
         let tuner = Tuner::new(&device, settings, rate_hz);
         let input = tuner.tune(&device, settings.frequencies_hz[0])?;
         let mut warnings = setup::set_front_end(&device, settings)?;
+        let gain_steps = gain::steps(&device);
+        let gain = set_first_gain(&device, &settings.gain, &gain_steps, &mut warnings)?;
         warnings.extend(choice.warning);
         warnings.extend(drivers::caveat(&setup::driver(&device), settings));
         warnings.extend(usb::attached().iter().filter_map(usb::Dongle::caveat));
@@ -82,6 +88,8 @@ impl SoapySource {
             name,
             tuner,
             bias_tee: settings.bias_tee,
+            gain,
+            gain_steps,
             input,
             warnings,
             buffer: vec![Complex32::ZERO; buffer_samples],
@@ -95,6 +103,19 @@ impl SoapySource {
     fn pass_on(&mut self, lost_seconds: f64, samples: Vec<f32>) -> SampleBlock<'_> {
         self.samples = samples;
         SampleBlock { lost_seconds, samples: &self.samples }
+    }
+
+    /// Gives what [`Self::fetch`] has put in the buffer to the loss meter, unless it is from before a retune.
+    fn take(&mut self, count: usize) {
+        let seconds = count as f64 / self.input.rate_hz();
+        if self.stale_seconds > 0.0 {
+            self.stale_seconds -= seconds;
+            return;
+        }
+        let (arrived, mut samples) = (Instant::now(), std::mem::take(&mut self.samples));
+        samples.clear();
+        samples.extend_from_slice(bytemuck::cast_slice(&self.buffer[..count]));
+        self.loss.push(samples, seconds, arrived, self.stream.time_ns());
     }
 
     /// Fills the buffer, and returns how many samples came.
@@ -137,15 +158,7 @@ impl Source for SoapySource {
             return Ok(Some(SampleBlock::default()));
         }
         self.silence = Duration::ZERO;
-        let seconds = count as f64 / self.input.rate_hz();
-        if self.stale_seconds > 0.0 {
-            self.stale_seconds -= seconds;
-            return Ok(Some(SampleBlock::default()));
-        }
-        let (arrived, mut samples) = (Instant::now(), std::mem::take(&mut self.samples));
-        samples.clear();
-        samples.extend_from_slice(bytemuck::cast_slice(&self.buffer[..count]));
-        self.loss.push(samples, seconds, arrived, self.stream.time_ns());
+        self.take(count);
         Ok(Some(self.loss.pop().map(|(lost_seconds, samples)| self.pass_on(lost_seconds, samples)).unwrap_or_default()))
     }
 
@@ -163,8 +176,31 @@ impl Source for SoapySource {
         false
     }
 
-    fn gain_is_reduction(&self) -> bool {
-        drivers::gain_is_reduction(&setup::driver(&self.device))
+    fn gain(&self) -> (GainKind, Option<f32>) {
+        self.gain
+    }
+
+    fn gain_steps(&self) -> &[GainStep] {
+        &self.gain_steps
+    }
+
+    fn set_gain_step(&mut self, step: usize) -> Result<f64, Fault> {
+        if self.gain.0 == GainKind::Tuner {
+            gain::set_tuner_control(&self.device, false)?;
+            self.gain.0 = GainKind::Automatic;
+        }
+        // The call can fail in mid stream, and then work.
+        let set = || gain::set(&self.device, &self.gain_steps[step].setting, &mut Vec::new());
+        set().or_else(|_| set())?;
+        // Nothing marks the change in the stream. So the driver's queue is moved to ours, whose length is known.
+        let deadline = Instant::now() + READ_TIMEOUT;
+        while let count @ 1.. = self.fetch(Duration::ZERO)? {
+            self.take(count);
+            if Instant::now() >= deadline {
+                break;
+            }
+        }
+        Ok(self.loss.held_seconds() + 2.0 * BUFFER_SECONDS)
     }
 
     fn warnings(&self) -> &[String] {
@@ -179,6 +215,31 @@ impl Drop for SoapySource {
             setup::set_bias_tee(&self.device, false);
         }
     }
+}
+
+/// Returns who sets the gain from here on, and the gain if it is fixed.
+fn set_first_gain(
+    device: &Device,
+    gain: &Gain,
+    steps: &[GainStep],
+    warnings: &mut Vec<String>,
+) -> Result<(GainKind, Option<f32>), Fault> {
+    if *gain == Gain::Tuner || *gain == Gain::Automatic && steps.is_empty() {
+        if gain::set_tuner_control(device, true)? {
+            return Ok((GainKind::Tuner, None));
+        }
+        if *gain == Gain::Tuner {
+            warnings.push("the radio has no automatic gain of its own; set source.gain_db to \"auto\"".to_owned());
+        }
+        return Ok((GainKind::Elsewhere, None));
+    }
+    gain::set_tuner_control(device, false)?;
+    let Some(db) = gain::set(device, gain, warnings)?.map(|db| db as f32) else {
+        return Ok((GainKind::Automatic, None));
+    };
+    // An RTL-SDR rounds a gain up to its next step.
+    let is_highest = matches!(steps, [.., GainStep { db: below_db, setting: Gain::Overall(_) }, _] if db > *below_db);
+    Ok((GainKind::Fixed { is_highest }, Some(db)))
 }
 
 /// The RTL-SDR driver's own buffers last half a second at a low rate, too long for listening on two bands in turn.

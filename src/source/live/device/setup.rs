@@ -6,7 +6,7 @@ use sstvd_core::receiver::Input;
 use super::drivers;
 use super::open::{CHANNEL, refused};
 use crate::source::live::interface::Fault;
-use crate::source::live::settings::{DeviceSettings, Gain};
+use crate::source::live::settings::DeviceSettings;
 
 /// An RTL-SDR makes this rate exactly, and it divides down to the channel's by a whole number.
 const PREFERRED_RATE_HZ: f64 = 240e3;
@@ -110,53 +110,19 @@ fn offset_hz(rate_hz: f64) -> f64 {
     (rate_hz / 4.0).min(FLAT_SHARE * rate_hz - CHANNEL_HALF_WIDTH_HZ).clamp(0.0, MAX_OFFSET_HZ)
 }
 
-/// Sets the antenna, the gain, the bias tee and the driver's own settings. Returns what did not take.
+/// Sets the antenna, the bias tee and the driver's own settings. Returns what did not take.
 pub(super) fn set_front_end(device: &Device, settings: &DeviceSettings) -> Result<Vec<String>, Fault> {
     if let Some(antenna) = &settings.antenna {
         let antenna = one_of(antenna, device.antennas(Rx, CHANNEL), "antenna", "source.antenna")?;
         device.set_antenna(Rx, CHANNEL, antenna).map_err(refused("select its antenna"))?;
     }
-    let mut warnings = set_gain(device, &settings.gain)?;
+    let mut warnings = Vec::new();
     if settings.bias_tee && !set_bias_tee(device, true) {
         warnings.push("the driver has no bias tee that sstvd knows of; name its switch in source.settings".to_owned());
     }
     for (key, value) in &settings.driver_settings {
         if !write_setting(device, key, value) {
             warnings.push(format!("the driver did not take {key} = {value:?}; check it in source.settings"));
-        }
-    }
-    Ok(warnings)
-}
-
-fn set_gain(device: &Device, gain: &Gain) -> Result<Vec<String>, Fault> {
-    let mut warnings = Vec::new();
-    let mut within = |db: f64, range: Result<Range, soapysdr::Error>| {
-        let Some(range) = range.ok().filter(|range| range.minimum < range.maximum) else { return db };
-        let allowed_db = db.clamp(range.minimum, range.maximum);
-        if allowed_db != db {
-            warnings
-                .push(format!("a gain of {db} dB is out of range, so it is {allowed_db} dB; change source.gain_db"));
-        }
-        allowed_db
-    };
-    // The mode comes first: on an R820T, leaving automatic sets the gain to nothing.
-    let has_automatic = device.has_gain_mode(Rx, CHANNEL).unwrap_or(false);
-    if has_automatic {
-        device.set_gain_mode(Rx, CHANNEL, *gain == Gain::Automatic).map_err(refused("set its gain"))?;
-    }
-    match gain {
-        Gain::Automatic if has_automatic => {}
-        Gain::Automatic => warnings.push("the radio has no automatic gain; set source.gain_db to a number".to_owned()),
-        Gain::Overall(db) => {
-            let db = within(*db, device.gain_range(Rx, CHANNEL));
-            device.set_gain(Rx, CHANNEL, db).map_err(refused("set its gain"))?;
-        }
-        Gain::ByElement(elements) => {
-            for (element, db) in elements {
-                let element = one_of(element, device.list_gains(Rx, CHANNEL), "gain element", "source.gain_db")?;
-                let db = within(*db, device.gain_element_range(Rx, CHANNEL, element.as_str()));
-                device.set_gain_element(Rx, CHANNEL, element, db).map_err(refused("set its gain"))?;
-            }
         }
     }
     Ok(warnings)
@@ -176,7 +142,12 @@ fn write_setting(device: &Device, key: &str, value: &str) -> bool {
 }
 
 /// The driver's spelling of a name.
-fn one_of(name: &str, offered: Result<Vec<String>, soapysdr::Error>, kind: &str, key: &str) -> Result<String, Fault> {
+pub(super) fn one_of(
+    name: &str,
+    offered: Result<Vec<String>, soapysdr::Error>,
+    kind: &str,
+    key: &str,
+) -> Result<String, Fault> {
     let offered = offered.unwrap_or_default();
     offered.iter().find(|offered| offered.eq_ignore_ascii_case(name)).cloned().ok_or_else(|| {
         Fault::Transient(format!("the radio has no {kind} {name:?}; in {key}, choose from: {}", offered.join(", ")))

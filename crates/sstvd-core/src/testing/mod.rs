@@ -1,9 +1,13 @@
-//! What the tests of this crate and of the daemon share: slides that look alike, and receptions of them.
+//! What the tests of this crate and of the daemon share: slides that look alike, receptions of them, and a model of a
+//! dongle at a site.
+
+mod site;
 
 use std::ops::Range;
 
 use image::RgbImage;
 
+pub use self::site::{Site, SiteAir};
 use crate::combine::Capture;
 use crate::receiver::{Input, Options, Receiver, Reception, Report};
 use crate::simulate::{Fade, Link, Transmission, add_noise, as_sent, write_text};
