@@ -65,18 +65,18 @@ fn reception(message: &[u8], directory: &Path) -> bool {
 fn elements(path: &Path) -> bool {
     let settings = orbit::Settings {
         observer: Observer::new(48.0, 16.0, 0.0).expect("it is on the earth"),
-        catalog_number: orbit::ISS_CATALOG_NUMBER,
+        main: orbit::Sender::numbered(orbit::ISS_CATALOG_NUMBER, vec![145.8e6]),
+        others: Vec::new(),
         min_elevation_deg: 0.0,
-        frequency_hz: 145.8e6,
         elements: ElementSource::File(path.to_owned()),
     };
     let now = Timestamp::constant(1_575_900_000, 0);
     let mut supply = ElementSupply::default();
-    supply.refresh(&settings, now);
+    supply.refresh(&settings.main, &settings, now);
     let span = now..now + SignedDuration::from_hours(1);
-    supply
-        .satellite
-        .is_some_and(|satellite| orbit::passes(&satellite, &settings, span).all(|pass| pass.rise <= pass.set))
+    supply.satellite.is_some_and(|satellite| {
+        orbit::passes(&satellite, &settings.main, &settings, span).all(|pass| pass.rise <= pass.set)
+    })
 }
 
 #[cfg(test)]

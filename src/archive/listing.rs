@@ -150,13 +150,6 @@ impl Archive {
         Ok(days)
     }
 
-    /// It reads only as far as the first picture.
-    pub(super) fn has_pictures_on(&self, day: Date) -> bool {
-        let entries = fs::read_dir(self.root.join(day.to_string())).into_iter().flatten().flatten();
-        let mut files = entries.filter_map(|entry| PictureId::from_file_name(entry.file_name().to_str()?));
-        files.any(|(id, part)| part == Part::Sidecar && self.path(&id).exists())
-    }
-
     pub(super) fn pictures_of(&self, day: Date) -> Result<Vec<PictureId>> {
         let mut pictures = pictures_in(&self.root.join(day.to_string()))?;
         pictures.retain(|id| id.day() == day);

@@ -4,16 +4,28 @@ use std::path::PathBuf;
 
 use super::layout::STATE_DIRECTORY;
 use super::name::PictureId;
+use crate::orbit::ISS_NAME;
 
 /// An output directory. It need not exist until something is stored.
 #[derive(Clone, Debug)]
 pub(crate) struct Archive {
     pub(super) root: PathBuf,
+    main_satellite: String,
 }
 
 impl Archive {
     pub fn new(root: impl Into<PathBuf>) -> Self {
-        Self { root: root.into() }
+        Self { root: root.into(), main_satellite: ISS_NAME.to_owned() }
+    }
+
+    /// Names the satellite whose series also holds the pictures that name none.
+    pub fn with_main_satellite(self, name: Option<&str>) -> Self {
+        Self { main_satellite: name.map_or(self.main_satellite, str::to_owned), ..self }
+    }
+
+    /// The satellite whose series a picture belongs to.
+    pub(super) fn series_of<'a>(&'a self, satellite: Option<&'a str>) -> &'a str {
+        satellite.unwrap_or(&self.main_satellite)
     }
 
     /// Where the picture's PNG is.

@@ -14,6 +14,7 @@ pub(crate) struct Circumstances {
     pub start: Timestamp,
     pub frequency_hz: Option<u64>,
     pub gain_db: Option<f32>,
+    pub satellite: Option<String>,
     pub elevation_deg: Option<f32>,
     /// The name of the file that it was decoded from.
     pub recording: Option<String>,
@@ -40,8 +41,9 @@ pub(crate) struct Sidecar {
     pub found_by: String,
     pub levels: String,
     pub frequency_hz: Option<u64>,
-    /// Versions up to 0.2 did not write this.
+    /// Versions up to 0.2 did not write these two.
     pub gain_db: Option<f32>,
+    pub satellite: Option<String>,
     pub elevation_deg: Option<f32>,
     pub snr_db: f32,
     pub tone_offset_hz: f32,
@@ -74,7 +76,7 @@ pub(crate) struct CarrierRecord {
 
 impl Sidecar {
     pub(super) fn new(picture: &Picture, circumstances: Circumstances) -> Self {
-        let Circumstances { start, frequency_hz, gain_db, elevation_deg, recording } = circumstances;
+        let Circumstances { start, frequency_hz, gain_db, satellite, elevation_deg, recording } = circumstances;
         let start_ms = start.as_millisecond();
         let end_ms = start_ms.saturating_add(((picture.end_seconds - picture.start_seconds) * 1000.0) as i64);
         let [start, end] = [start_ms, end_ms].map(|ms| Timestamp::from_millisecond(ms).unwrap_or(start));
@@ -94,6 +96,7 @@ impl Sidecar {
             levels: describe::levels(picture.levels).to_owned(),
             frequency_hz,
             gain_db: gain_db.map(finite_tenths),
+            satellite,
             elevation_deg: elevation_deg.map(finite_tenths),
             snr_db: finite_tenths(picture.snr_db()),
             tone_offset_hz: finite_tenths(picture.tone_offset_hz),

@@ -51,10 +51,11 @@ enum Command {
 }
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
-    let Config { settings, .. } = Config::load(args.config.as_deref())?;
+    let Config { mut settings, .. } = Config::load(args.config.as_deref())?;
     let directory = files::absolute(args.out.as_ref().unwrap_or(&settings.output.directory));
     ensure!(directory.is_dir(), "there is no archive at {}; name one with --out or --config", directory.display());
-    let editor = Editor { archive: Archive::new(&directory), directory, treatment: (&settings.decoder).into() };
+    settings.output.directory.clone_from(&directory);
+    let editor = Editor { archive: settings.archive(), directory, treatment: (&settings.decoder).into() };
     editor.reconcile()?;
     match &args.command {
         Command::Remove { pictures } => editor.remove(pictures)?,

@@ -9,6 +9,7 @@ mod modes;
 mod output;
 mod passes;
 mod run;
+mod satellites;
 mod shell;
 mod simulate;
 mod values;
@@ -45,8 +46,10 @@ enum Command {
     Doctor(doctor::Args),
     /// List the radios that SoapySDR finds
     Devices(devices::Args),
-    /// List the coming passes of the ISS, or what came of the past ones
+    /// List the coming passes, or what came of the past ones
     Passes(passes::Args),
+    /// List the satellites that send pictures, with the next pass of each
+    Satellites(satellites::Args),
     /// Decode recordings of audio or IQ to pictures
     Decode(decode::Args),
     /// Remove pictures, or correct which receptions are combined; it works beside a running station
@@ -71,6 +74,7 @@ pub fn main() -> ExitCode {
         Command::Doctor(args) => doctor::run(&args),
         Command::Devices(args) => devices::run(&args),
         Command::Passes(args) => passes::run(&args),
+        Command::Satellites(args) => satellites::run(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Archive(args) => archive::run(&args),
         Command::Simulate(args) => simulate::run(&args),

@@ -1,4 +1,4 @@
-//! `sstvd passes`: when the satellite will be above the horizon.
+//! `sstvd passes`: when the satellites will be above the horizon.
 
 use std::env;
 use std::path::PathBuf;
@@ -12,7 +12,7 @@ use super::output::print_line;
 use super::values::{frequency_hz, within};
 use crate::archive::Archive;
 use crate::config::{Config, DEFAULT_FREQUENCY_HZ};
-use crate::orbit::{self, ElementSource, ElementSupply, Logbook, Observer, Pass, PassReport, Settings};
+use crate::orbit::{self, ElementSource, ElementSupply, Logbook, Observer, Pass, PassReport, Sender, Settings};
 
 /// A leap year, which bounds the time that the search takes.
 const MOST_HOURS: f64 = 366.0 * 24.0;
@@ -35,7 +35,7 @@ pub(super) struct Args {
     /// Orbital elements, as TLE, or OMM in JSON or CSV [default: downloaded from CelesTrak, and cached]
     #[arg(long, value_name = "FILE")]
     elements: Option<PathBuf>,
-    /// The satellite [default: 25544, the ISS]
+    /// Only this satellite [default: the ISS, and the config's others]
     #[arg(long, value_name = "NUMBER")]
     catalog_number: Option<u64>,
     /// When to start looking, such as 2026-12-20T18:00:00Z [default: now]
@@ -65,31 +65,58 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let settings = settings(args)?;
     let from = args.from.unwrap_or_else(Timestamp::now);
     let until = from.checked_add(SignedDuration::from_secs_f64(args.hours * 3600.0)).unwrap_or(Timestamp::MAX);
-    let mut supply = ElementSupply::default();
-    supply.refresh(&settings, Timestamp::now());
-    let warning = supply.warning(from);
-    let Some(satellite) = &supply.satellite else {
-        let cause = warning.as_deref().unwrap_or("the last download did not finish");
-        return Err(anyhow!("{cause}\nGive --elements a TLE or OMM file that lists the satellite (--catalog-number)."));
-    };
-    if let Some(warning) = warning {
-        tracing::warn!("{warning}");
+    let mut passes = Vec::new();
+    for (index, sender) in settings.senders().enumerate() {
+        let mut supply = ElementSupply::default();
+        supply.refresh(sender, &settings, Timestamp::now());
+        let warning = supply.warning(from);
+        if index == 0 && supply.satellite.is_none() {
+            let cause = warning.as_deref().unwrap_or("the last download did not finish");
+            return Err(anyhow!(
+                "{cause}\nGive --elements a TLE or OMM file that lists the satellite (--catalog-number)."
+            ));
+        }
+        if let Some(warning) = warning {
+            tracing::warn!("{}{warning}", if index == 0 { String::new() } else { format!("{}: ", sender.name) });
+        }
+        let of_sender =
+            supply.satellite.iter().flat_map(|satellite| orbit::passes(satellite, sender, &settings, from..until));
+        passes.extend(of_sender.map(|pass| NamedPass { pass, satellite: &sender.name }));
     }
+    passes.sort_by_key(|named| named.pass.rise);
 
-    let zone = TimeZone::system();
-    let mut passes = orbit::passes(satellite, &settings, from..until).peekable();
-    if passes.peek().is_none() {
+    // The names come last, and only where there are several, so that the other columns stay where they were.
+    let (zone, has_names) = (TimeZone::system(), !settings.others.is_empty());
+    let name = |name: &str| if has_names { format!("  {name}") } else { String::new() };
+    if passes.is_empty() {
         tracing::info!("no pass in {} hours; try more --hours or a lower --min-elevation", args.hours);
     } else if !args.json {
         print_line(format_args!(
-            "{:29} {:9} {:9} {:>9}  {:12} {:>15}",
-            "RISE", "PEAK", "SET", "ELEVATION", "TRACK", "DOPPLER AT RISE"
+            "{:29} {:9} {:9} {:>9}  {:12} {:>15}{}",
+            "RISE",
+            "PEAK",
+            "SET",
+            "ELEVATION",
+            "TRACK",
+            "DOPPLER AT RISE",
+            name("SATELLITE")
         ))?;
     }
-    for pass in passes {
-        print_line(if args.json { serde_json::to_string(&pass)? } else { table_row(&pass, &zone) })?;
+    for named in passes {
+        print_line(if args.json {
+            serde_json::to_string(&named)?
+        } else {
+            table_row(&named.pass, &zone) + &name(named.satellite)
+        })?;
     }
     Ok(ExitCode::SUCCESS)
+}
+
+#[derive(serde::Serialize)]
+struct NamedPass<'a> {
+    #[serde(flatten)]
+    pass: Pass,
+    satellite: &'a str,
 }
 
 fn list_past(args: &Args) -> anyhow::Result<ExitCode> {
@@ -106,12 +133,12 @@ fn list_past(args: &Args) -> anyhow::Result<ExitCode> {
         };
         tracing::info!("there are no past passes in {}; {remedy}", directory.display());
     } else if !args.json {
-        print_line(format_args!("{:29} {:9} {:>9} {:>8}  RESULT", "RISE", "SATELLITE", "ELEVATION", "LISTENED"))?;
+        print_line(format_args!("{:29} {:12} {:>9} {:>8}  RESULT", "RISE", "SATELLITE", "ELEVATION", "LISTENED"))?;
     }
     for report in past.iter().map(|entry| &entry.report) {
         let PassReport { pass: Pass { rise, max_elevation_deg, .. }, satellite, listened_s, summary, .. } = report;
         let rise = rise.to_zoned_datetime(zone.clone()).strftime("%a %F %T %Z").to_string();
-        let row = format!("{rise:29} {satellite:9} {max_elevation_deg:8.1}° {listened_s:6.0} s  {summary}");
+        let row = format!("{rise:29} {satellite:12} {max_elevation_deg:8.1}° {listened_s:6.0} s  {summary}");
         print_line(if args.json { serde_json::to_string(report)? } else { row })?;
     }
     Ok(ExitCode::SUCCESS)
@@ -121,9 +148,9 @@ fn settings(args: &Args) -> anyhow::Result<Settings> {
     let defaults = match args.latitude.zip(args.longitude) {
         Some((latitude, longitude)) => Settings {
             observer: Observer::new(latitude, longitude, args.altitude.unwrap_or(0.0))?,
-            catalog_number: orbit::ISS_CATALOG_NUMBER,
+            main: Sender::numbered(orbit::ISS_CATALOG_NUMBER, vec![DEFAULT_FREQUENCY_HZ]),
+            others: Vec::new(),
             min_elevation_deg: 0.0,
-            frequency_hz: DEFAULT_FREQUENCY_HZ,
             elements: ElementSource::Download { url: orbit::CELESTRAK_URL.to_owned(), cache_directory: PathBuf::new() },
         },
         None => Config::load(args.config.as_deref())?.settings.orbit.context(
@@ -131,21 +158,27 @@ fn settings(args: &Args) -> anyhow::Result<Settings> {
              or set latitude and longitude under [station] in the config",
         )?,
     };
-    let elements = match (&args.elements, defaults.elements) {
-        (Some(file), _) => ElementSource::File(file.clone()),
-        // The station's cache is used if it exists, but is never created here: made under sudo, the directory would be
-        // root's, and the daemon could not write in it.
-        (None, ElementSource::Download { url, cache_directory }) if !cache_directory.is_dir() => {
+    let mut settings = defaults.clone();
+    if let Some(number) = args.catalog_number {
+        let known = defaults.senders().cloned().chain(Sender::built_in()).find(|it| it.catalog_number == number);
+        settings.main = known.unwrap_or_else(|| Sender::numbered(number, defaults.main.frequencies_hz.clone()));
+        settings.others.clear();
+    }
+    settings.main.frequencies_hz = args.frequency.map_or(settings.main.frequencies_hz, |hz| vec![hz]);
+    settings.min_elevation_deg = args.min_elevation.unwrap_or(settings.min_elevation_deg);
+    settings.elements =
+        args.elements.clone().map_or_else(|| for_a_user(defaults.elements), |file| Ok(ElementSource::File(file)))?;
+    Ok(settings)
+}
+
+/// The station's cache is used if it exists, but is never created here: made under sudo, the directory would be root's, and
+/// the daemon could not write in it.
+pub(super) fn for_a_user(elements: ElementSource) -> anyhow::Result<ElementSource> {
+    Ok(match elements {
+        ElementSource::Download { url, cache_directory } if !cache_directory.is_dir() => {
             ElementSource::Download { url, cache_directory: user_cache_directory()? }
         }
-        (None, configured) => configured,
-    };
-    Ok(Settings {
-        observer: defaults.observer,
-        catalog_number: args.catalog_number.unwrap_or(defaults.catalog_number),
-        min_elevation_deg: args.min_elevation.unwrap_or(defaults.min_elevation_deg),
-        frequency_hz: args.frequency.unwrap_or(defaults.frequency_hz),
-        elements,
+        configured => configured,
     })
 }
 

@@ -8,6 +8,8 @@ use std::fmt;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::schema::LIST_SECTION;
+
 const QUOTE_THE_ADDRESS: &str = "an address needs double quotes, like any text";
 /// Keys that a section lacks because another of its keys does their job: the section, those keys, and the advice.
 const STAND_INS: [(&str, &[&str], &str); 1] = [(
@@ -39,15 +41,24 @@ impl<'a> Document<'a> {
         let mut unknown = Vec::new();
         for (name, value) in &root {
             let keys = schema.iter().find(|(known, _)| known == name.get_ref()).map(|(_, keys)| *keys);
-            match (keys, value.get_ref()) {
-                (Some(keys), DeValue::Table(table)) => unknown.extend(
-                    table
-                        .keys()
+            let is_list = name.get_ref() == LIST_SECTION;
+            let tables = match value.get_ref() {
+                DeValue::Array(items) if is_list => items.iter().map(|item| item.get_ref().as_table()).collect(),
+                DeValue::Table(table) if !is_list => Some(vec![table]),
+                _ => None,
+            };
+            match (keys, tables) {
+                (Some(keys), Some(tables)) => unknown.extend(
+                    (tables.iter().flat_map(|table| table.keys()))
                         .filter(|key| !keys.contains(&key.get_ref().as_ref()))
                         .map(|key| (key.span().start, unknown_key(key.get_ref(), name.get_ref(), keys, schema))),
                 ),
-                (Some(_), _) => unknown.push((name.span().start, format!("write this section as [{name}]"))),
-                (None, DeValue::Table(_)) => unknown.push((name.span().start, unknown_section(name.get_ref(), schema))),
+                (Some(_), None) => {
+                    unknown.push((name.span().start, format!("write this section as {}", heading(name.get_ref()))))
+                }
+                (None, _) if is_section(value.get_ref()) => {
+                    unknown.push((name.span().start, unknown_section(name.get_ref(), schema)))
+                }
                 (None, _) => unknown.push((name.span().start, key_outside_sections(name.get_ref(), schema))),
             }
         }
@@ -59,6 +70,15 @@ impl<'a> Document<'a> {
 
     pub fn key(&self, section: &'static str, name: &'static str) -> Key<'_> {
         Key { name, section, text: self.text, table: self.root.get(section) }
+    }
+
+    /// Each time that a section which can be repeated comes.
+    pub fn list(&self, section: &str) -> &[Spanned<DeValue<'a>>] {
+        self.root.get(section).and_then(|list| list.get_ref().as_array()).map_or(&[], |items| items)
+    }
+
+    pub fn list_key(&self, section: &'static str, index: usize, name: &'static str) -> Key<'_> {
+        Key { name, section, text: self.text, table: self.list(section).get(index) }
     }
 }
 
@@ -151,10 +171,18 @@ fn syntax_mistake(text: &str, error: &toml::de::Error) -> Mistake {
     Mistake { line, message }
 }
 
+fn is_section(value: &DeValue) -> bool {
+    value.is_table() || value.as_array().and_then(|items| items.first()).is_some_and(|first| first.get_ref().is_table())
+}
+
+fn heading(section: &str) -> String {
+    if section == LIST_SECTION { format!("[[{section}]]") } else { format!("[{section}]") }
+}
+
 fn unknown_section(name: &str, schema: &Schema) -> String {
     let names: Vec<_> = schema.iter().map(|(name, _)| *name).collect();
     match nearest(name, &names) {
-        Some(meant) => format!("there is no section [{name}]; did you mean [{meant}]?"),
+        Some(meant) => format!("there is no section [{name}]; did you mean {}?", heading(meant)),
         None => format!("there is no section [{name}]; the sections are {}", names.join(", ")),
     }
 }
@@ -167,7 +195,7 @@ fn unknown_key(key: &str, section: &str, keys: &[&'static str], schema: &Schema)
         (None, None, Some(meant)) => format!("did you mean {meant}?"),
         (None, None, None) => format!("its keys are {}", keys.join(", ")),
     };
-    format!("[{section}] has no key {key}; {remedy}")
+    format!("{} has no key {key}; {remedy}", heading(section))
 }
 
 fn key_outside_sections(key: &str, schema: &Schema) -> String {

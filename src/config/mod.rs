@@ -5,6 +5,7 @@ mod document;
 mod mqtt;
 mod orbit;
 mod output;
+mod satellite;
 mod schema;
 mod source;
 mod station;
@@ -95,7 +96,7 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
     Ok(Settings {
         decoder: decoder::read(&keys.decoder)?,
         mqtt: mqtt::read(&keys.mqtt, &name)?,
-        orbit: orbit::read(&keys.orbit, &keys.station, &source, &output)?,
+        orbit: orbit::read(&keys, &source, &output)?,
         web: web::read(&keys.web)?,
         simulated_clock: None,
         name,

@@ -3,21 +3,20 @@
 use toml::de::DeValue;
 
 use super::document::Mistake;
-use super::schema::{OrbitKeys, StationKeys};
+use super::schema::Keys;
 use super::source::DEFAULT_FREQUENCY_HZ;
 use super::station::observer;
 use super::value::{number_in, path, text, whole_in};
 use crate::archive::Archive;
-use crate::orbit::{self, ElementSource};
+use crate::orbit::{self, ElementSource, Sender};
 use crate::source::live;
 use crate::station::Output;
 
 /// OMM allows nine digits.
-const LAST_CATALOG_NUMBER: u64 = 999_999_999;
+pub(super) const LAST_CATALOG_NUMBER: u64 = 999_999_999;
 
 pub(super) fn read(
-    keys: &OrbitKeys,
-    station: &StationKeys,
+    Keys { orbit: keys, station, satellite, .. }: &Keys,
     source: &live::Settings,
     output: &Output,
 ) -> Result<Option<orbit::Settings>, Mistake> {
@@ -34,14 +33,10 @@ pub(super) fn read(
             cache_directory: Archive::new(&output.directory).state_directory(),
         },
     };
-    let frequency_hz = source.frequencies_hz().first().copied().unwrap_or(DEFAULT_FREQUENCY_HZ);
-    Ok(observer(station)?.map(|observer| orbit::Settings {
-        observer,
-        catalog_number,
-        min_elevation_deg,
-        frequency_hz,
-        elements,
-    }))
+    let frequencies_hz = Some(source.frequencies_hz()).filter(|all| !all.is_empty()).unwrap_or(&[DEFAULT_FREQUENCY_HZ]);
+    let (main, observer) = (Sender::numbered(catalog_number, frequencies_hz.to_vec()), observer(station)?);
+    let others = super::satellite::read(satellite, &main, observer.is_some())?;
+    Ok(observer.map(|observer| orbit::Settings { observer, main, others, min_elevation_deg, elements }))
 }
 
 fn url(value: &DeValue) -> Result<String, String> {

@@ -5,22 +5,36 @@
 
 use super::document::{Document, Key, Schema};
 
-/// Makes [`SCHEMA`], a struct for each section with a field for each key, and [`Keys`], which holds them all.
+/// Makes [`SCHEMA`], a struct for each section with a field for each key, and [`Keys`], which holds them all. The section
+/// in brackets at the end may come any number of times.
 macro_rules! sections {
-    ($($section:ident: $name:ident { $($key:ident),+ $(,)? })+) => {
-        pub(super) const SCHEMA: &Schema = &[$((stringify!($section), &[$(stringify!($key)),+])),+];
+    ($($section:ident: $name:ident { $($key:ident),+ $(,)? })+ [$list:ident: $item:ident { $($item_key:ident),+ }]) => {
+        pub(super) const SCHEMA: &Schema = &[
+            $((stringify!($section), &[$(stringify!($key)),+]),)+
+            (stringify!($list), &[$(stringify!($item_key)),+]),
+        ];
+        pub(super) const LIST_SECTION: &str = stringify!($list);
 
         $(pub(super) struct $name<'a> {
             $(pub $key: Key<'a>,)+
         })+
 
+        pub(super) struct $item<'a> {
+            $(pub $item_key: Key<'a>,)+
+        }
+
         pub(super) struct Keys<'a> {
             $(pub $section: $name<'a>,)+
+            pub $list: Vec<$item<'a>>,
         }
 
         impl<'a> Keys<'a> {
             pub fn of(document: &'a Document) -> Self {
-                Self { $($section: $name { $($key: document.key(stringify!($section), stringify!($key))),+ }),+ }
+                let item = |index| $item { $($item_key: document.list_key(LIST_SECTION, index, stringify!($item_key))),+ };
+                Self {
+                    $($section: $name { $($key: document.key(stringify!($section), stringify!($key))),+ },)+
+                    $list: (0..document.list(LIST_SECTION).len()).map(item).collect(),
+                }
             }
         }
     };
@@ -41,4 +55,5 @@ sections! {
     }
     orbit: OrbitKeys { catalog_number, elements_file, elements_url, min_elevation_deg }
     web: WebKeys { listen }
+    [satellite: SatelliteKeys { name, catalog_number, frequency_hz }]
 }

@@ -15,7 +15,7 @@ use crate::source::live::{CommandSettings, DeviceSettings, Gain, Settings};
 const DEFAULT_DEVICE: &str = "driver=rtlsdr";
 pub(crate) const DEFAULT_FREQUENCY_HZ: f64 = 145.8e6;
 const DEFAULT_AUDIO_RATE_HZ: f64 = 48_000.0;
-const FREQUENCIES_HZ: RangeInclusive<f64> = 1e6..=11e9;
+pub(super) const FREQUENCIES_HZ: RangeInclusive<f64> = 1e6..=11e9;
 /// With more frequencies, one round of the scanner would miss too much of the start of a short picture.
 const MAX_FREQUENCIES: usize = 8;
 /// A radio's stream must hold the whole channel.

@@ -25,7 +25,9 @@ fn meaning(bytes: &[u8]) -> String {
 /// The example with the # taken from these keys, and from the sections that are off.
 fn example_with(keys: &[&str]) -> String {
     let wanted = |line: &str| keys.iter().any(|key| line.starts_with(&format!("{key} =")) || line == *key);
-    let lines = EXAMPLE.lines().map(|line| line.strip_prefix('#').filter(|line| wanted(line)).unwrap_or(line));
+    // The satellite's keys have the same names as others.
+    let (example, _) = EXAMPLE.split_once("#[[satellite]]").unwrap();
+    let lines = example.lines().map(|line| line.strip_prefix('#').filter(|line| wanted(line)).unwrap_or(line));
     lines.collect::<Vec<_>>().join("\n")
 }
 
@@ -34,7 +36,7 @@ fn the_example_shows_every_key_in_its_section() {
     let mut shown: Vec<(&str, Vec<&str>)> = Vec::new();
     for line in EXAMPLE.lines().map(|line| line.trim_start_matches('#')).filter(|line| !line.starts_with(' ')) {
         match (line.strip_prefix('['), line.split_once(" = ")) {
-            (Some(section), _) => shown.push((section.trim_end_matches(']'), Vec::new())),
+            (Some(section), _) => shown.push((section.trim_matches(['[', ']']), Vec::new())),
             (_, Some((key, _))) => shown.last_mut().unwrap().1.push(key),
             _ => {}
         }
@@ -116,9 +118,9 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     assert_eq!(device.mqtt, Some(broker));
     let orbit = orbit::Settings {
         observer: Observer::new(-33.9, 151.2, 40.0).unwrap(),
-        catalog_number: 57_172,
+        main: orbit::Sender::numbered(57_172, vec![145.8e6, 437.55e6]),
+        others: Vec::new(),
         min_elevation_deg: 10.0,
-        frequency_hz: 145.8e6,
         elements: ElementSource::File("elements.tle".into()),
     };
     assert_eq!((device.orbit, device.web), (Some(orbit), Some(([0, 0, 0, 0], 8080).into())));
@@ -277,9 +279,42 @@ fn every_key_refuses_or_takes_every_kind_of_value() {
     ];
     for (section, keys) in SCHEMA {
         for (key, value) in keys.iter().flat_map(|key| values.map(|value| (key, value))) {
-            if let Err(mistake) = parse(format!("[{section}]\n{key} = {value}").as_bytes()) {
+            let heading = if *section == schema::LIST_SECTION { format!("[{section}]") } else { section.to_string() };
+            if let Err(mistake) = parse(format!("[{heading}]\n{key} = {value}").as_bytes()) {
                 assert!(mistake.to_string().contains(&format!(": {section}.")), "{key} = {value}: {mistake}");
             }
         }
     }
+}
+
+#[test]
+fn a_satellite_needs_only_its_name_and_the_configs_values_win() {
+    let position = "[station]\nlatitude = 48\nlongitude = 16\n";
+    let example = EXAMPLE[EXAMPLE.find("#[[satellite]]").unwrap()..].replace("\n#", "\n").replace("\n ", "\n# ");
+    let more = "[[satellite]]\nname = 'utmn 2'\nfrequency_hz = 436e6\n[[satellite]]\nname = '<new>'\ncatalog_number = 100470\nfrequency_hz = 435e6";
+    let others = settings(&format!("{position}{}\n{more}", &example[1..])).orbit.unwrap().others;
+    let read: Vec<_> = others.iter().map(|it| (it.name.as_str(), it.catalog_number, it.frequencies_hz[0])).collect();
+    assert_eq!(read, [("UmKA-1", 57_172, 437.625e6), ("UTMN-2", 57_203, 436e6), ("<new>", 100_470, 435e6)]);
+
+    let numbered =
+        |number| format!("[[satellite]]\nname = 'n{number}'\ncatalog_number = {number}\nfrequency_hz = 435e6\n");
+    assert_eq!(
+        settings(&format!("{position}{}", (1..=32).map(numbered).collect::<String>())).orbit.unwrap().others.len(),
+        32
+    );
+    for (text, mend) in [
+        ((1..=33).map(numbered).collect(), "line 133: satellite.name is one too many"),
+        (numbered(1) + &numbered(1).replace("n1", "other"), "listed above it"),
+        (numbered(25_544), "followed already"),
+        ("[[satellite]]\nname = 'ISS'".to_owned(), "needs no such section"),
+        ("[[satellite]]\nname = 'JAMX01'".to_owned(), "choose from UmKA-1"),
+        ("[[satellite]]\ncatalog_number = 57172".to_owned(), "line 4: satellite.name is missing"),
+        ("[[satellite]]\nnmae = 'UmKA-1'".to_owned(), "[[satellite]] has no key nmae; did you mean name?"),
+        ("[satellite]\nname = 'UmKA-1'".to_owned(), "write this section as [[satellite]]"),
+        ("[[satellites]]\nname = 'UmKA-1'".to_owned(), "did you mean [[satellite]]?"),
+    ] {
+        let mistake = parse(format!("{position}{text}").as_bytes()).unwrap_err().to_string();
+        assert!(mistake.contains(mend), "{mistake}");
+    }
+    assert!(parse(b"[[satellite]]\nname = 'UmKA-1'").unwrap_err().to_string().contains("set latitude and longitude"));
 }

@@ -107,6 +107,12 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
         ("best", "Best picture", "star", image(Topic::Best, "image/png")),
         ("event", "Event", "bell", event),
         ("last_picture", "Last picture", "history", last_picture),
+        (
+            "satellite",
+            "Satellite",
+            "satellite-variant",
+            sensor("value_json.last_picture.satellite if value_json.last_picture else None", json!({})),
+        ),
         ("state", "State", "satellite-uplink", state),
         ("progress", "Progress", "progress-download", progress),
         ("mode", "Mode", "sine-wave", sensor(mode, json!({}))),

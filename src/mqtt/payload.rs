@@ -14,13 +14,13 @@ const PREVIEW_QUALITY: u8 = 80;
 
 /// The JSON of a `picture` event. A picture that the disk refused has no `id`.
 pub(super) fn picture_event(id: Option<&PictureId>, sidecar: &Sidecar) -> String {
-    let Sidecar { mode, complete, callsign, start, snr_db, frequency_hz, elevation_deg, .. } = sidecar;
+    let Sidecar { mode, complete, callsign, start, snr_db, frequency_hz, satellite, elevation_deg, .. } = sidecar;
     // A JSON value holds an `f64`, and widening a rounded `f32` would bring back digits.
     let rounded = |value: f32| tenths(f64::from(value));
     let event = json!({
         "event_type": PICTURE_EVENT, "file": id.map(PictureId::relative_path), "mode": mode, "complete": complete,
         "callsign": callsign, "start": start, "snr_db": rounded(*snr_db), "frequency_hz": frequency_hz,
-        "elevation_deg": elevation_deg.map(rounded),
+        "satellite": satellite, "elevation_deg": elevation_deg.map(rounded),
     });
     event.to_string()
 }

@@ -13,6 +13,8 @@ const STALE_DAYS: f64 = 7.0;
 /// Ten years. Propagating a high orbit takes time in proportion to the span, so a clock that is far wrong gets no
 /// prediction.
 const MAX_SPAN_DAYS: f64 = 3653.0;
+/// From the centre of the Earth. Nothing stays in orbit below it.
+const LOWEST_ORBIT_KM: f64 = 6480.0;
 /// Where the first line of a TLE has the catalogue number.
 const TLE_NUMBER_COLUMNS: std::ops::Range<usize> = 2..7;
 /// The column by which OMM in CSV is known.
@@ -96,17 +98,15 @@ impl Satellite {
         Ok(satellite)
     }
 
-    pub(super) fn name(&self) -> String {
-        match (self.elements.norad_id, &self.elements.object_name) {
-            (super::ISS_CATALOG_NUMBER, _) => "ISS".to_owned(),
-            (_, Some(name)) => name.clone(),
-            (number, None) => number.to_string(),
-        }
-    }
-
     /// How far `at` lies from the elements' epoch; negative before it.
     pub(super) fn age_days(&self, at: Timestamp) -> f64 {
         (unix_seconds(at) - self.epoch_unix_seconds()) / DAY_SECONDS
+    }
+
+    /// Whether the model has the satellite in orbit then.
+    pub(super) fn is_in_orbit(&self, at: Timestamp) -> bool {
+        self.state(unix_seconds(at))
+            .is_some_and(|state| state.position.iter().map(|km| km * km).sum::<f64>() > LOWEST_ORBIT_KM.powi(2))
     }
 
     /// A warning, if the elements are too far from `at` to be trusted.

@@ -13,7 +13,7 @@ use super::report::PassReport;
 use crate::util::files;
 use crate::util::panics::lock;
 
-/// About five months of the ISS, in some 3 MB. Past it, the oldest go.
+/// This many are kept of the main satellite, which is five months, and as many of all the others. Past it, the oldest go.
 const MOST_ENTRIES: usize = 1000;
 const MOST_FILE_BYTES: u64 = 64 << 10;
 const DIRECTORY: &str = "passes";
@@ -23,6 +23,17 @@ const BEGAN: &str = "began";
 pub(crate) struct Entry {
     pub report: PassReport,
     pub waterfall_png: Option<Vec<u8>>,
+    /// Whether this process is still recording the pass.
+    pub is_under_way: bool,
+}
+
+/// An entry is known by its rise and its catalogue number.
+type Key = (Timestamp, u64);
+
+impl Entry {
+    fn key(&self) -> Key {
+        (self.report.pass.rise, self.report.catalog_number)
+    }
 }
 
 /// A handle on the logbook. Clones share it, and none holds it while it waits for the disk.
@@ -31,10 +42,9 @@ pub(crate) struct Logbook(Arc<Mutex<Pages>>);
 
 #[derive(Default)]
 struct Pages {
-    /// By the rise.
-    entries: BTreeMap<Timestamp, Arc<Entry>>,
+    entries: BTreeMap<Key, Arc<Entry>>,
     /// The entries that the disk does not have as they are, and those that have gone.
-    unsaved: BTreeSet<Timestamp>,
+    unsaved: BTreeSet<Key>,
     /// `None` until the logbook has been opened.
     began: Option<Timestamp>,
 }
@@ -67,51 +77,62 @@ impl Logbook {
     pub fn save(&self, state_directory: &Path) -> io::Result<()> {
         loop {
             let mut pages = lock(&self.0);
-            let Some(rise) = pages.unsaved.pop_first() else { return Ok(()) };
-            let entry = pages.entries.get(&rise).cloned();
+            let Some(key) = pages.unsaved.pop_first() else { return Ok(()) };
+            let entry = pages.entries.get(&key).cloned();
             drop(pages);
-            let [png, json] = ["png", "json"].map(|extension| path(state_directory, rise, extension));
+            let [png, json] = ["png", "json"].map(|extension| path(state_directory, key, extension));
             let saved = match entry {
                 Some(entry) => (entry.waterfall_png.iter().try_for_each(|bytes| files::write_atomically(&png, bytes)))
                     .and_then(|()| files::write_atomically(&json, &serde_json::to_vec(&entry.report)?)),
                 None => files::remove(&png).and_then(|()| files::remove(&json)),
             };
-            saved.inspect_err(|_| _ = lock(&self.0).unsaved.insert(rise))?;
+            saved.inspect_err(|_| _ = lock(&self.0).unsaved.insert(key))?;
         }
     }
 
     /// The passes that are over, newest first.
     pub fn past(&self, now: Timestamp) -> Vec<Arc<Entry>> {
-        lock(&self.0).entries.values().rev().filter(|entry| entry.report.pass.set <= now).cloned().collect()
+        let is_over = |entry: &&Arc<Entry>| entry.report.pass.set <= now && !entry.is_under_way;
+        lock(&self.0).entries.values().rev().filter(is_over).cloned().collect()
     }
 
-    pub fn entry(&self, rise: Timestamp) -> Option<Arc<Entry>> {
-        lock(&self.0).entries.get(&rise).cloned()
+    pub fn entry(&self, rise: Timestamp, catalog_number: u64) -> Option<Arc<Entry>> {
+        lock(&self.0).entries.get(&(rise, catalog_number)).cloned()
     }
 
-    /// The time up to which every pass has its entry. `None` until the logbook has been opened.
-    pub(super) fn kept_until(&self, now: Timestamp) -> Option<Timestamp> {
-        let pages = lock(&self.0);
-        let last_set = pages.entries.range(..=now).next_back().map(|(_, entry)| entry.report.pass.set);
-        Some(last_set.unwrap_or(Timestamp::MIN).max(pages.began?.min(now)))
+    pub(super) fn is_open(&self) -> bool {
+        lock(&self.0).began.is_some()
+    }
+
+    /// The time up to which every pass of a satellite has its entry. `None` until the logbook has been opened.
+    pub(super) fn kept_until(&self, catalog_number: u64, now: Timestamp) -> Option<Timestamp> {
+        let last_set = self.last_risen(catalog_number, now).map_or(Timestamp::MIN, |entry| entry.report.pass.set);
+        Some(last_set.max(lock(&self.0).began?.min(now)))
     }
 
     /// The entry of this pass, even if newer elements have moved its times a little.
-    pub(super) fn entry_of(&self, pass: &Pass) -> Option<Arc<Entry>> {
-        let pages = lock(&self.0);
-        let (_, entry) = pages.entries.range(..=pass.set).next_back()?;
-        (entry.report.pass.set >= pass.rise).then(|| Arc::clone(entry))
+    pub(super) fn entry_of(&self, catalog_number: u64, pass: &Pass) -> Option<Arc<Entry>> {
+        self.last_risen(catalog_number, pass.set).filter(|entry| entry.report.pass.set >= pass.rise)
     }
 
     pub(super) fn enter(&self, entry: Entry) {
-        let (mut pages, rise) = (lock(&self.0), entry.report.pass.rise);
-        pages.entries.insert(rise, Arc::new(entry));
-        pages.unsaved.insert(rise);
-        while pages.entries.len() > MOST_ENTRIES
-            && let Some((oldest, _)) = pages.entries.pop_first()
-        {
+        let (pages, key, is_main) = (&mut *lock(&self.0), entry.key(), entry.report.main);
+        pages.entries.insert(key, Arc::new(entry));
+        pages.unsaved.insert(key);
+        let of_its_kind = pages.entries.values().rev().filter(|entry| entry.report.main == is_main);
+        for oldest in of_its_kind.skip(MOST_ENTRIES).map(|entry| entry.key()).collect::<Vec<_>>() {
+            pages.entries.remove(&oldest);
             pages.unsaved.insert(oldest);
         }
+    }
+
+    fn last_risen(&self, catalog_number: u64, by: Timestamp) -> Option<Arc<Entry>> {
+        let pages = lock(&self.0);
+        pages
+            .entries
+            .range(..=(by, u64::MAX))
+            .rfind(|(key, _)| key.1 == catalog_number)
+            .map(|(_, entry)| Arc::clone(entry))
     }
 
     fn read_entries(&self, directory: &Path) -> io::Result<()> {
@@ -123,16 +144,16 @@ impl Logbook {
         };
         for path in files.flatten().map(|file| file.path()).filter(|path| path.extension() == Some("json".as_ref())) {
             if let Some(report) = read(&path).and_then(|json| serde_json::from_slice::<PassReport>(&json).ok()) {
-                let entry = Entry { report, waterfall_png: read(&path.with_extension("png")) };
-                lock(&self.0).entries.insert(entry.report.pass.rise, Arc::new(entry));
+                let entry = Entry { report, waterfall_png: read(&path.with_extension("png")), is_under_way: false };
+                lock(&self.0).entries.insert(entry.key(), Arc::new(entry));
             }
         }
         Ok(())
     }
 }
 
-fn path(state_directory: &Path, rise: Timestamp, extension: &str) -> PathBuf {
-    state_directory.join(DIRECTORY).join(format!("{}.{extension}", rise.strftime("%Y%m%dT%H%M%SZ")))
+fn path(state_directory: &Path, (rise, catalog_number): Key, extension: &str) -> PathBuf {
+    state_directory.join(DIRECTORY).join(format!("{}_{catalog_number}.{extension}", rise.strftime("%Y%m%dT%H%M%SZ")))
 }
 
 fn read(path: &Path) -> Option<Vec<u8>> {
@@ -141,15 +162,23 @@ fn read(path: &Path) -> Option<Vec<u8>> {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::LazyLock;
+
     use jiff::SignedDuration;
 
-    use super::super::testing::high_pass;
+    use super::super::Sender;
+    use super::super::testing::{high_pass, settings};
     use super::*;
 
     fn entry(hour: usize) -> Entry {
-        let (pass, later) = (high_pass(), SignedDuration::from_hours(hour as i64));
+        static FIRST: LazyLock<(Pass, Sender)> = LazyLock::new(|| (high_pass(), settings().main));
+        let ((pass, main), later) = (FIRST.clone(), SignedDuration::from_hours(hour as i64));
         let pass = Pass { rise: pass.rise + later, set: pass.set + later, ..pass };
-        Entry { report: PassReport::missed(pass, "ISS".into()), waterfall_png: Some(vec![hour as u8]) }
+        Entry {
+            report: PassReport::missed(pass, &main, true),
+            waterfall_png: Some(vec![hour as u8]),
+            is_under_way: false,
+        }
     }
 
     #[test]
@@ -161,13 +190,13 @@ mod tests {
         assert!(logbook.save(&state).is_err());
         fs::remove_file(&state).unwrap();
         logbook.save(&state).unwrap();
-        fs::write(path(&state, entry(1).report.pass.rise, "json"), "{").unwrap();
+        fs::write(path(&state, entry(1).key(), "json"), "{").unwrap();
 
         let again = Logbook::read(&state).unwrap();
         let past = again.past(Timestamp::MAX);
         assert!(past.len() == 2 && past[0].report == entry(2).report && past[0].waterfall_png == Some(vec![2]));
         (3..2 + MOST_ENTRIES).for_each(|hour| again.enter(entry(hour)));
-        lock(&again.0).unsaved.retain(|rise| *rise < entry(3).report.pass.rise);
+        lock(&again.0).unsaved.retain(|key| *key < entry(3).key());
         again.save(&state).unwrap();
         assert_eq!(
             (again.past(Timestamp::MAX).len(), Logbook::read(&state).unwrap().past(Timestamp::MAX).len()),

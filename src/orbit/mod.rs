@@ -1,7 +1,8 @@
-//! Where the satellite is: its elements, its passes, and what the station heard in each.
+//! Where the satellites are: their elements, their passes, and what the station heard in each.
 //!
 //! Reception depends on none of this. Whatever goes wrong here ends as a warning in the [`Outlook`].
 
+mod attribution;
 mod clock;
 mod doppler;
 mod download;
@@ -12,22 +13,27 @@ mod pass;
 mod pass_log;
 mod record;
 mod report;
+mod sender;
 mod settings;
+mod sky_log;
 mod supply;
 #[cfg(test)]
-mod testing;
+pub(crate) mod testing;
 mod tracker;
 mod waterfall;
 
+pub(crate) use attribution::{Attribution, HeardPicture};
 pub(crate) use clock::Clock;
 pub(crate) use doppler::CarrierSighting;
 pub(crate) use download::CELESTRAK_URL;
 pub(crate) use logbook::Logbook;
 pub(crate) use observer::{Observer, sidereal_radians};
 pub(crate) use pass::{Pass, passes};
-pub(crate) use pass_log::{Outlook, PassEvent};
+pub(crate) use pass_log::PassEvent;
 pub(crate) use record::{Observation, RadioState, Survey};
 pub(crate) use report::PassReport;
-pub(crate) use settings::{ElementSource, ISS_CATALOG_NUMBER, Settings};
+pub(crate) use sender::{ISS_CATALOG_NUMBER, ISS_NAME, Sender};
+pub(crate) use settings::{ElementSource, MOST_OTHERS, Settings};
+pub(crate) use sky_log::{Outlook, Up};
 pub(crate) use supply::ElementSupply;
 pub(crate) use tracker::PassTracker;

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::elements::{Satellite, unix_seconds};
 use super::observer::Observer;
+use super::sender::Sender;
 use super::settings::Settings;
 
 /// A pass of the ISS short enough to fall between two steps peaks under 0.02 degrees.
@@ -31,9 +32,11 @@ pub(crate) struct Pass {
 /// The passes that overlap `span`, in order and whole: one under way at either end has its true rise and set.
 pub(crate) fn passes<'a>(
     satellite: &'a Satellite,
+    sender: &Sender,
     settings: &'a Settings,
     span: Range<Timestamp>,
-) -> impl Iterator<Item = Pass> {
+) -> impl Iterator<Item = Pass> + use<'a> {
+    let frequency_hz = sender.frequencies_hz[0];
     let sky = Sky { satellite, observer: &settings.observer };
     let (start, end) = (unix_seconds(span.start), unix_seconds(span.end));
     let mut cursor = if sky.is_up(start) {
@@ -45,7 +48,7 @@ pub(crate) fn passes<'a>(
         let rise = sky.crossing(cursor.filter(|&cursor| cursor < end)?, end)?;
         let set = sky.crossing(rise, rise + LONGEST_PASS_SECONDS)?;
         cursor = Some(set);
-        sky.pass(rise, set, settings.frequency_hz)
+        sky.pass(rise, set, frequency_hz)
     })
     .filter(|pass| pass.max_elevation_deg >= settings.min_elevation_deg)
 }
@@ -125,7 +128,7 @@ mod tests {
     use super::*;
 
     fn between(settings: &Settings, start: &str, end: &str) -> Vec<Pass> {
-        passes(&iss(), settings, at(start)..at(end)).collect()
+        passes(&iss(), &settings.main, settings, at(start)..at(end)).collect()
     }
 
     #[test]
@@ -154,7 +157,11 @@ mod tests {
             Satellite::parse(&OMM.replace("15.50103472", "1.00273").replace("51.6439", "0.01"), 25_544).unwrap();
         for longitude_deg in [50.0, -130.0] {
             let settings = Settings { observer: Observer::new(0.0, longitude_deg, 0.0).unwrap(), ..settings() };
-            assert_eq!(passes(&still, &settings, at("2019-12-10T00:00:00Z")..at("2019-12-12T00:00:00Z")).count(), 0);
+            assert_eq!(
+                passes(&still, &settings.main, &settings, at("2019-12-10T00:00:00Z")..at("2019-12-12T00:00:00Z"))
+                    .count(),
+                0
+            );
         }
     }
 

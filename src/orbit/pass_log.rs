@@ -1,4 +1,4 @@
-//! Follows the passes as they come: which are next, and what was heard in each. It does no I/O and reads no clock.
+//! Follows one satellite's passes as they come: which are next, and what was heard in each. It does no I/O and reads no clock.
 
 use std::ops::Range;
 
@@ -10,10 +10,12 @@ use super::logbook::{Entry, Logbook};
 use super::pass::{Pass, Sky, passes};
 use super::record::{Observation, PassRecord, RadioState};
 use super::report::PassReport;
+use super::sender::Sender;
 use super::settings::Settings;
 use super::supply::ElementSupply;
 use crate::util::rounding::tenths;
 
+/// How many of the main satellite's passes are predicted. Of the others, only the next is.
 const PASSES_SHOWN: usize = 6;
 const LOOK_AHEAD: SignedDuration = SignedDuration::from_hours(72);
 /// How long a prediction stands if no pass ends first.
@@ -24,19 +26,9 @@ const REPORT_DELAY: SignedDuration = SignedDuration::from_secs(90);
 const MAX_AGE_DAYS: f64 = 30.0;
 /// A pass under way is entered this often, so that a power cut does not make it a missed one.
 const ENTRY_INTERVAL: SignedDuration = SignedDuration::from_secs(60);
-/// Passes that were missed are entered as far back as this.
+/// Passes that were missed are entered as far back as this, and the other satellites' as far back as the second.
 const LOOK_BACK: SignedDuration = SignedDuration::from_hours(14 * 24);
-
-/// The passes as the status shows them. It is empty for a station with no position.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
-pub(crate) struct Outlook {
-    /// The pass under way, or else the next to rise.
-    pub next_pass: Option<Pass>,
-    pub later_passes: Vec<Pass>,
-    pub last_pass: Option<PassReport>,
-    /// Why the passes are missing or may be wrong.
-    pub orbit_warning: Option<String>,
-}
+const OTHERS_LOOK_BACK: SignedDuration = SignedDuration::from_hours(24);
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum PassEvent {
@@ -52,12 +44,17 @@ pub(crate) struct PassStart {
 }
 
 pub(super) struct PassLog {
+    pub sender: Sender,
     settings: Settings,
-    pub supply: ElementSupply,
-    pub outlook: Outlook,
+    supply: ElementSupply,
+    /// The pass under way, or else the next to rise, and those after it.
+    pub coming: Vec<Pass>,
+    pub last_pass: Option<PassReport>,
+    /// Why the passes are missing or may be wrong.
+    pub warning: Option<String>,
     /// `None` for a station whose samples are not of the present.
     logbook: Option<Logbook>,
-    /// The times for which the outlook's passes hold.
+    /// The times for which the coming passes hold.
     predicted_for: Option<Range<Timestamp>>,
     /// Whether the missed passes have been looked for since the last prediction.
     has_looked_back: bool,
@@ -67,11 +64,14 @@ pub(super) struct PassLog {
 }
 
 impl PassLog {
-    pub fn new(settings: Settings, logbook: Option<Logbook>) -> Self {
+    pub fn new(sender: Sender, settings: Settings, logbook: Option<Logbook>) -> Self {
         Self {
             settings,
             supply: ElementSupply::default(),
-            outlook: Outlook::default(),
+            sender,
+            coming: Vec::new(),
+            last_pass: None,
+            warning: None,
             logbook,
             predicted_for: None,
             has_looked_back: false,
@@ -94,24 +94,27 @@ impl PassLog {
             self.predict(now);
         }
         let warning = self.supply.warning(now);
-        if let Some(news) = warning.as_ref().filter(|_| warning != self.outlook.orbit_warning) {
-            tracing::warn!("{news}");
+        match &warning {
+            Some(news) if self.is_main() && warning != self.warning => tracing::warn!("{news}"),
+            // A satellite that has gone stays so, and one line is enough.
+            Some(news) if !self.is_main() && self.warning.is_none() => tracing::warn!("{}: {news}", self.sender.name),
+            _ => {}
         }
-        self.outlook.orbit_warning = warning;
-        let Some(logbook) = self.logbook.clone().filter(|it| it.kept_until(now).is_some()) else { return Vec::new() };
+        self.warning = warning;
+        let Some(logbook) = self.logbook.clone().filter(Logbook::is_open) else { return Vec::new() };
 
         // If the clock has been set back to before the rise, the pass that was being recorded has not begun.
         self.watched.take_if(|record| now < record.pass().rise);
         let mut events = Vec::new();
-        if let Some(record) = &mut self.watched {
-            observed.iter().for_each(|observation| record.observe(observation));
-            record.note_radio(now, radio);
-        }
+        self.observe(observed);
+        self.watched.iter_mut().for_each(|record| record.note_radio(now, radio));
         if let Some(record) = self.watched.take_if(|record| now.duration_since(record.pass().set) >= REPORT_DELAY) {
             let entry = record.report(self.sky());
-            tracing::info!("{}", entry.report);
+            if !entry.report.is_silent() {
+                tracing::info!("{}", entry.report);
+            }
             events.push(PassEvent::Ended(Box::new(entry.report.clone())));
-            self.outlook.last_pass = Some(entry.report.clone());
+            self.last_pass = Some(entry.report.clone());
             logbook.enter(entry);
         }
         if self.watched.is_none() {
@@ -119,7 +122,7 @@ impl PassLog {
                 self.enter_missed(&logbook, now);
             }
             events.extend(self.watch_risen(&logbook, now, observed));
-        } else if now.duration_since(self.entered_at).abs() >= ENTRY_INTERVAL {
+        } else if now.duration_since(self.entered_at).abs() >= ENTRY_INTERVAL && self.is_worth_entering() {
             self.enter_so_far(now);
         }
         events
@@ -128,52 +131,84 @@ impl PassLog {
     /// Enters the pass under way as it stands.
     pub fn enter_so_far(&mut self, now: Timestamp) {
         if let Some((record, logbook)) = self.watched.as_ref().zip(self.logbook.as_ref()) {
-            logbook.enter(record.report(self.sky()));
+            logbook.enter(Entry { is_under_way: true, ..record.report(self.sky()) });
         }
         self.entered_at = now;
     }
 
     pub fn elevation_deg(&self, during: Range<Timestamp>) -> Option<f64> {
-        let sky = self.sky()?;
+        let sky = self.trusted_sky(during.start)?;
         let highest_deg = sky.elevation_deg(sky.peak(unix_seconds(during.start), unix_seconds(during.end)));
-        let trusted = sky.satellite.age_days(during.start).abs() <= MAX_AGE_DAYS && highest_deg.is_finite();
-        trusted.then_some(tenths(highest_deg))
+        highest_deg.is_finite().then_some(tenths(highest_deg))
+    }
+
+    /// `None` without elements that hold at that time.
+    pub fn trusted_sky(&self, at: Timestamp) -> Option<Sky<'_>> {
+        self.sky().filter(|sky| sky.satellite.age_days(at).abs() <= MAX_AGE_DAYS && sky.satellite.is_in_orbit(at))
+    }
+
+    fn is_main(&self) -> bool {
+        self.sender.catalog_number == self.settings.main.catalog_number
+    }
+
+    /// The other satellites' passes are many and mostly silent, and writing each of them every minute would wear an SD card.
+    fn is_worth_entering(&self) -> bool {
+        self.is_main() || self.watched.as_ref().is_some_and(PassRecord::has_pictures)
+    }
+
+    fn observe(&mut self, observed: &[Observation]) {
+        let (is_main, Some(record)) = (self.is_main(), &mut self.watched) else { return };
+        for observation in observed {
+            let is_own =
+                |frequency_hz: u64| self.sender.frequencies_hz.iter().any(|hz| hz.round() as u64 == frequency_hz);
+            if observation.survey.as_ref().map_or(is_main, |survey| is_own(survey.frequency_hz)) {
+                record.observe(observation);
+            } else {
+                record.note_elsewhere(observation);
+            }
+        }
     }
 
     /// Begins the record of a pass that has risen. One that an earlier run had begun goes on, and is no news.
     fn watch_risen(&mut self, logbook: &Logbook, now: Timestamp, observed: &[Observation]) -> Option<PassEvent> {
-        let pass = self.outlook.next_pass.filter(|pass| pass.rise <= now)?;
-        let (satellite, earlier) = (self.supply.satellite.as_ref()?.name(), logbook.entry_of(&pass));
-        let record = self.watched.insert(PassRecord::new(pass, satellite.clone(), earlier.as_deref()));
-        observed.iter().for_each(|observation| record.observe(observation));
+        let pass = self.coming.first().copied().filter(|pass| pass.rise <= now)?;
+        let (satellite, earlier) = (self.sender.name.clone(), logbook.entry_of(self.sender.catalog_number, &pass));
+        self.watched = Some(PassRecord::new(self.missed(pass), earlier.as_deref()));
+        self.observe(observed);
         self.entered_at = now;
         earlier.is_none().then_some(PassEvent::Started(PassStart { pass, satellite }))
     }
 
     /// Enters the passes that have gone by with no entry, and shows the newest entry as the last pass.
     fn enter_missed(&mut self, logbook: &Logbook, now: Timestamp) {
-        let earliest = now.checked_sub(LOOK_BACK).unwrap_or(Timestamp::MIN);
-        let from = logbook.kept_until(now).unwrap_or(now).max(earliest);
-        for satellite in self.supply.satellite.iter().filter(|it| from < now && it.age_days(now).abs() <= MAX_AGE_DAYS)
-        {
-            for pass in passes(satellite, &self.settings, from..now) {
-                if pass.set <= now && logbook.entry_of(&pass).is_none() {
-                    logbook.enter(Entry { report: PassReport::missed(pass, satellite.name()), waterfall_png: None });
+        let earliest =
+            now.checked_sub(if self.is_main() { LOOK_BACK } else { OTHERS_LOOK_BACK }).unwrap_or(Timestamp::MIN);
+        let number = self.sender.catalog_number;
+        let from = logbook.kept_until(number, now).unwrap_or(now).max(earliest);
+        if let Some(sky) = self.trusted_sky(now).filter(|_| from < now) {
+            for pass in passes(sky.satellite, &self.sender, &self.settings, from..now) {
+                if pass.set <= now && logbook.entry_of(number, &pass).is_none() {
+                    logbook.enter(Entry { report: self.missed(pass), waterfall_png: None, is_under_way: false });
                 }
             }
         }
-        self.outlook.last_pass = logbook.past(now).first().map(|entry| entry.report.clone());
+        let past = logbook.past(now).into_iter().find(|entry| entry.report.catalog_number == number);
+        self.last_pass = past.map(|entry| entry.report.clone());
+    }
+
+    fn missed(&self, pass: Pass) -> PassReport {
+        PassReport::missed(pass, &self.sender, self.is_main())
     }
 
     fn predict(&mut self, now: Timestamp) {
         let after = |wait| now.checked_add(wait).unwrap_or(Timestamp::MAX);
-        let mut coming = (self.supply.satellite.iter())
-            .flat_map(|satellite| passes(satellite, &self.settings, now..after(LOOK_AHEAD)))
-            .filter(|pass| pass.set > now)
-            .take(PASSES_SHOWN);
-        self.outlook.next_pass = coming.next();
-        self.outlook.later_passes = coming.collect();
-        let next_set = self.outlook.next_pass.map_or(Timestamp::MAX, |pass| pass.set);
+        // The main satellite's passes are shown with a warning however old its elements are.
+        let sky = if self.is_main() { self.sky() } else { self.trusted_sky(now) };
+        let coming =
+            sky.iter().flat_map(|sky| passes(sky.satellite, &self.sender, &self.settings, now..after(LOOK_AHEAD)));
+        let coming = coming.filter(|pass| pass.set > now).take(if self.is_main() { PASSES_SHOWN } else { 1 }).collect();
+        self.coming = coming;
+        let next_set = self.coming.first().map_or(Timestamp::MAX, |pass| pass.set);
         self.predicted_for = Some(now..next_set.min(after(PREDICTION_LIFETIME)));
         self.has_looked_back = false;
     }
@@ -200,7 +235,7 @@ mod tests {
     }
 
     fn log(logbook: &Logbook) -> PassLog {
-        let mut log = PassLog::new(settings(), Some(logbook.clone()));
+        let mut log = PassLog::new(settings().main, settings(), Some(logbook.clone()));
         log.supply.satellite = Some(iss());
         log
     }
@@ -244,8 +279,8 @@ mod tests {
         assert_eq!(outcomes(&logbook), [(Nothing, 0), (Carrier, 0), (Pictures, 2), (Pictures, 1)]);
         let is_pair = |pair: &[PassEvent]| matches!(pair, [PassEvent::Started(start), PassEvent::Ended(end)] if start.pass == end.pass);
         assert!(events.len() == 8 && events.chunks(2).all(is_pair), "{events:?}");
-        let last = log.outlook.last_pass.unwrap();
-        assert_eq!(last.to_string(), "the 51° pass at 14:11 UTC: 1 picture was received.");
+        let last = log.last_pass.unwrap();
+        assert_eq!(last.to_string(), "the 51° pass of ISS at 14:11 UTC: 1 picture was received.");
         assert!((640.0..=650.0).contains(&last.listened_s) && last.satellite == "ISS", "{last:?}");
     }
 
@@ -266,7 +301,7 @@ mod tests {
 
         let mut restarted = log(&logbook);
         assert_eq!(run(&mut restarted, ["13:10:00", "13:11:00"], |_, _| Ok(false)), []);
-        assert_eq!(restarted.outlook.last_pass, last.outlook.last_pass);
+        assert_eq!(restarted.last_pass, last.last_pass);
     }
 
     #[test]
@@ -276,14 +311,14 @@ mod tests {
         for (now, rise) in [("11:00:00", "10:57"), ("11:08:30", "12:34"), ("09:00:00", "09:22")] {
             let events = log.advance(today(now), &RadioState::default(), &[]);
             assert!(!events.iter().any(|event| matches!(event, PassEvent::Ended(_))));
-            assert_eq!(log.outlook.next_pass.unwrap().rise.strftime("%R").to_string(), rise);
-            assert_eq!(log.outlook.later_passes.len(), PASSES_SHOWN - 1);
+            assert_eq!(log.coming[0].rise.strftime("%R").to_string(), rise);
+            assert_eq!(log.coming.len(), PASSES_SHOWN);
         }
         assert!(log.watched.is_none());
         let entries = outcomes(&logbook);
         for now in [Timestamp::MIN, Timestamp::MAX] {
             log.advance(now, &RadioState::default(), &[]);
-            assert!(log.outlook.next_pass.is_none() && log.outlook.orbit_warning.is_some());
+            assert!(log.coming.is_empty() && log.warning.is_some());
         }
         assert_eq!(outcomes(&logbook), entries, "a wild clock misses no pass");
     }

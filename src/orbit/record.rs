@@ -71,9 +71,9 @@ struct FrequencyRecord {
 }
 
 impl PassRecord {
-    /// `earlier` is what a run that was stopped in this pass had of it.
-    pub fn new(pass: Pass, satellite: String, earlier: Option<&Entry>) -> Self {
-        let so_far = earlier.map_or_else(|| PassReport::missed(pass, satellite), |entry| entry.report.clone());
+    /// It starts from the report of a `missed` pass, or from what an `earlier` run that was stopped in this pass had of it.
+    pub fn new(missed: PassReport, earlier: Option<&Entry>) -> Self {
+        let so_far = earlier.map_or(missed, |entry| entry.report.clone());
         let waterfall = earlier.and_then(|entry| Waterfall::from_png(entry.waterfall_png.as_ref()?));
         let frequency = so_far.frequency_hz.zip(waterfall).map(|(hz, waterfall)| {
             let gain_db = so_far.gain_db.map(|db| db as f32);
@@ -108,6 +108,15 @@ impl PassRecord {
             record.sightings.extend(seen.iter().map(|&sighting| (risen_seconds, sighting)));
             self.next_survey_seconds = risen_seconds + SURVEY_INTERVAL_SECONDS;
         }
+    }
+
+    /// The radio was on another satellite's frequency.
+    pub fn note_elsewhere(&mut self, observation: &Observation) {
+        self.so_far.elsewhere_s += observation.seconds * f64::from(self.overlaps(observation.at..observation.at));
+    }
+
+    pub fn has_pictures(&self) -> bool {
+        self.so_far.pictures > 0
     }
 
     pub fn note_radio(&mut self, at: Timestamp, radio: &RadioState) {
@@ -151,10 +160,16 @@ impl PassRecord {
         report.frequencies_hz.dedup();
         // A program can write samples faster than they were taken.
         let length_seconds = report.pass.set.duration_since(report.pass.rise).as_secs_f64();
-        for seconds in [&mut report.listened_s, &mut report.overloaded_s, &mut report.starved_s] {
+        for seconds in
+            [&mut report.listened_s, &mut report.elsewhere_s, &mut report.overloaded_s, &mut report.starved_s]
+        {
             *seconds = tenths(seconds.min(length_seconds));
         }
-        Entry { report: report.explained(), waterfall_png: chief.map(|record| record.waterfall.to_png()) }
+        Entry {
+            report: report.explained(),
+            waterfall_png: chief.map(|record| record.waterfall.to_png()),
+            is_under_way: false,
+        }
     }
 
     fn overlaps(&self, during: Range<Timestamp>) -> bool {
@@ -215,7 +230,9 @@ mod tests {
     fn report(mut sent: impl FnMut(f64) -> (f32, f64)) -> PassReport {
         let (satellite, settings) = (iss(), settings());
         let pass =
-            passes(&satellite, &settings, at("2019-12-10T10:00:00Z")..at("2019-12-10T12:00:00Z")).next().unwrap();
+            passes(&satellite, &settings.main, &settings, at("2019-12-10T10:00:00Z")..at("2019-12-10T12:00:00Z"))
+                .next()
+                .unwrap();
         let interference = vec![
             Interference::new(Interferer::Voice, -12_500.0, 10.0),
             Interference::new(Interferer::Spur { wander_hz: 200.0, hum_hz: 0.0 }, 14_000.0, 0.0),
@@ -223,8 +240,10 @@ mod tests {
         // At this CNR, a carrier has an amplitude of 0.02.
         let town = Link { cnr_db: 6.0, crystal_error_ppm: 30.0, quiet_seconds: 300.0, interference, ..Link::default() };
         let input = Input::Iq { rate_hz: RATE_HZ, frequency_hz: 145.8e6, center_hz: 145.8e6 };
-        let (mut receiver, mut record) =
-            (Receiver::new(input, &Options::default()).unwrap(), PassRecord::new(pass, "ISS".into(), None));
+        let (mut receiver, mut record) = (
+            Receiver::new(input, &Options::default()).unwrap(),
+            PassRecord::new(PassReport::missed(pass, &settings.main, true), None),
+        );
         let (mut noise, mut cycles) = (town.iq(std::iter::empty()), 0.0);
         for tick in 0..4800 {
             let now = pass.peak + SignedDuration::from_millis(50 * tick - 120_000);

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::pass::Pass;
+use super::sender::Sender;
 
 /// A pass counts as heard throughout if the station listened to this share of it. Retuning takes some.
 const NEARLY_ALL: f64 = 0.75;
@@ -19,6 +20,9 @@ pub(crate) struct PassReport {
     #[serde(flatten)]
     pub pass: Pass,
     pub satellite: String,
+    pub catalog_number: u64,
+    /// Whether it is the ISS, or whichever satellite the config puts in its place.
+    pub main: bool,
     pub outcome: PassOutcome,
     /// Why it gave what it gave.
     pub summary: String,
@@ -34,6 +38,8 @@ pub(crate) struct PassReport {
     pub listened_s: f64,
     pub overloaded_s: f64,
     pub starved_s: f64,
+    /// The seconds for which the radio was on other satellites' frequencies.
+    pub elsewhere_s: f64,
     pub frequencies_hz: Vec<u64>,
     /// The frequency that the gain and the waterfall are of: where the satellite was heard, or else listened to longest.
     pub frequency_hz: Option<u64>,
@@ -55,10 +61,12 @@ pub(crate) enum PassOutcome {
 
 impl PassReport {
     /// A pass of which the station knows nothing, because it was off.
-    pub(super) fn missed(pass: Pass, satellite: String) -> Self {
+    pub(super) fn missed(pass: Pass, sender: &Sender, main: bool) -> Self {
         let report = Self {
             pass,
-            satellite,
+            satellite: sender.name.clone(),
+            catalog_number: sender.catalog_number,
+            main,
             outcome: PassOutcome::Missed,
             summary: String::new(),
             pictures: 0,
@@ -69,6 +77,7 @@ impl PassReport {
             listened_s: 0.0,
             overloaded_s: 0.0,
             starved_s: 0.0,
+            elsewhere_s: 0.0,
             frequencies_hz: Vec::new(),
             frequency_hz: None,
             gain_db: None,
@@ -78,9 +87,17 @@ impl PassReport {
         report.explained()
     }
 
+    /// Whether it is one of the many passes of another satellite that bring nothing.
+    pub fn is_silent(&self) -> bool {
+        !self.main && self.pictures == 0 && self.satellite_heard != Some(true)
+    }
+
     /// Writes the summary from the other fields.
     pub(super) fn explained(self) -> Self {
         let summary = match (self.outcome, &self.radio_problem) {
+            (PassOutcome::Missed, None) if self.elsewhere_s > 0.0 => {
+                "The radio was on other frequencies, so the pass was missed.".to_owned()
+            }
             (PassOutcome::Missed, None) => "The station was off, so it missed this pass.".to_owned(),
             (PassOutcome::Missed, Some(problem)) => {
                 format!("The radio was not working, so the pass was missed: {problem}.")
@@ -111,14 +128,17 @@ impl PassReport {
     fn hindrance(&self) -> Option<String> {
         let length_seconds = self.pass.set.duration_since(self.pass.rise).as_secs_f64();
         let listened = format!("only {:.0} of its {length_seconds:.0} s were listened to", self.listened_s);
-        if self.listened_s < NEARLY_ALL * length_seconds && self.radio_problem.is_some() {
+        let is_cut_short = self.listened_s + self.elsewhere_s < NEARLY_ALL * length_seconds;
+        if is_cut_short && self.radio_problem.is_some() {
             Some(format!("{listened}, because the radio failed"))
         } else if self.overloaded_s > BLAMED_SHARE * self.listened_s {
             Some(format!("the radio was overloaded for {:.0} s", self.overloaded_s))
         } else if self.starved_s > BLAMED_SHARE * self.listened_s {
             Some("the radio had too little gain to hear a weak signal".to_owned())
-        } else if self.listened_s < NEARLY_ALL * length_seconds {
+        } else if is_cut_short {
             Some(format!("{listened}, because the station was off for the rest"))
+        } else if self.listened_s < BLAMED_SHARE * length_seconds {
+            Some(format!("{listened}, because other satellites had the radio"))
         } else {
             None
         }
@@ -139,19 +159,25 @@ impl PassReport {
 impl fmt::Display for PassReport {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Pass { rise, max_elevation_deg, .. } = self.pass;
-        write!(formatter, "the {max_elevation_deg:.0}° pass at {} UTC: {}", rise.strftime("%H:%M"), self.summary)
+        write!(
+            formatter,
+            "the {max_elevation_deg:.0}° pass of {} at {} UTC: {}",
+            self.satellite,
+            rise.strftime("%H:%M"),
+            self.summary
+        )
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::testing::high_pass;
+    use super::super::testing::{high_pass, settings};
     use super::PassOutcome::{Carrier, Missed, Nothing, Pictures};
     use super::*;
 
     #[test]
     fn each_kind_of_pass_gets_the_sentence_that_explains_it() {
-        let off = PassReport::missed(high_pass(), "ISS".into());
+        let off = PassReport::missed(high_pass(), &settings().main, true);
         let quiet =
             PassReport { outcome: Nothing, listened_s: 645.0, frequencies_hz: vec![145_800_000], ..off.clone() };
         let heard =
@@ -172,6 +198,8 @@ mod tests {
             (PassReport { overloaded_s: 200.0, ..quiet.clone() }, "and the radio was overloaded for 200 s."),
             (PassReport { starved_s: 645.0, ..quiet.clone() }, "too little gain"),
             (PassReport { outcome: Carrier, satellite_heard: Some(false), ..quiet.clone() }, "no Doppler curve"),
+            (PassReport { outcome: Missed, elsewhere_s: 645.0, ..quiet.clone() }, "on other frequencies"),
+            (PassReport { listened_s: 30.0, elsewhere_s: 615.0, ..quiet.clone() }, "other satellites had the radio"),
             (heard(Carrier, -3.0), "too weak"),
             (heard(Carrier, 12.0), "sending something else"),
             (PassReport { pictures: 2, ..heard(Pictures, 12.0) }, "2 pictures were received at up to 12 dB CNR."),

@@ -1,22 +1,30 @@
-//! Which satellite to follow, from where, and with whose elements.
+//! Which satellites to follow, from where, and with whose elements.
 
 use std::path::PathBuf;
 
 use super::observer::Observer;
+use super::sender::Sender;
 
-/// The International Space Station in NORAD's catalogue.
-pub(crate) const ISS_CATALOG_NUMBER: u64 = 25_544;
+/// The most satellites that can be followed beside the main one.
+pub(crate) const MOST_OTHERS: usize = 32;
 
 /// Whose passes to predict, and for where.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Settings {
     pub observer: Observer,
-    pub catalog_number: u64,
+    /// The ISS, unless the config names another. It has the radio whenever it is up.
+    pub main: Sender,
+    pub others: Vec<Sender>,
     /// Passes that peak lower are left out. Rise and set are still at the horizon.
     pub min_elevation_deg: f64,
-    /// The downlink, for the Doppler shift.
-    pub frequency_hz: f64,
     pub elements: ElementSource,
+}
+
+impl Settings {
+    /// The main one comes first.
+    pub fn senders(&self) -> impl Iterator<Item = &Sender> {
+        [&self.main].into_iter().chain(&self.others)
+    }
 }
 
 /// Where elements come from.

@@ -9,6 +9,7 @@ use jiff::Timestamp;
 
 use super::download::Download;
 use super::elements::Satellite;
+use super::sender::Sender;
 use super::settings::{ElementSource, Settings};
 use crate::util::files;
 
@@ -25,31 +26,43 @@ pub(crate) struct ElementSupply {
 
 impl ElementSupply {
     /// Reads the file if it has changed, or downloads if that is due, which can take half a minute.
-    pub fn refresh(&mut self, settings: &Settings, now: Timestamp) {
+    pub fn refresh(&mut self, sender: &Sender, settings: &Settings, now: Timestamp) {
         let (satellite, problem) = match &settings.elements {
             ElementSource::File(path) => {
                 let modified = fs::metadata(path).and_then(|file| file.modified()).ok();
-                if modified.is_some() && modified == self.file_modified && self.problem.is_none() {
+                if modified.is_some() && modified == self.file_modified {
                     return;
                 }
-                self.file_modified = modified;
-                match read_file(path, settings.catalog_number) {
+                let read = read_file(path, sender.catalog_number);
+                // What is wrong with the text stays so until it changes, but a file can become readable without that.
+                self.file_modified =
+                    modified.filter(|_| read.as_ref().err().is_none_or(|it| it.kind() == io::ErrorKind::InvalidData));
+                match read {
                     Ok(satellite) => (Some(satellite), None),
                     Err(cause) => (None, Some(format!("cannot use the elements file {}: {cause}", path.display()))),
                 }
             }
-            ElementSource::Given(text) => (Satellite::parse(text, settings.catalog_number).ok(), None),
+            ElementSource::Given(text) => (Satellite::parse(text, sender.catalog_number).ok(), None),
             ElementSource::Download { url, cache_directory } => {
-                Download::new(url, cache_directory, settings.catalog_number).refresh(now)
+                Download::new(url, cache_directory, sender.catalog_number, settings.main.catalog_number).refresh(now)
             }
         };
         self.satellite = satellite.or(self.satellite.take());
         self.problem = problem;
     }
 
+    #[cfg(test)]
+    pub(super) fn of(satellite: Satellite) -> Self {
+        Self { satellite: Some(satellite), ..Self::default() }
+    }
+
     /// All that the operator should be told about the elements at `now`.
     pub fn warning(&self, now: Timestamp) -> Option<String> {
-        let staleness = self.satellite.as_ref().and_then(|satellite| satellite.staleness(now));
+        let staleness = self.satellite.as_ref().and_then(|satellite| {
+            let has_fallen = satellite.age_days(now) > 0.0 && !satellite.is_in_orbit(now);
+            let fallen = has_fallen.then(|| "by its elements the satellite has re-entered".to_owned());
+            satellite.staleness(now).into_iter().chain(fallen).reduce(|stale, fallen| format!("{stale}; {fallen}"))
+        });
         staleness.into_iter().chain(self.problem.clone()).reduce(|first, second| format!("{first}; also, {second}"))
     }
 }
@@ -59,7 +72,8 @@ fn read_file(path: &Path, catalog_number: u64) -> io::Result<Satellite> {
     let file = File::open(path).map_err(|cause| io::Error::other(format!("{cause}; {}", remedy())))?;
     let too_large = || io::Error::other(format!("it is larger than {MAX_FILE_MIB} MiB"));
     let bytes = files::read_at_most(file, MAX_FILE_MIB << 20)?.ok_or_else(too_large)?;
-    Satellite::parse(&crate::util::text::decode(&bytes), catalog_number).map_err(io::Error::other)
+    Satellite::parse(&crate::util::text::decode(&bytes), catalog_number)
+        .map_err(|flaw| io::Error::new(io::ErrorKind::InvalidData, flaw))
 }
 
 #[cfg(test)]
@@ -82,7 +96,7 @@ mod tests {
                 .unwrap()
                 .set_modified(SystemTime::UNIX_EPOCH + std::time::Duration::from_secs(edits))
                 .unwrap();
-            supply.refresh(&settings, now);
+            supply.refresh(&settings.main, &settings, now);
             (supply.satellite.as_ref().unwrap().age_days(now) as u32, supply.warning(now))
         };
 

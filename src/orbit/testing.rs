@@ -6,7 +6,8 @@ use proptest::test_runner::{Config, RngSeed};
 use super::elements::Satellite;
 use super::observer::Observer;
 use super::pass::{Pass, passes};
-use super::settings::{ElementSource, ISS_CATALOG_NUMBER, Settings};
+use super::sender::{ISS_CATALOG_NUMBER, Sender};
+use super::settings::{ElementSource, Settings};
 
 pub const TLE: &str = include_str!("../../tests/orbit/iss-2019-12-09.tle");
 /// The same elements as [`TLE`].
@@ -29,16 +30,40 @@ pub fn vienna() -> Observer {
 pub fn settings() -> Settings {
     Settings {
         observer: vienna(),
-        catalog_number: ISS_CATALOG_NUMBER,
+        main: Sender::numbered(ISS_CATALOG_NUMBER, vec![145.8e6]),
+        others: Vec::new(),
         min_elevation_deg: 0.0,
-        frequency_hz: 145.8e6,
         elements: ElementSource::File("unused".into()),
     }
 }
 
 /// The 57° pass of 2019-12-10, from 10:57:43 to 11:08:28.
 pub fn high_pass() -> Pass {
-    passes(&iss(), &settings(), at("2019-12-10T10:00:00Z")..at("2019-12-10T12:00:00Z")).next().unwrap()
+    passes(&iss(), &settings().main, &settings(), at("2019-12-10T10:00:00Z")..at("2019-12-10T12:00:00Z"))
+        .next()
+        .unwrap()
+}
+
+/// The ISS's elements, and those of cubesats in polar orbits that are drawn at random, as OMM JSON.
+pub fn with_cubesats(catalog_numbers: impl Iterator<Item = u64>, random: &mut fastrand::Rng) -> String {
+    let mut sets: Vec<serde_json::Value> = serde_json::from_str(OMM).unwrap();
+    for number in catalog_numbers {
+        let mut set = sets[0].clone();
+        (set["NORAD_CAT_ID"], set["INCLINATION"]) = (number.into(), 97.5.into());
+        set["MEAN_MOTION"] = (15.0 + 0.3 * random.f64()).into();
+        ["RA_OF_ASC_NODE", "MEAN_ANOMALY"].into_iter().for_each(|angle| set[angle] = (360.0 * random.f64()).into());
+        sets.push(set);
+    }
+    serde_json::to_string(&sets).unwrap()
+}
+
+pub fn satellite(text: &str, catalog_number: u64) -> Satellite {
+    Satellite::parse(text, catalog_number).unwrap()
+}
+
+/// The Doppler shift at Vienna.
+pub fn doppler_hz(satellite: &Satellite, time: Timestamp, frequency_hz: f64) -> f64 {
+    satellite.look(&vienna(), super::elements::unix_seconds(time)).unwrap().doppler_hz(frequency_hz)
 }
 
 pub fn at(time: &str) -> Timestamp {

@@ -1,18 +1,20 @@
-//! Shares the [`PassLog`] among the station's threads, and keeps its elements fresh.
+//! Shares the [`SkyLog`] among the station's threads, and keeps its elements fresh.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::attribution::{Attribution, HeardPicture};
 use super::clock::Clock;
 use super::logbook::Logbook;
-use super::pass_log::{Outlook, PassEvent, PassLog};
+use super::pass_log::PassEvent;
 use super::record::{Observation, RadioState};
 use super::settings::Settings;
+use super::sky_log::{Outlook, SkyLog, Up};
 use super::supply::ElementSupply;
 use crate::util::panics::lock;
 
@@ -34,10 +36,12 @@ pub(crate) struct PassTracker {
 }
 
 struct Shared {
-    log: Mutex<PassLog>,
+    log: Mutex<SkyLog>,
     clock: Clock,
     waiting: Mutex<Receiver<Observation>>,
     wants_observations: AtomicBool,
+    /// The bits of [`Up::Others`], or a larger number for [`Up::Main`].
+    up: AtomicU64,
 }
 
 impl PassTracker {
@@ -45,21 +49,29 @@ impl PassTracker {
     pub fn start(settings: Settings, clock: Clock, logbook: Option<Logbook>) -> Self {
         let ((observations, waiting), (alive, dropped)) =
             (mpsc::sync_channel(MOST_WAITING_OBSERVATIONS), mpsc::channel());
-        let log = Mutex::new(PassLog::new(settings.clone(), logbook));
-        let shared = Arc::new(Shared { log, clock, waiting: Mutex::new(waiting), wants_observations: true.into() });
+        let log = Mutex::new(SkyLog::new(&settings, logbook.as_ref()));
+        let shared = Arc::new(Shared {
+            log,
+            clock,
+            waiting: Mutex::new(waiting),
+            wants_observations: true.into(),
+            up: u64::MAX.into(),
+        });
         let for_thread = Arc::clone(&shared);
         let fetch = move || {
-            let mut supply = ElementSupply::default();
+            let mut supplies: Vec<_> = settings.senders().map(|_| ElementSupply::default()).collect();
             loop {
-                supply.refresh(&settings, Timestamp::now());
-                lock(&for_thread.log).take_elements(supply.clone());
+                for (index, (sender, supply)) in settings.senders().zip(&mut supplies).enumerate() {
+                    supply.refresh(sender, &settings, Timestamp::now());
+                    lock(&for_thread.log).take_elements(index, supply.clone());
+                }
                 if dropped.recv_timeout(REFRESH_INTERVAL) != Err(RecvTimeoutError::Timeout) {
                     break;
                 }
             }
         };
         if let Err(cause) = std::thread::Builder::new().name("elements".into()).spawn(fetch) {
-            lock(&shared.log).supply.problem = Some(format!("cannot start the thread that fetches elements: {cause}"));
+            tracing::warn!("there will be no passes: cannot start the thread that fetches elements: {cause}");
         }
         Self { shared, observations, _alive: alive }
     }
@@ -73,9 +85,15 @@ impl PassTracker {
         let observed: Vec<Observation> = lock(&self.shared.waiting).try_iter().collect();
         let (mut log, now) = (lock(&self.shared.log), self.now());
         let events = log.advance(now, radio, &observed);
-        let is_near = log.outlook.next_pass.is_some_and(|pass| pass.rise.duration_since(now) <= OBSERVING_LEAD);
-        self.shared.wants_observations.store(is_near, Ordering::Relaxed);
-        (log.outlook.clone(), events)
+        self.shared.wants_observations.store(log.is_any_near(now, OBSERVING_LEAD), Ordering::Relaxed);
+        let up = if let Up::Others(bits) = log.up(now) { bits.into() } else { u64::MAX };
+        self.shared.up.store(up, Ordering::Relaxed);
+        (log.outlook(), events)
+    }
+
+    /// As it was at the last [`Self::advance`]. It takes no lock.
+    pub fn up(&self) -> Up {
+        u32::try_from(self.shared.up.load(Ordering::Relaxed)).map_or(Up::Main, Up::Others)
     }
 
     /// Enters the pass under way as it stands, for a station that is stopping.
@@ -83,7 +101,7 @@ impl PassTracker {
         lock(&self.shared.log).enter_so_far(self.now());
     }
 
-    /// Whether the satellite is up, or about to be.
+    /// Whether any satellite is up, or about to be.
     pub fn wants_observations(&self) -> bool {
         self.shared.wants_observations.load(Ordering::Relaxed)
     }
@@ -93,20 +111,14 @@ impl PassTracker {
         let _ = self.observations.try_send(observation);
     }
 
-    pub fn heard_picture(&self, during: Range<Timestamp>) {
-        lock(&self.shared.log).watched.iter_mut().for_each(|record| record.note_picture(during.clone()));
+    /// Names a picture's sender, and counts it for that satellite's pass.
+    pub fn attribute(&self, picture: &HeardPicture) -> Attribution {
+        lock(&self.shared.log).attribute(picture)
     }
 
     /// `file` is the picture's PNG, from the archive's root.
-    pub fn stored_picture(&self, during: Range<Timestamp>, file: String) {
-        if let Some(record) = &mut lock(&self.shared.log).watched {
-            record.note_file(during, file);
-        }
-    }
-
-    /// The satellite's highest elevation during a picture, to a tenth of a degree; negative if it was not up.
-    pub fn elevation_deg(&self, during: Range<Timestamp>) -> Option<f64> {
-        lock(&self.shared.log).elevation_deg(during)
+    pub fn stored_picture(&self, satellite: Option<&str>, during: Range<Timestamp>, file: String) {
+        lock(&self.shared.log).note_file(satellite, during, file);
     }
 }
 

@@ -12,6 +12,7 @@ use super::stall::JobCounter;
 use super::time::later;
 use super::unsaved::Unsaved;
 use crate::archive::{Circumstances, Encoded, Undecoded};
+use crate::orbit::{Attribution, HeardPicture};
 
 /// Finishing takes a small part of the time that a picture takes to come, so more than one waits only behind a source
 /// that is faster than real time.
@@ -52,8 +53,14 @@ impl Finisher {
         while let Ok(job) = self.waiting.recv() {
             match job {
                 FinishingJob::Picture { reception, origin, frequency_hz, gain_db } => {
-                    let known =
-                        Circumstances { start: origin, frequency_hz, gain_db, elevation_deg: None, recording: None };
+                    let known = Circumstances {
+                        start: origin,
+                        frequency_hz,
+                        gain_db,
+                        satellite: None,
+                        elevation_deg: None,
+                        recording: None,
+                    };
                     self.finish(reception, known)
                 }
                 FinishingJob::Undecoded { start, audio } => self.keep_undecoded_tones(start, &audio),
@@ -84,11 +91,12 @@ impl Finisher {
         let (picture, capture) = reception.develop_with_capture();
         let [start, end] =
             [picture.start_seconds, picture.end_seconds].map(|seconds| later(circumstances.start, seconds));
-        let elevation_deg = self.outlets.tracker.as_ref().and_then(|tracker| {
-            tracker.heard_picture(start..end);
-            tracker.elevation_deg(start..end).map(|degrees| degrees as f32)
-        });
-        let mut encoded = Encoded::new(&picture, Circumstances { start, elevation_deg, ..circumstances });
+        let offsets_hz = picture.carrier.map(|carrier| [carrier.start_offset_hz, carrier.end_offset_hz]);
+        let heard = HeardPicture { during: start..end, frequency_hz: circumstances.frequency_hz, offsets_hz };
+        let Attribution { satellite, elevation_deg } =
+            self.outlets.tracker.as_ref().map(|tracker| tracker.attribute(&heard)).unwrap_or_default();
+        let elevation_deg = elevation_deg.map(|degrees| degrees as f32);
+        let mut encoded = Encoded::new(&picture, Circumstances { start, satellite, elevation_deg, ..circumstances });
         encoded.keep_capture(&picture, &capture);
         if self.output.keep_audio {
             encoded.keep_audio(reception.audio(), AUDIO_RATE_HZ as u32);

@@ -117,11 +117,6 @@ impl GainKeeper {
         Ok(())
     }
 
-    /// While it is, the radio should stay on its frequency.
-    pub fn is_sweeping(&self) -> bool {
-        self.control().is_some_and(GainControl::is_sweeping)
-    }
-
     pub fn state(&self) -> GainState {
         self.state
     }

@@ -20,6 +20,7 @@ mod outlets;
 mod page_server;
 mod receive_loop;
 mod receivers;
+mod round;
 mod scanner;
 mod scribe;
 mod settings;
@@ -28,7 +29,10 @@ mod stall;
 mod supervisor;
 mod systemd;
 mod time;
+mod tuning;
 mod unsaved;
+#[cfg(test)]
+mod week;
 mod workers;
 mod writer;
 
@@ -51,10 +55,11 @@ use self::stall::StallTimer;
 use self::supervisor::Supervisor;
 use self::systemd::Notifier;
 pub(crate) use self::systemd::tell_systemd_of;
+use self::tuning::Tuning;
 use self::unsaved::Unsaved;
 use self::workers::{Worker, WorkerEvent, Workers};
 use self::writer::Writer;
-use crate::archive::Archive;
+
 use crate::gain::GainMemory;
 use crate::mqtt::{Inbox, Outbox, Publisher};
 use crate::orbit::{PassEvent, PassTracker, RadioState};
@@ -120,8 +125,9 @@ impl Station {
         if let Err(cause) = inquiry::answer(&settings, board.clone()) {
             tracing::debug!("`sstvd doctor` cannot ask this station: {cause}");
         }
+        let archive = settings.archive();
         let Settings { source, decoder, output, mqtt, orbit, web, simulated_clock, .. } = settings;
-        let archive = Archive::new(&output.directory);
+
         board.update(|status| {
             status.frequencies_hz = source.frequencies_hz().iter().map(|hz| hz.round() as u64).collect()
         });
@@ -130,7 +136,7 @@ impl Station {
             .map(|(mqtt, outbox)| Inbox::new(mqtt, archive.clone(), (&decoder).into(), board.clone(), outbox));
         let publisher = (mqtt.zip(outbox.clone()))
             .map(|(mqtt, outbox)| Publisher::new(mqtt, orbit.is_some(), archive.clone(), board.clone(), outbox));
-        let page = web.map(|address| PageServer::new(address, output.directory.clone(), board.clone()));
+        let page = web.map(|address| PageServer::new(address, archive.clone(), board.clone()));
         let unsaved = Unsaved::new(board.clone(), outbox.clone());
 
         // A recording is not of the passes that go by while it is read.
@@ -141,6 +147,12 @@ impl Station {
             logbook: has_logbook.then(|| board.logbook()),
             clock: simulated_clock.unwrap_or_default(),
         };
+        // Only a radio can be retuned.
+        let others = orbit
+            .iter()
+            .filter(|_| matches!(source, live::Settings::Device(_)))
+            .flat_map(|it| it.others.clone())
+            .collect();
         let tracker = orbit.map(|orbit| PassTracker::start(orbit, scribe.clock.clone(), scribe.logbook.clone()));
         let outlets = Outlets { archive, board: board.clone(), outbox, tracker };
         let (housekeeper, to_housekeeper) = Housekeeper::new(&output, (&decoder).into(), outlets.clone());
@@ -180,8 +192,9 @@ impl Station {
                 Ok(())
             })?;
         }
-        let (for_thread, frequencies_hz) = (receive_loop.clone(), source.frequencies_hz().to_vec());
-        workers.spawn(Worker::Radio, move || for_thread.run(open, &frequencies_hz, gains))?;
+        let tuning = Tuning::new(source.frequencies_hz(), others, outlets.tracker.clone(), board.clone());
+        let for_thread = receive_loop.clone();
+        workers.spawn(Worker::Radio, move || for_thread.run(open, tuning, gains))?;
         let notifier = Notifier::start(board, receive_loop.clone())?;
         let loop_stall = StallTimer::default();
         Ok(Self {

@@ -8,7 +8,7 @@ use sstvd_core::receiver::Input;
 
 use super::gain_keeper::GainKeeper;
 use super::receivers::ReceiverBank;
-use super::scanner::Scanner;
+use super::tuning::Tuning;
 use super::unsaved::Unsaved;
 use crate::gain::GainMemory;
 use crate::source::live::{Fault, Source};
@@ -39,7 +39,7 @@ struct LoopState {
 
 /// What the loop remembers from one source to the next.
 struct SourceHistory {
-    scanner: Option<Scanner>,
+    tuning: Option<Tuning>,
     gain: GainKeeper,
     /// What was last logged of the gain.
     logged_gain_problem: Option<String>,
@@ -81,11 +81,11 @@ impl ReceiveLoop {
     pub fn run(
         &self,
         mut open: impl FnMut() -> Result<Box<dyn Source>, Fault>,
-        frequencies_hz: &[f64],
+        tuning: Option<Tuning>,
         gains: GainMemory,
     ) -> anyhow::Result<()> {
         let mut history = SourceHistory {
-            scanner: Scanner::new(frequencies_hz),
+            tuning,
             gain: GainKeeper::new(gains),
             logged_gain_problem: None,
             heard_until: Instant::now(),
@@ -116,7 +116,8 @@ impl ReceiveLoop {
 
     fn receive(&self, source: &mut dyn Source, history: &mut SourceHistory) -> Result<(), Fault> {
         history.gain.begin(source);
-        history.gain.move_to(source, history.scanner.as_ref().map(Scanner::frequency_hz))?;
+        history.tuning.iter_mut().for_each(|tuning| tuning.fit(|frequency_hz| source.can_tune(frequency_hz)));
+        history.gain.move_to(source, history.tuning.as_ref().map(Tuning::frequency_hz))?;
         let mut first_samples = None;
         let received = self.stream(source, history, &mut first_samples);
         if first_samples.is_some_and(|at: Instant| at.elapsed() >= STABLE_AFTER) {
@@ -165,8 +166,7 @@ impl ReceiveLoop {
             // Nothing can be done about the gain of a recording.
             self.report_gain(history.gain.problem().filter(|_| recorded_at.is_none()), history);
             drop(guard);
-            let scanner = history.scanner.as_mut().filter(|_| !history.gain.is_sweeping());
-            match scanner.and_then(|scanner| scanner.advance(seconds, activity)) {
+            match history.tuning.as_mut().and_then(|tuning| tuning.advance(seconds, activity)) {
                 Some(frequency_hz) => history.gain.move_to(source, Some(frequency_hz))?,
                 None => history.gain.adjust(source)?,
             }
@@ -198,10 +198,10 @@ impl ReceiveLoop {
         if std::mem::replace(&mut history.logged_working, true) {
             return;
         }
-        let what = match (source.input(), &history.scanner) {
+        let what = match (source.input(), &history.tuning) {
             (Input::Audio { rate_hz }, _) => format!("audio at {rate_hz} samples a second"),
-            (Input::Iq { rate_hz, frequency_hz, .. }, scanner) => {
-                let others = if scanner.is_some() { " and the other frequencies in turn" } else { "" };
+            (Input::Iq { rate_hz, frequency_hz, .. }, tuning) => {
+                let others = if tuning.is_some() { " and the other frequencies in turn" } else { "" };
                 format!("{:.3} MHz{others}, at {rate_hz} samples a second", frequency_hz / 1e6)
             }
         };

@@ -21,6 +21,8 @@ use crate::util::panics;
 /// as a hang.
 const HAND_OVER_TRIES: u32 = 1000;
 const HAND_OVER_PAUSE: Duration = Duration::from_millis(25);
+/// Bounds the memory. It is more than a round usually has, and the one that was used longest ago goes.
+const MOST_RECEIVERS: usize = 12;
 
 pub(super) struct ReceiverBank {
     options: Options,
@@ -156,6 +158,7 @@ impl ReceiverBank {
             tuned.receiver.resume_after(seconds);
         }
         self.receivers.insert(0, tuned);
+        self.receivers.truncate(MOST_RECEIVERS);
         Ok(())
     }
 

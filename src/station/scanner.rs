@@ -5,6 +5,8 @@
 
 use sstvd_core::receiver::Activity;
 
+use super::round::Round;
+
 /// How long the receiver needs to notice a carrier.
 const QUIET_DWELL_SECONDS: f64 = 0.4;
 /// How long it needs to tell SSTV from voice and packets.
@@ -17,12 +19,15 @@ const TONES_HANG_SECONDS: f64 = 1.5;
 const DISTRUST_SECONDS: f64 = 120.0;
 
 pub(super) struct Scanner {
+    /// The frequencies to go round.
     entries: Vec<ScanEntry>,
-    current: usize,
+    /// It may have left the round since the radio came to it.
+    current: ScanEntry,
     clock_seconds: f64,
     visit: Visit,
 }
 
+#[derive(Clone, Copy)]
 struct ScanEntry {
     frequency_hz: f64,
     distrusted_until_seconds: f64,
@@ -38,21 +43,27 @@ struct Visit {
 }
 
 impl Scanner {
-    /// `None` where there is nothing to choose between.
-    pub fn new(frequencies_hz: &[f64]) -> Option<Self> {
-        let entry = |&frequency_hz| ScanEntry { frequency_hz, distrusted_until_seconds: 0.0 };
-        let entries: Vec<_> = frequencies_hz.iter().map(entry).collect();
-        (entries.len() > 1).then(|| Self { entries, current: 0, clock_seconds: 0.0, visit: Visit::default() })
+    /// It begins on the first frequency, of which there must be one.
+    pub fn new(frequencies_hz: &[f64]) -> Self {
+        let entries: Vec<_> = frequencies_hz.iter().map(|&frequency_hz| ScanEntry::new(frequency_hz)).collect();
+        Self { current: entries[0], entries, clock_seconds: 0.0, visit: Visit::default() }
     }
 
     pub fn frequency_hz(&self) -> f64 {
-        self.entries[self.current].frequency_hz
+        self.current.frequency_hz
+    }
+
+    /// Takes another round. Returns the frequency to move to, if the present one must be left at once.
+    pub fn follow(&mut self, round: &Round) -> Option<f64> {
+        let known = |hz: &f64| self.entries.iter().copied().find(|entry| entry.frequency_hz == *hz);
+        self.entries = round.frequencies_hz.iter().map(|hz| known(hz).unwrap_or(ScanEntry::new(*hz))).collect();
+        if round.is_exclusive && self.place().is_none() { self.move_on() } else { None }
     }
 
     /// Takes what was heard in the last `seconds`. Returns the next frequency, if it is time to move.
     pub fn advance(&mut self, seconds: f64, activity: Activity) -> Option<f64> {
         self.clock_seconds += seconds;
-        let (entry, visit) = (&mut self.entries[self.current], &mut self.visit);
+        let (entry, visit) = (&mut self.current, &mut self.visit);
         if activity == Activity::Picture {
             *visit = Visit::default();
             entry.distrusted_until_seconds = 0.0;
@@ -79,9 +90,26 @@ impl Scanner {
             Some(_) => {}
             None => entry.distrusted_until_seconds = 0.0,
         }
+        self.move_on()
+    }
+
+    /// `None` if the round has no other frequency.
+    fn move_on(&mut self) -> Option<f64> {
+        let (left_hz, place) = (self.frequency_hz(), self.place());
+        place.into_iter().for_each(|place| self.entries[place] = self.current);
+        self.current = self.entries[place.map_or(0, |place| (place + 1) % self.entries.len())];
         self.visit = Visit::default();
-        self.current = (self.current + 1) % self.entries.len();
-        Some(self.frequency_hz())
+        Some(self.frequency_hz()).filter(|&hz| hz != left_hz)
+    }
+
+    fn place(&self) -> Option<usize> {
+        self.entries.iter().position(|entry| entry.frequency_hz == self.frequency_hz())
+    }
+}
+
+impl ScanEntry {
+    fn new(frequency_hz: f64) -> Self {
+        Self { frequency_hz, distrusted_until_seconds: 0.0 }
     }
 }
 
@@ -102,7 +130,7 @@ mod tests {
     }
 
     fn scanner() -> Scanner {
-        Scanner::new(&[1.0, 2.0]).unwrap()
+        Scanner::new(&[1.0, 2.0])
     }
 
     #[test]
@@ -112,7 +140,18 @@ mod tests {
         assert_eq!(scanner.frequency_hz(), 2.0);
         assert!((1.1..1.2).contains(&visit(&mut scanner, |_| Carrier)));
         assert_eq!(scanner.frequency_hz(), 1.0);
-        assert!(Scanner::new(&[1.0]).is_none());
+        assert_eq!(Scanner::new(&[1.0]).advance(60.0, Quiet), None);
+    }
+
+    #[test]
+    fn a_picture_is_finished_after_its_satellite_has_set_but_not_once_the_main_one_has_risen() {
+        let round =
+            |frequencies_hz: &[f64], is_exclusive| Round { frequencies_hz: frequencies_hz.to_vec(), is_exclusive };
+        let mut scanner = Scanner::new(&[1.0]);
+        assert_eq!((scanner.follow(&round(&[1.0, 2.0], false)), scanner.advance(1.0, Quiet)), (None, Some(2.0)));
+        assert_eq!((scanner.follow(&round(&[1.0], false)), scanner.advance(60.0, Picture)), (None, None));
+        assert_eq!(scanner.follow(&round(&[1.0], true)), Some(1.0));
+        assert_eq!((scanner.follow(&round(&[1.0], true)), scanner.advance(60.0, Quiet)), (None, None));
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use sstvd_core::Options;
 
-use crate::archive::Retention;
+use crate::archive::{Archive, Retention};
 use crate::source::live;
 use crate::{mqtt, orbit};
 
@@ -20,6 +20,13 @@ pub(crate) struct Settings {
     pub web: Option<SocketAddr>,
     /// The time of a simulated pass. A station that has one keeps no logbook on the disk.
     pub simulated_clock: Option<orbit::Clock>,
+}
+
+impl Settings {
+    pub fn archive(&self) -> Archive {
+        Archive::new(&self.output.directory)
+            .with_main_satellite(self.orbit.as_ref().map(|orbit| orbit.main.name.as_str()))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

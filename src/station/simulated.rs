@@ -8,7 +8,7 @@ use sstvd_core::receiver::Input;
 use sstvd_core::simulate::{Fade, Link, Transmission, Values, test_card};
 
 use super::time::later;
-use crate::orbit::{self, Clock, ElementSource, Observer};
+use crate::orbit::{self, Clock, ElementSource, Observer, Sender};
 use crate::source::live::{Fault, SampleBlock, Source};
 
 const RATE_HZ: f64 = 48_000.0;
@@ -56,9 +56,9 @@ impl Scenario {
         });
         orbit::Settings {
             observer: Observer::new(POSITION_DEG.0, POSITION_DEG.1, 0.0).expect("that is a place on the Earth"),
-            catalog_number: orbit::ISS_CATALOG_NUMBER,
+            main: Sender::numbered(orbit::ISS_CATALOG_NUMBER, vec![FREQUENCY_HZ]),
+            others: Vec::new(),
             min_elevation_deg: 0.0,
-            frequency_hz: FREQUENCY_HZ,
             elements: ElementSource::Given(elements.to_string()),
         }
     }

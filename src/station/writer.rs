@@ -87,7 +87,7 @@ impl Writer {
         let path = archive.path(&id);
         tracing::info!("saved {}: {rows_received} of {height} rows, SNR {snr_db:.0} dB", path.display());
         if let Some(tracker) = &self.outlets.tracker {
-            tracker.stored_picture(sidecar.start..sidecar.end, id.relative_path());
+            tracker.stored_picture(sidecar.satellite.as_deref(), sidecar.start..sidecar.end, id.relative_path());
         }
         let last_picture = last_picture(&id, sidecar);
         self.outlets.board.update(|status| status.last_picture = Some(last_picture));
@@ -132,6 +132,6 @@ impl Writer {
 }
 
 pub(super) fn last_picture(id: &PictureId, sidecar: Sidecar) -> LastPicture {
-    let Sidecar { start, mode, complete, callsign, .. } = sidecar;
-    LastPicture { file: id.relative_path(), start, mode, complete, callsign }
+    let Sidecar { start, mode, complete, callsign, satellite, .. } = sidecar;
+    LastPicture { file: id.relative_path(), start, mode, complete, callsign, satellite }
 }

@@ -25,7 +25,7 @@ pub(crate) struct Status {
     pub progress_percent: Option<u8>,
     /// Where the radio is listening now; `None` for a source of audio.
     pub frequency_hz: Option<u64>,
-    /// All that it listens on in turn. Empty where it is not known.
+    /// All that it now listens on in turn. Empty where it is not known.
     pub frequencies_hz: Vec<u64>,
     /// What the samples come from, once they have come.
     pub source: Option<String>,
@@ -171,4 +171,5 @@ pub(crate) struct LastPicture {
     pub mode: String,
     pub complete: bool,
     pub callsign: Option<String>,
+    pub satellite: Option<String>,
 }

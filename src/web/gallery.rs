@@ -31,6 +31,8 @@ pub(super) struct GalleryQuery {
     shelf: Shelf,
     /// From 0, the newest.
     page: u16,
+    /// Whose series. `None` for the main satellite's.
+    satellite: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -82,7 +84,7 @@ pub(super) async fn page(
 fn read_page(archive: &Archive, request: &GalleryQuery) -> Result<GalleryPage, archive::Error> {
     let page = usize::from(request.page);
     let (ids, more, days) = match request.shelf {
-        Shelf::Best => match archive.series(page)? {
+        Shelf::Best => match archive.series(request.satellite.as_deref(), page)? {
             Some(Series { slides, has_older, days }) => (slides, has_older, Some(days)),
             None => (Vec::new(), false, None),
         },

@@ -13,6 +13,8 @@ use crate::status::Board;
 #[derive(Deserialize)]
 pub(super) struct PassesQuery {
     limit: Option<usize>,
+    /// Whether to list the other satellites' passes that brought nothing.
+    silent: Option<bool>,
 }
 
 #[derive(Serialize)]
@@ -24,19 +26,22 @@ pub(super) struct ListedPass {
 }
 
 pub(super) async fn list(State(board): State<Board>, Query(request): Query<PassesQuery>) -> Json<Vec<ListedPass>> {
-    // A pass that is still being recorded is not listed yet.
-    let until = board.status().outlook.last_pass.map_or(Timestamp::MIN, |last| last.pass.set);
-    let entries = board.logbook().past(until).into_iter().take(request.limit.unwrap_or(usize::MAX));
-    let listed = entries.map(|entry| ListedPass {
-        report: entry.report.clone(),
-        waterfall: entry.waterfall_png.as_ref().map(|_| format!("passes/{}.png", entry.report.pass.rise.as_second())),
+    let mut entries = board.logbook().past(Timestamp::now());
+    entries.retain(|entry| request.silent.unwrap_or(true) || !entry.report.is_silent());
+    let listed = entries.iter().take(request.limit.unwrap_or(usize::MAX)).map(|entry| {
+        let route = format!("passes/{}_{}.png", entry.report.pass.rise.as_second(), entry.report.catalog_number);
+        ListedPass { report: entry.report.clone(), waterfall: entry.waterfall_png.is_some().then_some(route) }
     });
     Json(listed.collect())
 }
 
 pub(super) async fn waterfall(State(board): State<Board>, Path(name): Path<String>) -> Response {
-    let rise = name.strip_suffix(".png").and_then(|second| Timestamp::from_second(second.parse().ok()?).ok());
-    match rise.and_then(|rise| board.logbook().entry(rise)?.waterfall_png.clone()) {
+    let png = || {
+        let (second, catalog_number) = name.strip_suffix(".png")?.split_once('_')?;
+        let rise = Timestamp::from_second(second.parse().ok()?).ok()?;
+        board.logbook().entry(rise, catalog_number.parse().ok()?)?.waterfall_png.clone()
+    };
+    match png() {
         Some(png) => ([(header::CONTENT_TYPE, "image/png")], png).into_response(),
         None => (StatusCode::NOT_FOUND, "there is no such pass in the logbook\n").into_response(),
     }

@@ -23,6 +23,8 @@ pub(super) struct SeriesQuery {
     /// From 0, the newest.
     #[serde(default)]
     event: u16,
+    /// `None` for the main one.
+    satellite: Option<String>,
 }
 
 /// Hands on what the ZIP writer writes.
@@ -42,7 +44,7 @@ impl Write for Pipe {
 
 pub(super) async fn download(State(disk): State<Disk>, Query(request): Query<SeriesQuery>) -> Response {
     let Ok(Ok(Some(Series { days, slides, .. }))) =
-        disk.read(move |archive| archive.series(request.event.into())).await
+        disk.read(move |archive| archive.series(request.satellite.as_deref(), request.event.into())).await
     else {
         return (StatusCode::NOT_FOUND, "there is no such event in the archive\n").into_response();
     };

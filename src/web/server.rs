@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
-use std::path::Path;
+
 use std::time::Duration;
 
 use axum::Router;
@@ -59,8 +59,8 @@ fn remedy(cause: &io::Error) -> &'static str {
 }
 
 impl Server {
-    pub fn start(address: SocketAddr, board: Board, output_directory: &Path) -> Result<Self, StartError> {
-        let routes = routes(board, Disk::new(Archive::new(output_directory)));
+    pub fn start(address: SocketAddr, board: Board, archive: Archive) -> Result<Self, StartError> {
+        let routes = routes(board, Disk::new(archive));
         let server = Self::spawn(address, routes).map_err(|cause| StartError { address, cause })?;
         tracing::info!("live page at {}", server.url());
         Ok(server)

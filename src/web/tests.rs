@@ -11,6 +11,7 @@ use sstvd_core::receiver::Spectrum;
 use tempfile::TempDir;
 
 use super::Server;
+use crate::archive::Archive;
 use crate::status::{Board, Health, Spectra, Status};
 
 const PICTURE: &str = "2026-12-20/20261220T013705Z_pd120.png";
@@ -27,7 +28,8 @@ impl Site {
         let (board, directory) = (Board::new(Status::new("iss", Timestamp::UNIX_EPOCH)), TempDir::new().unwrap());
         fs::create_dir_all(directory.path().join("pictures/2026-12-20")).unwrap();
         let server =
-            Server::start(([127, 0, 0, 1], 0).into(), board.clone(), &directory.path().join("pictures")).unwrap();
+            Server::start(([127, 0, 0, 1], 0).into(), board.clone(), Archive::new(directory.path().join("pictures")))
+                .unwrap();
         Self { board, directory, server }
     }
 
@@ -175,6 +177,9 @@ fn an_endless_request_is_refused() {
 #[test]
 fn a_port_in_use_is_reported_with_its_mend() {
     let site = Site::new();
-    let error = Server::start(site.address(), site.board.clone(), site.directory.path()).err().unwrap().to_string();
+    let error = Server::start(site.address(), site.board.clone(), Archive::new(site.directory.path()))
+        .err()
+        .unwrap()
+        .to_string();
     assert!(error.contains(&site.address().to_string()) && error.ends_with("choose another port"), "{error}");
 }

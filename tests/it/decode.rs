@@ -190,3 +190,15 @@ fn a_second_signal_does_not_wait_for_the_first_to_be_answered() {
     kill_process(pid, Signal::TERM).unwrap();
     assert_eq!(decode.wait().unwrap().signal(), Some(Signal::TERM.as_raw()));
 }
+
+#[test]
+fn decode_finds_a_cubesat_in_the_middle_of_a_recording_or_to_one_side() {
+    for (frequency_hz, center_hz) in
+        [(437_625_000, 437_625_000), (437_625_000, 437_590_000), (435_500_000, 435_500_000)]
+    {
+        let scratch = Scratch::new();
+        let tuning = format!("--rate 240k --center {center_hz}");
+        scratch.simulate(&format!("--mode bw8 --cnr 15 {tuning} --frequency {frequency_hz} --out pass.cu8"));
+        assert_eq!(scratch.decode(&format!("pass.cu8 {tuning}")).only()["frequency_hz"], frequency_hz);
+    }
+}

@@ -184,7 +184,7 @@ fn a_file_that_cannot_be_read_is_refused_with_its_mend() {
         ("empty.wav", "it is empty"),
         ("samples.bin", "give --format"),
         ("samples.cu8", "give --rate"),
-        ("samples.cu8 --rate 250k --center 100M", "give --frequency"),
+        ("samples.cu8 --rate 250k --center 100M --frequency 145.8M", "give --frequency"),
         ("samples.cu8 --rate 250k --frequency 145.8", "the unit is hertz"),
         ("alone.sigmf-data", "alone.sigmf-meta"),
         ("broken.sigmf-meta", "line 1"),

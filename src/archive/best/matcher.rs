@@ -86,7 +86,7 @@ impl<'a> Matcher<'a> {
         let others = self.locations.iter().filter(|location| **location != own_location).cloned();
         let (mut matches, mut different) = (Vec::new(), Vec::new());
         for stored in self.load_nearest(&thumbnail, others, MOST_CANDIDATES) {
-            if self.choices.keeps_apart(&stored.source_ids(), &new.source_ids()) {
+            if self.must_stay_apart(&stored, &new) {
                 continue;
             }
             match (compare(&stored.signal, &new.signal), stored.lone_id()) {
@@ -111,7 +111,7 @@ impl<'a> Matcher<'a> {
         let (mut sum, mut new_shift) = (new, 0);
         for found in matches {
             let Some(stored) = self.load(&found.location) else { continue };
-            if self.choices.keeps_apart(&stored.source_ids(), &sum.source_ids()) {
+            if self.must_stay_apart(&stored, &sum) {
                 continue;
             }
             // Two matches that were never compared with each other may be one recording.
@@ -143,6 +143,10 @@ impl<'a> Matcher<'a> {
             }
         }
         Ok(if sum.locations.len() > 1 { MatchResult::Sum(Box::new(sum)) } else { MatchResult::Alone })
+    }
+
+    fn must_stay_apart(&self, one: &Slide, other: &Slide) -> bool {
+        !one.may_share_sender(other, self.archive) || self.choices.keeps_apart(&one.source_ids(), &other.source_ids())
     }
 
     /// Sets a lone reception aside if one of the sum's sources is the same recording, and returns whether it did.

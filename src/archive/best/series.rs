@@ -27,24 +27,33 @@ pub(crate) struct Series {
 }
 
 impl Archive {
-    /// The event that has `newer` events after it, so that 0 is the newest.
-    pub fn series(&self, newer: usize) -> Result<Option<Series>> {
-        let sources = |id: PictureId| Some((self.best_sidecar(&id).ok()?.sources, id));
-        let sums: Vec<_> = self.best_list()?.into_iter().filter_map(sources).collect();
-        let sources = || sums.iter().flat_map(|(sources, _)| sources).map(|source| &source.id);
-        // A person may have deleted a day's pictures, and left its directory.
-        let own_days = self.days()?.into_iter().filter(|day| self.has_pictures_on(*day));
-        let all_days: BTreeSet<Date> = own_days.chain(sources().map(|id| id.picture.day())).collect();
-        let mut events = events(all_days.iter().copied());
-        // One that a wrong clock dated in the future would stay the newest for ever.
-        events.sort_by_cached_key(|days| is_future_day(*days.start()));
-        let Some(days) = events.get(newer).cloned() else { return Ok(None) };
+    /// A satellite's event that has `newer` of its events after it, so that 0 is the newest. `None` is the main satellite.
+    pub fn series(&self, satellite: Option<&str>, newer: usize) -> Result<Option<Series>> {
+        let is_its = |named: &Option<String>| self.series_of(named.as_deref()) == self.series_of(satellite);
+        let sidecar_of = |id: &PictureId| self.sidecar(id).ok().filter(|sidecar| is_its(&sidecar.satellite));
+        let sum = |id: PictureId| Some((self.best_sidecar(&id).ok()?, id));
+        let (sums, others): (Vec<_>, Vec<_>) =
+            self.best_list()?.into_iter().filter_map(sum).partition(|(sidecar, _)| is_its(&sidecar.satellite));
+        let sources = sums.iter().flat_map(|(sidecar, _)| &sidecar.sources);
+        let days_of_sums: BTreeSet<Date> = sources.map(|source| source.id.picture.day()).collect();
 
-        let in_event = sums.iter().filter(|(sources, _)| sources.iter().any(|it| days.contains(&it.id.picture.day())));
+        // Days that a wrong clock put in the future come last, or their event would stay the newest for ever.
+        let all_days: BTreeSet<Date> = self.days()?.into_iter().chain(days_of_sums.iter().copied()).collect();
+        let (future, past): (Vec<Date>, Vec<Date>) = all_days.iter().partition(|day| is_future_day(**day));
+        let has_its_pictures = |day: &Date| {
+            days_of_sums.contains(day)
+                || self.pictures_of(*day).is_ok_and(|ids| ids.iter().any(|id| sidecar_of(id).is_some()))
+        };
+        let events_in = |days: Vec<Date>| events(days.into_iter().rev().filter(has_its_pictures));
+        let mut events = [past, future].into_iter().flat_map(events_in);
+        let Some(days) = events.nth(newer) else { return Ok(None) };
+
+        let in_event = sums.iter().filter(|(sum, _)| sum.sources.iter().any(|it| days.contains(&it.id.picture.day())));
         let mut slides: Vec<_> = in_event.take(MOST_SLIDES).map(|(_, id)| (id.clone(), true)).collect();
-        let summed: HashSet<&PictureId> = sources().filter(|id| id.station.is_none()).map(|id| &id.picture).collect();
+        let all_sources = sums.iter().chain(&others).flat_map(|(sidecar, _)| &sidecar.sources);
+        let summed: HashSet<&PictureId> = all_sources.filter_map(|source| source.id.as_own()).collect();
         let is_slide = |id: &PictureId| {
-            let is_enough = || self.sidecar(id).is_ok_and(|it| it.rows_received >= it.height / LEAST_ROWS_DIVISOR);
+            let is_enough = || sidecar_of(id).is_some_and(|it| it.rows_received >= it.height / LEAST_ROWS_DIVISOR);
             !summed.contains(id) && !self.is_set_aside(id) && is_enough() && self.has_png(id)
         };
         for &day in all_days.range(days.clone()).rev() {
@@ -52,25 +61,24 @@ impl Archive {
             slides.extend(lone.map(|id| (id, false)));
         }
         slides.sort();
-        Ok(Some(Series { days, slides, has_older: events.len() > newer + 1 }))
+        Ok(Some(Series { days, slides, has_older: events.next().is_some() }))
     }
 }
 
-/// Groups days, given in order, into events. The newest comes first.
-fn events(days: impl DoubleEndedIterator<Item = Date>) -> Vec<RangeInclusive<Date>> {
-    let mut events: Vec<RangeInclusive<Date>> = Vec::new();
-    for day in days.rev() {
-        let before = |other: &Date| other.duration_since(day).as_hours() as i32 / 24;
-        match events.last_mut() {
-            Some(event)
-                if before(event.start()) <= LONGEST_PAUSE_DAYS + 1 && before(event.end()) < LONGEST_EVENT_DAYS =>
-            {
-                *event = day..=*event.end();
-            }
-            _ => events.push(day..=day),
+/// Groups days, given newest first, into events. It takes only as many days as it must.
+fn events(days: impl Iterator<Item = Date>) -> impl Iterator<Item = RangeInclusive<Date>> {
+    let mut days = days.peekable();
+    std::iter::from_fn(move || {
+        let last = days.next()?;
+        let between = |early: Date, late: Date| late.duration_since(early).as_hours() as i32 / 24;
+        let mut first = last;
+        while let Some(day) = days
+            .next_if(|&day| between(day, first) <= LONGEST_PAUSE_DAYS + 1 && between(day, last) < LONGEST_EVENT_DAYS)
+        {
+            first = day;
         }
-    }
-    events
+        Some(first..=last)
+    })
 }
 
 #[cfg(test)]
@@ -80,7 +88,7 @@ mod tests {
     #[test]
     fn an_event_outlasts_two_silent_days_but_not_three_nor_a_fortnight() {
         let day = |day| jiff::civil::date(2026, 1, day);
-        let found = events([1, 4, 8].into_iter().chain(15..=31).map(day));
+        let found: Vec<_> = events([1, 4, 8].into_iter().chain(15..=31).rev().map(day)).collect();
         assert_eq!(found, [(18, 31), (15, 17), (8, 8), (1, 4)].map(|(first, last)| day(first)..=day(last)));
     }
 }

@@ -32,6 +32,8 @@ pub(crate) struct BestSidecar {
     pub last_heard: Timestamp,
     /// Whether the rows are known to lie at their true height.
     pub anchored: bool,
+    /// Versions up to 0.2 did not write this.
+    pub satellite: Option<String>,
     pub sources: Vec<Contribution>,
     pub row_snr_db: Vec<Option<f32>>,
 }

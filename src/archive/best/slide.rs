@@ -61,6 +61,7 @@ pub(super) struct Slide {
     pub locations: Vec<Location>,
     pub sources: Vec<Contribution>,
     pictures: Vec<PartPicture>,
+    satellite: Option<String>,
     first_heard: Timestamp,
     last_heard: Timestamp,
 }
@@ -75,22 +76,29 @@ impl Slide {
             .map_err(|flaw| io::Error::new(io::ErrorKind::InvalidData, flaw))
             .doing("read", &archive.root.join(path))?;
         let picture = |png_path, row_snr_db| vec![PartPicture { png_path, row_snr_db, shift: 0 }];
-        let (sources, pictures, first_heard, last_heard) = match location {
+        let (sources, pictures, satellite, first_heard, last_heard) = match location {
             Location::Sum(id) => {
-                let BestSidecar { sources, row_snr_db, first_heard, last_heard, .. } = archive.best_sidecar(id)?;
-                (sources, picture(id.best_path_of(Part::Png), row_snr_db), first_heard, last_heard)
+                let BestSidecar { sources, row_snr_db, satellite, first_heard, last_heard, .. } =
+                    archive.best_sidecar(id)?;
+                (sources, picture(id.best_path_of(Part::Png), row_snr_db), satellite, first_heard, last_heard)
             }
             Location::Lone(id @ ReceptionId { station: None, .. }) => {
                 let sidecar = archive.sidecar(&id.picture)?;
                 let source =
                     Contribution { id: id.clone(), rows_received: sidecar.rows_received, snr_db: sidecar.snr_db };
-                (vec![source], picture(id.picture.relative_path(), sidecar.row_snr_db), sidecar.start, sidecar.start)
+                (
+                    vec![source],
+                    picture(id.picture.relative_path(), sidecar.row_snr_db),
+                    sidecar.satellite,
+                    sidecar.start,
+                    sidecar.start,
+                )
             }
             Location::Lone(id) => {
                 let rows_received = capture.rows_heard();
                 let snr_db = finite_tenths(decibels(median(capture.heard().map(|(_, line)| line.mean_snr()))));
                 let heard = id.picture.timestamp();
-                (vec![Contribution { id: id.clone(), rows_received, snr_db }], Vec::new(), heard, heard)
+                (vec![Contribution { id: id.clone(), rows_received, snr_db }], Vec::new(), None, heard, heard)
             }
         };
         Ok(Self {
@@ -98,6 +106,7 @@ impl Slide {
             locations: vec![location.clone()],
             sources,
             pictures,
+            satellite,
             first_heard,
             last_heard,
         })
@@ -109,6 +118,13 @@ impl Slide {
 
     pub fn source_ids(&self) -> Vec<ReceptionId> {
         self.sources.iter().map(|source| source.id.clone()).collect()
+    }
+
+    /// Whether the two may be one satellite's. What came from other stations alone may be anyone's.
+    pub fn may_share_sender(&self, other: &Self, archive: &Archive) -> bool {
+        let is_remote = |slide: &Self| slide.sources.iter().all(|source| source.id.station.is_some());
+        let [ours, theirs] = [self, other].map(|slide| archive.series_of(slide.satellite.as_deref()));
+        ours == theirs || is_remote(self) || is_remote(other)
     }
 
     /// A combined picture keeps its name, so that a link to it stays good. A new one is named after its earliest source,
@@ -124,6 +140,7 @@ impl Slide {
         let capture = combine::add(&self.signal, &other.signal, agreement);
         let (first_heard, last_heard) =
             (self.first_heard.min(other.first_heard), self.last_heard.max(other.last_heard));
+        let satellite = self.satellite.clone().or(other.satellite.clone());
         let (mut locations, mut sources, mut pictures) = (Vec::new(), Vec::new(), Vec::new());
         let mut parts: Vec<_> = [self, other].into_iter().zip(agreement.drops()).collect();
         parts.sort_by_key(|(part, _)| std::cmp::Reverse(part.sources.len()));
@@ -132,7 +149,7 @@ impl Slide {
             sources.extend(part.sources);
             pictures.extend(part.pictures.into_iter().map(|it| PartPicture { shift: it.shift + shift, ..it }));
         }
-        Self { signal: Repeat::new(capture), locations, sources, pictures, first_heard, last_heard }
+        Self { signal: Repeat::new(capture), locations, sources, pictures, satellite, first_heard, last_heard }
     }
 
     /// Finishes the sum and stores it, in place of the sums that it holds. Returns its name.
@@ -150,7 +167,8 @@ impl Slide {
         }
         // The list does not depend on the order of adding.
         self.sources.sort_by_key(|source| (source.id.station.is_none(), source.id.picture.clone()));
-        let sidecar = sidecar(&picture, capture.is_anchored, self.sources, self.first_heard, self.last_heard);
+        let sidecar =
+            sidecar(&picture, capture.is_anchored, self.satellite, self.sources, [self.first_heard, self.last_heard]);
         let bytes = format::encode(&capture, &Thumbnail::of(&picture), format::SUM_BITS);
         let png = encode_png(mode.width(), mode.height(), &picture.rgb);
 
@@ -179,9 +197,9 @@ impl Slide {
 fn sidecar(
     picture: &Picture,
     anchored: bool,
+    satellite: Option<String>,
     sources: Vec<Contribution>,
-    first_heard: Timestamp,
-    last_heard: Timestamp,
+    [first_heard, last_heard]: [Timestamp; 2],
 ) -> BestSidecar {
     BestSidecar {
         format: FORMAT,
@@ -195,6 +213,7 @@ fn sidecar(
         first_heard,
         last_heard,
         anchored,
+        satellite,
         sources,
         row_snr_db: picture.row_snr_db.iter().map(|snr_db| snr_db.map(finite_tenths)).collect(),
     }

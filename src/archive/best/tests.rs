@@ -64,7 +64,7 @@ impl TestStation {
     }
 
     fn slides(&self) -> usize {
-        self.archive.series(0).unwrap().unwrap().slides.len()
+        self.archive.series(None, 0).unwrap().unwrap().slides.len()
     }
 }
 

@@ -49,7 +49,7 @@ fn its_combined_picture_stays_listed_and_unchanged_beside_a_new_one() {
     assert!(before.iter().all(|(path, file)| after[path] == *file));
     let sources = archive.best_sidecar(&first).unwrap().sources;
     assert!(matches!(&sources[..], [a, b] if a.id.picture == first && b.id.picture == second), "{sources:?}");
-    let slides = archive.series(0).unwrap().unwrap().slides;
+    let slides = archive.series(None, 0).unwrap().unwrap().slides;
     assert!(slides.contains(&(first, true)) && slides.contains(&(new, true)), "{slides:?}");
 }
 

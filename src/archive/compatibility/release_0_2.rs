@@ -33,8 +33,8 @@ fn its_pictures_sidecars_and_captures_open() {
 fn its_outbox_its_ledger_and_its_series_keep_their_meaning() {
     let (_directory, archive, [first, _, torn]) = fixture();
     assert_eq!(archive.owed().unwrap(), std::slice::from_ref(&torn));
-    assert_eq!(archive.series(0).unwrap().unwrap().slides, [(first.clone(), true), (torn.clone(), false)]);
-    assert_eq!(archive.series(1).unwrap().unwrap().slides, [(first, true)]);
+    assert_eq!(archive.series(None, 0).unwrap().unwrap().slides, [(first.clone(), true), (torn.clone(), false)]);
+    assert_eq!(archive.series(None, 1).unwrap().unwrap().slides, [(first, true)]);
     Pruner::new(archive.clone(), Retention { max_bytes: Some(1), max_age: None }).prune(&[]).unwrap();
     assert_eq!(archive.list().unwrap(), [torn]);
 }

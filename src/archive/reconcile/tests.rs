@@ -41,7 +41,7 @@ fn settle(archive: &Archive) -> Vec<Vec<i8>> {
     let settled = snapshot(&archive.root);
     assert!(reconcile().is_empty() && snapshot(&archive.root) == settled, "a second look must find nothing to do");
 
-    let slides = archive.series(0).unwrap().map(|series| series.slides).unwrap_or_default();
+    let slides = archive.series(None, 0).unwrap().map(|series| series.slides).unwrap_or_default();
     let sources = |(id, is_combined): (PictureId, bool)| match is_combined {
         true => archive.best_sidecar(&id).unwrap().sources.into_iter().map(|source| source.id.picture).collect(),
         false => vec![id],
@@ -119,7 +119,7 @@ fn latest_follows_the_picture_saved_last_past_a_wrong_clock_and_a_damaged_file()
     fs::remove_file(directory.path().join(".sstvd/latest")).unwrap();
     assert_eq!(latest(), ids[2], "as version 0.2 left it");
     assert_eq!(archive.newest(9).unwrap(), [0, 2, 1].map(|index| ids[index].clone()));
-    assert_eq!(archive.series(0).unwrap().unwrap().slides.len(), 2);
+    assert_eq!(archive.series(None, 0).unwrap().unwrap().slides.len(), 2);
 
     cut_short(&archive.path(&ids[2]), 0);
     assert_eq!(latest(), ids[0]);
@@ -136,7 +136,7 @@ fn the_fingerprint_changes_with_the_pictures_and_an_emptied_day_is_no_event() {
     let before = archive.fingerprint();
     fs::remove_file(archive.path(&new)).unwrap();
     assert_ne!(archive.fingerprint(), before);
-    assert_eq!(archive.series(0).unwrap().unwrap().slides, [(old, false)]);
+    assert_eq!(archive.series(None, 0).unwrap().unwrap().slides, [(old, false)]);
 }
 
 #[test]
@@ -166,4 +166,19 @@ fn a_rebuild_undoes_a_false_merge_that_nobody_chose() {
     fs::remove_file(directory.path().join(".sstvd/choices.json")).unwrap();
     assert_eq!(settle(&archive), [[0, 1, 2, 3]]);
     assert_eq!(rebuild(&archive), [[0, 2], [1, 3]]);
+}
+
+#[test]
+fn each_satellite_has_its_own_sums_and_series_and_pictures_that_name_none_are_the_main_ones() {
+    let (_directory, archive) = archive();
+    let ids = store(&archive, [0, 1, 2, 3, 4]);
+    for (id, satellite) in ids.iter().zip([None, Some("UmKA-1"), Some("ISS"), Some("UmKA-1"), Some("UmKA-1")]) {
+        let sidecar = Sidecar { satellite: satellite.map(str::to_owned), ..archive.sidecar(id).unwrap() };
+        fs::write(archive.path(id).with_extension("json"), sidecar.to_json()).unwrap();
+    }
+    assert_eq!(settle(&archive), [[0, 2]]);
+    let slides = |archive: &Archive, satellite| archive.series(satellite, 0).unwrap().map(|series| series.slides);
+    let cubesats = Some(vec![(ids[1].clone(), false), (ids[3].clone(), true)]);
+    assert_eq!((slides(&archive, Some("UmKA-1")), slides(&archive, Some("UTMN-2"))), (cubesats.clone(), None));
+    assert_eq!(slides(&archive.with_main_satellite(Some("UmKA-1")), None), cubesats);
 }

@@ -67,7 +67,7 @@ pub(in crate::cli) struct Args {
     /// Samples a second, for a file that states a wrong rate
     #[arg(long, value_name = "HZ", value_parser = values::rate_hz, help_heading = "Input")]
     true_rate: Option<f64>,
-    /// The frequency to listen to [default: 145800000, or 437550000 where the recording covers that]
+    /// The frequency to listen to [default: each known downlink that the recording covers, and its centre]
     #[arg(long, value_name = "HZ", value_parser = values::frequency_hz, help_heading = "Input")]
     frequency: Option<f64>,
     /// The frequency at the centre of IQ [default: from the name or metadata, or else --frequency]

@@ -29,6 +29,10 @@ impl Attempt<'_> {
         let start = self.circumstances.start.checked_add(offset).unwrap_or(self.circumstances.start);
         let file = self.files.iter().rfind(|(start_seconds, _)| *start_seconds <= seconds.max(0.0));
         let name = file.and_then(|(_, path)| path.file_name()).filter(|name| *name != "-");
-        Circumstances { start, recording: name.map(|name| name.to_string_lossy().into_owned()), ..self.circumstances }
+        Circumstances {
+            start,
+            recording: name.map(|name| name.to_string_lossy().into_owned()),
+            ..self.circumstances.clone()
+        }
     }
 }

@@ -4,7 +4,7 @@ use sstvd_core::receiver::Input;
 use sstvd_core::{FoundBy, Picture, describe};
 
 use super::summary::SignalSummary;
-use crate::source::file::{Hints, Recording};
+use crate::source::file::{Hints, Recording, likely_frequencies_hz};
 
 /// Sound cards run at one of two families of rates, and software mistakes one for the other.
 const RATE_PAIRS_HZ: [[f64; 2]; 4] =
@@ -24,6 +24,17 @@ impl Mislabel {
         let mut suspect = |hints, cause: &str, option: &str| {
             suspected.push(Self { hints, cause: cause.into(), option: option.into() })
         };
+        // These come first, since a signal on another downlink can also look like a mirror image.
+        if let (Input::Iq { rate_hz, center_hz, .. }, None) = (recording.input(), hints.frequency_hz) {
+            for hz in likely_frequencies_hz(center_hz, rate_hz).into_iter().skip(1) {
+                let cause = format!("its signal is on {} MHz", hz / 1e6);
+                suspect(
+                    Hints { frequency_hz: Some(hz), center_hz: Some(center_hz), ..hints.clone() },
+                    &cause,
+                    &format!("--frequency {hz}"),
+                );
+            }
+        }
         if summary.has_mirror_signal() && !hints.swap_iq {
             suspect(Hints { swap_iq: true, ..hints.clone() }, "its I and Q are swapped", "--swap-iq");
         }
@@ -38,6 +49,11 @@ impl Mislabel {
             suspect(Hints { true_rate_hz: Some(true_hz), ..hints.clone() }, &cause, &format!("--true-rate {true_hz}"));
         }
         suspected
+    }
+
+    /// Whether it is only another place to look, which no sign in the signal points to.
+    pub fn is_a_guess(&self) -> bool {
+        self.option.starts_with("--frequency")
     }
 
     /// Whether a picture shows that this correction is right. At another speed the line period could fit some other

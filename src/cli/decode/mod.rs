@@ -96,7 +96,9 @@ impl Decoding<'_> {
                     self.held.clear();
                     break;
                 }
-                advice += &format!("; if {cause}, give {option}");
+                if !(mislabel.is_a_guess() && can_be_reread(&files[0])) {
+                    advice += &format!("; if {cause}, give {option}");
+                }
             }
         }
         std::mem::take(&mut self.held).into_iter().for_each(|finished| self.save(finished));
@@ -157,6 +159,7 @@ impl Decoding<'_> {
             start: start.unwrap_or_else(Timestamp::now),
             frequency_hz: recording.frequency_hz().map(|hz| hz.round() as u64),
             gain_db: None,
+            satellite: None,
             elevation_deg: None,
             recording: None,
         };

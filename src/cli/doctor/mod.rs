@@ -43,6 +43,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
             }
             if let Some(orbit) = &settings.orbit {
                 checklist.note("orbit", elements(orbit))?;
+                if !orbit.others.is_empty() && !matches!(settings.source, crate::source::live::Settings::Device(_)) {
+                    let text = "only a radio can be retuned, so the other satellites are heard only on this source's frequency";
+                    checklist.note("orbit", (Grade::Doubtful, text.to_owned()))?;
+                }
             }
             if let Some(listen) = settings.web {
                 checklist.note("web", web(listen, running.is_some()))?;
@@ -60,9 +64,16 @@ fn elements(settings: &orbit::Settings) -> Diagnosis {
         }
         ElementSource::Given(_) => (Grade::Good, "the elements are built in".to_owned()),
         ElementSource::File(path) => {
-            let (mut supply, now) = (ElementSupply::default(), Timestamp::now());
-            supply.refresh(settings, now);
-            supply.warning(now).map_or((Grade::Good, path.display().to_string()), |warning| (Grade::Doubtful, warning))
+            let warning = |sender: &orbit::Sender| {
+                let (mut supply, now) = (ElementSupply::default(), Timestamp::now());
+                supply.refresh(sender, settings, now);
+                let name = if *sender == settings.main { String::new() } else { format!("{}: ", sender.name) };
+                Some(name + &supply.warning(now)?)
+            };
+            settings
+                .senders()
+                .find_map(warning)
+                .map_or((Grade::Good, path.display().to_string()), |it| (Grade::Doubtful, it))
         }
     }
 }

@@ -223,10 +223,10 @@ mod tests {
         };
         let good = "-20 dBFS at 145.800 MHz, with no clipping and 15 dB of headroom";
         assert_eq!(judged(0.173, 128.0, false), (Grade::Good, good.to_owned()));
-        assert!(
-            judged(0.008, 128.0, false).1.contains("starved")
-                && judged(0.008, 128.0, true).1.contains("check the antenna")
-        );
+        // These lie 6.2 and 9.6 dB above the noise of rounding, on either side of the limit.
+        let [lower, highest] = [false, true].map(|is_highest| judged(0.006, 128.0, is_highest).1);
+        assert!(lower.contains("starved") && highest.contains("check the antenna"), "{lower}; {highest}");
+        assert_eq!(judged(0.012, 128.0, false).0, Grade::Good);
         assert_eq!([0.008, 1e-5].map(|peak| judged(peak, 1e9, false).0), [Grade::Good, Grade::Doubtful]);
         assert!(judged(1.0, 128.0, false).1.contains("overloaded"));
         assert_eq!(judged(0.0, 128.0, false).0, Grade::Bad);

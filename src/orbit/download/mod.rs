@@ -24,6 +24,8 @@ pub(crate) const CELESTRAK_URL: &str = "https://celestrak.org/NORAD/elements/gp.
 const FORMAT: u32 = 1;
 /// Three requests a day; the elements themselves change about as often.
 const INTERVAL: SignedDuration = SignedDuration::from_hours(8);
+/// The other satellites are many, and their orbits are not boosted.
+const OTHERS_INTERVAL: SignedDuration = SignedDuration::from_hours(24);
 /// After no answer at all, as when the network is down. It is the period of CelesTrak's own updates.
 const RETRY_INTERVAL: SignedDuration = SignedDuration::from_hours(2);
 const TIMEOUT: Duration = Duration::from_secs(30);
@@ -45,6 +47,8 @@ struct Cache {
 enum Failure {
     NoAnswer(ureq::Error),
     Refused(String),
+    /// The server knows no such satellite, as after it has re-entered.
+    NotFound(String),
     BadReply(String),
 }
 
@@ -53,14 +57,24 @@ pub(super) struct Download<'a> {
     url: &'a str,
     catalog_number: u64,
     cache: PathBuf,
-    /// Holds the server's refusal. While it exists nothing is downloaded.
+    interval: SignedDuration,
+    /// Holds the server's refusal, and is named after the main satellite. While it exists nothing is downloaded.
     stop: PathBuf,
+    /// Stops this satellite's downloads alone, once the server has not found it. For the main one it is the same file.
+    own_stop: PathBuf,
 }
 
 impl<'a> Download<'a> {
-    pub fn new(url: &'a str, directory: &Path, catalog_number: u64) -> Self {
-        let cache = directory.join(format!("orbit-{catalog_number}.json"));
-        Self { url, catalog_number, stop: cache.with_extension("stopped"), cache }
+    pub fn new(url: &'a str, directory: &Path, catalog_number: u64, main_catalog_number: u64) -> Self {
+        let path = |number: u64, extension: &str| directory.join(format!("orbit-{number}.{extension}"));
+        Self {
+            url,
+            catalog_number,
+            cache: path(catalog_number, "json"),
+            interval: if catalog_number == main_catalog_number { INTERVAL } else { OTHERS_INTERVAL },
+            stop: path(main_catalog_number, "stopped"),
+            own_stop: path(catalog_number, "stopped"),
+        }
     }
 
     /// Downloads if that is due. Returns the newest good elements, and what went wrong last.
@@ -68,23 +82,25 @@ impl<'a> Download<'a> {
         let mut cache: Cache =
             fs::read(&self.cache).ok().and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_default();
         if !self.stop.exists()
+            && !self.own_stop.exists()
             && let Err(cause) = self.attempt_if_due(&mut cache, now)
         {
             cache.problem =
                 Some(format!("elements are not downloaded while {} cannot be written: {cause}", self.cache.display()));
         }
-        let stopped = fs::read_to_string(&self.stop).ok().map(|refusal| {
-            format!(
+        let stopped = [&self.own_stop, &self.stop].into_iter().find_map(|stop| {
+            let refusal = fs::read_to_string(stop).ok()?;
+            Some(format!(
                 "{}, so downloads have stopped; mend the cause, then delete {}",
                 refusal.trim(),
-                self.stop.display()
-            )
+                stop.display()
+            ))
         });
         (cache.elements.and_then(|elements| Satellite::new(elements).ok()), stopped.or(cache.problem))
     }
 
     fn attempt_if_due(&self, cache: &mut Cache, now: Timestamp) -> io::Result<()> {
-        let interval = if cache.unanswered { RETRY_INTERVAL } else { INTERVAL };
+        let interval = if cache.unanswered { RETRY_INTERVAL } else { self.interval };
         let waited = cache.last_attempt.map_or(interval, |attempt| now.duration_since(attempt));
         if waited.abs() < interval {
             return Ok(());
@@ -110,13 +126,17 @@ impl<'a> Download<'a> {
             Err(Failure::BadReply(cause)) => {
                 cache.problem = Some(format!("cannot use the reply from {}: {cause}", self.url));
             }
-            Err(Failure::Refused(answer)) => {
-                let refusal = format!("{} answered {answer}", self.url);
-                write_atomically(&self.stop, format!("{refusal}\n").as_bytes())?;
-                cache.problem = Some(format!("{refusal}; the next try is after 8 hours"));
-            }
+            Err(Failure::Refused(answer)) => cache.problem = Some(self.stop_with(&self.stop, &answer)?),
+            Err(Failure::NotFound(answer)) => cache.problem = Some(self.stop_with(&self.own_stop, &answer)?),
         }
         self.save(cache)
+    }
+
+    /// Returns the problem to show once a person has deleted the file.
+    fn stop_with(&self, stop: &Path, answer: &str) -> io::Result<String> {
+        let refusal = format!("{} answered {answer}", self.url);
+        write_atomically(stop, format!("{refusal}\n").as_bytes())?;
+        Ok(format!("{refusal}; the next try is after {} hours", self.interval.as_hours()))
     }
 
     fn fetch(&self) -> Result<Satellite, Failure> {
@@ -138,7 +158,8 @@ impl<'a> Download<'a> {
             .map_err(Failure::NoAnswer)?;
         let text = reply.body_mut().with_config().limit(MAX_REPLY_BYTES).lossy_utf8(true).read_to_string();
         if reply.status() != 200 {
-            return Err(Failure::Refused(format!("{} {:?}", reply.status(), excerpt(&text.unwrap_or_default()))));
+            let answer = format!("{} {:?}", reply.status(), excerpt(&text.unwrap_or_default()));
+            return Err(if reply.status() == 404 { Failure::NotFound(answer) } else { Failure::Refused(answer) });
         }
         let text = text.map_err(|cause| Failure::BadReply(cause.to_string()))?;
         Satellite::parse(&text, self.catalog_number).map_err(|cause| Failure::BadReply(cause.to_string()))

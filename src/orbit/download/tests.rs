@@ -48,7 +48,7 @@ impl TestServer {
     }
 
     fn download(&self) -> Download<'_> {
-        Download::new(&self.url, &self.directory.path().join("state"), ISS_CATALOG_NUMBER)
+        Download::new(&self.url, &self.directory.path().join("state"), ISS_CATALOG_NUMBER, ISS_CATALOG_NUMBER)
     }
 
     /// The date of the elements, the problem, and the number of requests so far.
@@ -162,8 +162,26 @@ fn an_https_address_gets_a_tls_handshake() {
         listener.accept().unwrap().0.read_exact(&mut first).unwrap();
         first
     });
-    let (satellite, problem) =
-        Download::new(&url, directory.path(), ISS_CATALOG_NUMBER).refresh(at("2019-12-10T00:00:00Z"));
+    let (satellite, problem) = Download::new(&url, directory.path(), ISS_CATALOG_NUMBER, ISS_CATALOG_NUMBER)
+        .refresh(at("2019-12-10T00:00:00Z"));
     assert!(satellite.is_none() && problem.is_some());
     assert_eq!(server.join().unwrap(), [HANDSHAKE_RECORD]);
+}
+
+#[test]
+fn a_cubesat_that_is_not_found_stops_only_itself_and_any_other_refusal_stops_all() {
+    let cubesat = OMM.replace("25544", "2");
+    let server = TestServer::new(&[(404, "gone"), (200, &cubesat), (200, OMM), (200, OMM), (403, "too many")]);
+    let state = server.directory.path().join("state");
+    let other = |number: u64, hour: i64| {
+        let now = at("2019-12-10T00:00:00Z") + SignedDuration::from_hours(hour);
+        let (satellite, problem) = Download::new(&server.url, &state, number, ISS_CATALOG_NUMBER).refresh(now);
+        (satellite.is_some(), problem.unwrap_or_default())
+    };
+    assert!(other(1, 0).1.ends_with("orbit-1.stopped") && other(2, 0) == (true, String::new()));
+    assert_eq!(server.at_hour(0), good("2019-12-09", 3));
+    assert!(other(2, 23).0 && !other(1, 24).0);
+    assert_eq!(server.at_hour(23), good("2019-12-09", 4));
+    assert!(other(2, 24).1.contains("403") && other(3, 24).1.contains("403"));
+    assert!(matches!(server.at_hour(40), (_, problem, 5) if problem.ends_with("orbit-25544.stopped")));
 }

@@ -5,6 +5,7 @@ use sstvd_core::receiver::Input;
 
 use super::error::Error;
 use super::hints::Hints;
+use crate::orbit::Sender;
 use crate::samples::RawFormat;
 
 /// Where the ISS sends pictures. The first is the default.
@@ -43,16 +44,28 @@ impl Metadata {
         let [default_hz, ..] = ISS_FREQUENCIES_HZ;
         let center_hz = hints.center_hz.or(self.center_hz).or(hints.frequency_hz).unwrap_or(default_hz);
         let covers = |frequency_hz: &f64| (frequency_hz - center_hz).abs() <= rate_hz / 2.0;
-        let frequency_hz = (hints.frequency_hz)
-            .or((rate_hz <= ONE_CHANNEL_RATE_HZ).then_some(center_hz))
-            .or(ISS_FREQUENCIES_HZ.into_iter().find(covers))
-            .unwrap_or(default_hz);
+        let frequency_hz = hints.frequency_hz.unwrap_or_else(|| likely_frequencies_hz(center_hz, rate_hz)[0]);
         if !covers(&frequency_hz) {
             let (low_hz, high_hz) = (center_hz - rate_hz / 2.0, center_hz + rate_hz / 2.0);
             return Err(Error::OutOfBand { low_hz, high_hz, frequency_hz });
         }
         Ok(Input::Iq { rate_hz, frequency_hz, center_hz })
     }
+}
+
+/// Where the signal in a recording of IQ may be, the likeliest first: on a downlink at its centre, on the ISS's, on the other
+/// known downlinks that it covers, or else at its centre.
+pub(crate) fn likely_frequencies_hz(center_hz: f64, rate_hz: f64) -> Vec<f64> {
+    if rate_hz <= ONE_CHANNEL_RATE_HZ {
+        return vec![center_hz];
+    }
+    let mut others_hz: Vec<f64> = Sender::built_in().into_iter().flat_map(|sender| sender.frequencies_hz).collect();
+    others_hz.sort_by(|a, b| (a - center_hz).abs().total_cmp(&(b - center_hz).abs()));
+    let mut likely_hz = [&ISS_FREQUENCIES_HZ[..], &others_hz].concat();
+    likely_hz.retain(|hz| (hz - center_hz).abs() <= rate_hz / 2.0);
+    likely_hz.sort_by_key(|&hz| hz != center_hz);
+    likely_hz.extend((!likely_hz.contains(&center_hz)).then_some(center_hz));
+    likely_hz
 }
 
 #[cfg(test)]
@@ -73,7 +86,11 @@ mod tests {
         assert_eq!(tuning(Some(145.75e6), &none, 250e3).unwrap(), (145.8e6, 145.75e6));
         assert_eq!(tuning(Some(437.5e6), &none, 250e3).unwrap(), (437.55e6, 437.5e6));
         assert_eq!(tuning(Some(144.5e6), &none, 24e3).unwrap(), (144.5e6, 144.5e6));
-        let refusal = tuning(Some(144.5e6), &none, 250e3).unwrap_err().to_string();
+        assert_eq!(tuning(Some(144.5e6), &none, 250e3).unwrap(), (144.5e6, 144.5e6));
+        assert_eq!(likely_frequencies_hz(437.625e6, 250e3), [437.625e6, 437.55e6]);
+        assert_eq!(likely_frequencies_hz(437.7e6, 500e3), [437.55e6, 437.625e6, 437.825e6, 437.7e6]);
+        let refusal =
+            tuning(Some(144.5e6), &Hints { frequency_hz: Some(145.8e6), ..none }, 250e3).unwrap_err().to_string();
         assert!(refusal.contains("144.375 to 144.625 MHz") && refusal.contains("--frequency"), "{refusal}");
     }
 

@@ -28,6 +28,7 @@ pub(crate) use error::{Error, OptionNames};
 use frames::{Contents, Frames};
 pub(crate) use hints::Hints;
 use lookahead::Lookahead;
+pub(crate) use metadata::likely_frequencies_hz;
 use metadata::{MAX_SOUND_CARD_RATE_HZ, Metadata};
 pub(crate) use name::scaled_number;
 

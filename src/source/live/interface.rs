@@ -22,6 +22,10 @@ pub(crate) trait Source {
     /// The next samples, or `None` once there will be no more.
     fn read(&mut self) -> Result<Option<SampleBlock<'_>>, Fault>;
 
+    fn can_tune(&self, _frequency_hz: f64) -> bool {
+        false
+    }
+
     /// Moves to another frequency. No sample from the old one is read afterwards.
     fn tune(&mut self, _frequency_hz: f64) -> Result<(), Fault> {
         Err(Fault::Permanent(format!("{} cannot be retuned", self.name())))

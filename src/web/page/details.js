@@ -74,6 +74,7 @@ const known = (value, format) => (value === null || value === undefined ? null :
 function facts(picture) {
   const { sidecar } = picture;
   return {
+    Satellite: sidecar.satellite,
     "Call sign": sidecar.callsign,
     Started: known(sidecar.start, utc),
     "Receptions in all": known(sidecar.sources?.length, String),

@@ -9,6 +9,25 @@ import { credits, imageAddress, nameOf } from "./stored.js";
 const AFTER_COMBINING_MS = 3000;
 const REFRESH_MS = 30_000;
 
+const chooser = find("#satellite", HTMLSelectElement);
+const hasChoice = () => chooser.options.length > 1;
+
+function satelliteQuery() {
+  const { satellite } = place();
+  return satellite === null ? "" : `&satellite=${encodeURIComponent(satellite)}`;
+}
+
+/** The first name is the main satellite's. The address may name one that is no longer followed. */
+const showChoices = onChange((/** @type {string[]} */ names, /** @type {string | null} */ chosen) => {
+  const others = new Set([...names.slice(1), ...(chosen === null ? [] : [chosen])]);
+  const options = [new Option(names[0] ?? "ISS", ""), ...[...others].map((name) => new Option(name, name))];
+  chooser.replaceChildren(...options);
+  chooser.value = chosen ?? "";
+  chooser.hidden = !hasChoice();
+});
+
+chooser.addEventListener("change", () => go({ satellite: chooser.value || null, event: 1 }));
+
 class Shelf {
   /**
    * @param {"best" | "received"} name
@@ -24,6 +43,8 @@ class Shelf {
     this.older = find(`#${name} .older`, HTMLElement);
     /** The page that is shown, or 0 before the first. */
     this.shown = 0;
+    /** Whose series is shown. */
+    this.satellite = "";
     /** @type {Map<string, { item: HTMLElement, show: (picture: StoredPicture) => void }>} */
     this.cards = new Map();
     this.newer.addEventListener("click", () => this.turn(this.newer, -1));
@@ -46,9 +67,9 @@ class Shelf {
 
   /** Loads the page that the address names. */
   async load() {
-    const number = place()[this.key];
+    const [number, satellite] = [place()[this.key], satelliteQuery()];
     const page = await this.fetch(number);
-    if (!page || number !== place()[this.key]) return;
+    if (!page || number !== place()[this.key] || satellite !== satelliteQuery()) return;
     // An old bookmark, or a page whose pictures have been deleted, lies past the end.
     if (number > 1 && page.pictures.length === 0 && !page.more) correct({ [this.key]: 1 });
     else this.show(number, page);
@@ -60,7 +81,7 @@ class Shelf {
    */
   async fetch(number) {
     try {
-      return await (await get(`page/gallery?shelf=${this.name}&page=${number - 1}`)).json();
+      return await (await get(`page/gallery?shelf=${this.name}&page=${number - 1}${satelliteQuery()}`)).json();
     } catch (error) {
       this.note.textContent = `The pictures could not be listed: ${reason(error)}.`;
       return null;
@@ -73,18 +94,20 @@ class Shelf {
    */
   show(number, { pictures, more, days }) {
     this.shown = number;
+    this.satellite = satelliteQuery();
     this.showCards(pictures);
     if (days) {
       setText("event", joined(counted(pictures.length, "slide"), [...new Set(days)].join(" to ")));
-      find("#series-zip", HTMLAnchorElement).href = `series.zip?event=${number - 1}`;
+      find("#series-zip", HTMLAnchorElement).href = `series.zip?event=${number - 1}${satelliteQuery()}`;
     }
+    if (this.name === "best") byId("event").hidden = byId("series-zip").hidden = !days;
     this.pager.hidden = number === 1 && !more;
     // A button that is really disabled would drop the focus.
     this.newer.ariaDisabled = String(number === 1);
     this.older.ariaDisabled = String(!more);
     setText(`${this.name}-number`, `${this.name === "best" ? "Event" : "Page"} ${number}`);
     this.note.textContent = pictures.length ? "" : "Pictures appear here as they are received.";
-    byId(this.name).hidden = this.name === "best" && this.pager.hidden && pictures.length === 0;
+    byId(this.name).hidden = this.name === "best" && this.pager.hidden && pictures.length === 0 && !hasChoice();
   }
 
   /**
@@ -129,7 +152,7 @@ function newCard(isSlide) {
     name = nameOf(picture);
     if (image.getAttribute("src") === imageAddress(picture)) retryIfBroken(image);
     else image.src = imageAddress(picture);
-    title.textContent = joined(picture.mode_name, sidecar.callsign);
+    title.textContent = joined(sidecar.satellite, picture.mode_name, sidecar.callsign);
     time.textContent = utc(picture.heard);
     badge.textContent = joined(isSlide && counted(picture.receptions, "reception"), partial);
     stations.textContent = credits(sidecar);
@@ -151,8 +174,10 @@ function refresh(againInMs) {
 const noteArchive = onChange(() => refresh(AFTER_COMBINING_MS));
 
 /** @param {Status} status */
-export function showGallery({ last_picture: last, counters }) {
-  noteArchive(last, counters.archived_pictures, counters.unsaved_pictures);
+export function showGallery({ last_picture: last, counters, satellites }) {
+  const names = satellites.map(({ name }) => name);
+  showChoices(names, place().satellite);
+  noteArchive(names, last, counters.archived_pictures, counters.unsaved_pictures);
   if (performance.now() >= refreshAt) refresh(REFRESH_MS);
 }
 
@@ -162,5 +187,7 @@ export function forgetGallery() {
 }
 
 onPlace((now) => {
-  for (const shelf of shelves) if (shelf.shown !== now[shelf.key]) shelf.load();
+  for (const shelf of shelves) {
+    if (shelf.shown !== now[shelf.key] || shelf.satellite !== satelliteQuery()) shelf.load();
+  }
 });

@@ -1,11 +1,15 @@
 // The past passes, each with the sentence that explains it.
 
-import { byId, counted, element, fixed, get, joined, megahertz, onChange, signed, utc } from "./common.js";
+import { byId, counted, element, find, fixed, get, joined, megahertz, onChange, signed, utc } from "./common.js";
 import { go } from "./place.js";
 import { nameOf } from "./stored.js";
 
 const FIRST_SHOWN = 4;
 const MORE_SHOWN = 20;
+// The status does not tell when another satellite's pass has been entered.
+const REFRESH_MS = 30_000;
+
+const silent = find("#silent", HTMLInputElement);
 
 let limit = FIRST_SHOWN;
 let isStale = true;
@@ -14,13 +18,15 @@ let isStale = true;
 const noteLastPass = onChange(() => (isStale = true));
 
 /** @param {Status} status */
-export async function showLogbook({ started, last_pass: last }) {
-  noteLastPass(started, last);
+export async function showLogbook({ started, last_pass: last, satellites }) {
+  const hasOthers = satellites.length > 1;
+  noteLastPass(started, last, silent.checked, hasOthers && Math.floor(performance.now() / REFRESH_MS));
+  byId("silent-choice").hidden = !hasOthers;
   if (!isStale) return;
   /** @type {PastPass[]} */
-  const passes = await (await get(`passes.json?limit=${limit + 1}`)).json();
+  const passes = await (await get(`passes.json?limit=${limit + 1}&silent=${silent.checked}`)).json();
   isStale = false;
-  byId("logbook").hidden = passes.length === 0;
+  byId("logbook").hidden = passes.length === 0 && !hasOthers;
   byId("older-passes").ariaDisabled = String(passes.length <= limit);
   byId("older-passes").hidden = passes.length <= FIRST_SHOWN;
   // An entry that has not changed keeps its element, and so the focus.

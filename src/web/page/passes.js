@@ -1,11 +1,12 @@
 // The next passes, each with a chart of its track across the sky.
 
-import { byId, duration, element, fixed, onChange, setText, utc } from "./common.js";
+import { byId, counted, duration, element, fixed, joined, megahertz, onChange, setText, utc } from "./common.js";
 
 const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 
 /** @param {Status} status */
-export function showPasses({ next_pass: next, later_passes: later, orbit_warning: warning }) {
+export function showPasses({ next_pass: next, later_passes: later, orbit_warning: warning, satellites }) {
+  showOthers(satellites.slice(1));
   const passes = next ? [next, ...later] : [];
   showList(passes, passes.map(countdown));
   setText("orbit-warning", warning ?? "");
@@ -15,7 +16,28 @@ export function showPasses({ next_pass: next, later_passes: later, orbit_warning
   setText("pass-note", none);
 }
 
-/** @param {Pass} pass */
+/**
+ * The other satellites are folded away, so that they do not bury the main one's passes.
+ * @param {SatelliteOutlook[]} others
+ */
+function showOthers(others) {
+  const soonest = [...others].sort((a, b) => (a.next_rise ?? "z").localeCompare(b.next_rise ?? "z"));
+  const lines = soonest.map(({ name, frequency_hz: hz, next_rise: rise, max_elevation_deg: degrees }) => {
+    const pass = rise === null ? "no pass is known; see the log" : `${fixed(degrees ?? 0, 0)}° high, ${countdown({ rise })}`;
+    return [name, joined(megahertz(hz), rise && utc(rise), pass)];
+  });
+  const up = others.filter(({ next_rise: rise }) => rise !== null && Date.parse(rise) <= Date.now());
+  byId("others").hidden = others.length === 0;
+  setText("others-summary", joined(counted(others.length, "other satellite"), up.length && `${up.length} up`));
+  showOtherLines(lines);
+}
+
+const showOtherLines = onChange((/** @type {string[][]} */ lines) => {
+  const items = lines.map(([name, text]) => element("li", {}, element("b", {}, name), " ", element("span", {}, text)));
+  byId("other-list").replaceChildren(...items);
+});
+
+/** @param {{ rise: string }} pass */
 function countdown({ rise }) {
   const ms = Date.parse(rise) - Date.now();
   return ms <= 0 ? "above the horizon" : `in ${duration(ms)}`;

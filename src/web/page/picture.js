@@ -36,7 +36,7 @@ export async function showPicture({ status, preview }) {
     describe(preview.mode_name, joined(`row ${drawn.rows} of ${preview.height}`, receiving && `${secondsLeft} s to go`));
   } else if (stored) {
     showStored(`archive/${stored.file}`);
-    describe("Newest picture", joined(stored.callsign, utc(stored.start), !stored.complete && "incomplete"));
+    describe("Newest picture", joined(stored.satellite, stored.callsign, utc(stored.start), !stored.complete && "incomplete"));
   } else {
     describe("No picture yet", "");
   }

@@ -1,8 +1,8 @@
 // Where the reader is, kept in the address after the #, so that it can be bookmarked and Back works.
 
 /**
- * Pages count from 1. A picture is its name, after `best/` if it is a combined one.
- * @typedef {{ event: number, page: number, picture: string | null }} Place
+ * Pages count from 1. A picture is its name, after `best/` if it is a combined one. No satellite is the main one.
+ * @typedef {{ satellite: string | null, event: number, page: number, picture: string | null }} Place
  */
 
 const MOST_PAGES = 65_536;
@@ -12,13 +12,13 @@ export function place() {
   const fields = new URLSearchParams(location.hash.slice(1));
   /** @param {string} key */
   const number = (key) => Math.min(MOST_PAGES, Math.max(1, Math.trunc(Number(fields.get(key))) || 1));
-  return { event: number("event"), page: number("page"), picture: fields.get("picture") };
+  return { satellite: fields.get("satellite"), event: number("event"), page: number("page"), picture: fields.get("picture") };
 }
 
 /** @param {Partial<Place>} change */
 function addressAfter(change) {
   const fields = Object.entries({ ...place(), ...change }).filter(([, value]) => value !== 1 && value !== null);
-  const hash = fields.map(([key, value]) => `${key}=${encodeURI(String(value))}`).join("&");
+  const hash = fields.map(([key, value]) => `${key}=${encodeURIComponent(String(value)).replaceAll("%2F", "/")}`).join("&");
   return location.pathname + location.search + (hash && `#${hash}`);
 }
 

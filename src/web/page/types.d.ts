@@ -39,6 +39,13 @@ interface PastPass extends PassReport {
   waterfall: string | null;
 }
 
+interface SatelliteOutlook {
+  name: string;
+  frequency_hz: number;
+  next_rise: string | null;
+  max_elevation_deg: number | null;
+}
+
 interface Signal {
   heard: "nothing" | "carrier" | "tones" | "picture";
   level_dbfs: number | null;
@@ -62,11 +69,12 @@ interface Status {
   disk: Health;
   workers: Health;
   counters: Counters;
-  last_picture: { file: string; start: string; complete: boolean; callsign: string | null } | null;
+  last_picture: { file: string; start: string; complete: boolean; callsign: string | null; satellite: string | null } | null;
   next_pass: Pass | null;
   later_passes: Pass[];
   last_pass: PassReport | null;
   orbit_warning: string | null;
+  satellites: SatelliteOutlook[];
 }
 
 interface Trace {
@@ -101,6 +109,7 @@ interface Sidecar {
   rows_received: number;
   snr_db: number;
   callsign?: string | null;
+  satellite?: string | null;
   start?: string;
   found_by?: string;
   frequency_hz?: number | null;

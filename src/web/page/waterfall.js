@@ -95,15 +95,16 @@ function colour(fraction) {
 let waterfalls = new Map();
 
 const listFrequencies = onChange((/** @type {number[]} */ frequenciesHz) => {
-  waterfalls = new Map(frequenciesHz.map((hz) => [hz, new Waterfall(hz, Math.round(ROWS / frequenciesHz.length))]));
+  const rows = Math.round(ROWS / frequenciesHz.length);
+  waterfalls = new Map(frequenciesHz.map((hz) => [hz, waterfalls.get(hz) ?? new Waterfall(hz, rows)]));
   byId("waterfalls").replaceChildren(...[...waterfalls.values()].map(({ figure }) => figure));
 });
 
 /** @param {Snapshot} snapshot */
 export function showWaterfalls({ status, channel, channel_hz: channelHz, search_hz: searchHz }) {
   const { frequency_hz: tunedHz, frequencies_hz: allHz } = status;
-  // A source of audio has no frequency, and a recording may name its own.
-  listFrequencies(tunedHz === null ? [] : allHz.includes(tunedHz) ? allHz : [tunedHz]);
+  // A source of audio has no frequency, a recording may name its own, and a picture may outlast its satellite's turn.
+  listFrequencies(tunedHz === null ? [] : [...new Set([...allHz, tunedHz])]);
   for (const [hz, { figure }] of waterfalls) figure.classList.toggle("tuned", hz === tunedHz && waterfalls.size > 1);
   if (channel && channelHz && searchHz) {
     waterfalls.get(channelHz)?.draw(channel, searchHz, channelHz === tunedHz ? status.signal.carrier_offset_hz : null);

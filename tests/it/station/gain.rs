@@ -59,6 +59,22 @@ fn a_fixed_gain_that_overloads_is_told_everywhere_and_the_doctor_finds_a_better_
 }
 
 #[test]
+fn a_sweep_does_not_keep_the_radio_from_the_other_band() {
+    let mut rig = Rig::new("frequency_hz = [145_800_000, 437_550_000]");
+    rig.dongle.set(Knob::Speed, 2.0);
+    rig.daemon.start();
+    let (mut is_on_uhf, mut arrived_seconds) = (false, 0.0);
+    until("both bands' sweeps", || {
+        let seconds = rig.dongle.get(Knob::AirSeconds);
+        if is_on_uhf != (rig.dongle.get(Knob::CenterHz) > 200e6) {
+            (is_on_uhf, arrived_seconds) = (!is_on_uhf, seconds);
+        }
+        assert!(arrived_seconds == 0.0 || seconds - arrived_seconds < 2.0, "it stayed from {arrived_seconds} s");
+        (rig.daemon.log().matches("the gain at").count() >= 2).then_some(())
+    });
+}
+
+#[test]
 fn the_tuners_own_control_is_still_there() {
     let rig = Rig::listening("gain_db = 'tuner'");
     assert!(rig.dongle.get(Knob::ManualGain) == 0.0 && rig.wait_for_state("listening")["gain_db"].is_null());

@@ -13,6 +13,8 @@ mod logbook;
 mod quirks;
 #[cfg(feature = "soapysdr")]
 mod radio;
+#[cfg(feature = "soapysdr")]
+mod satellites;
 mod sharing;
 #[cfg(feature = "soapysdr")]
 mod soak;

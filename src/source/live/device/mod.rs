@@ -162,6 +162,10 @@ impl Source for SoapySource {
         Ok(Some(self.loss.pop().map(|(lost_seconds, samples)| self.pass_on(lost_seconds, samples)).unwrap_or_default()))
     }
 
+    fn can_tune(&self, frequency_hz: f64) -> bool {
+        setup::check_frequencies(&self.device, &[frequency_hz]).is_ok()
+    }
+
     fn tune(&mut self, frequency_hz: f64) -> Result<(), Fault> {
         self.input = self.tuner.tune(&self.device, frequency_hz)?;
         // The driver's queue holds the old frequency, and so does part of the buffer that is now on its way.
