@@ -37,6 +37,7 @@ mod capi;
 #[doc(hidden)]
 pub mod cli;
 mod config;
+mod export;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;

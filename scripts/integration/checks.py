@@ -9,6 +9,7 @@ import struct
 import subprocess
 import sys
 import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 from home_assistant import HomeAssistant
@@ -80,7 +81,27 @@ def sudo_decode_leaves_the_archive_to_the_service(machine):
     assert len(machine.run("ls /var/lib/sstvd/pictures/2*/*.json").split()) == 2
 
 
-def home_assistant_shows_the_station_and_notifies_once_of_each_picture(machine):
+def the_manuals_hook_posts_from_inside_the_sandbox(machine: Machine) -> None:
+    posts: list[bytes] = []
+
+    class Webhook(BaseHTTPRequestHandler):
+        def do_POST(self) -> None:
+            posts.append(self.rfile.read(int(self.headers["Content-Length"])))
+            self.send_response(204)
+            self.end_headers()
+
+    (script,) = re.findall(r"```sh\n(#!.*?)```", (PROJECT / "docs/sharing.md").read_text(), re.DOTALL)
+    (machine.root / "etc/sstvd/post-slide").write_text(script)
+    machine.run("chmod 755 /etc/sstvd/post-slide")
+    with HTTPServer(("127.0.0.1", 0), Webhook) as server:
+        server.timeout = 60
+        machine.start(f"{OUTPUT}on_picture = ['/etc/sstvd/post-slide', 'http://127.0.0.1:{server.server_port}/']\n")
+        machine.receive(9)
+        server.handle_request()
+    assert (machine.root / "var/lib/sstvd/pictures/latest.png").read_bytes() in posts[0]
+
+
+def home_assistant_shows_the_station_and_notifies_once_of_each_slide(machine):
     machine.run("systemctl stop sstvd mosquitto; rm -rf /var/lib/sstvd/pictures /var/lib/mosquitto/*.db; systemctl start mosquitto")
     orbit = dict(MEAN_MOTION=15.5, INCLINATION=51.64, ECCENTRICITY=0.0007, NORAD_CAT_ID=25544, CLASSIFICATION_TYPE="U")
     zeros = """RA_OF_ASC_NODE ARG_OF_PERICENTER MEAN_ANOMALY BSTAR MEAN_MOTION_DOT MEAN_MOTION_DDOT EPHEMERIS_TYPE
@@ -88,18 +109,22 @@ def home_assistant_shows_the_station_and_notifies_once_of_each_picture(machine):
     elements = orbit | dict.fromkeys(zeros.split(), 0) | {"EPOCH": time.strftime("%FT%T", time.gmtime())}
     (machine.root / "opt/iss.json").write_text(json.dumps([elements]))
     with HomeAssistant(WORK) as home:
-        machine.start(OUTPUT + BROKER + POSITION)
+        machine.start(f"{OUTPUT}{BROKER}{POSITION}[web]\nlisten = '0.0.0.0:8580'\n")
         until("the entities", lambda: home.entities().get("sensor.sstvd_iss_state", {}).get("state") == "listening")
         assert all(entity["attributes"].get("icon") for entity in home.entities().values())
         with home.dashboard() as page:
             assert page.locator("hui-picture-entity-card:visible").count() == 0, "there is no picture to show yet"
         notify_once(machine, home)
+        until("six slides", lambda: home.entities()["sensor.sstvd_iss_slides"]["state"] == "6")
+        assert home.entities()["sensor.sstvd_iss_frequency"]["state"] == "145.8"
+        links = [device["configuration_url"] or "" for device in home.ask(type="config/device_registry/list")]
+        assert any(link.endswith(".local:8580/") for link in links), links
         photograph(machine, home)
         show_a_pass(machine, home)
 
         machine.start(OUTPUT + BROKER)
         registry = lambda: [entry["entity_id"] for entry in home.ask(type="config/entity_registry/list")]
-        until("the passes to go", lambda: not re.search("pass|satellite|crystal|best_carrier", " ".join(registry())))
+        until("the passes to go", lambda: not re.search("pass|satellite_heard|crystal|best_carrier", " ".join(registry())))
         assert "sensor.sstvd_iss_state" in registry()
     complaints = [line for line in home.log.read_text().splitlines() if re.search("sstvd|mqtt.(models|sensor|discovery)|template", line)]
     assert not complaints, complaints
@@ -109,6 +134,7 @@ def notify_once(machine, home):
     def expect(count):
         until(f"{count} notifications", lambda: home.notifications() >= count)
 
+    machine.receive(1)
     machine.receive(1)
     expect(1)
     # Home Assistant and the station each retry on a clock of their own, so the outages differ in length.
@@ -121,6 +147,7 @@ def notify_once(machine, home):
     home.stop()
     machine.receive(5)
     machine.receive(6)
+    machine.receive(2)
     # The broker forgets all that it has retained, too.
     machine.run("systemctl stop mosquitto; rm /var/lib/mosquitto/*.db; systemctl start mosquitto")
     home.start()
@@ -191,7 +218,8 @@ CHECKS = [
     the_sandbox_is_named_by_the_service_and_by_the_doctor,
     a_missing_disk_stops_nothing_and_gets_the_pictures_once_it_is_mounted,
     sudo_decode_leaves_the_archive_to_the_service,
-    home_assistant_shows_the_station_and_notifies_once_of_each_picture,
+    the_manuals_hook_posts_from_inside_the_sandbox,
+    home_assistant_shows_the_station_and_notifies_once_of_each_slide,
     a_sound_card_that_comes_after_the_start_is_heard,
 ]
 

@@ -1,13 +1,13 @@
 //! A picture as the bytes of its files. Making them touches no disk, so a picture can be published, and its
 //! storing tried again, when the disk fails.
 
-use image::codecs::png::{CompressionType, FilterType, PngEncoder};
-use image::{ExtendedColorType, ImageEncoder};
 use num_complex::Complex32;
 use sstvd_core::Picture;
 use sstvd_core::combine::{Capture, Thumbnail, format};
 
+use super::caption::{Caption, encode_png};
 use super::name::Part;
+use super::root::Operator;
 use super::sidecar::{Circumstances, Sidecar};
 use crate::samples::wav;
 
@@ -24,8 +24,11 @@ pub(crate) struct Encoded {
 }
 
 impl Encoded {
-    pub fn new(picture: &Picture, circumstances: Circumstances) -> Self {
-        let png = |rgb: &[u8]| encode_png(picture.mode.width(), picture.mode.height(), rgb);
+    pub fn new(picture: &Picture, circumstances: Circumstances, operator: &Operator) -> Self {
+        let Circumstances { start, frequency_hz, .. } = circumstances;
+        let (mode, satellite) = (picture.mode, circumstances.satellite.as_deref());
+        let chunks = Caption { start, mode, frequency_hz, satellite, receptions: 1, operator }.chunks();
+        let png = |rgb: &[u8]| encode_png(mode.width(), mode.height(), rgb, &chunks);
         Self {
             png: png(&picture.rgb),
             sidecar: Sidecar::new(picture, circumstances),
@@ -69,17 +72,4 @@ pub(super) fn encode_wav(layout: wav::Layout, values: &[f32]) -> Vec<u8> {
     bytes.reserve_exact(values.len() * size_of::<i16>());
     wav::Layout::FORMAT.encoding().encode(values, gain, &mut bytes);
     bytes
-}
-
-/// Encodes pixels of three bytes each, row by row.
-///
-/// # Panics
-/// If there are not `width * height` of them.
-pub(crate) fn encode_png(width: usize, height: usize, rgb: &[u8]) -> Vec<u8> {
-    let mut png = Vec::new();
-    // Noise does not compress, so a slower setting takes many times as long to save a few percent.
-    PngEncoder::new_with_quality(&mut png, CompressionType::Fast, FilterType::Paeth)
-        .write_image(rgb, width as u32, height as u32, ExtendedColorType::Rgb8)
-        .expect("writing to memory cannot fail");
-    png
 }

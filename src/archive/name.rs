@@ -65,7 +65,7 @@ impl PictureId {
         Self { start, slug: self.slug.clone() }
     }
 
-    pub(super) fn slug(&self) -> &str {
+    pub fn slug(&self) -> &str {
         &self.slug
     }
 
@@ -92,6 +92,11 @@ impl PictureId {
 
     pub(super) fn path_of(&self, part: Part) -> String {
         format!("{}/{}", self.day(), self.file_name(part))
+    }
+
+    /// The combined picture that bears this name, from the archive's root.
+    pub fn relative_best_path(&self) -> String {
+        self.best_path_of(Part::Png)
     }
 
     /// A file of the combined picture that bears this name.

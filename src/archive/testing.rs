@@ -42,6 +42,7 @@ pub fn encoded(picture: &Picture, start: &str) -> Encoded {
             elevation_deg: None,
             recording: None,
         },
+        &Default::default(),
     )
 }
 

@@ -5,6 +5,7 @@ mod decode;
 mod demo;
 mod devices;
 mod doctor;
+mod export;
 mod modes;
 mod output;
 mod passes;
@@ -52,6 +53,8 @@ enum Command {
     Satellites(satellites::Args),
     /// Decode recordings of audio or IQ to pictures
     Decode(decode::Args),
+    /// Write an event's slides and a contact sheet, or the picture for the ARISS award
+    Export(export::Args),
     /// Remove pictures, or correct which receptions are combined; it works beside a running station
     Archive(archive::Args),
     /// Turn a picture into audio or IQ, with noise and Doppler if wanted
@@ -76,6 +79,7 @@ pub fn main() -> ExitCode {
         Command::Passes(args) => passes::run(&args),
         Command::Satellites(args) => satellites::run(&args),
         Command::Decode(args) => decode::run(&args),
+        Command::Export(args) => export::run(&args),
         Command::Archive(args) => archive::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Modes(args) => modes::run(&args),

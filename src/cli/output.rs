@@ -9,6 +9,7 @@ use crate::util::text::printable_lines;
 
 /// The exit status of any command that fails. Clap uses it too, for a mistyped command line.
 pub(super) const EXIT_ERROR: u8 = 2;
+pub(super) const EXIT_NO_PICTURE: u8 = 1;
 
 /// Prints one line of results.
 pub(super) fn print_line(line: impl Display) -> anyhow::Result<()> {

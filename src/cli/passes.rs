@@ -129,7 +129,9 @@ fn list_past(args: &Args) -> anyhow::Result<ExitCode> {
     if past.is_empty() {
         let remedy = match settings.orbit {
             Some(_) => "the station enters each one as it goes by",
-            None => "set latitude and longitude under [station] in the config, and the station will keep them",
+            None => {
+                "set locator, or latitude and longitude, under [station] in the config, and the station will keep them"
+            }
         };
         tracing::info!("there are no past passes in {}; {remedy}", directory.display());
     } else if !args.json {
@@ -155,7 +157,7 @@ fn settings(args: &Args) -> anyhow::Result<Settings> {
         },
         None => Config::load(args.config.as_deref())?.settings.orbit.context(
             "the station's position is not known; give --latitude and --longitude, \
-             or set latitude and longitude under [station] in the config",
+             or set locator, or latitude and longitude, under [station] in the config",
         )?,
     };
     let mut settings = defaults.clone();

@@ -40,7 +40,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let mut senders: Vec<Sender> = settings.iter().flat_map(Settings::senders).cloned().collect();
     if settings.is_none() {
         tracing::warn!(
-            "satellites and their passes need a position; set latitude and longitude under [station] in the config"
+            "satellites and their passes need a position; set locator, or latitude and longitude, under [station] in the config"
         );
         let frequency_hz = config.source.frequencies_hz().first().copied().unwrap_or(DEFAULT_FREQUENCY_HZ);
         senders.push(Sender::numbered(ISS_CATALOG_NUMBER, vec![frequency_hz]));

@@ -95,9 +95,11 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
     }
     Ok(Settings {
         decoder: decoder::read(&keys.decoder)?,
-        mqtt: mqtt::read(&keys.mqtt, &name)?,
+        mqtt: mqtt::read(&keys.mqtt, &name, web::link(&keys.web)?)?,
         orbit: orbit::read(&keys, &source, &output)?,
         web: web::read(&keys.web)?,
+
+        operator: station::operator(&keys.station, &name)?,
         simulated_clock: None,
         name,
         source,

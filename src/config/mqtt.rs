@@ -25,7 +25,7 @@ const MAX_TEXT_BYTES: usize = 16 * 1024;
 /// Bounds the disk that other stations use: up to 24 receptions are kept for each.
 const MOST_STATIONS: usize = 32;
 
-pub(super) fn read(keys: &MqttKeys, station: &str) -> Result<Option<Settings>, Mistake> {
+pub(super) fn read(keys: &MqttKeys, station: &str, page_link: Option<String>) -> Result<Option<Settings>, Mistake> {
     if !keys.host.section_is_present() {
         return Ok(None);
     }
@@ -38,6 +38,7 @@ pub(super) fn read(keys: &MqttKeys, station: &str) -> Result<Option<Settings>, M
         return Err(keys.combine_with.mistake("names this station itself; give each its own station.name"));
     }
     Ok(Some(Settings {
+        page_link,
         host: keys.host.get(host)?.ok_or_else(missing_host)?,
         port: keys.port.get(whole_in(1..=u16::MAX))?.unwrap_or(if tls.is_some() { TLS_PORT } else { PLAIN_PORT }),
         login: login(keys)?,

@@ -6,7 +6,7 @@ use super::document::Mistake;
 use super::schema::Keys;
 use super::source::DEFAULT_FREQUENCY_HZ;
 use super::station::observer;
-use super::value::{number_in, path, text, whole_in};
+use super::value::{number_in, path, url, whole_in};
 use crate::archive::Archive;
 use crate::orbit::{self, ElementSource, Sender};
 use crate::source::live;
@@ -23,7 +23,9 @@ pub(super) fn read(
     let catalog_number =
         keys.catalog_number.get(whole_in(1..=LAST_CATALOG_NUMBER))?.unwrap_or(orbit::ISS_CATALOG_NUMBER);
     let min_elevation_deg = keys.min_elevation_deg.get(number_in(0.0..=90.0))?.unwrap_or(0.0);
-    let elements = match (keys.elements_file.get(path)?, keys.elements_url.get(url)?) {
+    let elements_url =
+        |value: &DeValue| url(value).map_err(|remedy| remedy + "; for a file on this machine, use elements_file");
+    let elements = match (keys.elements_file.get(path)?, keys.elements_url.get(elements_url)?) {
         (Some(_), Some(_)) => {
             return Err(keys.elements_url.mistake("and orbit.elements_file are both set; keep one"));
         }
@@ -37,13 +39,4 @@ pub(super) fn read(
     let (main, observer) = (Sender::numbered(catalog_number, frequencies_hz.to_vec()), observer(station)?);
     let others = super::satellite::read(satellite, &main, observer.is_some())?;
     Ok(observer.map(|observer| orbit::Settings { observer, main, others, min_elevation_deg, elements }))
-}
-
-fn url(value: &DeValue) -> Result<String, String> {
-    let url = text(value)?;
-    if url.starts_with("https://") || url.starts_with("http://") {
-        Ok(url)
-    } else {
-        Err("must begin with https:// or http://; for a file on this machine, use elements_file".to_owned())
-    }
 }

@@ -6,14 +6,15 @@ use toml::de::DeValue;
 
 use super::document::Mistake;
 use super::schema::OutputKeys;
-use super::value::{number_in, path, switch};
+use super::value::{command_line, number_in, path, switch};
 use crate::archive::Retention;
 use crate::source::live;
-use crate::station::Output;
+use crate::station::{HookSettings, Output};
 
 /// A petabyte and a century, which keep the conversions to bytes and to a duration in range.
 const MOST_MEGABYTES: f64 = 1e9;
 const MOST_DAYS: f64 = 36_500.0;
+const DEFAULT_HOOK_SECONDS: f64 = 60.0;
 
 pub(super) fn read(keys: &OutputKeys, source: &live::Settings) -> Result<Output, Mistake> {
     let keep_iq = keys.keep_iq.get(switch)?.unwrap_or(false);
@@ -26,7 +27,11 @@ pub(super) fn read(keys: &OutputKeys, source: &live::Settings) -> Result<Output,
             number_in(range)(value).map_err(|remedy| format!("{remedy}; for no limit, delete the line"))
         }
     };
+    let time_limit =
+        Duration::from_secs_f64(keys.on_picture_seconds.get(number_in(1.0..=3600.0))?.unwrap_or(DEFAULT_HOOK_SECONDS));
+    let hook = |(program, arguments)| HookSettings { program, arguments, time_limit };
     Ok(Output {
+        on_picture: keys.on_picture.get(command_line)?.map(hook),
         directory: keys.directory.get(path)?.unwrap_or_else(|| "pictures".into()),
         keep_audio: keys.keep_audio.get(switch)?.unwrap_or(false),
         keep_iq,

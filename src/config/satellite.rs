@@ -17,7 +17,7 @@ pub(super) fn read(sections: &[SatelliteKeys], main: &Sender, has_position: bool
         let sender = sender(keys)?;
         let is_same = |other: &Sender| other.catalog_number == sender.catalog_number || other.has_name(&sender.name);
         let remedy = if !has_position {
-            "names a satellite, which is followed by its passes; set latitude and longitude under [station]".to_owned()
+            "names a satellite, which is followed by its passes; set locator, or latitude and longitude, under [station]".to_owned()
         } else if is_same(main) {
             format!("is {}, which is followed already and has its frequencies under [source]", main.name)
         } else if let Some(other) = others.iter().find(|other| is_same(other)) {

@@ -42,18 +42,20 @@ macro_rules! sections {
 
 // Messages list the sections and keys in this order.
 sections! {
-    station: StationKeys { name, latitude, longitude, altitude_m }
+    station: StationKeys { name, callsign, locator, latitude, longitude, altitude_m }
     source: SourceKeys {
         device, command, file, frequency_hz, sample_rate_hz, gain_db, ppm, bias_tee, antenna, settings, format, center_hz,
         iq, channel,
     }
     decoder: DecoderKeys { mode, headers, levels, denoise, demodulator }
-    output: OutputKeys { directory, keep_audio, keep_iq, keep_undecoded, best_of, max_size_mb, max_age_days }
+    output: OutputKeys {
+        directory, keep_audio, keep_iq, keep_undecoded, best_of, max_size_mb, max_age_days, on_picture, on_picture_seconds,
+    }
     mqtt: MqttKeys {
         host, port, username, password, password_file, tls, ca_file, cert_file, key_file, client_id, topic_prefix,
         home_assistant, discovery_prefix, max_packet_bytes, keep_alive_seconds, share_receptions, combine_with,
     }
     orbit: OrbitKeys { catalog_number, elements_file, elements_url, min_elevation_deg }
-    web: WebKeys { listen }
+    web: WebKeys { listen, url }
     [satellite: SatelliteKeys { name, catalog_number, frequency_hz }]
 }

@@ -7,7 +7,7 @@ use toml::de::DeValue;
 
 use super::document::{Mistake, forbid};
 use super::schema::SourceKeys;
-use super::value::{any_text, hertz_in, is_auto, number, number_in, pairs, path, switch, text, whole_in};
+use super::value::{any_text, command_line, hertz_in, is_auto, number, number_in, pairs, path, switch, text, whole_in};
 use crate::samples::RawFormat;
 use crate::source::file::Hints;
 use crate::source::live::{CommandSettings, DeviceSettings, Gain, Settings};
@@ -140,16 +140,4 @@ fn format(value: &DeValue) -> Result<RawFormat, String> {
     RawFormat::from_str(value.as_str().unwrap_or_default().trim(), true).map_err(|_| {
         "must be \"cu8\", \"cs8\", \"cs16\" or \"cf32\" for IQ, or \"s16\" or \"f32\" for audio".to_owned()
     })
-}
-
-fn command_line(value: &DeValue) -> Result<(String, Vec<String>), String> {
-    const REMEDY: &str = "must list the program and each argument in quotes of its own, such as [\"arecord\", \"-r\", \
-                        \"48000\"]; for a pipeline, [\"sh\", \"-c\", \"first | second\"]";
-    let words = value.as_array().filter(|words| words.iter().all(|word| word.get_ref().is_str())).ok_or(REMEDY)?;
-    let (program, arguments) = words.split_first().ok_or(REMEDY)?;
-    let program = text(program.get_ref())?;
-    if program.contains(" -") {
-        return Err(REMEDY.to_owned());
-    }
-    Ok((program, arguments.iter().map(|word| any_text(word.get_ref())).collect::<Result<_, _>>()?))
 }

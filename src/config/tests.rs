@@ -93,6 +93,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     assert_eq!(demodulator, Demodulator::Discriminator);
     let retention = Retention { max_bytes: Some(500_000_000), max_age: Some(Duration::from_secs(30 * 86_400)) };
     let output = Output {
+        on_picture: None,
         directory: "/srv/sstv".into(),
         keep_audio: true,
         keep_iq: true,
@@ -102,6 +103,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     };
     assert_eq!(device.output, output);
     let broker = crate::mqtt::Settings {
+        page_link: Some(crate::web::link(([0, 0, 0, 0], 8080).into())),
         host: "broker.example".into(),
         port: 8884,
         login: Some(Login { username: "roof".into(), password: Password::File("/etc/sstvd/password".into()) }),
@@ -316,5 +318,21 @@ fn a_satellite_needs_only_its_name_and_the_configs_values_win() {
         let mistake = parse(format!("{position}{text}").as_bytes()).unwrap_err().to_string();
         assert!(mistake.contains(mend), "{mistake}");
     }
-    assert!(parse(b"[[satellite]]\nname = 'UmKA-1'").unwrap_err().to_string().contains("set latitude and longitude"));
+    assert!(
+        parse(b"[[satellite]]\nname = 'UmKA-1'")
+            .unwrap_err()
+            .to_string()
+            .contains("set locator, or latitude and longitude")
+    );
+}
+
+#[test]
+fn a_locator_stands_in_for_the_position_and_a_position_gives_a_locator() {
+    let (by_locator, both) = (settings("[station]\nlocator = 'jj00'"), "[station]\nlatitude = 48.2\nlongitude = 16.4");
+    assert_eq!(by_locator.orbit.unwrap().observer, orbit::Observer::new(0.5, 1.0, 0.0).unwrap());
+    assert_eq!(settings(both).operator.locator, "JN88ee".parse().ok());
+    assert_eq!(settings(&format!("{both}\nlocator = 'JN88'")).orbit, settings(both).orbit);
+    for (line, remedy) in [("locator = 'JN8'", "4, 6 or 8"), ("callsign = 'N0 CALL'", "letters, digits")] {
+        assert!(parse(format!("[station]\n{line}").as_bytes()).unwrap_err().to_string().contains(remedy));
+    }
 }

@@ -40,6 +40,26 @@ pub(super) fn path(value: &DeValue) -> Result<PathBuf, String> {
     Ok(home.join(in_home))
 }
 
+pub(super) fn url(value: &DeValue) -> Result<String, String> {
+    let url = text(value)?;
+    let has_host =
+        ["https://", "http://"].iter().any(|scheme| url.strip_prefix(scheme).is_some_and(|it| !it.is_empty()));
+    if has_host { Ok(url) } else { Err("must begin with https:// or http://".to_owned()) }
+}
+
+/// A program and its arguments.
+pub(super) fn command_line(value: &DeValue) -> Result<(String, Vec<String>), String> {
+    const REMEDY: &str = "must list the program and each argument in quotes of its own, such as [\"arecord\", \"-r\", \
+                        \"48000\"]; for a pipeline, [\"sh\", \"-c\", \"first | second\"]";
+    let words = value.as_array().filter(|words| words.iter().all(|word| word.get_ref().is_str())).ok_or(REMEDY)?;
+    let (program, arguments) = words.split_first().ok_or(REMEDY)?;
+    let program = text(program.get_ref())?;
+    if program.contains(" -") {
+        return Err(REMEDY.to_owned());
+    }
+    Ok((program, arguments.iter().map(|word| any_text(word.get_ref())).collect::<Result<_, _>>()?))
+}
+
 pub(super) fn number(value: &DeValue) -> Result<f64, String> {
     let number = match value {
         DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix()).ok().map(|n| n as f64),

@@ -4,11 +4,18 @@ use std::net::SocketAddr;
 
 use super::document::Mistake;
 use super::schema::WebKeys;
+use super::value::url;
 use crate::web::DEFAULT_LISTEN;
 
 pub(super) fn read(keys: &WebKeys) -> Result<Option<SocketAddr>, Mistake> {
     let listen = keys.listen.get(|value| listen_address(value.as_str().unwrap_or_default()))?;
     Ok(keys.listen.section_is_present().then(|| listen.unwrap_or(DEFAULT_LISTEN)))
+}
+
+/// Where others find the page, with a `/` at the end.
+pub(super) fn link(keys: &WebKeys) -> Result<Option<String>, Mistake> {
+    let given = keys.url.get(url)?.map(|url| format!("{}/", url.trim_end_matches('/')));
+    Ok(given.or(read(keys)?.map(crate::web::link)))
 }
 
 /// An address and a port. Where one is left out, it is the usual one.

@@ -5,6 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::settings::Settings;
 use super::topics::{ONLINE, PASS_ENDED, PASS_STARTED, PICTURE_EVENT, Topic};
+use crate::archive::Highlight;
 
 /// The entities that need a position.
 const PASS_ENTITIES: [&str; 5] =
@@ -34,7 +35,7 @@ impl DiscoveryMessage {
             component["icon"] = format!("mdi:{icon}").into();
             components.insert(key.to_owned(), component);
         }
-        let payload = json!({
+        let mut payload = json!({
             "device": {
                 "identifiers": [id],
                 "name": format!("sstvd {}", settings.station),
@@ -43,8 +44,13 @@ impl DiscoveryMessage {
             },
             "origin": { "name": "sstvd", "sw_version": version },
             "components": components,
-            "qos": 1,
+            // These hold for every component that does not give its own.
+        "state_topic": settings.topic(Topic::Status),
+        "qos": 1,
         });
+        if let Some(link) = &settings.page_link {
+            payload["device"]["configuration_url"] = link.as_str().into();
+        }
         let topic = format!("{prefix}/device/{id}/config");
         Some(Self { topic, payload: payload.to_string(), birth_topic: settings.birth_topic()? })
     }
@@ -60,7 +66,7 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
     let image = |topic, content_type| json!({ "platform": "image", "image_topic": settings.topic(topic), "content_type": content_type });
     let from_status = |platform, expression: &str, mut details: Value| {
         details["platform"] = Value::from(platform);
-        details["state_topic"] = settings.topic(Topic::Status).into();
+
         details["availability_topic"] = settings.topic(Topic::Availability).into();
         details["value_template"] = format!("{{{{ {expression} }}}}").into();
         details
@@ -80,9 +86,9 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
         attributes(&part, from_status("binary_sensor", &format!("'OFF' if {part}.ok else 'ON'"), details))
     };
     let states = ["starting", "listening", "receiving", "no_radio", "stopped"];
-    let event = json!({
-        "platform": "event", "state_topic": settings.topic(Topic::Event), "event_types": [PICTURE_EVENT, PASS_ENDED, PASS_STARTED],
-    });
+    let event_types = [PICTURE_EVENT, PASS_ENDED, PASS_STARTED].map(Value::from).into_iter();
+    let event_types: Value = event_types.chain(Highlight::ALL.map(|highlight| json!(highlight))).collect();
+    let event = json!({ "platform": "event", "state_topic": settings.topic(Topic::Event), "event_types": event_types });
     // From the sidecar, which is published even while the disk fails, and cleared when the archive is emptied.
     let last_picture = json!({
         "platform": "sensor", "state_topic": settings.topic(Topic::Picture), "device_class": "timestamp",
@@ -100,6 +106,9 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
     let state = sensor("value_json.state", json!({ "device_class": "enum", "options": states }));
     let progress = sensor("value_json.progress_percent or 0", json!({ "unit_of_measurement": "%" }));
     let pictures = sensor("value_json.counters.archived_pictures", json!({ "state_class": "total" }));
+    // A radio that goes round several frequencies would otherwise fill the history.
+    let megahertz = "(([value_json.frequency_hz] if value_json.state == 'receiving' and value_json.frequency_hz \
+                     else value_json.frequencies_hz) | map('multiply', 0.000001) | map('round', 3) | join(', ')) or None";
     let lost = sensor("value_json.counters.lost_pictures", json!({ "entity_category": "diagnostic" }));
     vec![
         ("picture", "Picture", "image", image(Topic::Image, "image/png")),
@@ -121,6 +130,8 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
         ("gain", "Gain", "tune-vertical", measurement("value_json.gain_db", "dB")),
         ("headroom", "Headroom", "gauge", measurement("value_json.signal.headroom_db", "dB")),
         ("pictures", "Pictures", "image-multiple", pictures),
+        ("slides", "Slides", "view-grid", sensor("value_json.counters.slides", json!({}))),
+        ("frequency", "Frequency", "radio-tower", sensor(megahertz, json!({}))),
         ("lost_pictures", "Lost pictures", "image-off", lost),
         ("radio", "Radio", "antenna", problem("radio")),
         ("disk", "Disk", "micro-sd", problem("disk")),

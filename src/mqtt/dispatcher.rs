@@ -109,6 +109,7 @@ impl Dispatcher {
                     self.send_news(connection, &topic, &payload).await?;
                 }
                 self.mend_best(connection).await?;
+                self.send_highlights(connection).await?;
                 self.send_pass_event(connection).await?;
             }
             self.save_record();
@@ -170,12 +171,14 @@ impl Dispatcher {
         (self.retained_picture, self.sent_best) = (picture, None);
         self.outbox.check_picture();
         self.outbox.check_best();
+        self.outbox.check_highlights();
         Ok(())
     }
 
     /// The topic and the payload of a message that is news, or that clears some.
     fn as_news<'a>(&self, message: &'a Publish) -> Option<(&'a str, &'a str)> {
-        let is_news = message.topic.strip_prefix(&self.settings.topic(Topic::News))?.starts_with('/');
+        let parent = message.topic.rsplit_once('/')?.0;
+        let is_news = [Topic::News, Topic::Highlights].into_iter().any(|topic| parent == self.settings.topic(topic));
         let is_short = message.topic.len() + message.payload.len() <= MOST_NEWS_BYTES;
         (is_news && is_short).then_some((&message.topic, str::from_utf8(&message.payload).ok()?))
     }
@@ -315,9 +318,32 @@ impl Dispatcher {
         Ok(())
     }
 
+    async fn send_highlights(&mut self, connection: &mut Connection) -> Result<(), Error> {
+        // A disk that hangs must not hold up the pictures that are published from memory.
+        if self.board.status().disk != Health::OK || !std::mem::take(&mut self.outbox.backlog().check_highlights) {
+            return Ok(());
+        }
+        for name in warn_of(self.archive.owed_highlights()).unwrap_or_default() {
+            if let Some(event) = warn_of(self.archive.owed_highlight(&name)) {
+                let event = payload::with_url(event.into(), "file", &self.settings).to_string();
+                self.send(connection, Topic::Event, event.clone().into()).await?;
+                self.send_highlight(connection, &name, &event).await?;
+            }
+            warn_of(self.archive.settle_highlight(&name));
+        }
+        Ok(())
+    }
+
+    async fn send_highlight(&mut self, connection: &mut Connection, name: &str, event: &str) -> Result<(), Error> {
+        self.send_news(connection, &format!("{}/{name}", self.settings.topic(Topic::Highlights)), event).await
+    }
+
     async fn send_pass_event(&mut self, connection: &mut Connection) -> Result<(), Error> {
         let Some(event) = self.outbox.backlog().pass_events.first().cloned() else { return Ok(()) };
         self.send(connection, Topic::Event, event.to_string().into()).await?;
+        if let Some((name, highlight)) = payload::pass_highlight(&event, &self.settings) {
+            self.send_highlight(connection, &name, &highlight.to_string()).await?;
+        }
         self.outbox.backlog().pass_events.retain(|owed| *owed != event);
         Ok(())
     }

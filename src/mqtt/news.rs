@@ -1,4 +1,4 @@
-//! One retained message for each new picture, which stays until its reader clears it.
+//! One retained message for each new picture and each highlight, which stays until its reader clears it.
 //!
 //! An event is lost if its reader is away, as Home Assistant is for some seconds after the broker returns. A retained
 //! message waits, and clearing it is the receipt. So each picture is acted on once.
@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 /// Messages that nobody clears are cleared by the station, after this long or beyond this many. As many cleared ones are
 /// remembered.
 const LIFETIME: Duration = Duration::from_secs(24 * 3600);
-const MOST_MESSAGES: usize = 100;
+const MOST_MESSAGES: usize = 200;
 
 /// What each topic of news should hold, oldest first.
 #[derive(Default, Serialize, Deserialize)]

@@ -43,6 +43,8 @@ pub(super) struct Backlog {
     pub check_picture: bool,
     /// So is the retained combined picture.
     pub check_best: bool,
+    /// The archive may hold highlights that are yet to be published.
+    pub check_highlights: bool,
     /// The events of passes that are yet to be published: at most the last end, and a start that came after it.
     pub pass_events: Vec<Value>,
     /// Once the station is stopping, the time by which the publisher must have sent `offline`.
@@ -82,6 +84,10 @@ impl Outbox {
 
     pub fn check_best(&self) {
         self.change(|backlog| backlog.check_best = true);
+    }
+
+    pub fn check_highlights(&self) {
+        self.change(|backlog| backlog.check_highlights = true);
     }
 
     pub fn owe_pass_start(&self, pass: &impl Serialize) {

@@ -76,7 +76,7 @@ pub(super) fn shrink_to_fit(mut png: Vec<u8>, limit_bytes: usize) -> Option<Vec<
     let mut picture = image::load_from_memory_with_format(&png, ImageFormat::Png).ok()?.into_rgb8();
     while png.len() > limit_bytes {
         picture = image::imageops::thumbnail(&picture, picture.width().div_ceil(2), picture.height().div_ceil(2));
-        png = encode_png(picture.width() as usize, picture.height() as usize, &picture);
+        png = encode_png(picture.width() as usize, picture.height() as usize, &picture, &[]);
     }
     tracing::warn!(
         "a picture is too large for the broker, so it is published at {}x{}",
@@ -113,7 +113,7 @@ mod tests {
     fn even_noise_shrinks_to_the_lowest_limit() {
         let mut rgb = vec![0; 800 * 616 * 3];
         fastrand::Rng::with_seed(1).fill(&mut rgb);
-        let png = encode_png(800, 616, &rgb);
+        let png = encode_png(800, 616, &rgb, &[]);
         assert_eq!(shrink_to_fit(png.clone(), png.len()).unwrap(), png);
 
         let small = shrink_to_fit(png, ALWAYS_FITS_BYTES).unwrap();

@@ -23,6 +23,8 @@ pub(super) enum Topic {
     Reception,
     /// Each message has a topic of its own, below this.
     News,
+    /// The same, for the events that are worth telling a person of.
+    Highlights,
 }
 
 impl Topic {
@@ -37,6 +39,7 @@ impl Topic {
             Self::Best => "best",
             Self::Reception => "reception",
             Self::News => "news",
+            Self::Highlights => "highlights",
         }
     }
 
@@ -56,8 +59,8 @@ impl Settings {
 
     /// What the station listens to.
     pub(super) fn subscriptions(&self) -> Vec<String> {
-        let own = [self.topic(Topic::Picture), format!("{}/+", self.topic(Topic::News))];
-        own.into_iter().chain(self.birth_topic()).collect()
+        let news = [Topic::News, Topic::Highlights].map(|topic| format!("{}/+", self.topic(topic)));
+        [self.topic(Topic::Picture)].into_iter().chain(news).chain(self.birth_topic()).collect()
     }
 
     /// Where Home Assistant says that it has started.

@@ -43,6 +43,12 @@ pub(crate) struct Survey {
     pub band: BandView,
 }
 
+pub(crate) struct StoredPicture {
+    /// Its PNG, from the archive's root.
+    pub file: String,
+    pub quality_db: f32,
+}
+
 /// How the radio stands, by the station's status.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RadioState {
@@ -133,9 +139,16 @@ impl PassRecord {
         }
     }
 
-    pub fn note_file(&mut self, during: Range<Timestamp>, file: String) {
-        if self.overlaps(during) && self.so_far.picture_files.len() < MOST_PICTURE_FILES {
-            self.so_far.picture_files.push(file);
+    pub fn note_file(&mut self, during: Range<Timestamp>, picture: StoredPicture) {
+        if !self.overlaps(during) {
+            return;
+        }
+        let (so_far, quality_db) = (&mut self.so_far, Some(tenths(f64::from(picture.quality_db))));
+        if quality_db > so_far.best_quality_db {
+            (so_far.best_picture, so_far.best_quality_db) = (Some(picture.file.clone()), quality_db);
+        }
+        if so_far.picture_files.len() < MOST_PICTURE_FILES {
+            so_far.picture_files.push(picture.file);
         }
     }
 

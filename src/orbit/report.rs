@@ -29,6 +29,9 @@ pub(crate) struct PassReport {
     pub pictures: u32,
     /// Those that were stored, from the archive's root.
     pub picture_files: Vec<String>,
+    /// The best of those, and the PSNR that is to be expected of it.
+    pub best_picture: Option<String>,
+    pub best_quality_db: Option<f64>,
     /// Whether a carrier followed the Doppler curve. `None` if no IQ came to show it.
     pub satellite_heard: Option<bool>,
     pub best_cnr_db: Option<f64>,
@@ -71,6 +74,8 @@ impl PassReport {
             summary: String::new(),
             pictures: 0,
             picture_files: Vec::new(),
+            best_picture: None,
+            best_quality_db: None,
             satellite_heard: None,
             best_cnr_db: None,
             crystal_error_ppm: None,

@@ -11,7 +11,7 @@ use super::elements::unix_seconds;
 use super::logbook::Logbook;
 use super::pass::Pass;
 use super::pass_log::{PassEvent, PassLog};
-use super::record::{Observation, RadioState};
+use super::record::{Observation, RadioState, StoredPicture};
 use super::report::PassReport;
 use super::sender::Sender;
 use super::settings::Settings;
@@ -143,9 +143,9 @@ impl SkyLog {
         Attribution { satellite, elevation_deg: log.elevation_deg(during.clone()) }
     }
 
-    pub fn note_file(&mut self, satellite: Option<&str>, during: Range<Timestamp>, file: String) {
+    pub fn note_file(&mut self, satellite: Option<&str>, during: Range<Timestamp>, picture: StoredPicture) {
         if let Some(record) = self.log_of(satellite).and_then(|log| log.watched.as_mut()) {
-            record.note_file(during, file);
+            record.note_file(during, picture);
         }
     }
 

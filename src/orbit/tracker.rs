@@ -12,7 +12,7 @@ use super::attribution::{Attribution, HeardPicture};
 use super::clock::Clock;
 use super::logbook::Logbook;
 use super::pass_log::PassEvent;
-use super::record::{Observation, RadioState};
+use super::record::{Observation, RadioState, StoredPicture};
 use super::settings::Settings;
 use super::sky_log::{Outlook, SkyLog, Up};
 use super::supply::ElementSupply;
@@ -116,9 +116,8 @@ impl PassTracker {
         lock(&self.shared.log).attribute(picture)
     }
 
-    /// `file` is the picture's PNG, from the archive's root.
-    pub fn stored_picture(&self, satellite: Option<&str>, during: Range<Timestamp>, file: String) {
-        lock(&self.shared.log).note_file(satellite, during, file);
+    pub fn stored_picture(&self, satellite: Option<&str>, during: Range<Timestamp>, picture: StoredPicture) {
+        lock(&self.shared.log).note_file(satellite, during, picture);
     }
 }
 

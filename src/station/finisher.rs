@@ -96,7 +96,11 @@ impl Finisher {
         let Attribution { satellite, elevation_deg } =
             self.outlets.tracker.as_ref().map(|tracker| tracker.attribute(&heard)).unwrap_or_default();
         let elevation_deg = elevation_deg.map(|degrees| degrees as f32);
-        let mut encoded = Encoded::new(&picture, Circumstances { start, satellite, elevation_deg, ..circumstances });
+        let mut encoded = Encoded::new(
+            &picture,
+            Circumstances { start, satellite, elevation_deg, ..circumstances },
+            &self.outlets.archive.operator,
+        );
         encoded.keep_capture(&picture, &capture);
         if self.output.keep_audio {
             encoded.keep_audio(reception.audio(), AUDIO_RATE_HZ as u32);

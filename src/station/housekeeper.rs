@@ -4,14 +4,16 @@ use std::collections::VecDeque;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::{Duration, Instant};
 
+use jiff::{SignedDuration, Timestamp};
 use sstvd_core::receiver::Treatment;
 
+use super::hook::HookQueue;
 use super::outlets::Outlets;
 use super::settings::Output;
 use super::stall::JobCounter;
 use super::writer::last_picture;
-use crate::archive::{Fingerprint, PictureId, Pruner, warn_of};
-use crate::status::StationState;
+use crate::archive::{Fingerprint, Latest, PictureId, Pruner, warn_of};
+use crate::status::{LastPicture, StationState};
 use crate::util::heap;
 
 const MOST_WAITING: usize = 1024;
@@ -22,6 +24,9 @@ const LOOK_INTERVAL: Duration = Duration::from_secs(2);
 /// A large archive is looked at less often, so that looking takes only one part in this many of the time.
 const LOOK_COST_DIVISOR: u32 = 1000;
 const LONGEST_LOOK_INTERVAL: Duration = Duration::from_secs(60);
+
+/// A picture that was left waiting, as by a power cut, is still told of while it is younger than this.
+const LONGEST_NEWS_AGE: SignedDuration = SignedDuration::from_hours(24);
 
 pub(super) enum HousekeepingJob {
     /// This picture is new. Pruning follows.
@@ -41,6 +46,7 @@ pub(super) struct Housekeeper {
     /// The stored pictures that best-of has yet to compare. New ones go before them.
     backlog: VecDeque<PictureId>,
     pub jobs: JobCounter,
+    pub hook: Option<HookQueue>,
 }
 
 impl Housekeeper {
@@ -56,6 +62,7 @@ impl Housekeeper {
             look_interval: LOOK_INTERVAL,
             backlog: VecDeque::new(),
             jobs: JobCounter::default(),
+            hook: None,
         };
         (housekeeper, sender)
     }
@@ -70,7 +77,9 @@ impl Housekeeper {
             }
             jobs.run("checking the archive", || self.reconcile_if_changed());
             let is_idle = self.backlog.is_empty() || self.outlets.board.status().state == StationState::Stopped;
-            let picture = match self.requests.recv_timeout(if is_idle { self.look_interval } else { Duration::ZERO }) {
+            let request = self.requests.recv_timeout(if is_idle { self.look_interval } else { Duration::ZERO });
+            let is_new = request.is_ok();
+            let picture = match request {
                 Ok(job) => {
                     (prune_at, self.reconciled) = (Instant::now(), None);
                     if let HousekeepingJob::Combine(id) = job { Some(id) } else { None }
@@ -78,11 +87,28 @@ impl Housekeeper {
                 Err(RecvTimeoutError::Disconnected) if is_idle => return,
                 Err(_) => self.backlog.pop_front(),
             };
-            if let Some(id) = picture.filter(|_| self.best_of) {
+            let Some(id) = picture else { continue };
+            if self.best_of {
                 jobs.run("best-of", || self.combine(&id));
                 heap::return_free_pages();
             }
+            if is_new || Timestamp::now().duration_since(id.timestamp()) < LONGEST_NEWS_AGE {
+                jobs.run("telling of a picture", || self.tell_of(&id));
+            }
         }
+    }
+
+    fn tell_of(&self, id: &PictureId) {
+        let Outlets { archive, outbox, .. } = &self.outlets;
+        if outbox.is_none() && self.hook.is_none() {
+            return;
+        }
+        let Some(tidings) = warn_of(archive.tidings(id)).flatten() else { return };
+        if let Some(outbox) = outbox {
+            warn_of(archive.owe_highlights(&tidings));
+            outbox.check_highlights();
+        }
+        self.hook.iter().for_each(|hook| hook.push(archive, &tidings));
     }
 
     fn combine(&self, id: &PictureId) {
@@ -114,9 +140,14 @@ impl Housekeeper {
         self.backlog = waiting.unwrap_or_default().into();
 
         let (shown, pictures) = (board.status().last_picture, inventory.pictures() as u64);
-        let latest = warn_of(archive.latest()).map(|latest| latest.map(|it| last_picture(&it.id, it.sidecar)));
+        let with_its_sum = |Latest { id, sidecar, .. }| LastPicture {
+            best_file: archive.sum_of(&id).map(|(sum, _)| sum.relative_best_path()),
+            ..last_picture(&id, sidecar)
+        };
+        let latest = warn_of(archive.latest()).map(|latest| latest.map(with_its_sum));
+        let slides = warn_of(archive.series(None, 0)).flatten().map_or(0, |series| series.slides.len() as u64);
         board.update(|status| {
-            status.counters.archived_pictures = pictures;
+            (status.counters.archived_pictures, status.counters.slides) = (pictures, slides);
             // The writer may have stored a newer one meanwhile.
             if let Some(latest) = latest.filter(|_| status.last_picture == shown) {
                 status.last_picture = latest;

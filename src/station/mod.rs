@@ -6,7 +6,8 @@
 //!   +--------- board and outbox -----+           writer       stores them
 //!                |       |                       housekeeper  combines, prunes and checks what is stored
 //!               web     mqtt                     inbox        adds other stations' receptions to best-of
-//!                                              scribe       stores the gains and the logbook
+//!                                                 scribe       stores the gains and the logbook
+//!                                                 hook         runs the operator's program, after the housekeeper
 //! ```
 //!
 //! Work only flows down and to the right, through bounded queues, so a live radio waits for nothing. The thread that owns
@@ -14,6 +15,7 @@
 
 mod finisher;
 mod gain_keeper;
+mod hook;
 mod housekeeper;
 pub(crate) mod inquiry;
 mod outlets;
@@ -43,6 +45,8 @@ use anyhow::{Context, anyhow};
 use jiff::Timestamp;
 
 use self::finisher::Finisher;
+use self::hook::Hook;
+pub(crate) use self::hook::HookSettings;
 use self::housekeeper::Housekeeper;
 use self::outlets::Outlets;
 use self::page_server::PageServer;
@@ -155,7 +159,14 @@ impl Station {
             .collect();
         let tracker = orbit.map(|orbit| PassTracker::start(orbit, scribe.clock.clone(), scribe.logbook.clone()));
         let outlets = Outlets { archive, board: board.clone(), outbox, tracker };
-        let (housekeeper, to_housekeeper) = Housekeeper::new(&output, (&decoder).into(), outlets.clone());
+        let (mut housekeeper, to_housekeeper) = Housekeeper::new(&output, (&decoder).into(), outlets.clone());
+        if let Some((hook, queue)) = output.on_picture.clone().map(|settings| Hook::new(settings, board.clone())) {
+            housekeeper.hook = Some(queue);
+            workers.spawn(Worker::Hook, move || {
+                hook.run();
+                Ok(())
+            })?;
+        }
         let writer = Writer::new(outlets.clone(), unsaved.clone(), to_housekeeper);
         let (finisher, to_finisher) = Finisher::new(output.clone(), outlets.clone(), unsaved.clone());
         let receive_loop = ReceiveLoop::new(
@@ -237,8 +248,8 @@ impl Station {
         self.page.iter_mut().for_each(PageServer::ensure_running);
         self.follow_passes();
 
-        // Each worker ends only after the one that feeds it, so the housekeeper is the last.
-        if self.workers.is_running(Worker::Housekeeper) {
+        // Each worker ends only after the one that feeds it, so these are the last.
+        if self.workers.is_running(Worker::Housekeeper) || self.workers.is_running(Worker::Hook) {
             return RunState::Running;
         }
         let status = self.status();
@@ -268,7 +279,7 @@ impl Station {
         if let Some(outbox) = &self.outlets.outbox {
             outbox.close(deadline);
         }
-        for worker in [Worker::Mqtt, Worker::Radio, Worker::Housekeeper, Worker::Scribe] {
+        for worker in [Worker::Mqtt, Worker::Radio, Worker::Housekeeper, Worker::Scribe, Worker::Hook] {
             self.wait_for(worker, deadline);
         }
         StopReport {

@@ -5,13 +5,15 @@ use std::path::PathBuf;
 
 use sstvd_core::Options;
 
-use crate::archive::{Archive, Retention};
+use super::hook::HookSettings;
+use crate::archive::{Archive, Operator, Retention};
 use crate::source::live;
 use crate::{mqtt, orbit};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub name: String,
+    pub operator: Operator,
     pub source: live::Settings,
     pub decoder: Options,
     pub output: Output,
@@ -25,6 +27,7 @@ pub(crate) struct Settings {
 impl Settings {
     pub fn archive(&self) -> Archive {
         Archive::new(&self.output.directory)
+            .with_operator(self.operator.clone())
             .with_main_satellite(self.orbit.as_ref().map(|orbit| orbit.main.name.as_str()))
     }
 }
@@ -37,4 +40,5 @@ pub(crate) struct Output {
     pub keep_undecoded: bool,
     pub best_of: bool,
     pub retention: Retention,
+    pub on_picture: Option<HookSettings>,
 }

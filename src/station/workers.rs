@@ -24,6 +24,7 @@ pub(super) enum Worker {
     Mqtt,
     Inbox,
     Scribe,
+    Hook,
 }
 
 pub(super) enum WorkerEvent {

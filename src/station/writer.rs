@@ -7,8 +7,9 @@ use super::housekeeper::HousekeepingJob;
 use super::outlets::Outlets;
 use super::stall::JobCounter;
 use super::unsaved::{PictureToStore, Unsaved};
-use crate::archive::{self, PictureId, Sidecar, warn_of};
+use crate::archive::{self, PictureId, Sidecar, quality_db, warn_of};
 use crate::mqtt::OwedPicture;
+use crate::orbit::StoredPicture;
 use crate::status::{Health, LastPicture};
 
 const RETRY_INTERVAL: Duration = Duration::from_secs(5);
@@ -87,7 +88,8 @@ impl Writer {
         let path = archive.path(&id);
         tracing::info!("saved {}: {rows_received} of {height} rows, SNR {snr_db:.0} dB", path.display());
         if let Some(tracker) = &self.outlets.tracker {
-            tracker.stored_picture(sidecar.satellite.as_deref(), sidecar.start..sidecar.end, id.relative_path());
+            let stored = StoredPicture { file: id.relative_path(), quality_db: quality_db(&sidecar.row_snr_db) };
+            tracker.stored_picture(sidecar.satellite.as_deref(), sidecar.start..sidecar.end, stored);
         }
         let last_picture = last_picture(&id, sidecar);
         self.outlets.board.update(|status| status.last_picture = Some(last_picture));
@@ -133,5 +135,5 @@ impl Writer {
 
 pub(super) fn last_picture(id: &PictureId, sidecar: Sidecar) -> LastPicture {
     let Sidecar { start, mode, complete, callsign, satellite, .. } = sidecar;
-    LastPicture { file: id.relative_path(), start, mode, complete, callsign, satellite }
+    LastPicture { file: id.relative_path(), start, mode, complete, callsign, satellite, best_file: None }
 }

@@ -40,6 +40,8 @@ pub(crate) struct Status {
     pub disk: Health,
     /// `None` where no page is configured.
     pub web: Option<Health>,
+    /// The last run of `on_picture`; `None` where there is none.
+    pub hook: Option<Health>,
     /// The threads that finish, store and combine pictures.
     pub workers: Health,
     pub counters: Counters,
@@ -69,6 +71,7 @@ impl Status {
             inbox: None,
             disk: Health::OK,
             web: None,
+            hook: None,
             workers: Health::OK,
             counters: Counters::default(),
             last_picture: None,
@@ -84,6 +87,7 @@ impl Status {
             ("broker", self.broker.as_ref()),
             ("inbox", self.inbox.as_ref()),
             ("web", self.web.as_ref()),
+            ("hook", self.hook.as_ref()),
             ("workers", Some(&self.workers)),
         ]
         .into_iter()
@@ -154,6 +158,10 @@ pub(crate) struct Counters {
     pub overflows: u64,
     /// Times that the radio failed and had to be opened again.
     pub radio_faults: u64,
+    /// Pictures for which `on_picture` failed, or was not run.
+    pub failed_hooks: u64,
+    /// A level: the slides of the main satellite's newest event.
+    pub slides: u64,
     /// A level: pictures in the archive.
     pub archived_pictures: u64,
     /// A level: pictures that the broker is still owed.
@@ -172,4 +180,6 @@ pub(crate) struct LastPicture {
     pub complete: bool,
     pub callsign: Option<String>,
     pub satellite: Option<String>,
+    /// The combined picture that it is in, if it is in one.
+    pub best_file: Option<String>,
 }

@@ -3,6 +3,7 @@
 pub(crate) mod files;
 pub(crate) mod heap;
 pub(crate) mod panics;
+pub(crate) mod process;
 pub(crate) mod rounding;
 pub(crate) mod sandbox;
 pub(crate) mod text;

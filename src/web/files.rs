@@ -23,12 +23,7 @@ pub(super) async fn named(State(disk): State<Disk>, Path(name): Path<String>) ->
 
 /// The archive alone decides which names may be opened.
 async fn send(disk: Disk, name: String) -> Response {
-    let kind = match name.rsplit('.').next() {
-        Some("png") => "image/png",
-        Some("json") => "application/json",
-        Some("wav") => "audio/wav",
-        _ => "application/octet-stream",
-    };
+    let kind = media_type(&name);
     // A reception never changes, but `latest.png` and the combined pictures do.
     let caching = if name.starts_with(|first: char| first.is_ascii_digit()) { "max-age=86400" } else { "no-cache" };
     let opened = disk.read(move |archive| archive.open(&name).and_then(|file| Some((file.metadata().ok()?, file))));
@@ -41,6 +36,17 @@ async fn send(disk: Disk, name: String) -> Response {
     });
     let headers = [(header::CONTENT_TYPE, kind), (header::CACHE_CONTROL, caching)];
     (headers, [(header::CONTENT_LENGTH, metadata.len())], Body::from_stream(pieces)).into_response()
+}
+
+pub(super) fn media_type(name: &str) -> &'static str {
+    match name.rsplit('.').next() {
+        Some("png") => "image/png",
+        Some("jpg") => "image/jpeg",
+        Some("json") => "application/json",
+        Some("wav") => "audio/wav",
+        Some("zip") => "application/zip",
+        _ => "application/octet-stream",
+    }
 }
 
 fn next_piece(file: File) -> io::Result<(Vec<u8>, File)> {

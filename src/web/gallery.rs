@@ -6,17 +6,19 @@ use std::time::UNIX_EPOCH;
 use axum::Json;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
-use jiff::Timestamp;
+
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use sstvd_core::Mode;
 
 use super::disk::Disk;
-use crate::archive::{self, Archive, PictureId, Series};
+use crate::archive::{self, Archive, EventSlide, HeardReception, PictureId};
+use crate::export::Award;
 
 /// An ISS series has twelve slides, and twelve fills rows of two, three, four or six.
 const PAGE_PICTURES: usize = 12;
+const ALL_DAYS: RangeInclusive<Date> = Date::MIN..=Date::MAX;
 
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -35,12 +37,13 @@ pub(super) struct GalleryQuery {
     satellite: Option<String>,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub(super) struct GalleryPage {
     pictures: Vec<GalleryItem>,
     more: bool,
     /// An event's first day and its last.
     days: Option<(Date, Date)>,
+    award: Option<Award>,
 }
 
 #[derive(Serialize)]
@@ -49,9 +52,9 @@ pub(super) struct GalleryItem {
     file: String,
     /// It changes whenever a combined picture does, so that the browser fetches that again.
     revision: Option<u128>,
-    /// When it was first heard, and how often. On the shelf of an event, both are of that event alone.
-    heard: Timestamp,
-    receptions: usize,
+    /// On the shelf of an event, both are of that event alone.
+    receptions: Vec<HeardReception>,
+    best_single: Option<PictureId>,
     mode_name: String,
     sidecar: Value,
 }
@@ -67,7 +70,7 @@ pub(super) async fn picture(
     State(disk): State<Disk>,
     Query(request): Query<PictureQuery>,
 ) -> Result<Json<GalleryItem>, (StatusCode, &'static str)> {
-    let item = disk.read(move |archive| item(archive, &request.name, request.combined, None)).await;
+    let item = disk.read(move |archive| item(archive, archive.slide(request.name, request.combined, &ALL_DAYS)?)).await;
     item.ok().flatten().map(Json).ok_or((StatusCode::NOT_FOUND, "it is not in the archive"))
 }
 
@@ -83,45 +86,34 @@ pub(super) async fn page(
 
 fn read_page(archive: &Archive, request: &GalleryQuery) -> Result<GalleryPage, archive::Error> {
     let page = usize::from(request.page);
-    let (ids, more, days) = match request.shelf {
-        Shelf::Best => match archive.series(request.satellite.as_deref(), page)? {
-            Some(Series { slides, has_older, days }) => (slides, has_older, Some(days)),
-            None => (Vec::new(), false, None),
-        },
-        Shelf::Received => {
-            let ids = archive.newest((page + 1) * PAGE_PICTURES + 1)?;
-            let more = ids.len() > (page + 1) * PAGE_PICTURES;
-            (ids.into_iter().skip(page * PAGE_PICTURES).take(PAGE_PICTURES).map(|id| (id, false)).collect(), more, None)
-        }
-    };
-    let mut pictures: Vec<_> =
-        ids.iter().filter_map(|(id, is_combined)| item(archive, id, *is_combined, days.as_ref())).collect();
-    if days.is_some() {
-        pictures.sort_by_key(|picture| picture.heard);
+    if let Shelf::Received = request.shelf {
+        let ids = archive.newest((page + 1) * PAGE_PICTURES + 1)?;
+        let more = ids.len() > (page + 1) * PAGE_PICTURES;
+        let shown = ids.into_iter().skip(page * PAGE_PICTURES).take(PAGE_PICTURES);
+        let pictures = shown.filter_map(|id| item(archive, archive.slide(id, false, &ALL_DAYS)?)).collect();
+        return Ok(GalleryPage { pictures, more, ..GalleryPage::default() });
     }
-    Ok(GalleryPage { pictures, more, days: days.map(RangeInclusive::into_inner) })
+    let Some(event) = archive.event(request.satellite.as_deref(), page)? else { return Ok(GalleryPage::default()) };
+    Ok(GalleryPage {
+        award: Award::of(archive, &event),
+        pictures: event.slides.into_iter().filter_map(|slide| item(archive, slide)).collect(),
+        more: event.has_older,
+        days: Some(event.days.into_inner()),
+    })
 }
 
 /// `None` for a picture that is damaged or has just been pruned, which must not hide its neighbours.
-fn item(
-    archive: &Archive,
-    id: &PictureId,
-    is_combined: bool,
-    event: Option<&RangeInclusive<Date>>,
-) -> Option<GalleryItem> {
-    let (file, revision, heard, mut sidecar) = if is_combined {
-        let sidecar = archive.best_sidecar(id).ok()?;
-        let sources = sidecar.sources.iter().map(|source| &source.id.picture);
-        let heard = sources.filter(|id| event.is_none_or(|days| days.contains(&id.day()))).map(PictureId::timestamp);
+fn item(archive: &Archive, slide: EventSlide) -> Option<GalleryItem> {
+    let (id, best_single) = (&slide.id, slide.best_single().cloned());
+    let (file, revision, mut sidecar) = if slide.is_combined {
         let revision = archive.best_improved(id).and_then(|time| time.duration_since(UNIX_EPOCH).ok());
-        (format!("best/{id}.png"), revision.map(|it| it.as_millis()), heard.collect(), json!(sidecar))
+        (id.relative_best_path(), revision.map(|it| it.as_millis()), json!(archive.best_sidecar(id).ok()?))
     } else {
-        let sidecar = archive.sidecar(id).ok().filter(|_| archive.has_png(id))?;
-        (id.relative_path(), None, vec![sidecar.start], json!(sidecar))
+        (id.relative_path(), None, json!(archive.sidecar(id).ok()?))
     };
     // The rows' SNRs are nine tenths of the bytes, and the page does not show them.
     sidecar.as_object_mut()?.remove("row_snr_db");
     let slug = sidecar["mode"].as_str()?;
     let mode_name = slug.parse().map_or(slug, |mode: &Mode| mode.name()).to_owned();
-    Some(GalleryItem { file, revision, heard: *heard.iter().min()?, receptions: heard.len(), mode_name, sidecar })
+    Some(GalleryItem { file, revision, receptions: slide.receptions, best_single, mode_name, sidecar })
 }

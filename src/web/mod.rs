@@ -1,15 +1,16 @@
 //! The live page and the routes beside it. Everything is read-only.
 
 mod disk;
+mod export;
 mod files;
 mod gallery;
 mod live;
 mod monitoring;
 mod passes;
 mod routes;
-mod series;
+
 mod server;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use server::{DEFAULT_LISTEN, Server};
+pub(crate) use server::{DEFAULT_LISTEN, Server, link};

@@ -33,6 +33,8 @@ fn exposition(status: &Status) -> String {
         lost_pictures,
         overflows,
         radio_faults,
+        failed_hooks,
+        slides,
         archived_pictures,
         unpublished_pictures,
         unsaved_pictures,
@@ -60,6 +62,8 @@ fn exposition(status: &Status) -> String {
     text.counter("lost_pictures_total", "Pictures that were heard but could not be saved.", lost_pictures);
     text.counter("overflows_total", "Times that the radio lost samples.", overflows);
     text.counter("radio_faults_total", "Times that the radio failed.", radio_faults);
+    text.counter("failed_hooks_total", "Pictures for which on_picture failed or was not run.", failed_hooks);
+    text.gauge("slides", "The slides of the newest event.", Some(slides));
     text.gauge("archived_pictures", "Pictures in the archive.", Some(archived_pictures));
     text.gauge("unpublished_pictures", "Pictures that the broker is still owed.", Some(unpublished_pictures));
     text.gauge("unsaved_pictures", "Pictures that the disk has refused so far.", Some(unsaved_pictures));

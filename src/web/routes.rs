@@ -7,13 +7,13 @@ use axum::response::Response;
 use axum::routing::get;
 
 use super::disk::Disk;
-use super::{files, gallery, live, monitoring, passes, series};
+use super::{export, files, gallery, live, monitoring, passes};
 use crate::status::Board;
 
 const JAVASCRIPT: &str = "text/javascript; charset=utf-8";
 
 /// The page's own files: route, type and content.
-const ASSETS: [(&str, &str, &str); 15] = [
+const ASSETS: [(&str, &str, &str); 16] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
     ("/page/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
     ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
@@ -28,6 +28,7 @@ const ASSETS: [(&str, &str, &str); 15] = [
     ("/page/details.js", JAVASCRIPT, include_str!("page/details.js")),
     ("/page/stored.js", JAVASCRIPT, include_str!("page/stored.js")),
     ("/page/logbook.js", JAVASCRIPT, include_str!("page/logbook.js")),
+    ("/page/award.js", JAVASCRIPT, include_str!("page/award.js")),
     ("/page/gallery.js", JAVASCRIPT, include_str!("page/gallery.js")),
 ];
 
@@ -45,7 +46,10 @@ pub(super) fn routes(board: Board, disk: Disk) -> Router {
     let from_the_disk = Router::new()
         .route("/latest.png", get(files::latest))
         .route("/archive/{*file}", get(files::named))
-        .route("/series.zip", get(series::download))
+        .route("/series.zip", get(export::series))
+        .route("/export.zip", get(export::files))
+        .route("/contact-sheet.png", get(export::contact_sheet))
+        .route("/page/award", get(export::award))
         .route("/page/gallery", get(gallery::page))
         .route("/page/picture", get(gallery::picture))
         .with_state(disk);

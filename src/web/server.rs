@@ -34,6 +34,16 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 /// Accepting fails while the process is out of descriptors, and must not spin meanwhile.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
+/// The address that others are told. A Raspberry Pi answers to its name under `.local`.
+pub(crate) fn link(address: SocketAddr) -> String {
+    let machine = rustix::system::uname().nodename().to_string_lossy().into_owned();
+    match (address.ip().is_unspecified(), machine.contains('.')) {
+        (false, _) => format!("http://{address}/"),
+        (true, true) => format!("http://{machine}:{}/", address.port()),
+        (true, false) => format!("http://{machine}.local:{}/", address.port()),
+    }
+}
+
 /// The running server. It stops when this is dropped.
 pub(crate) struct Server {
     address: SocketAddr,

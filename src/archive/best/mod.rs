@@ -3,8 +3,10 @@
 
 mod choices;
 mod corrections;
+mod event;
 mod marks;
 mod matcher;
+mod order;
 mod series;
 mod sidecar;
 mod slide;
@@ -21,8 +23,9 @@ use super::reception_id::ReceptionId;
 use super::root::Archive;
 use choices::Choices;
 pub(crate) use corrections::SlideName;
+pub(crate) use event::{Event, EventSlide, HeardReception};
 use matcher::{MatchResult, Matcher};
-pub(crate) use series::Series;
+
 use slide::{Location, Slide};
 
 const LOCK: &str = "best.lock";

@@ -9,6 +9,7 @@ use crate::archive::error::Result;
 use crate::archive::listing::is_future_day;
 use crate::archive::name::PictureId;
 use crate::archive::root::Archive;
+use crate::archive::sidecar::Sidecar;
 
 /// Days with pictures belong to one event, unless a longer pause than this lies between them.
 const LONGEST_PAUSE_DAYS: i32 = 2;
@@ -53,8 +54,8 @@ impl Archive {
         let all_sources = sums.iter().chain(&others).flat_map(|(sidecar, _)| &sidecar.sources);
         let summed: HashSet<&PictureId> = all_sources.filter_map(|source| source.id.as_own()).collect();
         let is_slide = |id: &PictureId| {
-            let is_enough = || sidecar_of(id).is_some_and(|it| it.rows_received >= it.height / LEAST_ROWS_DIVISOR);
-            !summed.contains(id) && !self.is_set_aside(id) && is_enough() && self.has_png(id)
+            let is_enough = || sidecar_of(id).is_some_and(|it| self.is_slide_alone(id, &it));
+            !summed.contains(id) && is_enough() && self.has_png(id)
         };
         for &day in all_days.range(days.clone()).rev() {
             let lone = self.pictures_of(day)?.into_iter().rev().filter(is_slide).take(MOST_SLIDES - slides.len());
@@ -62,6 +63,11 @@ impl Archive {
         }
         slides.sort();
         Ok(Some(Series { days, slides, has_older: events.next().is_some() }))
+    }
+
+    /// Whether a picture that is in no sum is shown as a slide.
+    pub(in crate::archive) fn is_slide_alone(&self, id: &PictureId, sidecar: &Sidecar) -> bool {
+        sidecar.rows_received >= sidecar.height / LEAST_ROWS_DIVISOR && !self.is_set_aside(id)
     }
 }
 

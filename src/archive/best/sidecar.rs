@@ -17,6 +17,8 @@ use crate::archive::reception_id::ReceptionId;
 use crate::archive::root::Archive;
 use crate::archive::transaction::remove_file;
 
+const MOST_SEARCHED: usize = 256;
+
 /// The JSON beside a combined picture. `docs/archive.md` describes every field.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct BestSidecar {
@@ -70,6 +72,13 @@ impl Archive {
             (improved.is_none_or(|time| Timestamp::try_from(time).map_or(true, is_future)), Reverse(improved))
         });
         Ok(ids)
+    }
+
+    /// The combined picture that a picture is in, if it is among those that changed last.
+    pub fn sum_of(&self, picture: &PictureId) -> Option<(PictureId, BestSidecar)> {
+        let sums = self.best_list().ok()?.into_iter().filter(|id| id.slug() == picture.slug()).take(MOST_SEARCHED);
+        let mut sums = sums.filter_map(|id| Some((id.clone(), self.best_sidecar(&id).ok()?)));
+        sums.find(|(_, sum)| sum.sources.iter().any(|source| source.id.as_own() == Some(picture)))
     }
 
     pub fn best_improved(&self, id: &PictureId) -> Option<SystemTime> {

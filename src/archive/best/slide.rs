@@ -11,7 +11,7 @@ use sstvd_core::receiver::Treatment;
 use sstvd_core::{Mode, Picture};
 
 use super::sidecar::{BestSidecar, Contribution};
-use crate::archive::encoded::encode_png;
+use crate::archive::caption::{Caption, encode_png};
 use crate::archive::error::{IoContext, Result};
 use crate::archive::layout::FORMAT;
 use crate::archive::name::{Part, PictureId};
@@ -161,7 +161,7 @@ impl Slide {
 
         let mode = picture.mode;
         let unfiltered =
-            encode_png(mode.width(), mode.height(), picture.unfiltered_rgb.as_ref().unwrap_or(&picture.rgb));
+            encode_png(mode.width(), mode.height(), picture.unfiltered_rgb.as_ref().unwrap_or(&picture.rgb), &[]);
         for PartPicture { png_path, row_snr_db, shift } in &self.pictures {
             combine::keep_better_rows(&mut picture, row_snr_db, *shift, || read_rgb(archive, mode, png_path));
         }
@@ -170,7 +170,16 @@ impl Slide {
         let sidecar =
             sidecar(&picture, capture.is_anchored, self.satellite, self.sources, [self.first_heard, self.last_heard]);
         let bytes = format::encode(&capture, &Thumbnail::of(&picture), format::SUM_BITS);
-        let png = encode_png(mode.width(), mode.height(), &picture.rgb);
+        let mut own = sidecar.sources.iter().filter_map(|source| source.id.as_own());
+        let caption = Caption {
+            start: sidecar.first_heard,
+            mode,
+            frequency_hz: own.find_map(|id| archive.sidecar(id).ok()?.frequency_hz),
+            satellite: sidecar.satellite.as_deref(),
+            receptions: sidecar.sources.len(),
+            operator: &archive.operator,
+        };
+        let png = encode_png(mode.width(), mode.height(), &picture.rgb, &caption.chunks());
 
         // The marks go first. After a kill, these receptions are then in the sum or still to be compared.
         sidecar.sources.iter().filter_map(|source| source.id.as_own()).try_for_each(|id| archive.unmark(id))?;

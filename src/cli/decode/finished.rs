@@ -4,7 +4,7 @@ use serde::Serialize;
 use sstvd_core::Picture;
 use sstvd_core::combine::Capture;
 
-use crate::archive::{Archive, Circumstances, Encoded, PictureId, Sidecar};
+use crate::archive::{Archive, Circumstances, Encoded, Operator, PictureId, Sidecar};
 use crate::cli::output::print_line;
 use crate::util::text::printable;
 
@@ -22,7 +22,7 @@ struct JsonLine<'a> {
 
 impl FinishedPicture {
     pub fn new(picture: &Picture, capture: Capture, circumstances: Circumstances) -> Self {
-        let mut encoded = Encoded::new(picture, circumstances);
+        let mut encoded = Encoded::new(picture, circumstances, &Operator::default());
         encoded.keep_capture(picture, &capture);
         let (mode, rows, snr_db) = (picture.mode, picture.rows_received(), picture.snr_db());
         let from = picture.callsign.as_ref().map(|callsign| format!(", from {callsign}")).unwrap_or_default();

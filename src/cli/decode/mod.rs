@@ -23,7 +23,7 @@ use sstvd_core::combine::Capture;
 use sstvd_core::receiver::{Input, Receiver, Report};
 use tracing::{debug, warn};
 
-use super::output::EXIT_ERROR;
+use super::output::{EXIT_ERROR, EXIT_NO_PICTURE};
 use crate::archive::{Archive, Circumstances};
 use crate::logging::report;
 use crate::source::file::{self, Hints, Recording};
@@ -38,7 +38,6 @@ use paths::{can_be_reread, name_of};
 use progress::FileProgress;
 use summary::SignalSummary;
 
-const EXIT_NO_PICTURE: u8 = 1;
 /// Bounds the memory of the pictures that wait in [`Decoding::held`].
 const MOST_HELD: usize = 16;
 

@@ -1,8 +1,8 @@
 // The dialog with one picture's details. It is open while the address names a picture.
 
 import { byId, element, find, fixed, get, joined, megahertz, reason, setText, signed, utc } from "./common.js";
-import { leavePicture, onPlace, place } from "./place.js";
-import { credits, imageAddress, nameOf } from "./stored.js";
+import { go, leavePicture, onPlace, place } from "./place.js";
+import { credits, flaws, imageAddress, nameOf, snr } from "./stored.js";
 
 const dialog = find("#details", HTMLDialogElement);
 const image = find("#details img", HTMLImageElement);
@@ -24,6 +24,8 @@ onPlace(async ({ picture: name }) => {
     showProblem(name, reason(error));
   }
   if (!dialog.open) dialog.showModal();
+  // The button that led here may have gone with the list that it was in.
+  if (!dialog.contains(document.activeElement)) find("#details form button", HTMLElement).focus();
 });
 
 dialog.addEventListener("close", () => {
@@ -48,7 +50,8 @@ async function fetchPicture(name) {
 function show(picture) {
   image.src = imageAddress(picture);
   image.hidden = false;
-  setText("details-title", joined(picture.mode_name, picture.sidecar.sources && "best of"));
+  setText("details-title", joined(picture.mode_name, picture.sidecar.sources && "composite"));
+  showReceptions(picture.sidecar.sources ? picture : null);
   showFacts(facts(picture));
   byId("downloads").replaceChildren(...downloads(picture));
 }
@@ -57,8 +60,25 @@ function show(picture) {
 function showProblem(name, problem) {
   image.hidden = true;
   setText("details-title", "No picture to show");
+  showReceptions(null);
   showFacts({ Name: name, Why: problem });
   byId("downloads").replaceChildren();
+}
+
+/** @param {StoredPicture | null} composite */
+function showReceptions(composite) {
+  const count = composite?.sidecar.sources?.length;
+  setText("composite", count ? `This is a composite of ${count} receptions, so the ARISS gallery does not accept it.` : "");
+  const items = composite?.receptions.map((reception) => {
+    const { start, station, picture } = reception;
+    const isBest = picture !== null && picture === composite.best_single;
+    const facts = joined(snr(reception), flaws(reception, composite.sidecar.height), station ?? (!picture && "deleted"));
+    const parts = [utc(start), element("span", {}, facts), element("mark", {}, isBest ? "Best single reception" : "")];
+    const entry = element(picture ? "button" : "p", {}, ...parts);
+    if (picture) entry.addEventListener("click", () => go({ picture }));
+    return element("li", {}, entry);
+  });
+  byId("receptions").replaceChildren(...(items ?? []));
 }
 
 /** @param {Record<string, string | null | undefined>} table */
@@ -77,7 +97,7 @@ function facts(picture) {
     Satellite: sidecar.satellite,
     "Call sign": sidecar.callsign,
     Started: known(sidecar.start, utc),
-    "Receptions in all": known(sidecar.sources?.length, String),
+    
     "Heard by": credits(sidecar),
     "First heard": known(sidecar.first_heard, utc),
     "Last heard": known(sidecar.last_heard, utc),
@@ -102,7 +122,7 @@ function facts(picture) {
 function downloads({ file, sidecar }) {
   const [folder, png] = file.split("/");
   const files = {
-    "Download PNG": png,
+    [sidecar.sources ? "Download the composite" : "Download PNG"]: png,
     Unfiltered: sidecar.unfiltered,
     Audio: sidecar.audio,
     IQ: sidecar.iq,

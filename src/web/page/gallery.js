@@ -1,9 +1,10 @@
 // The two shelves of stored pictures.
 
+import { showAward } from "./award.js";
 import { byId, counted, element, find, get, joined, onChange, reason, retryIfBroken, setText, utc } from "./common.js";
 import { listed } from "./details.js";
 import { correct, go, onPlace, place } from "./place.js";
-import { credits, imageAddress, nameOf } from "./stored.js";
+import { credits, flaws, imageAddress, nameOf, snr } from "./stored.js";
 
 // Combining follows a new picture by a moment, and a combined picture can change with no change in the status.
 const AFTER_COMBINING_MS = 3000;
@@ -92,15 +93,12 @@ class Shelf {
    * @param {number} number
    * @param {GalleryPage} page
    */
-  show(number, { pictures, more, days }) {
+  show(number, page) {
+    const { pictures, more } = page;
     this.shown = number;
     this.satellite = satelliteQuery();
     this.showCards(pictures);
-    if (days) {
-      setText("event", joined(counted(pictures.length, "slide"), [...new Set(days)].join(" to ")));
-      find("#series-zip", HTMLAnchorElement).href = `series.zip?event=${number - 1}${satelliteQuery()}`;
-    }
-    if (this.name === "best") byId("event").hidden = byId("series-zip").hidden = !days;
+    if (this.name === "best") showEvent(`event=${number - 1}${satelliteQuery()}`, page);
     this.pager.hidden = number === 1 && !more;
     // A button that is really disabled would drop the focus.
     this.newer.ariaDisabled = String(number === 1);
@@ -137,24 +135,34 @@ class Shelf {
   }
 }
 
+/** @type {(query: string, page: GalleryPage) => void} */
+function showEvent(query, { pictures, days, award }) {
+  setText("event", joined(counted(pictures.length, "slide"), [...new Set(days)].join(" to ")));
+  find("#series-zip", HTMLAnchorElement).href = `export.zip?${query}`;
+  find("#contact-sheet", HTMLAnchorElement).href = `contact-sheet.png?${query}`;
+  byId("event").hidden = byId("event-files").hidden = !days;
+  showAward(award, query);
+}
+
 /** @param {boolean} isSlide */
 function newCard(isSlide) {
   const image = element("img", { alt: "", loading: "lazy" });
-  const [title, time, badge, stations] = [element("b", {}), element("span", {}), element("mark", {}), element("span", {})];
+  const [title, time, stations] = [element("b", {}), element("span", {}), element("span", {})];
+  const [badge, warning] = [element("mark", {}), element("em", {})];
   let name = "";
-  const button = element("button", { className: "card" }, image, title, time, badge, stations);
+  const button = element("button", { className: "card" }, image, title, time, badge, warning, stations);
   button.addEventListener("click", () => go({ picture: name }));
 
   /** @param {StoredPicture} picture */
   function show(picture) {
     const { sidecar } = picture;
-    const partial = !sidecar.complete && `${Math.floor((100 * sidecar.rows_received) / sidecar.height)}% of rows`;
     name = nameOf(picture);
     if (image.getAttribute("src") === imageAddress(picture)) retryIfBroken(image);
     else image.src = imageAddress(picture);
     title.textContent = joined(sidecar.satellite, picture.mode_name, sidecar.callsign);
-    time.textContent = utc(picture.heard);
-    badge.textContent = joined(isSlide && counted(picture.receptions, "reception"), partial);
+    time.textContent = utc(picture.receptions[0].start);
+    badge.textContent = joined(isSlide && counted(picture.receptions.length, "reception"), snr(sidecar));
+    warning.textContent = flaws(sidecar, sidecar.height);
     stations.textContent = credits(sidecar);
   }
   return { item: element("li", {}, button), show };

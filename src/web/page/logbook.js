@@ -49,7 +49,7 @@ function entry(pass, key) {
     pass.radio_faults && counted(pass.radio_faults, "radio fault"),
   );
   const pictures = pass.picture_files.map((file, index) => {
-    const button = element("button", {}, `Picture ${index + 1}`);
+    const button = element("button", {}, joined(`Picture ${index + 1}`, file === pass.best_picture && pass.picture_files.length > 1 && "best"));
     button.addEventListener("click", () => go({ picture: nameOf({ file }) }));
     return button;
   });

@@ -12,7 +12,7 @@ export function showPasses({ next_pass: next, later_passes: later, orbit_warning
   setText("orbit-warning", warning ?? "");
   byId("orbit-warning").hidden = warning === null;
   const none =
-    next || warning ? "" : "None to show. Passes need latitude and longitude under [station] in the configuration.";
+    next || warning ? "" : "None to show. Passes need a locator, or latitude and longitude, under [station] in the configuration.";
   setText("pass-note", none);
 }
 

@@ -35,8 +35,10 @@ export async function showPicture({ status, preview }) {
     const secondsLeft = fixed(preview.seconds * (1 - drawn.rows / preview.height), 0);
     describe(preview.mode_name, joined(`row ${drawn.rows} of ${preview.height}`, receiving && `${secondsLeft} s to go`));
   } else if (stored) {
-    showStored(`archive/${stored.file}`);
-    describe("Newest picture", joined(stored.satellite, stored.callsign, utc(stored.start), !stored.complete && "incomplete"));
+    // The slide at its best is shown, since the newest reception may be a poor repeat.
+    showStored(stored.best_file ? `archive/${stored.best_file}?after=${stored.start}` : `archive/${stored.file}`);
+    const note = stored.best_file ? "composite" : !stored.complete && "incomplete";
+    describe("Newest picture", joined(stored.satellite, stored.callsign, utc(stored.start), note));
   } else {
     describe("No picture yet", "");
   }

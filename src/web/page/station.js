@@ -18,7 +18,7 @@ const STATES = {
 
 /** @param {Status} status */
 export function showStation(status) {
-  const { radio, broker, disk, inbox, workers, counters } = status;
+  const { radio, broker, disk, inbox, hook, workers, counters } = status;
   showState(status.state, status.station);
   setText("station", status.station);
   setText("frequency", frequencies(status));
@@ -29,6 +29,7 @@ export function showStation(status) {
     part("Broker", broker, "Connected", counters.unpublished_pictures),
     part("Disk", disk, `${counted(counters.archived_pictures, "picture")} stored`, counters.unsaved_pictures),
     ...(inbox ? [part("Inbox", inbox, "Taking other stations' receptions")] : []),
+    ...(hook ? [part("Hook", hook, "on_picture runs for each picture")] : []),
     ...(workers.ok ? [] : [part("Workers", workers, "")]),
   ]);
   showCounts({

@@ -1,5 +1,20 @@
 // What the cards and the dialog both say of a stored picture.
 
+import { fixed, joined } from "./common.js";
+
+// Below this, which takes about 3 dB CNR, the noise filter has taken the fine detail.
+const WEAK_SNR_DB = 10;
+
+/** @param {{ snr_db: number }} picture */
+export const snr = ({ snr_db: db }) => `SNR\u00a0${fixed(db, 0)}\u00a0dB`;
+
+/**
+ * Why another reception would be welcome, or nothing.
+ * @type {(picture: { snr_db: number, rows_received: number }, height: number) => string}
+ */
+export const flaws = ({ snr_db: db, rows_received: rows }, height) =>
+  joined(rows < height && `${Math.floor((100 * rows) / height)}% of rows`, db < WEAK_SNR_DB && "weak");
+
 /**
  * A combined picture keeps its name as it changes, so its address has its revision.
  * @param {StoredPicture} picture

@@ -28,6 +28,7 @@ interface PassReport extends Pass {
   outcome: "missed" | "nothing" | "carrier" | "pictures";
   summary: string;
   picture_files: string[];
+  best_picture: string | null;
   listened_s: number;
   frequencies_hz: number[];
   gain_db: number | null;
@@ -54,6 +55,15 @@ interface Signal {
   carrier_offset_hz: number | null;
 }
 
+interface LastPicture {
+  file: string;
+  best_file: string | null;
+  start: string;
+  complete: boolean;
+  callsign: string | null;
+  satellite: string | null;
+}
+
 interface Status {
   version: string;
   station: string;
@@ -66,10 +76,11 @@ interface Status {
   radio: Health;
   broker: Health | null;
   inbox: Health | null;
+  hook: Health | null;
   disk: Health;
   workers: Health;
   counters: Counters;
-  last_picture: { file: string; start: string; complete: boolean; callsign: string | null; satellite: string | null } | null;
+  last_picture: LastPicture | null;
   next_pass: Pass | null;
   later_passes: Pass[];
   last_pass: PassReport | null;
@@ -125,11 +136,26 @@ interface Sidecar {
   sources?: { station: string | null }[];
 }
 
+interface HeardReception {
+  start: string;
+  station: string | null;
+  rows_received: number;
+  snr_db: number;
+  picture: string | null;
+}
+
+interface Award {
+  picture: string;
+  start: string;
+  callsign: string | null;
+  locator: string | null;
+}
+
 interface StoredPicture {
   file: string;
   revision: number | null;
-  heard: string;
-  receptions: number;
+  receptions: HeardReception[];
+  best_single: string | null;
   mode_name: string;
   sidecar: Sidecar;
 }
@@ -138,4 +164,5 @@ interface GalleryPage {
   pictures: StoredPicture[];
   more: boolean;
   days: [string, string] | null;
+  award: Award | null;
 }

@@ -18,7 +18,10 @@ const FIRST: &str = "20260901T010203Z_bw8";
 /// was received last.
 fn station() -> (Daemon, PathBuf) {
     let hiss = "command = ['sh', '-c', 'while head -c 2400; do sleep 0.1; done < hiss']\nsample_rate_hz = 12e3";
-    let daemon = Daemon::new(&format!("[source]\n{hiss}\n[web]\nlisten = '127.0.0.1:{}'", free_port()));
+    let daemon = Daemon::new(&format!(
+        "[station]\ncallsign = 'N0CALL'\nlocator = 'jn88'\n[orbit]\nelements_file = 'none'\n[source]\n{hiss}\n[web]\nlisten = '127.0.0.1:{}'",
+        free_port()
+    ));
     let mut random = fastrand::Rng::with_seed(1);
     fs::write(daemon.file("hiss"), (0..2_400_000).map(|_| random.u8(..16)).collect::<Vec<u8>>()).unwrap();
     let [.., last] = ["09-01T01:02:03", "10-01T04:05:06", "10-02T07:08:09"]
@@ -43,16 +46,44 @@ fn open(browser: &Browser, daemon: &Daemon, hash: &str) {
     browser.wait_for("$$('#received li').length > 0 && $$('#best li').length > 0");
 }
 
-/// The only entry of a ZIP file, which must have a date, and an end that a streaming reader can find.
-fn only_entry(zip: Vec<u8>, year: u16) -> Vec<u8> {
-    let (zip, mut bytes) = (rawzip::ZipArchive::from_slice(zip).unwrap(), Vec::new());
+/// Each entry of a ZIP file must have a date, and an end that a streaming reader can find.
+fn entries_of(zip: Vec<u8>) -> Vec<Vec<u8>> {
+    let (zip, mut contents) = (rawzip::ZipArchive::from_slice(zip).unwrap(), Vec::new());
     let mut entries = zip.entries();
-    let entry = entries.next_entry().unwrap().unwrap();
-    assert_eq!((zip.entries_hint(), entry.last_modified().year()), (1, year));
-    flate2::read::DeflateDecoder::new(zip.get_entry(entry.wayfinder()).unwrap().data())
-        .read_to_end(&mut bytes)
-        .unwrap();
-    bytes
+    while let Some(entry) = entries.next_entry().unwrap() {
+        assert!(entry.last_modified().year() >= 2026);
+        let (deflated, mut bytes) = (zip.get_entry(entry.wayfinder()).unwrap(), Vec::new());
+        flate2::read::DeflateDecoder::new(deflated.data()).read_to_end(&mut bytes).unwrap();
+        contents.push(bytes);
+    }
+    contents
+}
+
+/// The award is the reception that the slide's details mark as its best.
+fn claim_the_award(browser: &Browser, daemon: &Daemon, hand: Hand) {
+    browser.operate("#best li button", hand);
+    browser.wait_for("$('#composite').textContent.includes('composite of 3') && $$('#receptions button').length == 2");
+    browser.operate("#receptions button:has(mark:not(:empty))", hand);
+    browser.wait_for("$('#composite').textContent == '' && $('#details').contains(document.activeElement)");
+    let source = browser.evaluate("$('#details img').getAttribute('src')");
+    let file = source.as_str().unwrap().strip_prefix("archive/").unwrap();
+    browser.operate("#details button", hand);
+    browser.wait_for("$('#composite').textContent != '' && $('#details').open");
+    browser.operate("#details button", hand);
+    browser.wait_for(CLOSED);
+
+    browser.operate("#award summary", hand);
+    browser.operate("#award .downloads a", hand);
+    let (day, time) = (&file[..10], &file[20..26]);
+    let png = browser.take_download(&format!("iss-{day}-{time}-award.png"));
+    assert!(png == fs::read(daemon.file(format!("pictures/{file}"))).unwrap());
+    browser.evaluate("addEventListener('copy', () => (window.copied = document.activeElement.value))");
+    let time = [&time[..2], &time[2..4], &time[4..]].join(":");
+    for (place, text) in (1..).zip([day, &time, "N0CALL", "JN88"]) {
+        browser.operate(&format!("#award-fields button:nth-of-type({place})"), hand);
+        assert_eq!(browser.evaluate("window.copied"), text);
+    }
+    assert_eq!(browser.evaluate("document.documentElement.scrollWidth <= innerWidth"), true);
 }
 
 #[test]
@@ -60,13 +91,22 @@ fn every_control_works_by_mouse_and_by_keyboard_on_a_phone_and_on_a_desk() {
     let ((daemon, last), browser) = (station(), Browser::start());
     let daemon = daemon.started();
     let best = daemon.file(format!("pictures/best/{FIRST}.png"));
+    let series = ureq::get(daemon.page_url() + "series.zip").config().proxy(None).build().call();
+    let series = series.unwrap().body_mut().read_to_vec().unwrap();
+    assert!(
+        String::from_utf8_lossy(&series).contains(&format!("{FIRST}.png"))
+            && entries_of(series) == [fs::read(&best).unwrap()]
+    );
     for (width, hand) in [320, 1280].into_iter().flat_map(|width| [(width, Hand::Mouse), (width, Hand::Keyboard)]) {
         browser.resize(width, 700);
         open(&browser, &daemon, "");
         assert_eq!(browser.evaluate("document.documentElement.scrollWidth <= innerWidth"), true, "at {width}");
 
         browser.operate("#series-zip", hand);
-        assert!(only_entry(browser.take_download("sstv-2026-10-01.zip"), 2026) == fs::read(&best).unwrap());
+        let entries = entries_of(browser.take_download("iss-2026-10-01.zip"));
+        browser.operate("#contact-sheet", hand);
+        assert!(entries == [fs::read(&best).unwrap(), browser.take_download("iss-2026-10-01-contact-sheet.png")]);
+        claim_the_award(&browser, &daemon, hand);
         browser.operate("#best .older", hand);
         browser.wait_for("$('#event').textContent == '1 slide · 2026-09-01' && location.hash == '#event=2'");
         browser.operate("#best .newer", hand);
@@ -74,7 +114,7 @@ fn every_control_works_by_mouse_and_by_keyboard_on_a_phone_and_on_a_desk() {
 
         browser.operate("#best li button", hand);
         browser.wait_for(OPEN);
-        browser.operate(".downloads a", hand);
+        browser.operate("#downloads a", hand);
         assert!(browser.take_download(&format!("{FIRST}_best.png")) == fs::read(&best).unwrap());
         browser.back();
         browser.wait_for(CLOSED);
@@ -87,7 +127,7 @@ fn every_control_works_by_mouse_and_by_keyboard_on_a_phone_and_on_a_desk() {
         browser.operate("#received li button", hand);
         browser.wait_for(OPEN);
         for (place, extension) in (1..).zip(["png", "unfiltered.png", "wav", "iq.wav", "json"]) {
-            browser.operate(&format!(".downloads a:nth-child({place})"), hand);
+            browser.operate(&format!("#downloads a:nth-child({place})"), hand);
             let file = last.with_extension(extension);
             assert!(browser.take_download(file.file_name().unwrap().to_str().unwrap()) == fs::read(file).unwrap());
         }
@@ -126,10 +166,10 @@ fn an_address_opens_its_page_and_picture_and_each_event_counts_its_own_reception
 
     let card = "[...$('#best li button').children].slice(2).map((it) => it.textContent)";
     open(&browser, &daemon, "");
-    let credits = "this station (3), <b> (1)";
-    assert_eq!(browser.evaluate(card), json!(["2026-10-01 04:05:06\u{a0}UTC", "2 receptions", credits]));
+    let (badge, credits) = ("2 receptions · SNR\u{a0}24\u{a0}dB", "this station (3), <b> (1)");
+    assert_eq!(browser.evaluate(card), json!(["2026-10-01 04:05:06\u{a0}UTC", badge, "", credits]));
     open(&browser, &daemon, "#event=2");
-    assert_eq!(browser.evaluate(card), json!(["2026-09-01 01:02:03\u{a0}UTC", "2 receptions", credits]));
+    assert_eq!(browser.evaluate(card), json!(["2026-09-01 01:02:03\u{a0}UTC", badge, "", credits]));
     open(&browser, &daemon, "#event=3&page=99");
     browser.wait_for("$('#event').textContent == '12 slides · 2000-01-01' && location.hash == '#event=3'");
 

@@ -105,7 +105,7 @@ fn rows_arrive_and_the_picture_reaches_the_gallery_with_its_call_sign_as_text() 
     let texts = "['#received li b', '#details dd'].map((place) => $(place).textContent)";
     assert_eq!(browser.evaluate(texts), json!(["Robot 36 · <B>", "<B>"]));
     assert_eq!(browser.evaluate("$('#picture-detail').textContent.startsWith('<B>')"), true);
-    browser.operate(".downloads a", Hand::Mouse);
+    browser.operate("#downloads a", Hand::Mouse);
     let png = daemon.pictures(1).remove(0).0;
     assert!(browser.take_download(png.file_name().unwrap().to_str().unwrap()) == fs::read(png).unwrap());
     assert_eq!(browser.errors(), json!([]));

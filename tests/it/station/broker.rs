@@ -37,7 +37,7 @@ fn pictures_saved_while_the_broker_is_away_are_published_in_order_and_once_even_
     daemon.pictures(3);
 
     let watcher = broker.restart_behind(&daemon);
-    watcher.wait("event", 3);
+    watcher.events("picture", 3);
     for (number, image) in (1..).zip(watcher.on("image")) {
         Slide::robot36(number).assert_is(&image.payload);
     }
@@ -49,7 +49,7 @@ fn pictures_saved_while_the_broker_is_away_are_published_in_order_and_once_even_
     watcher.wait_for_availability("online");
     daemon.stop();
     watcher.wait_for_availability("offline");
-    assert_eq!((watcher.on("image").len(), watcher.on("event").len()), (3, 3));
+    assert_eq!((watcher.on("image").len(), watcher.events("picture", 0).len()), (3, 3));
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn everything_comes_back_after_the_broker_or_home_assistant_restarts() {
         Slide::robot36(1).play(&daemon, turn);
     }
     Slide::robot36(1).assert_is(&watcher.wait("best", 1)[0].payload);
-    watcher.wait("event", 2);
+    watcher.events("picture", 2);
     watcher.status(|status| status["counters"]["unpublished_pictures"] == 0);
 
     let watcher = broker.restart_behind(&daemon);
@@ -94,10 +94,10 @@ fn each_entity_that_home_assistant_is_told_of_reads_something_that_is_published(
     let (watcher, daemon) = (broker.watch(), daemon.started());
     Slide::robot36(1).play(&daemon, 1);
     let status = watcher.status(|status| status["last_picture"].is_object() && status["next_pass"].is_object());
-    let (event, sidecar) = (json(&watcher.wait("event", 1)[0]), json(&watcher.on("picture")[0]));
+    let (event, sidecar) = (json(&watcher.events("picture", 1)[0]), json(&watcher.on("picture")[0]));
 
     let message = &watcher.on(DISCOVERY)[0];
-    assert!(message.payload.len() < 8 * 1024, "it must fit the smallest packet limit");
+    assert!(message.payload.len() < 8 * 1024, "{} bytes must fit the smallest packet limit", message.payload.len());
     let discovery = json(message);
     assert!(discovery["device"]["identifiers"][0].is_string() && discovery["origin"]["name"] == "sstvd");
     let components = discovery["components"].as_object().unwrap();
@@ -115,7 +115,7 @@ fn each_entity_that_home_assistant_is_told_of_reads_something_that_is_published(
         let payload = if entity["state_topic"] == "sstvd/iss/picture" { &sidecar } else { &status };
         for path in entity["value_template"].as_str().unwrap_or_default().split("value_json.").skip(1) {
             // Templates guard against a null on the way.
-            let mut fields = path.split([' ', ')']).next().unwrap().split('.');
+            let mut fields = path.split([' ', ')', ']']).next().unwrap().split('.');
             let found =
                 fields.try_fold(payload, |value, field| if value.is_null() { Some(value) } else { value.get(field) });
             assert!(found.is_some(), "{key}: {path}");
@@ -145,7 +145,7 @@ fn news_of_each_picture_waits_for_a_late_reader_outlasts_the_broker_and_is_gone_
         })
     };
     let sent = news(&watcher, 2);
-    assert!(sent.iter().map(json).eq(watcher.on("event").iter().map(json)));
+    assert!(sent.iter().map(json).eq(watcher.events("picture", 0).iter().map(json)));
     assert!(news(&broker.watch(), 2).iter().all(|message| message.retain));
 
     watcher.clear(&sent[0].topic);
@@ -173,7 +173,8 @@ fn a_broker_that_comes_back_stale_is_put_right_even_if_the_station_was_killed_wi
     let (unread, best) = (news(2), watcher.wait("best", 1).remove(0));
     watcher.status(|status| status["counters"]["unpublished_pictures"] == 0);
     until("the debt to be settled", || {
-        fs::read_dir(daemon.file("pictures/.sstvd/outbox")).unwrap().next().is_none().then_some(())
+        let is_empty = |queue| fs::read_dir(daemon.file("pictures/.sstvd").join(queue)).unwrap().next().is_none();
+        (is_empty("outbox") && is_empty("highlights")).then_some(())
     });
 
     daemon.kill();
@@ -255,7 +256,7 @@ fn a_picture_too_large_for_the_broker_goes_smaller_and_blocks_nothing() {
         for turn in 1..=2 {
             Slide::robot36(turn).play(&daemon, turn.into());
         }
-        watcher.wait("event", 2);
+        watcher.events("picture", 2);
         for (image, (original, _)) in watcher.wait("image", 2).iter().zip(daemon.pictures(2)) {
             assert!((80..320).contains(&image::load_from_memory(&image.payload).unwrap().width()));
             assert_eq!(image::image_dimensions(original).unwrap(), (320, 240));

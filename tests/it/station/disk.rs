@@ -32,7 +32,7 @@ fn a_full_disk_is_reported_the_picture_is_published_and_the_write_is_tried_again
     watcher.wait_for_availability("online");
     daemon.stop();
     watcher.wait_for_availability("offline");
-    assert_eq!(watcher.on("event").len(), 1, "it was published from memory, and is not owed again");
+    assert_eq!(watcher.events("picture", 0).len(), 1, "it was published from memory, and is not owed again");
 }
 
 #[test]
@@ -50,7 +50,7 @@ fn a_picture_outlasts_the_loss_of_both_the_disk_and_the_broker() {
     broker.start("allow_anonymous true");
     let watcher = broker.watch();
     daemon.start();
-    watcher.wait("event", 1);
+    watcher.events("picture", 1);
     Slide::robot36(1).assert_is(&watcher.on("image")[0].payload);
 }
 
@@ -64,7 +64,7 @@ fn an_idle_station_writes_nothing() {
     let config = format!("{PLAYER}[output]\nmax_size_mb = 100\n{}", broker.config());
     let (watcher, daemon) = (broker.watch(), Daemon::new(&config).started());
     Slide::robot36(1).play(&daemon, 1);
-    watcher.wait("event", 1);
+    watcher.events("picture", 1);
     watcher.status(|status| {
         status["counters"]["archived_pictures"] == 1 && status["counters"]["unpublished_pictures"] == 0
     });

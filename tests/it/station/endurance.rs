@@ -68,7 +68,7 @@ fn while_the_archive_is_locked_every_picture_is_held_published_and_shown_in_the_
     fs::write(daemon.file("many"), (1..=12).flat_map(|number| Slide::new("bw8", number).s16(1)).collect::<Vec<_>>())
         .unwrap();
     fs::rename(daemon.file("many"), daemon.file("many.s16")).unwrap();
-    watcher.wait("event", 12);
+    watcher.events("picture", 12);
     watcher.status(|status| {
         status["counters"]["unsaved_pictures"] == 12 && status["counters"]["unpublished_pictures"] == 0
     });
@@ -84,7 +84,7 @@ fn while_the_archive_is_locked_every_picture_is_held_published_and_shown_in_the_
         ["pictures", "lost_pictures", "unsaved_pictures"].map(|name| status["counters"][name].as_u64().unwrap());
     assert_eq!(counters, [12, 0, 0]);
     daemon.stop();
-    assert_eq!((daemon.pictures(12).len(), watcher.on("event").len()), (12, 12));
+    assert_eq!((daemon.pictures(12).len(), watcher.events("picture", 0).len()), (12, 12));
 }
 
 #[test]
@@ -113,7 +113,7 @@ fn an_outbox_that_cannot_be_written_costs_nothing() {
     std::os::unix::fs::symlink("/proc/self/fdinfo", daemon.file("pictures/.sstvd/outbox")).unwrap();
     let (watcher, mut daemon) = (broker.watch(), daemon.started());
     Slide::robot36(1).play(&daemon, 1);
-    watcher.wait("event", 1);
+    watcher.events("picture", 1);
     daemon.stop();
     assert_eq!(daemon.pictures(1).len(), 1);
 }

@@ -51,8 +51,8 @@ fn a_pass_is_announced_and_outlasts_a_stop_and_those_before_it_are_listed_as_mis
     let entry: Value = serde_json::from_slice(&entry).unwrap();
     assert!(entry["pictures"] == 2 && entry["listened_s"].as_f64() > Some(80.0), "{entry}");
     assert!(daemon.file("pictures").join(entry["picture_files"][1].as_str().unwrap()).exists());
-    until("both pictures", || (watcher.on("event").len() >= 3).then_some(()));
-    assert_eq!(watcher.on("event").iter().filter(|event| json(event)["event_type"] != "picture").count(), 1);
+    watcher.events("picture", 2);
+    assert_eq!(["pass_started", "pass_ended"].map(|event_type| watcher.events(event_type, 0).len()), [1, 0]);
 
     let table = daemon.output_of("passes --past");
     assert!(table.lines().count() == 3 && table.ends_with("The station was off, so it missed this pass.\n"), "{table}");

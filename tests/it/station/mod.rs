@@ -9,6 +9,7 @@ mod endurance;
 #[cfg(feature = "soapysdr")]
 mod gain;
 mod logbook;
+mod morning;
 #[cfg(feature = "soapysdr")]
 mod quirks;
 #[cfg(feature = "soapysdr")]

@@ -67,7 +67,7 @@ fn a_picture_goes_from_the_dongle_to_the_disk_and_the_broker() {
 
     let slide = Slide::new("pd120", 1);
     rig.send(slide, VHF_HZ);
-    let event = json(&rig.watcher.wait("event", 1)[0]);
+    let event = json(&rig.watcher.events("picture", 1)[0]);
     let (png, sidecar) = rig.only_picture();
     slide.assert_is(&rig.watcher.on("image")[0].payload);
     assert!(

@@ -70,7 +70,7 @@ fn a_cubesat_that_is_up_is_heard_named_and_given_its_own_series() {
     rig.dongle.transmit(0, UMKA_HZ, 10.0, &Slide::robot36(1).on_air(UMKA_HZ));
     let (_, sidecar) = rig.daemon.pictures(2).pop().unwrap();
     assert!(sidecar["satellite"] == "UmKA-1" && sidecar["elevation_deg"].as_f64() > Some(0.0), "{sidecar}");
-    assert_eq!(crate::support::broker::json(&rig.watcher.wait("event", 1)[0])["satellite"], "UmKA-1");
+    assert_eq!(crate::support::broker::json(&rig.watcher.events("picture", 1)[0])["satellite"], "UmKA-1");
     assert_eq!(rig.daemon.log().matches("WARN SONATE-2").count(), 1);
 
     let shows = |title: &str| browser.wait_for(&format!("$$('#best li b').map((it) => it.textContent) == {title:?}"));

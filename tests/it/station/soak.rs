@@ -116,8 +116,9 @@ fn a_day_of_passes_and_faults_loses_no_picture_and_leaks_nothing() {
     for (slide, (png, _)) in sent.iter().zip(&stored) {
         worst_db = worst_db.min(slide.psnr_db_in(&fs::read(png).unwrap(), 0.7..1.0));
     }
-    let published =
-        || watchers.iter().flat_map(|watcher| watcher.on("event")).map(|event| json(&event)["start"].to_string());
+    let published = || {
+        watchers.iter().flat_map(|watcher| watcher.events("picture", 0)).map(|event| json(&event)["start"].to_string())
+    };
     until("every picture on the broker", || (published().collect::<BTreeSet<_>>().len() == sent.len()).then_some(()));
     println!(
         "{} pictures sent, stored and published in {:.0?}; the worst {worst_db:.1} dB",

@@ -153,6 +153,12 @@ impl Watcher {
         until(&format!("{count} on {topic}"), || Some(self.on(topic)).filter(|messages| messages.len() >= count))
     }
 
+    /// Waits for at least `count` events of one type.
+    pub fn events(&self, event_type: &str, count: usize) -> Vec<Publish> {
+        let of_type = || self.on("event").into_iter().filter(|it| json(it)["event_type"] == event_type).collect();
+        until(&format!("{count} of {event_type}"), || Some(of_type()).filter(|all: &Vec<_>| all.len() >= count))
+    }
+
     /// Waits until the latest status is one that is `wanted`.
     pub fn status(&self, wanted: impl Fn(&Value) -> bool) -> Value {
         until("a status", || self.on("status").last().map(json).filter(&wanted))

@@ -1,0 +1,37 @@
+// What the form for the ARISS award asks for, ready to copy.
+
+import { byId, element, find, onChange } from "./common.js";
+
+const COPIED_MS = 2000;
+
+/** `query` names the event. */
+export const showAward = onChange((/** @type {Award | null} */ award, /** @type {string} */ query) => {
+  byId("award").hidden = award === null;
+  if (award === null) return;
+  const { picture, start, callsign, locator } = award;
+  // The picture's name makes the browser fetch a better one when it has come.
+  const address = `page/award?${query}&picture=${picture}`;
+  find("#award img", HTMLImageElement).src = find("#award .downloads a", HTMLAnchorElement).href = address;
+  byId("award-fields").replaceChildren(
+    ...field("Date (UTC)", start.slice(0, 10), ""),
+    ...field("Time (UTC)", start.slice(11, 19), ""),
+    ...field("Call sign", callsign, "callsign is not set"),
+    ...field("Locator", locator, "locator is not set"),
+  );
+});
+
+/** @type {(name: string, value: string | null, placeholder: string) => HTMLElement[]} */
+function field(name, value, placeholder) {
+  const input = document.createElement("input");
+  Object.assign(input, { readOnly: true, value: value ?? "", placeholder, ariaLabel: name });
+  const button = element("button", { ariaLabel: `Copy the ${name}`, ariaDisabled: String(value === null) }, "Copy");
+  button.addEventListener("click", () => {
+    if (value === null) return;
+    input.select();
+    // The newer clipboard interface is missing from a page that is not on HTTPS, as this one seldom is.
+    button.textContent = document.execCommand("copy") ? "Copied" : "Selected";
+    button.focus();
+    setTimeout(() => (button.textContent = "Copy"), COPIED_MS);
+  });
+  return [element("span", {}, name), input, button];
+}
