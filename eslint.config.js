@@ -5,8 +5,14 @@ import globals from "globals";
 export default [
   { ignores: ["target/", "fuzz/"] },
   js.configs.recommended,
+  { files: ["crates/sstvd-wasm/site/tap.js"], languageOptions: { globals: globals.audioWorklet } },
   {
-    files: ["src/web/page/*.js"],
+    files: ["crates/sstvd-wasm/site/offline.js"],
+    languageOptions: { globals: { ...globals.serviceworker, CONTENTS: "readonly" } },
+  },
+  { files: ["crates/sstvd-wasm/tests/*.js"], languageOptions: { globals: { ...globals.node, ...globals.browser } } },
+  {
+    files: ["src/web/page/*.js", "crates/sstvd-wasm/site/*.js"],
     languageOptions: { globals: globals.browser },
     rules: {
       eqeqeq: "error",

@@ -44,13 +44,18 @@ need_packages() {
         fail "could not install$missing; mend what apt reports above, then try again"
 }
 
-# Makes sure of all that `cargo build` needs, and of any packages given. An old cargo cannot even read Cargo.toml, and does not say why.
-need_build_tools() {
+# An old cargo cannot even read Cargo.toml, and does not say why.
+need_rust() {
     wanted=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
     PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
     found=$(cargo --version 2>/dev/null | cut -d ' ' -f 2)
     printf '%s\n' "$wanted" "$found" | sort -V -C ||
         fail "sstvd needs Rust $wanted or later, and this machine has ${found:-none}; get it from https://rustup.rs"
+}
+
+# Makes sure of all that `cargo build` needs, and of any packages given.
+need_build_tools() {
+    need_rust
     need_packages gcc libc6-dev pkg-config libsoapysdr-dev "$@"
 }
 

@@ -10,7 +10,7 @@ PROJECT = Path(__file__).resolve().parents[2]
 DROP_INS = "etc/systemd/system/sstvd.service.d"
 DONGLE = "var/lib/sstvd/dongle"
 # Fields of the panel in tests/it/support/libusb.c.
-SPEED, AIR_SECONDS, TRANSMITTER = 1, 5, 13
+SPEED, AIR_SECONDS, TRANSMITTER = 1, 6, 14
 
 
 def until(what, look, seconds=90):

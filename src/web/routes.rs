@@ -13,7 +13,7 @@ use crate::status::Board;
 const JAVASCRIPT: &str = "text/javascript; charset=utf-8";
 
 /// The page's own files: route, type and content.
-const ASSETS: [(&str, &str, &str); 16] = [
+const ASSETS: [(&str, &str, &str); 17] = [
     ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
     ("/page/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
     ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
@@ -29,6 +29,7 @@ const ASSETS: [(&str, &str, &str); 16] = [
     ("/page/stored.js", JAVASCRIPT, include_str!("page/stored.js")),
     ("/page/logbook.js", JAVASCRIPT, include_str!("page/logbook.js")),
     ("/page/award.js", JAVASCRIPT, include_str!("page/award.js")),
+    ("/page/instruments.js", JAVASCRIPT, include_str!("page/instruments.js")),
     ("/page/gallery.js", JAVASCRIPT, include_str!("page/gallery.js")),
 ];
 

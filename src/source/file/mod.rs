@@ -1,6 +1,5 @@
 //! Recordings as people bring them, read as a stream of mono audio or of IQ.
 
-mod channel;
 mod codec;
 mod compressed;
 mod container;
@@ -21,9 +20,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use jiff::Timestamp;
-use sstvd_core::receiver::Input;
+use sstvd_core::receiver::{ChannelPicker, Input};
 
-use channel::ChannelPicker;
 pub(crate) use error::{Error, OptionNames};
 use frames::{Contents, Frames};
 pub(crate) use hints::Hints;
@@ -102,7 +100,10 @@ impl Recording {
         let (picker, frequency_hz) = match input {
             Input::Iq { frequency_hz, .. } => (None, Some(frequency_hz)),
             Input::Audio { .. } => {
-                (ChannelPicker::new(channels, hints.channel, rate_hz)?, hints.frequency_hz.or(metadata.center_hz))
+                if let Some(wanted) = hints.channel.filter(|wanted| *wanted >= channels) {
+                    return Err(Error::NoSuchChannel { wanted: wanted + 1, channels });
+                }
+                (ChannelPicker::new(channels, hints.channel, rate_hz), hints.frequency_hz.or(metadata.center_hz))
             }
         };
         let is_iq = matches!(input, Input::Iq { .. });

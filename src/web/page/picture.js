@@ -1,6 +1,7 @@
 // The picture as it arrives, row by row, and the finished one once it is stored.
 
 import { byId, find, fixed, get, joined, retryIfBroken, setText, utc } from "./common.js";
+import { drawRows } from "./instruments.js";
 
 // A stored picture that could not be fetched is tried again this often.
 const RETRY_MS = 2000;
@@ -74,16 +75,12 @@ function describe(title, detail) {
 }
 
 /** @param {Preview} preview */
-async function drawNewRows({ serial, width, rows_done: rowsDone }) {
+async function drawNewRows({ serial, rows_done: rowsDone }) {
   while (drawn.rows < rowsDone) {
     // This fails if the next picture has just begun, and the next poll sorts that out.
     const reply = await get(`page/rows?serial=${serial}&first=${drawn.rows}`).catch(() => null);
     const rgb = new Uint8Array(reply ? await reply.arrayBuffer() : new ArrayBuffer(0));
     if (rgb.length === 0) return;
-    const rows = new ImageData(width, rgb.length / (3 * width));
-    rows.data.fill(255);
-    rgb.forEach((value, at) => (rows.data[at + Math.floor(at / 3)] = value));
-    canvas.getContext("2d")?.putImageData(rows, 0, drawn.rows);
-    drawn.rows += rows.height;
+    drawn.rows = drawRows(canvas, drawn.rows, rgb);
   }
 }

@@ -1,23 +1,12 @@
 // What one needs to aim an antenna and set the gain: the meters, the waterfalls and the audio spectrum.
 
-import { byId, clamp, find, fixed, setText, signed } from "./common.js";
-import { follow, label, showWaterfalls, showWaterfallsOffline } from "./waterfall.js";
+import { byId, fixed, setText, signed } from "./common.js";
+import { HEARD, drawAudio, showReading } from "./instruments.js";
+import { showWaterfalls, showWaterfallsOffline } from "./waterfall.js";
 
-const HEARD = {
-  nothing: "nothing heard",
-  carrier: "hearing a signal",
-  tones: "hearing SSTV tones",
-  picture: "hearing a picture",
-};
 const AIM_BY_CARRIER = "Aim the antenna for the highest carrier\u00a0/\u00a0noise while the satellite is heard.";
 const AIM_BY_AUDIO = "Aim the antenna for the least hiss round the tones in the audio spectrum.";
-// The audio spectrum shows this much below its peak.
-const AUDIO_RANGE_DB = 50;
-const AUDIO_SPAN_HZ = 3000;
 
-const audioTrace = find("#audio-trace", SVGPathElement);
-/** @type {number | null} */
-let peakDb = null;
 let reachHz = 15_000;
 
 /** @param {Snapshot} snapshot */
@@ -54,26 +43,3 @@ function showReadings(signal, gainDb, isListening) {
   showReading("offset", offset, (hz) => `${signed(hz / 1000, 2)} kHz`, -reachHz, reachHz);
   byId("headroom-bar").classList.toggle("hot", isClipping);
 }
-
-/** @type {(id: string, value: number | null, format: (value: number) => string, least: number, most: number) => void} */
-function showReading(id, value, format, least, most) {
-  setText(id, value === null ? "–" : format(value));
-  byId(`${id}-bar`).hidden = value === null;
-  byId(`${id}-bar`).style.setProperty("--fraction", String(clamp(((value ?? least) - least) / (most - least))));
-}
-
-/** @param {Trace | null} trace */
-function drawAudio(trace) {
-  if (trace === null) return audioTrace.removeAttribute("d");
-  const { first_hz: firstHz, step_hz: stepHz, power_db: power } = trace;
-  const highestDb = Math.max(...power);
-  const topDb = Math.max(highestDb, follow(peakDb, highestDb));
-  peakDb = topDb;
-  const points = power.map((db, bin) => `${firstHz + bin * stepHz} ${12 + 90 * clamp((topDb - db) / AUDIO_RANGE_DB)}`);
-  audioTrace.setAttribute("d", `M-20 110L${points.join("L")}V110`);
-}
-
-label(
-  byId("audio-axis"),
-  [500, 1000, 1500, 2000, 2500].map((hz) => [hz / AUDIO_SPAN_HZ, String(hz)]),
-);

@@ -1,13 +1,12 @@
 // One waterfall for each frequency. Each moves only while the radio is there.
 
 import { byId, clamp, element, joined, megahertz, onChange, signed } from "./common.js";
+import { follow, label } from "./instruments.js";
 
 // A waterfall shows this much above the noise floor.
 const RANGE_DB = 36;
 // A lone waterfall has this many rows. Several share them, since each gets only its turn of the spectra.
 const ROWS = 150;
-// How far a scale moves toward each new spectrum's; slowly, so that a fade shows as one.
-const SCALE_STEP = 0.1;
 const PALETTE = [
   [7, 11, 22],
   [20, 32, 84],
@@ -16,24 +15,6 @@ const PALETTE = [
   [255, 160, 72],
   [255, 246, 200],
 ];
-
-/** @type {(scaleDb: number | null, nowDb: number) => number} */
-export const follow = (scaleDb, nowDb) => (scaleDb === null ? nowDb : scaleDb + SCALE_STEP * (nowDb - scaleDb));
-
-/**
- * @param {HTMLElement} axis
- * @param {[number, string][]} ticks each one's place, from 0 to 1, and its text
- */
-export function label(axis, ticks) {
-  const marks = ticks
-    .filter(([fraction]) => fraction > 0 && fraction < 1)
-    .map(([fraction, text]) => {
-      const mark = element("span", {}, text);
-      mark.style.left = `${100 * fraction}%`;
-      return mark;
-    });
-  axis.replaceChildren(...marks);
-}
 
 class Waterfall {
   /**

@@ -3,6 +3,7 @@
 //! It does no I/O and reads no clock: time is the count of samples. The result does not depend on how the
 //! samples are cut into blocks.
 
+mod channel;
 mod converter;
 mod decoder;
 mod front_end;
@@ -11,6 +12,7 @@ mod options;
 mod reception;
 mod tone_recorder;
 
+pub use channel::ChannelPicker;
 pub use converter::{ConverterMeter, ConverterReading};
 pub use decoder::{Decoder, Event, IqDecoder, Tuning};
 pub use meter::{Activity, BandView, Meter};

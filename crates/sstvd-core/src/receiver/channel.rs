@@ -3,8 +3,6 @@
 //! A sum would cancel an inverted channel, and comb-filter a phone's two microphones. Nor would it gain anything:
 //! both channels carry the same radio's noise.
 
-use super::error::Error;
-
 /// Each choice holds for this many frames, however the input is cut.
 const WINDOW_FRAMES: usize = 1024;
 /// Loudness is measured on the difference between samples half a cycle of this tone apart. That comb filter passes the
@@ -17,7 +15,7 @@ const SWITCH_RATIO: f64 = 2.0;
 /// Only one frame in this many is measured, which is enough to compare loudness.
 const FRAME_STRIDE: usize = 5;
 
-pub(super) struct ChannelPicker {
+pub struct ChannelPicker {
     chosen: usize,
     /// Whether the user chose the channel.
     fixed: bool,
@@ -31,12 +29,9 @@ pub(super) struct ChannelPicker {
 }
 
 impl ChannelPicker {
-    /// `None` if there is only one channel to pick.
-    pub fn new(channels: usize, wanted: Option<usize>, rate_hz: f64) -> Result<Option<Self>, Error> {
-        if let Some(wanted) = wanted.filter(|wanted| *wanted >= channels) {
-            return Err(Error::NoSuchChannel { wanted: wanted + 1, channels });
-        }
-        Ok((channels > 1).then(|| Self {
+    /// `None` if there is only one channel to pick. `wanted` counts from 0, and must be one of them.
+    pub fn new(channels: usize, wanted: Option<usize>, rate_hz: f64) -> Option<Self> {
+        (channels > 1).then(|| Self {
             chosen: wanted.unwrap_or(0),
             fixed: wanted.is_some(),
             powers: vec![0.0; channels],
@@ -44,7 +39,7 @@ impl ChannelPicker {
             lag_frames: ((rate_hz / MIDDLE_TONE_HZ / 2.0).round() as usize).clamp(1, WINDOW_FRAMES / 2),
             waiting: Vec::new(),
             mono: Vec::new(),
-        }))
+        })
     }
 
     pub fn push(&mut self, frames: &[f32]) -> &[f32] {
@@ -97,7 +92,7 @@ mod tests {
 
     fn mono(left: &[f32], right: &[f32], wanted: Option<usize>) -> Vec<f32> {
         let stereo: Vec<f32> = left.iter().zip(right).flat_map(|(&left, &right)| [left, right]).collect();
-        let mut picker = ChannelPicker::new(2, wanted, 48e3).unwrap().unwrap();
+        let mut picker = ChannelPicker::new(2, wanted, 48e3).unwrap();
         let mut mono: Vec<f32> = stereo.chunks(2 * 777).flat_map(|block| picker.push(block).to_vec()).collect();
         mono.extend(picker.finish().unwrap());
         assert_eq!(picker.finish(), None);

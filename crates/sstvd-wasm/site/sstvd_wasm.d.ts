@@ -1,0 +1,38 @@
+// What src/lib.rs gives to JavaScript. wasm-bindgen writes the module itself when the site is built.
+
+export interface Mode {
+  slug: string;
+  name: string;
+  width: number;
+  height: number;
+  seconds: number;
+}
+
+export interface Picture {
+  kind: "picture";
+  mode: Mode;
+  start_seconds: number;
+  rows_received: number;
+  snr_db: number;
+  callsign?: string;
+  rgb: Uint8Array;
+}
+
+export type Event = { kind: "started"; mode: Mode } | { kind: "rows"; first_row: number; rgb: Uint8Array } | Picture;
+
+export interface Progress {
+  events: Event[];
+  heard: "nothing" | "tones" | "picture";
+  level_dbfs?: number;
+  audio: Trace;
+}
+
+export class Decoder {
+  constructor(rateHz: number, channels: number, mode?: string);
+  feed(frames: Float32Array): Progress;
+  finish(): Progress;
+}
+
+export function modes(): Mode[];
+export function transmit(mode: string, rgba: Uint8Array | undefined, rateHz: number, snrDb: number, seed: number): Float32Array;
+export default function init(): Promise<unknown>;
