@@ -64,3 +64,19 @@ need_build_tools() {
 build_once() {
     export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_CODEGEN_UNITS=1
 }
+
+package_version() {
+    sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml | head -n 1
+}
+
+# This machine's, if it runs Debian.
+debian_mirror() {
+    # shellcheck disable=SC2016 # The variable is apt's.
+    apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' | grep -v security | head -n 1 | grep . ||
+        echo http://deb.debian.org/debian
+}
+
+# Lets this machine run the programs of an architecture.
+need_emulator() {
+    [ "$1" = "$(dpkg --print-architecture)" ] || need_packages qemu-user-static binfmt-support arch-test
+}

@@ -7,7 +7,8 @@ use jiff::{SignedDuration, Timestamp};
 use sstvd_core::receiver::Treatment;
 
 use crate::archive::{Archive, PictureId, SharedReception};
-use crate::config::Config;
+use crate::cli::app::{Options, Surroundings};
+use crate::config::{Config, Draft};
 use crate::orbit::{self, ElementSource, ElementSupply, Observer};
 use crate::source::file::{Hints, Recording};
 
@@ -29,13 +30,31 @@ pub fn parse(directory: &Path, input: &[u8]) -> bool {
         return false;
     }
     let accepted = match name.rsplit('.').next() {
-        Some("toml") => Config::load(Some(&path)).map_err(|error| error.to_string()).is_ok(),
+        Some("toml") => config(&path),
+        Some("app") => app(&fs::read(&path).unwrap_or_default()),
         Some("reception") => reception(&fs::read(&path).unwrap_or_default(), directory),
-        Some("tle" | "json") => elements(&path),
+        Some("tle" | "json" | "csv") => elements(&path),
         _ => recording(&path).map_err(|error| error.to_string()).is_ok(),
     };
     fs::remove_file(path).expect("it was just written");
     accepted
+}
+
+/// A config that is accepted must also take a change, as `sstvd setup` makes one.
+fn config(path: &Path) -> bool {
+    let is_accepted = Config::load(Some(path)).map_err(|error| error.to_string()).is_ok();
+    if let Ok(mut draft) = Draft::new(&crate::util::text::decode(&fs::read(path).unwrap_or_default())) {
+        draft.remove_section("mqtt");
+        let changed = draft.set("station", "callsign", "N0CALL").and_then(|()| draft.settings());
+        assert!(!is_accepted || changed.is_ok_and(|it| it.operator.callsign.is_some() && it.mqtt.is_none()));
+    }
+    is_accepted
+}
+
+/// The Home Assistant app's options, and what the Supervisor has told it.
+fn app(json: &[u8]) -> bool {
+    serde_json::from_slice::<(Options, Surroundings)>(json)
+        .is_ok_and(|(options, known)| options.settings(&known).is_ok())
 }
 
 fn recording(path: &Path) -> Result<(), crate::source::file::Error> {

@@ -59,7 +59,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let mut settings = config::defaults();
     settings.name = "demo".to_owned();
     settings.output.directory = directory.clone();
-    settings.web = args.web.map(|address| address.unwrap_or(crate::web::DEFAULT_LISTEN));
+    settings.web =
+        args.web.map(|address| address.unwrap_or(crate::web::DEFAULT_LISTEN)).map(crate::web::Settings::open_to_all);
 
     let (start, clock) = (scenario.start(), Clock::default());
     clock.set(Some(start));

@@ -1,5 +1,6 @@
 //! The command line. Results go to stdout and logs to stderr.
 
+pub(crate) mod app;
 mod archive;
 mod decode;
 mod demo;
@@ -11,6 +12,7 @@ mod output;
 mod passes;
 mod run;
 mod satellites;
+mod setup;
 mod shell;
 mod simulate;
 mod values;
@@ -39,6 +41,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Ask a few questions, write the config, and restart the station
+    Setup(setup::Args),
     /// Run the station
     Run(run::Args),
     /// Run the station on a simulated pass; it needs no radio, broker or config
@@ -65,6 +69,9 @@ enum Command {
     Completions(shell::CompletionsArgs),
     /// Write the manual pages
     Manual(shell::ManualArgs),
+    /// Run the station as an app of Home Assistant
+    #[command(hide = true)]
+    HomeAssistantApp(app::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -72,6 +79,8 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     start_logging(&cli);
     let outcome = match cli.command {
+        Command::Setup(args) => setup::run(&args),
+        Command::HomeAssistantApp(args) => app::run(&args),
         Command::Run(args) => run::run(&args),
         Command::Demo(args) => demo::run(&args),
         Command::Doctor(args) => doctor::run(&args),
@@ -100,7 +109,7 @@ fn start_logging(cli: &Cli) {
         // Never more from libraries: their traces can hold whole packets, and so passwords.
         _ => (LevelFilter::TRACE, LevelFilter::INFO),
     };
-    logging::start(ours, libraries, matches!(cli.command, Command::Run(_)));
+    logging::start(ours, libraries, matches!(cli.command, Command::Run(_) | Command::HomeAssistantApp(_)));
 }
 
 #[cfg(test)]

@@ -9,7 +9,7 @@ use super::output::EXIT_ERROR;
 use crate::config::Config;
 use crate::logging;
 use crate::source::live;
-use crate::station::{RunState, Station, StopReport, TICK, tell_systemd_of};
+use crate::station::{RunState, Settings, Station, StopReport, TICK, tell_systemd_of};
 use crate::status::Status;
 
 #[derive(clap::Args)]
@@ -26,20 +26,24 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 fn serve(args: &Args) -> anyhow::Result<()> {
     let Config { path, settings } = Config::load(args.config.as_deref())?;
     let config = path.map_or_else(|| "no config, so every default".to_owned(), |path| path.display().to_string());
+    let mut station = start(settings, &config)?;
+    let state = std::iter::repeat_with(|| station.supervise(TICK)).find(|&state| state != RunState::Running);
+    let lost = stop(station)?.counters.lost_pictures;
+    ensure!(lost == 0 || state != Some(RunState::Finished), "{lost} of the recording's pictures were lost");
+    Ok(())
+}
+
+/// `config` says where the settings came from.
+pub(super) fn start(settings: Settings, config: &str) -> anyhow::Result<Station> {
     let directory = std::path::absolute(&settings.output.directory)?;
     tracing::info!("sstvd {} with {config}; pictures go to {}", env!("CARGO_PKG_VERSION"), directory.display());
-
     if matches!(settings.source, live::Settings::Device(_))
         && let Err(error) = logging::take_over_stderr()
     {
         tracing::warn!("the radio's libraries will write past the log: {error}");
     }
     let source = settings.source.clone();
-    let mut station = Station::start(settings, move || source.open())?;
-    let state = std::iter::repeat_with(|| station.supervise(TICK)).find(|&state| state != RunState::Running);
-    let lost = stop(station)?.counters.lost_pictures;
-    ensure!(lost == 0 || state != Some(RunState::Finished), "{lost} of the recording's pictures were lost");
-    Ok(())
+    Station::start(settings, move || source.open())
 }
 
 /// Stops a station, and returns its last status.

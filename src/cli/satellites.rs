@@ -64,7 +64,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 }
 
 /// Nothing is downloaded, and nothing warned of, for a satellite that is not followed.
-fn next_pass(sender: &Sender, settings: &Settings, is_followed: bool) -> Option<Pass> {
+pub(super) fn next_pass(sender: &Sender, settings: &Settings, is_followed: bool) -> Option<Pass> {
     let (mut supply, now) = (ElementSupply::default(), Timestamp::now());
     if is_followed || !matches!(settings.elements, ElementSource::Download { .. }) {
         supply.refresh(sender, settings, now);

@@ -2,6 +2,7 @@
 
 mod decoder;
 mod document;
+mod draft;
 mod mqtt;
 mod orbit;
 mod output;
@@ -19,16 +20,20 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use self::document::{Document, Mistake};
+pub(crate) use self::draft::{Draft, hertz_list};
 use self::schema::{Keys, SCHEMA};
 pub(crate) use self::source::DEFAULT_FREQUENCY_HZ;
+pub(crate) use self::station::callsign;
 pub(crate) use self::web::listen_address;
 use crate::station::Settings;
 use crate::util::files;
 
+/// Every key, with its explanation.
+pub(crate) const EXAMPLE: &str = include_str!("../../config.example.toml");
 /// Far more than any config, and little enough that a recording named by mistake is refused at once.
 const MAX_BYTES: u64 = 256 * 1024;
 /// Where the config is looked for, in order, when none is named.
-const DEFAULT_PATHS: [&str; 2] = ["config.toml", "/etc/sstvd/config.toml"];
+pub(crate) const DEFAULT_PATHS: [&str; 2] = ["config.toml", "/etc/sstvd/config.toml"];
 
 /// A config that has passed every check that needs no device, disk or network.
 pub(crate) struct Config {
@@ -47,7 +52,7 @@ pub(crate) enum Error {
 
 fn remedy(cause: &io::Error) -> &'static str {
     match cause.kind() {
-        io::ErrorKind::NotFound => "; check the path, or copy config.example.toml there",
+        io::ErrorKind::NotFound => "; check the path, or make the file with `sstvd setup`",
         io::ErrorKind::PermissionDenied => "; run as a user who may read it (the service's user is sstvd)",
         io::ErrorKind::IsADirectory => "; name the file itself",
         _ => "",
@@ -57,11 +62,7 @@ fn remedy(cause: &io::Error) -> &'static str {
 impl Config {
     /// Reads the named file, or else the first of the default ones that exists.
     pub fn load(named: Option<&Path>) -> Result<Self, Error> {
-        // The system's file is reported if it is out of reach. A working directory that is closed to this user, as
-        // after `sudo -u`, is passed over.
-        let is_there = |path: &&Path| path.try_exists().unwrap_or(path.is_absolute());
-        let usual = || DEFAULT_PATHS.map(Path::new).into_iter().find(is_there);
-        let path = named.or_else(usual).map(Path::to_owned);
+        let path = find(named);
         let bytes = match &path {
             Some(path) => read(path).map_err(|cause| Error::Unreadable { path: path.clone(), cause })?,
             None => Vec::new(),
@@ -73,12 +74,20 @@ impl Config {
     }
 }
 
+/// The named file, or else the first of the default ones that exists.
+pub(crate) fn find(named: Option<&Path>) -> Option<PathBuf> {
+    // The system's file is reported if it is out of reach. A working directory that is closed to this user, as after
+    // `sudo -u`, is passed over.
+    let is_there = |path: &&Path| path.try_exists().unwrap_or(path.is_absolute());
+    named.or_else(|| DEFAULT_PATHS.map(Path::new).into_iter().find(is_there)).map(Path::to_owned)
+}
+
 /// The settings of a station that has no config.
 pub(crate) fn defaults() -> Settings {
     parse(b"").expect("every key has a default")
 }
 
-fn read(path: &Path) -> io::Result<Vec<u8>> {
+pub(crate) fn read(path: &Path) -> io::Result<Vec<u8>> {
     let too_large = || io::Error::other(format!("it is over {} KiB, so it cannot be a config", MAX_BYTES / 1024));
     files::read_at_most(File::open(path)?, MAX_BYTES)?.ok_or_else(too_large)
 }

@@ -56,6 +56,6 @@ sections! {
         home_assistant, discovery_prefix, max_packet_bytes, keep_alive_seconds, share_receptions, combine_with,
     }
     orbit: OrbitKeys { catalog_number, elements_file, elements_url, min_elevation_deg }
-    web: WebKeys { listen, url }
+    web: WebKeys { listen, url, allow_from }
     [satellite: SatelliteKeys { name, catalog_number, frequency_hz }]
 }

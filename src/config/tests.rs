@@ -12,8 +12,6 @@ use crate::samples::RawFormat;
 use crate::source::live::{self, DeviceSettings, Gain};
 use crate::station::Output;
 
-const EXAMPLE: &str = include_str!("../../config.example.toml");
-
 fn settings(text: &str) -> Settings {
     parse(text.as_bytes()).unwrap_or_else(|mistake| panic!("{mistake}\n{text}"))
 }
@@ -125,7 +123,10 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
         min_elevation_deg: 10.0,
         elements: ElementSource::File("elements.tle".into()),
     };
-    assert_eq!((device.orbit, device.web), (Some(orbit), Some(([0, 0, 0, 0], 8080).into())));
+    assert_eq!(
+        (device.orbit, device.web),
+        (Some(orbit), Some(crate::web::Settings::open_to_all(([0, 0, 0, 0], 8080).into())))
+    );
 
     let command = settings(include_str!("../../tests/fixtures/config-0.1/command.toml"));
     let live::Settings::Command(program) = &command.source else { panic!("{command:?}") };

@@ -103,7 +103,7 @@ pub(super) fn hertz_in(range: RangeInclusive<f64>) -> impl Fn(&DeValue) -> Resul
 }
 
 /// A whole number as TOML lets one write it: `145_800_000`.
-fn grouped(number: f64) -> String {
+pub(super) fn grouped(number: f64) -> String {
     match number.round() as u64 {
         small @ ..1000 => small.to_string(),
         large => format!("{}_{:03}", grouped((large / 1000) as f64), large % 1000),

@@ -1,21 +1,30 @@
 //! The `[web]` section.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
+
+use toml::de::DeValue;
 
 use super::document::Mistake;
 use super::schema::WebKeys;
 use super::value::url;
-use crate::web::DEFAULT_LISTEN;
+use crate::web::{DEFAULT_LISTEN, Settings};
 
-pub(super) fn read(keys: &WebKeys) -> Result<Option<SocketAddr>, Mistake> {
+pub(super) fn read(keys: &WebKeys) -> Result<Option<Settings>, Mistake> {
     let listen = keys.listen.get(|value| listen_address(value.as_str().unwrap_or_default()))?;
-    Ok(keys.listen.section_is_present().then(|| listen.unwrap_or(DEFAULT_LISTEN)))
+    let settings = Settings { listen: listen.unwrap_or(DEFAULT_LISTEN), allow_from: keys.allow_from.get(addresses)? };
+    Ok(keys.listen.section_is_present().then_some(settings))
+}
+
+fn addresses(value: &DeValue) -> Result<Vec<IpAddr>, String> {
+    let list = value.as_array().filter(|list| !list.is_empty());
+    let addresses = list.and_then(|list| list.iter().map(|it| it.get_ref().as_str()?.parse().ok()).collect());
+    addresses.ok_or_else(|| "must be a list of IP addresses, such as [\"192.168.1.10\"]".to_owned())
 }
 
 /// Where others find the page, with a `/` at the end.
 pub(super) fn link(keys: &WebKeys) -> Result<Option<String>, Mistake> {
     let given = keys.url.get(url)?.map(|url| format!("{}/", url.trim_end_matches('/')));
-    Ok(given.or(read(keys)?.map(crate::web::link)))
+    Ok(given.or(read(keys)?.map(|settings| crate::web::link(settings.listen))))
 }
 
 /// An address and a port. Where one is left out, it is the usual one.

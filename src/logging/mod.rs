@@ -8,6 +8,7 @@ use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
+use std::process::Stdio;
 use std::sync::{Arc, LazyLock};
 
 use tracing::level_filters::LevelFilter;
@@ -35,6 +36,11 @@ pub(crate) fn start(ours: LevelFilter, libraries: LevelFilter, is_daemon: bool) 
     let lines = tracing_subscriber::fmt::layer().with_writer(stderr).with_ansi(colour).log_internal_errors(false);
     let lines = if is_journal() { lines.event_format(Journal).boxed() } else { lines.with_target(false).boxed() };
     tracing_subscriber::registry().with(lines.with_filter(targets.and(Repeats::new(is_daemon)))).init();
+}
+
+/// The standard error that the process was started with, for a program that is to take its place.
+pub(crate) fn first_stderr() -> Stdio {
+    STDERR.as_ref().and_then(|stderr| stderr.try_clone().ok()).map_or_else(Stdio::null, Stdio::from)
 }
 
 pub(crate) fn is_terminal() -> bool {

@@ -34,7 +34,7 @@ pub(crate) use pass::{Pass, passes};
 pub(crate) use pass_log::PassEvent;
 pub(crate) use record::{Observation, RadioState, StoredPicture, Survey};
 pub(crate) use report::PassReport;
-pub(crate) use sender::{ISS_CATALOG_NUMBER, ISS_NAME, Sender};
+pub(crate) use sender::{ISS_CATALOG_NUMBER, ISS_FREQUENCIES_HZ, ISS_NAME, Sender};
 pub(crate) use settings::{ElementSource, MOST_OTHERS, Settings};
 pub(crate) use sky_log::{Outlook, Up};
 pub(crate) use supply::ElementSupply;

@@ -140,7 +140,7 @@ impl Station {
             .map(|(mqtt, outbox)| Inbox::new(mqtt, archive.clone(), (&decoder).into(), board.clone(), outbox));
         let publisher = (mqtt.zip(outbox.clone()))
             .map(|(mqtt, outbox)| Publisher::new(mqtt, orbit.is_some(), archive.clone(), board.clone(), outbox));
-        let page = web.map(|address| PageServer::new(address, archive.clone(), board.clone()));
+        let page = web.map(|web| PageServer::new(web, archive.clone(), board.clone()));
         let unsaved = Unsaved::new(board.clone(), outbox.clone());
 
         // A recording is not of the passes that go by while it is read.

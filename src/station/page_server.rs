@@ -1,21 +1,19 @@
 //! Keeps the live page served, however long its address is taken or missing.
 
-use std::net::SocketAddr;
-
 use crate::archive::Archive;
 use crate::status::{Board, Health};
-use crate::web::Server;
+use crate::web::{Server, Settings};
 
 pub(super) struct PageServer {
-    address: SocketAddr,
+    settings: Settings,
     archive: Archive,
     board: Board,
     server: Option<Server>,
 }
 
 impl PageServer {
-    pub fn new(address: SocketAddr, archive: Archive, board: Board) -> Self {
-        let mut page = Self { address, archive, board, server: None };
+    pub fn new(settings: Settings, archive: Archive, board: Board) -> Self {
+        let mut page = Self { settings, archive, board, server: None };
         page.ensure_running();
         page
     }
@@ -29,7 +27,7 @@ impl PageServer {
         if self.server.as_ref().is_some_and(Server::is_running) {
             return;
         }
-        let started = Server::start(self.address, self.board.clone(), self.archive.clone());
+        let started = Server::start(&self.settings, self.board.clone(), self.archive.clone());
         let health = started.as_ref().map_or_else(|error| Health::failing(error.to_string()), |_| Health::OK);
         health.warn_if_new(self.board.status().web.as_ref());
         self.board.update(|status| status.web = Some(health));

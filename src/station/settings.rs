@@ -1,6 +1,5 @@
 //! All that a station is told at its start.
 
-use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use sstvd_core::Options;
@@ -8,7 +7,7 @@ use sstvd_core::Options;
 use super::hook::HookSettings;
 use crate::archive::{Archive, Operator, Retention};
 use crate::source::live;
-use crate::{mqtt, orbit};
+use crate::{mqtt, orbit, web};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -19,7 +18,7 @@ pub(crate) struct Settings {
     pub output: Output,
     pub mqtt: Option<mqtt::Settings>,
     pub orbit: Option<orbit::Settings>,
-    pub web: Option<SocketAddr>,
+    pub web: Option<web::Settings>,
     /// The time of a simulated pass. A station that has one keeps no logbook on the disk.
     pub simulated_clock: Option<orbit::Clock>,
 }

@@ -13,4 +13,4 @@ mod server;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use server::{DEFAULT_LISTEN, Server, link};
+pub(crate) use server::{DEFAULT_LISTEN, Server, Settings, link};

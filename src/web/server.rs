@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
-use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV4};
 
 use std::time::Duration;
 
@@ -33,6 +33,19 @@ const BUFFER_BYTES: usize = 32 << 10;
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 /// Accepting fails while the process is out of descriptors, and must not spin meanwhile.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Settings {
+    pub listen: SocketAddr,
+    /// The only clients that are served, if there is such a list.
+    pub allow_from: Option<Vec<IpAddr>>,
+}
+
+impl Settings {
+    pub fn open_to_all(listen: SocketAddr) -> Self {
+        Self { listen, allow_from: None }
+    }
+}
 
 /// The address that others are told. A Raspberry Pi answers to its name under `.local`.
 pub(crate) fn link(address: SocketAddr) -> String {
@@ -69,9 +82,9 @@ fn remedy(cause: &io::Error) -> &'static str {
 }
 
 impl Server {
-    pub fn start(address: SocketAddr, board: Board, archive: Archive) -> Result<Self, StartError> {
+    pub fn start(settings: &Settings, board: Board, archive: Archive) -> Result<Self, StartError> {
         let routes = routes(board, Disk::new(archive));
-        let server = Self::spawn(address, routes).map_err(|cause| StartError { address, cause })?;
+        let server = Self::spawn(settings, routes).map_err(|cause| StartError { address: settings.listen, cause })?;
         tracing::info!("live page at {}", server.url());
         Ok(server)
     }
@@ -90,30 +103,33 @@ impl Server {
         }
     }
 
-    fn spawn(address: SocketAddr, routes: Router) -> io::Result<Self> {
+    fn spawn(settings: &Settings, routes: Router) -> io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .max_blocking_threads(1)
             .thread_name("web-disk")
             .build()?;
-        let listener = runtime.block_on(TcpListener::bind(address))?;
+        let listener = runtime.block_on(TcpListener::bind(settings.listen))?;
         let address = listener.local_addr()?;
         let (alive, dropped) = oneshot::channel();
-        let serving = runtime.spawn(serve(listener, routes));
+        let serving = runtime.spawn(serve(listener, routes, settings.allow_from.clone()));
         std::thread::Builder::new().name("web".into()).spawn(move || runtime.block_on(dropped))?;
         Ok(Self { address, serving, _alive: alive })
     }
 }
 
-async fn serve(listener: TcpListener, routes: Router) {
+async fn serve(listener: TcpListener, routes: Router, allow_from: Option<Vec<IpAddr>>) {
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(REQUEST_TIMEOUT).max_buf_size(BUFFER_BYTES);
     let mut connections: VecDeque<JoinHandle<_>> = VecDeque::new();
     loop {
-        let Ok((stream, _)) = listener.accept().await else {
+        let Ok((stream, client)) = listener.accept().await else {
             tokio::time::sleep(ACCEPT_PAUSE).await;
             continue;
         };
+        if allow_from.as_ref().is_some_and(|allowed| !allowed.contains(&client.ip().to_canonical())) {
+            continue;
+        }
         // Closing the oldest, rather than refusing the newest, means that idle clients cannot lock out a health check.
         connections.retain(|connection| !connection.is_finished());
         if connections.len() == MAX_CONNECTIONS

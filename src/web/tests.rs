@@ -27,9 +27,12 @@ impl Site {
     fn new() -> Self {
         let (board, directory) = (Board::new(Status::new("iss", Timestamp::UNIX_EPOCH)), TempDir::new().unwrap());
         fs::create_dir_all(directory.path().join("pictures/2026-12-20")).unwrap();
-        let server =
-            Server::start(([127, 0, 0, 1], 0).into(), board.clone(), Archive::new(directory.path().join("pictures")))
-                .unwrap();
+        let server = Server::start(
+            &super::Settings::open_to_all(([127, 0, 0, 1], 0).into()),
+            board.clone(),
+            Archive::new(directory.path().join("pictures")),
+        )
+        .unwrap();
         Self { board, directory, server }
     }
 
@@ -177,9 +180,13 @@ fn an_endless_request_is_refused() {
 #[test]
 fn a_port_in_use_is_reported_with_its_mend() {
     let site = Site::new();
-    let error = Server::start(site.address(), site.board.clone(), Archive::new(site.directory.path()))
-        .err()
-        .unwrap()
-        .to_string();
+    let error = Server::start(
+        &super::Settings::open_to_all(site.address()),
+        site.board.clone(),
+        Archive::new(site.directory.path()),
+    )
+    .err()
+    .unwrap()
+    .to_string();
     assert!(error.contains(&site.address().to_string()) && error.ends_with("choose another port"), "{error}");
 }

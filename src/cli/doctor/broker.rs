@@ -3,7 +3,7 @@
 use super::checklist::{Diagnosis, Grade};
 use crate::mqtt::{self, Finding, Settings};
 
-pub(super) fn check(settings: Option<&Settings>, has_passes: bool) -> Vec<Diagnosis> {
+pub(in crate::cli) fn check(settings: Option<&Settings>, has_passes: bool) -> Vec<Diagnosis> {
     let Some(settings) = settings else {
         return vec![(Grade::Good, "not used: the config has no [mqtt] section".to_owned())];
     };

@@ -3,7 +3,7 @@
 use crate::cli::output::print_line;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Grade {
+pub(in crate::cli) enum Grade {
     Good,
     /// The station works, but not as well as it could, or the doctor cannot tell.
     Doubtful,
@@ -11,11 +11,11 @@ pub(super) enum Grade {
 }
 
 /// A grade, and what was found. Unless the grade is good, the text also says what to do.
-pub(super) type Diagnosis = (Grade, String);
+pub(in crate::cli) type Diagnosis = (Grade, String);
 
 /// Prints each result as it comes, since some checks take seconds.
 #[derive(Default)]
-pub(super) struct Checklist {
+pub(in crate::cli) struct Checklist {
     pub failures: usize,
 }
 

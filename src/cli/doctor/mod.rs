@@ -1,38 +1,39 @@
 //! `sstvd doctor`: tries each thing that a station needs, and says how to mend what fails.
 
-mod broker;
+pub(super) mod broker;
 mod checklist;
 mod directory;
 mod gain;
 mod samples;
-mod service;
+pub(super) mod service;
 
 use std::net::{SocketAddr, TcpListener};
 use std::process::ExitCode;
 
 use jiff::Timestamp;
 
-use self::checklist::{Checklist, Diagnosis, Grade};
+use self::checklist::Diagnosis;
+pub(super) use self::checklist::{Checklist, Grade};
 pub(super) use super::run::Args;
 use crate::config::Config;
 
 use crate::orbit::{self, ElementSource, ElementSupply};
-use crate::station::inquiry;
+use crate::source::live;
+use crate::station::{Settings, inquiry};
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let mut checklist = Checklist::default();
     match Config::load(args.config.as_deref()) {
         Err(error) => checklist.note("config", (Grade::Bad, error.to_string()))?,
         Ok(Config { path, settings }) => {
-            let none = "there is none, so every key has its default; copy config.example.toml to config.toml";
+            let none = "there is none, so every key has its default; run `sstvd setup`";
             checklist.note(
                 "config",
                 path.as_ref().map_or((Grade::Doubtful, none.into()), |path| (Grade::Good, path.display().to_string())),
             )?;
-            let running = inquiry::ask(&settings);
-            match &running {
-                Some(report) => samples::check_running(&mut checklist, report)?,
-                None => samples::check(&mut checklist, &settings.source, &settings.decoder)?,
+            let is_running = check_radio(&mut checklist, &settings)?;
+            if let Some(diagnosis) = bands(&settings) {
+                checklist.note("bands", diagnosis)?;
             }
             checklist.note("directory", directory::check(&settings.output.directory))?;
             if let Some(diagnosis) = path.and_then(|path| service::check(&path, &settings)) {
@@ -43,17 +44,39 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
             }
             if let Some(orbit) = &settings.orbit {
                 checklist.note("orbit", elements(orbit))?;
-                if !orbit.others.is_empty() && !matches!(settings.source, crate::source::live::Settings::Device(_)) {
+                if !orbit.others.is_empty() && !matches!(settings.source, live::Settings::Device(_)) {
                     let text = "only a radio can be retuned, so the other satellites are heard only on this source's frequency";
                     checklist.note("orbit", (Grade::Doubtful, text.to_owned()))?;
                 }
             }
-            if let Some(listen) = settings.web {
-                checklist.note("web", web(listen, running.is_some()))?;
+            if let Some(page) = settings.web {
+                checklist.note("web", web(page.listen, is_running))?;
             }
         }
     }
     Ok(if checklist.failures == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// Returns whether the station is running.
+pub(super) fn check_radio(checklist: &mut Checklist, settings: &Settings) -> anyhow::Result<bool> {
+    match inquiry::ask(settings) {
+        Some(report) => samples::check_running(checklist, &report).map(|()| true),
+        None => samples::check(checklist, &settings.source, &settings.decoder).map(|()| false),
+    }
+}
+
+/// `None` unless a radio is watching for the ISS on just one of its bands.
+fn bands(settings: &Settings) -> Option<Diagnosis> {
+    let live::Settings::Device(radio) = &settings.source else { return None };
+    let (watched, missed): (Vec<f64>, Vec<f64>) =
+        orbit::ISS_FREQUENCIES_HZ.iter().partition(|hz| radio.frequencies_hz.contains(hz));
+    let ([watched_hz], [missed_hz]) = (&watched[..], &missed[..]) else { return None };
+    let text = format!(
+        "only one band is watched, {:.3} MHz, so an event on {:.3} MHz would be missed; for both, run `sstvd setup`",
+        watched_hz / 1e6,
+        missed_hz / 1e6
+    );
+    Some((Grade::Doubtful, text))
 }
 
 fn elements(settings: &orbit::Settings) -> Diagnosis {

@@ -18,13 +18,23 @@ struct Unit(String);
 
 /// `None` unless there is a service, and this is its config.
 pub(super) fn check(config: &Path, settings: &Settings) -> Option<Diagnosis> {
-    let mut systemctl = Command::new("systemctl");
-    let output = systemctl.args(["show", "sstvd.service", "--property", PROPERTIES]).stderr(Stdio::null()).output();
-    let unit = Unit(String::from_utf8(output.ok()?.stdout).ok()?);
-    unit.words("ExecStart").any(|word| resolved(Path::new(word)) == resolved(config)).then(|| unit.judge(settings))
+    Some(Unit::that_reads(config)?.judge(settings))
+}
+
+/// Whether there is a service, and this is its config.
+pub(in crate::cli) fn reads(config: &Path) -> bool {
+    Unit::that_reads(config).is_some()
 }
 
 impl Unit {
+    fn that_reads(config: &Path) -> Option<Self> {
+        let mut systemctl = Command::new("systemctl");
+        let output = systemctl.args(["show", "sstvd.service", "--property", PROPERTIES]).stderr(Stdio::null()).output();
+        let unit = Self(String::from_utf8(output.ok()?.stdout).ok()?);
+        let is_its = unit.words("ExecStart").any(|word| resolved(Path::new(word)) == resolved(config));
+        is_its.then_some(unit)
+    }
+
     fn judge(&self, settings: &Settings) -> Diagnosis {
         let directory = &settings.output.directory;
         let hidden = files_read(settings).map(|path| (path, self.refusal(path).filter(|it| *it == Refusal::Hidden)));

@@ -5,11 +5,9 @@ use sstvd_core::receiver::Input;
 
 use super::error::Error;
 use super::hints::Hints;
-use crate::orbit::Sender;
+use crate::orbit::{ISS_FREQUENCIES_HZ, Sender};
 use crate::samples::RawFormat;
 
-/// Where the ISS sends pictures. The first is the default.
-const ISS_FREQUENCIES_HZ: [f64; 2] = [145_800_000.0, 437_550_000.0];
 /// IQ this narrow is one channel, and the carrier search covers all of it.
 const ONE_CHANNEL_RATE_HZ: f64 = 32_000.0;
 /// No sound card is faster, so two channels above this may well be IQ.

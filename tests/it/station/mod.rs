@@ -1,5 +1,6 @@
 //! The daemon, driven from outside as a user's machine would drive it.
 
+mod app;
 mod archive;
 mod broker;
 mod club;
@@ -16,6 +17,8 @@ mod quirks;
 mod radio;
 #[cfg(feature = "soapysdr")]
 mod satellites;
+#[cfg(feature = "soapysdr")]
+mod setup;
 mod sharing;
 #[cfg(feature = "soapysdr")]
 mod soak;

@@ -68,8 +68,12 @@ impl Daemon {
     }
 
     pub fn start(&mut self) {
+        self.start_as(&["run"]);
+    }
+
+    pub fn start_as(&mut self, arguments: &[&str]) {
         let log = File::options().create(true).append(true).open(self.file("log")).unwrap();
-        self.process = Some(self.command("run").arg("-vv").stderr(log).spawn().unwrap());
+        self.process = Some(self.command(arguments[0]).args(&arguments[1..]).arg("-vv").stderr(log).spawn().unwrap());
     }
 
     pub fn started(mut self) -> Self {

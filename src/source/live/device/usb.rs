@@ -38,7 +38,7 @@ impl Dongle {
         let old_library = || fs::read_to_string("/proc/self/maps").is_ok_and(|maps| maps.contains("librtlsdr.so.0.6"));
         (self.product.contains("Blog V4") && old_library()).then(|| {
             "an RTL-SDR Blog V4 hears nothing with Debian 12's librtlsdr 0.6; unless this is its maker's build, install \
-             that or librtlsdr 2"
+             that as the manual says, or move to Debian 13"
                 .to_owned()
         })
     }

@@ -1,0 +1,129 @@
+//! `sstvd setup`: asks what only the operator knows, checks it, and writes the config.
+
+mod answers;
+mod dialogue;
+mod file;
+mod interview;
+mod radio;
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+
+use anyhow::{Context, ensure};
+use jiff::tz::TimeZone;
+
+pub(super) use self::answers::{Bands, follow_cubesats};
+use self::answers::{Broker, Page, Place, YesOrNo};
+use self::dialogue::Dialogue;
+use self::file::ConfigFile;
+use self::interview::Interview;
+use super::doctor::service;
+use super::output::print_line;
+use super::passes::for_a_user;
+use super::satellites::next_pass;
+use crate::config::{self, Draft};
+use crate::orbit::{self, ElementSource};
+use crate::station::Settings;
+
+/// The first line of a file that has been set up. Until then, setup proposes its own answers, and after it the file's.
+const MARK: &str = "# `sstvd setup` has written some of these settings, and keeps all else that you write here.";
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "A question that an option answers is not asked. The answer \"none\" takes back an earlier one."
+)]
+pub(super) struct Args {
+    /// Ask nothing: use the options, and keep or propose the rest. Only a broker that is named here is contacted
+    #[arg(short, long)]
+    yes: bool,
+    /// The config file [default: ./config.toml, or else /etc/sstvd/config.toml]
+    #[arg(short, long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Your call sign
+    #[arg(long, value_parser = answers::callsign)]
+    callsign: Option<answers::Callsign>,
+    /// Your locator, such as JN88ee, or your latitude and longitude, such as 48.2,16.4
+    #[arg(long, visible_alias = "position", allow_hyphen_values = true)]
+    locator: Option<Place>,
+    /// The radio, as `sstvd devices` gives it [default: the first RTL-SDR]
+    #[arg(long, value_name = "ARGUMENTS")]
+    device: Option<String>,
+    /// Which of the ISS's bands to watch [default: both]
+    #[arg(long)]
+    bands: Option<Bands>,
+    /// Whether to listen to the cubesats while the ISS is down [default with --yes: no]
+    #[arg(long, num_args = 0..=1, default_missing_value = "yes")]
+    cubesats: Option<YesOrNo>,
+    /// The MQTT broker
+    #[arg(long, value_name = "HOST[:PORT]")]
+    broker: Option<Broker>,
+    /// The user to log in to it as
+    #[arg(long, value_name = "NAME")]
+    username: Option<String>,
+    /// A file whose first line is that user's password, which is copied into the config; - is standard input
+    #[arg(long, value_name = "FILE")]
+    password_file: Option<PathBuf>,
+    /// Who may open the live page [default with --yes: local]
+    #[arg(long)]
+    page: Option<Page>,
+}
+
+pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
+    let path = config::find(args.config.as_deref()).unwrap_or_else(|| config::DEFAULT_PATHS[0].into());
+    let (file, text) = ConfigFile::open(&path)?;
+    let mistaken = || format!("{} has a mistake; mend it, or delete the file to start afresh", path.display());
+    config::parse(text.as_bytes()).with_context(mistaken)?;
+    let is_first = !text.contains(MARK);
+    let draft = Draft::new(&if is_first { format!("{MARK}\n\n{text}") } else { text })?;
+
+    let dialogue = Dialogue { is_silent: args.yes };
+    dialogue.say(format_args!(
+        "This sets up {}. Enter takes the answer in brackets, and Ctrl-C changes nothing.",
+        path.display()
+    ))?;
+    let draft = Interview { args, dialogue, draft, is_first }.conduct()?;
+    let settings = draft.settings()?;
+    if dialogue.choose(None, "Save these settings?", YesOrNo::Yes)? == YesOrNo::No {
+        return print_line("Nothing was changed.").map(|()| ExitCode::SUCCESS);
+    }
+    file.write(draft.text()).with_context(|| format!("cannot write {}", path.display()))?;
+    print_line(format_args!("Saved {}.", path.display()))?;
+    // The elements are fetched first, since the station would otherwise be fetching them at the same moment.
+    let outlook = outlook(&settings, !args.yes)?;
+    start(&path)?;
+    if let Some(page) = &settings.web {
+        let link = draft.get("web", "url").and_then(|url| url.try_into().ok()).unwrap_or(crate::web::link(page.listen));
+        print_line(format_args!("The live page is at {link}"))?;
+    }
+    print_line(outlook)?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn start(config: &Path) -> anyhow::Result<()> {
+    if !service::reads(config) {
+        return print_line(format_args!(
+            "Start the station, or restart it, with: sstvd run --config {}",
+            config.display()
+        ));
+    }
+    let restarted = Command::new("systemctl").args(["restart", "sstvd.service"]).status();
+    ensure!(restarted.is_ok_and(|it| it.success()), "the service did not restart; `systemctl status sstvd` says why");
+    print_line("The station is running, and starts with this machine.")
+}
+
+fn outlook(settings: &Settings, may_download: bool) -> anyhow::Result<String> {
+    let Some(orbit) = settings.orbit.clone() else {
+        return Ok("With no position, no passes are predicted. The station listens all the time.".to_owned());
+    };
+    let is_at_hand = may_download || !matches!(orbit.elements, ElementSource::Download { .. });
+    let orbit = orbit::Settings { elements: for_a_user(orbit.elements.clone()).unwrap_or(orbit.elements), ..orbit };
+    Ok(match is_at_hand.then(|| next_pass(&orbit.main, &orbit, true)).flatten() {
+        Some(pass) => format!(
+            "The next pass of {} is at {}, {:.0}° high. It sends pictures only during events.",
+            orbit.main.name,
+            pass.rise.to_zoned_datetime(TimeZone::system()).strftime("%a %F %T %Z"),
+            pass.max_elevation_deg
+        ),
+        None => "`sstvd passes` lists the next passes, once there are orbital elements.".to_owned(),
+    })
+}

@@ -1,0 +1,153 @@
+//! A config that is being changed. All that is not changed stays as it was written, comments included.
+
+use anyhow::Context;
+use toml::Table;
+use toml_edit::{DocumentMut, Item, Value};
+
+use crate::station::Settings;
+
+/// It is always valid TOML.
+#[derive(Clone)]
+pub(crate) struct Draft(String);
+
+impl Draft {
+    pub fn new(text: &str) -> anyhow::Result<Self> {
+        text.parse::<DocumentMut>()?;
+        Ok(Self(text.to_owned()))
+    }
+
+    pub fn text(&self) -> &str {
+        &self.0
+    }
+
+    pub fn settings(&self) -> anyhow::Result<Settings> {
+        Ok(super::parse(self.0.as_bytes())?)
+    }
+
+    pub fn get(&self, section: &str, key: &str) -> Option<toml::Value> {
+        meaning(&self.0)?.get(section)?.get(key).cloned()
+    }
+
+    /// A key that the file has as a comment is set there, beside its explanation.
+    pub fn set(&mut self, section: &str, key: &str, value: impl Into<Value>) -> anyhow::Result<()> {
+        let mut document = self.document();
+        if !document.contains_key(section) {
+            document.insert(section, toml_edit::table());
+            let heading = format!("[{section}]");
+            self.change_to(&document, |line| (uncommented(line)? == heading).then(|| heading.clone()));
+            document = self.document();
+        }
+        let table = document[section].as_table_like_mut().with_context(|| format!("{section} must be a section"))?;
+        let mut value = value.into();
+        let written = format!("{key} = {value}");
+        match table.get_mut(key).and_then(Item::as_value_mut) {
+            Some(old) => {
+                *value.decor_mut() = old.decor().clone();
+                *old = value;
+            }
+            None => _ = table.insert(key, Item::Value(value)),
+        }
+        self.change_to(&document, |line| (key_of(uncommented(line)?) == Some(key)).then(|| written.clone()));
+        Ok(())
+    }
+
+    /// Its line becomes a comment, with no value, which may have been a password.
+    pub fn remove(&mut self, section: &str, key: &str) {
+        let mut document = self.document();
+        if document.get_mut(section).and_then(Item::as_table_like_mut).and_then(|table| table.remove(key)).is_some() {
+            self.change_to(&document, |line| (key_of(line) == Some(key)).then(|| format!("#{key} =")));
+        }
+    }
+
+    pub fn remove_section(&mut self, section: &str) {
+        let table = meaning(&self.0).and_then(|all| all.get(section)?.as_table().cloned()).unwrap_or_default();
+        table.keys().for_each(|key| self.remove(section, key));
+        let (mut document, heading) = (self.document(), format!("[{section}]"));
+        if document.remove(section).is_some() {
+            self.change_to(&document, |line| (line.trim() == heading).then(|| format!("#{heading}")));
+        }
+    }
+
+    /// The file must have none yet.
+    pub fn add_satellites(&mut self, names: impl Iterator<Item = String>) -> anyhow::Result<()> {
+        let sections: String = names.map(|name| format!("\n[[satellite]]\nname = {}\n", Value::from(name))).collect();
+        *self = Self::new(&format!("{}\n{sections}", self.0.trim_end()))?;
+        Ok(())
+    }
+
+    fn document(&self) -> DocumentMut {
+        self.0.parse().expect("a draft is valid TOML")
+    }
+
+    /// Makes the text mean what `wanted` does: by `edit` of one line if that can do it, since that moves no comment.
+    fn change_to(&mut self, wanted: &DocumentMut, edit: impl Fn(&str) -> Option<String>) {
+        let (wanted, lines) = (wanted.to_string(), self.0.lines().collect::<Vec<_>>());
+        let edited = |index: usize| {
+            let line = edit(lines[index])?;
+            Some([&lines[..index], &[line.as_str()], &lines[index + 1..], &[""]].concat().join("\n"))
+        };
+        let by_one_line = (0..lines.len()).filter_map(edited).find(|text| meaning(text) == meaning(&wanted));
+        self.0 = by_one_line.unwrap_or(wanted);
+    }
+}
+
+/// Frequencies as the manual writes them, such as `[145_800_000]`.
+pub(crate) fn hertz_list(frequencies_hz: &[f64]) -> Value {
+    let numbers: Vec<String> = frequencies_hz.iter().map(|&hz| super::value::grouped(hz)).collect();
+    format!("[{}]", numbers.join(", ")).parse().expect("these are numbers")
+}
+
+fn meaning(text: &str) -> Option<Table> {
+    text.parse().ok()
+}
+
+fn uncommented(line: &str) -> Option<&str> {
+    Some(line.strip_prefix('#')?.trim())
+}
+
+fn key_of(line: &str) -> Option<&str> {
+    Some(line.split_once('=')?.0.trim())
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::config::EXAMPLE;
+
+    #[test]
+    fn the_example_is_changed_line_for_line() {
+        let mut draft = Draft::new(EXAMPLE).unwrap();
+        draft.set("mqtt", "host", "pi").unwrap();
+        draft.set("mqtt", "username", "me").unwrap();
+        draft.set("source", "frequency_hz", hertz_list(&[437.55e6])).unwrap();
+        draft.remove("mqtt", "username");
+        let changed = draft.text().lines().zip(EXAMPLE.lines()).filter(|(new, old)| new != old);
+        let changed: Vec<&str> = changed.map(|(new, _)| new).collect();
+        assert_eq!(changed, ["frequency_hz = [437_550_000]", "[mqtt]", "host = \"pi\"", "#username ="]);
+        draft.remove_section("mqtt");
+        assert!(draft.settings().unwrap().mqtt.is_none() && draft.text().lines().count() == EXAMPLE.lines().count());
+    }
+
+    proptest! {
+        #![proptest_config(crate::orbit::testing::seeded(64))]
+
+        #[test]
+        fn any_text_stays_one_value_in_a_file_of_any_style_and_all_else_is_kept(text in "(?s).{0,12}|[\"'#\n\\[\\]=a\\\\]{0,8}") {
+            for file in [
+                "[web]\n#[mqtt]\n#password = 1\nlisten = 'kept' # too",
+                "mqtt = { port = 1 }\nweb.listen = 'kept' # too",
+                "mqtt.password = 'old'\n[web]\nlisten = 'kept' # too\nurl = '''\n#password = 1\n'''",
+            ] {
+                let mut draft = Draft::new(file).unwrap();
+                draft.set("mqtt", "password", text.as_str()).unwrap();
+                prop_assert_eq!(draft.get("mqtt", "password"), Some(text.as_str().into()));
+                draft.remove_section("mqtt");
+                let (mut kept, left) = (meaning(file).unwrap(), meaning(draft.text()).unwrap());
+                kept.remove("mqtt");
+                prop_assert!(left == kept && draft.text().contains("'kept' # too"), "{}", draft.text());
+            }
+        }
+    }
+}

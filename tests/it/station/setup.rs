@@ -1,0 +1,123 @@
+//! `sstvd setup`. No case has a position without a file of elements, unless it is `--yes`, so none downloads anything.
+
+use std::fs;
+use std::io::{Read, Write};
+use std::net::TcpListener;
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Child, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::support::broker::Broker;
+use crate::support::daemon::Daemon;
+use crate::support::dongle::{Dongle, State};
+
+fn start(daemon: &Daemon, arguments: &str) -> Child {
+    let mut setup = daemon.command("setup");
+    setup
+        .args(arguments.split_whitespace())
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap()
+}
+
+/// Its exit status, and all that it said.
+fn setup(daemon: &Daemon, arguments: &str, answers: &[&str]) -> (i32, String) {
+    let mut child = start(daemon, arguments);
+    let _ = child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(answers.iter().map(|it| format!("{it}\n")).collect::<String>().as_bytes());
+    let output = child.wait_with_output().unwrap();
+    (output.status.code().unwrap(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+}
+
+fn config(daemon: &Daemon) -> String {
+    fs::read_to_string(daemon.file("config.toml")).unwrap()
+}
+
+#[test]
+fn each_answer_is_checked_the_station_runs_on_the_result_and_a_second_run_changes_nothing() {
+    let (mut broker, dongle) = (Broker::new(), Dongle::new(30.0));
+    broker.prepare("mosquitto_passwd -c -b passwords iss se\"cret");
+    broker.start("password_file passwords");
+    let elements = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/orbit/iss-2019-12-09.tle");
+    let own = format!("# Mine.\n[orbit]\nelements_file = '{elements}'  # too\n[web]\nlisten = '127.0.0.1:0'\n");
+    let daemon = Daemon::new(&own).with(dongle.environment());
+    let address = format!("127.0.0.1:{}", broker.port);
+
+    let answers =
+        ["n0 call", "n0call", "JN8", "48.2 16.4", "", "", &address, "iss", "wrong", "", "", "", "se\"cret", "", ""];
+    let (status, said) = setup(&daemon, "", &answers);
+    let expected =
+        ["must be at most", "must be a locator", "ok    source", "FAIL  broker", "takes the login", "live page is at"];
+    assert!(status == 0 && expected.iter().all(|it| said.contains(it)) && !said.contains("cret"), "{said}");
+    let written = config(&daemon);
+    assert!(
+        written.contains(&own) && written.contains("[145_800_000, 437_550_000]") && written.contains("UmKA-1"),
+        "{written}"
+    );
+    assert_eq!(daemon.file("config.toml").metadata().unwrap().permissions().mode() & 0o007, 0);
+
+    let daemon = daemon.started();
+    daemon.wait_for_log("connected to the broker", 1);
+    daemon.wait_for_log("listening to", 1);
+    let (status, said) = setup(&daemon, "", &[""; 9]);
+    let expected =
+        ["[N0CALL]", "[48.2, 16.4]", "[both]", &format!("[{address}]"), "[unchanged]", "the station is running"];
+    assert!(status == 0 && expected.iter().all(|it| said.contains(it)) && config(&daemon) == written, "{said}");
+    assert!(!daemon.output_of("doctor").contains("only one band"));
+}
+
+#[test]
+fn with_yes_it_writes_the_explained_file_with_no_dongle_and_contacts_nothing_that_it_was_not_given() {
+    let (dongle, bystander) = (Dongle::new(1.0), TcpListener::bind("127.0.0.1:0").unwrap());
+    dongle.make(State::Unplugged);
+    let (daemon, port) = (Daemon::new("").with(dongle.environment()), bystander.local_addr().unwrap().port());
+    fs::remove_file(daemon.file("config.toml")).unwrap();
+    let (status, said) = setup(&daemon, "--yes --config config.toml --callsign n0call", &[]);
+    let written = config(&daemon);
+    assert!(
+        status == 0
+            && written.contains("default.\ncallsign = \"N0CALL\"\n")
+            && written.contains("\nlisten = \"127.0.0.1:8580\""),
+        "{said}"
+    );
+    assert_eq!(daemon.file("config.toml").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+
+    let written = written
+        .replace("#elements_url = \"https://celestrak.org", &format!("elements_url = \"http://127.0.0.1:{port}"));
+    daemon.configure(&format!("{written}[mqtt]\nhost = '127.0.0.1'\nport = {port}\n"));
+    assert_eq!(setup(&daemon, "--yes --locator jn88ee --bands 2m --page off", &[]).0, 0);
+    assert_eq!(setup(&daemon, "--yes", &[]).0, 0);
+    bystander.set_nonblocking(true).unwrap();
+    assert!(bystander.accept().is_err() && config(&daemon).contains("\nlocator = \"JN88ee\""));
+    assert_eq!(setup(&daemon, "--yes --broker none", &[]).0, 0);
+    let report = daemon.output_of("doctor");
+    assert!(report.contains("only one band is watched, 145.800 MHz") && !report.contains("web "), "{report}");
+}
+
+#[test]
+fn ctrl_c_a_no_the_end_of_the_input_and_a_bad_option_each_change_nothing() {
+    let own = "[source]\ncommand = ['true']\n";
+    let daemon = Daemon::new(own);
+    let mut child = start(&daemon, "");
+    child.stdin.as_mut().unwrap().write_all(b"N0CALL\n\n\n\n").unwrap();
+    let (mut said, mut byte) = (Vec::new(), [0]);
+    while !said.ends_with(b"Save these settings?") {
+        child.stdout.as_mut().unwrap().read_exact(&mut byte).unwrap();
+        said.extend(byte);
+    }
+    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+    assert!(!child.wait().unwrap().success());
+    assert_eq!(setup(&daemon, "", &["N0CALL", "", "", "", "no"]).0, 0);
+    for arguments in
+        ["", "--yes --locator ZZ99", "--yes --username iss", "--yes --broker a/b", "--yes --device driver=x"]
+    {
+        assert_eq!(setup(&daemon, arguments, &["N0CALL"]).0, 2, "{arguments}");
+    }
+    assert!(config(&daemon) == own && fs::read_dir(daemon.file("")).unwrap().count() == 1);
+}
