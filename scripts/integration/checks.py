@@ -28,6 +28,20 @@ def the_package_starts_with_no_radio_and_warns_at_the_priority_of_a_warning(mach
     assert warnings.count("cannot open the radio") == 1 and "pictures go to" not in warnings, warnings
 
 
+def setup_beside_the_running_service_writes_its_config_and_restarts_it(machine: Machine) -> None:
+    machine.start((machine.root / "etc/sstvd/config.toml").read_text())
+    machine.wait_for_status("Listening")
+    before = machine.show("MainPID")
+    answers = "n0call JN88ee both no 127.0.0.1 none network yes"
+    said = machine.run(f"cd /root; printf '%s\\n' {answers} | sstvd setup")
+    assert all(part in said for part in ["the station is running", "takes the login", ".local:8580/"]), said
+    assert machine.show("MainPID") != before and machine.run("stat -c '%U %G %a' /etc/sstvd/config.toml") == "root sstvd 640"
+    machine.receive(1)
+    assert "N0CALL" in machine.run("curl --silent 127.0.0.1:8580/latest.png | grep -ao N0CALL")
+    assert "sudo sstvd setup" in machine.run("cd /; sudo -u nobody sstvd setup 2>&1 || true")
+    machine.run("systemctl stop sstvd; rm -r /var/lib/sstvd/pictures/2*")
+
+
 def the_status_says_why_a_start_failed(machine):
     machine.start("[source]\nfrequency_hz = 145.8\n")
     assert "line 2: source.frequency_hz is in Hz" in machine.run("systemctl status sstvd --lines 0 || true")
@@ -212,6 +226,7 @@ def a_sound_card_that_comes_after_the_start_is_heard(machine):
 
 CHECKS = [
     the_package_starts_with_no_radio_and_warns_at_the_priority_of_a_warning,
+    setup_beside_the_running_service_writes_its_config_and_restarts_it,
     the_status_says_why_a_start_failed,
     a_hang_up_costs_no_picture,
     a_busy_port_and_an_unreadable_password_stop_nothing,

@@ -52,7 +52,7 @@ pub(crate) enum Error {
 
 fn remedy(cause: &io::Error) -> &'static str {
     match cause.kind() {
-        io::ErrorKind::NotFound => "; check the path, or make the file with `sstvd setup`",
+        io::ErrorKind::NotFound => "; check the path, or make the file with `sstvd setup` or from config.example.toml",
         io::ErrorKind::PermissionDenied => "; run as a user who may read it (the service's user is sstvd)",
         io::ErrorKind::IsADirectory => "; name the file itself",
         _ => "",

@@ -7,7 +7,7 @@ use std::io::{self, Read};
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::{SocketAddr, UnixListener, UnixStream};
-use std::path::PathBuf;
+
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -60,7 +60,7 @@ pub(crate) fn ask(settings: &Settings) -> Option<RadioReport> {
 
 /// A station is known by its archive and its name.
 fn address(settings: &Settings) -> io::Result<SocketAddr> {
-    let directory: PathBuf = resolved(&std::path::absolute(&settings.output.directory)?).components().collect();
+    let directory = resolved(&settings.output.directory);
     let identity = [directory.as_os_str().as_bytes(), b"/", settings.name.as_bytes()].concat();
     SocketAddr::from_abstract_name(format!("sstvd-{:08x}", crc32fast::hash(&identity)))
 }

@@ -50,7 +50,7 @@ impl Refusal {
 pub(crate) fn resolved(path: &Path) -> PathBuf {
     let path = crate::util::files::absolute(path);
     let real = |head: &Path| Some(head.canonicalize().ok()?.join(path.strip_prefix(head).ok()?));
-    path.ancestors().find_map(real).unwrap_or(path.clone())
+    path.ancestors().find_map(real).unwrap_or(path.clone()).components().collect()
 }
 
 /// The remedy for a file that could not be read: the sandbox's if it hides the file, and otherwise the usual one.

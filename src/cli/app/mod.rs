@@ -81,8 +81,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
         if is_idle && station.status().mode.is_none() && changes.try_recv().is_ok() {
             tracing::info!("the broker or the position has changed, so the station starts afresh");
             stop(station)?;
-            return Err(Command::new(env::current_exe()?).args(env::args_os().skip(1)).exec())
-                .context("cannot start afresh");
+            let cause =
+                Command::new(env::current_exe()?).args(env::args_os().skip(1)).stderr(logging::first_stderr()).exec();
+            return Err(cause).context("cannot start afresh");
         }
     }
     stop(station).map(|_| ExitCode::SUCCESS)

@@ -272,7 +272,8 @@ fn devices_and_doctor_find_the_dongle_or_say_what_to_do() {
     );
     let (healthy, report) = output("doctor");
     assert!(healthy && report.contains("-30 dBFS at 145.800 MHz, with no clipping"), "{report}");
-    assert!(report.contains("with serial 00000001 opens") && !report.contains("warn"), "{report}");
+    assert!(report.contains("with serial 00000001 opens") && report.matches("warn").count() == 1, "{report}");
+    assert!(report.contains("warn  bands      only one band is watched"), "{report}");
     daemon.configure("[source]\ndevice = 'driver=rtlsdr,serail=2'");
     let (_, report) = output("doctor");
     assert!(report.contains("warn  source     the driver ignores serail"), "{report}");
