@@ -29,7 +29,7 @@ def the_package_starts_with_no_radio_and_warns_at_the_priority_of_a_warning(mach
 
 
 def setup_beside_the_running_service_writes_its_config_and_restarts_it(machine: Machine) -> None:
-    machine.start((machine.root / "etc/sstvd/config.toml").read_text())
+    machine.start((machine.root / "etc/sstvd/config.toml").read_text().replace("#elements_file", "elements_file"))
     machine.wait_for_status("Listening")
     before = machine.show("MainPID")
     answers = "n0call JN88ee both no 127.0.0.1 none network yes"

@@ -153,6 +153,19 @@ fn the_config_of_the_second_release_keeps_its_meaning() {
 }
 
 #[test]
+fn the_configs_of_release_0_3_keep_their_meaning() {
+    let setup = settings(include_str!("../../tests/fixtures/config-0.3/setup.toml"));
+    assert_eq!(setup.source.frequencies_hz(), [145.8e6, 437.55e6]);
+    assert_eq!((setup.operator.callsign.as_deref(), setup.operator.locator), (Some("N0CALL"), "JJ00aa".parse().ok()));
+    assert!(setup.orbit.unwrap().others.len() == 9 && setup.mqtt.unwrap().login.is_some() && setup.web.is_some());
+
+    let other = settings(include_str!("../../tests/fixtures/config-0.3/hook.toml"));
+    assert!(other.output.on_picture.is_some_and(|it| it.program == "post-slide" && it.time_limit.as_secs() == 20));
+    assert_eq!(other.web.unwrap().allow_from.unwrap(), [std::net::Ipv4Addr::new(192, 0, 2, 2)]);
+    assert_eq!(other.orbit.unwrap().others[0].frequencies_hz, [435.175e6]);
+}
+
+#[test]
 fn a_file_means_the_same_however_it_was_saved() {
     let text = "# Zürich\n[source]\nfrequency_hz = 437_550_000\n[output]\ndirectory = \"Bilder für alle\"\n";
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();

@@ -26,6 +26,7 @@ pub(crate) enum GainFault {
 
 /// Who sets the gain, which decides the cure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "soapysdr"), allow(dead_code, reason = "only a radio has a gain to fix"))]
 pub(crate) enum GainKind {
     /// sstvd does, so a fault shows only at an end of the range.
     Automatic,

@@ -49,7 +49,7 @@ export function psnrDb(png, other) {
 /**
  * Opens the site in a new browser, which is closed with the test. The test fails if the page throws, logs an error or asks
  * anything of another place.
- * @param {import("node:test").TestContext} test
+ * @param {{ after(cleanUp: () => Promise<void>): void }} test
  * @param {{ microphone?: string, width?: number, host?: string, colorScheme?: "light" | "dark" }} options
  */
 export async function visit(test, { microphone, width = 1280, host = "127.0.0.1", colorScheme }) {

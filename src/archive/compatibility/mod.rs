@@ -2,6 +2,7 @@
 
 mod release_0_1;
 mod release_0_2;
+mod release_0_3;
 
 use std::fs;
 use std::path::Path;
@@ -14,6 +15,8 @@ use tempfile::TempDir;
 use super::error::Result;
 use super::testing::{self, snapshot};
 use super::*;
+
+const RELEASES: [&str; 3] = ["archive-0.1", "archive-0.2", "archive-0.3"];
 
 fn copy_of(name: &str) -> (TempDir, Archive) {
     let original = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name);
@@ -34,7 +37,7 @@ fn hear_card_1_again(archive: &Archive, seed: u64) -> Result<Option<PictureId>> 
 
 #[test]
 fn reconciling_changes_no_file_that_a_release_stored() {
-    for name in ["archive-0.1", "archive-0.2"] {
+    for name in RELEASES {
         let (directory, archive) = copy_of(name);
         let before = snapshot(directory.path());
         archive.reconcile(&Inventory::of(&archive).unwrap()).unwrap();
@@ -47,7 +50,7 @@ fn reconciling_changes_no_file_that_a_release_stored() {
 fn no_one_damaged_file_stops_pictures_being_stored() {
     let mut random = fastrand::Rng::with_seed(1);
     let files = |name| (0..snapshot(copy_of(name).0.path()).len()).map(move |index| (name, index));
-    for (name, index) in ["archive-0.1", "archive-0.2"].into_iter().flat_map(files) {
+    for (name, index) in RELEASES.into_iter().flat_map(files) {
         let (directory, archive) = copy_of(name);
         let (path, (mut bytes, _)) = snapshot(directory.path()).into_iter().nth(index).unwrap();
         bytes.truncate(random.usize(..=bytes.len()));

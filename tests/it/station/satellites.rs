@@ -9,9 +9,12 @@ use serde_json::{Value, json};
 
 use super::Slide;
 use super::radio::Rig;
-use crate::support::browser::{Browser, DOWN, Hand, SPACE};
+use crate::support::browser::{Browser, Hand};
 use crate::support::daemon::Daemon;
 
+/// WebDriver's codes for keys.
+const SPACE: &str = " ";
+const DOWN: &str = "\u{E015}";
 const UMKA_HZ: f64 = 437.625e6;
 /// SONATE-2 is not in the file of elements.
 const SKY: &str = "[station]\nlatitude = 0\nlongitude = 0\n[orbit]\nelements_file = 'elements.json'\n\

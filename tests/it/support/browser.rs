@@ -13,8 +13,7 @@ use super::daemon::until;
 /// WebDriver's codes for keys.
 pub const TAB: &str = "\u{E004}";
 pub const ENTER: &str = "\u{E007}";
-pub const SPACE: &str = " ";
-pub const DOWN: &str = "\u{E015}";
+
 pub const ESCAPE: &str = "\u{E00C}";
 
 /// How a person works a control.
