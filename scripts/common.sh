@@ -33,8 +33,8 @@ need_packages() {
         return
     fi
     missing=
-    for package; do
-        dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -qx installed || missing="$missing $package"
+    for needed; do
+        dpkg-query -W -f '${db:Status-Status}\n' "$needed" 2>/dev/null | grep -qx installed || missing="$missing $needed"
     done
     [ -n "$missing" ] || return 0
     say "Installing the missing system packages:$missing"
