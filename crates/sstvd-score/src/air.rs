@@ -8,6 +8,7 @@ use sstvd_core::simulate::{Fade, Flutter, Link, ORDINARY_RATE_HZ, ordinary_recei
 
 use crate::dice::Dice;
 use crate::judge::Expected;
+use crate::pictures;
 use crate::sender::{Sender, place_of_fault};
 use crate::sound::not_sstv;
 use crate::trial::{Samples, Signal, Trial};
@@ -79,6 +80,12 @@ pub fn weak(dice: &mut Dice) -> Trial {
 
 pub fn faint(dice: &mut Dice) -> Trial {
     clear_air(-8.0..0.0, dice)
+}
+
+pub fn framed(dice: &mut Dice) -> Trial {
+    let mut sender = Sender::any(dice);
+    sender.picture = pictures::framed(sender.mode(), dice);
+    Pass::new(&sender, any_link(3.0..35.0, dice)).beside_plain()
 }
 
 /// Voices, hotspots, pagers, spurs, sparks and the like, and a cheap crystal.

@@ -31,10 +31,11 @@ const BASELINE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/baseline.md");
 /// Each group's name, how many trials it has, and how one is drawn.
 type Group = (&'static str, u64, fn(&mut Dice) -> Trial);
 
-const GROUPS: [Group; 20] = [
+const GROUPS: [Group; 21] = [
     ("strong", 48, air::strong),
     ("weak", 48, air::weak),
     ("faint", 48, air::faint),
+    ("framed", 40, air::framed),
     ("neighbours", 40, air::neighbours),
     ("fades", 48, air::fades),
     ("lost-samples", 32, air::lost_samples),

@@ -23,7 +23,8 @@ pub fn any(mode: &Mode, dice: &mut Dice) -> RgbImage {
         _ => night_sky(mode, dice),
     };
     if dice.chance(0.15) {
-        add_frame(&mut picture, dice);
+        let colour = dice.pick(&[[255; 3], [0; 3], [220, 30, 30], [20, 50, 160]]);
+        add_frame(&mut picture, colour, dice.whole(2..9) as u32);
     }
     as_sent(mode, &picture)
 }
@@ -74,9 +75,14 @@ fn night_sky(mode: &Mode, dice: &mut Dice) -> RgbImage {
     picture
 }
 
-fn add_frame(picture: &mut RgbImage, dice: &mut Dice) {
-    let colour = dice.pick(&[[255; 3], [0; 3], [220, 30, 30], [20, 50, 160]]);
-    let thickness = dice.whole(2..9) as u32;
+/// A photograph in a frame of any colour and width, as an event's slides often are.
+pub fn framed(mode: &Mode, dice: &mut Dice) -> RgbImage {
+    let mut picture = photograph(mode, dice);
+    add_frame(&mut picture, [(); 3].map(|()| dice.whole(0..256) as u8), dice.whole(3..25) as u32);
+    as_sent(mode, &picture)
+}
+
+fn add_frame(picture: &mut RgbImage, colour: [u8; 3], thickness: u32) {
     let (columns, rows) = (thickness..picture.width() - thickness, thickness..picture.height() - thickness);
     for (x, y, pixel) in picture.enumerate_pixels_mut() {
         if !columns.contains(&x) || !rows.contains(&y) {

@@ -49,3 +49,26 @@ fn a_border_that_was_sent_is_kept() {
         }
     }
 }
+
+#[test]
+fn a_frame_of_any_colour_keeps_it_at_both_sides() {
+    let (mode, mut random) = (mode("robot36"), fastrand::Rng::with_seed(1));
+    for _ in 0..8 {
+        let (colour, width) = ([(); 3].map(|()| random.u8(..)), random.u32(10..20));
+        let mut sent = as_sent(mode, &photograph(random.choice(["astronaut", "rocket"]).unwrap()));
+        for (x, _, pixel) in sent.enumerate_pixels_mut() {
+            if x < width || x >= 320 - width {
+                pixel.0 = colour;
+            }
+        }
+        let picture = only(decode(&audio(&plain("robot36"), &sent)));
+        for columns in [0..4, 316..320] {
+            let pixels =
+                || picture.rgb.chunks(3 * 320).flat_map(|row| row[3 * columns.start..3 * columns.end].chunks(3));
+            let got =
+                [0, 1, 2].map(|part| pixels().map(|pixel| usize::from(pixel[part])).sum::<usize>() / pixels().count());
+            let is_near = got.iter().zip(colour).all(|(got, sent)| got.abs_diff(sent.into()) <= 15);
+            assert!(is_near, "{got:?} for {colour:?}, {width} wide, in columns {columns:?}");
+        }
+    }
+}

@@ -3,8 +3,8 @@
 //! Every filter from the sender to the raster blurs the tone beside a scan into its outermost pixels, and rings for a
 //! few more. That tone is known, and the share of it that leaks into each column is the same in every row: it is the
 //! step response of those filters. The sender's are unknown, so the response is measured from the picture, as the
-//! median over its rows. A border that was sent also shows in every row, but not with a step response's shape, and is
-//! left alone.
+//! median over its rows. A border that was sent also shows in every row, but not with a step response's shape: that
+//! falls quickly and then rings about zero. So a border is left alone.
 
 use num_complex::Complex32;
 
@@ -43,7 +43,7 @@ const SYNC_CODE: f32 = -20.0;
 /// A large leak is not quite linear, so over this range a pixel gives way to its inner neighbour. In chroma, where the
 /// eye sees less detail and more of the errors, it does so at once.
 const DOUBTFUL_LEAK: std::ops::Range<f32> = 0.1..0.4;
-/// Chroma is smoothed over the ringing's length divided by this, on each side, which takes in a whole cycle of it.
+/// The ringing's length divided by this, on each side of a column, takes in a whole cycle of it.
 const RINGS: usize = 4;
 /// The pattern that alternates from row to row is measured over this many rows on each side.
 const ALTERNATION_ROWS: usize = 8;
@@ -185,8 +185,11 @@ impl StepResponse {
         let early = (0..EARLIEST).rfind(is_sync).map_or(0, |depth| depth + 1);
         let falling = early + (FALLING_PART * reach as f32).ceil() as usize;
         let sure = if is_chroma { falling } else { early + (SURE_LUMA_PART * reach as f32).round() as usize };
+        let half_cycle = reach.div_ceil(RINGS);
 
-        let steps = tones.iter().map(|&(row, tone)| (row, level(plane.row(row), side, early + reach), tone));
+        // The level is taken just inside the fall, since further in a border may have ended.
+        let near_level = |row: usize| median((falling..=falling + half_cycle).map(|depth| code(row, depth)));
+        let steps = tones.iter().map(|&(row, tone)| (row, near_level(row), tone));
         let steps: Vec<_> = steps.filter(|(_, level, tone)| (tone - level).abs() > LEAST_STEP).collect();
         if steps.len() < LEAST_ROWS {
             return None;
@@ -198,15 +201,20 @@ impl StepResponse {
         };
         let most_roughness = median(steps.iter().map(roughness));
         let steps: Vec<_> = steps.into_iter().filter(|step| roughness(step) <= most_roughness).collect();
-        let leak = |depth: usize| {
+        let share_in = |depth: usize| {
             let share = |&(row, level, tone): &(usize, f32, f32)| (code(row, depth) - level) / (tone - level);
-            // Ringing is as faint as a vertical line in the luma, but runs through every band of rows. So of the
-            // bands' leaks, the one nearest to zero is taken.
-            let bands = steps.chunks(steps.len().div_ceil(if depth < sure || is_chroma { 1 } else { BANDS }));
-            let leaks = bands.map(|band| median(band.iter().map(share)));
-            leaks.reduce(|a, b| a.min(b).max(0.0) + a.max(b).min(0.0)).unwrap_or_default()
+            // Ringing is as faint as a vertical line in the picture, but runs through every band of rows. So of the
+            // bands' shares, the one nearest to zero is taken.
+            let bands = steps.chunks(steps.len().div_ceil(if depth < sure { 1 } else { BANDS }));
+            let shares = bands.map(|band| median(band.iter().map(share)));
+            shares.reduce(|a, b| a.min(b).max(0.0) + a.max(b).min(0.0)).unwrap_or_default()
         };
-        let leaks: Vec<f32> = (0..early + reach).map(leak).collect();
+        let shares: Vec<f32> = (0..early + reach + half_cycle).map(share_in).collect();
+        // Ringing has no mean, so the running median of the shares is the picture's own, such as a border's inner edge.
+        let mut leaks = shares[..early + reach].to_vec();
+        for (index, leak) in leaks[falling..].iter_mut().enumerate() {
+            *leak -= median(around(&shares[falling..], index, half_cycle).iter().copied());
+        }
         let is_plausible = leaks[early..falling].iter().all(|leak| FALLING_LEAK.contains(leak))
             && leaks[falling..].iter().all(|leak| leak.abs() < RINGING_LEAK);
         Some(Self { leaks, sure, is_chroma, is_plausible })
@@ -303,6 +311,17 @@ mod tests {
         let mut plane = Plane { width: 1, codes };
         remove_alternation(&mut plane, Side::Right, 1);
         assert!(plane.codes.into_iter().eq((0..40).map(code)));
+    }
+
+    #[test]
+    fn a_border_that_ends_within_the_ringing_keeps_its_level() {
+        let row =
+            [[128.0; 40].as_slice(), &[90.0; 8], &[90.0 + 0.1 * (SYNC - 90.0), 90.0 + 0.4 * (SYNC - 90.0)]].concat();
+        let mut plane = Plane { width: row.len(), codes: row.repeat(40) };
+        let tones: Vec<_> = (0..40).map(|row| (row, SYNC)).collect();
+        let response = StepResponse::measure(&plane, Side::Right, &tones, 16, false).unwrap();
+        response.take_out(plane.row_mut(0), Side::Right, SYNC);
+        assert!(plane.row(0)[40..].iter().all(|code| (code - 90.0).abs() < 0.01), "{:?}", plane.row(0));
     }
 
     #[test]
