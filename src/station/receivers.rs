@@ -92,7 +92,9 @@ impl ReceiverBank {
         board.update(|status| {
             (status.signal, status.frequency_hz, status.gain_db) = (signal, frequency_hz, gain.gain_db)
         });
-        board.offer_spectra(|| Spectra { frequency_hz, band: receiver.band(), audio: receiver.audio_spectrum() });
+        // Just after a retune the band has not been measured, and its empty spectrum would upset the waterfall's scale.
+        let band = || receiver.band().filter(|_| signal.level_dbfs.is_some());
+        board.offer_spectra(|| Spectra { frequency_hz, band: band(), audio: receiver.audio_spectrum() });
         if let Some(tracker) = tracker.as_ref().filter(|tracker| tracker.wants_observations()) {
             let sighting = |signal: &Emission| CarrierSighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
             let survey = |(frequency_hz, band)| Survey {
@@ -231,17 +233,29 @@ mod tests {
     use crate::archive::Archive;
     use crate::status::{Board, SignalKind, Status};
 
-    #[test]
-    fn hiss_in_audio_is_nothing_heard() {
+    /// The board of a station that has heard so many values of hiss, with its spectra asked for.
+    fn after_hiss(input: Input, values: usize) -> Board {
         let (settings, board) = (crate::config::defaults(), Board::new(Status::new("iss", Timestamp::UNIX_EPOCH)));
         let outlets = Outlets { archive: Archive::new("unused"), board: board.clone(), outbox: None, tracker: None };
         let mut bank =
             ReceiverBank::new(settings.decoder, settings.output, outlets, std::sync::mpsc::sync_channel(1).0);
         let mut random = fastrand::Rng::with_seed(1);
-        let hiss: Vec<f32> = (0..24_000).map(|_| random.f32() - 0.5).collect();
-        bank.hear(Input::Audio { rate_hz: 12e3 }, &SampleBlock::unbroken(&hiss), GainState::default(), None, true)
-            .unwrap();
-        let signal = board.status().signal;
+        let hiss: Vec<f32> = (0..values).map(|_| random.f32() - 0.5).collect();
+        board.ask_for_spectra();
+        bank.hear(input, &SampleBlock::unbroken(&hiss), GainState::default(), None, true).unwrap();
+        board
+    }
+
+    #[test]
+    fn hiss_in_audio_is_nothing_heard() {
+        let signal = after_hiss(Input::Audio { rate_hz: 12e3 }, 24_000).status().signal;
         assert!(signal.heard == SignalKind::Nothing && signal.level_dbfs > Some(-20.0), "{signal:?}");
+    }
+
+    #[test]
+    fn the_band_is_shown_only_once_it_has_been_measured() {
+        let input = Input::Iq { rate_hz: 48e3, frequency_hz: 145.8e6, center_hz: 145.8e6 };
+        let is_shown = |values| after_hiss(input, values).ask_for_spectra().is_some_and(|it| it.band.is_some());
+        assert_eq!([2000, 48_000].map(is_shown), [false, true]);
     }
 }

@@ -97,7 +97,6 @@ function facts(picture) {
     Satellite: sidecar.satellite,
     "Call sign": sidecar.callsign,
     Started: known(sidecar.start, utc),
-    
     "Heard by": credits(sidecar),
     "First heard": known(sidecar.first_heard, utc),
     "Last heard": known(sidecar.last_heard, utc),

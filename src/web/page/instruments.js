@@ -12,6 +12,8 @@ export const HEARD = {
 const SCALE_STEP = 0.1;
 // The audio spectrum shows this much below its peak.
 const AUDIO_RANGE_DB = 50;
+// With no carrier there is no audio, and its spectrum lies below this.
+const SILENT_DB = -190;
 const AUDIO_SPAN_HZ = 3000;
 
 const audioTrace = find("#audio-trace", SVGPathElement);
@@ -59,7 +61,7 @@ export function showReading(id, value, format, least, most) {
 
 /** @param {Trace | null} trace */
 export function drawAudio(trace) {
-  if (trace === null) return audioTrace.removeAttribute("d");
+  if (trace === null || trace.power_db.every((db) => db < SILENT_DB)) return audioTrace.removeAttribute("d");
   const { first_hz: firstHz, step_hz: stepHz, power_db: power } = trace;
   const highestDb = Math.max(...power);
   const topDb = Math.max(highestDb, follow(peakDb, highestDb));

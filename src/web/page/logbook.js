@@ -27,6 +27,7 @@ export async function showLogbook({ started, last_pass: last, satellites }) {
   const passes = await (await get(`passes.json?limit=${limit + 1}&silent=${silent.checked}`)).json();
   isStale = false;
   byId("logbook").hidden = passes.length === 0 && !hasOthers;
+  byId("no-passes").hidden = passes.length > 0;
   byId("older-passes").ariaDisabled = String(passes.length <= limit);
   byId("older-passes").hidden = passes.length <= FIRST_SHOWN;
   // An entry that has not changed keeps its element, and so the focus.

@@ -115,12 +115,15 @@ fn rows_arrive_and_the_picture_reaches_the_gallery_with_its_call_sign_as_text() 
 #[test]
 fn each_of_two_frequencies_is_listed_and_has_its_own_waterfall() {
     let (browser, dongle) = (Browser::start(), Dongle::new(1.0));
-    let config = "[source]\nfrequency_hz = [145_800_000, 437_550_000]\n[web]\nlisten = '127.0.0.1:0'";
+    let config = "[source]\nfrequency_hz = [145_800_000, 437_550_000]\ngain_db = 30\n[web]\nlisten = '127.0.0.1:0'";
     let daemon = Daemon::new(config).with(dongle.environment()).started();
     browser.open(&daemon.page_url());
     // One visit gives three or four rows.
-    let has_rows = "(canvas) => canvas.getContext('2d').getImageData(0, 8, 1, 1).data[3] == 255";
+    let has_rows = "(canvas) => canvas.getContext('2d').getImageData(0, 12, 1, 1).data[3] == 255";
     browser.wait_for(&format!("$$('#waterfalls canvas').filter({has_rows}).length == 2"));
+    let is_dark = "(canvas) => canvas.getContext('2d').getImageData(canvas.width / 2, 0, 1, 12).data.every((code, at) => at % 4 || code < 128)";
+    assert_eq!(browser.evaluate(&format!("$$('#waterfalls canvas').map({is_dark})")), json!([true, true]), "noise");
+    assert_eq!(browser.evaluate("$('#audio-trace').getAttribute('d')"), json!(null), "there is no carrier");
     let captions = browser.evaluate("$$('#waterfalls figcaption').map((it) => it.textContent.slice(0, 11))");
     assert_eq!(captions, json!(["145.800 MHz", "437.550 MHz"]));
     assert_eq!(browser.evaluate("$('#frequency').textContent"), "145.800, 437.550 MHz");
