@@ -107,7 +107,6 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
         mqtt: mqtt::read(&keys.mqtt, &name, web::link(&keys.web)?)?,
         orbit: orbit::read(&keys, &source, &output)?,
         web: web::read(&keys.web)?,
-
         operator: station::operator(&keys.station, &name)?,
         simulated_clock: None,
         name,

@@ -10,7 +10,6 @@ mod verdict;
 
 pub(crate) use control::GainControl;
 pub(crate) use memory::GainMemory;
-
 pub(crate) use verdict::{GainFault, GainJudge, GainKind, is_starved};
 
 /// Frequencies within one stretch of this width share a gain.

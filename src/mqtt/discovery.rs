@@ -45,8 +45,8 @@ impl DiscoveryMessage {
             "origin": { "name": "sstvd", "sw_version": version },
             "components": components,
             // These hold for every component that does not give its own.
-        "state_topic": settings.topic(Topic::Status),
-        "qos": 1,
+            "state_topic": settings.topic(Topic::Status),
+            "qos": 1,
         });
         if let Some(link) = &settings.page_link {
             payload["device"]["configuration_url"] = link.as_str().into();
@@ -66,7 +66,6 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
     let image = |topic, content_type| json!({ "platform": "image", "image_topic": settings.topic(topic), "content_type": content_type });
     let from_status = |platform, expression: &str, mut details: Value| {
         details["platform"] = Value::from(platform);
-
         details["availability_topic"] = settings.topic(Topic::Availability).into();
         details["value_template"] = format!("{{{{ {expression} }}}}").into();
         details

@@ -7,7 +7,6 @@ use std::io::{self, Read};
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::{SocketAddr, UnixListener, UnixStream};
-
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};

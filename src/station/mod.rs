@@ -63,7 +63,6 @@ use self::tuning::Tuning;
 use self::unsaved::Unsaved;
 use self::workers::{Worker, WorkerEvent, Workers};
 use self::writer::Writer;
-
 use crate::gain::GainMemory;
 use crate::mqtt::{Inbox, Outbox, Publisher};
 use crate::orbit::{PassEvent, PassTracker, RadioState};

@@ -47,7 +47,6 @@ impl Scenario {
     /// A position, and an orbit like the ISS's that passes it in the middle of the scenario.
     pub fn orbit(&self, start: Timestamp) -> orbit::Settings {
         let epoch = later(start, self.seconds() / 2.0);
-
         let elements = serde_json::json!({
             "EPOCH": epoch, "NORAD_CAT_ID": orbit::ISS_CATALOG_NUMBER, "MEAN_MOTION": 15.5, "INCLINATION": 51.64,
             "RA_OF_ASC_NODE": orbit::sidereal_radians(epoch.as_second() as f64).to_degrees(), "ECCENTRICITY": 0.0001,

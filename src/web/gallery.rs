@@ -6,7 +6,6 @@ use std::time::UNIX_EPOCH;
 use axum::Json;
 use axum::extract::{Query, State};
 use axum::http::StatusCode;
-
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};

@@ -25,7 +25,6 @@ use choices::Choices;
 pub(crate) use corrections::SlideName;
 pub(crate) use event::{Event, EventSlide, HeardReception};
 use matcher::{MatchResult, Matcher};
-
 use slide::{Location, Slide};
 
 const LOCK: &str = "best.lock";

@@ -16,7 +16,6 @@ use self::checklist::Diagnosis;
 pub(super) use self::checklist::{Checklist, Grade};
 pub(super) use super::run::Args;
 use crate::config::Config;
-
 use crate::orbit::{self, ElementSource, ElementSupply};
 use crate::source::live;
 use crate::station::{Settings, inquiry};

@@ -7,9 +7,8 @@ use super::testing::slide;
 use super::*;
 use crate::receiver::Input;
 use crate::simulate::{Transmission, add_noise, as_sent, psnr_db, write_text};
-use crate::testing::{decode, of_rows, receive};
-
 use crate::sstv::{Mode, Picture, Treatment};
+use crate::testing::{decode, of_rows, receive};
 
 fn stored(capture: &Capture) -> Repeat {
     let bytes = format::encode(capture, &Thumbnail([1; Thumbnail::BYTES]), format::RECEPTION_BITS);

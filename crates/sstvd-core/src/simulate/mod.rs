@@ -16,7 +16,6 @@ pub use link::{Fade, Flutter, Link};
 pub(crate) use noise::{Noise, spread};
 pub use noise::{add_noise, recording};
 pub use ordinary::{ORDINARY_RATE_HZ, ordinary_receiver};
-
 pub use pictures::{as_sent, psnr_db, test_card, write_text};
 pub use room::through_a_room;
 pub use stream::{Iq, Values};

@@ -69,7 +69,6 @@ fn wiener(
     block: &mut Matrix,
     estimate: &Matrix,
     expected: impl Fn(usize, usize) -> f32,
-
     variances: &[f32; SIZE],
 ) -> f32 {
     let mean = block[0][0];

@@ -5,7 +5,6 @@ use super::preview::Preview;
 use super::proof;
 use super::review::{self, Limit, Onset, ReviewInput, ReviewResult};
 use super::rhythm::{RhythmDetector, RhythmMatch};
-
 use super::track::{CLAIMED_PERIODS, TIMEOUT_MS, Track};
 use crate::dsp::History;
 use crate::sstv::marked_audio::Mark;

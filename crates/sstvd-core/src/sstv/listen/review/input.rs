@@ -39,7 +39,6 @@ pub(in crate::sstv::listen) enum Onset {
 #[derive(Clone, Copy)]
 pub(in crate::sstv::listen) struct ReviewInput<'a> {
     pub map: &'a ToneMap,
-
     pub track: &'a Track,
     /// The track's header, or one that came before it.
     pub header: Option<Announcement>,

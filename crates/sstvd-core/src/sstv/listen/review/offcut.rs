@@ -123,7 +123,6 @@ impl OffcutSearch<'_> {
         let breaks = steps_ms.filter_map(|added_ms| {
             let (moments, score) = best_switch(&own, &totals_of(added_ms), (added_ms.max(0) / MOMENT_MS) as usize)?;
             let [leaves_ms, resumes_ms, stops_ms] = moments.map(time_ms);
-
             Some((Break { added_ms, leaves_ms, resumes_ms, stops_ms }, score - without_break))
         });
         breaks.max_by(|a, b| a.1.total_cmp(&b.1))
