@@ -70,7 +70,7 @@ fn noise_beside_a_picture_with_no_header_does_not_move_it() {
     let rows: Vec<usize> = (0..100)
         .map(|seed| only(decode(&[&noise(0.5, seed), scrap, &noise(1.0, 1000 + seed)].concat())).rows_received())
         .collect();
-    assert!(rows.iter().filter(|&&count| count != 58).count() <= 2, "{rows:?}");
+    assert!(rows.iter().all(|&count| count == 58), "{rows:?}");
 }
 
 #[test]

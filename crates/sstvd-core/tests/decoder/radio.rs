@@ -73,6 +73,24 @@ fn a_retune_as_the_header_ends_does_not_move_the_picture() {
 }
 
 #[test]
+fn the_noise_after_a_carrier_has_dropped_adds_no_line_to_a_picture_with_no_header() {
+    const RATE_HZ: f64 = 24e3;
+    let sent = soft("rocket");
+    let sounds = ["robot36", "martin2", "robot24"].map(|slug| plain(slug).audio(&sent, RATE_HZ).collect::<Vec<_>>());
+    // Noise makes such a pulse after about one picture in a thousand, and the first of these seeds is such a one.
+    for seed in 184..190 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (sound, cnr_db) = (&sounds[random.usize(0..3)], [-2.0, 2.0, 6.0, 12.0, 25.0][random.usize(0..5)]);
+        let last_lines = sound[sound.len() - 6 * RATE_HZ as usize - random.usize(0..5000)..].to_vec();
+        let link = Link { seed, cnr_db, rate_hz: RATE_HZ, ..Link::default() };
+        // The carrier is keyed half a second before the sound.
+        let end_seconds = link.quiet_seconds + 0.5 + last_lines.len() as f64 / RATE_HZ;
+        let picture = only(receive(&link, link.iq(last_lines.into_iter())));
+        assert!((picture.end_seconds - end_seconds).abs() < 0.03, "seed {seed}: {picture:?}");
+    }
+}
+
+#[test]
 fn the_carrier_is_found_at_the_ends_of_its_range_with_any_deviation() {
     let sent = soft("rocket");
     let rising = Link { closest_seconds: Some(400.0), ..pass(6.0) };

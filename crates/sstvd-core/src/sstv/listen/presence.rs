@@ -2,14 +2,16 @@
 
 use std::ops::Range;
 
-use super::pulse::HIT_SCORE;
+use super::pulse::{HIT_SCORE, total_score};
 use crate::sstv::marked_audio::Mark;
 
 /// What it costs to suppose that the signal came or went. An island of lines must score twice this to count,
 /// which noise does not, and a few missed pulses do not make a gap.
 pub(super) const CHANGE_COST: f32 = 6.0;
-/// A pulse that scores less than this beside two full hits is taken for noise.
-const FAINT_SCORE: f32 = 0.7 * HIT_SCORE;
+/// A pulse is faint beside another if it has less than this share of its strength.
+const FAINT_SHARE: f32 = 0.7;
+/// A shorter run says too little of its own strength to have its ends judged by it.
+const LEAST_TRIMMED_LINES: usize = 5;
 
 /// For each mark, whether its line was heard. The flags say whether the signal is known to be there just before the
 /// first mark, and just after the last.
@@ -47,15 +49,26 @@ pub(super) fn extent(heard: &[bool]) -> Option<Range<usize>> {
     Some(heard.iter().position(|&heard| heard)?..heard.iter().rposition(|&heard| heard)? + 1)
 }
 
-/// `lines` without a false pulse at either end. Noise passes for a faint pulse in one line of thirty, and one such
-/// would move a picture with no header by a line. A signal does not fall from clear to faint so quickly.
+/// `lines` without the false pulses at either end. Noise passes for a faint pulse in one line of thirty, and any such
+/// would move a picture with no header. A signal does not fall from clear to faint so quickly.
 pub(super) fn without_false_ends(marks: &[Mark], lines: Range<usize>) -> Range<usize> {
-    let is_false = |outer: &Mark, inner: [&Mark; 2]| {
-        usize::from(outer.score < FAINT_SCORE && inner.iter().all(|inner| inner.score >= HIT_SCORE))
+    let mut run = marks[lines.clone()].to_vec();
+    if run.len() < LEAST_TRIMMED_LINES {
+        return lines;
+    }
+    let end = lines.end - false_lines_at_end(&run);
+    run.reverse();
+    lines.start + false_lines_at_end(&run)..end
+}
+
+/// The lines after the last two full hits are false if each is faint beside those, and if together they prove little.
+fn false_lines_at_end(run: &[Mark]) -> usize {
+    let Some(clear) = run.windows(2).rposition(|pair| pair.iter().all(|mark| mark.score >= HIT_SCORE)) else {
+        return 0;
     };
-    let run = &marks[lines.clone()];
-    let ([first, a, b, _, _, ..], [.., c, d, last]) = (run, run) else { return lines };
-    lines.start + is_false(first, [a, b])..lines.end - is_false(last, [c, d])
+    let (clear_strength, tail) = (run[clear].strength.min(run[clear + 1].strength), &run[clear + 2..]);
+    let is_faint = |mark: &Mark| mark.strength.max(mark.score) < FAINT_SHARE * clear_strength;
+    if tail.iter().all(is_faint) && total_score(tail) < FAINT_SHARE * HIT_SCORE { tail.len() } else { 0 }
 }
 
 /// The run of marks that ends with the last and has the highest total score, and that total. This is the cumulative sum
@@ -87,5 +100,25 @@ mod tests {
     #[test]
     fn stray_pulses_are_noise_and_short_gaps_are_signal() {
         assert_eq!(judged("..||.........||||...|||||........||||.."), ".............############........####..");
+    }
+
+    #[test]
+    fn faint_pulses_beside_clear_ones_are_noise_at_either_end_however_many_lines_they_span() {
+        let cases: [(f32, &[f32], bool); 8] = [
+            (12.0, &[2.5], true),
+            (12.0, &[-1.7, 1.8], true),
+            (12.0, &[-2.1, 1.0, -2.1, 4.5], true),
+            (12.0, &[-2.1, 11.0], false),
+            (12.0, &[3.5], false),
+            (12.0, &[2.5, 2.2, 1.8], false),
+            (5.0, &[-2.1, 4.5], false),
+            (3.0, &[1.0], false),
+        ];
+        for (own, outer, is_noise) in cases {
+            let strengths = outer.iter().rev().chain([&own; 6]).chain(outer);
+            let marks: Vec<Mark> = strengths.map(|&strength| mark(0.0, 0.0, strength)).collect();
+            let due = if is_noise { outer.len()..outer.len() + 6 } else { 0..marks.len() };
+            assert_eq!(without_false_ends(&marks, 0..marks.len()), due, "{outer:?} beside {own}");
+        }
     }
 }

@@ -91,18 +91,11 @@ impl<'a> ReviewedLines<'a> {
     /// Each line is scored by its pulse or its picture tones, and a two-state Viterbi pass decides which were heard.
     pub fn runs(&self, after_header: bool) -> Vec<Range<usize>> {
         let marks = &self.with_picture_tones_scored();
-        let mut heard = presence::heard(marks, after_header, false);
-        heard.iter_mut().zip(marks).for_each(|(heard, mark)| *heard = *heard && !self.is_in_silence(mark));
-        let indices: Vec<usize> = (0..marks.len()).collect();
-        let stretches = indices.chunk_by(|&before, &next| {
-            heard[before] == heard[next] && !marks[next].after_jump && !self.pulses.small_steps.contains(&next)
-        });
-        let trimmed = |run: &[usize]| {
-            let has_signal = |index: &&usize| marks[**index].score > 0.0;
-            let lines = *run.iter().find(has_signal)?..run.iter().rfind(has_signal)? + 1;
-            Some(presence::without_false_ends(marks, lines))
-        };
-        let mut runs: Vec<Range<usize>> = stretches.filter(|run| heard[run[0]]).filter_map(trimmed).collect();
+        let heard = presence::heard(marks, after_header, false);
+        // The ends are judged before silence parts the lines too, or a false pulse beyond it would have no neighbours.
+        let mut runs: Vec<Range<usize>> = (self.stretches(marks, 0..marks.len(), |line| heard[line]).into_iter())
+            .flat_map(|lines| self.stretches(marks, lines, |line| !self.is_in_silence(&marks[line])))
+            .collect();
         for next in 1..runs.len() {
             if self.is_one_pulse(&marks[runs[next - 1].end - 1], &marks[runs[next].start]) {
                 runs[next - 1].end -= 1;
@@ -110,6 +103,20 @@ impl<'a> ReviewedLines<'a> {
         }
         runs.retain(|run| !run.is_empty());
         runs
+    }
+
+    /// The stretches of `lines` that are all wanted and have no step in their timing, from one true pulse to another.
+    fn stretches(&self, marks: &[Mark], lines: Range<usize>, is_wanted: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+        let wanted: Vec<usize> = lines.filter(|&line| is_wanted(line)).collect();
+        let goes_on = |&before: &usize, &next: &usize| {
+            next == before + 1 && !marks[next].after_jump && !self.pulses.small_steps.contains(&next)
+        };
+        let trimmed = |stretch: &[usize]| {
+            let has_signal = |line: &&usize| marks[**line].score > 0.0;
+            let lines = *stretch.iter().find(has_signal)?..stretch.iter().rfind(has_signal)? + 1;
+            Some(presence::without_false_ends(marks, lines))
+        };
+        wanted.chunk_by(goes_on).filter_map(trimmed).collect()
     }
 
     /// Whether two marks are the halves of one pulse that a stall put silence into.
