@@ -73,19 +73,18 @@ impl<'a> Matcher<'a> {
         Ok(Self { archive, new, choices, locations, has_freed_receptions: Cell::new(false) })
     }
 
-    /// Whether the new reception has a capture, and is neither in a sum nor set aside.
-    pub fn is_lone(&self) -> bool {
-        let location = Location::Lone(self.new.clone());
-        self.locations.contains(&location) && self.thumbnail(&location).is_some()
+    /// The slides with the nearest thumbnails. `None` if the new reception has no capture, is in a sum or is set aside.
+    pub fn candidates(&self) -> Option<Vec<Location>> {
+        let own = Location::Lone(self.new.clone());
+        let thumbnail = self.thumbnail(&own).filter(|_| self.locations.contains(&own))?;
+        let others = self.locations.iter().filter(|location| **location != own).cloned();
+        Some(self.nearest(&thumbnail, others, MOST_CANDIDATES))
     }
 
-    /// Compares `new` with the slides that have the nearest thumbnails, and then adds those that match, best first.
-    pub fn combine(&self, new: Slide) -> Result<MatchResult> {
-        let own_location = Location::Lone(self.new.clone());
-        let Some(thumbnail) = self.thumbnail(&own_location) else { return Ok(MatchResult::Alone) };
-        let others = self.locations.iter().filter(|location| **location != own_location).cloned();
+    /// Compares `new` with each of the `candidates`, and then adds those that match, best first.
+    pub fn combine(&self, new: Slide, candidates: &[Location]) -> Result<MatchResult> {
         let (mut matches, mut different) = (Vec::new(), Vec::new());
-        for stored in self.load_nearest(&thumbnail, others, MOST_CANDIDATES) {
+        for stored in candidates.iter().filter_map(|location| self.load(location)) {
             if self.must_stay_apart(&stored, &new) {
                 continue;
             }
@@ -153,7 +152,8 @@ impl<'a> Matcher<'a> {
     fn set_aside_if_held(&self, sum: &Slide, lone: &Slide) -> Result<bool> {
         let Some((id, thumbnail)) = lone.lone_id().zip(self.thumbnail(&lone.locations[0])) else { return Ok(false) };
         let sources = sum.source_ids().into_iter().rev().take(NEARBY).map(Location::Lone);
-        let original = self.load_nearest(&thumbnail, sources, MOST_DUPLICATE_CANDIDATES).find(
+        let nearest = self.nearest(&thumbnail, sources, MOST_DUPLICATE_CANDIDATES);
+        let original = nearest.iter().filter_map(|location| self.load(location)).find(
             |source| matches!(compare(&source.signal, &lone.signal), Comparison::Same(it) if it.is_same_recording),
         );
         match original.as_ref().and_then(Slide::lone_id) {
@@ -162,19 +162,13 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// The `count` slides with the nearest thumbnails, nearest first. Each is read from the disk only when it is
-    /// needed.
-    fn load_nearest(
-        &self,
-        thumbnail: &Thumbnail,
-        locations: impl Iterator<Item = Location>,
-        count: usize,
-    ) -> impl Iterator<Item = Slide> {
+    /// The `count` slides with the nearest thumbnails, nearest first.
+    fn nearest(&self, thumbnail: &Thumbnail, locations: impl Iterator<Item = Location>, count: usize) -> Vec<Location> {
         let mut nearest: Vec<_> = locations
             .filter_map(|location| Some((thumbnail.distance(&self.thumbnail(&location)?)?, location)))
             .collect();
         nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
-        nearest.into_iter().take(count).filter_map(|(_, location)| self.load(&location))
+        nearest.into_iter().take(count).map(|(_, location)| location).collect()
     }
 
     /// `None` for a picture that has no capture, or is set aside.

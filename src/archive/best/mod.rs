@@ -43,11 +43,12 @@ impl Archive {
         let mut id = id.clone();
         loop {
             let matcher = Matcher::new(self, &id, &choices)?;
-            if !matcher.is_lone() {
-                return Ok(None);
+            let Some(candidates) = matcher.candidates() else { return Ok(None) };
+            if candidates.is_empty() {
+                return self.mark_alone(&id).map(|()| None);
             }
             let result = match Slide::load(self, &Location::Lone(id.clone())) {
-                Ok(new) => matcher.combine(new)?,
+                Ok(new) => matcher.combine(new, &candidates)?,
                 // It would fail again each time that best-of catches up.
                 Err(error) if error.is_malformed() => return self.mark_alone(&id).and(Err(error)),
                 Err(error) => return Err(error),

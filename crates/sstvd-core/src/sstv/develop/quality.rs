@@ -87,7 +87,10 @@ vectorised! {
         let back = phasor(-radians);
         let [early, late] = [tone, &tone[1..]].map(|tone| tone.as_chunks::<FRAME_SAMPLES>().0);
         for (frame, (early, late)) in frames.iter_mut().zip(early.iter().zip(late)) {
-            let turn: Complex32 = early.iter().zip(late).map(|(early, late)| late * early.conj()).sum();
+            let mut turn = Complex32::ZERO;
+            for sample in 0..FRAME_SAMPLES {
+                turn += late[sample] * early[sample].conj();
+            }
             *frame = f32::from((turn * back).im < 0.0);
         }
     }
