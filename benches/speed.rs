@@ -30,7 +30,8 @@ const WAV_HEADER_BYTES: usize = 44;
 
 const SSTV_CRATE: &str = "--peer sstv";
 const NOISY: &str = "decode noisy.wav";
-const LISTENING: &str = "decode noise.cu8 --rate 240000 --center 145860000";
+/// Without `--frequency`, `decode` would try every known downlink that the file covers.
+const LISTENING: &str = "decode noise.cu8 --rate 240000 --center 145860000 --frequency 145800000";
 
 #[rustfmt::skip]
 const JOBS: &[Job] = &[
@@ -46,7 +47,7 @@ const JOBS: &[Job] = &[
         .within(0.4, 32.0),
     Job::new("A noisy town on 70 cm", "decode noise-town.cu8 --rate 240000 --center 437610000 --frequency 437550000", PercentOfCore)
         .within(3.0, 32.0),
-    Job::new("Ten times the noise, over one", "decode noise-10.cu8 --rate 240000 --center 145860000", Times(LISTENING))
+    Job::new("Ten times the noise, over one", "decode noise-10.cu8 --rate 240000 --center 145860000 --frequency 145800000", Times(LISTENING))
         .within(12.0, 32.0),
     Job::new("Ten noisy pictures, over one", "decode noisy-10.s16 --rate 48000 --no-best", Times(NOISY)).within(12.0, 80.0),
     Job::new("A PD120 decoded and added to a series of 12", "decode slide.wav", Seconds).within(1.0, 80.0),
