@@ -33,7 +33,7 @@ pub fn make(sstvd: &str) -> Result<()> {
     }
     ensure!(fs::read_dir("series/best")?.count() == 4 * SLIDES as usize, "the slides were not kept apart and combined");
 
-    // Housekeeping reads only names and sizes.
+    // Housekeeping reads no file of these, apart from the newest.
     for day in 0..LARGE_DAYS {
         let day = jiff::civil::date(2020, 1, 1) + jiff::Span::new().days(day);
         fs::create_dir_all(format!("large/{day}"))?;

@@ -22,6 +22,7 @@ mod reconcile;
 mod removal;
 mod retention;
 mod root;
+mod senders;
 mod shared;
 mod sidecar;
 mod store;

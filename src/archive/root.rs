@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::layout::STATE_DIRECTORY;
 use super::name::PictureId;
+use super::senders::KnownSenders;
 use crate::orbit::{ISS_NAME, Locator};
 
 /// Whose archive it is, as far as that is known.
@@ -20,11 +21,17 @@ pub(crate) struct Archive {
     pub(super) root: PathBuf,
     main_satellite: String,
     pub operator: Operator,
+    pub(super) known_senders: KnownSenders,
 }
 
 impl Archive {
     pub fn new(root: impl Into<PathBuf>) -> Self {
-        Self { root: root.into(), main_satellite: ISS_NAME.to_owned(), operator: Operator::default() }
+        Self {
+            root: root.into(),
+            main_satellite: ISS_NAME.to_owned(),
+            operator: Operator::default(),
+            known_senders: KnownSenders::default(),
+        }
     }
 
     pub fn with_operator(self, operator: Operator) -> Self {

@@ -96,7 +96,7 @@ fn read_page(archive: &Archive, request: &GalleryQuery) -> Result<GalleryPage, a
     Ok(GalleryPage {
         award: Award::of(archive, &event),
         pictures: event.slides.into_iter().filter_map(|slide| item(archive, slide)).collect(),
-        more: event.has_older,
+        more: archive.series(request.satellite.as_deref(), page + 1)?.is_some(),
         days: Some(event.days.into_inner()),
     })
 }

@@ -20,7 +20,6 @@ pub(crate) struct Event {
     pub satellite: String,
     pub days: RangeInclusive<Date>,
     pub slides: Vec<EventSlide>,
-    pub has_older: bool,
 }
 
 #[derive(Clone)]
@@ -61,14 +60,14 @@ impl EventSlide {
 impl Archive {
     /// The event that [`Self::series`] gives. Each slide has the receptions of that event alone.
     pub fn event(&self, satellite: Option<&str>, newer: usize) -> Result<Option<Event>> {
-        let Some(Series { days, slides, has_older }) = self.series(satellite, newer)? else { return Ok(None) };
+        let Some(Series { days, slides }) = self.series(satellite, newer)? else { return Ok(None) };
         let mut slides: Vec<_> =
             slides.into_iter().filter_map(|(id, is_combined)| self.slide(id, is_combined, &days)).collect();
         slides.sort_by_key(|slide| slide.receptions[0].start);
         let starts = |slide: &EventSlide| slide.receptions.iter().map(|it| it.start.as_second() as f64).collect();
         let order = sent_order(&slides.iter().map(starts).collect::<Vec<_>>());
         let slides = order.into_iter().map(|index| slides[index].clone()).collect();
-        Ok(Some(Event { satellite: self.series_of(satellite).to_owned(), days, slides, has_older }))
+        Ok(Some(Event { satellite: self.series_of(satellite).to_owned(), days, slides }))
     }
 
     /// With its receptions of these days. `None` if it has none, is damaged, or has just been pruned.

@@ -24,7 +24,6 @@ pub(crate) struct Series {
     pub days: RangeInclusive<Date>,
     /// In the order first heard. Each is a picture's name, and whether it is a combined one.
     pub slides: Vec<(PictureId, bool)>,
-    pub has_older: bool,
 }
 
 impl Archive {
@@ -41,13 +40,11 @@ impl Archive {
         // Days that a wrong clock put in the future come last, or their event would stay the newest for ever.
         let all_days: BTreeSet<Date> = self.days()?.into_iter().chain(days_of_sums.iter().copied()).collect();
         let (future, past): (Vec<Date>, Vec<Date>) = all_days.iter().partition(|day| is_future_day(**day));
-        let has_its_pictures = |day: &Date| {
-            days_of_sums.contains(day)
-                || self.pictures_of(*day).is_ok_and(|ids| ids.iter().any(|id| sidecar_of(id).is_some()))
+        let has_its_pictures = |day: Date| {
+            days_of_sums.contains(&day) || self.senders_of(day).is_ok_and(|senders| senders.iter().any(is_its))
         };
-        let events_in = |days: Vec<Date>| events(days.into_iter().rev().filter(has_its_pictures));
-        let mut events = [past, future].into_iter().flat_map(events_in);
-        let Some(days) = events.nth(newer) else { return Ok(None) };
+        let events_in = |days: Vec<Date>| events(days.into_iter().rev(), has_its_pictures);
+        let Some(days) = [past, future].into_iter().flat_map(events_in).nth(newer) else { return Ok(None) };
 
         let in_event = sums.iter().filter(|(sum, _)| sum.sources.iter().any(|it| days.contains(&it.id.picture.day())));
         let mut slides: Vec<_> = in_event.take(MOST_SLIDES).map(|(_, id)| (id.clone(), true)).collect();
@@ -62,7 +59,7 @@ impl Archive {
             slides.extend(lone.map(|id| (id, false)));
         }
         slides.sort();
-        Ok(Some(Series { days, slides, has_older: events.next().is_some() }))
+        Ok(Some(Series { days, slides }))
     }
 
     /// Whether a picture that is in no sum is shown as a slide.
@@ -71,17 +68,22 @@ impl Archive {
     }
 }
 
-/// Groups days, given newest first, into events. It takes only as many days as it must.
-fn events(days: impl Iterator<Item = Date>) -> impl Iterator<Item = RangeInclusive<Date>> {
+/// Groups the days that have pictures, given newest first, into events. It asks about only as many days as it must.
+fn events(
+    days: impl Iterator<Item = Date>,
+    has_pictures: impl Fn(Date) -> bool,
+) -> impl Iterator<Item = RangeInclusive<Date>> {
     let mut days = days.peekable();
     std::iter::from_fn(move || {
-        let last = days.next()?;
+        let last = days.find(|&day| has_pictures(day))?;
         let between = |early: Date, late: Date| late.duration_since(early).as_hours() as i32 / 24;
         let mut first = last;
         while let Some(day) = days
             .next_if(|&day| between(day, first) <= LONGEST_PAUSE_DAYS + 1 && between(day, last) < LONGEST_EVENT_DAYS)
         {
-            first = day;
+            if has_pictures(day) {
+                first = day;
+            }
         }
         Some(first..=last)
     })
@@ -89,12 +91,28 @@ fn events(days: impl Iterator<Item = Date>) -> impl Iterator<Item = RangeInclusi
 
 #[cfg(test)]
 mod tests {
+    use std::cell::Cell;
+
     use super::*;
+
+    fn day(day: i8) -> Date {
+        jiff::civil::date(2026, 1, day)
+    }
 
     #[test]
     fn an_event_outlasts_two_silent_days_but_not_three_nor_a_fortnight() {
-        let day = |day| jiff::civil::date(2026, 1, day);
-        let found: Vec<_> = events([1, 4, 8].into_iter().chain(15..=31).rev().map(day)).collect();
+        let found: Vec<_> = events((1..=31).rev().map(day), |day| matches!(day.day(), 1 | 4 | 8 | 15..)).collect();
         assert_eq!(found, [(18, 31), (15, 17), (8, 8), (1, 4)].map(|(first, last)| day(first)..=day(last)));
+    }
+
+    #[test]
+    fn the_newest_event_is_found_without_a_search_for_the_one_before() {
+        let earliest_asked = Cell::new(Date::MAX);
+        let has_pictures = |asked: Date| {
+            earliest_asked.set(asked);
+            asked == day(30)
+        };
+        assert_eq!(events((1..=31).rev().map(day), has_pictures).next(), Some(day(30)..=day(30)));
+        assert_eq!(earliest_asked.get(), day(27));
     }
 }
