@@ -69,9 +69,16 @@ pub fn looks_like_iq(values: &[f32]) -> bool {
     if values.len() < LEAST_VALUES {
         return false;
     }
-    let count = (values.len() - 2) / LANES * LANES;
-    let [power, next, next_but_one] = [0, 1, 2].map(|lag| dot(&values[..count], &values[lag..][..count]));
+    let [power, next, next_but_one] = [0, 1, 2].map(|lag| autocorrelation(values, lag));
     next_but_one > LEAST_CORRELATION * power && next.abs() < MOST_SHARE * next_but_one
+}
+
+vectorised! {
+    /// It sums over the same values for each `lag` up to two.
+    fn autocorrelation(values: &[f32], lag: usize) -> f32 {
+        let count = (values.len() - 2) / LANES * LANES;
+        dot(&values[..count], &values[lag..][..count])
+    }
 }
 
 /// The value of the least significant bit.

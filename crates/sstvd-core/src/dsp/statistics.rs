@@ -14,9 +14,12 @@ pub fn quantile(values: impl IntoIterator<Item = f32>, fraction: f32) -> f32 {
 }
 
 /// It is not generic, so that the selection is compiled once.
-fn select(mut values: Vec<f32>, fraction: f32) -> f32 {
-    let Some(last) = values.len().checked_sub(1) else { return 0.0 };
-    *values.select_nth_unstable_by((last as f32 * fraction).round() as usize, f32::total_cmp).1
+fn select(values: Vec<f32>, fraction: f32) -> f32 {
+    // With a negative float's other bits flipped, integers are in the floats' total order, and are quicker to compare.
+    let flipped = |bits: i32| if bits < 0 { bits ^ i32::MAX } else { bits };
+    let mut keys: Vec<i32> = values.into_iter().map(|value| flipped(value.to_bits() as i32)).collect();
+    let Some(last) = keys.len().checked_sub(1) else { return 0.0 };
+    f32::from_bits(flipped(*keys.select_nth_unstable((last as f32 * fraction).round() as usize).1) as u32)
 }
 
 pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {
@@ -77,6 +80,10 @@ mod tests {
     fn quantiles_of_a_shuffled_range_are_its_own_values_and_an_empty_set_gives_zero() {
         let values = || (0..=100_u16).map(|step| f32::from(step * 37 % 101));
         assert_eq!([0.0, 0.25, 1.0].map(|fraction| quantile(values(), fraction)), [0.0, 25.0, 100.0]);
+        assert_eq!(
+            [0.0, 0.25, 1.0].map(|fraction| quantile(values().map(|it| it - 50.0), fraction)),
+            [-50.0, -25.0, 50.0]
+        );
         assert_eq!([mean([]), median([])], [0.0; 2]);
     }
 }

@@ -35,10 +35,13 @@ pub(super) type Matrix = [[f32; SIZE]; SIZE];
 
 /// A one-dimensional transform, used along both axes.
 pub(super) struct Basis {
-    /// By frequency, then by pixel; and the same transposed.
+    /// Each way by frequency and then by pixel, and the same transposed.
     analysis: Matrix,
     analysis_by_pixel: Matrix,
     synthesis: Matrix,
+    synthesis_by_pixel: Matrix,
+    /// By distance, then by frequency: the autocorrelation of that wave, for both signs of the distance together.
+    overlaps: Matrix,
     /// The gain at each pixel of analysis followed by synthesis.
     window: [f32; SIZE],
     /// The coefficients of a flat block, scaled to unit length.
@@ -70,12 +73,19 @@ impl Basis {
         };
         let scale = (2.0 / SIZE as f32).sqrt();
         let analysis = matrix(&|frequency, pixel| scale * wave(frequency, pixel) * before(pixel));
+        let synthesis = matrix(&|frequency, pixel| scale * wave(frequency, pixel) * after(pixel));
+        let overlap = |distance: usize, frequency: usize| {
+            let wave = &analysis[frequency];
+            wave.iter().zip(&wave[distance..]).map(|(a, b)| a * b).sum::<f32>() * if distance == 0 { 1.0 } else { 2.0 }
+        };
         let sums = analysis.map(|row| row.iter().sum::<f32>());
         let length: f32 = sums.iter().map(|sum| sum * sum).sum();
         Self {
             analysis,
             analysis_by_pixel: matrix(&|pixel, frequency| analysis[frequency][pixel]),
-            synthesis: matrix(&|frequency, pixel| scale * wave(frequency, pixel) * after(pixel)),
+            synthesis,
+            synthesis_by_pixel: matrix(&|pixel, frequency| synthesis[frequency][pixel]),
+            overlaps: matrix(&overlap),
             window: std::array::from_fn(|pixel| before(pixel) * after(pixel)),
             flat: matrix(&|vertical, horizontal| sums[vertical] * sums[horizontal] / length),
         }
@@ -88,13 +98,11 @@ impl Basis {
         for (row, weight) in rows.zip(self.window) {
             covariance.iter_mut().zip(row).for_each(|(sum, value)| *sum += value * weight / total);
         }
-        self.analysis.map(|wave| {
-            let overlap = |distance: usize| {
-                wave.iter().zip(&wave[distance..]).map(|(a, b)| a * b).sum::<f32>()
-                    * if distance == 0 { 1.0 } else { 2.0 }
-            };
-            (0..SIZE).map(|distance| overlap(distance) * covariance[distance]).sum::<f32>().max(LEAST_VARIANCE)
-        })
+        let mut variances = [0.0; SIZE];
+        for (overlaps, covariance) in self.overlaps.iter().zip(covariance) {
+            add_scaled(&mut variances, overlaps, covariance);
+        }
+        variances.map(|variance| variance.max(LEAST_VARIANCE))
     }
 }
 
@@ -150,8 +158,7 @@ vectorised! {
                 }
                 add_scaled(&mut band_weights[left..][..SIZE], &basis.window, weight);
             }
-            let synthesis_by_pixel: Matrix = std::array::from_fn(|pixel| basis.synthesis.map(|wave| wave[pixel]));
-            transform_columns(&synthesis_by_pixel, &kept, &mut pixels);
+            transform_columns(&basis.synthesis_by_pixel, &kept, &mut pixels);
             for (row, padded) in pixels.chunks_exact(padded_width).enumerate() {
                 if let Some(target) = (top + row).checked_sub(BORDER).filter(|&target| target < height) {
                     add_scaled(sum.row_mut(target), &padded[BORDER..], 1.0);

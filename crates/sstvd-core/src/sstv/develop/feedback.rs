@@ -131,7 +131,8 @@ vectorised! {
 fn boxcar(samples: &[Complex32], reach: usize, out: &mut [Complex32]) {
     let share = 1.0 / (2 * reach + 1) as f32;
     let mut sum: Complex32 = samples[..2 * reach].iter().sum();
-    out.fill(Complex32::ZERO);
+    out[..reach].fill(Complex32::ZERO);
+    out[samples.len() - reach..].fill(Complex32::ZERO);
     for ((out, newest), oldest) in out[reach..].iter_mut().zip(&samples[2 * reach..]).zip(samples) {
         *out = (sum + newest) * share;
         sum += newest - oldest;

@@ -9,7 +9,7 @@ use num_complex::Complex32;
 
 use super::blocks::RowNoise;
 use super::excess_noise::ExcessNoise;
-use crate::dsp::{around, median, phasor, quantile, vectorised};
+use crate::dsp::{around, dot, median, phasor, quantile, vectorised};
 use crate::sstv::plane::Plane;
 use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::{Mode, SNR_BANDWIDTH_HZ};
@@ -61,13 +61,23 @@ pub(super) fn predict(conditions: Conditions, power_gain: impl Fn(f32) -> f32) -
     let scale = step_hz * codes_per_radian * codes_per_radian;
     let frequencies_hz: [f32; STEPS] = std::array::from_fn(|step| (step as f32 + 0.5) * step_hz);
     let turns = frequencies_hz.map(|hz| phasor(TAU * hz * pixel_seconds));
-    let mut waves: [Complex32; STEPS] =
-        std::array::from_fn(|step| (density(frequencies_hz[step]) * (2.0 - 2.0 * turns[step].re) * scale).into());
-    std::array::from_fn(|_| {
-        let covariance = waves.iter().map(|wave| wave.re).sum();
-        waves.iter_mut().zip(&turns).for_each(|(wave, turn)| *wave *= turn);
-        covariance
-    })
+    let powers = std::array::from_fn(|step| density(frequencies_hz[step]) * (2.0 - 2.0 * turns[step].re) * scale);
+    cosine_sums(powers, &turns)
+}
+
+vectorised! {
+    /// For each distance, the sum of cosines that have these `powers` and that each turn by one of `turns` a pixel.
+    fn cosine_sums(powers: [f32; STEPS], turns: &[Complex32; STEPS]) -> RowNoise {
+        let (mut real, mut imaginary, mut sums) = (powers, [0.0; STEPS], RowNoise::default());
+        for sum in &mut sums {
+            *sum = dot(&real, &[1.0; STEPS]);
+            for step in 0..STEPS {
+                let wave = Complex32::new(real[step], imaginary[step]) * turns[step];
+                (real[step], imaginary[step]) = (wave.re, wave.im);
+            }
+        }
+        sums
+    }
 }
 
 /// Raises each row's noise to what the plane shows, where a receiver's noise is not the white noise of the theory.
