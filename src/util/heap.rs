@@ -29,6 +29,20 @@ pub(crate) fn reuse_large_blocks() {
     }
 }
 
+/// Huge pages save a picture thousands of page faults, but many kernels give them only to memory that asks for them. So a
+/// block that is never touched asks, and [`reuse_large_blocks`] keeps it for the picture.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[expect(unsafe_code, reason = "the standard library cannot advise the kernel")]
+pub(crate) fn ask_for_huge_pages() {
+    const BLOCK_BYTES: usize = 24 << 20;
+    const LARGEST_SMALL_PAGE_BYTES: usize = 64 << 10;
+    let mut block = Vec::<u8>::with_capacity(BLOCK_BYTES);
+    let before_page = block.as_ptr().align_offset(LARGEST_SMALL_PAGE_BYTES);
+    let pages = &mut block.spare_capacity_mut()[before_page..];
+    // SAFETY: the range lies in the block, and this advice changes no byte. A kernel with no huge pages refuses it.
+    unsafe { libc::madvise(pages.as_mut_ptr().cast(), pages.len(), libc::MADV_HUGEPAGE) };
+}
+
 /// Returns the free pages that lie among the small blocks, which finishing and combining a picture leave in plenty.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[expect(unsafe_code, reason = "glibc has no other way to be asked")]
@@ -45,3 +59,6 @@ pub(crate) fn return_large_blocks() {}
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
 pub(crate) fn reuse_large_blocks() {}
+
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub(crate) fn ask_for_huge_pages() {}

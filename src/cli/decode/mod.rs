@@ -212,7 +212,10 @@ impl Decoding<'_> {
     fn handle(&mut self, reports: Vec<Report>, attempt: &Attempt, progress: Option<&FileProgress>) {
         for report in reports {
             match report {
-                Report::Started(start) => progress.iter().for_each(|progress| progress.show(start.mode.name())),
+                Report::Started(start) => {
+                    crate::util::heap::ask_for_huge_pages();
+                    progress.iter().for_each(|progress| progress.show(start.mode.name()));
+                }
                 Report::Rows(_) | Report::Undecoded { .. } => {}
                 Report::Ended(reception) => {
                     let finished = panics::contain("finishing a picture", || reception.develop_with_capture());
