@@ -35,7 +35,9 @@ export function simulate(name, options) {
 
 /** @type {(file: string) => { path: string, mode: string, rows_received: number, height: number }} */
 export function decode(file) {
-  const picture = JSON.parse(run(SSTVD, "decode", "--quiet", "--json", "--no-best", file).toString());
+  const lines = run(SSTVD, "decode", "--quiet", "--json", "--no-best", file).toString().split("\n").filter(Boolean);
+  if (lines.length !== 1) throw new Error(`${file} holds ${lines.length} pictures, and these tests compare just one`);
+  const picture = JSON.parse(lines[0]);
   return { ...picture, path: join(scratch, picture.path) };
 }
 
