@@ -28,5 +28,5 @@ pub(crate) use spectrum::{RealFft, hann, peak_offset, ramp};
 pub use statistics::{argmax, decibels, mean, median, quantile};
 pub(crate) use statistics::{around, moving_mean};
 pub(crate) use tone_fit::SteadyTone;
-pub(crate) use trigonometry::{angle, phasor};
+pub(crate) use trigonometry::{angle, phasor, phasors};
 pub(crate) use vector::{LANES, correlate, dot, larger, mean_and_variance, smaller, sum_lanes, vectorised};

@@ -4,6 +4,8 @@ use std::f32::consts::{FRAC_PI_2, PI, TAU};
 
 use num_complex::Complex32;
 
+use super::vectorised;
+
 /// The argument of `z` to within 2e-5 rad, and 0 for 0.
 #[inline(always)]
 pub(crate) fn angle(z: Complex32) -> f32 {
@@ -39,6 +41,17 @@ pub(crate) fn phasor(radians: f32) -> Complex32 {
                     * (1.0 / 24.0
                         + square * (-1.0 / 720.0 + square * (1.0 / 40_320.0 - square * (1.0 / 3_628_800.0)))));
     Complex32::new(cosine * cosine - sine * sine, 2.0 * sine * cosine)
+}
+
+vectorised! {
+    /// The [`phasor`] of each angle.
+    pub(crate) fn phasors(radians: &[f32]) -> Vec<Complex32> {
+        let mut phasors = vec![Complex32::ZERO; radians.len()];
+        for index in 0..radians.len() {
+            phasors[index] = phasor(radians[index]);
+        }
+        phasors
+    }
 }
 
 #[cfg(test)]

@@ -1,12 +1,11 @@
 //! What else is on the air in a town.
 
-use std::f64::consts::TAU;
-
 use num_complex::Complex32;
 
 use super::biquad::Biquad;
 use super::noise::{Noise, Wander};
-use crate::dsp::phasor;
+use super::stream::wrapped_radians;
+use crate::dsp::{phasor, phasors};
 use crate::fm::CNR_BANDWIDTH_HZ;
 
 /// Half a cycle of the mains, and how long an insulator arcs in each.
@@ -78,6 +77,8 @@ pub enum Interferer {
 
 /// Gives a signal's value at the time of each sample in turn, in seconds.
 type Generator<T> = Box<dyn FnMut(f64) -> T + Send>;
+/// Adds a signal to each block of samples in turn.
+pub(super) type AddToBlock = Box<dyn FnMut(&mut [Complex32]) + Send>;
 
 impl Interference {
     /// One that is there from the start.
@@ -90,18 +91,26 @@ impl Interference {
         10_f64.powf(self.level_db / 20.0)
     }
 
-    /// A function that must be given the time of each sample in turn. The wanted carrier has amplitude 1, at
-    /// `carrier_hz`.
-    pub(super) fn generator(&self, rate_hz: f64, carrier_hz: f64, seed: u64) -> Generator<Complex32> {
+    /// The wanted carrier has amplitude 1, at `carrier_hz`.
+    pub(super) fn generator(&self, rate_hz: f64, carrier_hz: f64, seed: u64) -> AddToBlock {
         let (mut envelope, mut deviation_hz) =
             (self.kind.envelope(rate_hz, seed), self.kind.deviation_hz(rate_hz, seed));
         let (gain, hz, from_seconds) = (self.gain() as f32, carrier_hz + self.offset_hz, self.from_seconds);
-        let mut cycles = 0.0;
-        Box::new(move |seconds| {
-            cycles += (hz + deviation_hz(seconds)) / rate_hz;
-            cycles -= cycles as i64 as f64;
-            let envelope = if seconds < from_seconds { Complex32::ZERO } else { envelope(seconds) };
-            if envelope == Complex32::ZERO { envelope } else { envelope * phasor((TAU * cycles) as f32) * gain }
+        let (mut first_sample, mut cycles) = (0_i64, 0.0);
+        Box::new(move |block| {
+            let seconds = |index: usize| (first_sample + index as i64) as f64 / rate_hz;
+            let mut radians = vec![0.0; block.len()];
+            for (index, radians) in radians.iter_mut().enumerate() {
+                cycles += (hz + deviation_hz(seconds(index))) / rate_hz;
+                *radians = wrapped_radians(cycles);
+            }
+            for (index, (sample, phasor)) in block.iter_mut().zip(phasors(&radians)).enumerate() {
+                if seconds(index) >= from_seconds {
+                    *sample += envelope(seconds(index)) * phasor * gain;
+                }
+            }
+            cycles %= 1.0;
+            first_sample += block.len() as i64;
         })
     }
 }
@@ -142,7 +151,7 @@ impl Interferer {
 
     /// The frequency modulation.
     fn deviation_hz(self, rate_hz: f64, seed: u64) -> Generator<f64> {
-        let sine = |hz: f64, seconds: f64| f64::from(phasor((TAU * (hz * seconds).fract()) as f32).im);
+        let sine = |hz: f64, seconds: f64| f64::from(phasor(wrapped_radians(hz * seconds)).im);
         let symbols = |baud: f64, levels_hz: &'static [f64]| -> Generator<f64> {
             let (mut random, mut symbol) = (fastrand::Rng::with_seed(seed), (u64::MAX, 0.0));
             let mut shaping = Biquad::low_pass(SHAPING_HZ_PER_BAUD * baud, rate_hz);
@@ -197,8 +206,9 @@ mod tests {
             (Interferer::Sparks { per_second: 500.0 }, 4.0),
             (Interferer::PowerLine, 4.0 * 0.12),
         ] {
-            let mut generator = Interference::new(kind, 3000.0, 10.0).generator(50e3, 0.0, 1);
-            let power = mean((0..250_000).map(|index| generator(f64::from(index) / 50e3).norm_sqr()));
+            let mut samples = vec![Complex32::ZERO; 250_000];
+            samples.chunks_mut(50).for_each(Interference::new(kind, 3000.0, 10.0).generator(50e3, 0.0, 1));
+            let power = mean(samples.iter().map(Complex32::norm_sqr));
             assert!((decibels(power / share) - 10.0).abs() < 0.3, "{kind:?}: {power}");
         }
     }

@@ -1,15 +1,15 @@
 //! Audio to the IQ that a ground station hears: an FM transmitter, an orbit, fades, interference and noise.
 
 use std::f64::consts::TAU;
-use std::iter::repeat_n;
+use std::iter::{Chain, RepeatN, repeat_n};
 
 use num_complex::{Complex32, Complex64};
 
 use super::biquad::Biquad;
-use super::interference::Interference;
+use super::interference::{AddToBlock, Interference};
 use super::noise::{Noise, spread};
-use super::stream::{Iq, Values};
-use crate::dsp::phasor;
+use super::stream::{Iq, Values, wrapped_radians};
+use crate::dsp::phasors;
 use crate::fm::CNR_BANDWIDTH_HZ;
 
 /// The noise's power per hertz: 0.02 rms in 48 kHz, which an 8-bit converter resolves at any rate.
@@ -119,40 +119,22 @@ impl Link {
     }
 
     fn modulate(&self, audio: Values) -> Iq {
-        let samples = |seconds: f64| (seconds * self.rate_hz) as usize;
-        let (quiet, keyed) = (repeat_n(None, samples(self.quiet_seconds)), repeat_n(0.0, samples(KEYING_SECONDS)));
-        let on_air = quiet.clone().chain(keyed.clone().chain(audio).chain(keyed).map(Some)).chain(quiet);
-
         // The noise is fixed and the carrier is set above it, unless that would be too loud. Then the noise is lowered
         // instead.
         let cnr = 10_f64.powf(self.cnr_db / 10.0);
         let loudest = LOUDEST_AMPLITUDE / (1.0 + self.interference.iter().map(Interference::gain).sum::<f64>());
         let density = NOISE_DENSITY.min(loudest.powi(2) / cnr / f64::from(CNR_BANDWIDTH_HZ));
         let amplitude = (NOISE_DENSITY * f64::from(CNR_BANDWIDTH_HZ) * cnr).sqrt().min(loudest);
-        let noise_rms = (density * self.rate_hz / 2.0).sqrt() as f32;
-        let update_samples = samples(UPDATE_SECONDS).max(1);
-
-        let (link, mut noise, mut filter) = (self.clone(), Noise::new(spread(self.seed)), AudioPath::new(self));
         let generator = |(index, other): (u64, &Interference)| {
             other.generator(self.rate_hz, self.nominal_hz(), self.seed.wrapping_add(index << 32))
         };
-        let mut others: Vec<_> = (1..).zip(&self.interference).map(generator).collect();
-        let (mut cycles, mut carrier_hz, mut level) = (0.0, 0.0, Complex32::ZERO);
-        Iq(Box::new(on_air.enumerate().map(move |(index, sample)| {
-            let seconds = index as f64 / link.rate_hz;
-            if index % update_samples == 0 {
-                let access_tone_hz = link.access_tone_deviation_hz * (TAU * ACCESS_TONE_HZ * seconds).sin();
-                (cycles, carrier_hz) = (cycles % 1.0, link.carrier_hz(seconds) + access_tone_hz);
-                let gain = link.fading(seconds) * amplitude;
-                level = Complex32::new(gain.re as f32, gain.im as f32);
-            }
-            let carrier = sample.map_or(Complex32::ZERO, |sample| {
-                cycles += (carrier_hz + link.deviation_hz * filter.process(sample.into())) / link.rate_hz;
-                phasor((TAU * (cycles - cycles as i64 as f64)) as f32) * level
-            });
-            let interference: Complex32 = others.iter_mut().map(|generator| generator(seconds)).sum();
-            carrier + interference * amplitude as f32 + noise.sample() * noise_rms
-        })))
+        Iq(Box::new(Air {
+            transmitter: Transmitter::new(self, audio, amplitude),
+            others: (1..).zip(&self.interference).map(generator).collect(),
+            noise: Noise::new(spread(self.seed)),
+            noise_rms: (density * self.rate_hz / 2.0).sqrt() as f32,
+            ready: Default::default(),
+        }))
     }
 
     /// The carrier's distance from the centre of the samples, Doppler included.
@@ -169,6 +151,10 @@ impl Link {
         self.offset_hz - self.frequency_hz * self.crystal_error_ppm * 1e-6
     }
 
+    fn samples(&self, seconds: f64) -> usize {
+        (seconds * self.rate_hz) as usize
+    }
+
     /// The path's complex gain: the two-ray model at unit mean power, times the fades.
     fn fading(&self, seconds: f64) -> Complex64 {
         let rays = |Flutter { hz, echo }| (1.0 + echo * Complex64::cis(TAU * hz * seconds)) / echo.hypot(1.0);
@@ -176,6 +162,105 @@ impl Link {
             fade.depth_db * 0.5_f64.powf((2.0 * (seconds - fade.at_seconds) / fade.width_seconds).powi(2))
         };
         self.flutter.map_or(Complex64::ONE, rays) * 10_f64.powf(-self.fades.iter().map(loss_db).sum::<f64>() / 20.0)
+    }
+}
+
+/// The sum of the wanted signal, the interference and the noise.
+struct Air {
+    transmitter: Transmitter,
+    others: Vec<AddToBlock>,
+    noise: Noise,
+    noise_rms: f32,
+    ready: std::vec::IntoIter<Complex32>,
+}
+
+impl Air {
+    fn next_block(&mut self) -> Vec<Complex32> {
+        let mut block = self.transmitter.next_block();
+        let mut interference = vec![Complex32::ZERO; block.len()];
+        for add_to in &mut self.others {
+            add_to(&mut interference);
+        }
+        let amplitude = self.transmitter.amplitude as f32;
+        for (sample, interference) in block.iter_mut().zip(interference) {
+            *sample = *sample + interference * amplitude + self.noise.sample() * self.noise_rms;
+        }
+        block
+    }
+}
+
+impl Iterator for Air {
+    type Item = Complex32;
+
+    fn next(&mut self) -> Option<Complex32> {
+        if self.ready.len() == 0 {
+            self.ready = self.next_block().into_iter();
+        }
+        self.ready.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        let Transmitter { audio, quiet_before, quiet_after, .. } = &self.transmitter;
+        let (known, (least, most)) = (self.ready.len() + quiet_before + quiet_after, audio.size_hint());
+        (least.saturating_add(known), most.and_then(|most| most.checked_add(known)))
+    }
+}
+
+/// The wanted signal as it reaches the receiver, with silence before and after it.
+struct Transmitter {
+    link: Link,
+    amplitude: f64,
+    /// The audio, and the bare carrier on each side of it.
+    audio: Chain<Chain<RepeatN<f32>, Values>, RepeatN<f32>>,
+    filter: AudioPath,
+    /// How many samples of silence are still to come before the carrier, and after it.
+    quiet_before: usize,
+    quiet_after: usize,
+    next_sample: usize,
+    cycles: f64,
+}
+
+impl Transmitter {
+    fn new(link: &Link, audio: Values, amplitude: f64) -> Self {
+        let keyed = repeat_n(0.0, link.samples(KEYING_SECONDS));
+        Self {
+            link: link.clone(),
+            amplitude,
+            audio: keyed.clone().chain(audio).chain(keyed),
+            filter: AudioPath::new(link),
+            quiet_before: link.samples(link.quiet_seconds),
+            quiet_after: link.samples(link.quiet_seconds),
+            next_sample: 0,
+            cycles: 0.0,
+        }
+    }
+
+    /// The samples of the next [`UPDATE_SECONDS`], or as many as are left.
+    fn next_block(&mut self) -> Vec<Complex32> {
+        let link = &self.link;
+        let (length, seconds) = (link.samples(UPDATE_SECONDS).max(1), self.next_sample as f64 / link.rate_hz);
+        let access_tone_hz = link.access_tone_deviation_hz * (TAU * ACCESS_TONE_HZ * seconds).sin();
+        let carrier_hz = link.carrier_hz(seconds) + access_tone_hz;
+        let gain = link.fading(seconds) * self.amplitude;
+        let level = Complex32::new(gain.re as f32, gain.im as f32);
+
+        let before = self.quiet_before.min(length);
+        let mut radians = Vec::with_capacity(length);
+        self.cycles %= 1.0;
+        for sample in self.audio.by_ref().take(length - before) {
+            self.cycles += (carrier_hz + link.deviation_hz * self.filter.process(sample.into())) / link.rate_hz;
+            radians.push(wrapped_radians(self.cycles));
+        }
+        let after = self.quiet_after.min(length - before - radians.len());
+
+        let mut block = Vec::with_capacity(length);
+        block.resize(before, Complex32::ZERO);
+        block.extend(phasors(&radians).iter().map(|phasor| phasor * level));
+        block.resize(block.len() + after, Complex32::ZERO);
+        self.quiet_before -= before;
+        self.quiet_after -= after;
+        self.next_sample += length;
+        block
     }
 }
 
@@ -210,6 +295,19 @@ mod tests {
     fn the_doppler_shift_is_that_of_the_orbital_speed_far_off_and_zero_at_the_closest() {
         let link = Link { closest_seconds: Some(0.0), ..Link::default() };
         assert_eq!([-1e5, 0.0, 1e5].map(|seconds| link.carrier_hz(seconds).round()), [3550.0, 0.0, -3550.0]);
+    }
+
+    #[test]
+    fn the_iq_knows_its_length_wherever_its_blocks_end() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20 {
+            let link = Link { rate_hz: 8000.0 + 4000.0 * random.f64(), quiet_seconds: random.f64(), ..Link::default() };
+            let (audio, taken) = (random.usize(..100), random.usize(..8000));
+            let left = audio + 2 * (link.samples(link.quiet_seconds) + link.samples(KEYING_SECONDS)) - taken;
+            let mut iq = link.iq(repeat_n(0.0, audio));
+            iq.by_ref().take(taken).for_each(drop);
+            assert_eq!((iq.size_hint(), iq.count()), ((left, Some(left)), left));
+        }
     }
 
     #[test]

@@ -4,9 +4,9 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::stream::Values;
+use super::stream::{BLOCK, Values};
 use super::transmission::Audio;
-use crate::dsp::phasor;
+use crate::dsp::phasors;
 use crate::sstv::SNR_BANDWIDTH_HZ;
 
 /// A generator's streams are correlated where their seeds are close, so two passes would seem to add too well. Fibonacci
@@ -15,16 +15,37 @@ pub(crate) fn spread(seed: u64) -> u64 {
     seed.wrapping_sub(1).wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1)
 }
 
-pub(crate) struct Noise(fastrand::Rng);
+pub(crate) struct Noise {
+    random: fastrand::Rng,
+    ready: std::vec::IntoIter<Complex32>,
+}
 
 impl Noise {
     pub fn new(seed: u64) -> Self {
-        Self(fastrand::Rng::with_seed(seed))
+        Self { random: fastrand::Rng::with_seed(seed), ready: Default::default() }
     }
 
-    /// A sample whose two parts each have unit variance, by the Box-Muller method.
+    /// A sample whose two parts each have unit variance.
+    #[inline]
     pub fn sample(&mut self) -> Complex32 {
-        phasor(TAU * self.0.f32()) * (-2.0 * (1.0 - self.0.f32()).ln()).sqrt()
+        self.ready.next().unwrap_or_else(|| {
+            self.ready = self.draw_block().into_iter();
+            self.sample()
+        })
+    }
+
+    /// The Box-Muller method.
+    fn draw_block(&mut self) -> Vec<Complex32> {
+        let (mut radians, mut powers) = ([0.0; BLOCK], [0.0; BLOCK]);
+        for index in 0..BLOCK {
+            radians[index] = TAU * self.random.f32();
+            powers[index] = -2.0 * (1.0 - self.random.f32()).ln();
+        }
+        let mut samples = phasors(&radians);
+        for (sample, power) in samples.iter_mut().zip(powers) {
+            *sample *= power.sqrt();
+        }
+        samples
     }
 }
 

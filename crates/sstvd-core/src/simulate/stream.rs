@@ -3,7 +3,17 @@
 //! A generic iterator is compiled in the crate that uses it, and a development build leaves the daemon unoptimised.
 //! These types are not generic, so their work for each sample is compiled here.
 
+use std::f64::consts::TAU;
+
 use num_complex::Complex32;
+
+/// How many samples are made at a time, so that their sines and cosines are vectorised.
+pub(super) const BLOCK: usize = 256;
+
+/// The phase after some cycles. Dropping the whole ones keeps it exact in single precision.
+pub(super) fn wrapped_radians(cycles: f64) -> f32 {
+    (TAU * (cycles - cycles as i64 as f64)) as f32
+}
 
 /// IQ samples.
 pub struct Iq(pub(super) Box<dyn Iterator<Item = Complex32> + Send>);

@@ -1,12 +1,13 @@
 //! Picture to SSTV audio, with exact timing and continuous phase.
 
-use std::f64::consts::TAU;
 use std::str::FromStr;
 
 use image::RgbImage;
+use num_complex::Complex32;
 
 use super::pictures::as_sent;
-use crate::dsp::phasor;
+use super::stream::{BLOCK, wrapped_radians};
+use crate::dsp::phasors;
 use crate::sstv::callsign;
 use crate::sstv::colour::planes_of;
 use crate::sstv::mode::{FSK_GUARD, Segment, Tone, fsk_symbols};
@@ -71,6 +72,7 @@ impl Transmission {
             current_start_cycles: 0.0,
             sample_ms,
             samples: 0..(total_ms * stretch / sample_ms) as usize,
+            ready: Default::default(),
         }
     }
 
@@ -114,27 +116,44 @@ pub struct Audio {
     current_start_ms: f64,
     current_start_cycles: f64,
     sample_ms: f64,
+    /// The samples that are still to be made.
     samples: std::ops::Range<usize>,
+    /// Those that have been made, each with its quadrature.
+    ready: std::vec::IntoIter<Complex32>,
+}
+
+impl Audio {
+    fn next_block(&mut self) -> Vec<Complex32> {
+        let mut radians = Vec::with_capacity(BLOCK);
+        for sample in self.samples.by_ref().take(BLOCK) {
+            let now_ms = sample as f64 * self.sample_ms;
+            let mut tone = self.tones[self.current];
+            while now_ms >= self.current_start_ms + tone.ms && self.current + 1 < self.tones.len() {
+                self.current_start_cycles += tone.hz * tone.ms / 1000.0;
+                self.current_start_ms += tone.ms;
+                self.current += 1;
+                tone = self.tones[self.current];
+            }
+            radians
+                .push(wrapped_radians(self.current_start_cycles + tone.hz * (now_ms - self.current_start_ms) / 1000.0));
+        }
+        phasors(&radians)
+    }
 }
 
 impl Iterator for Audio {
     type Item = f32;
 
     fn next(&mut self) -> Option<f32> {
-        let now_ms = self.samples.next()? as f64 * self.sample_ms;
-        let mut tone = self.tones[self.current];
-        while now_ms >= self.current_start_ms + tone.ms && self.current + 1 < self.tones.len() {
-            self.current_start_cycles += tone.hz * tone.ms / 1000.0;
-            self.current_start_ms += tone.ms;
-            self.current += 1;
-            tone = self.tones[self.current];
+        if self.ready.len() == 0 {
+            self.ready = self.next_block().into_iter();
         }
-        let cycles = self.current_start_cycles + tone.hz * (now_ms - self.current_start_ms) / 1000.0;
-        Some(phasor((TAU * (cycles - cycles as i64 as f64)) as f32).im)
+        self.ready.next().map(|sample| sample.im)
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        self.samples.size_hint()
+        let left = self.ready.len() + self.samples.len();
+        (left, Some(left))
     }
 }
 

@@ -39,7 +39,7 @@ pub fn receive(picture: &RgbImage, cnr_db: f64, faded_rows: &[usize], seed: u64)
     let link = Link { rate_hz: RATE_HZ, cnr_db, fades, quiet_seconds: 1.0, seed, ..Link::default() };
     let transmission =
         Transmission { clock_error_ppm: 37.0 * (seed % 7) as f64 - 100.0, ..Transmission::new(Mode::ROBOT36) };
-    let samples: Vec<f32> = link.iq(transmission.audio(picture, RATE_HZ)).flat_map(|z| [z.re, z.im]).collect();
+    let samples = link.iq(transmission.audio(picture, RATE_HZ)).values().to_end();
     decode(Input::Iq { rate_hz: RATE_HZ, frequency_hz: link.frequency_hz, center_hz: link.frequency_hz }, &samples)
 }
 

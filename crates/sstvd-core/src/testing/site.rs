@@ -5,7 +5,7 @@ use std::f32::consts::{FRAC_PI_2, TAU};
 
 use num_complex::Complex32;
 
-use crate::dsp::phasor;
+use crate::dsp::{phasor, vectorised};
 use crate::receiver::Input;
 use crate::simulate::{Audio, Link, Noise, spread};
 
@@ -75,7 +75,17 @@ impl Site {
         let noise_in_channel = (noise + power(ROUNDING_DBFS)) * 12_500.0 / RATE_HZ as f32;
         let scale = (power(cnr_db) * noise_in_channel).sqrt() / amplitude / carrier[0].norm();
         carrier.iter_mut().for_each(|sample| *sample *= scale);
-        SiteAir { site: self, carrier, lead_samples: (lead_seconds * RATE_HZ) as usize, seed }
+        let neighbour = (0..SiteAir::BLOCK_SAMPLES).map(|offset| {
+            let turn = |hz: f32| TAU * (hz * offset as f32 / RATE_HZ as f32).fract();
+            phasor(turn(NEIGHBOUR_OFFSET_HZ) + 3.0 * phasor(turn(625.0)).im)
+        });
+        SiteAir {
+            site: self,
+            carrier,
+            neighbour: neighbour.collect(),
+            lead_samples: (lead_seconds * RATE_HZ) as usize,
+            seed,
+        }
     }
 }
 
@@ -89,6 +99,8 @@ fn power(db: f32) -> f32 {
 pub struct SiteAir {
     site: Site,
     carrier: Vec<Complex32>,
+    /// One block of the neighbour. Both its pitches make whole cycles in a block, so its phase runs on into the next.
+    neighbour: Vec<Complex32>,
     lead_samples: usize,
     seed: u64,
 }
@@ -108,15 +120,22 @@ impl SiteAir {
         let (amplitude, noise_power) = self.site.response(gain_db, seconds);
         let neighbour = f32::from(self.site.is_neighbour_in_band) * self.site.neighbour(gain_db, seconds);
         let (mut noise, mut values) = (Noise::new(spread(self.seed << 20 | index as u64)), Vec::new());
-        for offset in 0..Self::BLOCK_SAMPLES {
+        for (offset, modulated) in self.neighbour.iter().enumerate() {
             let place = (index * Self::BLOCK_SAMPLES + offset).checked_sub(self.lead_samples);
             let wanted = place.and_then(|place| self.carrier.get(place)).map_or(Complex32::ZERO, |it| it * amplitude);
-            // Both pitches make whole cycles in a block, so the neighbour's phase runs on.
-            let turn = |hz: f32| TAU * (hz * offset as f32 / RATE_HZ as f32).fract();
-            let modulated = phasor(turn(NEIGHBOUR_OFFSET_HZ) + 3.0 * phasor(turn(625.0)).im);
             let sample = wanted + noise.sample() * (noise_power / 2.0).sqrt() + modulated * neighbour;
-            values.extend([sample.re, sample.im].map(|it| ((it.clamp(-1.0, 0.999) * LEVELS).floor() + 0.5) / LEVELS));
+            values.extend([sample.re, sample.im]);
         }
+        quantise(&mut values);
         values
+    }
+}
+
+vectorised! {
+    /// Clips and rounds as an 8-bit converter does.
+    fn quantise(values: &mut [f32]) {
+        for value in values {
+            *value = ((value.clamp(-1.0, 0.999) * LEVELS).floor() + 0.5) / LEVELS;
+        }
     }
 }
