@@ -86,8 +86,9 @@ impl Pulse {
     /// It rests on purity inside less purity outside, so a steady tone scores no more than silence.
     #[inline(always)]
     pub fn scores(self, map: &ToneMap, start_ms: i64) -> [f32; TUNINGS] {
-        let flank = |start: i64| map.purities(start..start + FLANK_MS, self.hz);
-        let (before, after) = (flank(start_ms - FLANK_GAP_MS - FLANK_MS), flank(start_ms + self.ms + FLANK_GAP_MS));
+        let (before_ms, after_ms) = (start_ms - FLANK_GAP_MS, start_ms + self.ms + FLANK_GAP_MS);
+        let before = map.purities(before_ms - FLANK_MS..before_ms, self.hz);
+        let after = map.purities(after_ms..after_ms + FLANK_MS, self.hz);
         let mut scores = map.purities(self.inside(start_ms), self.hz);
         let gain = SCORE_PER_PURITY * (self.ms as f32).sqrt() * self.dip_weight(map, start_ms);
         for tuning in 0..TUNINGS {
