@@ -68,7 +68,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 
     let for_source = clock.clone();
     let open = move || Ok(Box::new(SimulatedPass::new(scenario, start, for_source.clone())) as Box<dyn Source>);
-    let mut station = Station::start(settings, open)?;
+    let mut station = Station::start(settings, Box::new(open))?;
     if let Some(problem) = station.status().web.as_ref().and_then(Health::problem) {
         anyhow::bail!("{problem} (--web ADDRESS:PORT)");
     }

@@ -43,7 +43,7 @@ pub(super) fn start(settings: Settings, config: &str) -> anyhow::Result<Station>
         tracing::warn!("the radio's libraries will write past the log: {error}");
     }
     let source = settings.source.clone();
-    Station::start(settings, move || source.open())
+    Station::start(settings, Box::new(move || source.open()))
 }
 
 /// Stops a station, and returns its last status.

@@ -120,7 +120,7 @@ impl Station {
     /// Starts every thread, and waits for no radio, broker, disk or clock. `open` is called whenever a source is needed.
     pub fn start(
         settings: Settings,
-        open: impl FnMut() -> Result<Box<dyn Source>, Fault> + Send + 'static,
+        open: Box<dyn FnMut() -> Result<Box<dyn Source>, Fault> + Send>,
     ) -> anyhow::Result<Self> {
         heap::return_large_blocks();
         let mut workers = Workers::new().context("cannot catch signals")?;
