@@ -3,13 +3,10 @@
 use std::io::{self, Write};
 use std::sync::{Arc, mpsc};
 
-use axum::body::Body;
-use axum::extract::{Query, State};
-use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
 use flate2::Compression;
 use flate2::write::DeflateEncoder;
 use futures_util::stream;
+use hyper::header::CONTENT_DISPOSITION;
 use jiff::Timestamp;
 use rawzip::time::UtcDateTime;
 use rawzip::{CompressionMethod, ZipArchiveWriter};
@@ -17,10 +14,11 @@ use serde::Deserialize;
 
 use super::disk::Disk;
 use super::files::media_type;
+use super::reply::{self, Refusal, Reply};
 use crate::archive::{Archive, Event};
 use crate::export::{self, Award};
 
-const NO_SUCH_EVENT: (StatusCode, &str) = (StatusCode::NOT_FOUND, "there is no such event in the archive\n");
+const NO_SUCH_EVENT: &str = "there is no such event in the archive";
 
 #[derive(Deserialize)]
 pub(super) struct EventQuery {
@@ -53,46 +51,50 @@ impl Write for Pipe {
 }
 
 /// The slides under their names in the archive.
-pub(super) async fn series(State(disk): State<Disk>, Query(request): Query<EventQuery>) -> Response {
-    let Ok(Some(event)) = disk.read(move |archive| request.event(archive)).await else {
-        return NO_SUCH_EVENT.into_response();
-    };
+pub(super) async fn series(disk: &Disk, request: EventQuery) -> Result<Reply, Refusal> {
+    let event = read_event(disk, request).await?;
     let slides = event.slides.iter().enumerate();
     let files = slides.map(|(index, slide)| export::File { name: format!("{}.png", slide.id), slide: Some(index) });
-    zip(format!("sstv-{}.zip", event.days.start()), files.collect(), event, disk)
+    zip(format!("sstv-{}.zip", event.days.start()), files.collect(), event, disk.clone())
 }
 
 /// What `sstvd export` writes.
-pub(super) async fn files(State(disk): State<Disk>, Query(request): Query<EventQuery>) -> Response {
-    let Ok(Some(event)) = disk.read(move |archive| request.event(archive)).await else {
-        return NO_SUCH_EVENT.into_response();
-    };
-    zip(format!("{}.zip", export::stem(&event)), export::files(&event), event, disk)
+pub(super) async fn files(disk: &Disk, request: EventQuery) -> Result<Reply, Refusal> {
+    let event = read_event(disk, request).await?;
+    zip(format!("{}.zip", export::stem(&event)), export::files(&event), event, disk.clone())
 }
 
-pub(super) async fn contact_sheet(State(disk): State<Disk>, Query(request): Query<EventQuery>) -> Response {
+pub(super) async fn contact_sheet(disk: &Disk, request: EventQuery) -> Result<Reply, Refusal> {
     let read = move |archive: &Archive| {
         let event = request.event(archive)?;
         let sheet = export::files(&event).pop()?;
-        Some(attachment(&sheet.name, sheet.read(archive, &event).ok()?.into()))
+        Some((sheet.read(archive, &event).ok()?, sheet.name))
     };
-    disk.read(read).await.ok().flatten().unwrap_or_else(|| NO_SUCH_EVENT.into_response())
+    let Ok(Some((png, name))) = disk.read(read).await else { return Err(Refusal::not_found(NO_SUCH_EVENT)) };
+    attachment(&name, reply::whole(media_type(&name), png))
 }
 
-pub(super) async fn award(State(disk): State<Disk>, Query(request): Query<EventQuery>) -> Response {
+pub(super) async fn award(disk: &Disk, request: EventQuery) -> Result<Reply, Refusal> {
     let read = move |archive: &Archive| Award::of(archive, &request.event(archive)?)?.file(archive).ok();
-    match disk.read(read).await {
-        Ok(Some((name, bytes))) => attachment(&name, bytes.into()),
-        _ => (StatusCode::NOT_FOUND, "this station has no picture from the ISS in that event\n").into_response(),
-    }
+    let Ok(Some((name, bytes))) = disk.read(read).await else {
+        return Err(Refusal::not_found("this station has no picture from the ISS in that event"));
+    };
+    attachment(&name, reply::whole(media_type(&name), bytes))
 }
 
-fn attachment(name: &str, body: Body) -> Response {
-    let disposition = format!("attachment; filename=\"{name}\"");
-    ([(header::CONTENT_TYPE, media_type(name))], [(header::CONTENT_DISPOSITION, disposition)], body).into_response()
+async fn read_event(disk: &Disk, request: EventQuery) -> Result<Event, Refusal> {
+    let event = disk.read(move |archive| request.event(archive)).await;
+    event.ok().flatten().ok_or_else(|| Refusal::not_found(NO_SUCH_EVENT))
 }
 
-fn zip(name: String, files: Vec<export::File>, event: Event, disk: Disk) -> Response {
+/// Has a browser save the reply under a name.
+fn attachment(name: &str, mut reply: Reply) -> Result<Reply, Refusal> {
+    let disposition = format!("attachment; filename=\"{name}\"").try_into().map_err(Refusal::failure)?;
+    reply.headers_mut().insert(CONTENT_DISPOSITION, disposition);
+    Ok(reply)
+}
+
+fn zip(name: String, files: Vec<export::File>, event: Event, disk: Disk) -> Result<Reply, Refusal> {
     let (sender, written) = mpsc::channel();
     let start = Some((ZipArchiveWriter::new(Pipe(sender)), written, files.into_iter(), Arc::new(event), disk));
     let pieces = stream::try_unfold(start, async |state| {
@@ -109,7 +111,7 @@ fn zip(name: String, files: Vec<export::File>, event: Event, disk: Disk) -> Resp
         }
         Ok(Some((written.try_iter().collect::<Vec<_>>().concat(), Some((zip, written, files, event, disk)))))
     });
-    attachment(&name, Body::from_stream(pieces))
+    attachment(&name, reply::in_pieces(media_type(&name), pieces))
 }
 
 /// A PNG is compressed already, so Deflate only frames it. A reader that streams, as Java's does, cannot find the end of

@@ -3,39 +3,31 @@
 use std::fs::File;
 use std::io::{self, Read};
 
-use axum::body::Body;
-use axum::extract::{Path, State};
-use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
 use futures_util::stream;
+use hyper::header::{CACHE_CONTROL, CONTENT_LENGTH, HeaderValue};
 
 use super::disk::Disk;
+use super::reply::{self, Refusal, Reply};
 
 const PIECE_BYTES: u64 = 32 << 10;
 
-pub(super) async fn latest(State(disk): State<Disk>) -> Response {
-    send(disk, "latest.png".to_owned()).await
-}
-
-pub(super) async fn named(State(disk): State<Disk>, Path(name): Path<String>) -> Response {
-    send(disk, name).await
-}
-
 /// The archive alone decides which names may be opened.
-async fn send(disk: Disk, name: String) -> Response {
-    let kind = media_type(&name);
+pub(super) async fn send(disk: &Disk, name: &str) -> Result<Reply, Refusal> {
+    let (kind, name) = (media_type(name), name.to_owned());
     // A reception never changes, but `latest.png` and the combined pictures do.
     let caching = if name.starts_with(|first: char| first.is_ascii_digit()) { "max-age=86400" } else { "no-cache" };
     let opened = disk.read(move |archive| archive.open(&name).and_then(|file| Some((file.metadata().ok()?, file))));
     let Ok(Some((metadata, file))) = opened.await else {
-        return (StatusCode::NOT_FOUND, "there is no such file in the archive\n").into_response();
+        return Err(Refusal::not_found("there is no such file in the archive"));
     };
-    let pieces = stream::try_unfold((disk, file), async |(disk, file)| {
+    let pieces = stream::try_unfold((disk.clone(), file), async |(disk, file)| {
         let (piece, file) = disk.read(move |_| next_piece(file)).await??;
         io::Result::Ok((!piece.is_empty()).then_some((piece, (disk, file))))
     });
-    let headers = [(header::CONTENT_TYPE, kind), (header::CACHE_CONTROL, caching)];
-    (headers, [(header::CONTENT_LENGTH, metadata.len())], Body::from_stream(pieces)).into_response()
+    let mut reply = reply::in_pieces(kind, pieces);
+    reply.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static(caching));
+    reply.headers_mut().insert(CONTENT_LENGTH, metadata.len().into());
+    Ok(reply)
 }
 
 pub(super) fn media_type(name: &str) -> &'static str {

@@ -3,15 +3,13 @@
 use std::ops::RangeInclusive;
 use std::time::UNIX_EPOCH;
 
-use axum::Json;
-use axum::extract::{Query, State};
-use axum::http::StatusCode;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use sstvd_core::Mode;
 
 use super::disk::Disk;
+use super::reply::{self, Refusal, Reply};
 use crate::archive::{self, Archive, EventSlide, HeardReception, PictureId};
 use crate::export::Award;
 
@@ -37,7 +35,7 @@ pub(super) struct GalleryQuery {
 }
 
 #[derive(Default, Serialize)]
-pub(super) struct GalleryPage {
+struct GalleryPage {
     pictures: Vec<GalleryItem>,
     more: bool,
     /// An event's first day and its last.
@@ -46,7 +44,7 @@ pub(super) struct GalleryPage {
 }
 
 #[derive(Serialize)]
-pub(super) struct GalleryItem {
+struct GalleryItem {
     /// The PNG, from the archive's root.
     file: String,
     /// It changes whenever a combined picture does, so that the browser fetches that again.
@@ -65,22 +63,14 @@ pub(super) struct PictureQuery {
 }
 
 /// One picture, for an address that names it.
-pub(super) async fn picture(
-    State(disk): State<Disk>,
-    Query(request): Query<PictureQuery>,
-) -> Result<Json<GalleryItem>, (StatusCode, &'static str)> {
+pub(super) async fn picture(disk: &Disk, request: PictureQuery) -> Result<Reply, Refusal> {
     let item = disk.read(move |archive| item(archive, archive.slide(request.name, request.combined, &ALL_DAYS)?)).await;
-    item.ok().flatten().map(Json).ok_or((StatusCode::NOT_FOUND, "it is not in the archive"))
+    reply::json(&item.ok().flatten().ok_or_else(|| Refusal::not_found("it is not in the archive"))?)
 }
 
-pub(super) async fn page(
-    State(disk): State<Disk>,
-    Query(request): Query<GalleryQuery>,
-) -> Result<Json<GalleryPage>, (StatusCode, String)> {
-    let failure = |cause: String| (StatusCode::INTERNAL_SERVER_ERROR, cause);
-    let page =
-        disk.read(move |archive| read_page(archive, &request)).await.map_err(|cause| failure(cause.to_string()))?;
-    page.map(Json).map_err(|cause| failure(cause.to_string()))
+pub(super) async fn page(disk: &Disk, request: GalleryQuery) -> Result<Reply, Refusal> {
+    let page = disk.read(move |archive| read_page(archive, &request)).await.map_err(Refusal::failure)?;
+    reply::json(&page.map_err(Refusal::failure)?)
 }
 
 fn read_page(archive: &Archive, request: &GalleryQuery) -> Result<GalleryPage, archive::Error> {

@@ -7,8 +7,8 @@ mod gallery;
 mod live;
 mod monitoring;
 mod passes;
+mod reply;
 mod routes;
-
 mod server;
 #[cfg(test)]
 mod tests;

@@ -1,28 +1,25 @@
-//! The status for machines: as JSON, as a health check, and as Prometheus metrics.
+//! The status for machines: as a health check, and as Prometheus metrics.
 
 use std::fmt::Display;
 
-use axum::Json;
-use axum::extract::State;
-use axum::http::{StatusCode, header};
-use axum::response::IntoResponse;
+use hyper::StatusCode;
 
-use crate::status::{Board, Counters, StationState, Status};
-
-pub(super) async fn status(State(board): State<Board>) -> Json<Status> {
-    Json(board.status())
-}
+use super::reply::{self, Reply};
+use crate::status::{Counters, StationState, Status};
 
 /// Fails if any part does. Stale orbital elements do not count, since reception does not depend on them.
-pub(super) async fn health(State(board): State<Board>) -> (StatusCode, String) {
-    let status = board.status();
+pub(super) fn health(status: &Status) -> Reply {
     let problems: String =
         status.parts().filter_map(|(part, health)| Some(format!("{part}: {}\n", health.problem()?))).collect();
-    if problems.is_empty() { (StatusCode::OK, "ok\n".to_owned()) } else { (StatusCode::SERVICE_UNAVAILABLE, problems) }
+    if problems.is_empty() {
+        reply::text(StatusCode::OK, "ok\n".to_owned())
+    } else {
+        reply::text(StatusCode::SERVICE_UNAVAILABLE, problems)
+    }
 }
 
-pub(super) async fn metrics(State(board): State<Board>) -> impl IntoResponse {
-    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], exposition(&board.status()))
+pub(super) fn metrics(status: &Status) -> Reply {
+    reply::whole("text/plain; version=0.0.4; charset=utf-8", exposition(status))
 }
 
 fn exposition(status: &Status) -> String {

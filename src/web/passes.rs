@@ -1,12 +1,9 @@
 //! The logbook of passes.
 
-use axum::Json;
-use axum::extract::{Path, Query, State};
-use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::reply::{self, Refusal, Reply};
 use crate::orbit::PassReport;
 use crate::status::Board;
 
@@ -18,31 +15,29 @@ pub(super) struct PassesQuery {
 }
 
 #[derive(Serialize)]
-pub(super) struct ListedPass {
+struct ListedPass {
     #[serde(flatten)]
     report: PassReport,
     /// Its route, without the first slash.
     waterfall: Option<String>,
 }
 
-pub(super) async fn list(State(board): State<Board>, Query(request): Query<PassesQuery>) -> Json<Vec<ListedPass>> {
+pub(super) fn list(board: &Board, request: PassesQuery) -> Result<Reply, Refusal> {
     let mut entries = board.logbook().past(Timestamp::now());
     entries.retain(|entry| request.silent.unwrap_or(true) || !entry.report.is_silent());
     let listed = entries.iter().take(request.limit.unwrap_or(usize::MAX)).map(|entry| {
         let route = format!("passes/{}_{}.png", entry.report.pass.rise.as_second(), entry.report.catalog_number);
         ListedPass { report: entry.report.clone(), waterfall: entry.waterfall_png.is_some().then_some(route) }
     });
-    Json(listed.collect())
+    reply::json(&listed.collect::<Vec<_>>())
 }
 
-pub(super) async fn waterfall(State(board): State<Board>, Path(name): Path<String>) -> Response {
+pub(super) fn waterfall(board: &Board, name: &str) -> Result<Reply, Refusal> {
     let png = || {
         let (second, catalog_number) = name.strip_suffix(".png")?.split_once('_')?;
         let rise = Timestamp::from_second(second.parse().ok()?).ok()?;
         board.logbook().entry(rise, catalog_number.parse().ok()?)?.waterfall_png.clone()
     };
-    match png() {
-        Some(png) => ([(header::CONTENT_TYPE, "image/png")], png).into_response(),
-        None => (StatusCode::NOT_FOUND, "there is no such pass in the logbook\n").into_response(),
-    }
+    let png = png().ok_or_else(|| Refusal::not_found("there is no such pass in the logbook"))?;
+    Ok(reply::whole("image/png", png))
 }

@@ -1,12 +1,12 @@
 //! Each route with its handler, and the headers that every response carries.
 
-use axum::Router;
-use axum::http::{HeaderValue, header};
-use axum::middleware::map_response;
-use axum::response::Response;
-use axum::routing::get;
+use hyper::header::{self, HeaderValue};
+use hyper::{Method, StatusCode, Uri};
+use percent_encoding::percent_decode_str;
+use serde::de::DeserializeOwned;
 
 use super::disk::Disk;
+use super::reply::{self, Refusal, Reply};
 use super::{export, files, gallery, live, monitoring, passes};
 use crate::status::Board;
 
@@ -33,40 +33,68 @@ const ASSETS: [(&str, &str, &str); 17] = [
     ("/page/gallery.js", JAVASCRIPT, include_str!("page/gallery.js")),
 ];
 
-/// The routes under `/page/` serve the page alone and may change with it. The others are promises.
-pub(super) fn routes(board: Board, disk: Disk) -> Router {
-    let from_the_board = Router::new()
-        .route("/status.json", get(monitoring::status))
-        .route("/healthz", get(monitoring::health))
-        .route("/metrics", get(monitoring::metrics))
-        .route("/passes.json", get(passes::list))
-        .route("/passes/{name}", get(passes::waterfall))
-        .route("/page/live", get(live::snapshot))
-        .route("/page/rows", get(live::rows))
-        .with_state(board);
-    let from_the_disk = Router::new()
-        .route("/latest.png", get(files::latest))
-        .route("/archive/{*file}", get(files::named))
-        .route("/series.zip", get(export::series))
-        .route("/export.zip", get(export::files))
-        .route("/contact-sheet.png", get(export::contact_sheet))
-        .route("/page/award", get(export::award))
-        .route("/page/gallery", get(gallery::page))
-        .route("/page/picture", get(gallery::picture))
-        .with_state(disk);
-    ASSETS
-        .into_iter()
-        .fold(from_the_board.merge(from_the_disk), |router, (route, kind, content)| {
-            router.route(route, get(async move || ([(header::CONTENT_TYPE, kind)], content)))
-        })
-        .layer(map_response(add_policies))
+/// What the routes read.
+#[derive(Clone)]
+pub(super) struct Site {
+    pub board: Board,
+    pub disk: Disk,
+}
+
+impl Site {
+    /// The answer to any request. For HEAD, the server leaves its body out.
+    pub async fn answer(&self, method: &Method, uri: &Uri) -> Reply {
+        let answer = match *method {
+            Method::GET | Method::HEAD => self.get(uri).await,
+            _ => Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "nothing here can be changed")),
+        };
+        let mut reply = answer.unwrap_or_else(Refusal::into_reply);
+        add_policies(&mut reply);
+        reply
+    }
+
+    /// The routes under `/page/` serve the page alone and may change with it. The others are promises.
+    async fn get(&self, uri: &Uri) -> Result<Reply, Refusal> {
+        let Self { board, disk } = self;
+        let path = percent_decode_str(uri.path()).decode_utf8_lossy();
+        if let Some(name) = path.strip_prefix("/archive/") {
+            return files::send(disk, name).await;
+        }
+        if let Some(name) = path.strip_prefix("/passes/") {
+            return passes::waterfall(board, name);
+        }
+        if let Some(&(_, media_type, content)) = ASSETS.iter().find(|(route, ..)| *route == path) {
+            return Ok(reply::whole(media_type, content));
+        }
+        match &*path {
+            "/status.json" => reply::json(&board.status()),
+            "/healthz" => Ok(monitoring::health(&board.status())),
+            "/metrics" => Ok(monitoring::metrics(&board.status())),
+            "/passes.json" => passes::list(board, query(uri)?),
+            "/latest.png" => files::send(disk, "latest.png").await,
+            "/series.zip" => export::series(disk, query(uri)?).await,
+            "/export.zip" => export::files(disk, query(uri)?).await,
+            "/contact-sheet.png" => export::contact_sheet(disk, query(uri)?).await,
+            "/page/live" => live::snapshot(board),
+            "/page/rows" => live::rows(board, query(uri)?),
+            "/page/award" => export::award(disk, query(uri)?).await,
+            "/page/gallery" => gallery::page(disk, query(uri)?).await,
+            "/page/picture" => gallery::picture(disk, query(uri)?).await,
+            _ => Err(Refusal::not_found("there is no such page")),
+        }
+    }
+}
+
+fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Refusal> {
+    let text = uri.query().unwrap_or_default();
+    serde_urlencoded::from_str(text)
+        .map_err(|cause| Refusal::new(StatusCode::BAD_REQUEST, format!("cannot read the query \"{text}\": {cause}")))
 }
 
 /// Has the browser itself enforce that nothing is loaded from elsewhere, and that no text becomes a script.
-async fn add_policies(mut response: Response) -> Response {
-    let headers = response.headers_mut();
+fn add_policies(reply: &mut Reply) {
+    let headers = reply.headers_mut();
     headers.insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static("default-src 'self'; base-uri 'none'"));
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    headers.insert(header::ALLOW, HeaderValue::from_static("GET,HEAD"));
     headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-cache"));
-    response
 }

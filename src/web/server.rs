@@ -4,20 +4,21 @@
 //! and the number of connections is bounded too.
 
 use std::collections::VecDeque;
+use std::convert::Infallible;
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV4};
 use std::time::Duration;
 
-use axum::Router;
+use hyper::Request;
 use hyper::server::conn::http1;
+use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
 use super::disk::Disk;
-use super::routes::routes;
+use super::routes::Site;
 use crate::archive::Archive;
 use crate::status::Board;
 
@@ -82,8 +83,8 @@ fn remedy(cause: &io::Error) -> &'static str {
 
 impl Server {
     pub fn start(settings: &Settings, board: Board, archive: Archive) -> Result<Self, StartError> {
-        let routes = routes(board, Disk::new(archive));
-        let server = Self::spawn(settings, routes).map_err(|cause| StartError { address: settings.listen, cause })?;
+        let site = Site { board, disk: Disk::new(archive) };
+        let server = Self::spawn(settings, site).map_err(|cause| StartError { address: settings.listen, cause })?;
         tracing::info!("live page at {}", server.url());
         Ok(server)
     }
@@ -102,7 +103,7 @@ impl Server {
         }
     }
 
-    fn spawn(settings: &Settings, routes: Router) -> io::Result<Self> {
+    fn spawn(settings: &Settings, site: Site) -> io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .max_blocking_threads(1)
@@ -111,13 +112,13 @@ impl Server {
         let listener = runtime.block_on(TcpListener::bind(settings.listen))?;
         let address = listener.local_addr()?;
         let (alive, dropped) = oneshot::channel();
-        let serving = runtime.spawn(serve(listener, routes, settings.allow_from.clone()));
+        let serving = runtime.spawn(serve(listener, site, settings.allow_from.clone()));
         std::thread::Builder::new().name("web".into()).spawn(move || runtime.block_on(dropped))?;
         Ok(Self { address, serving, _alive: alive })
     }
 }
 
-async fn serve(listener: TcpListener, routes: Router, allow_from: Option<Vec<IpAddr>>) {
+async fn serve(listener: TcpListener, site: Site, allow_from: Option<Vec<IpAddr>>) {
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(REQUEST_TIMEOUT).max_buf_size(BUFFER_BYTES);
     let mut connections: VecDeque<JoinHandle<_>> = VecDeque::new();
@@ -138,7 +139,11 @@ async fn serve(listener: TcpListener, routes: Router, allow_from: Option<Vec<IpA
             // It is awaited only so that its socket is closed before another is opened.
             let _ = oldest.await;
         }
-        let service = TowerToHyperService::new(routes.clone());
+        let site = site.clone();
+        let service = service_fn(move |request: Request<_>| {
+            let (site, (head, _)) = (site.clone(), request.into_parts());
+            async move { Ok::<_, Infallible>(site.answer(&head.method, &head.uri).await) }
+        });
         connections.push_back(tokio::spawn(http.serve_connection(TokioIo::new(stream), service)));
     }
 }

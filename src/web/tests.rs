@@ -97,6 +97,19 @@ fn pictures_are_served_whole_and_cannot_be_changed() {
 }
 
 #[test]
+fn head_gives_no_body_and_a_bad_request_is_told_why() {
+    let site = Site::new();
+    site.store("latest.png", b"picture");
+    for route in ["/", "/status.json", "/latest.png"] {
+        assert_eq!(site.request("HEAD", route), (200, Vec::new()), "{route}");
+    }
+    assert_eq!(site.get("/status"), (404, b"there is no such page\n".to_vec()));
+    let (status, reason) = site.get("/passes.json?limit=few");
+    assert_eq!(status, 400);
+    assert!(reason.starts_with(b"cannot read the query \"limit=few\": invalid digit"));
+}
+
+#[test]
 fn nothing_but_the_archives_own_files_is_served() {
     let site = Site::new();
     site.store("../config.toml", b"private");
