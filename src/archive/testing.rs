@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use std::time::SystemTime;
 
 use image::RgbImage;
 use sstvd_core::combine::Capture;
+use sstvd_core::simulate::as_sent;
 pub use sstvd_core::testing::flat;
 use sstvd_core::testing::numbered;
-use sstvd_core::{Options, Picture};
+use sstvd_core::{Mode, Options, Picture};
 use tempfile::TempDir;
 
 use super::encoded::Encoded;
@@ -26,8 +28,11 @@ pub fn archive() -> (TempDir, Archive) {
 
 /// One of a series that differ only in a small digit.
 pub fn slide(digit: usize) -> RgbImage {
-    let photograph = image::load_from_memory(include_bytes!("../../tests/pictures/astronaut.png"));
-    numbered(&photograph.unwrap().into_rgb8(), digit)
+    static PHOTOGRAPH: LazyLock<RgbImage> = LazyLock::new(|| {
+        let photograph = image::load_from_memory(include_bytes!("../../tests/pictures/astronaut.png"));
+        as_sent(Mode::ROBOT36, &photograph.unwrap().into_rgb8())
+    });
+    numbered(&PHOTOGRAPH, digit)
 }
 
 pub fn encoded(picture: &Picture, start: &str) -> Encoded {

@@ -239,8 +239,8 @@ mod tests {
     const RATE_HZ: f64 = 48e3;
 
     /// The report of the middle four minutes of a high pass in a town, through the whole receiver, with a crystal that is
-    /// 30 ppm fast. `sent` is the satellite's amplitude and deviation at each time.
-    fn report(mut sent: impl FnMut(f64) -> (f32, f64)) -> PassReport {
+    /// 30 ppm fast. The satellite is on the air for `on_ticks` of each `period_ticks`, and a tick is 50 ms.
+    fn report(on_ticks: i64, period_ticks: i64, mut deviation_hz: impl FnMut(f64) -> f64) -> PassReport {
         let (satellite, settings) = (iss(), settings());
         let pass =
             passes(&satellite, &settings.main, &settings, at("2019-12-10T10:00:00Z")..at("2019-12-10T12:00:00Z"))
@@ -257,17 +257,19 @@ mod tests {
             Receiver::new(input, &Options::default()).unwrap(),
             PassRecord::new(PassReport::missed(pass, &settings.main, true), None),
         );
-        let (mut noise, mut cycles) = (town.iq(std::iter::empty()), 0.0);
+        let (mut noise, mut cycles) = (town.iq(std::iter::empty()).values(), 0.0);
         for tick in 0..4800 {
             let now = pass.peak + SignedDuration::from_millis(50 * tick - 120_000);
             let doppler_hz = satellite.look(&settings.observer, unix_seconds(now)).unwrap().doppler_hz(145.8e6);
-            let sample = |(index, noise): (i64, Complex32)| {
-                let (amplitude, deviation_hz) = sent(index as f64 / RATE_HZ);
-                cycles = (cycles + (town.nominal_hz() + doppler_hz + deviation_hz) / RATE_HZ).fract();
-                noise + Complex32::from_polar(amplitude, (TAU * cycles) as f32)
-            };
-            let block: Vec<Complex32> = (2400 * tick..2400 * (tick + 1)).zip(&mut noise).map(sample).collect();
-            receiver.feed(bytemuck::cast_slice(&block));
+            let mut block = noise.block(2 * 2400);
+            if tick % period_ticks < on_ticks {
+                for (index, sample) in (2400 * tick..).zip(bytemuck::cast_slice_mut::<_, Complex32>(&mut block)) {
+                    let hz = town.nominal_hz() + doppler_hz + deviation_hz(index as f64 / RATE_HZ);
+                    cycles = (cycles + hz / RATE_HZ).fract();
+                    *sample += Complex32::from_polar(0.02, (TAU * cycles) as f32);
+                }
+            }
+            receiver.feed(&block);
             let seen =
                 receiver.signals().iter().map(|it| CarrierSighting { offset_hz: it.offset_hz, cnr_db: it.cnr_db });
             record.observe(&Observation {
@@ -285,24 +287,23 @@ mod tests {
 
     #[test]
     fn a_town_alone_is_reported_as_local() {
-        let report = report(|_| (0.0, 0.0));
+        let report = report(0, 1, |_| 0.0);
         assert_eq!((report.satellite_heard, report.best_cnr_db, report.crystal_error_ppm), (Some(false), None, None));
         assert!(report.to_string().contains("Only signals with no Doppler curve"), "{report}");
     }
 
     #[test]
     fn a_repeater_or_packets_from_the_satellite_give_its_strength_and_the_crystals_error() {
-        let over =
-            |seconds: f64| (if seconds % 20.0 < 8.0 { 0.02 } else { 0.0 }, 2000.0 * (TAU * 500.0 * seconds).sin());
+        let over = |seconds: f64| 2000.0 * (TAU * 500.0 * seconds).sin();
         let (mut random, mut tone_hz, mut cycles) = (fastrand::Rng::with_seed(1), 0.0, 0.0);
         let packet = |seconds: f64| {
             if ((seconds * RATE_HZ).round() as u32).is_multiple_of(40) {
                 tone_hz = if random.bool() { 1200.0 } else { 2200.0 };
             }
             cycles += tone_hz / RATE_HZ;
-            (if seconds % 10.0 < 0.8 { 0.02 } else { 0.0 }, 3000.0 * (TAU * cycles).sin())
+            3000.0 * (TAU * cycles).sin()
         };
-        for report in [report(over), report(packet)] {
+        for report in [report(160, 400, over), report(16, 200, packet)] {
             assert_eq!(report.satellite_heard, Some(true), "{report}");
             assert!((report.crystal_error_ppm.unwrap() - 30.0).abs() < 1.0, "{report}");
             assert!((report.best_cnr_db.unwrap() - 6.0).abs() < 2.0, "{report}");

@@ -7,6 +7,8 @@ mod release_0_3;
 use std::fs;
 use std::path::Path;
 
+use sstvd_core::Picture;
+use sstvd_core::combine::Capture;
 use sstvd_core::receiver::Input;
 use sstvd_core::simulate::{Transmission, add_noise, test_card};
 use sstvd_core::testing::decode;
@@ -17,6 +19,7 @@ use super::testing::{self, snapshot};
 use super::*;
 
 const RELEASES: [&str; 3] = ["archive-0.1", "archive-0.2", "archive-0.3"];
+const LATER: &str = "2026-10-04T12:00:00Z";
 
 fn copy_of(name: &str) -> (TempDir, Archive) {
     let original = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name);
@@ -29,10 +32,14 @@ fn copy_of(name: &str) -> (TempDir, Archive) {
     (directory, archive)
 }
 
-fn hear_card_1_again(archive: &Archive, seed: u64) -> Result<Option<PictureId>> {
+fn card_1(seed: u64) -> (Picture, Capture) {
     let mode = "bw8".parse().unwrap();
     let audio = add_noise(Transmission::new(mode).audio(&test_card(mode, 1), 12e3), 12e3, 30.0, seed);
-    testing::hear(archive, &decode(Input::Audio { rate_hz: 12e3 }, &audio.collect::<Vec<_>>()), "2026-10-04T12:00:00Z")
+    decode(Input::Audio { rate_hz: 12e3 }, &audio.collect::<Vec<_>>())
+}
+
+fn hear_card_1_again(archive: &Archive, seed: u64) -> Result<Option<PictureId>> {
+    testing::hear(archive, &card_1(seed), LATER)
 }
 
 #[test]
@@ -48,14 +55,14 @@ fn reconciling_changes_no_file_that_a_release_stored() {
 
 #[test]
 fn no_one_damaged_file_stops_pictures_being_stored() {
-    let mut random = fastrand::Rng::with_seed(1);
+    let (mut random, reception) = (fastrand::Rng::with_seed(1), card_1(1));
     let files = |name| (0..snapshot(copy_of(name).0.path()).len()).map(move |index| (name, index));
     for (name, index) in RELEASES.into_iter().flat_map(files) {
         let (directory, archive) = copy_of(name);
         let (path, (mut bytes, _)) = snapshot(directory.path()).into_iter().nth(index).unwrap();
         bytes.truncate(random.usize(..=bytes.len()));
         fs::write(&path, bytes).unwrap();
-        hear_card_1_again(&archive, 1).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+        testing::hear(&archive, &reception, LATER).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
         Pruner::new(archive.clone(), Retention { max_bytes: Some(u64::MAX), max_age: None }).prune(&[]).unwrap();
         assert_eq!(archive.list().unwrap().len(), 4, "{}", path.display());
     }

@@ -52,6 +52,8 @@ impl Browser {
             "--disable-gpu",
             "--disable-dev-shm-usage",
             "--window-size=1280,1600",
+            // A window with no toolbar takes less than half the CPU time to open.
+            "--app=data:,",
             &profile,
             // The browser is to talk to nothing but the page.
             "--disable-background-networking",
