@@ -1,36 +1,24 @@
 //! Audio to the IQ that a ground station hears: an FM transmitter, an orbit, fades, interference and noise.
 
 use std::f64::consts::TAU;
-use std::iter::{Chain, RepeatN, repeat_n};
 
 use num_complex::{Complex32, Complex64};
 
-use super::biquad::Biquad;
 use super::interference::{AddToBlock, Interference};
 use super::noise::{Noise, spread};
-use super::stream::{Iq, Values, wrapped_radians};
-use crate::dsp::phasors;
+use super::stream::{Iq, Values};
+use super::transmitter::Transmitter;
 use crate::fm::CNR_BANDWIDTH_HZ;
 
 /// The noise's power per hertz: 0.02 rms in 48 kHz, which an 8-bit converter resolves at any rate.
 const NOISE_DENSITY: f64 = 0.02 * 0.02 / 48_000.0;
 /// The most that the carrier and the interference reach together, which leaves a converter room for the noise.
 const LOUDEST_AMPLITUDE: f64 = 0.5;
-/// The lowest CTCSS tone, which swings the carrier's phase the furthest.
-const ACCESS_TONE_HZ: f64 = 67.0;
-/// The carrier is on for this long before and after the audio.
-const KEYING_SECONDS: f64 = 0.5;
-/// Doppler and fades are worked out afresh this often.
-const UPDATE_SECONDS: f64 = 0.001;
 /// The pass is a straight line, flown at the ISS's speed.
 const SPEED_KM_PER_SECOND: f64 = 7.3;
 /// Its least range, which is that of a fairly high pass.
 const CLOSEST_KM: f64 = 600.0;
 const LIGHT_KM_PER_SECOND: f64 = 299_792.458;
-/// The time constant of a voice radio's pre-emphasis and de-emphasis.
-pub(super) const EMPHASIS_SECONDS: f64 = 750e-6;
-/// The tone for which the deviation is stated.
-const REFERENCE_TONE_HZ: f64 = 1900.0;
 
 /// The path from a transmitter's microphone socket to a receiver's samples.
 #[derive(Clone, Debug)]
@@ -131,6 +119,7 @@ impl Link {
         Iq(Box::new(Air {
             transmitter: Transmitter::new(self, audio, amplitude),
             others: (1..).zip(&self.interference).map(generator).collect(),
+            amplitude: amplitude as f32,
             noise: Noise::new(spread(self.seed)),
             noise_rms: (density * self.rate_hz / 2.0).sqrt() as f32,
             ready: Default::default(),
@@ -151,12 +140,12 @@ impl Link {
         self.offset_hz - self.frequency_hz * self.crystal_error_ppm * 1e-6
     }
 
-    fn samples(&self, seconds: f64) -> usize {
+    pub(super) fn samples(&self, seconds: f64) -> usize {
         (seconds * self.rate_hz) as usize
     }
 
     /// The path's complex gain: the two-ray model at unit mean power, times the fades.
-    fn fading(&self, seconds: f64) -> Complex64 {
+    pub(super) fn fading(&self, seconds: f64) -> Complex64 {
         let rays = |Flutter { hz, echo }| (1.0 + echo * Complex64::cis(TAU * hz * seconds)) / echo.hypot(1.0);
         let loss_db = |fade: &Fade| {
             fade.depth_db * 0.5_f64.powf((2.0 * (seconds - fade.at_seconds) / fade.width_seconds).powi(2))
@@ -169,6 +158,8 @@ impl Link {
 struct Air {
     transmitter: Transmitter,
     others: Vec<AddToBlock>,
+    /// The wanted carrier's, on which the others' levels rest.
+    amplitude: f32,
     noise: Noise,
     noise_rms: f32,
     ready: std::vec::IntoIter<Complex32>,
@@ -181,9 +172,8 @@ impl Air {
         for add_to in &mut self.others {
             add_to(&mut interference);
         }
-        let amplitude = self.transmitter.amplitude as f32;
         for (sample, interference) in block.iter_mut().zip(interference) {
-            *sample = *sample + interference * amplitude + self.noise.sample() * self.noise_rms;
+            *sample = *sample + interference * self.amplitude + self.noise.sample() * self.noise_rms;
         }
         block
     }
@@ -200,97 +190,16 @@ impl Iterator for Air {
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        let Transmitter { audio, quiet_before, quiet_after, .. } = &self.transmitter;
-        let (known, (least, most)) = (self.ready.len() + quiet_before + quiet_after, audio.size_hint());
-        (least.saturating_add(known), most.and_then(|most| most.checked_add(known)))
-    }
-}
-
-/// The wanted signal as it reaches the receiver, with silence before and after it.
-struct Transmitter {
-    link: Link,
-    amplitude: f64,
-    /// The audio, and the bare carrier on each side of it.
-    audio: Chain<Chain<RepeatN<f32>, Values>, RepeatN<f32>>,
-    filter: AudioPath,
-    /// How many samples of silence are still to come before the carrier, and after it.
-    quiet_before: usize,
-    quiet_after: usize,
-    next_sample: usize,
-    cycles: f64,
-}
-
-impl Transmitter {
-    fn new(link: &Link, audio: Values, amplitude: f64) -> Self {
-        let keyed = repeat_n(0.0, link.samples(KEYING_SECONDS));
-        Self {
-            link: link.clone(),
-            amplitude,
-            audio: keyed.clone().chain(audio).chain(keyed),
-            filter: AudioPath::new(link),
-            quiet_before: link.samples(link.quiet_seconds),
-            quiet_after: link.samples(link.quiet_seconds),
-            next_sample: 0,
-            cycles: 0.0,
-        }
-    }
-
-    /// The samples of the next [`UPDATE_SECONDS`], or as many as are left.
-    fn next_block(&mut self) -> Vec<Complex32> {
-        let link = &self.link;
-        let (length, seconds) = (link.samples(UPDATE_SECONDS).max(1), self.next_sample as f64 / link.rate_hz);
-        let access_tone_hz = link.access_tone_deviation_hz * (TAU * ACCESS_TONE_HZ * seconds).sin();
-        let carrier_hz = link.carrier_hz(seconds) + access_tone_hz;
-        let gain = link.fading(seconds) * self.amplitude;
-        let level = Complex32::new(gain.re as f32, gain.im as f32);
-
-        let before = self.quiet_before.min(length);
-        let mut radians = Vec::with_capacity(length);
-        self.cycles %= 1.0;
-        for sample in self.audio.by_ref().take(length - before) {
-            self.cycles += (carrier_hz + link.deviation_hz * self.filter.process(sample.into())) / link.rate_hz;
-            radians.push(wrapped_radians(self.cycles));
-        }
-        let after = self.quiet_after.min(length - before - radians.len());
-
-        let mut block = Vec::with_capacity(length);
-        block.resize(before, Complex32::ZERO);
-        block.extend(phasors(&radians).iter().map(|phasor| phasor * level));
-        block.resize(block.len() + after, Complex32::ZERO);
-        self.quiet_before -= before;
-        self.quiet_after -= after;
-        self.next_sample += length;
-        block
-    }
-}
-
-/// A transmitter's audio path: its filters and any pre-emphasis, with unit gain at 1900 Hz.
-struct AudioPath {
-    sections: [Biquad; 3],
-    gain: f64,
-}
-
-impl AudioPath {
-    fn new(&Link { rate_hz, pre_emphasis, high_pass_hz, low_pass_hz, .. }: &Link) -> Self {
-        let through = || Biquad::new([1.0, 0.0, 0.0], [0.0; 2]);
-        let emphasis = if pre_emphasis { (-1.0 / (EMPHASIS_SECONDS * rate_hz)).exp() } else { 0.0 };
-        let sections = [
-            high_pass_hz.map_or_else(through, |hz| Biquad::high_pass(hz, rate_hz)),
-            low_pass_hz.map_or_else(through, |hz| Biquad::low_pass(hz, rate_hz)),
-            Biquad::new([1.0, -emphasis, 0.0], [0.0; 2]),
-        ];
-        let delay = Complex64::cis(-TAU * REFERENCE_TONE_HZ / rate_hz);
-        Self { gain: 1.0 / sections.iter().map(|section| section.gain(delay)).product::<f64>(), sections }
-    }
-
-    fn process(&mut self, sample: f64) -> f64 {
-        Biquad::cascade(&mut self.sections, sample * self.gain)
+        let (least, most) = self.transmitter.samples_left();
+        (least.saturating_add(self.ready.len()), most.and_then(|most| most.checked_add(self.ready.len())))
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::transmitter::KEYING_SECONDS;
     use super::*;
+
     #[test]
     fn the_doppler_shift_is_that_of_the_orbital_speed_far_off_and_zero_at_the_closest() {
         let link = Link { closest_seconds: Some(0.0), ..Link::default() };
@@ -304,7 +213,7 @@ mod tests {
             let link = Link { rate_hz: 8000.0 + 4000.0 * random.f64(), quiet_seconds: random.f64(), ..Link::default() };
             let (audio, taken) = (random.usize(..100), random.usize(..8000));
             let left = audio + 2 * (link.samples(link.quiet_seconds) + link.samples(KEYING_SECONDS)) - taken;
-            let mut iq = link.iq(repeat_n(0.0, audio));
+            let mut iq = link.iq(std::iter::repeat_n(0.0, audio));
             iq.by_ref().take(taken).for_each(drop);
             assert_eq!((iq.size_hint(), iq.count()), ((left, Some(left)), left));
         }

@@ -10,6 +10,7 @@ mod room;
 mod stream;
 mod town;
 mod transmission;
+mod transmitter;
 
 pub use interference::{Interference, Interferer};
 pub use link::{Fade, Flutter, Link};

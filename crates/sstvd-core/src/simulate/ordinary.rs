@@ -4,7 +4,8 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::link::{EMPHASIS_SECONDS, Link};
+use super::link::Link;
+use super::transmitter::EMPHASIS_SECONDS;
 use crate::dsp::{ComplexResampler, Passband, Resampler, phasor};
 
 /// The rate of the audio that [`ordinary_receiver`] gives.
