@@ -13,7 +13,7 @@ pub enum Activity {
     /// A carrier, or in audio any sound. It is known within 0.4 s.
     Carrier,
     /// Tones that sound like SSTV, which speech and packets do not. They are known within 1.1 s of a carrier's start,
-    /// and within 1.2 s of their own.
+    /// and within 1.2 s of their own. It takes longer if the carrier is first heard in the code of an extended header.
     Tones,
     /// A picture is in progress.
     Picture,
@@ -37,7 +37,10 @@ pub struct BandView {
 
 #[cfg(test)]
 mod tests {
+    use image::{Rgb, RgbImage};
+
     use super::*;
+    use crate::Mode;
     use crate::receiver::{Input, Options, Receiver};
     use crate::simulate::{Fade, Flutter, Interference, Interferer, Link, Transmission, test_card};
 
@@ -75,6 +78,23 @@ mod tests {
         let heard = activities(Link { cnr_db: 0.0, ..Link::default() }, audio, 100);
         assert!(heard[5 + 10..].iter().all(|&activity| activity >= Activity::Tones), "{heard:?}");
         assert_eq!(heard.last(), Some(&Activity::Picture));
+    }
+
+    #[test]
+    fn so_does_one_that_is_joined_anywhere_in_its_header() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..40 {
+            let mode: &Mode = random.choice(["robot36", "pd120", "martin1", "scottie2"]).unwrap().parse().unwrap();
+            let sent = Transmission::new(mode).audio(&RgbImage::from_pixel(1, 1, Rgb([random.u8(..); 3])), 48e3);
+            let (cnr_db, seed) = (3.0 + 27.0 * random.f64(), random.u64(..));
+            let link = Link { cnr_db, seed, pre_emphasis: random.bool(), quiet_seconds: 0.0, ..Link::default() };
+            // The carrier comes on half a second before the header.
+            let joined = random.usize(24_000..72_000);
+            let input = Input::Iq { rate_hz: 48e3, frequency_hz: link.frequency_hz, center_hz: link.frequency_hz };
+            let mut receiver = Receiver::new(input, &Options::default()).unwrap();
+            receiver.feed(&link.iq(sent).values().block(2 * (joined + 11 * 4800))[2 * joined..]);
+            assert_eq!(receiver.meter().activity, Activity::Tones, "{mode:?} from sample {joined} on {link:?}");
+        }
     }
 
     #[test]

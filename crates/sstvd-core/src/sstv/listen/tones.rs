@@ -2,6 +2,9 @@
 //!
 //! SSTV is one tone at a time, among the picture tones, at a steady level. Packets are never one tone. Speech mostly
 //! lies lower, and where a vowel's formant does fall among the picture tones, it swells and dies with its syllable.
+//!
+//! A header's code lies below the picture tones, and would hide them for longer than a scanner waits. So the step from
+//! its leader down to its code counts as SSTV too.
 
 use std::ops::Range;
 
@@ -30,6 +33,14 @@ const PICTURE_TONES_HZ: Range<f32> = 1400.0..2400.0;
 /// The picture tones must hold a share of the energy halfway from that of noise to all of it, less this for the sync
 /// pulses.
 const SYNC_ALLOWANCE: f32 = 0.05;
+/// The tones of a header's leader and of its code, with the same room.
+const LEADER_TONES_HZ: Range<f32> = 1800.0..2000.0;
+const CODE_TONES_HZ: Range<f32> = 1000.0..1400.0;
+/// How much of each is judged. The step may lie anywhere in a gap between them, which is as long as the time from one
+/// judgement to the next.
+const LEADER_MS: i64 = 32;
+const GAP_MS: i64 = 40;
+const CODE_MS: i64 = 208;
 
 #[derive(Default)]
 pub(super) struct ToneDetector {
@@ -44,7 +55,7 @@ impl ToneDetector {
         // A scanner does not stay on a new signal for the long window, and tones that were heard need no second proof.
         let is_new = now_ms - LONG_WINDOW_MS <= since_ms as i64;
         let window_ms = if is_new || self.hears_tones(now_ms) { SHORT_WINDOW_MS } else { LONG_WINDOW_MS };
-        if sounds_like_sstv(map, now_ms - window_ms..now_ms) {
+        if sounds_like_sstv(map, now_ms - window_ms..now_ms) || is_in_a_header(map, now_ms) {
             self.last_ms = Some(now_ms);
         }
     }
@@ -56,13 +67,28 @@ impl ToneDetector {
 
 fn sounds_like_sstv(map: &ToneMap, window: Range<i64>) -> bool {
     let (share, in_noise) = map.picture_share(window.clone(), ToneRange::WIDE, 0.0);
-    let stretches =
-        |ms: i64, every_ms: i64| window.clone().step_by(every_ms as usize).map(move |start| start..start + ms);
-    let purity = || mean(stretches(PIECE_MS, PIECE_SPACING_MS).map(|piece| map.purest(piece, PICTURE_TONES_HZ)));
-    let level_db = |fraction: f32| quantile(stretches(PART_MS, PART_MS).map(|part| map.level_db(part)), fraction);
     share > (1.0 + in_noise) / 2.0 - SYNC_ALLOWANCE
-        && purity() > LEAST_PURITY
-        && level_db(1.0) - level_db(0.0) < MOST_SWELL_DB
+        && is_one_tone(map, window.clone(), PICTURE_TONES_HZ)
+        && is_steady(map, window)
+}
+
+fn is_in_a_header(map: &ToneMap, now_ms: i64) -> bool {
+    let start_ms = now_ms - CODE_MS - GAP_MS - LEADER_MS;
+    is_one_tone(map, start_ms..start_ms + LEADER_MS, LEADER_TONES_HZ)
+        && is_one_tone(map, now_ms - CODE_MS..now_ms, CODE_TONES_HZ)
+        && is_steady(map, start_ms..now_ms)
+}
+
+fn is_steady(map: &ToneMap, window: Range<i64>) -> bool {
+    let parts = window.step_by(PART_MS as usize).map(|start| start..start + PART_MS);
+    let level_db = |fraction: f32| quantile(parts.clone().map(|part| map.level_db(part)), fraction);
+    level_db(1.0) - level_db(0.0) < MOST_SWELL_DB
+}
+
+/// Whether there is one tone at a time, in a range.
+fn is_one_tone(map: &ToneMap, window: Range<i64>, tones_hz: Range<f32>) -> bool {
+    let pieces = window.step_by(PIECE_SPACING_MS as usize).map(|start| start..start + PIECE_MS);
+    mean(pieces.map(|piece| map.purest(piece, tones_hz.clone()))) > LEAST_PURITY
 }
 
 #[cfg(test)]
