@@ -47,6 +47,9 @@ pub(crate) struct GainControl {
     /// The step to listen at.
     step: usize,
     curve: NoiseCurve,
+    /// What the curve says, which is too much work to ask at each reading.
+    best_step: Option<usize>,
+    is_limited: bool,
     /// The highest step that a sweep has found to be of use. Noise that comes and goes makes less gain seem enough, so only an
     /// overload brings the gain below this.
     needed_step: usize,
@@ -68,6 +71,8 @@ impl GainControl {
         let mut control = Self {
             steps_db: steps_db.to_vec(),
             step,
+            best_step: curve.best_step(),
+            is_limited: curve.is_limited(),
             curve,
             needed_step: 0,
             sweep: None,
@@ -139,11 +144,12 @@ impl GainControl {
             return;
         }
         self.curve = sweep.into_curve();
-        if !self.curve.is_limited() {
+        (self.best_step, self.is_limited) = (self.curve.best_step(), self.curve.is_limited());
+        if !self.is_limited {
             self.needed_step = self.useful_step();
         }
         self.step = self.useful_step().min(self.highest_with_peak(LANDING_PEAK_DBFS));
-        let pause_seconds = if self.curve.is_limited() { 0.0 } else { 2.0 * self.pause_seconds };
+        let pause_seconds = if self.is_limited { 0.0 } else { 2.0 * self.pause_seconds };
         self.pause_seconds = pause_seconds.clamp(PAUSE_SECONDS.0, PAUSE_SECONDS.1);
         (self.swept_seconds, self.strange_readings) = (0.0, 0);
     }
@@ -155,14 +161,14 @@ impl GainControl {
     }
 
     fn due_sweep(&self) -> Option<Sweep> {
-        let (is_limited, fitting_step) = (self.curve.is_limited(), self.highest_with_peak(LANDING_PEAK_DBFS));
+        let fitting_step = self.highest_with_peak(LANDING_PEAK_DBFS);
         // A sweep should see a keyed neighbour from its start, or it would end halfway through.
         let is_time = self.strange_readings == STRANGE_READINGS || self.strange_readings >= LASTING_READINGS;
         let is_strange =
             is_time && self.swept_seconds >= self.pause_seconds || self.pause_seconds == 0.0 && !self.is_swept();
-        let top_step = if is_limited && self.swept_seconds >= LIMIT_SECONDS {
+        let top_step = if self.is_limited && self.swept_seconds >= LIMIT_SECONDS {
             fitting_step
-        } else if is_limited && is_strange {
+        } else if self.is_limited && is_strange {
             // The limit was still too high. Above it nothing is tried, so that a keyed neighbour is closed in on.
             self.step
         } else if is_strange {
@@ -178,8 +184,8 @@ impl GainControl {
     }
 
     fn useful_step(&self) -> usize {
-        let best_step = self.curve.best_step().unwrap_or(usize::MAX).min(self.steps_db.len() - 1);
-        if self.curve.is_limited() { best_step } else { best_step.max(self.needed_step) }
+        let best_step = self.best_step.unwrap_or(usize::MAX).min(self.steps_db.len() - 1);
+        if self.is_limited { best_step } else { best_step.max(self.needed_step) }
     }
 
     /// The highest step at which the loudest signal of late stays below a level.
