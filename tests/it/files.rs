@@ -3,11 +3,11 @@
 use std::fs;
 
 use serde_json::json;
-use sstvd::simulate::{Link, psnr_db, test_card};
+use sstvd::simulate::{Link, psnr_db};
 use sstvd_core::encoding::Encoding;
 
 use crate::support::decode::{Decoded, Scratch};
-use crate::support::pictures::{mode, psnr_of_file, read};
+use crate::support::pictures::{mode, psnr_of_file, read, test_card};
 use crate::support::raw;
 
 /// The shortest mode, since these tests are about the files.

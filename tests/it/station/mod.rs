@@ -30,11 +30,11 @@ use std::fs;
 
 use rustix::process::{Resource, Rlimit, prlimit};
 use sstvd::Mode;
-use sstvd::simulate::{Transmission, as_sent, psnr_db, test_card};
+use sstvd::simulate::{Transmission, as_sent, psnr_db};
 use sstvd_core::encoding::Encoding;
 
 use crate::support::daemon::Daemon;
-use crate::support::pictures::mode;
+use crate::support::pictures::{mode, test_card};
 use crate::support::raw;
 
 const AUDIO_RATE_HZ: f64 = 12_000.0;

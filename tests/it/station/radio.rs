@@ -239,13 +239,14 @@ fn a_dongle_that_is_busy_or_forbidden_is_logged_once_with_what_its_library_says(
 #[test]
 fn on_two_bands_it_moves_on_from_voice_and_misses_at_most_two_seconds_of_a_picture() {
     let rig = Rig::listening("frequency_hz = [145_800_000, 437_550_000]");
-    let voice = (0..60 * 48_000).map(|n| {
+    // All its pitches make whole cycles in ten seconds.
+    let voice = (0..10 * 48_000).map(|n| {
         let (seconds, turn) = (f64::from(n) / 48e3, std::f64::consts::TAU);
         let phase = turn * 130.0 * seconds + 8.0 * (turn * 1.3 * seconds).sin();
         let harmonics: f64 = (3..9).map(|k| (f64::from(k) * phase).sin()).sum();
         (harmonics / 6.0 * (turn * 2.1 * seconds).sin().abs()) as f32
     });
-    let voice = narrow_fm(voice, VHF_HZ);
+    let voice = narrow_fm(voice.collect::<Vec<_>>().repeat(6).into_iter(), VHF_HZ);
     for (turn, (voice_hz, picture_hz)) in [(VHF_HZ, UHF_HZ), (UHF_HZ, VHF_HZ)].into_iter().enumerate() {
         let (slide, iq) = (Slide::robot36(1), Slide::robot36(1).on_air(picture_hz));
         rig.dongle.transmit(1, voice_hz, 0.0, &voice);

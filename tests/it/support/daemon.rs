@@ -8,12 +8,12 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
-use sstvd::simulate::{Transmission, add_noise, test_card};
+use sstvd::simulate::{Transmission, add_noise};
 use sstvd_core::encoding::Encoding;
 use tempfile::TempDir;
 
 use super::decode::Decoded;
-use super::pictures::mode;
+use super::pictures::{mode, test_card};
 use super::raw;
 
 /// Far longer than anything takes, even on a busy machine.

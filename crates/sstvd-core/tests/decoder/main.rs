@@ -32,6 +32,11 @@ fn soft(name: &str) -> RgbImage {
     imageops::fast_blur(&photograph(name), 3.0)
 }
 
+/// At Robot 36's size, so that it is not scaled again each time that it is sent or compared.
+fn small(picture: RgbImage) -> RgbImage {
+    as_sent(Mode::ROBOT36, &picture)
+}
+
 fn plain(slug: &str) -> Transmission {
     Transmission::new(mode(slug))
 }

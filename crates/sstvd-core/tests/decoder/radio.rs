@@ -37,7 +37,7 @@ fn receive(link: &Link, iq: impl Iterator<Item = Complex32>) -> Vec<Picture> {
 
 #[test]
 fn a_picture_comes_through_below_the_noise_on_both_bands() {
-    let sent = photograph("astronaut");
+    let sent = small(photograph("astronaut"));
     for (frequency_hz, cnr_db, least_db) in
         [(145.8e6, 12.0, 26.0), (145.8e6, -2.0, 20.5), (UHF_HZ, 3.0, 22.8), (UHF_HZ, -2.0, 20.5)]
     {
@@ -57,7 +57,7 @@ fn a_picture_comes_through_below_the_noise_on_both_bands() {
 fn a_retune_as_the_header_ends_does_not_move_the_picture() {
     /// Two lines less than the silence that flushes the receiver, so the lines after it keep step with the header.
     const AWAY_SECONDS: f64 = 0.616;
-    let (sent, link) = (photograph("astronaut"), pass(25.0));
+    let (sent, link) = (small(photograph("astronaut")), pass(25.0));
     let iq: Vec<f32> = on_air(&link, &sent).flat_map(|sample| [sample.re, sample.im]).collect();
     let values = |seconds: f64| 2 * (seconds * link.rate_hz) as usize;
     let header_end_seconds = only(receive(&link, on_air(&link, &sent))).start_seconds;
@@ -92,7 +92,7 @@ fn the_noise_after_a_carrier_has_dropped_adds_no_line_to_a_picture_with_no_heade
 
 #[test]
 fn the_carrier_is_found_at_the_ends_of_its_range_with_any_deviation() {
-    let sent = soft("rocket");
+    let sent = small(soft("rocket"));
     let rising = Link { closest_seconds: Some(400.0), ..pass(6.0) };
     for link in [
         Link { offset_hz: 8750.0, deviation_hz: 2000.0, ..rising.clone() },
@@ -107,7 +107,7 @@ fn the_carrier_is_found_at_the_ends_of_its_range_with_any_deviation() {
 
 #[test]
 fn a_spur_in_the_channel_does_not_capture_the_tracker() {
-    let sent = soft("rocket");
+    let sent = small(soft("rocket"));
     let link = Link { quiet_seconds: 3.0, ..pass(6.0) };
     // The carrier's amplitude is 0.02, so these are 20, 6 and 14 dB stronger.
     for (spur_hz, amplitude) in [(-6000.0, 0.2), (2100.0, 0.04), (0.0, 0.1)] {
@@ -121,7 +121,7 @@ fn a_spur_in_the_channel_does_not_capture_the_tracker() {
 
 #[test]
 fn a_strong_neighbour_does_not_capture_the_tracker() {
-    let sent = soft("rocket");
+    let sent = small(soft("rocket"));
     let link = Link { rate_hz: 96_000.0, ..pass(6.0) };
     for offset_hz in [20_000.0, -20_000.0] {
         // Without noise of its own it has amplitude 0.5: 28 dB over the wanted carrier.
@@ -139,7 +139,7 @@ fn a_strong_neighbour_does_not_capture_the_tracker() {
 
 #[test]
 fn the_carrier_is_held_through_a_deep_fade() {
-    let sent = soft("rocket");
+    let sent = small(soft("rocket"));
     let link = Link {
         frequency_hz: UHF_HZ,
         fades: vec![Fade { at_seconds: 22.0, width_seconds: 6.0, depth_db: 35.0 }],
@@ -152,7 +152,7 @@ fn the_carrier_is_held_through_a_deep_fade() {
 
 #[test]
 fn any_sample_rate_and_centre_will_do() {
-    let sent = soft("rocket");
+    let sent = small(soft("rocket"));
     for (rate_hz, offset_hz) in [(24_000.0, 0.0), (250_000.0, -60_000.0), (912_345.0, 201_000.0)] {
         let link = Link { rate_hz, offset_hz, ..pass(20.0) };
         let iq = on_air(&link, &sent).take((14.0 * rate_hz) as usize);
@@ -167,7 +167,7 @@ fn any_sample_rate_and_centre_will_do() {
 
 #[test]
 fn the_estimator_matches_the_discriminator_on_clipped_audio_and_beats_it_when_weak() {
-    let sent = photograph("astronaut");
+    let sent = small(photograph("astronaut"));
     for (cnr_db, gain, least_lead_db) in [(14.0, 3.0, -0.3), (2.0, 1.0, 2.0)] {
         let link = pass(cnr_db);
         let [estimator, discriminator] = [Demodulator::Estimator, Demodulator::Discriminator].map(|demodulator| {
@@ -180,7 +180,7 @@ fn the_estimator_matches_the_discriminator_on_clipped_audio_and_beats_it_when_we
 
 #[test]
 fn the_discriminator_keeps_a_whole_picture_below_its_threshold() {
-    let sent = photograph("astronaut");
+    let sent = small(photograph("astronaut"));
     for (seed, cnr_db) in [(1, 4.0), (2, 3.0), (3, 2.0)] {
         let link = Link { seed, ..pass(cnr_db) };
         let iq = link.iq(plain("robot36").audio(&sent, link.rate_hz));
@@ -191,7 +191,7 @@ fn the_discriminator_keeps_a_whole_picture_below_its_threshold() {
 
 #[test]
 fn a_decoder_that_is_finished_over_and_over_still_hears_and_keeps_time() {
-    let (link, sent) = (pass(20.0), soft("rocket"));
+    let (link, sent) = (pass(20.0), small(soft("rocket")));
     let values: Vec<f32> =
         on_air(&Link { quiet_seconds: 10.0, ..link }, &sent).flat_map(|sample| [sample.re, sample.im]).collect();
     let mut decoder = IqDecoder::new(48e3, 145.8e6, 145.8e6, &Options::default()).unwrap();
@@ -224,7 +224,7 @@ fn impossible_rates_and_frequencies_are_refused_with_the_limit() {
 
 #[test]
 fn a_recording_that_was_retuned_in_steps_to_follow_doppler_loses_under_a_decibel() {
-    let sent = photograph("astronaut");
+    let sent = small(photograph("astronaut"));
     // A step of half the tone's pitch leaves the old centre between two sidebands.
     for (seed, step_hz) in (0..).zip([500.0, 950.0, 1000.0, 1000.0, 1000.0, 1500.0, 2000.0]) {
         let link = Link { frequency_hz: UHF_HZ, offset_hz: 137.0 * seed as f64, seed, ..pass(6.0) };

@@ -57,7 +57,7 @@ fn ordinary_db(link: &Link, iq: &[Complex32], sent: &RgbImage) -> f64 {
 
 #[test]
 fn most_troubles_cost_under_a_decibel() {
-    let sent = photograph("astronaut");
+    let sent = small(photograph("astronaut"));
     let psnr_db = |link: &Link| received_db(link, &on_air(link, &sent), &sent);
     let clean_db = psnr_db(&pass(&[]));
     let beside = |interference: &[Interference]| Link { frequency_hz: 145.8e6, ..pass(interference) };
@@ -78,7 +78,7 @@ fn most_troubles_cost_under_a_decibel() {
 
 #[test]
 fn in_any_town_the_picture_is_no_worse_than_an_ordinary_receivers() {
-    let sent = photograph("astronaut");
+    let sent = small(photograph("astronaut"));
     let is_worse = |seed: &u64| {
         let link = random_town(*seed);
         let iq = on_air(&link, &sent);
