@@ -23,6 +23,16 @@ fn doctor(broker: &Broker, more_mqtt: &str) -> String {
     report.lines().filter(|line| line.contains("  broker  ")).collect::<Vec<_>>().join("\n")
 }
 
+/// For a station that has heard one slide. Its highlights can come after its best picture, and `new_slide` is the last.
+fn wait_until_nothing_is_owed(watcher: &Watcher, daemon: &Daemon) {
+    watcher.events("new_slide", 1);
+    watcher.status(|status| status["counters"]["unpublished_pictures"] == 0);
+    until("the debt to be settled", || {
+        let is_empty = |queue| fs::read_dir(daemon.file("pictures/.sstvd").join(queue)).unwrap().next().is_none();
+        (is_empty("outbox") && is_empty("highlights")).then_some(())
+    });
+}
+
 #[test]
 fn pictures_saved_while_the_broker_is_away_are_published_in_order_and_once_even_after_a_kill() {
     let mut broker = Broker::new();
@@ -61,7 +71,7 @@ fn everything_comes_back_after_the_broker_or_home_assistant_restarts() {
     }
     Slide::robot36(1).assert_is(&watcher.wait("best", 1)[0].payload);
     watcher.events("picture", 2);
-    watcher.status(|status| status["counters"]["unpublished_pictures"] == 0);
+    wait_until_nothing_is_owed(&watcher, &daemon);
 
     let watcher = broker.restart_behind(&daemon);
     watcher.wait_for_availability("online");
@@ -171,11 +181,7 @@ fn a_broker_that_comes_back_stale_is_put_right_even_if_the_station_was_killed_wi
     broker.save();
     watcher.clear(&read.topic);
     let (unread, best) = (news(2), watcher.wait("best", 1).remove(0));
-    watcher.status(|status| status["counters"]["unpublished_pictures"] == 0);
-    until("the debt to be settled", || {
-        let is_empty = |queue| fs::read_dir(daemon.file("pictures/.sstvd").join(queue)).unwrap().next().is_none();
-        (is_empty("outbox") && is_empty("highlights")).then_some(())
-    });
+    wait_until_nothing_is_owed(&watcher, &daemon);
 
     daemon.kill();
     broker.kill();
