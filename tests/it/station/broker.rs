@@ -23,9 +23,9 @@ fn doctor(broker: &Broker, more_mqtt: &str) -> String {
     report.lines().filter(|line| line.contains("  broker  ")).collect::<Vec<_>>().join("\n")
 }
 
-/// For a station that has heard one slide. Its highlights can come after its best picture, and `new_slide` is the last.
+/// For a station that has told of a slide and then heard it again. `slide_improved` is the last that it has to say.
 fn wait_until_nothing_is_owed(watcher: &Watcher, daemon: &Daemon) {
-    watcher.events("new_slide", 1);
+    watcher.events("slide_improved", 1);
     watcher.status(|status| status["counters"]["unpublished_pictures"] == 0);
     until("the debt to be settled", || {
         let is_empty = |queue| fs::read_dir(daemon.file("pictures/.sstvd").join(queue)).unwrap().next().is_none();
@@ -68,6 +68,7 @@ fn everything_comes_back_after_the_broker_or_home_assistant_restarts() {
     let (watcher, daemon) = (broker.watch(), daemon(&broker, "").started());
     for turn in 1..=2 {
         Slide::robot36(1).play(&daemon, turn);
+        watcher.events("new_slide", 1);
     }
     Slide::robot36(1).assert_is(&watcher.wait("best", 1)[0].payload);
     watcher.events("picture", 2);
@@ -178,6 +179,7 @@ fn a_broker_that_comes_back_stale_is_put_right_even_if_the_station_was_killed_wi
         watcher.wait(&format!("sstvd/iss/news/{name}"), 1).remove(0)
     };
     let read = news(1);
+    watcher.events("new_slide", 1);
     broker.save();
     watcher.clear(&read.topic);
     let (unread, best) = (news(2), watcher.wait("best", 1).remove(0));
