@@ -62,7 +62,7 @@ need_build_tools() {
 # Has cargo spend the least CPU time on code that is built once. Incremental compilation, and many units of code
 # generation, pay only while it is being edited.
 build_once() {
-    export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_CODEGEN_UNITS=1
+    export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_CODEGEN_UNITS=1 CARGO_PROFILE_DEV_BUILD_OVERRIDE_CODEGEN_UNITS=1
     # Where the kernel gives huge pages only on request, have rustc's allocator ask. That spares it most page faults.
     if grep -qsF '[madvise]' /sys/kernel/mm/transparent_hugepage/enabled; then
         export MALLOC_CONF="${MALLOC_CONF:-thp:always,metadata_thp:always}"

@@ -1,24 +1,22 @@
 //! `sstvd simulate`: a picture to a recording of it, as audio or as IQ.
 
 mod args;
+mod picture;
 mod write;
 
-use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Context;
-use image::{DynamicImage, ImageDecoder, ImageReader, Limits, RgbImage};
 use sstvd_core::simulate::{recording, test_card};
 
 use crate::samples::wav;
 pub(super) use args::Args;
+use picture::read_picture;
 use write::write;
 
 /// Silence, or noise, before and after audio.
 const QUIET_SECONDS: f64 = 0.5;
 const AUDIO_PEAK: f32 = 0.8;
-/// A 100-megapixel photograph.
-const MAX_PICTURE_BYTES: u64 = 400 << 20;
 /// This many standard deviations of the noise fit under the peak with the tone, so that samples seldom clip.
 const NOISE_HEADROOM: f32 = 3.5;
 /// The bandwidth in which `--snr` is stated.
@@ -48,16 +46,4 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
         write(&args.out, raw, &wav::Layout { rate_hz, iq: None }, noisy, gain)?;
     }
     Ok(ExitCode::SUCCESS)
-}
-
-fn read_picture(path: &Path) -> anyhow::Result<RgbImage> {
-    let mut limits = Limits::default();
-    limits.max_alloc = Some(MAX_PICTURE_BYTES);
-    let mut decoder = ImageReader::open(path)?.with_guessed_format()?.into_decoder()?;
-    limits.reserve(decoder.total_bytes()).context("it is over the limit of 400 MiB of pixels; scale it down")?;
-    // A phone stores a photograph as its sensor lay, and notes which way is up.
-    let orientation = decoder.orientation()?;
-    let mut picture = DynamicImage::from_decoder(decoder)?;
-    picture.apply_orientation(orientation);
-    Ok(picture.into_rgb8())
 }

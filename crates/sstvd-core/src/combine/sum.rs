@@ -234,7 +234,7 @@ impl SumBuilder {
             let delay_ms = |ms| f64::from(between_slots(&branch.delays_ms, ms));
             let source = (&branch.signal.capture.audio, branch.heard());
             let envelope = self.reader.read(source, Some(&filter), (first_ms, audio.len()), delay_ms);
-            modulate(&envelope, (first_ms, turns_per_ms), &gains, &branch.radians, audio);
+            modulate(&envelope, first_ms, turns_per_ms, &gains, &branch.radians, audio);
         }
         self.lines[line] = (!branches.is_empty()).then_some(HeardLine { timing, snr });
     }
@@ -252,7 +252,8 @@ vectorised! {
     /// `audio`.
     fn modulate(
         envelope: &[Complex32],
-        (first_ms, turns_per_ms): (f64, f64),
+        first_ms: f64,
+        turns_per_ms: f64,
         gains: &[f32],
         radians: &[f32],
         audio: &mut [f32],

@@ -111,11 +111,11 @@ fn sine_window(pixel: usize) -> f32 {
     (PI * (pixel as f32 + 0.5) / SIZE as f32).sin()
 }
 
-/// Decides what is kept of a block.
-pub(super) trait Shrink<const PLANES: usize> {
-    /// Changes the first of `blocks`, and returns how far the result is to be trusted.
-    fn shrink(&self, blocks: &mut [Matrix; PLANES], flat: &Matrix, variances: &[f32; SIZE]) -> f32;
-}
+/// The coefficients at one place: those of the plane that is filtered, then those of up to two planes that guide it.
+pub(super) type Blocks = [Matrix; 3];
+
+/// Decides what is kept of a block. It changes the first of `blocks`, and returns how far the result is to be trusted.
+pub(super) type Shrink = fn(blocks: &mut Blocks, flat: &Matrix, variances: &[f32; SIZE]) -> f32;
 
 /// The index in `0..length` that `padded` mirrors.
 fn mirror(padded: usize, length: usize) -> usize {
@@ -125,14 +125,14 @@ fn mirror(padded: usize, length: usize) -> usize {
 
 vectorised! {
     /// Transforms every block of the `planes`, shrinks it, and returns the weighted mean of the results.
-    pub(super) fn filter<const PLANES: usize, S: Shrink<PLANES>>(basis: &Basis, overlap: Overlap, planes: [&Plane; PLANES], noise: &[RowNoise], shrink: S) -> Plane {
+    pub(super) fn filter(basis: &Basis, overlap: Overlap, planes: &[&Plane], noise: &[RowNoise], shrink: Shrink) -> Plane {
         let (width, height) = (planes[0].width, planes[0].height());
         let padded_width = (width + 2 * BORDER).next_multiple_of(LANES);
         let mut pixels = vec![0.0; SIZE * padded_width];
-        let mut bands = [(); PLANES].map(|()| pixels.clone());
+        let mut bands = vec![pixels.clone(); planes.len()];
         let (mut kept, mut band_weights) = (pixels.clone(), vec![0.0; padded_width]);
         let (mut sum, mut weights) = (Plane::filled(width, height, 0.0), Plane::filled(width, height, 0.0));
-        let mut blocks = [[[0.0; SIZE]; SIZE]; PLANES];
+        let mut blocks = Blocks::default();
 
         for (band, top) in (0..height + BORDER).step_by(overlap as usize).enumerate() {
             for (plane, band) in planes.iter().zip(&mut bands) {
@@ -150,7 +150,7 @@ vectorised! {
                         *pair = multiply_rows([&rows[left..], &rows[padded_width + left..]], &basis.analysis_by_pixel);
                     }
                 }
-                let weight = shrink.shrink(&mut blocks, &basis.flat, &variances);
+                let weight = shrink(&mut blocks, &basis.flat, &variances);
                 for (pair, rows) in blocks[0].as_chunks::<2>().0.iter().zip(kept.chunks_exact_mut(2 * padded_width)) {
                     let [upper, lower] = multiply_rows([&pair[0], &pair[1]], &basis.synthesis);
                     add_scaled(&mut rows[left..][..SIZE], &upper, weight);
@@ -219,20 +219,12 @@ fn transform_columns(matrix: &Matrix, band: &[f32], out: &mut [f32]) {
 mod tests {
     use super::*;
 
-    struct KeepAll;
-
-    impl Shrink<1> for KeepAll {
-        fn shrink(&self, _: &mut [Matrix; 1], _: &Matrix, _: &[f32; SIZE]) -> f32 {
-            1.0
-        }
-    }
-
     #[test]
     fn with_nothing_shrunk_both_transforms_give_the_plane_back() {
         let mut random = fastrand::Rng::with_seed(1);
         let plane = Plane { width: 40, codes: (0..40 * 30).map(|_| 255.0 * random.f32()).collect() };
         for (basis, overlap) in [(Basis::cosine(), Overlap::Dense), (Basis::fourier(), Overlap::Sparse)] {
-            let back = filter(&basis, overlap, [&plane], &[RowNoise::default(); 30], KeepAll);
+            let back = filter(&basis, overlap, &[&plane], &[RowNoise::default(); 30], |_, _, _| 1.0);
             assert!(back.codes.iter().zip(&plane.codes).all(|(got, sent)| (got - sent).abs() < 0.01));
         }
     }

@@ -8,18 +8,21 @@
 
 use super::blocks::{Basis, Overlap, RowNoise, filter};
 use super::reading::Reading;
-use super::shrink::{CosineWiener, FourierWiener, GuidedWiener, Threshold};
+use super::shrink::{cosine_wiener, fourier_wiener, guided_wiener, threshold};
 use crate::sstv::mode::Colour;
 use crate::sstv::plane::Plane;
+
+/// Makes an estimate from the planes as they were read, an earlier estimate of them, and their noise.
+type Stage<'a> = dyn Fn(&[Plane], &[Plane], &[Vec<RowNoise>]) -> Vec<Plane> + 'a;
 
 /// A first estimate, from the reading alone.
 pub(super) fn rough(reading: &Reading) -> Vec<Plane> {
     let basis = Basis::cosine();
-    with_luma_first(reading, &[], |planes, _, noise| {
+    with_luma_first(reading, &[], &|planes, _, noise| {
         planes
             .iter()
             .zip(noise)
-            .map(|(plane, noise)| filter(&basis, Overlap::Sparse, [plane], noise, Threshold))
+            .map(|(plane, noise)| filter(&basis, Overlap::Sparse, &[plane], noise, threshold))
             .collect()
     })
 }
@@ -27,9 +30,9 @@ pub(super) fn rough(reading: &Reading) -> Vec<Plane> {
 /// A better estimate, from the reading and an estimate of it.
 pub(super) fn improve(reading: &Reading, estimate: &[Plane], overlap: Overlap) -> Vec<Plane> {
     let basis = Basis::fourier();
-    with_luma_first(reading, estimate, |planes, estimate, noise| {
+    with_luma_first(reading, estimate, &|planes, estimate, noise| {
         (0..planes.len())
-            .map(|index| filter(&basis, overlap, [&planes[index], &estimate[index]], &noise[index], FourierWiener))
+            .map(|index| filter(&basis, overlap, &[&planes[index], &estimate[index]], &noise[index], fourier_wiener))
             .collect()
     })
 }
@@ -37,11 +40,11 @@ pub(super) fn improve(reading: &Reading, estimate: &[Plane], overlap: Overlap) -
 /// The last estimate, in which the luma guides the chroma.
 pub(super) fn finish(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
     let basis = Basis::cosine();
-    with_luma_first(reading, estimate, |planes, estimate, noise| {
-        let luma = filter(&basis, Overlap::Dense, [&planes[0], &estimate[0]], &noise[0], CosineWiener);
+    with_luma_first(reading, estimate, &|planes, estimate, noise| {
+        let luma = filter(&basis, Overlap::Dense, &[&planes[0], &estimate[0]], &noise[0], cosine_wiener);
         let chroma = |index: usize| {
             let guide = luma.with_rows_merged_to(planes[index].height());
-            filter(&basis, Overlap::Dense, [&planes[index], &estimate[index], &guide], &noise[index], GuidedWiener)
+            filter(&basis, Overlap::Dense, &[&planes[index], &estimate[index], &guide], &noise[index], guided_wiener)
         };
         let chroma: Vec<Plane> = (1..planes.len()).map(chroma).collect();
         [luma].into_iter().chain(chroma).collect()
@@ -50,11 +53,7 @@ pub(super) fn finish(reading: &Reading, estimate: &[Plane]) -> Vec<Plane> {
 
 /// Runs `stage` on planes of which the first is brightness. Red, green and blue are rotated into the orthonormal opponent
 /// colour space, since most of what they hold they hold in common.
-fn with_luma_first(
-    reading: &Reading,
-    estimate: &[Plane],
-    stage: impl Fn(&[Plane], &[Plane], &[Vec<RowNoise>]) -> Vec<Plane>,
-) -> Vec<Plane> {
+fn with_luma_first(reading: &Reading, estimate: &[Plane], stage: &Stage) -> Vec<Plane> {
     if reading.colour != Colour::Rgb {
         return stage(&reading.planes, estimate, &reading.noise);
     }

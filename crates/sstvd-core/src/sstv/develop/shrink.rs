@@ -1,8 +1,8 @@
 //! The rules by which a block's coefficients are shrunk. Each only scales down what was received, in that plane
 //! or in the luma at the same place, so none can add detail that was not sent.
 
-use super::blocks::{Matrix, SIZE, Shrink};
-use crate::dsp::smaller;
+use super::blocks::{Blocks, Matrix, SIZE};
+use crate::dsp::{smaller, vectorised};
 
 const HALF: usize = SIZE / 2;
 /// A coefficient is half kept when its power is this many times the noise's, which is near the usual hard threshold of 2.7
@@ -17,12 +17,10 @@ const LAST_PASS_SHARE: f32 = 0.5;
 /// regression. Found by trial.
 const GUIDE_DOUBT: f32 = 30.0;
 
-/// A smoothed hard threshold: keeps the cosine coefficients that stand well clear of the noise.
-pub(super) struct Threshold;
-
-impl Shrink<1> for Threshold {
-    #[inline(always)]
-    fn shrink(&self, [block]: &mut [Matrix; 1], _: &Matrix, variances: &[f32; SIZE]) -> f32 {
+vectorised! {
+    /// A smoothed hard threshold: keeps the cosine coefficients that stand well clear of the noise.
+    pub(super) fn threshold(blocks: &mut Blocks, _flat: &Matrix, variances: &[f32; SIZE]) -> f32 {
+        let [block, _, _] = blocks;
         let mean = block[0][0];
         let mut passed = [0.0; SIZE];
         let mut scale = [0.0; SIZE];
@@ -52,12 +50,10 @@ fn trust(passed: &[f32; SIZE], variances: &[f32; SIZE]) -> f32 {
     1.0 / (variances[1] + noise.iter().sum::<f32>())
 }
 
-/// A Wiener filter on cosine coefficients, with the signal's power taken from an earlier estimate.
-pub(super) struct CosineWiener;
-
-impl Shrink<2> for CosineWiener {
-    #[inline(always)]
-    fn shrink(&self, [block, estimate]: &mut [Matrix; 2], _: &Matrix, variances: &[f32; SIZE]) -> f32 {
+vectorised! {
+    /// A Wiener filter on cosine coefficients, with the signal's power taken from an earlier estimate.
+    pub(super) fn cosine_wiener(blocks: &mut Blocks, _flat: &Matrix, variances: &[f32; SIZE]) -> f32 {
+        let [block, estimate, _] = blocks;
         wiener(block, estimate, |_, _| 0.0, &variances.map(|variance| LAST_PASS_SHARE * variance))
     }
 }
@@ -87,14 +83,11 @@ fn wiener(
     trust(&passed, variances)
 }
 
-/// The same for chroma, with the luma as a third plane, as in a guided filter.
-/// Within a block, colour mostly changes where brightness
-/// does, so the share of the luma that the chroma is measured to follow is kept whole.
-pub(super) struct GuidedWiener;
-
-impl Shrink<3> for GuidedWiener {
-    #[inline(always)]
-    fn shrink(&self, [block, estimate, luma]: &mut [Matrix; 3], _: &Matrix, variances: &[f32; SIZE]) -> f32 {
+vectorised! {
+    /// The same for chroma, with the luma as a third plane, as in a guided filter. Within a block, colour mostly changes
+    /// where brightness does, so the share of the luma that the chroma is measured to follow is kept whole.
+    pub(super) fn guided_wiener(blocks: &mut Blocks, _flat: &Matrix, variances: &[f32; SIZE]) -> f32 {
+        let [block, estimate, luma] = blocks;
         luma[0][0] = 0.0;
         let (mut together, mut alone) = ([0.0; SIZE], [0.0; SIZE]);
         for (row, luma) in block.iter().zip(&*luma) {
@@ -112,13 +105,11 @@ impl Shrink<3> for GuidedWiener {
     }
 }
 
-/// A Wiener filter on Fourier coefficients. Unlike the cosines, they tell the two diagonals apart, and their
-/// power does not depend on where in the block an edge falls.
-pub(super) struct FourierWiener;
-
-impl Shrink<2> for FourierWiener {
-    #[inline(always)]
-    fn shrink(&self, [block, estimate]: &mut [Matrix; 2], flat: &Matrix, variances: &[f32; SIZE]) -> f32 {
+vectorised! {
+    /// A Wiener filter on Fourier coefficients. Unlike the cosines, they tell the two diagonals apart, and their
+    /// power does not depend on where in the block an edge falls.
+    pub(super) fn fourier_wiener(blocks: &mut Blocks, flat: &Matrix, variances: &[f32; SIZE]) -> f32 {
+        let [block, estimate, _] = blocks;
         let mean = remove_mean(block, flat);
         remove_mean(estimate, flat);
         let mut passed = [0.0; SIZE];
@@ -185,23 +176,23 @@ mod tests {
 
     #[test]
     fn each_rule_halves_a_coefficient_at_its_stated_power_and_keeps_the_mean() {
-        let mut blocks = [filled(THRESHOLD_VARIANCES.sqrt())];
-        Threshold.shrink(&mut blocks, &filled(0.0), &UNIT);
+        let mut blocks = [filled(THRESHOLD_VARIANCES.sqrt()); 3];
+        threshold(&mut blocks, &filled(0.0), &UNIT);
         assert!((blocks[0][3][5] / blocks[0][0][0] - 0.5).abs() < 1e-5);
 
-        let mut blocks = [filled(8.0), filled(LAST_PASS_SHARE.sqrt())];
-        CosineWiener.shrink(&mut blocks, &filled(0.0), &UNIT);
+        let mut blocks = [filled(8.0), filled(LAST_PASS_SHARE.sqrt()), filled(0.0)];
+        cosine_wiener(&mut blocks, &filled(0.0), &UNIT);
         assert!((blocks[0][3][5] - 4.0).abs() < 1e-4 && blocks[0][0][0] == 8.0);
 
-        let mut blocks = [filled(8.0), filled(1.0)];
-        FourierWiener.shrink(&mut blocks, &filled(0.0), &UNIT);
+        let mut blocks = [filled(8.0), filled(1.0), filled(0.0)];
+        fourier_wiener(&mut blocks, &filled(0.0), &UNIT);
         assert!((blocks[0][3][5] - 4.0).abs() < 1e-4);
     }
 
     #[test]
     fn chroma_that_follows_the_luma_is_kept_though_its_estimate_has_lost_it() {
         let mut blocks = [filled(0.5), filled(0.0), filled(10.0)];
-        GuidedWiener.shrink(&mut blocks, &filled(0.0), &UNIT);
+        guided_wiener(&mut blocks, &filled(0.0), &UNIT);
         assert!((blocks[0][3][5] - 0.5).abs() < 0.01);
     }
 }
