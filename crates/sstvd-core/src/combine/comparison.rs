@@ -112,31 +112,34 @@ fn match_lines<Stop>(
 
     let (tuning_errors, jitter_samples, mut noise_ratios) =
         (tuning_errors(&checked), delays.jitter_samples(), Vec::new());
-    for (shape, plane) in [DifferenceShape::Step, DifferenceShape::Bump]
-        .into_iter()
-        .flat_map(|it| (0..mode.planes()).map(move |plane| (it, plane)))
-    {
-        let scans = (0..mode.lines).flat_map(|line| mode.scans(line).map(move |scan| (line, scan)));
-        let (row_lines, rows): (Vec<usize>, Vec<Option<FilteredRow>>) = scans
-            .filter(|(_, scan)| scan.plane == plane)
-            .map(|(line, scan)| (line, checked[line].map(|product| product.filter(scan, shape, tuning_errors[line]))))
-            .unzip();
-        if shape == DifferenceShape::Bump {
-            let ratio = |(row, &line): (&Option<FilteredRow>, &usize)| {
-                Some(row.as_ref()?.noise_ratio() / checked[line]?.own_noise_share())
-            };
-            noise_ratios.extend(rows.iter().zip(&row_lines).filter_map(ratio));
-        }
-        for (row, detection) in detect(&rows, jitter_samples).into_iter().enumerate() {
-            if matches!(detection, Detection::Different) {
-                debug!("they differ by a {shape:?} in row {row} of plane {plane}");
-                on_difference((row_lines[row] as isize - line_offset) as usize)?;
+    for shape in [DifferenceShape::Step, DifferenceShape::Bump] {
+        for plane in 0..mode.planes() {
+            let (mut row_lines, mut rows) = (Vec::new(), Vec::new());
+            for line in 0..mode.lines {
+                for scan in mode.scans(line).filter(|scan| scan.plane == plane) {
+                    row_lines.push(line);
+                    rows.push(checked[line].map(|product| product.filter(scan, shape, tuning_errors[line])));
+                }
             }
-            match detection {
-                Detection::Nothing => {}
-                Detection::Isolated => lines[row_lines[row]] = LineMatch::Doubtful,
-                Detection::Suspect | Detection::Different => {
-                    around(&row_lines, row + 1, DOUBT_ROWS).iter().for_each(|&line| lines[line] = LineMatch::Doubtful);
+            if shape == DifferenceShape::Bump {
+                let ratio = |(row, &line): (&Option<FilteredRow>, &usize)| {
+                    Some(row.as_ref()?.noise_ratio() / checked[line]?.own_noise_share())
+                };
+                noise_ratios.extend(rows.iter().zip(&row_lines).filter_map(ratio));
+            }
+            for (row, detection) in detect(&rows, jitter_samples).into_iter().enumerate() {
+                if matches!(detection, Detection::Different) {
+                    debug!("they differ by a {shape:?} in row {row} of plane {plane}");
+                    on_difference((row_lines[row] as isize - line_offset) as usize)?;
+                }
+                match detection {
+                    Detection::Nothing => {}
+                    Detection::Isolated => lines[row_lines[row]] = LineMatch::Doubtful,
+                    Detection::Suspect | Detection::Different => {
+                        around(&row_lines, row + 1, DOUBT_ROWS)
+                            .iter()
+                            .for_each(|&line| lines[line] = LineMatch::Doubtful);
+                    }
                 }
             }
         }
@@ -150,8 +153,10 @@ fn match_lines<Stop>(
     debug!(
         "{shared} lines shared, {line_offset} apart; {doubtful} in doubt; {noise_ratio:.2} times the expected noise"
     );
-    let products =
-        products.iter().map(|product| product.iter().flat_map(|it| it.sums(SLOT_SAMPLES)).collect()).collect();
+    let sums = |product: &Option<ConjugateProduct>| {
+        product.as_ref().map_or_else(Vec::new, |it| it.sums(SLOT_SAMPLES).collect())
+    };
+    let products = products.iter().map(sums).collect();
     let is_copy = ours.capture.audio.items() == theirs.capture.audio.items();
     let is_same_recording = is_copy || noise_ratio < SAME_NOISE_RATIO && !each_adds;
     Ok(Agreement { is_same_recording, line_offset, top, delays, lines, products })

@@ -55,7 +55,7 @@ pub(super) fn proves_one_picture(ours: &Repeat, theirs: &Repeat, line_offset: is
         Some(detail_of(0)?.iter().zip(detail_of(1)?).map(|(ours, theirs)| ours * theirs).collect())
     };
     let is_correlated = |stretch: Range<isize>| {
-        let products: Vec<f32> = stretch.filter_map(products).flatten().collect();
+        let products = stretch.filter_map(products).collect::<Vec<_>>().concat();
         products.iter().sum::<f32>() > LEAST_DEVIATIONS * products.iter().map(|it| it * it).sum::<f32>().sqrt()
     };
     if alike >= mode.lines as f32 / 2.0 {

@@ -49,29 +49,34 @@ pub enum Malformed {
 pub fn encode(capture: &Capture, thumbnail: &Thumbnail, bits: u8) -> Vec<u8> {
     let (mode, audio) = (capture.mode, capture.audio.items());
     let mut bytes = Vec::with_capacity(audio.len() * usize::from(bits + 1) / 8 + 2 * HEAD_BYTES);
-    bytes.extend(MAGIC.iter().chain(&[FORMAT]));
-    bytes.extend(mode.slug().bytes().chain([0; SLUG_BYTES]).take(SLUG_BYTES));
-    bytes.extend(thumbnail.0);
-    bytes.extend([u8::from(mode.has_layouts_swapped()), u8::from(capture.is_anchored), bits]);
-    bytes.extend(capture.jitter_ms.min(MOST_JITTER_MS).to_le_bytes());
-    bytes.extend((audio.len() as u32).to_le_bytes());
-    bytes.extend(capture.noise_colour.0.map(ratio_byte));
+    bytes.extend_from_slice(MAGIC);
+    bytes.push(FORMAT);
+    bytes.extend_from_slice(mode.slug().as_bytes());
+    bytes.resize(HEAD_BYTES - Thumbnail::BYTES, 0);
+    bytes.extend_from_slice(&thumbnail.0);
+    bytes.extend_from_slice(&[u8::from(mode.has_layouts_swapped()), u8::from(capture.is_anchored), bits]);
+    bytes.extend_from_slice(&capture.jitter_ms.min(MOST_JITTER_MS).to_le_bytes());
+    bytes.extend_from_slice(&(audio.len() as u32).to_le_bytes());
+    for &ratio in &capture.noise_colour.0 {
+        bytes.push(ratio_byte(ratio));
+    }
     for line in &capture.lines {
         bytes.push(u8::from(line.is_some()));
         let Some(HeardLine { timing, snr }) = line else { continue };
-        bytes.extend(
-            [timing.sync_ms, timing.stretch_before, timing.stretch_after].iter().flat_map(|it| it.to_le_bytes()),
-        );
-        bytes.extend(timing.offset_hz.to_le_bytes());
+        for value in [timing.sync_ms, timing.stretch_before, timing.stretch_after] {
+            bytes.extend_from_slice(&value.to_le_bytes());
+        }
+        bytes.extend_from_slice(&timing.offset_hz.to_le_bytes());
         for run in snr.chunk_by(|a, b| a == b) {
             bytes.resize(bytes.len() + run.len(), ratio_byte(run[0]));
         }
     }
     let ranges: Vec<[f32; 2]> = audio.chunks(BLOCK_SAMPLES).map(extremes).collect();
-    let peak = ranges.iter().flatten().fold(f32::MIN_POSITIVE, |peak, end| peak.max(end.abs()));
+    let peak = ranges.as_flattened().iter().fold(f32::MIN_POSITIVE, |peak, end| peak.max(end.abs()));
     for (block, [low, high]) in audio.chunks(BLOCK_SAMPLES).zip(ranges) {
         let [low_level, high_level] = [low / peak, high / peak];
-        bytes.extend([low_level, high_level].iter().flat_map(|level| level.to_le_bytes()));
+        bytes.extend_from_slice(&low_level.to_le_bytes());
+        bytes.extend_from_slice(&high_level.to_le_bytes());
         if high_level > low_level {
             pack(block, low, most_code(bits) / (high - low), bits, &mut bytes);
         }

@@ -62,8 +62,8 @@ fn changes(signal: &Repeat) -> Vec<Complex32> {
         // A noisy line counts for less.
         Some(change * (snr / (snr + NOISE_SHARE)).powi(2) / (change.norm_sqr() + COMPRESSION_KNEE).sqrt())
     };
-    let cells = (0..frequencies.len() - LINE_LAG).flat_map(|line| (0..CELLS).map(move |cell| (line, cell)));
-    cells.map(|(line, cell)| change(line, cell).unwrap_or_default()).collect()
+    let cells = 0..(frequencies.len() - LINE_LAG) * CELLS;
+    cells.map(|index| change(index / CELLS, index % CELLS).unwrap_or_default()).collect()
 }
 
 /// Each cell's normalised autocorrelation, whose angle is proportional to its frequency.

@@ -34,14 +34,17 @@ pub(super) fn noise_level(power: &[f32]) -> f32 {
 /// standard deviation of noise in one cell.
 pub(super) fn floors(power: &[f32], deviation: f32) -> [Vec<f32>; 2] {
     let cells = cell_means(power);
-    [(cells.clone(), LOCAL_REACH_CELLS), (moving_mean(&cells, 1), WIDE_REACH_CELLS)].map(|(cells, reach)| {
-        let opened = sliding_extreme(&sliding_extreme(&cells, reach, smaller), reach, larger);
-        let level = |opened: f32| {
+    let floor = |cells: &[f32], reach: usize| {
+        let opened = sliding_extreme(&sliding_extreme(cells, reach, smaller), reach, larger);
+        let mut floor = vec![1.0; power.len()];
+        for (bins, opened) in floor.chunks_mut(CELL_BINS).zip(opened) {
             let level = opened * (1.0 + OPENING_BIAS * deviation);
-            if (level - 1.0).abs() < FLAT_DEVIATIONS * deviation { 1.0 } else { level.max(f32::MIN_POSITIVE) }
-        };
-        opened.into_iter().flat_map(|opened| [level(opened); CELL_BINS]).take(power.len()).collect()
-    })
+            let is_flat = (level - 1.0).abs() < FLAT_DEVIATIONS * deviation;
+            bins.fill(if is_flat { 1.0 } else { level.max(f32::MIN_POSITIVE) });
+        }
+        floor
+    };
+    [floor(&cells, LOCAL_REACH_CELLS), floor(&moving_mean(&cells, 1), WIDE_REACH_CELLS)]
 }
 
 fn cell_means(power: &[f32]) -> Vec<f32> {

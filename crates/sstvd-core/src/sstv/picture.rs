@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::Mode;
+use crate::dsp::median;
 
 /// A picture has been recognised. A [`Picture`] always follows.
 #[derive(Clone, Debug, PartialEq)]
@@ -84,9 +85,7 @@ impl Picture {
 
     /// The median of the received rows' signal-to-noise ratios, in dB in 2.5 kHz of audio.
     pub fn snr_db(&self) -> f32 {
-        let mut received: Vec<f32> = self.row_snr_db.iter().flatten().copied().collect();
-        received.sort_by(f32::total_cmp);
-        received.get(received.len() / 2).copied().unwrap_or_default()
+        median(self.row_snr_db.iter().flatten().copied())
     }
 }
 

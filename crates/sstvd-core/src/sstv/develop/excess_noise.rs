@@ -93,15 +93,14 @@ fn centre_hz(marked: &MarkedAudio, lines: &[SettledLine]) -> f32 {
 /// just outside the window's main lobe.
 fn flat_spectrum(marked: &MarkedAudio, audio: &History<f32>, lines: &[SettledLine]) -> (Vec<f32>, f32) {
     let mode = marked.mode;
-    let heard = (marked.first_line..).zip(lines).zip(&marked.heard).filter(|(_, heard)| **heard);
-    let starts: Vec<i64> = heard
-        .flat_map(|((number, line), _)| {
-            mode.scans(number).map(|scan| {
-                [scan.start_ms, scan.start_ms + scan.ms].map(|ms| (line.timing.at(mode, ms) * SAMPLES_PER_MS) as i64)
-            })
-        })
-        .flat_map(|[start, end]| (start + GUARD_SAMPLES..end - GUARD_SAMPLES - BINS as i64).step_by(BINS))
-        .collect();
+    let mut starts = Vec::new();
+    for (index, line) in lines.iter().enumerate().filter(|(index, _)| marked.heard[*index]) {
+        let sample_at = |ms: f64| (line.timing.at(mode, ms) * SAMPLES_PER_MS) as i64;
+        for scan in mode.scans(marked.first_line + index) {
+            let (start, end) = (sample_at(scan.start_ms), sample_at(scan.start_ms + scan.ms));
+            starts.extend((start + GUARD_SAMPLES..end - GUARD_SAMPLES - BINS as i64).step_by(BINS));
+        }
+    }
 
     let (mut periodogram, mut power) = (Periodogram::new(BINS), [0.0; BINS]);
     let tones = (TONE_HZ.0 / BIN_HZ) as usize..(TONE_HZ.1 / BIN_HZ) as usize;

@@ -113,15 +113,14 @@ pub(super) fn settle(marked: &MarkedAudio, audio: &History<f32>) -> Vec<SettledL
             let starts =
                 measure(&|pulse, line, noise| pulse.start_ms(times_ms[line], reach_ms, offsets_hz[line] as f32, noise));
             // A jump breaks the timing, but not the tuning or the period, which one short run would measure badly.
-            let settle_run = |run: &Range<usize>| {
+            for run in &runs {
                 let prior = Trend::new(marks[run.start].at_ms, START_DEVIATION_MS, period_ms, deviation * period_ms);
-                smooth(&starts[run.clone()], prior, time_walks)
-            };
-            times_ms = runs.iter().flat_map(settle_run).collect();
+                times_ms[run.clone()].copy_from_slice(&smooth(&starts[run.clone()], prior, time_walks));
+            }
         }
     }
 
-    let line = |(run, line): (&Range<usize>, usize)| {
+    let settled = |run: &Range<usize>, line: usize| {
         // The stretch from pulse `line` to the next, or else the nearest that is known.
         let stretch = |line: usize| {
             let line = line.clamp(run.start, run.end.saturating_sub(2).max(run.start));
@@ -139,7 +138,13 @@ pub(super) fn settle(marked: &MarkedAudio, audio: &History<f32>) -> Vec<SettledL
             noise_per_hz: noise[line],
         }
     };
-    runs.iter().flat_map(|run| run.clone().map(move |line| (run, line))).map(line).collect()
+    let mut lines = Vec::with_capacity(marks.len());
+    for run in &runs {
+        for line in run.clone() {
+            lines.push(settled(run, line));
+        }
+    }
+    lines
 }
 
 /// The tuning to use where the fine measurement of the pulses cannot be believed: because they are soft, or because it has left
@@ -171,11 +176,14 @@ fn has_soft_pulses(audio: &History<f32>, marks: &[Mark], pulse: SyncPulse, perio
         let offset = mean(samples.iter().copied());
         mean(samples.iter().map(|sample| (sample - offset).powi(2)))
     };
-    let heard = || marks.iter().filter(|mark| mark.score > 0.0);
-    let picture =
-        heard().flat_map(|mark| TONE_SAMPLE_PLACES.map(|part| power(mark.at_ms + part * period_ms, TONE_SAMPLE_MS)));
-    median(heard().map(|mark| power(mark.at_ms + 1.0, pulse.ms - 2.0)))
-        < SOFT_PULSE_SHARE * quantile(picture, LOUDER_TONES)
+    let (mut pulses, mut picture) = (Vec::new(), Vec::new());
+    for mark in marks.iter().filter(|mark| mark.score > 0.0) {
+        pulses.push(power(mark.at_ms + 1.0, pulse.ms - 2.0));
+        for part in TONE_SAMPLE_PLACES {
+            picture.push(power(mark.at_ms + part * period_ms, TONE_SAMPLE_MS));
+        }
+    }
+    median(pulses) < SOFT_PULSE_SHARE * quantile(picture, LOUDER_TONES)
 }
 
 fn local_mean(values: &[Option<f32>], index: usize) -> Option<f32> {

@@ -238,13 +238,16 @@ impl HeaderDetector {
     ) -> Option<Announcement> {
         let shifts = (-slack_ms as i64..=slack_ms as i64).step_by(STEP_MS as usize);
         let same_rhythm = self.templates.iter().filter(|template| template.mode.has_rhythm_of(mode));
-        let trials = same_rhythm.flat_map(|template| {
+        let mut trials = Vec::new();
+        for template in same_rhythm {
             let due_ms = sync_ms - template.mode.first_sync_ms() - template.ms;
-            let tunings =
-                move |shift| TUNING_STEPS.map(|steps| (template, due_ms + shift as f64, offset_hz + steps * STEP_HZ));
-            shifts.clone().flat_map(tunings)
-        });
-        best_of(map, trials, IN_PLACE)
+            for shift in shifts.clone() {
+                for steps in TUNING_STEPS {
+                    trials.push((template, due_ms + shift as f64, offset_hz + steps * STEP_HZ));
+                }
+            }
+        }
+        best_of(map, trials.into_iter(), IN_PLACE)
     }
 
     /// The best header whose code starts at `start_ms`, at the tuning where the leader is purest.

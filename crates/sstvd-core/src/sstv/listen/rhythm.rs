@@ -69,7 +69,8 @@ pub(super) struct RhythmDetector {
 impl RhythmDetector {
     /// Looks for every mode at its proper period, and for a clear signal at any period that a poor clock gives.
     pub fn for_any_mode() -> Self {
-        let mut detector = Self::new(Mode::all().iter().map(|mode| (mode, mode.line_ms())));
+        let rhythms: Vec<_> = Mode::all().iter().map(|mode| (mode, mode.line_ms())).collect();
+        let mut detector = Self::new(&rhythms);
         detector.trains = detector.pulses.iter().map(|&pulse| PulseTrain::new(pulse)).collect();
         detector
     }
@@ -78,18 +79,23 @@ impl RhythmDetector {
     pub fn for_mode(mode: &'static Mode) -> Self {
         let reach = (MOST_CLOCK_ERROR / (2.0 * CLOCK_ERROR)) as i32;
         let period_ms = |step: i32| mode.line_ms() * (1.0 + 2.0 * CLOCK_ERROR * f64::from(step));
-        let outward = (1..=reach).flat_map(|step| [-step, step]);
-        Self::new([0].into_iter().chain(outward).map(|step| (mode, period_ms(step))))
+        let mut rhythms = vec![(mode, period_ms(0))];
+        for step in 1..=reach {
+            rhythms.push((mode, period_ms(-step)));
+            rhythms.push((mode, period_ms(step)));
+        }
+        Self::new(&rhythms)
     }
 
     /// Looks for one sender's lines.
     pub fn for_period(mode: &'static Mode, period_ms: f64) -> Self {
-        Self::new([(mode, period_ms)].into_iter())
+        Self::new(&[(mode, period_ms)])
     }
 
-    fn new(rhythms: impl Iterator<Item = (&'static Mode, f64)>) -> Self {
+    fn new(rhythms: &[(&'static Mode, f64)]) -> Self {
         let (mut pulses, mut paths) = (Vec::new(), Vec::<Paths>::new());
-        for (mode, period_ms, pulse) in rhythms.filter_map(|(mode, ms)| Some((mode, ms, Pulse::of(mode)?))) {
+        for &(mode, period_ms) in rhythms {
+            let Some(pulse) = Pulse::of(mode) else { continue };
             if paths.iter().any(|known| known.mode.band == mode.band && known.period_ms == period_ms) {
                 continue;
             }
@@ -119,21 +125,18 @@ impl RhythmDetector {
         for (pulse, scores) in self.pulses.iter().zip(&mut self.scores) {
             score_steps(*pulse, map, steps.clone(), scores);
         }
-        let on_time =
-            self.paths.iter_mut().filter_map(|paths| extend(paths, steps.start, &self.scores[paths.pulse_index]));
-        let off_time = self
-            .trains
-            .iter_mut()
-            .zip(&self.scores)
-            .flat_map(|(train, scores)| train.extend(steps.clone().map(middle_ms).zip(scores)));
-        let as_rhythm = |TrainMatch { mode, period_ms, at_ms, offset_hz }| RhythmMatch {
-            mode,
-            period_ms,
-            at_ms,
-            offset_hz,
-            total: MOST_TOTAL,
-        };
-        on_time.chain(off_time.map(as_rhythm)).collect()
+        let mut found = Vec::new();
+        for paths in &mut self.paths {
+            found.extend(extend(paths, steps.start, &self.scores[paths.pulse_index]));
+        }
+        for (train, scores) in self.trains.iter_mut().zip(&self.scores) {
+            for TrainMatch { mode, period_ms, at_ms, offset_hz } in
+                train.extend(steps.clone().map(middle_ms).zip(scores))
+            {
+                found.push(RhythmMatch { mode, period_ms, at_ms, offset_hz, total: MOST_TOTAL });
+            }
+        }
+        found
     }
 }
 

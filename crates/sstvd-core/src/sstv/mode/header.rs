@@ -98,13 +98,17 @@ pub(crate) fn fsk_symbols(symbols: &[u8]) -> Vec<Tone> {
 /// and the frame's number from the most significant bit down, then those eight bits inverted.
 pub(crate) fn avt_countdown(mode_bits: u8) -> Vec<Tone> {
     let slot = |hz| Tone { hz, ms: AVT_SLOT_MS };
-    let frames = (0..AVT_FRAMES as u8).flat_map(|frame| {
+    let mut tones = Vec::new();
+    for frame in 0..AVT_FRAMES as u8 {
         let byte = mode_bits << 5 | frame;
         let word = u16::from_be_bytes([byte, !byte]);
-        let bits = (0..16).rev().map(move |bit| slot(if word >> bit & 1 == 1 { AVT_ONE_HZ } else { AVT_ZERO_HZ }));
-        [slot(LEADER_HZ)].into_iter().chain(bits)
-    });
-    frames.chain([Tone { hz: LEADER_HZ, ms: AVT_PAUSE_MS }]).collect()
+        tones.push(slot(LEADER_HZ));
+        for bit in (0..16).rev() {
+            tones.push(slot(if word >> bit & 1 == 1 { AVT_ONE_HZ } else { AVT_ZERO_HZ }));
+        }
+    }
+    tones.push(Tone { hz: LEADER_HZ, ms: AVT_PAUSE_MS });
+    tones
 }
 
 #[cfg(test)]

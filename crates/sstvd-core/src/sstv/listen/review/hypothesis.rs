@@ -49,7 +49,7 @@ pub(super) fn best_hypothesis(
     header: Option<Announcement>,
     period_ms: f64,
 ) -> Option<Hypothesis> {
-    let (first, last) = (runs.first()?, runs.last()?);
+    let last = runs.last()?;
     // With no header, a picture hangs from its last line. But if the input stopped while the lines were still coming,
     // and they had started after a silence, then what is missing is the end.
     let was_stopped = matches!(input.limit, Limit::InputEnd(_)) && last.ending.is_cut_off;
@@ -59,22 +59,24 @@ pub(super) fn best_hypothesis(
         Onset::WithinMs(ms) => ((ms / period_ms) as usize, IMPOSSIBLE_START_COST),
         _ => (0, 0.0),
     };
-    let unanchored: Vec<Run> =
-        [Run { gap: None, ..first.clone() }].into_iter().chain(runs[1..].iter().cloned()).collect();
+    let mut unanchored = runs.to_vec();
+    unanchored[0].gap = None;
     let anchors = match header {
         None => vec![(None, runs, 0.0)],
         Some(_) if input.track.header.is_some() => vec![(header, runs, 0.0)],
         Some(_) => vec![(header, runs, 0.0), (None, &unanchored[..], STRAY_HEADER_COST)],
     };
-    let hypotheses = anchors.into_iter().flat_map(|(header, runs, anchor_cost)| {
-        modes(input, header).into_iter().filter_map(move |(mode, mode_cost)| {
-            let numbering =
-                numbering::number(runs, PictureFrame { latest_start, late_start_cost, ..frame(mode, period_ms) })?;
-            let cost = numbering.cost + anchor_cost + mode_cost;
-            Some(Hypothesis { mode, header, numbering: Numbering { cost, ..numbering } })
-        })
-    });
-    hypotheses.min_by(|a, b| a.numbering.cost.total_cmp(&b.numbering.cost))
+    let mut hypotheses = Vec::new();
+    for (header, runs, anchor_cost) in anchors {
+        for (mode, mode_cost) in modes(input, header) {
+            let frame = PictureFrame { latest_start, late_start_cost, ..frame(mode, period_ms) };
+            if let Some(numbering) = numbering::number(runs, frame) {
+                let cost = numbering.cost + anchor_cost + mode_cost;
+                hypotheses.push(Hypothesis { mode, header, numbering: Numbering { cost, ..numbering } });
+            }
+        }
+    }
+    hypotheses.into_iter().min_by(|a, b| a.numbering.cost.total_cmp(&b.numbering.cost))
 }
 
 /// The modes that the lines could be in, each with its cost.

@@ -93,9 +93,10 @@ impl<'a> ReviewedLines<'a> {
         let marks = &self.with_picture_tones_scored();
         let heard = presence::heard(marks, after_header, false);
         // The ends are judged before silence parts the lines too, or a false pulse beyond it would have no neighbours.
-        let mut runs: Vec<Range<usize>> = (self.stretches(marks, 0..marks.len(), |line| heard[line]).into_iter())
-            .flat_map(|lines| self.stretches(marks, lines, |line| !self.is_in_silence(&marks[line])))
-            .collect();
+        let mut runs = Vec::new();
+        for lines in self.stretches(marks, 0..marks.len(), &|line| heard[line]) {
+            runs.append(&mut self.stretches(marks, lines, &|line| !self.is_in_silence(&marks[line])));
+        }
         for next in 1..runs.len() {
             if self.is_one_pulse(&marks[runs[next - 1].end - 1], &marks[runs[next].start]) {
                 runs[next - 1].end -= 1;
@@ -106,7 +107,7 @@ impl<'a> ReviewedLines<'a> {
     }
 
     /// The stretches of `lines` that are all wanted and have no step in their timing, from one true pulse to another.
-    fn stretches(&self, marks: &[Mark], lines: Range<usize>, is_wanted: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+    fn stretches(&self, marks: &[Mark], lines: Range<usize>, is_wanted: &dyn Fn(usize) -> bool) -> Vec<Range<usize>> {
         let wanted: Vec<usize> = lines.filter(|&line| is_wanted(line)).collect();
         let goes_on = |&before: &usize, &next: &usize| {
             next == before + 1 && !marks[next].after_jump && !self.pulses.small_steps.contains(&next)

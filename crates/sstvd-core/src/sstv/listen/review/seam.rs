@@ -27,13 +27,14 @@ pub(super) fn find(evidence: Evidence, before: &[Phase], after: &[Phase]) -> Ran
 /// The moments that lie between the two phases, from the running totals of each one's scores. They include the `added`
 /// ones of a stall.
 fn change_point(earlier: &[f32], later: &[f32], added: usize) -> Range<usize> {
-    let mut best_start = 0;
-    let choices = (added..later.len()).flat_map(|end| {
+    let (mut best_start, mut choices) = (0, Vec::new());
+    for end in added..later.len() {
         if earlier[end - added] > earlier[best_start] {
             best_start = end - added;
         }
-        [(end - added, end, 0.0), (best_start, end, SECOND_FAULT_COST)]
-    });
+        choices.push((end - added, end, 0.0));
+        choices.push((best_start, end, SECOND_FAULT_COST));
+    }
     let best = argmax(choices, |(start, end, cost)| earlier[start] - later[end] - cost);
     best.map_or(0..later.len() - 1, |((start, end, _), _)| start..end)
 }
