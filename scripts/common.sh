@@ -63,9 +63,10 @@ need_build_tools() {
 # generation, pay only while it is being edited.
 build_once() {
     export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_CODEGEN_UNITS=1 CARGO_PROFILE_DEV_BUILD_OVERRIDE_CODEGEN_UNITS=1
-    # Where the kernel gives huge pages only on request, have rustc's allocator ask. That spares it most page faults.
+    # Where the kernel gives huge pages only on request, have rustc's allocator ask, and keep what it gets until rustc
+    # ends. That spares it most page faults.
     if grep -qsF '[madvise]' /sys/kernel/mm/transparent_hugepage/enabled; then
-        export MALLOC_CONF="${MALLOC_CONF:-thp:always,metadata_thp:always}"
+        export MALLOC_CONF="${MALLOC_CONF:-thp:always,metadata_thp:always,narenas:1,dirty_decay_ms:-1}"
     fi
 }
 

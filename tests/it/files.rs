@@ -29,7 +29,7 @@ pub fn assert_is_the_card(scratch: &Scratch, decoded: &Decoded, what: &str) {
 #[test]
 fn audio_is_read_in_every_common_form_whatever_its_name() {
     let scratch = with_recording();
-    for (name, conversion) in [
+    let forms = [
         ("u8.wav", "-c:a pcm_u8 -ar 8000"),
         ("s24.WAV", "-c:a pcm_s24le -ar 192000"),
         ("s32.wav", "-c:a pcm_s32le -ar 11025"),
@@ -54,8 +54,10 @@ fn audio_is_read_in_every_common_form_whatever_its_name() {
         ("a.aiff", ""),
         ("s24.aif", "-c:a pcm_s24be -ar 44100"),
         ("faster-than-a-sound-card.wav", "-ac 2 -ar 250000"),
-    ] {
-        scratch.ffmpeg(&format!("-i sent.wav {conversion} {name}"));
+    ];
+    let outputs = forms.map(|(name, conversion)| format!("{conversion} {name}"));
+    scratch.ffmpeg(&format!("-i sent.wav {}", outputs.join(" ")));
+    for (name, _) in forms {
         let decoded = scratch.decode(&format!("--no-best {name}"));
         assert_is_the_card(&scratch, &decoded, name);
         assert_eq!(decoded.log, "", "{name}");

@@ -159,8 +159,8 @@ impl Subcarrier {
 
 vectorised! {
     fn pass(bins: &[Complex32], first: usize, bin_hz: f32, filter: ToneFilter, scale: f32, out: &mut [Complex32]) {
-        for (index, (out, bin)) in out.iter_mut().zip(bins).enumerate() {
-            *out = bin * (filter.gain((first + index) as i32 as f32 * bin_hz) * scale);
+        for ((out, bin), index) in out.iter_mut().zip(bins).zip(first as i32..i32::MAX) {
+            *out = bin * (filter.gain(index as f32 * bin_hz) * scale);
         }
     }
 }
