@@ -136,9 +136,9 @@ fn match_lines<Stop>(
                     Detection::Nothing => {}
                     Detection::Isolated => lines[row_lines[row]] = LineMatch::Doubtful,
                     Detection::Suspect | Detection::Different => {
-                        around(&row_lines, row + 1, DOUBT_ROWS)
-                            .iter()
-                            .for_each(|&line| lines[line] = LineMatch::Doubtful);
+                        for &line in around(&row_lines, row + 1, DOUBT_ROWS) {
+                            lines[line] = LineMatch::Doubtful;
+                        }
                     }
                 }
             }

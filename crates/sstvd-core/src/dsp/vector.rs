@@ -5,7 +5,7 @@ use num_complex::Complex32;
 /// Declares a function that is also compiled for AVX2, with the version chosen at run time.
 ///
 /// The body is written out twice, so that each copy has its own closures and iterators for the compiler to inline. The
-/// `multiversion` crate does the same, but is a procedural macro that adds a fortieth to the first build.
+/// `multiversion` crate does the same, but is a procedural macro that the first build would have to compile.
 macro_rules! vectorised {
     (
         $(#[$attribute:meta])*
