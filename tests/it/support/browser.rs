@@ -54,6 +54,11 @@ impl Browser {
             "--window-size=1280,1600",
             // A window with no toolbar takes less than half the CPU time to open.
             "--app=data:,",
+            // The pages need no WebGL, and one tab needs few processes.
+            "--disable-software-rasterizer",
+            "--in-process-gpu",
+            "--disable-features=SpareRendererForSitePerProcess",
+            "--enable-features=NetworkServiceInProcess2",
             &profile,
             // The browser is to talk to nothing but the page.
             "--disable-background-networking",
