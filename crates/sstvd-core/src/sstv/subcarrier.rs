@@ -159,8 +159,9 @@ impl Subcarrier {
 
 vectorised! {
     fn pass(bins: &[Complex32], first: usize, bin_hz: f32, filter: ToneFilter, scale: f32, out: &mut [Complex32]) {
-        for ((out, bin), index) in out.iter_mut().zip(bins).zip(first as i32..i32::MAX) {
-            *out = bin * (filter.gain(index as f32 * bin_hz) * scale);
+        // With `enumerate`, a build that checks for overflow would not vectorise this.
+        for ((out, bin), index) in out.iter_mut().zip(bins).zip(first..first + bins.len()) {
+            *out = bin * (filter.gain(index as i32 as f32 * bin_hz) * scale);
         }
     }
 }
