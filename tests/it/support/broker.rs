@@ -1,6 +1,7 @@
 //! A real Mosquitto on loopback, and a client that watches all that passes through it.
 
 use std::fs::{self, File};
+use std::io;
 use std::net::{TcpListener, TcpStream};
 use std::path::PathBuf;
 use std::process::{Child, Command};
@@ -11,6 +12,7 @@ use rumqttc::{Client, Event, MqttOptions, Packet, Publish, QoS};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
+use tokio::net::TcpSocket;
 
 use super::daemon::{Daemon, until};
 
@@ -28,7 +30,24 @@ pub fn free_port() -> u16 {
     static NEXT: AtomicU16 = AtomicU16::new(0);
     let first = 10_000 + (std::process::id() % 100) as u16 * 200;
     let mut ports = std::iter::repeat_with(|| first + NEXT.fetch_add(1, Ordering::Relaxed));
-    ports.find(|&port| TcpListener::bind(("127.0.0.1", port)).is_ok()).unwrap()
+    ports.find(|&port| probe(port).is_ok()).unwrap()
+}
+
+/// Binds a port that nobody listens on, and does not listen. A child that another test is starting holds a copy of every
+/// socket until it calls `exec`, and the copy of a listener would keep a server from the port.
+fn probe(port: u16) -> io::Result<TcpSocket> {
+    let socket = TcpSocket::new_v4()?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(([127, 0, 0, 1], port).into())?;
+    Ok(socket)
+}
+
+#[test]
+fn a_probe_sees_a_server_and_does_not_stand_in_its_way() {
+    let port = free_port();
+    let _copy_in_a_child = probe(port).unwrap();
+    let _server = TcpListener::bind(("127.0.0.1", port)).unwrap();
+    assert_eq!(probe(port).unwrap_err().kind(), io::ErrorKind::AddrInUse);
 }
 
 impl Broker {
