@@ -59,17 +59,6 @@ need_build_tools() {
     need_packages gcc libc6-dev pkg-config libsoapysdr-dev "$@"
 }
 
-# Has cargo spend the least CPU time on code that is built once. Incremental compilation, and many units of code
-# generation, pay only while it is being edited.
-build_once() {
-    export CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_CODEGEN_UNITS=1 CARGO_PROFILE_DEV_BUILD_OVERRIDE_CODEGEN_UNITS=1
-    # Where the kernel gives huge pages only on request, have rustc's allocator ask, and keep what it gets until rustc
-    # ends. That spares it most page faults.
-    if grep -qsF '[madvise]' /sys/kernel/mm/transparent_hugepage/enabled; then
-        export MALLOC_CONF="${MALLOC_CONF:-thp:always,metadata_thp:always,narenas:1,dirty_decay_ms:-1}"
-    fi
-}
-
 package_version() {
     sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml | head -n 1
 }

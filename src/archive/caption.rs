@@ -1,7 +1,7 @@
 //! Encoding a PNG, with its facts in the text chunks that the format defines.
 
 use jiff::Timestamp;
-use png::{ColorType, Compression, Encoder, EncodingError, FilterType};
+use png::{ColorType, Compression, Encoder, EncodingError, Filter};
 use sstvd_core::Mode;
 
 use super::root::Operator;
@@ -53,7 +53,7 @@ pub(crate) fn encode_png(width: usize, height: usize, rgb: &[u8], chunks: &[(&st
         encoder.set_color(ColorType::Rgb);
         // Noise does not compress, so a slower setting takes many times as long to save a few percent.
         encoder.set_compression(Compression::Fast);
-        encoder.set_filter(FilterType::Paeth);
+        encoder.set_filter(Filter::Paeth);
         for (keyword, text) in chunks {
             // More programs read the older kind of chunk, but it cannot hold every letter.
             let add = if text.is_ascii() { Encoder::add_text_chunk } else { Encoder::add_itxt_chunk };

@@ -1,11 +1,8 @@
 //! Reads the picture that is to be sent.
 
-use std::fs::File;
-use std::io::BufReader;
 use std::path::Path;
 
 use anyhow::Context;
-use image::metadata::Orientation;
 use image::{DynamicImage, ImageDecoder, ImageReader, Limits, RgbImage};
 
 /// A 100-megapixel photograph.
@@ -15,22 +12,12 @@ const MAX_PICTURE_BYTES: u64 = 400 << 20;
 pub(super) fn read_picture(path: &Path) -> anyhow::Result<RgbImage> {
     let mut limits = Limits::default();
     limits.max_alloc = Some(MAX_PICTURE_BYTES);
-    let decoder = ImageReader::open(path)?.with_guessed_format()?.into_decoder()?;
+    let mut decoder = ImageReader::open(path)?.with_guessed_format()?.into_decoder()?;
     limits.reserve(decoder.total_bytes()).context("it is over the limit of 400 MiB of pixels; scale it down")?;
+    let orientation = decoder.orientation()?;
     let mut picture = DynamicImage::from_decoder(decoder)?;
-    if let Some(orientation) = orientation(path) {
-        picture.apply_orientation(orientation);
-    }
+    picture.apply_orientation(orientation);
     Ok(picture.into_rgb8())
-}
-
-/// A phone stores a picture as its sensor lay, and notes which way is up. The `image` crate reads that only in a JPEG.
-fn orientation(path: &Path) -> Option<Orientation> {
-    let mut file = BufReader::new(File::open(path).ok()?);
-    let read = exif::Reader::new().continue_on_error(true).read_from_container(&mut file);
-    let notes = read.or_else(|error| error.distill_partial_result(drop)).ok()?;
-    let code = notes.get_field(exif::Tag::Orientation, exif::In::PRIMARY)?.value.get_uint(0)?;
-    Orientation::from_exif(code.try_into().ok()?)
 }
 
 #[cfg(test)]
