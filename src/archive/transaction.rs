@@ -91,8 +91,7 @@ impl WriteLock<'_> {
         }
         let paths: String = files.iter().flat_map(|(path, _)| [path, "\n"]).collect();
         let manifest = self.staging.join(MANIFEST);
-        files::write_atomically(&manifest, paths.as_bytes()).doing("write", &manifest)?;
-        sync_directory(&self.staging)
+        files::write_atomically(&manifest, paths.as_bytes()).doing("write", &manifest)
     }
 
     fn move_committed(&self) -> Result<()> {

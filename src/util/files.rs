@@ -5,8 +5,11 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
-use std::os::unix::fs::{MetadataExt, fchown, lchown};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown, lchown};
 use std::path::{Path, PathBuf};
+
+/// It leaves the choice to the umask.
+const USUAL_MODE: u32 = 0o666;
 
 /// Creates a directory and those above it.
 pub(crate) fn create_directory(path: &Path) -> io::Result<()> {
@@ -24,7 +27,11 @@ pub(crate) fn create_directory(path: &Path) -> io::Result<()> {
 
 /// Fails if the name is taken, even by a link, so that root never hands over a file that was there already.
 pub(crate) fn create_new(path: &Path) -> io::Result<File> {
-    let file = File::create_new(path)?;
+    create_as(path, USUAL_MODE)
+}
+
+fn create_as(path: &Path, mode: u32) -> io::Result<File> {
+    let file = File::options().read(true).write(true).create_new(true).mode(mode).open(path)?;
     hand_over(path, |user, group| fchown(&file, user, group));
     Ok(file)
 }
@@ -36,11 +43,26 @@ pub(crate) fn write_synced(path: &Path, bytes: &[u8]) -> io::Result<()> {
     file.write_all(bytes).and_then(|()| file.sync_all())
 }
 
-/// Writes one file so that a reader sees all of it or none.
+/// Writes one file so that a reader sees the old one or all of the new, and waits until it is on the disk.
 pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    create_directory(parent(path))?;
-    let draft = path.with_extension("draft");
-    write_synced(&draft, bytes).and_then(|()| fs::rename(&draft, path)).inspect_err(|_| _ = remove(&draft))
+    write_atomically_as(path, bytes, USUAL_MODE, |_| Ok(()))
+}
+
+/// The same, for a file that is created with `mode`, and that `prepare` may give an owner and a mode while it is empty.
+pub(crate) fn write_atomically_as(
+    path: &Path,
+    bytes: &[u8],
+    mode: u32,
+    prepare: impl FnOnce(&File) -> io::Result<()>,
+) -> io::Result<()> {
+    let directory = parent(path);
+    create_directory(directory)?;
+    let draft = tempfile::Builder::new().prefix(".sstvd-draft-").make_in(directory, |draft| create_as(draft, mode))?;
+    prepare(draft.as_file())?;
+    draft.as_file().write_all(bytes)?;
+    draft.as_file().sync_all()?;
+    draft.persist(path)?;
+    sync_directory(directory)
 }
 
 /// Reads to the end, or gives `None` if there are more than `max_bytes`. A device or a pipe may have no end.
@@ -84,5 +106,30 @@ fn hand_over(path: &Path, change_owner: impl FnOnce(Option<u32>, Option<u32>) ->
     {
         // A file system with no owners refuses, and there it does not matter.
         let _ = change_owner(Some(place.uid()), Some(place.gid()));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn writers_of_one_file_spoil_neither_it_nor_any_other_and_leave_nothing_behind() {
+        let directory = tempfile::tempdir().unwrap();
+        let [path, notes] = ["state.json", "state.draft"].map(|name| directory.path().join(name));
+        fs::write(&notes, "mine").unwrap();
+        let write = |byte| {
+            for _ in 0..10 {
+                write_atomically(&path, &[byte; 1000]).unwrap();
+                assert!([vec![1; 1000], vec![2; 1000]].contains(&fs::read(&path).unwrap()));
+            }
+        };
+        std::thread::scope(|scope| {
+            scope.spawn(|| write(1));
+            write(2);
+        });
+        assert!(write_atomically_as(&path, b"new", 0o600, |_| Err(io::ErrorKind::Other.into())).is_err());
+        assert_eq!((fs::read(&path).unwrap().len(), fs::read_dir(&directory).unwrap().count()), (1000, 2));
+        assert_eq!(path.metadata().unwrap().mode(), notes.metadata().unwrap().mode());
     }
 }
