@@ -32,11 +32,13 @@ const PAUSE_SECONDS: (f32, f32) = (5.0, 6.0 * 3600.0);
 /// An overload that clips no sample cannot be seen from a lower gain. So after this long it is looked for again.
 const LIMIT_SECONDS: f32 = 3600.0;
 
-/// What is worth knowing of a band after a restart.
+/// What is worth knowing of a band after a restart. A neighbour is not: it may have gone long ago, and one that is still
+/// there brings the gain down again at once.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Remembered {
     /// The radio's gains. Another radio starts afresh.
     steps_db: Vec<f32>,
+    /// The highest step that is of use.
     step: usize,
     curve: NoiseCurve,
 }
@@ -80,13 +82,11 @@ impl GainControl {
             last_was_clipping: false,
             strange_readings: 0,
             idle_seconds: 0.0,
-            swept_seconds: 0.0,
+            // The remembered sweep may be of any age, so a limit that it found is checked first.
+            swept_seconds: LIMIT_SECONDS,
             pause_seconds: 0.0,
         };
-        // Only a neighbour can have held it below the best step.
-        if step < control.useful_step() {
-            (control.loudest.db, control.loudest.hang_seconds) = (RISING_PEAK_DBFS - steps_db[step], HANG_SECONDS.1);
-        }
+        control.step = step.max(control.useful_step());
         control
     }
 
@@ -94,7 +94,7 @@ impl GainControl {
     pub fn remembered(&self) -> Option<Remembered> {
         self.is_swept().then(|| Remembered {
             steps_db: self.steps_db.clone(),
-            step: self.step,
+            step: self.useful_step(),
             curve: self.curve.clone(),
         })
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
+use std::io;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
@@ -33,18 +34,16 @@ impl GainMemory {
         }
     }
 
-    /// Returns whether there was anything to save.
-    pub fn save_if_changed(&self, directory: &Path) -> bool {
+    /// Returns whether there was anything to save. After an error there still is.
+    pub fn save_if_changed(&self, directory: &Path) -> io::Result<bool> {
         let mut bands = lock(&self.0);
         if !std::mem::take(&mut bands.is_changed) {
-            return false;
+            return Ok(false);
         }
         let json = serde_json::to_vec(&bands.remembered).expect("the gains are plain data");
         drop(bands);
-        if let Err(cause) = files::write_atomically(&directory.join(FILE), &json) {
-            tracing::warn!("the gain will not be remembered: cannot write {}: {cause}", directory.join(FILE).display());
-        }
-        true
+        files::write_atomically(&directory.join(FILE), &json).inspect_err(|_| lock(&self.0).is_changed = true)?;
+        Ok(true)
     }
 
     pub fn recall(&self, band: u32) -> Option<Remembered> {
@@ -54,5 +53,24 @@ impl GainMemory {
     pub fn note(&self, band: u32, remembered: Remembered) {
         let mut bands = lock(&self.0);
         bands.is_changed |= bands.remembered.insert(band, remembered.clone()) != Some(remembered);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gains_that_could_not_be_written_are_written_at_the_next_try() {
+        let (directory, memory) = (tempfile::tempdir().unwrap(), GainMemory::default());
+        let remembered: Remembered = serde_json::from_str(r#"{"steps_db": [0, 9], "step": 1, "curve": []}"#).unwrap();
+        memory.note(14, remembered.clone());
+        std::fs::create_dir(directory.path().join(FILE)).unwrap();
+        assert!(memory.save_if_changed(directory.path()).is_err());
+        std::fs::remove_dir(directory.path().join(FILE)).unwrap();
+        assert_eq!([(); 2].map(|()| memory.save_if_changed(directory.path()).unwrap()), [true, false]);
+        let restarted = GainMemory::default();
+        restarted.load(directory.path());
+        assert_eq!(restarted.recall(14), Some(remembered));
     }
 }

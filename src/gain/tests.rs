@@ -135,8 +135,25 @@ fn a_sweep_gives_way_to_a_picture_and_a_restart_needs_none() {
     assert_eq!(trial.run(10.0, true, |_| site)[1..], [36.0]);
     trial.run(20.0, false, |_| site);
     trial.control = GainControl::new(&steps_db(), trial.control.remembered());
-    assert_eq!(trial.run(100.0, false, |_| site), [36.0]);
+    let falling = trial.run(100.0, false, |_| site);
+    assert!(falling.is_sorted_by(|a, b| a > b) && falling.last() == Some(&36.0), "{falling:?}");
     assert_eq!(GainControl::new(&[0.0, 9.0], trial.control.remembered()).step(), 1, "another radio starts afresh");
+}
+
+#[test]
+fn a_neighbour_that_has_gone_holds_no_gain_down_after_a_restart() {
+    let outside = Site { overload_gain_db: 37.0, is_neighbour_in_band: false, ..QUIET };
+    for (name, site, seconds) in
+        [("in the band", Site { overload_gain_db: 21.0, ..QUIET }, 0.0), ("outside it", outside, 10.0)]
+    {
+        let mut trial = Trial::new();
+        trial.run(15.0, false, |_| QUIET);
+        trial.run(30.0, false, |_| site);
+        assert!(trial.gain_db() < 40.0, "{name}: {} dB", trial.gain_db());
+        trial.control = GainControl::new(&steps_db(), trial.control.remembered());
+        trial.run(seconds, false, |_| QUIET);
+        assert_eq!(trial.gain_db(), 50.0, "{name}");
+    }
 }
 
 #[test]

@@ -57,10 +57,10 @@ impl Record {
     pub fn save_if_changed(&mut self, archive: &Archive) {
         let json = self.to_json();
         if json != self.saved {
-            if let Err(cause) = files::write_atomically(&path(archive), &json) {
-                tracing::warn!("cannot write {}: {cause}", path(archive).display());
+            match files::write_atomically(&path(archive), &json) {
+                Ok(()) => self.saved = json,
+                Err(cause) => tracing::warn!("cannot write {}: {cause}", path(archive).display()),
             }
-            self.saved = json;
         }
     }
 
@@ -71,4 +71,20 @@ impl Record {
 
 fn path(archive: &Archive) -> PathBuf {
     archive.state_directory().join("broker.json")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_record_that_could_not_be_written_is_written_at_the_next_try() {
+        let (_directory, archive) = crate::archive::testing::archive();
+        let mut record = Record { has_sent_best: true, ..Record::read(&archive, "topic".into()) };
+        std::fs::create_dir_all(path(&archive)).unwrap();
+        record.save_if_changed(&archive);
+        std::fs::remove_dir(path(&archive)).unwrap();
+        record.save_if_changed(&archive);
+        assert!(Record::read(&archive, "topic".into()).has_sent_best);
+    }
 }

@@ -33,12 +33,16 @@ impl Scribe {
         loop {
             let is_last = running.recv_timeout(LOOK_INTERVAL) != Err(RecvTimeoutError::Timeout);
             let is_due = is_last || gain_saves < PROMPT_GAIN_SAVES || gains_saved_at.elapsed() >= GAIN_INTERVAL;
-            if is_due && self.gains.save_if_changed(directory) {
+            let gains = if is_due { self.gains.save_if_changed(directory) } else { Ok(false) };
+            if let Ok(true) = gains {
                 (gain_saves, gains_saved_at) = (gain_saves.saturating_add(1), Instant::now());
             }
-            let saved = self.logbook.iter().try_for_each(|logbook| logbook.save(directory));
+            let saved = gains.and(self.logbook.iter().try_for_each(|logbook| logbook.save(directory)));
             if let Some(cause) = saved.as_ref().err().filter(|_| !is_failing) {
-                tracing::warn!("the logbook waits in memory: cannot write in {}: {cause}", directory.display());
+                tracing::warn!(
+                    "the gains and the logbook wait in memory: cannot write in {}: {cause}",
+                    directory.display()
+                );
             }
             is_failing = saved.is_err();
             if is_last {

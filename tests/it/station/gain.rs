@@ -10,7 +10,7 @@ use crate::support::dongle::Knob;
 const WEB: &str = "[web]\nlisten = '127.0.0.1:0'";
 
 #[test]
-fn an_overload_in_mid_picture_is_escaped_with_no_loss_and_the_gain_is_shown_and_remembered() {
+fn an_overload_in_mid_picture_is_escaped_with_no_loss_and_is_shown_and_a_restart_forgets_it() {
     let mut rig = Rig::listening(WEB);
     until("the first sweep", || rig.daemon.file("pictures/.sstvd/gain.json").exists().then_some(()));
     rig.send_a_third(Slide::robot36(1));
@@ -29,12 +29,12 @@ fn an_overload_in_mid_picture_is_escaped_with_no_loss_and_the_gain_is_shown_and_
     assert!(rig.daemon.get("metrics").1.contains("\nsstvd_gain_db 3"));
 
     rig.daemon.stop();
-    let last_db = rig.dongle.get(Knob::GainDb);
     rig.dongle.set(Knob::OverloadGainDb, 0.0);
     rig.dongle.set(Knob::Speed, 1.0);
     rig.daemon.start();
-    rig.daemon.wait_for_log("listening to", 2);
-    assert_eq!(rig.dongle.get(Knob::GainDb), last_db);
+    rig.daemon.wait_for_log("listening to RTLSDR", 2);
+    let status = rig.watcher.status(|status| status["counters"]["pictures"] == 0 && status["state"] == "listening");
+    assert_eq!(status["gain_db"], 49.6);
 }
 
 #[test]
