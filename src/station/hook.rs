@@ -1,16 +1,19 @@
 //! Runs the operator's program for each saved picture, one at a time.
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use serde::Serialize;
 
-use crate::archive::{Archive, Highlight, Sidecar, Tidings};
+use crate::archive::{Archive, Highlight, PictureId, Sidecar, Tidings};
 use crate::logging;
 use crate::status::{Board, Health};
 use crate::util::files;
+use crate::util::panics::lock;
 use crate::util::process::{Ending, ProcessGroup};
 
 /// More than a day of an event brings.
@@ -37,12 +40,27 @@ struct Input<'a> {
 pub(super) struct Hook {
     settings: HookSettings,
     board: Board,
-    waiting: Receiver<Vec<u8>>,
+    waiting: Receiver<(PictureId, Vec<u8>)>,
+    pub backlog: Backlog,
+}
+
+/// The pictures for which the program waits to run, or is running. Clones share them.
+#[derive(Clone, Default)]
+pub(super) struct Backlog(Arc<Mutex<BTreeSet<PictureId>>>);
+
+impl Backlog {
+    /// For a station that stops before the program has had them all.
+    pub fn log_as_dropped(&self) {
+        for id in lock(&self.0).iter() {
+            tracing::warn!("on_picture has not finished for {id}, because the station stops");
+        }
+    }
 }
 
 /// The hook ends once this has been dropped and nothing waits.
 pub(super) struct HookQueue {
-    inputs: SyncSender<Vec<u8>>,
+    inputs: SyncSender<(PictureId, Vec<u8>)>,
+    backlog: Backlog,
     board: Board,
 }
 
@@ -58,7 +76,9 @@ impl HookQueue {
             slide_path: path(&slide.file),
         };
         let line = serde_json::to_string(&input).expect("the input is plain data") + "\n";
-        if self.inputs.try_send(line.into()).is_err() {
+        lock(&self.backlog.0).insert(id.clone());
+        if self.inputs.try_send((id.clone(), line.into())).is_err() {
+            lock(&self.backlog.0).remove(id);
             report(
                 &self.board,
                 Err(format!("on_picture was not run for {id}, because {MOST_WAITING} pictures wait for it")),
@@ -71,19 +91,24 @@ impl Hook {
     pub fn new(settings: HookSettings, board: Board) -> (Self, HookQueue) {
         board.update(|status| status.hook = Some(Health::OK));
         let (inputs, waiting) = mpsc::sync_channel(MOST_WAITING);
-        (Self { settings, board: board.clone(), waiting }, HookQueue { inputs, board })
+        let backlog = Backlog::default();
+        (
+            Self { settings, board: board.clone(), waiting, backlog: backlog.clone() },
+            HookQueue { inputs, backlog, board },
+        )
     }
 
     pub fn run(self) {
         // The arguments are left out of the problem: a webhook's address is a secret.
         let HookSettings { program, time_limit, .. } = &self.settings;
-        for input in &self.waiting {
+        for (id, input) in &self.waiting {
             let outcome = match self.call(&input) {
                 Ok(Some(Ending::Status(0))) => Ok(()),
                 Ok(Some(ending)) => Err(format!("{ending}; the log has what it said")),
                 Ok(None) => Err(format!("was ended after {time_limit:?}; mend it, or raise output.on_picture_seconds")),
                 Err(cause) => Err(format!("cannot be started: {cause}; install it, or correct output.on_picture")),
             };
+            lock(&self.backlog.0).remove(&id);
             report(&self.board, outcome.map_err(|problem| format!("on_picture's program {program} {problem}")));
         }
     }
@@ -100,7 +125,7 @@ impl Hook {
         rustix::io::ioctl_fionbio(&stdin, true)?;
         let _ = stdin.write_all(input);
         drop(stdin);
-        Ok(child.wait(*time_limit))
+        Ok(child.wait_for_all(*time_limit))
     }
 }
 

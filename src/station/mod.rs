@@ -111,6 +111,7 @@ pub(crate) struct Station {
     loop_stall: StallTimer,
     notifier: Notifier,
     page: Option<PageServer>,
+    hook_backlog: hook::Backlog,
     /// Nothing is ever sent: dropping this has the scribe save for the last time.
     scribe: Option<mpsc::Sender<()>>,
     failure: Option<anyhow::Error>,
@@ -159,8 +160,9 @@ impl Station {
         let tracker = orbit.map(|orbit| PassTracker::start(orbit, scribe.clock.clone(), scribe.logbook.clone()));
         let outlets = Outlets { archive, board: board.clone(), outbox, tracker };
         let (mut housekeeper, to_housekeeper) = Housekeeper::new(&output, (&decoder).into(), outlets.clone());
+        let mut hook_backlog = hook::Backlog::default();
         if let Some((hook, queue)) = output.on_picture.clone().map(|settings| Hook::new(settings, board.clone())) {
-            housekeeper.hook = Some(queue);
+            (housekeeper.hook, hook_backlog) = (Some(queue), hook.backlog.clone());
             workers.spawn(Worker::Hook, move || {
                 hook.run();
                 Ok(())
@@ -216,6 +218,7 @@ impl Station {
             loop_stall,
             notifier,
             page,
+            hook_backlog,
             scribe: Some(to_scribe),
             failure: None,
         })
@@ -281,6 +284,7 @@ impl Station {
         for worker in [Worker::Mqtt, Worker::Radio, Worker::Housekeeper, Worker::Scribe, Worker::Hook] {
             self.wait_for(worker, deadline);
         }
+        self.hook_backlog.log_as_dropped();
         StopReport {
             status: self.status(),
             source_is_open: self.workers.is_running(Worker::Radio),

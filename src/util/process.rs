@@ -5,7 +5,7 @@ use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
+use rustix::process::{Pid, Signal, WaitOptions, kill_process_group, test_kill_process_group, waitpgid};
 
 /// How long a program gets to end by itself, as to let go of a radio, before it is killed.
 pub(crate) const GRACE_PERIOD: Duration = Duration::from_millis(500);
@@ -29,28 +29,48 @@ impl ProcessGroup {
         Ok(Self { leader: command.env_remove("NOTIFY_SOCKET").process_group(0).spawn()? })
     }
 
-    /// `None` if the leader still runs after `timeout`. It is not reaped, so that its id cannot be reused before its group
-    /// is killed.
-    pub fn wait(&self, timeout: Duration) -> Option<Ending> {
-        let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
-        let deadline = Instant::now() + timeout;
-        while Instant::now() < deadline {
-            if let Ok(Some(status)) = waitid(WaitId::Pid(Pid::from_child(&self.leader)), options) {
-                return Some(status.exit_status().map_or(Ending::Signal, Ending::Status));
-            }
-            std::thread::sleep(EXIT_POLL_INTERVAL);
-        }
-        None
+    /// How the leader ended, or `None` if it still runs after `timeout`.
+    pub fn wait_for_leader(&mut self, timeout: Duration) -> Option<Ending> {
+        poll(timeout, || self.leader_ending())
+    }
+
+    /// How the leader ended, or `None` if any process of the group still runs after `timeout`.
+    pub fn wait_for_all(&mut self, timeout: Duration) -> Option<Ending> {
+        let group = Pid::from_child(&self.leader);
+        poll(timeout, || {
+            let ending = self.leader_ending()?;
+            // As a container's first process we inherit the orphans, which stay in the group until they are reaped.
+            while let Ok(Some(_)) = waitpgid(group, WaitOptions::NOHANG) {}
+            test_kill_process_group(group).is_err().then_some(ending)
+        })
+    }
+
+    fn leader_ending(&mut self) -> Option<Ending> {
+        Some(self.leader.try_wait().ok()??.code().map_or(Ending::Signal, Ending::Status))
     }
 }
 
 impl Drop for ProcessGroup {
     fn drop(&mut self) {
-        // Errors mean that the processes have gone already.
-        let group = Pid::from_child(&self.leader);
-        let _ = kill_process_group(group, Signal::TERM);
-        self.wait(GRACE_PERIOD);
-        let _ = kill_process_group(group, Signal::KILL);
+        for (patience, signal) in [(Duration::ZERO, Signal::TERM), (GRACE_PERIOD, Signal::KILL)] {
+            if self.wait_for_all(patience).is_some() {
+                return;
+            }
+            // An error means that the processes have just gone.
+            let _ = kill_process_group(Pid::from_child(&self.leader), signal);
+        }
         let _ = self.leader.wait();
+    }
+}
+
+/// Looks at least once.
+fn poll<T>(timeout: Duration, mut look: impl FnMut() -> Option<T>) -> Option<T> {
+    let deadline = Instant::now() + timeout;
+    loop {
+        let found = look();
+        if found.is_some() || Instant::now() >= deadline {
+            return found;
+        }
+        std::thread::sleep(EXIT_POLL_INTERVAL);
     }
 }

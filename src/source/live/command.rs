@@ -65,7 +65,10 @@ impl Source for CommandSource {
                 return Ok(Some(SampleBlock::unbroken(samples)));
             }
             Ok(None) => {
-                let ending = self.child.wait(GRACE_PERIOD).map_or("closed its output".to_owned(), |it| it.to_string());
+                let ending = self
+                    .child
+                    .wait_for_leader(GRACE_PERIOD)
+                    .map_or("closed its output".to_owned(), |it| it.to_string());
                 format!("{ending}; the log has what it said, or run it by hand to see why")
             }
             Err(error) if error.kind() != io::ErrorKind::TimedOut => format!("cannot be read: {error}"),

@@ -126,3 +126,21 @@ fn export_gives_the_slides_in_the_order_sent_and_the_award_one_reception_of_the_
     assert!(["2026-11-10\n", "05:02:36\n", "N0CALL\n", "JN88ee\n"].iter().all(|it| form.contains(it)), "{form}");
     assert!(read("award/iss-2026-11-10-050236-award.png") == fs::read(&pngs[3]).unwrap());
 }
+
+#[test]
+fn a_hooks_background_work_is_waited_for_and_a_stop_names_the_pictures_that_it_cuts_off() {
+    // Only the first run finds `go`. The second lasts until the test's directory is removed.
+    let work = "(sleep 0.3; echo >> begun; rm go || while [ -e log ]; do sleep 0.1; done) >/dev/null 2>&1 &";
+    let hook = format!("on_picture = ['sh', '-c', '{work}']");
+    let mut daemon = Daemon::new(&format!("{PLAYER}\n[output]\n{hook}")).started();
+    fs::write(daemon.file("go"), "").unwrap();
+    (0..3).for_each(|turn| Slide::new("bw8", 1).play(&daemon, turn));
+    let pictures = daemon.pictures(3);
+    until("the second run", || (fs::read(daemon.file("begun")).ok()?.len() == 2).then_some(()));
+    daemon.stop();
+    let is_named = |(png, _): &(std::path::PathBuf, Value)| {
+        let name = png.file_stem().unwrap().to_str().unwrap();
+        daemon.log().contains(&format!("on_picture has not finished for {name},"))
+    };
+    assert_eq!(pictures.iter().map(is_named).collect::<Vec<_>>(), [false, true, true]);
+}
