@@ -153,7 +153,7 @@ fn settings(args: &Args) -> anyhow::Result<Settings> {
             main: Sender::numbered(orbit::ISS_CATALOG_NUMBER, vec![DEFAULT_FREQUENCY_HZ]),
             others: Vec::new(),
             min_elevation_deg: 0.0,
-            elements: ElementSource::Download { url: orbit::CELESTRAK_URL.to_owned(), cache_directory: PathBuf::new() },
+            elements: ElementSource::Download { url: orbit::ElementsUrl::default(), cache_directory: PathBuf::new() },
         },
         None => Config::load(args.config.as_deref())?.settings.orbit.context(
             "the station's position is not known; give --latitude and --longitude, \

@@ -31,7 +31,7 @@ pub(super) fn read(
         }
         (Some(file), None) => ElementSource::File(file),
         (None, url) => ElementSource::Download {
-            url: url.unwrap_or_else(|| orbit::CELESTRAK_URL.to_owned()),
+            url: url.map(orbit::ElementsUrl::new).unwrap_or_default(),
             cache_directory: Archive::new(&output.directory).state_directory(),
         },
     };

@@ -136,7 +136,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     assert_eq!((broker.port, broker.discovery_prefix), (1883, None));
     assert_eq!(broker.login.unwrap().password, Password::Text(" p#ss ".into()));
     assert!(
-        matches!(command.orbit.unwrap().elements, ElementSource::Download { url, .. } if url.contains("127.0.0.1"))
+        matches!(command.orbit.unwrap().elements, ElementSource::Download { url, .. } if url.to_string().contains("127.0.0.1"))
     );
 
     let file = settings(include_str!("../../tests/fixtures/config-0.1/file.toml"));

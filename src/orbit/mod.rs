@@ -26,7 +26,7 @@ mod waterfall;
 pub(crate) use attribution::{Attribution, HeardPicture};
 pub(crate) use clock::Clock;
 pub(crate) use doppler::CarrierSighting;
-pub(crate) use download::CELESTRAK_URL;
+pub(crate) use download::ElementsUrl;
 pub(crate) use locator::Locator;
 pub(crate) use logbook::Logbook;
 pub(crate) use observer::{Observer, sidereal_radians};

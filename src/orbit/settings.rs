@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::download::ElementsUrl;
 use super::observer::Observer;
 use super::sender::Sender;
 
@@ -35,5 +36,5 @@ pub(crate) enum ElementSource {
     /// The same as text, for the demo's made-up orbit.
     Given(String),
     /// CelesTrak, or a server that takes the same query.
-    Download { url: String, cache_directory: PathBuf },
+    Download { url: ElementsUrl, cache_directory: PathBuf },
 }

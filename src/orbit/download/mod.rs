@@ -4,6 +4,8 @@
 //! Every decision is made from the disk, and each attempt is recorded before it is made. So neither a crash loop nor
 //! `sstvd passes` beside the daemon adds requests.
 
+mod url;
+
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -15,11 +17,9 @@ use sgp4::Elements;
 use ureq::Agent;
 use ureq::tls::TlsConfig;
 
+pub(crate) use self::url::ElementsUrl;
 use super::elements::{Satellite, excerpt};
 use crate::util::files::write_atomically;
-
-/// CelesTrak asks for exactly this host: the others redirect, which it counts as an error.
-pub(crate) const CELESTRAK_URL: &str = "https://celestrak.org/NORAD/elements/gp.php";
 
 const FORMAT: u32 = 1;
 /// Three requests a day; the elements themselves change about as often.
@@ -54,7 +54,7 @@ enum Failure {
 
 /// One satellite's download and its files.
 pub(super) struct Download<'a> {
-    url: &'a str,
+    url: &'a ElementsUrl,
     catalog_number: u64,
     cache: PathBuf,
     interval: SignedDuration,
@@ -65,7 +65,7 @@ pub(super) struct Download<'a> {
 }
 
 impl<'a> Download<'a> {
-    pub fn new(url: &'a str, directory: &Path, catalog_number: u64, main_catalog_number: u64) -> Self {
+    pub fn new(url: &'a ElementsUrl, directory: &Path, catalog_number: u64, main_catalog_number: u64) -> Self {
         let path = |number: u64, extension: &str| directory.join(format!("orbit-{number}.{extension}"));
         Self {
             url,
@@ -81,6 +81,8 @@ impl<'a> Download<'a> {
     pub fn refresh(&self, now: Timestamp) -> (Option<Satellite>, Option<String>) {
         let mut cache: Cache =
             fs::read(&self.cache).ok().and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_default();
+        // Releases up to 0.3 stored the whole address, here and in a refusal.
+        cache.problem = cache.problem.map(|problem| self.url.redact(&problem));
         if !self.stop.exists()
             && !self.own_stop.exists()
             && let Err(cause) = self.attempt_if_due(&mut cache, now)
@@ -92,7 +94,7 @@ impl<'a> Download<'a> {
             let refusal = fs::read_to_string(stop).ok()?;
             Some(format!(
                 "{}, so downloads have stopped; mend the cause, then delete {}",
-                refusal.trim(),
+                self.url.redact(refusal.trim()),
                 stop.display()
             ))
         });
@@ -124,17 +126,18 @@ impl<'a> Download<'a> {
                 cache.problem = Some(format!("no answer from {} ({cause}); the next try is after 2 hours", self.url));
             }
             Err(Failure::BadReply(cause)) => {
-                cache.problem = Some(format!("cannot use the reply from {}: {cause}", self.url));
+                cache.problem = Some(format!("cannot use the reply that {} gave: {cause}", self.url));
             }
             Err(Failure::Refused(answer)) => cache.problem = Some(self.stop_with(&self.stop, &answer)?),
             Err(Failure::NotFound(answer)) => cache.problem = Some(self.stop_with(&self.own_stop, &answer)?),
         }
+        cache.problem = cache.problem.take().map(|problem| self.url.redact(&problem));
         self.save(cache)
     }
 
     /// Returns the problem to show once a person has deleted the file.
     fn stop_with(&self, stop: &Path, answer: &str) -> io::Result<String> {
-        let refusal = format!("{} answered {answer}", self.url);
+        let refusal = format!("{} answered {}", self.url, self.url.redact(answer));
         write_atomically(stop, format!("{refusal}\n").as_bytes())?;
         Ok(format!("{refusal}; the next try is after {} hours", self.interval.as_hours()))
     }
@@ -145,7 +148,7 @@ impl<'a> Download<'a> {
             .tls_config(tls)
             .build()
             .new_agent()
-            .get(self.url)
+            .get(self.url.expose())
             .query("CATNR", self.catalog_number.to_string())
             .query("FORMAT", "JSON")
             .config()

@@ -12,7 +12,7 @@ use super::*;
 
 /// A server that gives each of its replies once, and a cache directory.
 struct TestServer {
-    url: String,
+    url: ElementsUrl,
     directory: TempDir,
     /// Each request's first line, and whether the attempt was on disk when it came.
     requests: Arc<Mutex<Vec<(String, bool)>>>,
@@ -23,8 +23,12 @@ const NO_ANSWER: (u16, &str) = (0, "");
 
 impl TestServer {
     fn new(replies: &[(u16, &str)]) -> Self {
+        Self::at("http://HOST/gp.php", replies)
+    }
+
+    fn at(url: &str, replies: &[(u16, &str)]) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let url = format!("http://{}/gp.php", listener.local_addr().unwrap());
+        let url = ElementsUrl::new(url.replace("HOST", &listener.local_addr().unwrap().to_string()));
         let server = Self { url, directory: tempfile::tempdir().unwrap(), requests: Arc::default() };
         let (requests, cache) = (Arc::clone(&server.requests), server.download().cache);
         let replies: Vec<_> = replies.iter().map(|&(code, body)| (code, body.to_owned())).collect();
@@ -156,7 +160,7 @@ fn a_cache_of_format_1_is_read_whatever_else_it_holds() {
 fn an_https_address_gets_a_tls_handshake() {
     const HANDSHAKE_RECORD: u8 = 22;
     let (listener, directory) = (TcpListener::bind("127.0.0.1:0").unwrap(), tempfile::tempdir().unwrap());
-    let url = format!("https://{}/gp.php", listener.local_addr().unwrap());
+    let url = ElementsUrl::new(format!("https://{}/gp.php", listener.local_addr().unwrap()));
     let server = std::thread::spawn(move || {
         let mut first = [0];
         listener.accept().unwrap().0.read_exact(&mut first).unwrap();
@@ -184,4 +188,28 @@ fn a_cubesat_that_is_not_found_stops_only_itself_and_any_other_refusal_stops_all
     assert_eq!(server.at_hour(23), good("2019-12-09", 4));
     assert!(other(2, 24).1.contains("403") && other(3, 24).1.contains("403"));
     assert!(matches!(server.at_hour(40), (_, problem, 5) if problem.ends_with("orbit-25544.stopped")));
+}
+
+#[test]
+fn a_login_and_a_token_reach_the_server_but_no_message_and_no_file() {
+    let echo = "Cannot GET /SECRET2/gp?token=SECRET3";
+    let server =
+        TestServer::at("http://me:SECRET1@HOST/SECRET2/gp?token=SECRET3", &[NO_ANSWER, (200, echo), (404, echo)]);
+    for hour in [0, 8, 16] {
+        let (_, problem, _) = server.at_hour(hour);
+        let files = fs::read_dir(server.directory.path().join("state")).unwrap();
+        let stored: String = files.map(|file| fs::read_to_string(file.unwrap().path()).unwrap()).collect();
+        assert!(problem.contains("http://127.0.0.1:") && !(problem + &stored).contains("SECRET"), "{stored}");
+    }
+    assert!(server.requests.lock().unwrap()[2].0.starts_with("GET /SECRET2/gp?token=SECRET3&CATNR=25544"));
+}
+
+#[test]
+fn a_secret_that_an_earlier_release_stored_is_not_shown() {
+    let (server, old_url) = (TestServer::new(&[]), "http://me:SECRET@mirror/gp?token=SECRET");
+    let cache = format!(r#"{{"last_attempt": "2019-12-10T00:00:00Z", "problem": "no answer from {old_url} (why)"}}"#);
+    write_atomically(&server.download().cache, cache.as_bytes()).unwrap();
+    assert_eq!(server.at_hour(0).1, "no answer from http://mirror (why)");
+    fs::write(server.download().stop, format!("{old_url} answered 401\n")).unwrap();
+    assert!(server.at_hour(0).1.starts_with("http://mirror answered 401, so"));
 }
