@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use hyper::Uri;
 use toml::de::DeValue;
 
 use super::document::Mistake;
@@ -11,7 +12,11 @@ use crate::web::{DEFAULT_LISTEN, Settings};
 
 pub(super) fn read(keys: &WebKeys) -> Result<Option<Settings>, Mistake> {
     let listen = keys.listen.get(|value| listen_address(value.as_str().unwrap_or_default()))?;
-    let settings = Settings { listen: listen.unwrap_or(DEFAULT_LISTEN), allow_from: keys.allow_from.get(addresses)? };
+    let settings = Settings {
+        listen: listen.unwrap_or(DEFAULT_LISTEN),
+        allow_from: keys.allow_from.get(addresses)?,
+        url_host: keys.url.get(url)?.and_then(|url| Some(url.parse::<Uri>().ok()?.host()?.to_owned())),
+    };
     Ok(keys.listen.section_is_present().then_some(settings))
 }
 

@@ -4,6 +4,7 @@ mod disk;
 mod export;
 mod files;
 mod gallery;
+mod hosts;
 mod live;
 mod monitoring;
 mod passes;

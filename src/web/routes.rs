@@ -38,13 +38,18 @@ const ASSETS: [(&str, &str, &str); 17] = [
 pub(super) struct Site {
     pub board: Board,
     pub disk: Disk,
+    pub settings: super::Settings,
 }
 
 impl Site {
     /// The answer to any request. For HEAD, the server leaves its body out.
-    pub async fn answer(&self, method: &Method, uri: &Uri) -> Reply {
-        let answer = match *method {
-            Method::GET | Method::HEAD => self.get(uri).await,
+    pub async fn answer(&self, request: &hyper::http::request::Parts) -> Reply {
+        let answer = match request.method {
+            _ if !self.settings.answers_to(request.headers.get(header::HOST)) => Err(Refusal::new(
+                StatusCode::FORBIDDEN,
+                "the page does not answer to this name; use its IP address, or put this address in the config as url under [web]",
+            )),
+            Method::GET | Method::HEAD => self.get(&request.uri).await,
             _ => Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "nothing here can be changed")),
         };
         let mut reply = answer.unwrap_or_else(Refusal::into_reply);
@@ -54,7 +59,7 @@ impl Site {
 
     /// The routes under `/page/` serve the page alone and may change with it. The others are promises.
     async fn get(&self, uri: &Uri) -> Result<Reply, Refusal> {
-        let Self { board, disk } = self;
+        let Self { board, disk, .. } = self;
         let path = percent_decode_str(uri.path()).decode_utf8_lossy();
         if let Some(name) = path.strip_prefix("/archive/") {
             return files::send(disk, name).await;

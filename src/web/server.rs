@@ -10,6 +10,7 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV4};
 use std::time::Duration;
 
 use hyper::Request;
+use hyper::header::HeaderValue;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -18,6 +19,7 @@ use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
 use super::disk::Disk;
+use super::hosts;
 use super::routes::Site;
 use crate::archive::Archive;
 use crate::status::Board;
@@ -39,17 +41,26 @@ pub(crate) struct Settings {
     pub listen: SocketAddr,
     /// The only clients that are served, if there is such a list.
     pub allow_from: Option<Vec<IpAddr>>,
+    /// The host of the address that the operator has given the page.
+    pub url_host: Option<String>,
 }
 
 impl Settings {
     pub fn open_to_all(listen: SocketAddr) -> Self {
-        Self { listen, allow_from: None }
+        Self { listen, allow_from: None, url_host: None }
+    }
+
+    /// A client that the operator has listed may use any name. One that gives none is no browser.
+    pub(super) fn answers_to(&self, host: Option<&HeaderValue>) -> bool {
+        let is_own =
+            |host: &HeaderValue| hosts::is_own(host.as_bytes(), &hosts::machine_name(), self.url_host.as_deref());
+        self.allow_from.is_some() || host.is_none_or(is_own)
     }
 }
 
 /// The address that others are told. A Raspberry Pi answers to its name under `.local`.
 pub(crate) fn link(address: SocketAddr) -> String {
-    let machine = rustix::system::uname().nodename().to_string_lossy().into_owned();
+    let machine = hosts::machine_name();
     match (address.ip().is_unspecified(), machine.contains('.')) {
         (false, _) => format!("http://{address}/"),
         (true, true) => format!("http://{machine}:{}/", address.port()),
@@ -83,7 +94,7 @@ fn remedy(cause: &io::Error) -> &'static str {
 
 impl Server {
     pub fn start(settings: &Settings, board: Board, archive: Archive) -> Result<Self, StartError> {
-        let site = Site { board, disk: Disk::new(archive) };
+        let site = Site { board, disk: Disk::new(archive), settings: settings.clone() };
         let server = Self::spawn(settings, site).map_err(|cause| StartError { address: settings.listen, cause })?;
         tracing::info!("live page at {}", server.url());
         Ok(server)
@@ -142,7 +153,7 @@ async fn serve(listener: TcpListener, site: Site, allow_from: Option<Vec<IpAddr>
         let site = site.clone();
         let service = service_fn(move |request: Request<_>| {
             let (site, (head, _)) = (site.clone(), request.into_parts());
-            async move { Ok::<_, Infallible>(site.answer(&head.method, &head.uri).await) }
+            async move { Ok::<_, Infallible>(site.answer(&head).await) }
         });
         connections.push_back(tokio::spawn(http.serve_connection(TokioIo::new(stream), service)));
     }

@@ -25,10 +25,16 @@ struct Site {
 
 impl Site {
     fn new() -> Self {
+        Self::with("")
+    }
+
+    /// `keys` are more of the config's `[web]` section.
+    fn with(keys: &str) -> Self {
+        let config = format!("[web]\nlisten = '127.0.0.1:0'\n{keys}");
         let (board, directory) = (Board::new(Status::new("iss", Timestamp::UNIX_EPOCH)), TempDir::new().unwrap());
         fs::create_dir_all(directory.path().join("pictures/2026-12-20")).unwrap();
         let server = Server::start(
-            &super::Settings::open_to_all(([127, 0, 0, 1], 0).into()),
+            &crate::config::parse(config.as_bytes()).unwrap().web.unwrap(),
             board.clone(),
             Archive::new(directory.path().join("pictures")),
         )
@@ -120,6 +126,29 @@ fn nothing_but_the_archives_own_files_is_served() {
         ["../config.toml", "%2e%2e%2fconfig.toml", "2026-12-20/../../config.toml", "notes.txt", "2026-12-20/", "%00"];
     for name in names.into_iter().chain([PICTURE, outside.to_str().unwrap()]) {
         assert_eq!(site.get(&format!("/archive/{name}")).0, 404, "{name}");
+    }
+}
+
+#[test]
+fn a_foreign_name_is_refused_unless_the_config_gives_it_or_lists_the_client() {
+    let ask = |keys: &str, route: &str, host: &str| {
+        let (site, mut reply) = (Site::with(keys), String::new());
+        let request = format!("GET {route} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n\r\n");
+        site.send(&request).read_to_string(&mut reply).unwrap();
+        reply
+    };
+    for route in ["/", "/status.json", "/passes.json", "/latest.png", "/no-such-page"] {
+        let reply = ask("", route, "iss.example:8580");
+        assert!(reply.starts_with("HTTP/1.1 403") && reply.contains("url under [web]"), "{reply}");
+    }
+    let machine = format!("{}:8580", super::hosts::machine_name());
+    for (keys, host) in [
+        ("", "localhost:8580"),
+        ("", &machine),
+        ("url = 'https://iss.example/sstv/'", "iss.example"),
+        ("allow_from = ['127.0.0.1']", "any.example"),
+    ] {
+        assert!(ask(keys, "/status.json", host).starts_with("HTTP/1.1 200"), "{host}");
     }
 }
 
