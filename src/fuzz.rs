@@ -44,7 +44,7 @@ pub fn parse(directory: &Path, input: &[u8]) -> bool {
 fn config(path: &Path) -> bool {
     let is_accepted = Config::load(Some(path)).map_err(|error| error.to_string()).is_ok();
     if let Ok(mut draft) = Draft::new(&crate::util::text::decode(&fs::read(path).unwrap_or_default())) {
-        draft.remove_section("mqtt");
+        draft.set_aside("mqtt", "off");
         let changed = draft.set("station", "callsign", "N0CALL").and_then(|()| draft.settings());
         assert!(!is_accepted || changed.is_ok_and(|it| it.operator.callsign.is_some() && it.mqtt.is_none()));
     }

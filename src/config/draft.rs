@@ -1,7 +1,10 @@
 //! A config that is being changed. All that is not changed stays as it was written, comments included.
 
-use anyhow::Context;
-use toml::Table;
+use std::ops::Range;
+
+use anyhow::{Context, ensure};
+use toml::de::{DeTable, DeValue};
+use toml::{Spanned, Table};
 use toml_edit::{DocumentMut, Item, Value};
 
 use crate::station::Settings;
@@ -59,13 +62,39 @@ impl Draft {
         }
     }
 
-    pub fn remove_section(&mut self, section: &str) {
-        let table = meaning(&self.0).and_then(|all| all.get(section)?.as_table().cloned()).unwrap_or_default();
-        table.keys().for_each(|key| self.remove(section, key));
-        let (mut document, heading) = (self.document(), format!("[{section}]"));
-        if document.remove(section).is_some() {
-            self.change_to(&document, |line| (line.trim() == heading).then(|| format!("#{heading}")));
+    /// Turns a section off and loses none of it: each of its lines becomes a comment that begins with `reason`.
+    pub fn set_aside(&mut self, section: &str, reason: &str) {
+        let root = DeTable::parse(&self.0).expect("a draft is valid TOML").into_inner();
+        let Some((key, value)) = root.get_key_value(section) else { return };
+        let mut spans = vec![key.span()];
+        add_spans(value, &mut spans);
+        let (mut text, mut start) = (String::new(), 0);
+        for line in self.0.split_inclusive('\n') {
+            let end = start + line.len();
+            if spans.iter().any(|span| span.start < end && start < span.end) {
+                text += &mark(reason);
+            }
+            text += line;
+            start = end;
         }
+        self.0 = text;
+    }
+
+    /// Brings back what was [set aside](Self::set_aside) for `reason`, unless the section has been written anew since.
+    pub fn restore(&mut self, section: &str, reason: &str) -> anyhow::Result<()> {
+        if self.document().contains_key(section) {
+            return Ok(());
+        }
+        let mark = mark(reason);
+        let restored: String =
+            self.0.split_inclusive('\n').map(|line| line.strip_prefix(&mark).unwrap_or(line)).collect();
+        let all_else = meaning(&restored).map(|mut all| {
+            all.remove(section);
+            all
+        });
+        ensure!(all_else == meaning(&self.0), "the lines that begin with {mark}no longer fit in; mend or delete them");
+        self.0 = restored;
+        Ok(())
     }
 
     /// The file must have none yet.
@@ -97,6 +126,20 @@ pub(crate) fn hertz_list(frequencies_hz: &[f64]) -> Value {
     format!("[{}]", numbers.join(", ")).parse().expect("these are numbers")
 }
 
+fn mark(reason: &str) -> String {
+    format!("#({reason}) ")
+}
+
+/// Adds where a value stands in the text, and all that it holds. A section's own span is only its heading.
+fn add_spans(value: &Spanned<DeValue>, spans: &mut Vec<Range<usize>>) {
+    spans.push(value.span());
+    match value.get_ref() {
+        DeValue::Table(table) => table.values().for_each(|value| add_spans(value, spans)),
+        DeValue::Array(items) => items.iter().for_each(|item| add_spans(item, spans)),
+        _ => {}
+    }
+}
+
 fn meaning(text: &str) -> Option<Table> {
     text.parse().ok()
 }
@@ -126,8 +169,27 @@ mod tests {
         let changed = draft.text().lines().zip(EXAMPLE.lines()).filter(|(new, old)| new != old);
         let changed: Vec<&str> = changed.map(|(new, _)| new).collect();
         assert_eq!(changed, ["frequency_hz = [437_550_000]", "[mqtt]", "host = \"pi\"", "#username ="]);
-        draft.remove_section("mqtt");
+        draft.set_aside("mqtt", "off");
         assert!(draft.settings().unwrap().mqtt.is_none() && draft.text().lines().count() == EXAMPLE.lines().count());
+    }
+
+    #[test]
+    fn a_section_that_is_set_aside_comes_back_as_it_was_written() {
+        let others = "[web]\nlisten = '1'\n";
+        for file in [
+            format!("[[satellite]] # mine\nname = 'a'\n\n{others}[[satellite]]\n# why\nlist = [\n  1,\n\n  2,\n]"),
+            format!("satellite = [\n  {{ name = 'a' }},\n]\n{others}"),
+            format!("[satellite]\n{others}[satellite.inner]\na.b = '''\n[web]\n'''\n"),
+        ] {
+            let mut draft = Draft::new(&file).unwrap();
+            draft.set_aside("satellite", "off");
+            draft.restore("satellite", "another reason").unwrap();
+            assert_eq!(meaning(draft.text()), meaning(others), "{}", draft.text());
+            draft.restore("satellite", "off").unwrap();
+            assert_eq!(draft.text(), file);
+        }
+        let error = Draft::new("[web]\n#(off) name = 'a'").unwrap().restore("satellite", "off").unwrap_err();
+        assert_eq!(error.to_string(), "the lines that begin with #(off) no longer fit in; mend or delete them");
     }
 
     proptest! {
@@ -143,10 +205,13 @@ mod tests {
                 let mut draft = Draft::new(file).unwrap();
                 draft.set("mqtt", "password", text.as_str()).unwrap();
                 prop_assert_eq!(draft.get("mqtt", "password"), Some(text.as_str().into()));
-                draft.remove_section("mqtt");
+                let before = draft.text().to_owned();
+                draft.set_aside("mqtt", "off");
                 let (mut kept, left) = (meaning(file).unwrap(), meaning(draft.text()).unwrap());
                 kept.remove("mqtt");
                 prop_assert!(left == kept && draft.text().contains("'kept' # too"), "{}", draft.text());
+                draft.restore("mqtt", "off").unwrap();
+                prop_assert_eq!(draft.text(), before);
             }
         }
     }

@@ -64,10 +64,10 @@ impl Options {
         }
         // These wait for what the Supervisor has yet to give.
         if draft.get("mqtt", "host").is_none() {
-            draft.remove_section("mqtt");
+            draft.set_aside("mqtt", "no broker");
         }
         if draft.get("station", "latitude").or(draft.get("station", "locator")).is_none() {
-            draft.remove_section("satellite");
+            draft.set_aside("satellite", "no position");
         }
         if self.cubesats {
             follow_cubesats(&mut draft)?;

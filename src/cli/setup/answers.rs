@@ -15,6 +15,12 @@ use crate::web::DEFAULT_LISTEN;
 /// The word that takes an answer back.
 pub(super) const NONE: &str = "none";
 
+/// The answers that set a section aside, as its lines then name them.
+const NO_LOCATOR: &str = "--locator none";
+const NO_PAGE: &str = "--page off";
+pub(super) const NO_CUBESATS: &str = "--cubesats no";
+pub(super) const NO_BROKER: &str = "--broker none";
+
 pub(super) fn is_none(text: &str) -> bool {
     text.trim().eq_ignore_ascii_case(NONE)
 }
@@ -61,14 +67,17 @@ impl Place {
         ["locator", "latitude", "longitude"].into_iter().for_each(|key| draft.remove("station", key));
         match self {
             // The cubesats cannot be followed without a position.
-            Self::Unknown => draft.remove_section("satellite"),
+            Self::Unknown => {
+                draft.set_aside("satellite", NO_LOCATOR);
+                return Ok(());
+            }
             Self::Locator(locator) => draft.set("station", "locator", locator.to_string())?,
             Self::Degrees { latitude, longitude } => {
                 draft.set("station", "latitude", *latitude)?;
                 draft.set("station", "longitude", *longitude)?;
             }
         }
-        Ok(())
+        draft.restore("satellite", NO_LOCATOR)
     }
 }
 
@@ -194,14 +203,21 @@ impl Page {
 
     /// The port stays as it is.
     pub fn write(self, draft: &mut Draft) -> anyhow::Result<()> {
-        let port = draft.settings()?.web.map_or(DEFAULT_LISTEN, |page| page.listen).port();
-        let mut listen = |ip: Ipv4Addr| draft.set("web", "listen", SocketAddr::from((ip, port)).to_string());
-        match self {
-            Self::Network => listen(Ipv4Addr::UNSPECIFIED)?,
-            Self::Local => listen(Ipv4Addr::LOCALHOST)?,
-            Self::Off => draft.remove_section("web"),
+        let ip = match self {
+            Self::Network => Ipv4Addr::UNSPECIFIED,
+            Self::Local => Ipv4Addr::LOCALHOST,
+            Self::Off => {
+                draft.set_aside("web", NO_PAGE);
+                return Ok(());
+            }
+        };
+        draft.restore("web", NO_PAGE)?;
+        let settings = draft.settings()?;
+        if Self::of(&settings) == self {
+            return Ok(());
         }
-        Ok(())
+        let port = settings.web.map_or(DEFAULT_LISTEN, |page| page.listen).port();
+        draft.set("web", "listen", SocketAddr::from((ip, port)).to_string())
     }
 }
 

@@ -1,8 +1,8 @@
-//! The config on the disk. It may hold a password, so only its owner and the service may read it.
+//! The config on the disk. It keeps its owner and its mode, but a password is for its owner and its group alone.
 
-use std::fs::{self, File, OpenOptions, Permissions};
-use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
+use std::fs::{self, File, Permissions};
+use std::io;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
@@ -14,6 +14,7 @@ use crate::util::{files, text};
 
 const OWNER_ONLY: u32 = 0o600;
 const OWNER_AND_GROUP: u32 = 0o640;
+const PERMISSION_BITS: u32 = 0o777;
 /// The package gives this to the service's user and group.
 const SERVICE_HOME: &str = "/var/lib/sstvd";
 
@@ -37,27 +38,34 @@ impl ConfigFile {
         Ok((file, text))
     }
 
-    /// A reader sees the old file or the new one, whole.
-    pub fn write(&self, text: &str) -> io::Result<()> {
-        files::create_directory(files::parent(&self.path))?;
-        let draft = self.path.with_extension("draft");
-        files::remove(&draft)?;
-        let mut file = OpenOptions::new().write(true).create_new(true).mode(OWNER_ONLY).open(&draft)?;
-        let written =
-            self.give_away(&file).and_then(|()| file.write_all(text.as_bytes())).and_then(|()| file.sync_all());
-        written.and_then(|()| fs::rename(&draft, &self.path)).inspect_err(|_| _ = files::remove(&draft))
+    /// A reader sees the old file or the new one, whole. Returns whether that took away somebody's right to read it.
+    pub fn write(&self, text: &str, has_new_password: bool) -> io::Result<bool> {
+        let old = self.path.metadata().ok();
+        files::write_atomically_as(&self.path, text.as_bytes(), OWNER_ONLY, |file| match &old {
+            Some(old) if !has_new_password => {
+                give(file, old.uid(), old.gid());
+                file.set_permissions(Permissions::from_mode(old.mode() & PERMISSION_BITS))
+            }
+            old => self.keep_private(file, old.as_ref()),
+        })?;
+        let new = self.path.metadata()?;
+        Ok(old.is_some_and(|old| old.mode() & !new.mode() & PERMISSION_BITS != 0))
     }
 
-    /// It keeps its owner, and a new one gets its folder's. The service's own is given to the service's group.
-    fn give_away(&self, file: &File) -> io::Result<()> {
-        let old = self.path.metadata();
-        let is_shared = old.as_ref().is_ok_and(|old| old.mode() & OWNER_AND_GROUP == OWNER_AND_GROUP);
-        let model = old.or_else(|_| files::parent(&self.path).metadata())?;
-        let service =
-            fs::metadata(SERVICE_HOME).ok().filter(|_| self.path == resolved(Path::new(config::DEFAULT_PATHS[1])));
-        // Only root can give a file away, and anyone else has made it their own.
-        let is_given = fchown(file, Some(model.uid()), Some(service.as_ref().unwrap_or(&model).gid())).is_ok();
-        let mode = if is_given && (is_shared || service.is_some()) { OWNER_AND_GROUP } else { OWNER_ONLY };
-        file.set_permissions(Permissions::from_mode(mode))
+    /// The service's own config is given to the service's group. Any other keeps its group, if that could read it.
+    fn keep_private(&self, file: &File, old: Option<&fs::Metadata>) -> io::Result<()> {
+        let is_the_services = self.path == resolved(Path::new(config::DEFAULT_PATHS[1]));
+        let service = fs::metadata(SERVICE_HOME).ok().filter(|_| is_the_services);
+        let group = service.as_ref().or(old.filter(|old| old.mode() & OWNER_AND_GROUP == OWNER_AND_GROUP));
+        let new = file.metadata()?;
+        let owner = old.unwrap_or(&new);
+        let is_shared = give(file, owner.uid(), group.unwrap_or(owner).gid()) && group.is_some();
+        file.set_permissions(Permissions::from_mode(if is_shared { OWNER_AND_GROUP } else { OWNER_ONLY }))
     }
+}
+
+/// Returns whether the file has that group now. Only root can give it another owner, but a member can give it the group.
+fn give(file: &File, user: u32, group: u32) -> bool {
+    let _ = fchown(file, Some(user), None);
+    fchown(file, None, Some(group)).is_ok()
 }

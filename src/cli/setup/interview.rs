@@ -7,12 +7,16 @@ use std::path::Path;
 
 use anyhow::{Context, ensure};
 
-use super::answers::{self, Bands, Broker, Callsign, NONE, Page, Place, YesOrNo, follow_cubesats, is_none};
+use super::answers::{
+    self, Bands, Broker, Callsign, NO_BROKER, NO_CUBESATS, NONE, Page, Place, YesOrNo, follow_cubesats, is_none,
+};
 use super::dialogue::{Dialogue, read_line};
 use super::{Args, radio};
 use crate::cli::doctor::{self, Checklist};
 use crate::config::Draft;
 use crate::source::live;
+
+const LOGIN_KEYS: [&str; 3] = ["username", "password", "password_file"];
 
 pub(super) struct Interview<'a> {
     pub args: &'a Args,
@@ -76,8 +80,11 @@ impl Interview<'_> {
         let proposal = if is_proposed { YesOrNo::Yes } else { YesOrNo::No };
         let question = "Cubesats send pictures now and then. Listen to them while the ISS is down?";
         match self.dialogue.choose(self.args.cubesats, question, proposal)? {
-            YesOrNo::Yes => follow_cubesats(&mut self.draft)?,
-            YesOrNo::No => self.draft.remove_section("satellite"),
+            YesOrNo::Yes => {
+                self.draft.restore("satellite", NO_CUBESATS)?;
+                follow_cubesats(&mut self.draft)?;
+            }
+            YesOrNo::No => self.draft.set_aside("satellite", NO_CUBESATS),
         }
         Ok(())
     }
@@ -138,9 +145,11 @@ impl Interview<'_> {
         )?;
         let Some((host, port)) = &new.0 else {
             ensure!(user.is_none() && password.is_none(), "a login needs a broker; give --broker too");
-            draft.remove_section("mqtt");
+            LOGIN_KEYS.into_iter().for_each(|key| draft.remove("mqtt", key));
+            draft.set_aside("mqtt", NO_BROKER);
             return Ok(());
         };
+        draft.restore("mqtt", NO_BROKER)?;
         if new != old {
             draft.set("mqtt", "host", host)?;
             match port {
@@ -153,7 +162,7 @@ impl Interview<'_> {
             dialogue.ask(user, "Its user name", old_user.clone(), |text| Ok::<_, Infallible>(text.to_owned()))?;
         if is_none(&user) {
             ensure!(password.is_none(), "a password needs a user; give --username too");
-            ["username", "password", "password_file"].into_iter().for_each(|key| draft.remove("mqtt", key));
+            LOGIN_KEYS.into_iter().for_each(|key| draft.remove("mqtt", key));
             return Ok(());
         }
         if user != old_user {

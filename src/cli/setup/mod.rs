@@ -81,13 +81,22 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
         "This sets up {}. Enter takes the answer in brackets, and Ctrl-C changes nothing.",
         path.display()
     ))?;
+    let old_password = draft.get("mqtt", "password");
     let draft = Interview { args, dialogue, draft, is_first }.conduct()?;
     let settings = draft.settings()?;
     if dialogue.choose(None, "Save these settings?", YesOrNo::Yes)? == YesOrNo::No {
         return print_line("Nothing was changed.").map(|()| ExitCode::SUCCESS);
     }
-    file.write(draft.text()).with_context(|| format!("cannot write {}", path.display()))?;
+    let has_new_password = draft.get("mqtt", "password").is_some_and(|password| Some(password) != old_password);
+    let is_tightened =
+        file.write(draft.text(), has_new_password).with_context(|| format!("cannot write {}", path.display()))?;
     print_line(format_args!("Saved {}.", path.display()))?;
+    if is_tightened {
+        print_line(
+            "It holds a password now, so other users can no longer read it. If the station runs as another user, give the \
+             file to that user's group.",
+        )?;
+    }
     // The elements are fetched first, since the station would otherwise be fetching them at the same moment.
     let outlook = outlook(&settings, !args.yes)?;
     start(&path)?;

@@ -39,6 +39,10 @@ fn config(daemon: &Daemon) -> String {
     fs::read_to_string(daemon.file("config.toml")).unwrap()
 }
 
+fn mode(daemon: &Daemon) -> u32 {
+    daemon.file("config.toml").metadata().unwrap().permissions().mode() & 0o777
+}
+
 #[test]
 fn each_answer_is_checked_the_station_runs_on_the_result_and_a_second_run_changes_nothing() {
     let (mut broker, dongle) = (Broker::new(), Dongle::new(30.0));
@@ -60,7 +64,7 @@ fn each_answer_is_checked_the_station_runs_on_the_result_and_a_second_run_change
         written.contains(&own) && written.contains("[145_800_000, 437_550_000]") && written.contains("UmKA-1"),
         "{written}"
     );
-    assert_eq!(daemon.file("config.toml").metadata().unwrap().permissions().mode() & 0o007, 0);
+    assert_eq!(mode(&daemon) & 0o007, 0);
 
     let daemon = daemon.started();
     daemon.wait_for_log("connected to the broker", 1);
@@ -86,7 +90,7 @@ fn with_yes_it_writes_the_explained_file_with_no_dongle_and_contacts_nothing_tha
             && written.contains("\nlisten = \"127.0.0.1:8580\""),
         "{said}"
     );
-    assert_eq!(daemon.file("config.toml").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(mode(&daemon), 0o600);
 
     let written = written
         .replace("#elements_url = \"https://celestrak.org", &format!("elements_url = \"http://127.0.0.1:{port}"));
@@ -120,4 +124,35 @@ fn ctrl_c_a_no_the_end_of_the_input_and_a_bad_option_each_change_nothing() {
         assert_eq!(setup(&daemon, arguments, &["N0CALL"]).0, 2, "{arguments}");
     }
     assert!(config(&daemon) == own && fs::read_dir(daemon.file("")).unwrap().count() == 1);
+}
+
+#[test]
+fn what_is_turned_off_comes_back_as_it_was_written_and_only_a_password_changes_the_mode() {
+    let (dongle, broker) = (Dongle::new(1.0), Broker::started());
+    dongle.make(State::Unplugged);
+    let by_hand = format!(
+        "[[satellite]]\nname = 'Mine'\ncatalog_number = 100470\nfrequency_hz = 435e6\n\
+         [web]\nlisten = '192.0.2.1:81'\nallow_from = [\n  '192.0.2.9', # the proxy\n]\n\
+         [mqtt]\nhost = \"127.0.0.1\"\nport = {}\ntopic_prefix = 'mine'\n",
+        broker.port
+    );
+    let daemon = Daemon::new(&format!("[station]\nlocator = 'JN88'\n{by_hand}")).with(dongle.environment());
+    fs::set_permissions(daemon.file("config.toml"), fs::Permissions::from_mode(0o664)).unwrap();
+    fs::write(daemon.file("config.draft"), "my notes").unwrap();
+    for (section, off, on) in [
+        ("web", "--page off", "--page network"),
+        ("satellite", "--locator none", "--locator JN88"),
+        ("satellite", "--cubesats no", "--cubesats yes"),
+        ("mqtt", "--broker none", &format!("--broker 127.0.0.1:{}", broker.port)),
+    ] {
+        assert_eq!(setup(&daemon, &format!("--yes {off}"), &[]).0, 0);
+        assert!(!config(&daemon).parse::<toml::Table>().unwrap().contains_key(section), "{off}");
+        let (status, said) = setup(&daemon, &format!("--yes {on}"), &[]);
+        assert!(status == 0 && config(&daemon).contains(&by_hand), "{on}: {said}\n{}", config(&daemon));
+    }
+    assert_eq!((mode(&daemon), fs::read_to_string(daemon.file("config.draft")).unwrap()), (0o664, "my notes".into()));
+
+    let (_, said) = setup(&daemon, "--yes --username iss --password-file -", &["secret"]);
+    assert!(mode(&daemon) == 0o640 && said.contains("other users can no longer read it"), "{said}");
+    assert!(setup(&daemon, "--yes --broker none", &[]).0 == 0 && !config(&daemon).contains("secret"));
 }
