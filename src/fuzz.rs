@@ -10,7 +10,7 @@ use crate::archive::{Archive, PictureId, SharedReception};
 use crate::cli::app::{Options, Surroundings};
 use crate::config::{Config, Draft};
 use crate::orbit::{self, ElementSource, ElementSupply, Observer};
-use crate::source::file::{Hints, Recording};
+use crate::recording::{Hints, Recording};
 
 /// Compressed silence can be very long, and reading more of it would show nothing new.
 const MAX_BLOCKS: usize = 200;
@@ -57,7 +57,7 @@ fn app(json: &[u8]) -> bool {
         .is_ok_and(|(options, known)| options.settings(&known).is_ok())
 }
 
-fn recording(path: &Path) -> Result<(), crate::source::file::Error> {
+fn recording(path: &Path) -> Result<(), crate::recording::Error> {
     let mut recording = Recording::open(path, &Hints::default())?;
     let channels = if matches!(recording.input(), sstvd_core::receiver::Input::Iq { .. }) { 2 } else { 1 };
     recording.start_by_modification();

@@ -41,12 +41,11 @@ mod export;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
-mod gain;
 mod logging;
 mod mqtt;
 mod orbit;
-mod samples;
-mod source;
+mod radio;
+mod recording;
 mod station;
 mod status;
 mod util;

@@ -9,7 +9,7 @@ use super::caption::{Caption, encode_png};
 use super::name::Part;
 use super::root::Operator;
 use super::sidecar::{Circumstances, Sidecar};
-use crate::samples::wav;
+use crate::recording::wav;
 
 /// The peak level of kept samples. It leaves room for a player's resampler.
 const KEPT_PEAK: f32 = 0.9;

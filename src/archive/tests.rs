@@ -7,7 +7,7 @@ use sstvd_core::receiver::Input;
 
 use super::testing::{archive, encoded, flat, snapshot, store_flat};
 use super::*;
-use crate::source::file::{Hints, Recording};
+use crate::recording::{Hints, Recording};
 
 const START: &str = "2026-12-20T01:37:05.25Z";
 

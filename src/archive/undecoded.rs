@@ -11,7 +11,7 @@ use super::listing::names;
 use super::name::PictureId;
 use super::root::Archive;
 use super::transaction::remove_file;
-use crate::samples::wav;
+use crate::recording::wav;
 
 /// Only the newest few are kept, since retention does not count them.
 const MOST_FILES: usize = 5;

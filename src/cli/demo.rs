@@ -14,7 +14,7 @@ use super::values::{mode, within};
 use crate::archive::Archive;
 use crate::config;
 use crate::orbit::Clock;
-use crate::source::live::Source;
+use crate::radio::Source;
 use crate::station::simulated::{Scenario, SimulatedPass};
 use crate::station::{RunState, Station, TICK};
 use crate::status::{Health, Status};

@@ -14,7 +14,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     use super::output::print_line;
 
     anyhow::ensure!(args.filter.is_empty() || args.filter.contains('='), "write the filter as driver={}", args.filter);
-    let radios = match crate::source::live::device::list(&args.filter) {
+    let radios = match crate::radio::device::list(&args.filter) {
         Ok(radios) => radios,
         Err(fault) => return print_line(fault).map(|()| ExitCode::SUCCESS),
     };
@@ -29,5 +29,5 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 
 #[cfg(not(feature = "soapysdr"))]
 pub(super) fn run(_: &Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!(crate::source::live::NO_SOAPYSDR)
+    anyhow::bail!(crate::radio::NO_SOAPYSDR)
 }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use sstvd_core::{Mode, UnknownMode};
 
-use crate::source::file::scaled_number;
+use crate::recording::scaled_number;
 
 const FREQUENCIES_HZ: RangeInclusive<f64> = 1e5..=1e11;
 const RATES_HZ: RangeInclusive<f64> = 1e3..=1e9;

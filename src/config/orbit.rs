@@ -9,7 +9,7 @@ use super::station::observer;
 use super::value::{number_in, path, url, whole_in};
 use crate::archive::Archive;
 use crate::orbit::{self, ElementSource, Sender};
-use crate::source::live;
+use crate::radio;
 use crate::station::Output;
 
 /// OMM allows nine digits.
@@ -17,7 +17,7 @@ pub(super) const LAST_CATALOG_NUMBER: u64 = 999_999_999;
 
 pub(super) fn read(
     Keys { orbit: keys, station, satellite, .. }: &Keys,
-    source: &live::Settings,
+    source: &radio::Settings,
     output: &Output,
 ) -> Result<Option<orbit::Settings>, Mistake> {
     let catalog_number =

@@ -8,7 +8,7 @@ use super::document::Mistake;
 use super::schema::OutputKeys;
 use super::value::{command_line, number_in, path, switch};
 use crate::archive::Retention;
-use crate::source::live;
+use crate::radio;
 use crate::station::{HookSettings, Output};
 
 /// A petabyte and a century, which keep the conversions to bytes and to a duration in range.
@@ -16,9 +16,9 @@ const MOST_MEGABYTES: f64 = 1e9;
 const MOST_DAYS: f64 = 36_500.0;
 const DEFAULT_HOOK_SECONDS: f64 = 60.0;
 
-pub(super) fn read(keys: &OutputKeys, source: &live::Settings) -> Result<Output, Mistake> {
+pub(super) fn read(keys: &OutputKeys, source: &radio::Settings) -> Result<Output, Mistake> {
     let keep_iq = keys.keep_iq.get(switch)?.unwrap_or(false);
-    if keep_iq && matches!(source, live::Settings::Command(command) if !command.format.is_iq()) {
+    if keep_iq && matches!(source, radio::Settings::Command(command) if !command.format.is_iq()) {
         return Err(keys.keep_iq.mistake("needs a source of IQ, but the command writes audio; use keep_audio"));
     }
     // Zero often means "no limit" elsewhere. Here it would delete everything, so it is refused.

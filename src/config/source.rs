@@ -8,9 +8,8 @@ use toml::de::DeValue;
 use super::document::{Mistake, forbid};
 use super::schema::SourceKeys;
 use super::value::{any_text, command_line, hertz_in, is_auto, number, number_in, pairs, path, switch, text, whole_in};
-use crate::samples::RawFormat;
-use crate::source::file::Hints;
-use crate::source::live::{CommandSettings, DeviceSettings, Gain, Settings};
+use crate::radio::{CommandSettings, DeviceSettings, Gain, Settings};
+use crate::recording::{Hints, RawFormat};
 
 const DEFAULT_DEVICE: &str = "driver=rtlsdr";
 pub(crate) const DEFAULT_FREQUENCY_HZ: f64 = 145.8e6;

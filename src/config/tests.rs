@@ -8,8 +8,8 @@ use super::*;
 use crate::archive::Retention;
 use crate::mqtt::{Login, Password, Tls};
 use crate::orbit::{self, ElementSource, Observer};
-use crate::samples::RawFormat;
-use crate::source::live::{self, DeviceSettings, Gain};
+use crate::radio::{self, DeviceSettings, Gain};
+use crate::recording::RawFormat;
 use crate::station::Output;
 
 fn settings(text: &str) -> Settings {
@@ -74,7 +74,7 @@ fn the_examples_other_values_are_valid() {
 #[test]
 fn the_configs_of_the_first_release_keep_their_meaning() {
     let device = settings(include_str!("../../tests/fixtures/config-0.1/device.toml"));
-    let live::Settings::Device(radio) = &device.source else { panic!("{device:?}") };
+    let radio::Settings::Device(radio) = &device.source else { panic!("{device:?}") };
     let expected = DeviceSettings {
         arguments: "driver=rtlsdr,serial=00000001".into(),
         frequencies_hz: vec![145.8e6, 437.55e6],
@@ -129,7 +129,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     );
 
     let command = settings(include_str!("../../tests/fixtures/config-0.1/command.toml"));
-    let live::Settings::Command(program) = &command.source else { panic!("{command:?}") };
+    let radio::Settings::Command(program) = &command.source else { panic!("{command:?}") };
     assert_eq!((&*program.program, program.arguments.len(), program.format), ("rtl_sdr", 5, RawFormat::Cu8));
     assert_eq!((program.rate_hz, program.frequency_hz, program.center_hz), (240e3, 437.55e6, 437.61e6));
     let broker = command.mqtt.unwrap();
@@ -140,7 +140,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     );
 
     let file = settings(include_str!("../../tests/fixtures/config-0.1/file.toml"));
-    assert!(matches!(file.source, live::Settings::File { path, hints } if hints.iq && path == Path::new("pass.wav")));
+    assert!(matches!(file.source, radio::Settings::File { path, hints } if hints.iq && path == Path::new("pass.wav")));
 }
 
 #[test]

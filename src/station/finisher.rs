@@ -137,7 +137,7 @@ mod tests {
     use super::super::writer::Writer;
     use super::*;
     use crate::archive::testing::archive;
-    use crate::source::file::{Hints, Recording};
+    use crate::recording::{Hints, Recording};
     use crate::status::{Board, Status};
 
     fn reception(samples: &[f32]) -> Box<Reception> {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use sstvd_core::receiver::{Activity, ConverterMeter, Input};
 
-use crate::gain::{GainControl, GainFault, GainJudge, GainKind, GainMemory, band_of};
-use crate::source::live::{Fault, Source};
+use crate::radio::gain::{GainControl, GainFault, GainJudge, GainKind, GainMemory, band_of};
+use crate::radio::{Fault, Source};
 use crate::util::rounding::tenths;
 
 /// It outlives each source, so a dongle that is opened again has its gain at once.

@@ -63,10 +63,10 @@ use self::tuning::Tuning;
 use self::unsaved::Unsaved;
 use self::workers::{Worker, WorkerEvent, Workers};
 use self::writer::Writer;
-use crate::gain::GainMemory;
 use crate::mqtt::{Inbox, Outbox, Publisher};
 use crate::orbit::{PassEvent, PassTracker, RadioState};
-use crate::source::live::{self, Fault, Source};
+use crate::radio::gain::GainMemory;
+use crate::radio::{self, Fault, Source};
 use crate::status::{Board, Health, StationState, Status};
 use crate::util::{heap, panics};
 
@@ -144,7 +144,7 @@ impl Station {
         let unsaved = Unsaved::new(board.clone(), outbox.clone());
 
         // A recording is not of the passes that go by while it is read.
-        let has_logbook = orbit.is_some() && !matches!(source, live::Settings::File { .. });
+        let has_logbook = orbit.is_some() && !matches!(source, radio::Settings::File { .. });
         let scribe = Scribe {
             state_directory: simulated_clock.is_none().then(|| archive.state_directory()),
             gains: GainMemory::default(),
@@ -154,7 +154,7 @@ impl Station {
         // Only a radio can be retuned.
         let others = orbit
             .iter()
-            .filter(|_| matches!(source, live::Settings::Device(_)))
+            .filter(|_| matches!(source, radio::Settings::Device(_)))
             .flat_map(|it| it.others.clone())
             .collect();
         let tracker = orbit.map(|orbit| PassTracker::start(orbit, scribe.clock.clone(), scribe.logbook.clone()));

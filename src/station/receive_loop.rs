@@ -10,8 +10,8 @@ use super::gain_keeper::GainKeeper;
 use super::receivers::ReceiverBank;
 use super::tuning::Tuning;
 use super::unsaved::Unsaved;
-use crate::gain::GainMemory;
-use crate::source::live::{Fault, Source};
+use crate::radio::gain::GainMemory;
+use crate::radio::{Fault, Source};
 use crate::status::{Board, Health, Signal, StationState};
 use crate::util::panics;
 

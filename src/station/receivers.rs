@@ -13,7 +13,7 @@ use super::outlets::Outlets;
 use super::settings::Output;
 use super::time::later;
 use crate::orbit::{CarrierSighting, Observation, Survey};
-use crate::source::live::{Fault, SampleBlock};
+use crate::radio::{Fault, SampleBlock};
 use crate::status::{Signal, Spectra};
 use crate::util::panics;
 

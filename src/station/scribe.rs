@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
-use crate::gain::GainMemory;
 use crate::orbit::{Clock, Logbook};
+use crate::radio::gain::GainMemory;
 
 const LOOK_INTERVAL: Duration = Duration::from_secs(2);
 /// A gain that follows a busy neighbour must not wear the SD card. The first few changes are saved at once, so that a

@@ -6,14 +6,14 @@ use sstvd_core::Options;
 
 use super::hook::HookSettings;
 use crate::archive::{Archive, Operator, Retention};
-use crate::source::live;
+use crate::radio;
 use crate::{mqtt, orbit, web};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub name: String,
     pub operator: Operator,
-    pub source: live::Settings,
+    pub source: radio::Settings,
     pub decoder: Options,
     pub output: Output,
     pub mqtt: Option<mqtt::Settings>,

@@ -9,7 +9,7 @@ use sstvd_core::simulate::{Fade, Link, Transmission, Values, test_card};
 
 use super::time::later;
 use crate::orbit::{self, Clock, ElementSource, Observer, Sender};
-use crate::source::live::{Fault, SampleBlock, Source};
+use crate::radio::{Fault, SampleBlock, Source};
 
 const RATE_HZ: f64 = 48_000.0;
 const FREQUENCY_HZ: f64 = 145.8e6;

@@ -1,7 +1,7 @@
 //! `tests/fixtures/archive-0.1`.
 
 use super::*;
-use crate::source::file::{Hints, Recording};
+use crate::recording::{Hints, Recording};
 
 /// In the order of storing. The first two are of test card 1, and the last is part of card 2, with its samples.
 const PICTURES: [&str; 3] = ["20261002T120001Z_bw8", "20261003T120001Z_bw8", "20261001T120003Z_bw8"];

@@ -1,8 +1,8 @@
 //! `tests/fixtures/archive-0.3`.
 
 use super::*;
-use crate::gain::{GainMemory, band_of};
 use crate::orbit::Logbook;
+use crate::radio::gain::{GainMemory, band_of};
 
 /// All three are of test card 1, from one pass of the ISS, and are still owed to MQTT. The third was split from the others.
 /// The first came before the station had predicted the pass.

@@ -8,8 +8,7 @@ use jiff::Timestamp;
 use sstvd_core::{Demodulator, Levels, Mode, Options};
 
 use crate::cli::values;
-use crate::samples::RawFormat;
-use crate::source::file::Hints;
+use crate::recording::{Hints, RawFormat};
 
 #[derive(clap::Args)]
 #[command(after_help = "\

@@ -4,7 +4,7 @@ use sstvd_core::receiver::Input;
 use sstvd_core::{FoundBy, Picture, describe};
 
 use super::summary::SignalSummary;
-use crate::source::file::{Hints, Recording, likely_frequencies_hz};
+use crate::recording::{Hints, Recording, likely_frequencies_hz};
 
 /// Sound cards run at one of two families of rates, and software mistakes one for the other.
 const RATE_PAIRS_HZ: [[f64; 2]; 4] =

@@ -26,7 +26,7 @@ use tracing::{debug, warn};
 use super::output::{EXIT_ERROR, EXIT_NO_PICTURE};
 use crate::archive::{Archive, Circumstances};
 use crate::logging::report;
-use crate::source::file::{self, Hints, Recording};
+use crate::recording::{self, Hints, Recording};
 use crate::util::panics;
 pub(super) use args::Args;
 use attempt::Attempt;
@@ -178,7 +178,7 @@ impl Decoding<'_> {
         recording: &mut Recording,
         path: &'a Path,
         attempt: &mut Attempt<'a>,
-    ) -> Result<(), file::Error> {
+    ) -> Result<(), recording::Error> {
         let name = name_of(path);
         let mut progress = FileProgress::new(&name, recording);
         attempt.files.push((attempt.receiver.seconds(), path));

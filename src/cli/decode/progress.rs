@@ -2,7 +2,7 @@
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::source::file::Recording;
+use crate::recording::Recording;
 
 pub(super) struct FileProgress {
     bar: ProgressBar,

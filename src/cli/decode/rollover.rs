@@ -6,7 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 use sstvd_core::receiver::Input;
 
 use super::paths::can_be_reread;
-use crate::source::file::{Hints, Recording};
+use crate::recording::{Hints, Recording};
 
 /// A name gives the time to a second, and a recorder takes a moment to change files.
 const SLACK: SignedDuration = SignedDuration::from_secs(2);

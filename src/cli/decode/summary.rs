@@ -5,7 +5,7 @@ use sstvd_core::receiver::{Activity, Input, Receiver};
 
 use super::args::Args;
 use super::mirror::MirrorDetector;
-use crate::source::file::Recording;
+use crate::recording::Recording;
 
 /// A level below this, about half a step of 16 bits, is silence.
 const SILENCE_DBFS: f32 = -95.0;

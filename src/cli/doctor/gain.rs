@@ -2,8 +2,8 @@
 
 use sstvd_core::receiver::{ConverterMeter, ConverterReading};
 
-use crate::gain::GainControl;
-use crate::source::live::{Fault, Source};
+use crate::radio::gain::GainControl;
+use crate::radio::{Fault, Source};
 
 /// Enough for the control to come down from an overload and to finish its sweep, however those go.
 const MOST_READINGS: usize = 80;

@@ -17,7 +17,7 @@ pub(super) use self::checklist::{Checklist, Grade};
 pub(super) use super::run::Args;
 use crate::config::Config;
 use crate::orbit::{self, ElementSource, ElementSupply};
-use crate::source::live;
+use crate::radio;
 use crate::station::{Settings, inquiry};
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
@@ -43,7 +43,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
             }
             if let Some(orbit) = &settings.orbit {
                 checklist.note("orbit", elements(orbit))?;
-                if !orbit.others.is_empty() && !matches!(settings.source, live::Settings::Device(_)) {
+                if !orbit.others.is_empty() && !matches!(settings.source, radio::Settings::Device(_)) {
                     let text = "only a radio can be retuned, so the other satellites are heard only on this source's frequency";
                     checklist.note("orbit", (Grade::Doubtful, text.to_owned()))?;
                 }
@@ -66,7 +66,7 @@ pub(super) fn check_radio(checklist: &mut Checklist, settings: &Settings) -> any
 
 /// `None` unless a radio is watching for the ISS on just one of its bands.
 fn bands(settings: &Settings) -> Option<Diagnosis> {
-    let live::Settings::Device(radio) = &settings.source else { return None };
+    let radio::Settings::Device(radio) = &settings.source else { return None };
     let (watched, missed): (Vec<f64>, Vec<f64>) =
         orbit::ISS_FREQUENCIES_HZ.iter().partition(|hz| radio.frequencies_hz.contains(hz));
     let ([watched_hz], [missed_hz]) = (&watched[..], &missed[..]) else { return None };

@@ -8,8 +8,8 @@ use sstvd_core::receiver::{ConverterMeter, ConverterReading, Input};
 
 use super::checklist::{Checklist, Diagnosis, Grade};
 use super::gain;
-use crate::gain::{GainFault, GainKind, band_of, is_starved};
-use crate::source::live::{Fault, Settings, Source};
+use crate::radio::gain::{GainFault, GainKind, band_of, is_starved};
+use crate::radio::{Fault, Settings, Source};
 use crate::station::inquiry::RadioReport;
 use crate::station::new_receiver;
 

@@ -11,10 +11,10 @@ use super::answers::{
     self, Bands, Broker, Callsign, NO_BROKER, NO_CUBESATS, NONE, Page, Place, YesOrNo, follow_cubesats, is_none,
 };
 use super::dialogue::{Dialogue, read_line};
-use super::{Args, radio};
+use super::{Args, device};
 use crate::cli::doctor::{self, Checklist};
 use crate::config::Draft;
-use crate::source::live;
+use crate::radio;
 
 const LOGIN_KEYS: [&str; 3] = ["username", "password", "password_file"];
 
@@ -33,13 +33,13 @@ impl Interview<'_> {
             self.draft.set("source", "device", device)?;
         }
         // A program or a recording cannot be retuned.
-        if let live::Settings::Device(device) = self.draft.settings()?.source {
+        if let radio::Settings::Device(device) = self.draft.settings()?.source {
             if self.args.device.is_none() && !self.args.yes {
-                radio::choose(self.dialogue, &mut self.draft, &device.arguments)?;
+                device::choose(self.dialogue, &mut self.draft, &device.arguments)?;
             }
             self.bands(&device.frequencies_hz)?;
             self.cubesats()?;
-            if !self.args.yes || radio::is_on_usb(&self.draft) || self.args.device.is_some() {
+            if !self.args.yes || device::is_on_usb(&self.draft) || self.args.device.is_some() {
                 self.check_radio()?;
             }
         }

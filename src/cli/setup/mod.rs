@@ -1,10 +1,10 @@
 //! `sstvd setup`: asks what only the operator knows, checks it, and writes the config.
 
 mod answers;
+mod device;
 mod dialogue;
 mod file;
 mod interview;
-mod radio;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};

@@ -9,7 +9,7 @@ use sstvd_core::{Levels, Mode};
 
 use super::write::is_stdout;
 use crate::cli::values::{self, within};
-use crate::samples::RawFormat;
+use crate::recording::RawFormat;
 
 const MIN_AUDIO_RATE_HZ: f64 = 6_000.0;
 const MAX_RATE_HZ: f64 = 20e6;

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use anyhow::Context;
 use sstvd_core::simulate::{recording, test_card};
 
-use crate::samples::wav;
+use crate::recording::wav;
 pub(super) use args::Args;
 use picture::read_picture;
 use write::write;

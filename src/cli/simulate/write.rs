@@ -8,7 +8,7 @@ use anyhow::{Context, bail};
 use sstvd_core::simulate::Values;
 
 use crate::cli::output::{print_line, unless_reader_left};
-use crate::samples::{RawFormat, wav};
+use crate::recording::{RawFormat, wav};
 
 const BLOCK_VALUES: usize = 16_384;
 

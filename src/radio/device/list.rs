@@ -5,7 +5,7 @@ use soapysdr::{Args, Device, Direction::Rx};
 use super::open::{CHANNEL, capture_logging, open_device};
 use super::setup::{describe, driver, low_rate_hz};
 use super::usb;
-use crate::source::live::interface::Fault;
+use crate::radio::interface::Fault;
 
 pub(crate) struct ListedRadio {
     pub label: String,

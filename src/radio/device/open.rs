@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use soapysdr::{Device, Direction::Rx};
 
 use super::{drivers, setup, usb};
-use crate::source::live::interface::Fault;
+use crate::radio::interface::Fault;
 
 /// The first of a device's channels: the only one that most have.
 pub(super) const CHANNEL: usize = 0;

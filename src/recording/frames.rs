@@ -6,7 +6,7 @@ use std::io::Read;
 use super::compressed::Compressed;
 use super::error::Error;
 use super::metadata::Metadata;
-use crate::samples::{Encoding, SampleReader};
+use crate::recording::{Encoding, SampleReader};
 
 /// A file's frames, and all that is known of them.
 pub(super) struct Contents {

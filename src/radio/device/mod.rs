@@ -22,7 +22,7 @@ use self::open::{CHANNEL, open_device, refused, stream_fault};
 use self::setup::Tuner;
 use super::interface::{Fault, GainStep, READ_TIMEOUT, SampleBlock, Source};
 use super::settings::{DeviceSettings, Gain};
-use crate::gain::GainKind;
+use crate::radio::gain::GainKind;
 
 /// An RTL-SDR that is unplugged or stalls gives no error, only timeouts for ever.
 const STALL_TIMEOUT: Duration = Duration::from_secs(3);

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use sstvd_core::receiver::Input;
 
 use super::settings::Gain;
-use crate::gain::GainKind;
+use crate::radio::gain::GainKind;
 
 /// How long a read waits for samples before it returns an empty block, so that its caller can notice a stop.
 pub(super) const READ_TIMEOUT: Duration = Duration::from_millis(250);

@@ -12,7 +12,7 @@ pub(super) fn is_on_usb(draft: &Draft) -> bool {
 /// Asks only where there is a choice. With one radio that `arguments` find, they stay, and so suit its replacement too.
 #[cfg(feature = "soapysdr")]
 pub(super) fn choose(dialogue: Dialogue, draft: &mut Draft, arguments: &str) -> anyhow::Result<()> {
-    let mut radios = crate::source::live::device::list("").unwrap_or_default();
+    let mut radios = crate::radio::device::list("").unwrap_or_default();
     // SoapySDR can list every sound card as a radio.
     radios.retain(|radio| !radio.arguments.contains("driver=audio"));
     let is_configured =

@@ -1,6 +1,6 @@
 //! What is peculiar to each SoapySDR driver, by its name in lower case.
 
-use crate::source::live::settings::{DeviceSettings, Gain};
+use crate::radio::settings::{DeviceSettings, Gain};
 
 /// The drivers that Debian packages, as `soapysdr-module-` and this name.
 const DEBIAN_MODULES: [&str; 13] = [
@@ -72,7 +72,7 @@ pub(super) fn caveat(driver: &str, settings: &DeviceSettings) -> Option<String> 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::source::live::Settings;
+    use crate::radio::Settings;
 
     #[test]
     fn only_packages_that_debian_has_are_named() {

@@ -3,6 +3,7 @@
 mod command;
 #[cfg(feature = "soapysdr")]
 pub(crate) mod device;
+pub(crate) mod gain;
 mod interface;
 mod playback;
 mod settings;

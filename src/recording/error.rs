@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::{fmt, io};
 
-use crate::samples::{RawFormat, wav};
+use crate::recording::{RawFormat, wav};
 
 const CONVERT: &str = "convert it first: ffmpeg -i FILE converted.wav";
 

@@ -4,8 +4,8 @@ use soapysdr::{Device, Direction::Rx, Range};
 
 use super::open::{CHANNEL, refused};
 use super::setup::{driver, one_of};
-use crate::source::live::interface::{Fault, GainStep};
-use crate::source::live::settings::Gain;
+use crate::radio::interface::{Fault, GainStep};
+use crate::radio::settings::Gain;
 
 /// The steps of the R820T and R828D, from librtlsdr. The driver reports only their range, and rounds a request up to one.
 /// It cuts the request to whole decibels first, which puts 0.9 and 43.9 out of reach.

@@ -9,7 +9,7 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
 use super::{AUXI_CENTER_AT, AuxiChunk, PCM};
-use crate::samples::Encoding;
+use crate::recording::Encoding;
 
 const FLOAT: u16 = 3;
 const A_LAW: u16 = 6;
@@ -156,7 +156,7 @@ fn xml_auxi(fields: &[u8]) -> AuxiChunk {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::samples::wav::Layout;
+    use crate::recording::wav::Layout;
 
     const MONO: Layout = Layout { rate_hz: 8000, iq: None };
 

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::frames::PcmLayout;
 use super::metadata::Metadata;
-use crate::samples::Encoding;
+use crate::recording::Encoding;
 
 pub(super) const HEADER_BYTES: usize = 32;
 /// Older versions count the start in seconds, and newer ones in milliseconds. This value divides them: it is the year

@@ -12,7 +12,7 @@ use super::error::Error;
 use super::frames::{Contents, PcmLayout, length};
 use super::hints::Hints;
 use super::metadata::Metadata;
-use crate::samples::Encoding;
+use crate::recording::Encoding;
 
 const META: &str = "sigmf-meta";
 const DATA: &str = "sigmf-data";

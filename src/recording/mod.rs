@@ -1,4 +1,4 @@
-//! Recordings as people bring them, read as a stream of mono audio or of IQ.
+//! Recordings as people bring them, read as a stream of mono audio or of IQ, and the formats that samples are stored in.
 
 mod codec;
 mod compressed;
@@ -10,8 +10,11 @@ mod hints;
 mod lookahead;
 mod metadata;
 mod name;
+mod raw_format;
+mod reader;
 mod sdriq;
 mod sigmf;
+pub(crate) mod wav;
 
 use std::fs::File;
 use std::io::{self, Seek};
@@ -29,6 +32,9 @@ use lookahead::Lookahead;
 pub(crate) use metadata::likely_frequencies_hz;
 use metadata::{MAX_SOUND_CARD_RATE_HZ, Metadata};
 pub(crate) use name::scaled_number;
+pub(crate) use raw_format::RawFormat;
+pub(crate) use reader::SampleReader;
+pub(crate) use sstvd_core::encoding::Encoding;
 
 /// Two channels whose circularity coefficient is above the first are audio, and below the second may be IQ.
 const AUDIO_CIRCULARITY: f64 = 0.95;

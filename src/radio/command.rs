@@ -10,7 +10,7 @@ use sstvd_core::receiver::Input;
 use super::interface::{Fault, READ_TIMEOUT, SampleBlock, Source};
 use super::settings::CommandSettings;
 use crate::logging;
-use crate::samples::SampleReader;
+use crate::recording::SampleReader;
 use crate::util::process::{GRACE_PERIOD, ProcessGroup};
 
 /// Long enough for a program to open a radio or a network stream.

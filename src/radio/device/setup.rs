@@ -5,8 +5,8 @@ use sstvd_core::receiver::Input;
 
 use super::drivers;
 use super::open::{CHANNEL, refused};
-use crate::source::live::interface::Fault;
-use crate::source::live::settings::DeviceSettings;
+use crate::radio::interface::Fault;
+use crate::radio::settings::DeviceSettings;
 
 /// An RTL-SDR makes this rate exactly, and it divides down to the channel's by a whole number.
 const PREFERRED_RATE_HZ: f64 = 240e3;

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use sstvd_core::receiver::Input;
 
 use super::interface::{Fault, SampleBlock, Source};
-use crate::source::file::{self, Hints, OptionNames, Recording};
+use crate::recording::{self, Hints, OptionNames, Recording};
 use crate::util::text::printable;
 
 /// A station's hints come from its config, so that is where an error's advice must point.
@@ -51,7 +51,7 @@ impl Source for Playback {
     }
 }
 
-fn unreadable(name: &str, error: file::Error) -> Fault {
-    let remedy = if matches!(error, file::Error::Io(_)) { "; check source.file" } else { "" };
+fn unreadable(name: &str, error: recording::Error) -> Fault {
+    let remedy = if matches!(error, recording::Error::Io(_)) { "; check source.file" } else { "" };
     Fault::Permanent(format!("{name}: {}{remedy}", error.message(&CONFIG_KEYS)))
 }

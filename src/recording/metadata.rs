@@ -6,7 +6,7 @@ use sstvd_core::receiver::Input;
 use super::error::Error;
 use super::hints::Hints;
 use crate::orbit::{ISS_FREQUENCIES_HZ, Sender};
-use crate::samples::RawFormat;
+use crate::recording::RawFormat;
 
 /// IQ this narrow is one channel, and the carrier search covers all of it.
 const ONE_CHANNEL_RATE_HZ: f64 = 32_000.0;

@@ -3,8 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use crate::samples::RawFormat;
-use crate::source::file::Hints;
+use crate::recording::{Hints, RawFormat};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Settings {

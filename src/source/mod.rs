@@ -1,4 +1,0 @@
-//! Samples from a radio, a child process or a file.
-
-pub(crate) mod file;
-pub(crate) mod live;
