@@ -3,26 +3,10 @@
 use num_complex::Complex32;
 
 /// Declares a function that is also compiled for AVX2, with the version chosen at run time.
-///
-/// The body is written out twice, so that each copy has its own closures and iterators for the compiler to inline. The
-/// `multiversion` crate does the same, but is a procedural macro that the first build would have to compile.
 macro_rules! vectorised {
-    (
-        $(#[$attribute:meta])*
-        $visibility:vis fn $name:ident($($argument:ident: $kind:ty),* $(,)?) $(-> $result:ty)? $body:block
-    ) => {
-        $(#[$attribute])*
-        $visibility fn $name($($argument: $kind),*) $(-> $result)? {
-            #[cfg(target_arch = "x86_64")]
-            if is_x86_feature_detected!("avx2") {
-                #[target_feature(enable = "avx2")]
-                fn with_avx2($($argument: $kind),*) $(-> $result)? $body
-
-                #[expect(unsafe_code, reason = "the call needs only that the processor has AVX2, as it was just seen to")]
-                return unsafe { with_avx2($($argument),*) };
-            }
-            $body
-        }
+    ($function:item) => {
+        #[multiversion::multiversion(targets("x86_64+avx2"))]
+        $function
     };
 }
 pub(crate) use vectorised;
