@@ -140,7 +140,8 @@ impl Receiver {
     }
 
     /// Says that there was no signal when [`finish`](Self::finish) was called, and that the next samples come this
-    /// long after that. A picture that is found under way can then only be at its first rows.
+    /// long after that. A picture that is found under way is then taken to be at its first rows, unless it is heard to
+    /// end.
     pub fn resume_after(&mut self, away_seconds: f64) {
         self.listener.was_empty(away_seconds * 1000.0);
     }
@@ -257,22 +258,42 @@ mod tests {
     use crate::simulate::{Transmission, add_noise, test_card};
     use crate::sstv::Mode;
 
+    /// The first row that came of a picture, some `seconds` of which were heard on a frequency that had been empty
+    /// `away_seconds` before.
+    fn first_row(mode: &'static Mode, card: u32, away_seconds: f64, seconds: std::ops::Range<f64>) -> f64 {
+        let sent = Transmission::new(mode).audio(&test_card(mode, card), 12e3);
+        let heard = sent.take((seconds.end * 12e3) as usize).skip((seconds.start * 12e3) as usize);
+        let audio: Vec<f32> = add_noise(heard.chain([0.0; 24_000]), 12e3, 20.0, 1).collect();
+        let mut receiver = Receiver::new(Input::Audio { rate_hz: 12e3 }, &Options::default()).unwrap();
+        receiver.finish();
+        receiver.resume_after(away_seconds);
+        let reports = [receiver.feed(&audio), receiver.finish()];
+        let Some(Report::Ended(reception)) = reports.into_iter().flatten().last() else { panic!("no picture") };
+        reception.develop().row_snr_db.iter().position(Option::is_some).unwrap() as f64
+    }
+
+    /// The row that is on the air this long after the start of a header of 0.91 s.
+    fn row_at(mode: &Mode, seconds: f64) -> f64 {
+        (seconds - 0.91) / mode.picture_seconds() * mode.height() as f64
+    }
+
     #[test]
     fn a_picture_that_began_while_the_radio_was_away_and_is_cut_short_stands_at_the_top() {
         let mut random = fastrand::Rng::with_seed(1);
         for mode in [Mode::ROBOT36, Mode::PD120].repeat(3) {
             let (away_seconds, heard_seconds) = (1.0 + random.f64(), 10.0 + 10.0 * random.f64());
-            let sent = Transmission::new(mode).audio(&test_card(mode, random.u32(1..13)), 12e3);
-            let heard = sent.skip((away_seconds * 12e3) as usize).take((heard_seconds * 12e3) as usize);
-            let audio: Vec<f32> = add_noise(heard.chain([0.0; 24_000]), 12e3, 20.0, 1).collect();
-            let mut receiver = Receiver::new(Input::Audio { rate_hz: 12e3 }, &Options::default()).unwrap();
-            receiver.finish();
-            receiver.resume_after(away_seconds);
-            let reports = [receiver.feed(&audio), receiver.finish()];
-            let Some(Report::Ended(reception)) = reports.into_iter().flatten().last() else { panic!("no picture") };
-            let first_row = reception.develop().row_snr_db.iter().position(Option::is_some).unwrap();
-            let missed_rows = (away_seconds - 0.91) / mode.picture_seconds() * mode.height() as f64;
-            assert!((first_row as f64 - missed_rows).abs() < 3.0, "row {first_row} for {missed_rows:.1} in {mode}");
+            let row = first_row(mode, random.u32(1..13), away_seconds, away_seconds..away_seconds + heard_seconds);
+            assert!((row - row_at(mode, away_seconds)).abs() < 3.0, "row {row} after {away_seconds:.1} s in {mode}");
+        }
+    }
+
+    #[test]
+    fn a_picture_that_rose_over_the_horizon_while_the_radio_was_away_hangs_from_its_end() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for mode in [Mode::ROBOT36, Mode::PD120].repeat(2) {
+            let rise_seconds = mode.picture_seconds() * (0.3 + 0.5 * random.f64());
+            let row = first_row(mode, random.u32(1..13), 1.0 + random.f64(), rise_seconds..f64::MAX);
+            assert!((row - row_at(mode, rise_seconds)).abs() < 3.0, "row {row} after {rise_seconds:.1} s in {mode}");
         }
     }
 }

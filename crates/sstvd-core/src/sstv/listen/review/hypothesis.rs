@@ -17,11 +17,9 @@ const SWAPPED_COST_WITH_NO_HEADER: f32 = 10.0;
 const SHORTER_GREY_COST: f32 = -1.0;
 /// What it costs to suppose that a header that is out of step with the lines is not theirs.
 const STRAY_HEADER_COST: f32 = 4.0;
-/// What it costs that a picture whose start was recorded does not start at the top. It just outweighs a trimmed end.
-const LATE_START_COST: f32 = TRIMMED_END_COST + 1.0;
-
-/// What it costs that it starts later than the time away allows. It just outweighs a clear end.
-const IMPOSSIBLE_START_COST: f32 = CLEAR_END_COST + 1.0;
+/// What it costs that a picture starts later than its onset suggests. It outweighs a trimmed end, but not a clear one:
+/// a sender that comes over the horizon is first heard in the middle of a picture.
+const LATE_START_COST: f32 = (TRIMMED_END_COST + CLEAR_END_COST) / 2.0;
 
 /// The best numbering of the runs in one mode, with or without a header.
 pub(super) struct Hypothesis {
@@ -53,10 +51,10 @@ pub(super) fn best_hypothesis(
     // With no header, a picture hangs from its last line. But if the input stopped while the lines were still coming,
     // and they had started after a silence, then what is missing is the end.
     let was_stopped = matches!(input.limit, Limit::InputEnd(_)) && last.ending.is_cut_off;
-    // If they were already running, they cannot have begun before the frequency was last found empty.
+    // If they were already running, they most likely began after the frequency was last found empty.
     let (latest_start, late_start_cost) = match input.onset {
         Onset::Recorded if was_stopped => (0, LATE_START_COST),
-        Onset::WithinMs(ms) => ((ms / period_ms) as usize, IMPOSSIBLE_START_COST),
+        Onset::WithinMs(ms) => ((ms / period_ms) as usize, LATE_START_COST),
         _ => (0, 0.0),
     };
     let mut unanchored = runs.to_vec();

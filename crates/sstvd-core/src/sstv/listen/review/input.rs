@@ -30,7 +30,8 @@ impl Limit {
 pub(in crate::sstv::listen) enum Onset {
     /// The input was already running.
     Recorded,
-    /// They were running when the input resumed, and began at most this long before the first that was heard.
+    /// They were running when the input resumed, and had been in range for at most this long before the first that
+    /// was heard.
     WithinMs(f64),
     Unknown,
 }
