@@ -106,8 +106,8 @@ pub struct Outcome {
     /// One for each picture that was due. A missing one counts as grey.
     pub psnrs_db: Vec<f64>,
     pub edge_psnrs_db: Vec<f64>,
-    /// Whether a plain FM receiver in front of the same decoder did better, where there was IQ to give it.
-    pub plain_is_better: Option<bool>,
+    /// By how much PSNR a plain FM receiver in front of the same decoder did better, where there was IQ to give it.
+    pub plain_lead_db: Option<f64>,
 }
 
 impl Outcome {
@@ -136,10 +136,10 @@ impl Outcome {
 
 impl fmt::Display for Outcome {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { due, found, invented, rows_due, rows_in_place, psnrs_db, edge_psnrs_db, plain_is_better } = self;
+        let Self { due, found, invented, rows_due, rows_in_place, psnrs_db, edge_psnrs_db, plain_lead_db } = self;
         write!(formatter, "found {found} of {due}, invented {invented}, rows {rows_in_place} of {rows_due}, ")?;
-        write!(formatter, "PSNR {psnrs_db:.1?}, edges {edge_psnrs_db:.1?}")?;
-        formatter.write_str(if *plain_is_better == Some(true) { ", and plain FM is better" } else { "" })
+        write!(formatter, "PSNR {psnrs_db:.2?}, edges {edge_psnrs_db:.1?}")?;
+        plain_lead_db.map_or(Ok(()), |db| write!(formatter, ", plain FM {db:+.2} dB"))
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::judge::Outcome;
 
 /// Each column's title, and its decimal places.
-const COLUMNS: [(&str, usize); 8] = [
+const COLUMNS: [(&str, usize); 9] = [
     ("Due", 0),
     ("Found", 0),
     ("Invented", 0),
@@ -12,7 +12,11 @@ const COLUMNS: [(&str, usize); 8] = [
     ("Worst tenth, dB", 2),
     ("Edges, dB", 2),
     ("Plain FM better", 0),
+    ("By 0.5 dB", 0),
 ];
+/// The leads that the last two columns count. Two receivers of a strong signal differ by less than the first through
+/// chance.
+const PLAIN_LEADS_DB: [f64; 2] = [0.1, 0.5];
 const NAME_WIDTH: usize = 16;
 
 pub fn heading() -> String {
@@ -43,7 +47,8 @@ impl Row {
         let mut psnrs_db: Vec<f64> = outcomes.iter().flat_map(|it| it.psnrs_db.clone()).collect();
         psnrs_db.sort_by(f64::total_cmp);
         let edges_db: Vec<f64> = outcomes.iter().flat_map(|it| it.edge_psnrs_db.clone()).collect();
-        let (rows_due, has_plain) = (total(|it| it.rows_due), outcomes.iter().any(|it| it.plain_is_better.is_some()));
+        let (rows_due, has_plain) = (total(|it| it.rows_due), outcomes.iter().any(|it| it.plain_lead_db.is_some()));
+        let plain_leads = |db: f64| outcomes.iter().filter(|it| it.plain_lead_db > Some(db)).count() as f64;
         let figures = [
             Some(total(|it| it.due)),
             Some(total(|it| it.found)),
@@ -52,7 +57,8 @@ impl Row {
             mean(&psnrs_db),
             mean(&psnrs_db[..psnrs_db.len().div_ceil(10)]),
             mean(&edges_db),
-            has_plain.then(|| total(|it| usize::from(it.plain_is_better == Some(true)))),
+            has_plain.then(|| plain_leads(PLAIN_LEADS_DB[0])),
+            has_plain.then(|| plain_leads(PLAIN_LEADS_DB[1])),
         ];
         Self { name: name.to_owned(), figures }
     }
@@ -87,6 +93,6 @@ mod tests {
         let baseline = heading() + "\n" + &row((1..=20).map(f64::from)).beside("");
         let printed = row((1..=20).map(|db| f64::from(db.min(15)))).beside(&baseline);
         let cells: Vec<&str> = printed.split('|').map(str::trim).collect();
-        assert_eq!(cells, ["", "weak", "20", "20", "0", "", "9.75 (-0.75)", "1.50", "", "", ""]);
+        assert_eq!(cells, ["", "weak", "20", "20", "0", "", "9.75 (-0.75)", "1.50", "", "", "", ""]);
     }
 }

@@ -13,9 +13,6 @@ use sstvd_core::{Options, Picture};
 
 use crate::judge::{Expected, Outcome};
 
-/// Two receivers of a strong signal differ by less than this through chance.
-const CLEAR_LEAD_DB: f64 = 0.1;
-
 pub struct Trial {
     pub signal: Signal,
     pub expected: Vec<Expected>,
@@ -77,8 +74,9 @@ impl Trial {
         let mut outcome = Outcome::of(&self.expected, &pictures);
         if let Signal::BesidePlain(_, audio) = &self.signal {
             let plain = Outcome::of(&self.expected, &Samples::plain_audio(audio.clone()).pictures());
-            let leads = |(plain_db, our_db): (&f64, &f64)| *plain_db > our_db + CLEAR_LEAD_DB;
-            outcome.plain_is_better = Some(plain.found > 0 && plain.psnrs_db.iter().zip(&outcome.psnrs_db).any(leads));
+            let leads_db = plain.psnrs_db.iter().zip(&outcome.psnrs_db).map(|(plain_db, our_db)| plain_db - our_db);
+            // With no picture it leads by nothing, though grey may be nearer to what was sent than a poor picture is.
+            outcome.plain_lead_db = leads_db.map(|db| if plain.found > 0 { db } else { db.min(0.0) }).reduce(f64::max);
         }
         (outcome, pictures)
     }
