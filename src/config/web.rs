@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use hyper::Uri;
+use axum::http::Uri;
 use toml::de::DeValue;
 
 use super::document::Mistake;

@@ -3,23 +3,34 @@
 use std::io;
 use std::sync::Arc;
 
-use tokio::sync::Mutex;
+use tokio::sync::Semaphore;
 
 use crate::archive::Archive;
 
-/// The archive, read by one request at a time.
+/// Enough that one slow job holds up no other, and few enough to bound the memory and the cores that clients can take.
+const JOBS_AT_ONCE: usize = 2;
+
+/// A queue of work on the archive. Clones share it.
 #[derive(Clone)]
-pub(super) struct Disk(Arc<Mutex<Archive>>);
+pub(super) struct Disk {
+    archive: Arc<Archive>,
+    turns: Arc<Semaphore>,
+}
 
 impl Disk {
     pub fn new(archive: Archive) -> Self {
-        Self(Arc::new(Mutex::new(archive)))
+        Self { archive: Arc::new(archive), turns: Arc::new(Semaphore::new(JOBS_AT_ONCE)) }
     }
 
-    /// Requests wait at the lock, where one whose client leaves is simply dropped. Blocking tasks cannot be
+    /// Requests wait for their turn here, where one whose client leaves is simply dropped. Blocking tasks cannot be
     /// cancelled, and would pile up behind a stuck disk.
     pub async fn read<T: Send + 'static>(&self, read: impl FnOnce(&Archive) -> T + Send + 'static) -> io::Result<T> {
-        let archive = Arc::clone(&self.0).lock_owned().await;
-        Ok(tokio::task::spawn_blocking(move || read(&archive)).await?)
+        let Self { archive, turns } = self.clone();
+        let turn = turns.acquire_owned().await.map_err(io::Error::other)?;
+        let job = tokio::task::spawn_blocking(move || {
+            let _turn = turn;
+            read(&archive)
+        });
+        Ok(job.await?)
     }
 }

@@ -1,20 +1,22 @@
 //! An event to take away: its slides as a ZIP file, which is sent a slide at a time, its contact sheet, and its award.
 
 use std::io::{self, Write};
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 
+use axum::body::Body;
+use axum::extract::{Query, State};
+use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
+use axum::response::{IntoResponse, Response};
 use flate2::Compression;
 use flate2::write::DeflateEncoder;
 use futures_util::stream;
-use hyper::header::CONTENT_DISPOSITION;
 use jiff::Timestamp;
 use rawzip::time::UtcDateTime;
 use rawzip::{CompressionMethod, ZipArchiveWriter};
 use serde::Deserialize;
 
 use super::disk::Disk;
-use super::files::media_type;
-use super::reply::{self, Refusal, Reply};
+use super::error::HttpError;
 use crate::archive::{Archive, Event};
 use crate::export::{self, Award};
 
@@ -35,83 +37,85 @@ impl EventQuery {
     }
 }
 
-/// Hands on what the ZIP writer writes.
-struct Pipe(mpsc::Sender<Vec<u8>>);
-
-impl Write for Pipe {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        // Nobody reads once the client has left.
-        let _ = self.0.send(bytes.to_vec());
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
+/// What `sstvd export` writes. The next file is read only once the client has taken the last.
+pub(super) async fn zip(State(disk): State<Disk>, Query(request): Query<EventQuery>) -> Result<Response, HttpError> {
+    let event = disk.read(move |archive| request.event(archive)).await?;
+    let event = event.ok_or_else(|| HttpError::not_found(NO_SUCH_EVENT))?;
+    let name = format!("{}.zip", export::stem(&event));
+    let pieces = stream::try_unfold(Some(Zip::of(event)), move |rest| {
+        let disk = disk.clone();
+        async move { disk.read(|archive| rest.map(|zip| zip.next_piece(archive)).transpose()).await? }
+    });
+    Ok(attachment(&name, Body::from_stream(pieces)))
 }
 
-/// The slides under their names in the archive.
-pub(super) async fn series(disk: &Disk, request: EventQuery) -> Result<Reply, Refusal> {
-    let event = read_event(disk, request).await?;
-    let slides = event.slides.iter().enumerate();
-    let files = slides.map(|(index, slide)| export::File { name: format!("{}.png", slide.id), slide: Some(index) });
-    zip(format!("sstv-{}.zip", event.days.start()), files.collect(), event, disk.clone())
-}
-
-/// What `sstvd export` writes.
-pub(super) async fn files(disk: &Disk, request: EventQuery) -> Result<Reply, Refusal> {
-    let event = read_event(disk, request).await?;
-    zip(format!("{}.zip", export::stem(&event)), export::files(&event), event, disk.clone())
-}
-
-pub(super) async fn contact_sheet(disk: &Disk, request: EventQuery) -> Result<Reply, Refusal> {
+pub(super) async fn contact_sheet(
+    State(disk): State<Disk>,
+    Query(request): Query<EventQuery>,
+) -> Result<Response, HttpError> {
     let read = move |archive: &Archive| {
         let event = request.event(archive)?;
         let sheet = export::files(&event).pop()?;
         Some((sheet.read(archive, &event).ok()?, sheet.name))
     };
-    let Ok(Some((png, name))) = disk.read(read).await else { return Err(Refusal::not_found(NO_SUCH_EVENT)) };
-    attachment(&name, reply::whole(media_type(&name), png))
+    let (png, name) = disk.read(read).await?.ok_or_else(|| HttpError::not_found(NO_SUCH_EVENT))?;
+    Ok(attachment(&name, png))
 }
 
-pub(super) async fn award(disk: &Disk, request: EventQuery) -> Result<Reply, Refusal> {
+pub(super) async fn award(State(disk): State<Disk>, Query(request): Query<EventQuery>) -> Result<Response, HttpError> {
     let read = move |archive: &Archive| Award::of(archive, &request.event(archive)?)?.file(archive).ok();
-    let Ok(Some((name, bytes))) = disk.read(read).await else {
-        return Err(Refusal::not_found("this station has no picture from the ISS in that event"));
-    };
-    attachment(&name, reply::whole(media_type(&name), bytes))
+    let none = || HttpError::not_found("this station has no picture from the ISS in that event");
+    let (name, bytes) = disk.read(read).await?.ok_or_else(none)?;
+    Ok(attachment(&name, bytes))
 }
 
-async fn read_event(disk: &Disk, request: EventQuery) -> Result<Event, Refusal> {
-    let event = disk.read(move |archive| request.event(archive)).await;
-    event.ok().flatten().ok_or_else(|| Refusal::not_found(NO_SUCH_EVENT))
+/// Has a browser save the body under a name.
+fn attachment(name: &str, body: impl Into<Body>) -> Response {
+    let media_type = mime_guess::from_path(name).first_or_octet_stream().to_string();
+    let headers = [(CONTENT_TYPE, media_type), (CONTENT_DISPOSITION, format!("attachment; filename=\"{name}\""))];
+    (headers, body.into()).into_response()
 }
 
-/// Has a browser save the reply under a name.
-fn attachment(name: &str, mut reply: Reply) -> Result<Reply, Refusal> {
-    let disposition = format!("attachment; filename=\"{name}\"").try_into().map_err(Refusal::failure)?;
-    reply.headers_mut().insert(CONTENT_DISPOSITION, disposition);
-    Ok(reply)
+/// The part of an event's ZIP file that is still to be written.
+struct Zip {
+    event: Event,
+    files: std::vec::IntoIter<export::File>,
+    writer: ZipArchiveWriter<Pipe>,
+    written: mpsc::Receiver<Vec<u8>>,
 }
 
-fn zip(name: String, files: Vec<export::File>, event: Event, disk: Disk) -> Result<Reply, Refusal> {
-    let (sender, written) = mpsc::channel();
-    let start = Some((ZipArchiveWriter::new(Pipe(sender)), written, files.into_iter(), Arc::new(event), disk));
-    let pieces = stream::try_unfold(start, async |state| {
-        let Some((mut zip, written, mut files, event, disk)) = state else { return io::Result::Ok(None) };
-        let Some(file) = files.next() else {
-            zip.finish().map_err(io::Error::other)?;
-            return Ok(Some((written.try_iter().collect::<Vec<_>>().concat(), None)));
+impl Zip {
+    fn of(event: Event) -> Self {
+        let (sender, written) = mpsc::channel();
+        Self { files: export::files(&event).into_iter(), event, writer: ZipArchiveWriter::new(Pipe(sender)), written }
+    }
+
+    /// The bytes of the next file or of the directory, and what remains after them.
+    fn next_piece(mut self, archive: &Archive) -> io::Result<(Vec<u8>, Option<Self>)> {
+        let Some(file) = self.files.next() else {
+            self.writer.finish().map_err(io::Error::other)?;
+            return Ok((self.written.try_iter().collect::<Vec<_>>().concat(), None));
         };
-        let heard = file.slide.map_or_else(Timestamp::now, |index| event.slides[index].receptions[0].start);
-        let (name, for_disk) = (file.name.clone(), Arc::clone(&event));
         // One that has just been absorbed or pruned must not cost the others.
-        if let Ok(png) = disk.read(move |archive| file.read(archive, &for_disk)).await? {
-            add_file(&mut zip, &name, heard, &png).map_err(io::Error::other)?;
+        if let Ok(png) = file.read(archive, &self.event) {
+            let heard = file.slide.map_or_else(Timestamp::now, |index| self.event.slides[index].receptions[0].start);
+            add_file(&mut self.writer, &file.name, heard, &png).map_err(io::Error::other)?;
         }
-        Ok(Some((written.try_iter().collect::<Vec<_>>().concat(), Some((zip, written, files, event, disk)))))
-    });
-    attachment(&name, reply::in_pieces(media_type(&name), pieces))
+        Ok((self.written.try_iter().collect::<Vec<_>>().concat(), Some(self)))
+    }
+}
+
+/// Hands on what the ZIP writer writes.
+struct Pipe(mpsc::Sender<Vec<u8>>);
+
+impl Write for Pipe {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.send(bytes.to_vec()).map(|()| bytes.len()).map_err(io::Error::other)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// A PNG is compressed already, so Deflate only frames it. A reader that streams, as Java's does, cannot find the end of

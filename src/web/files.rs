@@ -1,48 +1,48 @@
-//! The archive's files, sent a piece at a time.
+//! The page's own files, and the archive's.
 
-use std::fs::File;
-use std::io::{self, Read};
-
-use futures_util::stream;
-use hyper::header::{CACHE_CONTROL, CONTENT_LENGTH, HeaderValue};
+use axum::body::Body;
+use axum::extract::{Path, Request, State};
+use axum::http::HeaderValue;
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use axum::response::{IntoResponse, Response};
+use rust_embed::Embed;
+use tower_http::services::ServeFile;
 
 use super::disk::Disk;
-use super::reply::{self, Refusal, Reply};
+use super::error::HttpError;
 
-const PIECE_BYTES: u64 = 32 << 10;
+pub(super) const NO_SUCH_PAGE: &str = "there is no such page";
+
+#[derive(Embed)]
+#[folder = "src/web/page"]
+struct Assets;
+
+pub(super) async fn index() -> Result<Response, HttpError> {
+    asset(Path("index.html".to_owned())).await
+}
+
+pub(super) async fn asset(Path(name): Path<String>) -> Result<Response, HttpError> {
+    let file = Assets::get(&name).ok_or_else(|| HttpError::not_found(NO_SUCH_PAGE))?;
+    Ok(([(CONTENT_TYPE, file.metadata.mimetype())], file.data).into_response())
+}
+
+pub(super) async fn latest(disk: State<Disk>, request: Request) -> Result<Response, HttpError> {
+    archived(disk, Path("latest.png".to_owned()), request).await
+}
 
 /// The archive alone decides which names may be opened.
-pub(super) async fn send(disk: &Disk, name: &str) -> Result<Reply, Refusal> {
-    let (kind, name) = (media_type(name), name.to_owned());
-    // A reception never changes, but `latest.png` and the combined pictures do.
-    let caching = if name.starts_with(|first: char| first.is_ascii_digit()) { "max-age=86400" } else { "no-cache" };
-    let opened = disk.read(move |archive| archive.open(&name).and_then(|file| Some((file.metadata().ok()?, file))));
-    let Ok(Some((metadata, file))) = opened.await else {
-        return Err(Refusal::not_found("there is no such file in the archive"));
-    };
-    let pieces = stream::try_unfold((disk.clone(), file), async |(disk, file)| {
-        let (piece, file) = disk.read(move |_| next_piece(file)).await??;
-        io::Result::Ok((!piece.is_empty()).then_some((piece, (disk, file))))
-    });
-    let mut reply = reply::in_pieces(kind, pieces);
-    reply.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static(caching));
-    reply.headers_mut().insert(CONTENT_LENGTH, metadata.len().into());
-    Ok(reply)
-}
-
-pub(super) fn media_type(name: &str) -> &'static str {
-    match name.rsplit('.').next() {
-        Some("png") => "image/png",
-        Some("jpg") => "image/jpeg",
-        Some("json") => "application/json",
-        Some("wav") => "audio/wav",
-        Some("zip") => "application/zip",
-        _ => "application/octet-stream",
+pub(super) async fn archived(
+    State(disk): State<Disk>,
+    Path(name): Path<String>,
+    request: Request,
+) -> Result<Response, HttpError> {
+    // A reception never changes, but `latest.png` and the composites do.
+    let is_reception = name.starts_with(|first: char| first.is_ascii_digit());
+    let path = disk.read(move |archive| archive.open(&name).map(|_| archive.file(&name))).await?;
+    let path = path.ok_or_else(|| HttpError::not_found("there is no such file in the archive"))?;
+    let mut response = ServeFile::new(path).try_call(request).await?.map(Body::new);
+    if is_reception && !response.status().is_client_error() {
+        response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("max-age=86400"));
     }
-}
-
-fn next_piece(file: File) -> io::Result<(Vec<u8>, File)> {
-    let mut piece = Vec::with_capacity(PIECE_BYTES as usize);
-    (&file).take(PIECE_BYTES).read_to_end(&mut piece)?;
-    Ok((piece, file))
+    Ok(response)
 }

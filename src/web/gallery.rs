@@ -3,13 +3,15 @@
 use std::ops::RangeInclusive;
 use std::time::UNIX_EPOCH;
 
+use axum::Json;
+use axum::extract::{Query, State};
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use sstvd_core::Mode;
 
 use super::disk::Disk;
-use super::reply::{self, Refusal, Reply};
+use super::error::HttpError;
 use crate::archive::{self, Archive, EventSlide, HeardReception, PictureId};
 use crate::export::Award;
 
@@ -35,7 +37,7 @@ pub(super) struct GalleryQuery {
 }
 
 #[derive(Default, Serialize)]
-struct GalleryPage {
+pub(super) struct GalleryPage {
     pictures: Vec<GalleryItem>,
     more: bool,
     /// An event's first day and its last.
@@ -44,7 +46,7 @@ struct GalleryPage {
 }
 
 #[derive(Serialize)]
-struct GalleryItem {
+pub(super) struct GalleryItem {
     /// The PNG, from the archive's root.
     file: String,
     /// It changes whenever a combined picture does, so that the browser fetches that again.
@@ -63,14 +65,20 @@ pub(super) struct PictureQuery {
 }
 
 /// One picture, for an address that names it.
-pub(super) async fn picture(disk: &Disk, request: PictureQuery) -> Result<Reply, Refusal> {
-    let item = disk.read(move |archive| item(archive, archive.slide(request.name, request.combined, &ALL_DAYS)?)).await;
-    reply::json(&item.ok().flatten().ok_or_else(|| Refusal::not_found("it is not in the archive"))?)
+pub(super) async fn picture(
+    State(disk): State<Disk>,
+    Query(request): Query<PictureQuery>,
+) -> Result<Json<GalleryItem>, HttpError> {
+    let item =
+        disk.read(move |archive| item(archive, archive.slide(request.name, request.combined, &ALL_DAYS)?)).await?;
+    item.map(Json).ok_or_else(|| HttpError::not_found("it is not in the archive"))
 }
 
-pub(super) async fn page(disk: &Disk, request: GalleryQuery) -> Result<Reply, Refusal> {
-    let page = disk.read(move |archive| read_page(archive, &request)).await.map_err(Refusal::failure)?;
-    reply::json(&page.map_err(Refusal::failure)?)
+pub(super) async fn page(
+    State(disk): State<Disk>,
+    Query(request): Query<GalleryQuery>,
+) -> Result<Json<GalleryPage>, HttpError> {
+    Ok(Json(disk.read(move |archive| read_page(archive, &request)).await??))
 }
 
 fn read_page(archive: &Archive, request: &GalleryQuery) -> Result<GalleryPage, archive::Error> {

@@ -5,7 +5,7 @@
 
 use std::net::IpAddr;
 
-use hyper::http::uri::Authority;
+use axum::http::uri::Authority;
 
 /// The domains under which home networks name their machines. Nobody can register a name in them.
 const HOME_DOMAINS: [&str; 6] = ["local", "lan", "home", "home.arpa", "internal", "localdomain"];

@@ -2,18 +2,20 @@
 //!
 //! The page says how far it has got, so the server keeps nothing for any client, and a slow one just sees fewer frames.
 
-use hyper::StatusCode;
+use axum::Json;
+use axum::extract::{Query, State};
+use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use sstvd_core::receiver::Spectrum;
 
-use super::reply::{self, Refusal, Reply};
+use super::error::HttpError;
 use crate::status::{Board, Status};
 
 /// Bounds a reply to a client that does not read it. A page that is behind asks again.
 const MAX_ROWS_BYTES: usize = 64 << 10;
 
 #[derive(Serialize)]
-struct Snapshot {
+pub(super) struct Snapshot {
     status: Status,
     preview: Option<PreviewProgress>,
     channel: Option<Trace>,
@@ -50,10 +52,10 @@ impl From<&Spectrum> for Trace {
     }
 }
 
-pub(super) fn snapshot(board: &Board) -> Result<Reply, Refusal> {
+pub(super) async fn snapshot(State(board): State<Board>) -> Json<Snapshot> {
     let spectra = board.ask_for_spectra();
     let band = spectra.as_ref().and_then(|spectra| spectra.band.as_ref());
-    reply::json(&Snapshot {
+    Json(Snapshot {
         status: board.status(),
         preview: board.preview(|preview| PreviewProgress {
             serial: preview.serial,
@@ -77,13 +79,12 @@ pub(super) struct RowsQuery {
 }
 
 /// Whole rows of RGB from `first` on, or 410 once another picture has begun.
-pub(super) fn rows(board: &Board, request: RowsQuery) -> Result<Reply, Refusal> {
+pub(super) async fn rows(State(board): State<Board>, Query(request): Query<RowsQuery>) -> Result<Vec<u8>, HttpError> {
     let rows = board.preview(|preview| {
         let row_bytes = preview.row_bytes();
         let first = request.first.min(preview.rows_done);
         let end = preview.rows_done.min(first + MAX_ROWS_BYTES / row_bytes);
         (preview.serial == request.serial).then(|| preview.rgb[first * row_bytes..end * row_bytes].to_vec())
     });
-    let rows = rows.flatten().ok_or_else(|| Refusal::new(StatusCode::GONE, "that picture is no longer arriving"))?;
-    Ok(reply::whole("application/octet-stream", rows))
+    rows.flatten().ok_or_else(|| HttpError::new(StatusCode::GONE, "that picture is no longer arriving"))
 }

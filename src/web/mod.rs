@@ -1,6 +1,7 @@
 //! The live page and the routes beside it. Everything is read-only.
 
 mod disk;
+mod error;
 mod export;
 mod files;
 mod gallery;
@@ -8,10 +9,11 @@ mod hosts;
 mod live;
 mod monitoring;
 mod passes;
-mod reply;
 mod routes;
 mod server;
+mod settings;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use server::{DEFAULT_LISTEN, Server, Settings, link};
+pub(crate) use server::{bind, serve};
+pub(crate) use settings::{DEFAULT_LISTEN, Settings, link};

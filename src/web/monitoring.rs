@@ -2,24 +2,23 @@
 
 use std::fmt::Display;
 
-use hyper::StatusCode;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::IntoResponse;
 
-use super::reply::{self, Reply};
-use crate::status::{Counters, StationState, Status};
+use crate::status::{Board, Counters, StationState, Status};
 
 /// Fails if any part does. Stale orbital elements do not count, since reception does not depend on them.
-pub(super) fn health(status: &Status) -> Reply {
+pub(super) async fn health(State(board): State<Board>) -> (StatusCode, String) {
+    let status = board.status();
     let problems: String =
         status.parts().filter_map(|(part, health)| Some(format!("{part}: {}\n", health.problem()?))).collect();
-    if problems.is_empty() {
-        reply::text(StatusCode::OK, "ok\n".to_owned())
-    } else {
-        reply::text(StatusCode::SERVICE_UNAVAILABLE, problems)
-    }
+    if problems.is_empty() { (StatusCode::OK, "ok\n".to_owned()) } else { (StatusCode::SERVICE_UNAVAILABLE, problems) }
 }
 
-pub(super) fn metrics(status: &Status) -> Reply {
-    reply::whole("text/plain; version=0.0.4; charset=utf-8", exposition(status))
+pub(super) async fn metrics(State(board): State<Board>) -> impl IntoResponse {
+    ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], exposition(&board.status()))
 }
 
 fn exposition(status: &Status) -> String {

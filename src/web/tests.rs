@@ -9,8 +9,9 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 use sstvd_core::receiver::Spectrum;
 use tempfile::TempDir;
+use tokio::runtime::{self, Runtime};
+use tokio::sync::oneshot;
 
-use super::Server;
 use crate::archive::Archive;
 use crate::status::{Board, Health, Spectra, Status};
 
@@ -20,7 +21,13 @@ struct Site {
     board: Board,
     /// Holds the archive, `pictures`.
     directory: TempDir,
-    server: Server,
+    address: SocketAddr,
+    /// The server stops when this is dropped.
+    _alive: oneshot::Sender<()>,
+}
+
+fn runtime() -> Runtime {
+    runtime::Builder::new_current_thread().enable_all().build().unwrap()
 }
 
 impl Site {
@@ -33,17 +40,12 @@ impl Site {
         let config = format!("[web]\nlisten = '127.0.0.1:0'\n{keys}");
         let (board, directory) = (Board::new(Status::new("iss", Timestamp::UNIX_EPOCH)), TempDir::new().unwrap());
         fs::create_dir_all(directory.path().join("pictures/2026-12-20")).unwrap();
-        let server = Server::start(
-            &crate::config::parse(config.as_bytes()).unwrap().web.unwrap(),
-            board.clone(),
-            Archive::new(directory.path().join("pictures")),
-        )
-        .unwrap();
-        Self { board, directory, server }
-    }
-
-    fn address(&self) -> SocketAddr {
-        self.server.url().trim_start_matches("http://").trim_end_matches('/').parse().unwrap()
+        let (settings, runtime) = (crate::config::parse(config.as_bytes()).unwrap().web.unwrap(), runtime());
+        let (listener, _) = runtime.block_on(super::bind(settings.listen)).unwrap();
+        let (address, (alive, dropped)) = (listener.local_addr().unwrap(), oneshot::channel());
+        runtime.spawn(super::serve(listener, settings, board.clone(), Archive::new(directory.path().join("pictures"))));
+        std::thread::spawn(move || runtime.block_on(dropped));
+        Self { board, directory, address, _alive: alive }
     }
 
     fn store(&self, name: &str, bytes: &[u8]) {
@@ -52,7 +54,7 @@ impl Site {
 
     /// Sends bytes as they are: an HTTP client would tidy the paths that matter here.
     fn send(&self, bytes: &str) -> TcpStream {
-        let mut stream = TcpStream::connect(self.address()).unwrap();
+        let mut stream = TcpStream::connect(self.address).unwrap();
         stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
         stream.write_all(bytes.as_bytes()).unwrap();
         stream
@@ -63,6 +65,14 @@ impl Site {
         self.send(&format!("{method} {route} HTTP/1.1\r\nConnection: close\r\n\r\n")).read_to_end(&mut reply).unwrap();
         let body = reply.windows(4).position(|bytes| bytes == b"\r\n\r\n").unwrap() + 4;
         (str::from_utf8(&reply[9..12]).unwrap().parse().unwrap(), reply.split_off(body))
+    }
+
+    /// The whole reply to a GET with one more line in its head.
+    fn get_with(&self, route: &str, header: &str) -> String {
+        let mut reply = String::new();
+        let request = format!("GET {route} HTTP/1.1\r\n{header}\r\nConnection: close\r\n\r\n");
+        self.send(&request).read_to_string(&mut reply).unwrap();
+        reply
     }
 
     fn get(&self, route: &str) -> (u16, Vec<u8>) {
@@ -112,7 +122,7 @@ fn head_gives_no_body_and_a_bad_request_is_told_why() {
     assert_eq!(site.get("/status"), (404, b"there is no such page\n".to_vec()));
     let (status, reason) = site.get("/passes.json?limit=few");
     assert_eq!(status, 400);
-    assert!(reason.starts_with(b"cannot read the query \"limit=few\": invalid digit"));
+    assert!(reason.ends_with(b"query string: limit: invalid digit found in string"));
 }
 
 #[test]
@@ -131,12 +141,7 @@ fn nothing_but_the_archives_own_files_is_served() {
 
 #[test]
 fn a_foreign_name_is_refused_unless_the_config_gives_it_or_lists_the_client() {
-    let ask = |keys: &str, route: &str, host: &str| {
-        let (site, mut reply) = (Site::with(keys), String::new());
-        let request = format!("GET {route} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n\r\n");
-        site.send(&request).read_to_string(&mut reply).unwrap();
-        reply
-    };
+    let ask = |keys: &str, route: &str, host: &str| Site::with(keys).get_with(route, &format!("Host: {host}"));
     for route in ["/", "/status.json", "/passes.json", "/latest.png", "/no-such-page"] {
         let reply = ask("", route, "iss.example:8580");
         assert!(reply.starts_with("HTTP/1.1 403") && reply.contains("url under [web]"), "{reply}");
@@ -222,13 +227,54 @@ fn an_endless_request_is_refused() {
 #[test]
 fn a_port_in_use_is_reported_with_its_mend() {
     let site = Site::new();
-    let error = Server::start(
-        &super::Settings::open_to_all(site.address()),
-        site.board.clone(),
-        Archive::new(site.directory.path()),
-    )
-    .err()
-    .unwrap()
-    .to_string();
-    assert!(error.contains(&site.address().to_string()) && error.ends_with("choose another port"), "{error}");
+    let error = runtime().block_on(super::bind(site.address)).unwrap_err().to_string();
+    assert!(error.contains(&site.address.to_string()) && error.ends_with("choose another port"), "{error}");
+}
+
+#[test]
+fn a_client_that_is_not_listed_gets_no_answer() {
+    let site = Site::with("allow_from = ['192.0.2.1']");
+    assert_eq!(site.send("").read(&mut [0]).unwrap(), 0);
+}
+
+#[test]
+fn a_file_is_sent_in_part_or_not_again_until_it_changes() {
+    let site = Site::new();
+    site.store("latest.png", b"0123456789");
+    let part = site.get_with("/latest.png", "Range: bytes=2-4");
+    assert!(part.starts_with("HTTP/1.1 206") && part.ends_with("\r\n\r\n234"), "{part}");
+    assert!(site.get_with("/latest.png", "Range: bytes=10-").starts_with("HTTP/1.1 416"));
+    let unless_same = format!("If-None-Match: {}", part.lines().find_map(|line| line.strip_prefix("etag: ")).unwrap());
+    assert!(site.get_with("/latest.png", &unless_same).starts_with("HTTP/1.1 304"));
+    site.store("latest.png", b"another");
+    assert!(site.get_with("/latest.png", &unless_same).ends_with("\r\n\r\nanother"));
+}
+
+#[test]
+fn every_reply_has_its_type_its_lifetime_and_the_policies() {
+    let site = Site::new();
+    let [picture, sound] = [PICTURE.to_owned(), PICTURE.replace("png", "wav")].map(|name| {
+        site.store(&name, b"bytes");
+        format!("/archive/{name}")
+    });
+    for (route, media_type, lifetime) in [
+        ("/", "text/html", "no-cache"),
+        ("/page/main.js", "text/javascript", "no-cache"),
+        ("/page/icon.svg", "image/svg+xml", "no-cache"),
+        ("/status.json", "application/json", "no-cache"),
+        (&picture, "image/png", "max-age=86400"),
+        (&sound, "audio/wav", "max-age=86400"),
+        (&picture.replace("pd120", "pd180"), "text/plain; charset=utf-8", "no-cache"),
+        ("/nothing", "text/plain; charset=utf-8", "no-cache"),
+    ] {
+        let reply = site.get_with(route, "Host: localhost");
+        let policies =
+            ["content-security-policy: default-src 'self'; base-uri 'none'", "x-content-type-options: nosniff"];
+        for header in [&*format!("content-type: {media_type}"), &*format!("cache-control: {lifetime}")]
+            .into_iter()
+            .chain(policies)
+        {
+            assert!(reply.lines().any(|line| line == header), "{route} lacks {header}");
+        }
+    }
 }

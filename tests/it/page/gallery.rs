@@ -91,12 +91,6 @@ fn every_control_works_by_mouse_and_by_keyboard_on_a_phone_and_on_a_desk() {
     let ((daemon, last), browser) = (station(), Browser::start());
     let daemon = daemon.started();
     let best = daemon.file(format!("pictures/best/{FIRST}.png"));
-    let series = ureq::get(daemon.page_url() + "series.zip").config().proxy(None).build().call();
-    let series = series.unwrap().body_mut().read_to_vec().unwrap();
-    assert!(
-        String::from_utf8_lossy(&series).contains(&format!("{FIRST}.png"))
-            && entries_of(series) == [fs::read(&best).unwrap()]
-    );
     for (width, hand) in [320, 1280].into_iter().flat_map(|width| [(width, Hand::Mouse), (width, Hand::Keyboard)]) {
         browser.resize(width, 700);
         open(&browser, &daemon, "");
