@@ -20,6 +20,7 @@ use super::settings::Settings;
 use super::topics::Topic;
 use crate::archive::{Archive, SharedReception};
 use crate::status::{Board, Health};
+use crate::util::backoff::Backoff;
 use crate::util::panics;
 
 /// The longest mode's reception, with room to spare.
@@ -33,8 +34,7 @@ const LONGEST_IDLE: Duration = Duration::from_secs(3600);
 const SESSION_SECONDS: u32 = 14 * 24 * 3600;
 /// The answer to a ping comes after the message that is on its way, which on a slow link takes minutes.
 const KEEP_ALIVE: Duration = Duration::from_secs(300);
-const FIRST_PAUSE: Duration = Duration::from_millis(500);
-const LONGEST_PAUSE: Duration = Duration::from_secs(60);
+const BACKOFF: Backoff = Backoff::new(Duration::from_millis(500), Duration::from_secs(60));
 /// Each station may send this many at once, and this many a day. A station hears about sixty on a day of an event.
 const BURST: f64 = 400.0;
 const MOST_A_DAY: f64 = 200.0;
@@ -49,13 +49,13 @@ pub(crate) struct Inbox {
     outbox: Outbox,
     /// By station.
     rate_limits: HashMap<String, TokenBucket>,
-    pause: Duration,
+    backoff: Backoff,
 }
 
 impl Inbox {
     pub fn new(settings: Settings, archive: Archive, treatment: Treatment, board: Board, outbox: Outbox) -> Self {
         board.update(|status| status.inbox = Some(Health::failing("not connected yet")));
-        Self { settings, archive, treatment, board, outbox, rate_limits: HashMap::new(), pause: FIRST_PAUSE }
+        Self { settings, archive, treatment, board, outbox, rate_limits: HashMap::new(), backoff: BACKOFF }
     }
 
     /// Works until the process ends. A message is acknowledged only once it is stored, so that end loses none.
@@ -68,8 +68,7 @@ impl Inbox {
                 None => "taking other stations' receptions failed, which is a bug in sstvd".to_owned(),
             };
             self.report(Health::failing(problem));
-            std::thread::sleep(self.pause);
-            self.pause = LONGEST_PAUSE.min(2 * self.pause);
+            std::thread::sleep(self.backoff.next_pause());
         }
     }
 
@@ -109,7 +108,8 @@ impl Inbox {
                     let _ = client.try_ack(&message);
                     // The answer to a ping may be queued behind many messages, and these show as well that the link works.
                     events.state.await_pingresp = false;
-                    (self.pause, last_heard) = (FIRST_PAUSE, Instant::now());
+                    self.backoff.reset();
+                    last_heard = Instant::now();
                 }
                 _ => {}
             }

@@ -14,10 +14,10 @@ use super::settings::Settings;
 use super::topics::{OFFLINE, Topic};
 use crate::archive::Archive;
 use crate::status::{Board, Health};
+use crate::util::backoff::Backoff;
 use crate::util::panics;
 
-const FIRST_PAUSE: Duration = Duration::from_millis(500);
-const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+const BACKOFF: Backoff = Backoff::new(Duration::from_millis(500), Duration::from_secs(10));
 /// A connection that ends sooner does not reset the back-off.
 const STABLE_AFTER: Duration = Duration::from_secs(30);
 
@@ -27,7 +27,7 @@ pub(crate) struct Publisher {
     outbox: Outbox,
     dispatcher: Dispatcher,
     /// The wait before the next attempt to connect.
-    pause: Duration,
+    backoff: Backoff,
 }
 
 impl Publisher {
@@ -35,7 +35,7 @@ impl Publisher {
     pub fn new(settings: Settings, has_passes: bool, archive: Archive, board: Board, outbox: Outbox) -> Self {
         board.update(|status| status.broker = Some(Health::failing("not connected yet")));
         let dispatcher = Dispatcher::new(settings.clone(), has_passes, archive, board.clone(), outbox.clone());
-        Self { settings, board, outbox, dispatcher, pause: FIRST_PAUSE }
+        Self { settings, board, outbox, dispatcher, backoff: BACKOFF }
     }
 
     /// Publishes until the outbox is closed.
@@ -60,10 +60,9 @@ impl Publisher {
                 self.board.update(|status| status.broker = Some(Health::failing(&problem)));
                 last_problem = problem;
             }
-            if runtime.block_on(async { timeout(self.pause, closed(&self.outbox)).await }).is_ok() {
+            if runtime.block_on(async { timeout(self.backoff.next_pause(), closed(&self.outbox)).await }).is_ok() {
                 return Ok(());
             }
-            self.pause = LONGEST_PAUSE.min(2 * self.pause);
         }
     }
 
@@ -76,7 +75,7 @@ impl Publisher {
         let served = self.dispatcher.serve(&mut connection).await;
         // Finding the broker's size limit takes a few connections, and the other pictures are waiting.
         if self.dispatcher.take_size_suspicion() || connected.elapsed() >= STABLE_AFTER {
-            self.pause = FIRST_PAUSE;
+            self.backoff.reset();
         }
         served?;
         self.dispatcher.send_offline(&mut connection).await?;

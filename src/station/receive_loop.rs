@@ -13,11 +13,14 @@ use super::unsaved::Unsaved;
 use crate::radio::gain::GainMemory;
 use crate::radio::{Fault, Source};
 use crate::status::{Board, Health, Signal, StationState};
+use crate::util::backoff::Backoff;
 use crate::util::panics;
 
-/// The pauses before opening a source again; the last is repeated. With the time that it takes to notice a stall and to
-/// open a dongle, reception is back within ten seconds of the dongle.
-const PAUSES: [Duration; 3] = [Duration::from_millis(500), Duration::from_secs(1), Duration::from_secs(2)];
+/// The pauses before opening a source again. With the time that it takes to notice a stall and to open a dongle,
+/// reception is back within ten seconds of the dongle.
+const BACKOFF: Backoff = Backoff::new(Duration::from_millis(500), Duration::from_secs(2));
+/// How often a recording that waits for the disk looks again.
+const DISK_POLL_INTERVAL: Duration = Duration::from_millis(500);
 /// A source that fails sooner than this after opening has not recovered, so its fault is not logged again.
 const STABLE_AFTER: Duration = Duration::from_secs(10);
 /// A machine that is too slow overflows all the time, so that is logged only this often.
@@ -45,8 +48,8 @@ struct SourceHistory {
     logged_gain_problem: Option<String>,
     /// The time up to which the receivers have been given samples, or told of a gap.
     heard_until: Instant,
-    /// Faults since the source last worked steadily.
-    faults: usize,
+    /// It is reset once the source has worked steadily.
+    backoff: Backoff,
     logged_problem: String,
     logged_working: bool,
     overflow_logged: Option<Instant>,
@@ -89,7 +92,7 @@ impl ReceiveLoop {
             gain: GainKeeper::new(gains),
             logged_gain_problem: None,
             heard_until: Instant::now(),
-            faults: 0,
+            backoff: BACKOFF,
             logged_problem: String::new(),
             logged_working: false,
             overflow_logged: None,
@@ -121,7 +124,7 @@ impl ReceiveLoop {
         let mut first_samples = None;
         let received = self.stream(source, history, &mut first_samples);
         if first_samples.is_some_and(|at: Instant| at.elapsed() >= STABLE_AFTER) {
-            history.faults = 0;
+            history.backoff.reset();
             history.logged_problem.clear();
         }
         received
@@ -138,7 +141,7 @@ impl ReceiveLoop {
             // A recording can come faster than the disk takes its pictures, so it waits for the disk.
             while recorded_at.is_some() && self.0.unsaved.is_backed_up() && self.receivers().is_some() {
                 self.0.heartbeat.fetch_add(1, Ordering::Relaxed);
-                std::thread::sleep(PAUSES[0]);
+                std::thread::sleep(DISK_POLL_INTERVAL);
             }
             let input = source.input();
             let Some(mut block) = source.read()? else { return Ok(()) };
@@ -176,8 +179,7 @@ impl ReceiveLoop {
     /// Waits before the next attempt. `None` if the station has stopped.
     fn pause(&self, history: &mut SourceHistory) -> Option<()> {
         self.0.heartbeat.fetch_add(1, Ordering::Relaxed);
-        let pause = PAUSES[history.faults.min(PAUSES.len() - 1)];
-        history.faults = history.faults.saturating_add(1);
+        let pause = history.backoff.next_pause();
         let waited = self.0.stopped.wait_timeout_while(self.receivers(), pause, |receivers| receivers.is_some());
         let (mut receivers, _) = waited.unwrap_or_else(PoisonError::into_inner);
         self.0.heartbeat.fetch_add(1, Ordering::Relaxed);

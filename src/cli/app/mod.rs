@@ -22,11 +22,11 @@ use super::run::{start, stop};
 use crate::logging;
 use crate::station::{RunState, TICK};
 use crate::status::SignalKind;
+use crate::util::backoff::Backoff;
 use crate::util::files;
 
 /// The Supervisor is asked soon after the start, when Core is often still starting, and then ever less often.
-const FIRST_PAUSE: Duration = Duration::from_secs(1);
-const LONGEST_PAUSE: Duration = Duration::from_secs(60);
+const BACKOFF: Backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(60));
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -67,10 +67,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 
     let (sender, changes) = mpsc::channel();
     thread::Builder::new().name("supervisor".to_owned()).spawn(move || {
-        let (mut pause, config) = (FIRST_PAUSE, options.config_text(&known));
+        let (mut backoff, config) = (BACKOFF, options.config_text(&known));
         while options.config_text(&supervisor.update(&known)) == config {
-            thread::sleep(pause);
-            pause = LONGEST_PAUSE.min(2 * pause);
+            thread::sleep(backoff.next_pause());
         }
         let _ = sender.send(());
     })?;

@@ -226,8 +226,11 @@ fn a_dongle_that_is_busy_or_forbidden_is_logged_once_with_what_its_library_says(
         rig.dongle.make(state);
         rig.daemon.start();
         rig.daemon.wait_for_log(words, 1);
-        // Long enough for two more tries.
-        std::thread::sleep(Duration::from_secs(2));
+        // A try may be refused more than once, but the first is over when its fault is reported.
+        rig.wait_for_state("no_radio");
+        let first_refusals = rig.dongle.get(Knob::Refusals);
+        assert!(first_refusals > 0.0);
+        until("a third try", || (rig.dongle.get(Knob::Refusals) > 2.0 * first_refusals).then_some(()));
         let log = rig.daemon.log();
         let lines: Vec<_> = log.lines().map(|line| line.split_once("Z ").expect(line).1).collect();
         assert_eq!(lines.iter().collect::<std::collections::BTreeSet<_>>().len(), lines.len(), "{log}");

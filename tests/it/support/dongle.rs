@@ -32,6 +32,8 @@ pub enum Knob {
     DigitalAgc,
     /// Whether the dongle is open.
     Handles,
+    /// How often it has been busy or forbidden.
+    Refusals,
     /// Three fields for each of two.
     Transmitters,
 }

@@ -42,6 +42,7 @@ static volatile struct {
     double failing_transfers; /* the next this many fail */
     double overload_gain_db; /* unless 0, a carrier beside the channel reaches full scale at this gain */
     double air_seconds, rate_hz, center_hz, manual_gain, gain_db, bias_tee, digital_agc, handles;
+    double refusals; /* how often it has been busy or forbidden */
     struct { double hz, start_seconds, end_seconds; } transmitter[TRANSMITTERS];
 } *panel;
 
@@ -143,14 +144,19 @@ int libusb_get_string_descriptor_ascii(libusb_device_handle *handle, uint8_t ind
     return snprintf((char *)text, room, "%s", texts[index & 3]);
 }
 
+static int refuse(int error) {
+    panel->refusals += 1;
+    return error;
+}
+
 int libusb_open(libusb_device *device, libusb_device_handle **handle) {
-    if (panel->state == FORBIDDEN) return LIBUSB_ERROR_ACCESS;
+    if (panel->state == FORBIDDEN) return refuse(LIBUSB_ERROR_ACCESS);
     *handle = (void *)&the_dongle;
     return 0;
 }
 
 int libusb_claim_interface(libusb_device_handle *handle, int interface) {
-    if (claimed || panel->state == BUSY) return LIBUSB_ERROR_BUSY;
+    if (claimed || panel->state == BUSY) return refuse(LIBUSB_ERROR_BUSY);
     dead = 0;
     panel->handles = claimed = 1;
     return 0;
