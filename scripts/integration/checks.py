@@ -73,7 +73,7 @@ def the_sandbox_is_named_by_the_service_and_by_the_doctor(machine):
     for directory, mend in ("/srv/pictures", "add ReadWritePaths="), ("/home/pi/pictures", "sandbox hides /home"):
         machine.start(f"[output]\ndirectory = '{directory}'\n")
         machine.wait_for_status("Listening", mend)
-        assert re.search(f"FAIL  service .*{mend}", machine.doctor())
+        assert re.search(f"FAIL  directory .*{mend}", machine.doctor())
 
 
 def a_missing_disk_stops_nothing_and_gets_the_pictures_once_it_is_mounted(machine):
@@ -84,7 +84,7 @@ def a_missing_disk_stops_nothing_and_gets_the_pictures_once_it_is_mounted(machin
     machine.receive(3)
     machine.run("mount -t tmpfs disk /mnt/usb; install -d -o sstvd /mnt/usb/pictures")
     until("the picture on the disk", lambda: machine.run("ls /mnt/usb/pictures/latest.png || true"))
-    assert "ok    service" in machine.doctor()
+    until("the doctor to find the disk", lambda: "ok    directory" in machine.doctor())
 
 
 def sudo_decode_leaves_the_archive_to_the_service(machine):

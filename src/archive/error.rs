@@ -3,11 +3,9 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::util::sandbox::Refusal;
-
 /// A file that could not be read, written or removed.
 #[derive(Debug, thiserror::Error)]
-#[error("cannot {action} {}: {cause}{}", path.display(), remedy(cause, path))]
+#[error("cannot {action} {}: {cause}{}", path.display(), remedy(cause))]
 pub(crate) struct Error {
     action: &'static str,
     path: PathBuf,
@@ -26,19 +24,20 @@ impl Error {
     }
 }
 
-fn remedy(cause: &io::Error, path: &Path) -> String {
+fn remedy(cause: &io::Error) -> &'static str {
     use io::ErrorKind::*;
-    if let Some(refusal) = Refusal::of(path).filter(|_| matches!(cause.kind(), ReadOnlyFilesystem | PermissionDenied)) {
-        return format!("; {}", refusal.remedy());
-    }
-    let remedy = match cause.kind() {
+    match cause.kind() {
         StorageFull | QuotaExceeded => "; free some space, or choose another output directory",
-        ReadOnlyFilesystem => "; remount it writable, or choose another output directory",
-        PermissionDenied => "; give this user its directory (sudo chown -R), or choose another output directory",
+        ReadOnlyFilesystem => {
+            "; see that the disk is mounted and writable, and for the service's sandbox, run `sudo systemctl edit sstvd` and \
+             add ReadWritePaths=-DIRECTORY under [Service]"
+        }
+        PermissionDenied => {
+            "; give this user its directory (sudo chown -R), or choose another; the service's sandbox hides /home, /root and /tmp"
+        }
         NotADirectory | AlreadyExists => "; a file is in the way of a directory, so move it or choose another",
         _ => "",
-    };
-    remedy.to_owned()
+    }
 }
 
 /// Logs an error, for a caller that must go on with whatever else it can do.

@@ -90,10 +90,9 @@ fn certificates(path: &Path, key: &str) -> Result<Vec<CertificateDer<'static>>, 
 }
 
 fn read(path: &Path, key: &str) -> Result<Vec<u8>, Error> {
-    let remedy = || crate::util::sandbox::remedy_for_reading(path, "check the path, and that this user may read it");
     let mut bytes = Vec::new();
     (File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes)))
-        .map_err(|cause| bad_file(path, key, format!("{cause}; {}", remedy())))?;
+        .map_err(|cause| bad_file(path, key, format!("{cause}; {}", crate::util::files::READING_REMEDY)))?;
     Ok(bytes)
 }
 

@@ -68,8 +68,7 @@ impl ElementSupply {
 }
 
 fn read_file(path: &Path, catalog_number: u64) -> io::Result<Satellite> {
-    let remedy = || crate::util::sandbox::remedy_for_reading(path, "check its path and permissions");
-    let file = File::open(path).map_err(|cause| io::Error::other(format!("{cause}; {}", remedy())))?;
+    let file = File::open(path).map_err(|cause| io::Error::other(format!("{cause}; {}", files::READING_REMEDY)))?;
     let too_large = || io::Error::other(format!("it is larger than {MAX_FILE_MIB} MiB"));
     let bytes = files::read_at_most(file, MAX_FILE_MIB << 20)?.ok_or_else(too_large)?;
     Satellite::parse(&crate::util::text::decode(&bytes), catalog_number)

@@ -1,4 +1,4 @@
-//! Lets `sstvd doctor` ask a running station about its radio, which only one process can open.
+//! Lets `sstvd doctor` ask a running station about its radio, which only one process can open, and its disk.
 //!
 //! The socket is in Linux's abstract namespace, so it needs no file, and goes with the process. Any local user can connect
 //! to it, so it tells nothing that would show the station's position.
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::settings::Settings;
 use crate::status::{Board, StationState};
-use crate::util::sandbox::resolved;
+use crate::util::files::resolved;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
 /// A station that has just been started is given this long to open its radio, and is asked this often meanwhile.
@@ -21,7 +21,7 @@ const LONGEST_START: Duration = Duration::from_secs(10);
 const ASKING_INTERVAL: Duration = Duration::from_millis(100);
 const MOST_BYTES: u64 = 16 << 10;
 
-/// How a running station's radio stands.
+/// How a running station's radio and disk stand.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct RadioReport {
     pub source: Option<String>,
@@ -32,6 +32,8 @@ pub(crate) struct RadioReport {
     pub frequency_hz: Option<u64>,
     pub gain_db: Option<f32>,
     pub headroom_db: Option<f32>,
+    /// Only the station can tell what its sandbox lets it write.
+    pub disk_problem: Option<String>,
 }
 
 /// Answers for as long as the process runs.
@@ -48,6 +50,7 @@ pub(super) fn answer(settings: &Settings, board: Board) -> io::Result<()> {
                 frequency_hz: status.frequency_hz,
                 gain_db: status.gain_db,
                 headroom_db: status.signal.headroom_db,
+                disk_problem: status.disk.problem().map(str::to_owned),
             };
             // A client that has left needs no answer.
             let _ = client.set_write_timeout(Some(TIMEOUT)).map(|()| serde_json::to_writer(&client, &report));

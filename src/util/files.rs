@@ -11,6 +11,10 @@ use std::path::{Path, PathBuf};
 /// It leaves the choice to the umask.
 const USUAL_MODE: u32 = 0o666;
 
+/// What to do about a file that the config names, and that cannot be read.
+pub(crate) const READING_REMEDY: &str =
+    "check the path, and that this user may read it; the service's sandbox hides /home, /root and /tmp";
+
 /// Creates a directory and those above it.
 pub(crate) fn create_directory(path: &Path) -> io::Result<()> {
     if path.is_dir() {
@@ -92,6 +96,13 @@ pub(crate) fn sync_directory(path: &Path) -> io::Result<()> {
 /// The path from the root, or as it is if the working directory cannot be read.
 pub(crate) fn absolute(path: &Path) -> PathBuf {
     std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
+}
+
+/// An absolute path with the links followed in as much of it as exists.
+pub(crate) fn resolved(path: &Path) -> PathBuf {
+    let path = absolute(path);
+    let real = |head: &Path| Some(head.canonicalize().ok()?.join(path.strip_prefix(head).ok()?));
+    path.ancestors().find_map(real).unwrap_or(path.clone()).components().collect()
 }
 
 /// The directory that holds `path`, which for a bare name is the working directory.

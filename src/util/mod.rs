@@ -6,6 +6,5 @@ pub(crate) mod heap;
 pub(crate) mod panics;
 pub(crate) mod process;
 pub(crate) mod rounding;
-pub(crate) mod sandbox;
 pub(crate) mod text;
 pub(crate) mod tls;

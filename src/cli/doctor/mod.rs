@@ -30,12 +30,16 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
                 "config",
                 path.as_ref().map_or((Grade::Doubtful, none.into()), |path| (Grade::Good, path.display().to_string())),
             )?;
-            let is_running = check_radio(&mut checklist, &settings)?;
+            let running = check_radio(&mut checklist, &settings)?;
             if let Some(diagnosis) = bands(&settings) {
                 checklist.note("bands", diagnosis)?;
             }
-            checklist.note("directory", directory::check(&settings.output.directory))?;
-            if let Some(diagnosis) = path.and_then(|path| service::check(&path, &settings)) {
+            let directory = match running.as_ref().and_then(|report| report.disk_problem.as_ref()) {
+                Some(problem) => (Grade::Bad, format!("the station is running, but cannot save pictures: {problem}")),
+                None => directory::check(&settings.output.directory),
+            };
+            checklist.note("directory", directory)?;
+            if let Some(diagnosis) = path.as_deref().and_then(service::check) {
                 checklist.note("service", diagnosis)?;
             }
             for diagnosis in broker::check(settings.mqtt.as_ref(), settings.orbit.is_some()) {
@@ -49,19 +53,24 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
                 }
             }
             if let Some(page) = settings.web {
-                checklist.note("web", web(page.listen, is_running))?;
+                checklist.note("web", web(page.listen, running.is_some()))?;
             }
         }
     }
     Ok(if checklist.failures == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-/// Returns whether the station is running.
-pub(super) fn check_radio(checklist: &mut Checklist, settings: &Settings) -> anyhow::Result<bool> {
-    match inquiry::ask(settings) {
-        Some(report) => samples::check_running(checklist, &report).map(|()| true),
-        None => samples::check(checklist, &settings.source, &settings.decoder).map(|()| false),
+/// Returns what the station says of itself, if it is running.
+pub(super) fn check_radio(
+    checklist: &mut Checklist,
+    settings: &Settings,
+) -> anyhow::Result<Option<inquiry::RadioReport>> {
+    let running = inquiry::ask(settings);
+    match &running {
+        Some(report) => samples::check_running(checklist, report)?,
+        None => samples::check(checklist, &settings.source, &settings.decoder)?,
     }
+    Ok(running)
 }
 
 /// `None` unless a radio is watching for the ISS on just one of its bands.

@@ -9,8 +9,8 @@ use anyhow::Context;
 use rustix::fs::{Access, access};
 
 use crate::config;
-use crate::util::sandbox::resolved;
-use crate::util::{files, text};
+use crate::util::files::{self, resolved};
+use crate::util::text;
 
 const OWNER_ONLY: u32 = 0o600;
 const OWNER_AND_GROUP: u32 = 0o640;

@@ -21,6 +21,8 @@ fn a_full_disk_is_reported_the_picture_is_published_and_the_write_is_tried_again
         watcher.status(|status| status["disk"]["ok"] == false && status["counters"]["unpublished_pictures"] == 0);
     assert_eq!(status["counters"]["unsaved_pictures"], 1);
     assert!(daemon.pictures(0).is_empty());
+    let report = daemon.output_of("doctor");
+    assert!(report.contains("FAIL  directory  the station is running, but cannot save pictures"), "{report}");
 
     fill_disk(&daemon, false);
     watcher.status(|status| status["disk"]["ok"] == true && status["counters"]["unsaved_pictures"] == 0);
