@@ -84,7 +84,7 @@ fn reception(message: &[u8], directory: &Path) -> bool {
 fn elements(path: &Path) -> bool {
     let settings = orbit::Settings {
         observer: Observer::new(48.0, 16.0, 0.0).expect("it is on the earth"),
-        main: orbit::Sender::numbered(orbit::ISS_CATALOG_NUMBER, vec![145.8e6]),
+        main: orbit::Spacecraft::numbered(orbit::ISS_CATALOG_NUMBER, vec![145.8e6]),
         others: Vec::new(),
         min_elevation_deg: 0.0,
         elements: ElementSource::File(path.to_owned()),

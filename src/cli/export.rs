@@ -10,7 +10,7 @@ use super::output::{EXIT_NO_PICTURE, print_line};
 use crate::archive::{Archive, Event};
 use crate::config::Config;
 use crate::export::{self, Award};
-use crate::orbit::{ISS_NAME, Sender};
+use crate::orbit::{ISS_NAME, Spacecraft};
 use crate::util::files;
 
 const AWARD_FORM: &str = "https://ariss-usa.org/ARISS_SSTV/submit.php";
@@ -44,7 +44,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     settings.output.directory.clone_from(&directory);
     let archive = settings.archive().with_main_satellite(args.award.then_some(ISS_NAME));
     let followed = settings.orbit.iter().flat_map(|orbit| orbit.senders().cloned());
-    let mut known = followed.chain(Sender::built_in());
+    let mut known = followed.chain(Spacecraft::built_in());
     let satellite =
         args.satellite.as_ref().map(|typed| known.find(|it| it.has_name(typed)).map_or(typed.clone(), |it| it.name));
     let satellite = satellite.map(|name| if name.eq_ignore_ascii_case(ISS_NAME) { ISS_NAME.to_owned() } else { name });

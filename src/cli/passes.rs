@@ -12,7 +12,7 @@ use super::output::print_line;
 use super::values::{frequency_hz, within};
 use crate::archive::Archive;
 use crate::config::{Config, DEFAULT_FREQUENCY_HZ};
-use crate::orbit::{self, ElementSource, ElementSupply, Logbook, Observer, Pass, PassReport, Sender, Settings};
+use crate::orbit::{self, ElementSource, ElementSupply, Logbook, Observer, Pass, PassReport, Settings, Spacecraft};
 
 /// A leap year, which bounds the time that the search takes.
 const MOST_HOURS: f64 = 366.0 * 24.0;
@@ -150,7 +150,7 @@ fn settings(args: &Args) -> anyhow::Result<Settings> {
     let defaults = match args.latitude.zip(args.longitude) {
         Some((latitude, longitude)) => Settings {
             observer: Observer::new(latitude, longitude, args.altitude.unwrap_or(0.0))?,
-            main: Sender::numbered(orbit::ISS_CATALOG_NUMBER, vec![DEFAULT_FREQUENCY_HZ]),
+            main: Spacecraft::numbered(orbit::ISS_CATALOG_NUMBER, vec![DEFAULT_FREQUENCY_HZ]),
             others: Vec::new(),
             min_elevation_deg: 0.0,
             elements: ElementSource::Download { url: orbit::ElementsUrl::default(), cache_directory: PathBuf::new() },
@@ -162,8 +162,8 @@ fn settings(args: &Args) -> anyhow::Result<Settings> {
     };
     let mut settings = defaults.clone();
     if let Some(number) = args.catalog_number {
-        let known = defaults.senders().cloned().chain(Sender::built_in()).find(|it| it.catalog_number == number);
-        settings.main = known.unwrap_or_else(|| Sender::numbered(number, defaults.main.frequencies_hz.clone()));
+        let known = defaults.senders().cloned().chain(Spacecraft::built_in()).find(|it| it.catalog_number == number);
+        settings.main = known.unwrap_or_else(|| Spacecraft::numbered(number, defaults.main.frequencies_hz.clone()));
         settings.others.clear();
     }
     settings.main.frequencies_hz = args.frequency.map_or(settings.main.frequencies_hz, |hz| vec![hz]);

@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::output::print_line;
 use super::passes::for_a_user;
 use crate::config::{Config, DEFAULT_FREQUENCY_HZ};
-use crate::orbit::{self, ElementSource, ElementSupply, ISS_CATALOG_NUMBER, Pass, Sender, Settings};
+use crate::orbit::{self, ElementSource, ElementSupply, ISS_CATALOG_NUMBER, Pass, Settings, Spacecraft};
 
 const LOOK_AHEAD: SignedDuration = SignedDuration::from_hours(72);
 
@@ -37,18 +37,19 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let config = Config::load(args.config.as_deref())?.settings;
     let settings =
         config.orbit.map(|it| anyhow::Ok(Settings { elements: for_a_user(it.elements.clone())?, ..it })).transpose()?;
-    let mut senders: Vec<Sender> = settings.iter().flat_map(Settings::senders).cloned().collect();
+    let mut senders: Vec<Spacecraft> = settings.iter().flat_map(Settings::senders).cloned().collect();
     if settings.is_none() {
         tracing::warn!(
             "satellites and their passes need a position; set locator, or latitude and longitude, under [station] in the config"
         );
         let frequency_hz = config.source.frequencies_hz().first().copied().unwrap_or(DEFAULT_FREQUENCY_HZ);
-        senders.push(Sender::numbered(ISS_CATALOG_NUMBER, vec![frequency_hz]));
+        senders.push(Spacecraft::numbered(ISS_CATALOG_NUMBER, vec![frequency_hz]));
     }
     let followed = senders.len();
-    let is_new =
-        |listed: &Sender| senders.iter().all(|it| it.catalog_number != listed.catalog_number && it.name != listed.name);
-    senders.extend(Sender::built_in().into_iter().filter(is_new).collect::<Vec<_>>());
+    let is_new = |listed: &Spacecraft| {
+        senders.iter().all(|it| it.catalog_number != listed.catalog_number && it.name != listed.name)
+    };
+    senders.extend(Spacecraft::built_in().into_iter().filter(is_new).collect::<Vec<_>>());
 
     if !args.json {
         print_line(format_args!("{:16} {:>7} {:>8}  {:8}  NEXT PASS", "NAME", "NUMBER", "MHZ", "FOLLOWED"))?;
@@ -64,7 +65,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 }
 
 /// Nothing is downloaded, and nothing warned of, for a satellite that is not followed.
-pub(super) fn next_pass(sender: &Sender, settings: &Settings, is_followed: bool) -> Option<Pass> {
+pub(super) fn next_pass(sender: &Spacecraft, settings: &Settings, is_followed: bool) -> Option<Pass> {
     let (mut supply, now) = (ElementSupply::default(), Timestamp::now());
     if is_followed || !matches!(settings.elements, ElementSource::Download { .. }) {
         supply.refresh(sender, settings, now);

@@ -8,7 +8,7 @@ use super::source::DEFAULT_FREQUENCY_HZ;
 use super::station::observer;
 use super::value::{number_in, path, url, whole_in};
 use crate::archive::Archive;
-use crate::orbit::{self, ElementSource, Sender};
+use crate::orbit::{self, ElementSource, Spacecraft};
 use crate::radio;
 use crate::station::Output;
 
@@ -36,7 +36,7 @@ pub(super) fn read(
         },
     };
     let frequencies_hz = Some(source.frequencies_hz()).filter(|all| !all.is_empty()).unwrap_or(&[DEFAULT_FREQUENCY_HZ]);
-    let (main, observer) = (Sender::numbered(catalog_number, frequencies_hz.to_vec()), observer(station)?);
+    let (main, observer) = (Spacecraft::numbered(catalog_number, frequencies_hz.to_vec()), observer(station)?);
     let others = super::satellite::read(satellite, &main, observer.is_some())?;
     Ok(observer.map(|observer| orbit::Settings { observer, main, others, min_elevation_deg, elements }))
 }

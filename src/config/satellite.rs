@@ -7,15 +7,20 @@ use super::orbit::LAST_CATALOG_NUMBER;
 use super::schema::SatelliteKeys;
 use super::source::FREQUENCIES_HZ;
 use super::value::{hertz_in, text, whole_in};
-use crate::orbit::{ISS_NAME, MOST_OTHERS, Sender};
+use crate::orbit::{ISS_NAME, MOST_OTHERS, Spacecraft};
 
 const MOST_NAME_BYTES: usize = 32;
 
-pub(super) fn read(sections: &[SatelliteKeys], main: &Sender, has_position: bool) -> Result<Vec<Sender>, Mistake> {
-    let mut others: Vec<Sender> = Vec::new();
+pub(super) fn read(
+    sections: &[SatelliteKeys],
+    main: &Spacecraft,
+    has_position: bool,
+) -> Result<Vec<Spacecraft>, Mistake> {
+    let mut others: Vec<Spacecraft> = Vec::new();
     for keys in sections {
         let sender = sender(keys)?;
-        let is_same = |other: &Sender| other.catalog_number == sender.catalog_number || other.has_name(&sender.name);
+        let is_same =
+            |other: &Spacecraft| other.catalog_number == sender.catalog_number || other.has_name(&sender.name);
         let remedy = if !has_position {
             "names a satellite, which is followed by its passes; set locator, or latitude and longitude, under [station]".to_owned()
         } else if is_same(main) {
@@ -34,23 +39,23 @@ pub(super) fn read(sections: &[SatelliteKeys], main: &Sender, has_position: bool
 }
 
 /// What the config gives comes before the built-in list.
-fn sender(keys: &SatelliteKeys) -> Result<Sender, Mistake> {
+fn sender(keys: &SatelliteKeys) -> Result<Spacecraft, Mistake> {
     let name =
         keys.name.get(name)?.ok_or_else(|| keys.name.mistake("is missing; add name = \"UmKA-1\", or another"))?;
     let catalog_number = keys.catalog_number.get(whole_in(1..=LAST_CATALOG_NUMBER))?;
     let frequencies_hz = keys.frequency_hz.get(hertz_in(FREQUENCIES_HZ))?.map(|hz| vec![hz]);
-    match (Sender::named(&name), catalog_number, frequencies_hz) {
-        (Some(listed), catalog_number, frequencies_hz) => Ok(Sender {
+    match (Spacecraft::named(&name), catalog_number, frequencies_hz) {
+        (Some(listed), catalog_number, frequencies_hz) => Ok(Spacecraft {
             name: listed.name,
             catalog_number: catalog_number.unwrap_or(listed.catalog_number),
             frequencies_hz: frequencies_hz.unwrap_or(listed.frequencies_hz),
         }),
-        (None, Some(catalog_number), Some(frequencies_hz)) => Ok(Sender { name, catalog_number, frequencies_hz }),
+        (None, Some(catalog_number), Some(frequencies_hz)) => Ok(Spacecraft { name, catalog_number, frequencies_hz }),
         _ if name.eq_ignore_ascii_case(ISS_NAME) => {
             Err(keys.name.mistake("is the ISS, which needs no such section and has its frequencies under [source]"))
         }
         _ => {
-            let names: Vec<String> = Sender::built_in().into_iter().map(|sender| sender.name).collect();
+            let names: Vec<String> = Spacecraft::built_in().into_iter().map(|sender| sender.name).collect();
             let remedy = format!(
                 "is not built in, so give catalog_number and frequency_hz too, or choose from {}",
                 names.join(", ")

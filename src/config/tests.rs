@@ -118,7 +118,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     assert_eq!(device.mqtt, Some(broker));
     let orbit = orbit::Settings {
         observer: Observer::new(-33.9, 151.2, 40.0).unwrap(),
-        main: orbit::Sender::numbered(57_172, vec![145.8e6, 437.55e6]),
+        main: orbit::Spacecraft::numbered(57_172, vec![145.8e6, 437.55e6]),
         others: Vec::new(),
         min_elevation_deg: 10.0,
         elements: ElementSource::File("elements.tle".into()),

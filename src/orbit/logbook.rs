@@ -166,12 +166,12 @@ mod tests {
 
     use jiff::SignedDuration;
 
-    use super::super::Sender;
+    use super::super::Spacecraft;
     use super::super::testing::{high_pass, settings};
     use super::*;
 
     fn entry(hour: usize) -> Entry {
-        static FIRST: LazyLock<(Pass, Sender)> = LazyLock::new(|| (high_pass(), settings().main));
+        static FIRST: LazyLock<(Pass, Spacecraft)> = LazyLock::new(|| (high_pass(), settings().main));
         let ((pass, main), later) = (FIRST.clone(), SignedDuration::from_hours(hour as i64));
         let pass = Pass { rise: pass.rise + later, set: pass.set + later, ..pass };
         Entry {

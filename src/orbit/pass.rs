@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::elements::{Satellite, unix_seconds};
 use super::observer::Observer;
-use super::sender::Sender;
 use super::settings::Settings;
+use super::spacecraft::Spacecraft;
 
 /// A pass of the ISS short enough to fall between two steps peaks under 0.02 degrees.
 const STEP_SECONDS: f64 = 20.0;
@@ -32,7 +32,7 @@ pub(crate) struct Pass {
 /// The passes that overlap `span`, in order and whole: one under way at either end has its true rise and set.
 pub(crate) fn passes<'a>(
     satellite: &'a Satellite,
-    sender: &Sender,
+    sender: &Spacecraft,
     settings: &'a Settings,
     span: Range<Timestamp>,
 ) -> impl Iterator<Item = Pass> + use<'a> {

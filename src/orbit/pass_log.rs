@@ -10,8 +10,8 @@ use super::logbook::{Entry, Logbook};
 use super::pass::{Pass, Sky, passes};
 use super::record::{Observation, PassRecord, RadioState};
 use super::report::PassReport;
-use super::sender::Sender;
 use super::settings::Settings;
+use super::spacecraft::Spacecraft;
 use super::supply::ElementSupply;
 use crate::util::rounding::tenths;
 
@@ -44,7 +44,7 @@ pub(crate) struct PassStart {
 }
 
 pub(super) struct PassLog {
-    pub sender: Sender,
+    pub sender: Spacecraft,
     settings: Settings,
     supply: ElementSupply,
     /// The pass under way, or else the next to rise, and those after it.
@@ -64,7 +64,7 @@ pub(super) struct PassLog {
 }
 
 impl PassLog {
-    pub fn new(sender: Sender, settings: Settings, logbook: Option<Logbook>) -> Self {
+    pub fn new(sender: Spacecraft, settings: Settings, logbook: Option<Logbook>) -> Self {
         Self {
             settings,
             supply: ElementSupply::default(),

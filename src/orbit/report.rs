@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::pass::Pass;
-use super::sender::Sender;
+use super::spacecraft::Spacecraft;
 
 /// A pass counts as heard throughout if the station listened to this share of it. Retuning takes some.
 const NEARLY_ALL: f64 = 0.75;
@@ -64,7 +64,7 @@ pub(crate) enum PassOutcome {
 
 impl PassReport {
     /// A pass of which the station knows nothing, because it was off.
-    pub(super) fn missed(pass: Pass, sender: &Sender, main: bool) -> Self {
+    pub(super) fn missed(pass: Pass, sender: &Spacecraft, main: bool) -> Self {
         let report = Self {
             pass,
             satellite: sender.name.clone(),

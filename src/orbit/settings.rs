@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::download::ElementsUrl;
 use super::observer::Observer;
-use super::sender::Sender;
+use super::spacecraft::Spacecraft;
 
 /// The most satellites that can be followed beside the main one.
 pub(crate) const MOST_OTHERS: usize = 32;
@@ -14,8 +14,8 @@ pub(crate) const MOST_OTHERS: usize = 32;
 pub(crate) struct Settings {
     pub observer: Observer,
     /// The ISS, unless the config names another. It has the radio whenever it is up.
-    pub main: Sender,
-    pub others: Vec<Sender>,
+    pub main: Spacecraft,
+    pub others: Vec<Spacecraft>,
     /// Passes that peak lower are left out. Rise and set are still at the horizon.
     pub min_elevation_deg: f64,
     pub elements: ElementSource,
@@ -23,7 +23,7 @@ pub(crate) struct Settings {
 
 impl Settings {
     /// The main one comes first.
-    pub fn senders(&self) -> impl Iterator<Item = &Sender> {
+    pub fn senders(&self) -> impl Iterator<Item = &Spacecraft> {
         [&self.main].into_iter().chain(&self.others)
     }
 }

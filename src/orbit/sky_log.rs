@@ -13,8 +13,8 @@ use super::pass::Pass;
 use super::pass_log::{PassEvent, PassLog};
 use super::record::{Observation, RadioState, StoredPicture};
 use super::report::PassReport;
-use super::sender::Sender;
 use super::settings::Settings;
+use super::spacecraft::Spacecraft;
 use super::supply::ElementSupply;
 
 /// The main satellite has the radio from this long before its rise to this long after its set, which allows for elements
@@ -67,13 +67,17 @@ pub(super) struct SkyLog {
 
 impl SkyLog {
     pub fn new(settings: &Settings, logbook: Option<&Logbook>) -> Self {
-        let is_stranger = |it: &Sender| settings.senders().all(|sender| sender.catalog_number != it.catalog_number);
+        let is_stranger = |it: &Spacecraft| settings.senders().all(|sender| sender.catalog_number != it.catalog_number);
         Self {
             logs: settings
                 .senders()
                 .map(|sender| PassLog::new(sender.clone(), settings.clone(), logbook.cloned()))
                 .collect(),
-            strangers_hz: Sender::built_in().into_iter().filter(is_stranger).flat_map(|it| it.frequencies_hz).collect(),
+            strangers_hz: Spacecraft::built_in()
+                .into_iter()
+                .filter(is_stranger)
+                .flat_map(|it| it.frequencies_hz)
+                .collect(),
             main_held: Timestamp::MIN..Timestamp::MIN,
         }
     }
@@ -182,7 +186,7 @@ mod tests {
 
     /// The ISS, and a cubesat in the same orbit that is half a turn behind it.
     fn sky_log() -> SkyLog {
-        let settings = Settings { others: vec![Sender::named("UmKA-1").unwrap()], ..settings() };
+        let settings = Settings { others: vec![Spacecraft::named("UmKA-1").unwrap()], ..settings() };
         let (mut log, behind) = (SkyLog::new(&settings, None), OMM.replace("85.6398", "265.6398"));
         for (index, text) in [OMM, &behind].into_iter().enumerate() {
             log.take_elements(index, ElementSupply::of(satellite(text, 25_544)));

@@ -9,8 +9,8 @@ use jiff::Timestamp;
 
 use super::download::Download;
 use super::elements::Satellite;
-use super::sender::Sender;
 use super::settings::{ElementSource, Settings};
+use super::spacecraft::Spacecraft;
 use crate::util::files;
 
 /// Twice the size of the OMM JSON of every active satellite.
@@ -26,7 +26,7 @@ pub(crate) struct ElementSupply {
 
 impl ElementSupply {
     /// Reads the file if it has changed, or downloads if that is due, which can take half a minute.
-    pub fn refresh(&mut self, sender: &Sender, settings: &Settings, now: Timestamp) {
+    pub fn refresh(&mut self, sender: &Spacecraft, settings: &Settings, now: Timestamp) {
         let (satellite, problem) = match &settings.elements {
             ElementSource::File(path) => {
                 let modified = fs::metadata(path).and_then(|file| file.modified()).ok();

@@ -6,8 +6,8 @@ use proptest::test_runner::{Config, RngSeed};
 use super::elements::Satellite;
 use super::observer::Observer;
 use super::pass::{Pass, passes};
-use super::sender::{ISS_CATALOG_NUMBER, Sender};
 use super::settings::{ElementSource, Settings};
+use super::spacecraft::{ISS_CATALOG_NUMBER, Spacecraft};
 
 pub const TLE: &str = include_str!("../../tests/orbit/iss-2019-12-09.tle");
 /// The same elements as [`TLE`].
@@ -30,7 +30,7 @@ pub fn vienna() -> Observer {
 pub fn settings() -> Settings {
     Settings {
         observer: vienna(),
-        main: Sender::numbered(ISS_CATALOG_NUMBER, vec![145.8e6]),
+        main: Spacecraft::numbered(ISS_CATALOG_NUMBER, vec![145.8e6]),
         others: Vec::new(),
         min_elevation_deg: 0.0,
         elements: ElementSource::File("unused".into()),

@@ -5,7 +5,7 @@ use sstvd_core::receiver::Input;
 
 use super::error::Error;
 use super::hints::Hints;
-use crate::orbit::{ISS_FREQUENCIES_HZ, Sender};
+use crate::orbit::{ISS_FREQUENCIES_HZ, Spacecraft};
 use crate::recording::RawFormat;
 
 /// IQ this narrow is one channel, and the carrier search covers all of it.
@@ -57,7 +57,7 @@ pub(crate) fn likely_frequencies_hz(center_hz: f64, rate_hz: f64) -> Vec<f64> {
     if rate_hz <= ONE_CHANNEL_RATE_HZ {
         return vec![center_hz];
     }
-    let mut others_hz: Vec<f64> = Sender::built_in().into_iter().flat_map(|sender| sender.frequencies_hz).collect();
+    let mut others_hz: Vec<f64> = Spacecraft::built_in().into_iter().flat_map(|sender| sender.frequencies_hz).collect();
     others_hz.sort_by(|a, b| (a - center_hz).abs().total_cmp(&(b - center_hz).abs()));
     let mut likely_hz = [&ISS_FREQUENCIES_HZ[..], &others_hz].concat();
     likely_hz.retain(|hz| (hz - center_hz).abs() <= rate_hz / 2.0);

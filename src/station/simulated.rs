@@ -8,7 +8,7 @@ use sstvd_core::receiver::Input;
 use sstvd_core::simulate::{Fade, Link, Transmission, Values, test_card};
 
 use super::time::later;
-use crate::orbit::{self, Clock, ElementSource, Observer, Sender};
+use crate::orbit::{self, Clock, ElementSource, Observer, Spacecraft};
 use crate::radio::{Fault, SampleBlock, Source};
 
 const RATE_HZ: f64 = 48_000.0;
@@ -55,7 +55,7 @@ impl Scenario {
         });
         orbit::Settings {
             observer: Observer::new(POSITION_DEG.0, POSITION_DEG.1, 0.0).expect("that is a place on the Earth"),
-            main: Sender::numbered(orbit::ISS_CATALOG_NUMBER, vec![FREQUENCY_HZ]),
+            main: Spacecraft::numbered(orbit::ISS_CATALOG_NUMBER, vec![FREQUENCY_HZ]),
             others: Vec::new(),
             min_elevation_deg: 0.0,
             elements: ElementSource::Given(elements.to_string()),

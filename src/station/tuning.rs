@@ -4,11 +4,11 @@ use sstvd_core::receiver::Activity;
 
 use super::round::Channels;
 use super::scanner::Scanner;
-use crate::orbit::{PassTracker, Sender, Up};
+use crate::orbit::{PassTracker, Spacecraft, Up};
 use crate::status::Board;
 
 pub(super) struct Tuning {
-    others: Vec<Sender>,
+    others: Vec<Spacecraft>,
     channels: Channels,
     scanner: Scanner,
     tracker: Option<PassTracker>,
@@ -19,7 +19,7 @@ pub(super) struct Tuning {
 
 impl Tuning {
     /// `None` where there is never anything to choose between.
-    pub fn new(main_hz: &[f64], others: Vec<Sender>, tracker: Option<PassTracker>, board: Board) -> Option<Self> {
+    pub fn new(main_hz: &[f64], others: Vec<Spacecraft>, tracker: Option<PassTracker>, board: Board) -> Option<Self> {
         let others_hz = others.iter().map(|sender| Some(sender.frequencies_hz[0])).collect();
         let channels = Channels { main_hz: main_hz.to_vec(), others_hz };
         (main_hz.len() + others.len() > 1).then(|| Self {

@@ -11,7 +11,7 @@ use sstvd_core::receiver::Activity;
 use super::time::later;
 use super::tuning::Tuning;
 use crate::orbit::testing::{at, doppler_hz, satellite, settings, with_cubesats};
-use crate::orbit::{Clock, ElementSource, HeardPicture, PassTracker, RadioState, Sender, Settings, passes};
+use crate::orbit::{Clock, ElementSource, HeardPicture, PassTracker, RadioState, Settings, Spacecraft, passes};
 use crate::status::{Board, Status};
 
 const MAIN_HZ: [f64; 2] = [145.8e6, 437.55e6];
@@ -45,9 +45,9 @@ impl Week {
     /// The ISS sends on 70 cm every 156 s of each pass. A cubesat sends every 90 s in one pass of three.
     fn draw(seed: u64, crystal_error_ppm: f64) -> Self {
         let (mut random, start) = (fastrand::Rng::with_seed(seed), at("2019-12-09T17:00:00Z"));
-        let others = [Sender::built_in(), vec![Sender::numbered(100_470, vec![435.175e6])]].concat();
+        let others = [Spacecraft::built_in(), vec![Spacecraft::numbered(100_470, vec![435.175e6])]].concat();
         let text = with_cubesats(others.iter().map(|sender| sender.catalog_number), &mut random);
-        let main = Sender { frequencies_hz: MAIN_HZ.to_vec(), ..settings().main };
+        let main = Spacecraft { frequencies_hz: MAIN_HZ.to_vec(), ..settings().main };
         let settings = Settings { main, others, elements: ElementSource::Given(text.clone()), ..settings() };
         let (week, mut sent) = (start..start + SignedDuration::from_hours(7 * 24 - 1), Vec::new());
         for (index, sender) in settings.senders().enumerate() {

@@ -95,7 +95,7 @@ fn elements(settings: &orbit::Settings) -> Diagnosis {
         }
         ElementSource::Given(_) => (Grade::Good, "the elements are built in".to_owned()),
         ElementSource::File(path) => {
-            let warning = |sender: &orbit::Sender| {
+            let warning = |sender: &orbit::Spacecraft| {
                 let (mut supply, now) = (ElementSupply::default(), Timestamp::now());
                 supply.refresh(sender, settings, now);
                 let name = if *sender == settings.main { String::new() } else { format!("{}: ", sender.name) };

@@ -8,7 +8,7 @@ use clap::ValueEnum;
 use serde::Deserialize;
 
 use crate::config::{self, Draft, hertz_list};
-use crate::orbit::{ISS_FREQUENCIES_HZ, Locator, Sender};
+use crate::orbit::{ISS_FREQUENCIES_HZ, Locator, Spacecraft};
 use crate::station::Settings;
 use crate::web::DEFAULT_LISTEN;
 
@@ -144,7 +144,7 @@ impl Bands {
 /// Adds the built-in list to a config that has a position, and no satellites yet.
 pub(in crate::cli) fn follow_cubesats(draft: &mut Draft) -> anyhow::Result<()> {
     let Some(orbit) = draft.settings()?.orbit.filter(|orbit| orbit.others.is_empty()) else { return Ok(()) };
-    let others = Sender::built_in().into_iter().filter(|it| it.catalog_number != orbit.main.catalog_number);
+    let others = Spacecraft::built_in().into_iter().filter(|it| it.catalog_number != orbit.main.catalog_number);
     draft.add_satellites(others.map(|sender| sender.name))
 }
 

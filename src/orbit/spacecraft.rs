@@ -7,14 +7,14 @@ pub(crate) const ISS_NAME: &str = "ISS";
 pub(crate) const ISS_FREQUENCIES_HZ: [f64; 2] = [145_800_000.0, 437_550_000.0];
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Sender {
+pub(crate) struct Spacecraft {
     pub name: String,
     pub catalog_number: u64,
     /// At least one. The Doppler shift of a pass is given for the first.
     pub frequencies_hz: Vec<f64>,
 }
 
-impl Sender {
+impl Spacecraft {
     /// The satellites that are known to send SSTV, apart from the ISS.
     pub fn built_in() -> Vec<Self> {
         let list = include_bytes!("satellites.csv");
@@ -51,16 +51,16 @@ mod tests {
 
     #[test]
     fn the_list_is_read_whole_and_each_is_found_by_its_name_and_its_number() {
-        let list = Sender::built_in();
+        let list = Spacecraft::built_in();
         assert_eq!(list.len(), 9);
         for sender in &list {
             assert!(
                 (145e6..146e6).contains(&sender.frequencies_hz[0])
                     || (435e6..438e6).contains(&sender.frequencies_hz[0])
             );
-            assert_eq!(Sender::named(&sender.name.to_uppercase().replace('-', " ")).as_ref(), Some(sender));
-            assert_eq!(Sender::numbered(sender.catalog_number, sender.frequencies_hz.clone()), *sender);
+            assert_eq!(Spacecraft::named(&sender.name.to_uppercase().replace('-', " ")).as_ref(), Some(sender));
+            assert_eq!(Spacecraft::numbered(sender.catalog_number, sender.frequencies_hz.clone()), *sender);
         }
-        assert_eq!([25_544, 7].map(|number| Sender::numbered(number, vec![1.0]).name), ["ISS", "7"]);
+        assert_eq!([25_544, 7].map(|number| Spacecraft::numbered(number, vec![1.0]).name), ["ISS", "7"]);
     }
 }
