@@ -1,8 +1,10 @@
 //! CPU time and peak memory of whole runs, beside the `sstv` crate, and with `--features bench-slowrx` beside `slowrx`.
 //!
-//! `cargo bench --bench speed` prints a table, and fails if a limit is broken. Every job is a child process that
-//! reads a file and writes a PNG. A busy machine is slower at some moments than at others, so each job runs between
-//! two runs of a reference job, and the median of those paired ratios counts.
+//! `cargo bench --bench speed` prints a table. It fails only if a job takes too much memory, or if ten times the input
+//! takes much more than ten times as long: any other figure depends on the processor.
+//!
+//! Every job is a child process that reads a file and writes a PNG. A busy machine is slower at some moments than at
+//! others, so each job runs between two runs of a reference job, and the median of those paired ratios counts.
 
 #[path = "support/archives.rs"]
 mod archives;
@@ -12,7 +14,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::process::{Command, ExitCode, Stdio};
 
-use Measure::{PercentOfCore, Seconds, Times};
+use Measure::{PercentOfCore, Seconds, TenfoldOf, Times};
 use anyhow::{Context, Result, ensure};
 use sstvd::simulate::{Link, noisy_town};
 use support::{PHOTOGRAPH, sstv_crate};
@@ -20,8 +22,9 @@ use wait4::Wait4;
 
 const SSTVD: &str = env!("CARGO_BIN_EXE_sstvd");
 const ROUNDS: usize = 9;
-/// What the `sstv` crate takes on the machine that the limits in seconds, and in shares of a core, were set for. Those
-/// figures are scaled to it.
+/// Ten times, and a margin for the noise of timing.
+const MOST_TENFOLD_RATIO: f64 = 12.0;
+/// Seconds and shares of a core are scaled to a machine on which the `sstv` crate takes this long.
 const NOMINAL_SSTV_CRATE_SECONDS: f64 = 0.11;
 /// The rate that the daemon picks on an RTL-SDR.
 const LISTENING_RATE_HZ: f64 = 240_000.0;
@@ -38,37 +41,36 @@ const JOBS: &[Job] = &[
     Job::new("`sstv` crate, PD120 WAV", SSTV_CRATE, Times(SSTV_CRATE)),
     #[cfg(feature = "bench-slowrx")]
     Job::new("`slowrx` crate, the same", "--peer slowrx", Times(SSTV_CRATE)),
-    Job::new("sstvd, the same, `--no-denoise`", "decode clean.wav --no-denoise", Times(SSTV_CRATE)).within(1.0, 80.0),
-    Job::new("sstvd, noisy, full quality", NOISY, Times(SSTV_CRATE)).within(2.0, 80.0),
+    Job::new("sstvd, the same, `--no-denoise`", "decode clean.wav --no-denoise", Times(SSTV_CRATE)).within_mib(80.0),
+    Job::new("sstvd, noisy, full quality", NOISY, Times(SSTV_CRATE)).within_mib(80.0),
     Job::new("sstvd, 960 kS/s IQ at CNR 6 dB", "decode pass.cu8 --rate 960000 --center 146000000", Times(SSTV_CRATE))
-        .within(7.0, 80.0),
-    Job::new("sstvd, listening to noise on 2 m", LISTENING, PercentOfCore).within(0.4, 32.0),
+        .within_mib(80.0),
+    Job::new("sstvd, listening to noise on 2 m", LISTENING, PercentOfCore).within_mib(32.0),
     Job::new("The same on 70 cm", "decode noise.cu8 --rate 240000 --center 437610000 --frequency 437550000", PercentOfCore)
-        .within(0.4, 32.0),
+        .within_mib(32.0),
     Job::new("A noisy town on 70 cm", "decode noise-town.cu8 --rate 240000 --center 437610000 --frequency 437550000", PercentOfCore)
-        .within(3.0, 32.0),
-    Job::new("Ten times the noise, over one", "decode noise-10.cu8 --rate 240000 --center 145860000 --frequency 145800000", Times(LISTENING))
-        .within(12.0, 32.0),
-    Job::new("Ten noisy pictures, over one", "decode noisy-10.s16 --rate 48000 --no-best", Times(NOISY)).within(12.0, 80.0),
-    Job::new("A PD120 decoded and added to a series of 12", "decode slide.wav", Seconds).within(1.0, 80.0),
-    Job::new("A run that stores one beside 100,000", "run --config large.toml", Seconds).within(1.0, 80.0),
+        .within_mib(32.0),
+    Job::new("Ten times the noise, over one", "decode noise-10.cu8 --rate 240000 --center 145860000 --frequency 145800000", TenfoldOf(LISTENING))
+        .within_mib(32.0),
+    Job::new("Ten noisy pictures, over one", "decode noisy-10.s16 --rate 48000 --no-best", TenfoldOf(NOISY)).within_mib(80.0),
+    Job::new("A PD120 decoded and added to a series of 12", "decode slide.wav", Seconds).within_mib(80.0),
+    Job::new("A run that stores one beside 100,000", "run --config large.toml", Seconds).within_mib(80.0),
 ];
 
 struct Job {
     name: &'static str,
     arguments: &'static str,
     measure: Measure,
-    /// The most that its figure may be, and its most memory in MiB.
-    limits: Option<(f64, f64)>,
+    most_mib: Option<f64>,
 }
 
 impl Job {
     const fn new(name: &'static str, arguments: &'static str, measure: Measure) -> Self {
-        Self { name, arguments, measure, limits: None }
+        Self { name, arguments, measure, most_mib: None }
     }
 
-    const fn within(self, most: f64, most_mib: f64) -> Self {
-        Self { limits: Some((most, most_mib)), ..self }
+    const fn within_mib(self, most_mib: f64) -> Self {
+        Self { most_mib: Some(most_mib), ..self }
     }
 }
 
@@ -77,6 +79,8 @@ impl Job {
 enum Measure {
     /// That of the job with these arguments.
     Times(&'static str),
+    /// The same, where that job has a tenth of the input.
+    TenfoldOf(&'static str),
     PercentOfCore,
     Seconds,
 }
@@ -84,7 +88,7 @@ enum Measure {
 impl Measure {
     fn unit(self) -> &'static str {
         match self {
-            Times(_) => "x",
+            Times(_) | TenfoldOf(_) => "x",
             PercentOfCore => "% of a core",
             Seconds => "s",
         }
@@ -111,23 +115,25 @@ fn main() -> Result<ExitCode> {
 
     println!("| Job | CPU | Relative | Peak memory | Within limits |\n|---|---|---|---|---|");
     let mut all_within = true;
-    for &Job { name, arguments, measure, limits } in JOBS {
+    for &Job { name, arguments, measure, most_mib } in JOBS {
         let (Usage { cpu_seconds, peak_mib }, figure) = run_rounds(arguments, measure)?;
         let unit = measure.unit();
-        let verdict = limits.map_or(String::new(), |(most, most_mib)| {
-            let within = figure <= most && peak_mib <= most_mib;
+        let most_ratio = matches!(measure, TenfoldOf(_)).then_some(MOST_TENFOLD_RATIO);
+        let verdict = most_mib.map_or(String::new(), |most_mib| {
+            let within = peak_mib <= most_mib && most_ratio.is_none_or(|most| figure <= most);
             all_within &= within;
-            format!("{} ({most} {unit}, {most_mib} MiB)", if within { "yes" } else { "NO" })
+            let growth = most_ratio.map(|most| format!("{most} {unit}, ")).unwrap_or_default();
+            format!("{} ({growth}{most_mib} MiB)", if within { "yes" } else { "NO" })
         });
         println!("| {name} | {cpu_seconds:.2} s | {figure:.2} {unit} | {peak_mib:.0} MiB | {verdict} |");
     }
     Ok(if all_within { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-/// The job's least CPU time and its highest peak of memory, and the figure that it is judged by.
+/// The job's least CPU time and its highest peak of memory, and its figure by that measure.
 fn run_rounds(arguments: &str, measure: Measure) -> Result<(Usage, f64)> {
     let (other, runs_per_unit) = match measure {
-        Times(other) => (other, 1.0),
+        Times(other) | TenfoldOf(other) => (other, 1.0),
         PercentOfCore => (SSTV_CRATE, LISTENING_SECONDS / 100.0 / NOMINAL_SSTV_CRATE_SECONDS),
         Seconds => (SSTV_CRATE, 1.0 / NOMINAL_SSTV_CRATE_SECONDS),
     };

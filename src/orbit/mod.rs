@@ -1,6 +1,7 @@
 //! Where the satellites are: their elements, their passes, and what the station heard in each.
 //!
-//! Reception depends on none of this. Whatever goes wrong here ends as a warning in the [`Outlook`].
+//! The radio is tuned to another satellite only during a pass that is predicted here, but it listens for the main one with
+//! or without elements. Whatever goes wrong here ends as a warning in the [`Outlook`].
 
 mod attribution;
 mod clock;

@@ -65,15 +65,6 @@ impl Workers {
         worker: Worker,
         work: impl FnOnce() -> anyhow::Result<()> + Send + 'static,
     ) -> anyhow::Result<()> {
-        self.spawn_boxed(worker, Box::new(work))
-    }
-
-    /// It is not generic, so that the code of a thread is compiled once.
-    fn spawn_boxed(
-        &mut self,
-        worker: Worker,
-        work: Box<dyn FnOnce() -> anyhow::Result<()> + Send>,
-    ) -> anyhow::Result<()> {
         let name = format!("{worker:?}").to_lowercase();
         let (sender, what) = (self.sender.clone(), format!("the {name} thread"));
         let run = move || {

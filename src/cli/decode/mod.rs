@@ -213,7 +213,6 @@ impl Decoding<'_> {
         for report in reports {
             match report {
                 Report::Started(start) => {
-                    crate::util::heap::ask_for_huge_pages();
                     progress.iter().for_each(|progress| progress.show(start.mode.name()));
                 }
                 Report::Rows(_) | Report::Undecoded { .. } => {}
