@@ -22,7 +22,7 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "FILE", global = true)]
     config: Option<PathBuf>,
     /// The archive [default: the config's output.directory]
-    #[arg(short, long, alias = "directory", value_name = "DIR", global = true)]
+    #[arg(short, long, value_name = "DIR", global = true)]
     out: Option<PathBuf>,
 }
 

@@ -43,7 +43,7 @@ pub(super) struct Args {
     #[arg(long, value_parser = answers::callsign)]
     callsign: Option<answers::Callsign>,
     /// Your locator, such as JN88ee, or your latitude and longitude, such as 48.2,16.4
-    #[arg(long, visible_alias = "position", allow_hyphen_values = true)]
+    #[arg(long, allow_hyphen_values = true)]
     locator: Option<Place>,
     /// The radio, as `sstvd devices` gives it [default: the first RTL-SDR]
     #[arg(long, value_name = "ARGUMENTS")]
