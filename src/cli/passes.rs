@@ -1,6 +1,5 @@
 //! `sstvd passes`: when the satellites will be above the horizon.
 
-use std::env;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -178,16 +177,12 @@ fn settings(args: &Args) -> anyhow::Result<Settings> {
 pub(super) fn for_a_user(elements: ElementSource) -> anyhow::Result<ElementSource> {
     Ok(match elements {
         ElementSource::Download { url, cache_directory } if !cache_directory.is_dir() => {
-            ElementSource::Download { url, cache_directory: user_cache_directory()? }
+            let caches = dirs::cache_dir()
+                .context("there is nowhere to keep downloaded elements; set HOME, or give --elements")?;
+            ElementSource::Download { url, cache_directory: caches.join("sstvd") }
         }
         configured => configured,
     })
-}
-
-fn user_cache_directory() -> anyhow::Result<PathBuf> {
-    let named = env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
-    let caches = named.or_else(|| Some(env::home_dir()?.join(".cache")));
-    Ok(caches.context("there is nowhere to keep downloaded elements; set HOME, or give --elements")?.join("sstvd"))
 }
 
 fn table_row(pass: &Pass, zone: &TimeZone) -> String {

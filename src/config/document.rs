@@ -139,6 +139,7 @@ fn syntax_mistake(text: &str, error: &toml::de::Error) -> Mistake {
     let source = text.lines().nth(line - 1).unwrap_or_default().trim();
     let value = source.split_once('=').map(|(_, value)| value.trim());
     let remedy = match value {
+        _ if source.contains('\0') => "the line holds NUL characters: save the file as UTF-8",
         _ if error.message().contains("duplicate") => "each section and key may appear once: delete one of the two",
         _ if source.contains(['“', '”', '‘', '’']) => "replace the curly quotes with straight ones (\")",
         _ if source.contains(|c: char| c.is_whitespace() && !c.is_ascii() || c == '\u{200B}') => {

@@ -177,13 +177,14 @@ fn a_file_means_the_same_however_it_was_saved() {
         text.replace("437_550_000", "[437550000.0]").into_bytes(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(text, u16::to_le_bytes),
-        utf16(text, u16::to_be_bytes),
         [b"# Z\xFCrich\n", text.as_bytes()].concat(),
     ] {
         assert_eq!(meaning(&saved), meaning(text.as_bytes()));
     }
-    assert!(parse(b"[output]\ndirectory = 'f\xFCr'").unwrap_err().to_string().contains("save the file as UTF-8"));
+    let legacy = b"[output]\ndirectory = 'f\xFCr'".to_vec();
+    for unmarked in [legacy, utf16(text, u16::to_le_bytes), utf16(text, u16::to_be_bytes)] {
+        assert!(parse(&unmarked).unwrap_err().to_string().contains("save the file as UTF-8"));
+    }
 }
 
 #[test]

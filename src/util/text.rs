@@ -2,22 +2,12 @@
 
 use std::fmt::Write;
 
-/// Takes UTF-8 or UTF-16, with or without a byte-order mark, and any line ending.
+/// Takes UTF-8, or the UTF-16 that a byte-order mark announces, with any line ending and any padding at its end.
 ///
 /// Bytes of a legacy code page become U+FFFD, which is harmless in a comment or a name.
 pub(crate) fn decode(bytes: &[u8]) -> String {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
-        String::from_utf16_lossy(&units)
-    };
-    // Every format that is read begins with ASCII, so a zero among the first two bytes gives UTF-16 away.
-    let text = match bytes {
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
-    };
-    let text = text.trim_start_matches('\u{FEFF}').trim_end_matches(['\0', '\u{1A}']);
-    text.replace("\r\n", "\n").replace('\r', "\n")
+    let (text, ..) = encoding_rs::UTF_8.decode(bytes);
+    text.trim_end_matches(['\0', '\u{1A}']).replace("\r\n", "\n").replace('\r', "\n")
 }
 
 /// Escapes every character that a terminal would obey, new lines included. The escapes are JSON's, so JSON stays valid.

@@ -20,7 +20,7 @@ pub(super) struct Attempt<'a> {
     /// Whether another attempt can follow, which it cannot for a pipe.
     pub can_be_reread: bool,
     /// The correction that this attempt tries. The first attempt has none.
-    pub mislabel: Option<&'a Mislabel>,
+    pub mislabel: Option<Mislabel>,
 }
 
 impl Attempt<'_> {

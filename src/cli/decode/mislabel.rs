@@ -10,56 +10,82 @@ use crate::recording::{Hints, Recording, likely_frequencies_hz};
 const RATE_PAIRS_HZ: [[f64; 2]; 4] =
     [[11_025.0, 12_000.0], [22_050.0, 24_000.0], [44_100.0, 48_000.0], [88_200.0, 96_000.0]];
 
-/// A suspected error in a recording's label, with the hints that correct it and the words for the user.
-pub(super) struct Mislabel {
-    pub hints: Hints,
-    pub cause: String,
-    pub option: String,
+/// A suspected error in a recording's label.
+#[derive(Clone, Copy)]
+pub(super) enum Mislabel {
+    /// Its signal is on another of the downlinks that it covers.
+    Frequency {
+        frequency_hz: f64,
+        center_hz: f64,
+    },
+    SwappedIq,
+    IqAsAudio,
+    Rate {
+        labelled_hz: f64,
+        true_hz: f64,
+    },
 }
 
 impl Mislabel {
     /// The corrections that the signal gives a reason to try.
     pub fn suspected(recording: &Recording, summary: &SignalSummary, hints: &Hints) -> Vec<Self> {
         let mut suspected = Vec::new();
-        let mut suspect = |hints, cause: &str, option: &str| {
-            suspected.push(Self { hints, cause: cause.into(), option: option.into() })
-        };
         // These come first, since a signal on another downlink can also look like a mirror image.
         if let (Input::Iq { rate_hz, center_hz, .. }, None) = (recording.input(), hints.frequency_hz) {
-            for hz in likely_frequencies_hz(center_hz, rate_hz).into_iter().skip(1) {
-                let cause = format!("its signal is on {} MHz", hz / 1e6);
-                suspect(
-                    Hints { frequency_hz: Some(hz), center_hz: Some(center_hz), ..hints.clone() },
-                    &cause,
-                    &format!("--frequency {hz}"),
-                );
-            }
+            let others_hz = likely_frequencies_hz(center_hz, rate_hz).into_iter().skip(1);
+            suspected.extend(others_hz.map(|frequency_hz| Self::Frequency { frequency_hz, center_hz }));
         }
         if summary.has_mirror_signal() && !hints.swap_iq {
-            suspect(Hints { swap_iq: true, ..hints.clone() }, "its I and Q are swapped", "--swap-iq");
+            suspected.push(Self::SwappedIq);
         }
         if recording.may_be_iq() {
-            suspect(Hints { iq: true, ..hints.clone() }, "its channels are I and Q", "--iq");
+            suspected.push(Self::IqAsAudio);
         }
-        if let Input::Audio { rate_hz } = recording.input()
-            && let Some(true_hz) =
-                other_rate_hz(rate_hz).filter(|_| summary.has_tones() && hints.true_rate_hz.is_none())
+        if let (Input::Audio { rate_hz }, None) = (recording.input(), hints.true_rate_hz)
+            && let Some(true_hz) = other_rate_hz(rate_hz)
+            && summary.has_tones()
         {
-            let cause = format!("its true rate is {true_hz} samples a second, and not {rate_hz}");
-            suspect(Hints { true_rate_hz: Some(true_hz), ..hints.clone() }, &cause, &format!("--true-rate {true_hz}"));
+            suspected.push(Self::Rate { labelled_hz: rate_hz, true_hz });
         }
         suspected
     }
 
+    /// The hints with which the recording is read as this suspects it to be.
+    pub fn correct(self, hints: Hints) -> Hints {
+        match self {
+            Self::Frequency { frequency_hz, center_hz } => {
+                Hints { frequency_hz: Some(frequency_hz), center_hz: Some(center_hz), ..hints }
+            }
+            Self::SwappedIq => Hints { swap_iq: true, ..hints },
+            Self::IqAsAudio => Hints { iq: true, ..hints },
+            Self::Rate { true_hz, .. } => Hints { true_rate_hz: Some(true_hz), ..hints },
+        }
+    }
+
+    /// What is wrong, and the option that corrects it.
+    pub fn describe(self) -> (String, String) {
+        match self {
+            Self::Frequency { frequency_hz, .. } => {
+                (format!("its signal is on {} MHz", frequency_hz / 1e6), format!("--frequency {frequency_hz}"))
+            }
+            Self::SwappedIq => ("its I and Q are swapped".into(), "--swap-iq".into()),
+            Self::IqAsAudio => ("its channels are I and Q".into(), "--iq".into()),
+            Self::Rate { labelled_hz, true_hz } => (
+                format!("its true rate is {true_hz} samples a second, and not {labelled_hz}"),
+                format!("--true-rate {true_hz}"),
+            ),
+        }
+    }
+
     /// Whether it is only another place to look, which no sign in the signal points to.
-    pub fn is_a_guess(&self) -> bool {
-        self.option.starts_with("--frequency")
+    pub fn is_a_guess(self) -> bool {
+        matches!(self, Self::Frequency { .. })
     }
 
     /// Whether a picture shows that this correction is right. At another speed the line period could fit some other
     /// mode, so only a header proves a rate.
-    pub fn is_proved_by(&self, picture: &Picture) -> bool {
-        !self.option.starts_with("--true-rate") || picture.found_by == FoundBy::Header
+    pub fn is_proved_by(self, picture: &Picture) -> bool {
+        !matches!(self, Self::Rate { .. }) || picture.found_by == FoundBy::Header
     }
 }
 

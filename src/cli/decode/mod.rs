@@ -85,10 +85,10 @@ impl Decoding<'_> {
         let mut advice = String::new();
         if let (Ok((recording, summary)), true) = (&read, self.pictures == pictures_before) {
             for mislabel in Mislabel::suspected(recording, summary, &hints) {
-                let Mislabel { cause, option, .. } = &mislabel;
+                let (cause, option) = mislabel.describe();
                 if can_be_reread(&files[0]) && !self.interrupt.is_requested() {
                     // The first reading had no error, so one now only shows that the suspicion was wrong.
-                    let _ = self.read(files, &mislabel.hints, Some(&mislabel));
+                    let _ = self.read(files, &mislabel.correct(hints.clone()), Some(mislabel));
                 }
                 if self.pictures > pictures_before {
                     warn!("{name}: {cause}, so it was read with {option}");
@@ -117,7 +117,7 @@ impl Decoding<'_> {
         &mut self,
         files: &[PathBuf],
         hints: &Hints,
-        mislabel: Option<&Mislabel>,
+        mislabel: Option<Mislabel>,
     ) -> anyhow::Result<(Recording, SignalSummary)> {
         let interrupt = Arc::clone(&self.interrupt);
         let open = |path| Recording::open_relayed(path, hints, |pipe| interrupt.relay(pipe));
@@ -137,12 +137,7 @@ impl Decoding<'_> {
         outcome.map(|()| (recording, attempt.summary))
     }
 
-    fn begin<'a>(
-        &self,
-        recording: &Recording,
-        path: &Path,
-        mislabel: Option<&'a Mislabel>,
-    ) -> anyhow::Result<Attempt<'a>> {
+    fn begin<'a>(&self, recording: &Recording, path: &Path, mislabel: Option<Mislabel>) -> anyhow::Result<Attempt<'a>> {
         let (input, name) = (recording.input(), name_of(path));
         debug!("{name}: {}", describe(input));
         if mislabel.is_none() && self.args.hints().true_rate_hz.is_none() {

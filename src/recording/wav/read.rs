@@ -146,7 +146,8 @@ fn auxi(fields: &[u8]) -> Option<AuxiChunk> {
 
 /// SDR Console's form of the chunk: one XML element, of which two attributes matter.
 fn xml_auxi(fields: &[u8]) -> AuxiChunk {
-    let xml = crate::util::text::decode(fields);
+    // Those are in ASCII, whose letters UTF-16 only pads with zeros.
+    let xml = String::from_utf8_lossy(fields).replace('\0', "");
     let number =
         |name: &str| xml.split_once(&format!(" {name}="))?.1.split(['"', '\'']).nth(1)?.trim().parse::<u32>().ok();
     let start = number("UTCSeconds").and_then(|seconds| jiff::Timestamp::from_second(seconds.into()).ok());
