@@ -8,8 +8,8 @@ use std::fmt;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::schema::LIST_SECTION;
-
+/// The one section that may come any number of times.
+pub(super) const LIST_SECTION: &str = "satellite";
 const QUOTE_THE_ADDRESS: &str = "an address needs double quotes, like any text";
 /// Keys that a section lacks because another of its keys does their job: the section, those keys, and the advice.
 const STAND_INS: [(&str, &[&str], &str); 1] = [(

@@ -3,6 +3,7 @@
 use toml::de::DeValue;
 
 use super::document::Mistake;
+use super::satellite::LAST_CATALOG_NUMBER;
 use super::schema::Keys;
 use super::source::DEFAULT_FREQUENCY_HZ;
 use super::station::observer;
@@ -11,9 +12,6 @@ use crate::archive::Archive;
 use crate::orbit::{self, ElementSource, Spacecraft};
 use crate::radio;
 use crate::station::Output;
-
-/// OMM allows nine digits.
-pub(super) const LAST_CATALOG_NUMBER: u64 = 999_999_999;
 
 pub(super) fn read(
     Keys { orbit: keys, station, satellite, .. }: &Keys,

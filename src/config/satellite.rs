@@ -3,12 +3,13 @@
 use toml::de::DeValue;
 
 use super::document::Mistake;
-use super::orbit::LAST_CATALOG_NUMBER;
 use super::schema::SatelliteKeys;
 use super::source::FREQUENCIES_HZ;
 use super::value::{hertz_in, text, whole_in};
 use crate::orbit::{ISS_NAME, MOST_OTHERS, Spacecraft};
 
+/// OMM allows nine digits.
+pub(super) const LAST_CATALOG_NUMBER: u64 = 999_999_999;
 const MOST_NAME_BYTES: usize = 32;
 
 pub(super) fn read(

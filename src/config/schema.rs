@@ -3,17 +3,16 @@
 //! A reader reaches a key only through its field here. So the compiler refuses a key that is not listed, and warns of a
 //! listed one that nothing reads.
 
-use super::document::{Document, Key, Schema};
+use super::document::{Document, Key, LIST_SECTION, Schema};
 
 /// Makes [`SCHEMA`], a struct for each section with a field for each key, and [`Keys`], which holds them all. The section
-/// in brackets at the end may come any number of times.
+/// in brackets at the end is the [`LIST_SECTION`].
 macro_rules! sections {
     ($($section:ident: $name:ident { $($key:ident),+ $(,)? })+ [$list:ident: $item:ident { $($item_key:ident),+ }]) => {
         pub(super) const SCHEMA: &Schema = &[
             $((stringify!($section), &[$(stringify!($key)),+]),)+
             (stringify!($list), &[$(stringify!($item_key)),+]),
         ];
-        pub(super) const LIST_SECTION: &str = stringify!($list);
 
         $(pub(super) struct $name<'a> {
             $(pub $key: Key<'a>,)+

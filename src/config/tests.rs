@@ -296,7 +296,7 @@ fn every_key_refuses_or_takes_every_kind_of_value() {
     ];
     for (section, keys) in SCHEMA {
         for (key, value) in keys.iter().flat_map(|key| values.map(|value| (key, value))) {
-            let heading = if *section == schema::LIST_SECTION { format!("[{section}]") } else { section.to_string() };
+            let heading = if *section == document::LIST_SECTION { format!("[{section}]") } else { section.to_string() };
             if let Err(mistake) = parse(format!("[{heading}]\n{key} = {value}").as_bytes()) {
                 assert!(mistake.to_string().contains(&format!(": {section}.")), "{key} = {value}: {mistake}");
             }

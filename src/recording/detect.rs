@@ -12,7 +12,7 @@ use super::frames::{Contents, Frames, PcmLayout, length};
 use super::hints::Hints;
 use super::metadata::Metadata;
 use super::sdriq;
-use crate::recording::wav;
+use super::wav;
 
 /// Picks the reader by the first bytes, or else by the raw format that the user or the name gives.
 pub(super) fn contents(file: File, hints: &Hints, from_name: Metadata) -> Result<Contents, Error> {

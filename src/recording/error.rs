@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::{fmt, io};
 
-use crate::recording::{RawFormat, wav};
+use super::raw_format::RawFormat;
+use super::wav;
 
 const CONVERT: &str = "convert it first: ffmpeg -i FILE converted.wav";
 

@@ -3,10 +3,12 @@
 use std::fs::File;
 use std::io::Read;
 
+use sstvd_core::encoding::Encoding;
+
 use super::compressed::Compressed;
 use super::error::Error;
 use super::metadata::Metadata;
-use crate::recording::{Encoding, SampleReader};
+use super::reader::SampleReader;
 
 /// A file's frames, and all that is known of them.
 pub(super) struct Contents {

@@ -1,6 +1,6 @@
 //! What the user says of a recording, on the command line or in the config.
 
-use crate::recording::RawFormat;
+use super::raw_format::RawFormat;
 
 /// What the user says of a file. It comes before what the file's name or metadata say.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -5,8 +5,8 @@ use sstvd_core::receiver::Input;
 
 use super::error::Error;
 use super::hints::Hints;
+use super::raw_format::RawFormat;
 use crate::orbit::{ISS_FREQUENCIES_HZ, Spacecraft};
-use crate::recording::RawFormat;
 
 /// IQ this narrow is one channel, and the carrier search covers all of it.
 const ONE_CHANNEL_RATE_HZ: f64 = 32_000.0;

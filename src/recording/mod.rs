@@ -34,7 +34,6 @@ use metadata::{MAX_SOUND_CARD_RATE_HZ, Metadata};
 pub(crate) use name::scaled_number;
 pub(crate) use raw_format::RawFormat;
 pub(crate) use reader::SampleReader;
-pub(crate) use sstvd_core::encoding::Encoding;
 
 /// Two channels whose circularity coefficient is above the first are audio, and below the second may be IQ.
 const AUDIO_CIRCULARITY: f64 = 0.95;

@@ -14,7 +14,7 @@ use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
 use super::metadata::Metadata;
-use crate::recording::RawFormat;
+use super::raw_format::RawFormat;
 
 /// A number of hertz below this, in a name, is a sample rate or a filter's width.
 const MIN_CENTER_HZ: f64 = 1e6;

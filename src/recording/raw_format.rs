@@ -3,8 +3,7 @@
 use std::fmt;
 
 use serde::Deserialize;
-
-use super::Encoding;
+use sstvd_core::encoding::Encoding;
 
 /// A format of samples that have no header. The names are those of the command line and the config.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, clap::ValueEnum)]

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use super::Encoding;
+use sstvd_core::encoding::Encoding;
 
 /// Small enough that the bytes and their floats stay in the cache.
 const BLOCK_BYTES: usize = 32 * 1024;

@@ -1,10 +1,10 @@
 //! SDRangel's `.sdriq`: a header of 32 bytes, and then IQ.
 
 use jiff::Timestamp;
+use sstvd_core::encoding::Encoding;
 
 use super::frames::PcmLayout;
 use super::metadata::Metadata;
-use crate::recording::Encoding;
 
 pub(super) const HEADER_BYTES: usize = 32;
 /// Older versions count the start in seconds, and newer ones in milliseconds. This value divides them: it is the year

@@ -7,12 +7,12 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use serde::Deserialize;
+use sstvd_core::encoding::Encoding;
 
 use super::error::Error;
 use super::frames::{Contents, PcmLayout, length};
 use super::hints::Hints;
 use super::metadata::Metadata;
-use crate::recording::Encoding;
 
 const META: &str = "sigmf-meta";
 const DATA: &str = "sigmf-data";

@@ -55,7 +55,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
             break;
         }
     }
-    decoding.combiner.take().into_iter().for_each(Combiner::finish);
+    if let Some(combiner) = decoding.combiner.take() {
+        combiner.finish();
+    }
     decoding.interrupt.exit_if_requested();
     Ok(ExitCode::from(match decoding {
         Decoding { failed: true, .. } => EXIT_ERROR,
@@ -100,7 +102,9 @@ impl Decoding<'_> {
                 }
             }
         }
-        std::mem::take(&mut self.held).into_iter().for_each(|finished| self.save(finished));
+        for finished in std::mem::take(&mut self.held) {
+            self.save(finished);
+        }
         let (recording, summary) = read?;
         if self.pictures == pictures_before {
             warn!(
@@ -208,7 +212,9 @@ impl Decoding<'_> {
         for report in reports {
             match report {
                 Report::Started(start) => {
-                    progress.iter().for_each(|progress| progress.show(start.mode.name()));
+                    if let Some(progress) = progress {
+                        progress.show(start.mode.name());
+                    }
                 }
                 Report::Rows(_) | Report::Undecoded { .. } => {}
                 Report::Ended(reception) => {
@@ -216,7 +222,9 @@ impl Decoding<'_> {
                     // The reception's audio is the largest thing in memory, so it is freed before the picture is
                     // encoded.
                     drop(reception);
-                    progress.iter().for_each(|progress| progress.show(""));
+                    if let Some(progress) = progress {
+                        progress.show("");
+                    }
                     match (finished, progress) {
                         (Some(finished), Some(progress)) => progress.hidden_during(|| self.take(finished, attempt)),
                         (Some(finished), None) => self.take(finished, attempt),
@@ -249,7 +257,11 @@ impl Decoding<'_> {
     fn save(&mut self, finished: FinishedPicture) {
         self.pictures += 1;
         match finished.store(&self.archive, self.args.json) {
-            Ok(id) => self.combiner.iter().for_each(|combiner| combiner.combine(id.clone())),
+            Ok(id) => {
+                if let Some(combiner) = &self.combiner {
+                    combiner.combine(id);
+                }
+            }
             Err(error) => self.fail(&error),
         }
     }

@@ -37,12 +37,14 @@ fn span(path: &Path, hints: &Hints) -> Option<Span> {
 
 impl Span {
     fn runs_into(&self, next: &Self) -> bool {
-        let follows = |(start, next): (Timestamp, Timestamp)| {
-            next.duration_since(start).checked_sub(self.length).is_some_and(|gap| (-SLACK..=SLACK).contains(&gap))
+        let (start, next_start) = match (self.starts, next.starts) {
+            // Some recorders give every part the time of the first.
+            ([Some(named), _], [Some(next_named), _]) if named != next_named => (named, next_named),
+            ([_, Some(modified)], [_, Some(next_modified)]) if next.length > SLACK => (modified, next_modified),
+            _ => return false,
         };
-        // Some recorders give every part the time of the first.
-        let named = self.starts[0].zip(next.starts[0]).filter(|(start, next)| start != next);
-        let starts = named.or(self.starts[1].zip(next.starts[1]).filter(|_| next.length > SLACK));
-        (self.input, self.frequency_hz) == (next.input, next.frequency_hz) && starts.is_some_and(follows)
+        let gap = next_start.duration_since(start).checked_sub(self.length);
+        (self.input, self.frequency_hz) == (next.input, next.frequency_hz)
+            && gap.is_some_and(|gap| (-SLACK..=SLACK).contains(&gap))
     }
 }

@@ -59,7 +59,9 @@ impl SignalSummary {
 
     /// Reads the meter, and takes that reading to hold for all the input since the last one.
     pub fn note(&mut self, receiver: &Receiver, samples: &[f32]) {
-        self.mirror.iter_mut().for_each(|mirror| mirror.measure(samples, receiver.seconds()));
+        if let Some(mirror) = &mut self.mirror {
+            mirror.measure(samples, receiver.seconds());
+        }
         let (meter, step_seconds) = (receiver.meter(), receiver.seconds() - self.seconds);
         self.seconds = receiver.seconds();
         self.sound_seconds += if meter.activity >= Activity::Carrier { step_seconds } else { 0.0 };
@@ -69,9 +71,11 @@ impl SignalSummary {
             self.iq_tones_seconds += if meter.activity >= Activity::Tones { step_seconds } else { 0.0 };
         }
         self.loudest_dbfs = self.loudest_dbfs.max(meter.level_dbfs.unwrap_or(f32::MIN));
-        let strongest_db = self.carrier.map_or(f32::MIN, |(cnr_db, _)| cnr_db);
-        self.carrier =
-            meter.cnr_db.filter(|cnr_db| *cnr_db > strongest_db).zip(meter.carrier_offset_hz).or(self.carrier);
+        if let (Some(cnr_db), Some(offset_hz)) = (meter.cnr_db, meter.carrier_offset_hz)
+            && cnr_db > self.carrier.map_or(f32::MIN, |(strongest_db, _)| strongest_db)
+        {
+            self.carrier = Some((cnr_db, offset_hz));
+        }
     }
 
     /// What was heard, and what to try.

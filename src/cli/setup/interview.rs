@@ -10,8 +10,9 @@ use anyhow::{Context, ensure};
 use super::answers::{
     self, Bands, Broker, Callsign, NO_BROKER, NO_CUBESATS, NONE, Page, Place, YesOrNo, follow_cubesats, is_none,
 };
+use super::args::Args;
+use super::device;
 use super::dialogue::{Dialogue, read_line};
-use super::{Args, device};
 use crate::cli::doctor::{self, Checklist};
 use crate::config::Draft;
 use crate::radio;

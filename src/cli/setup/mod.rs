@@ -1,19 +1,21 @@
 //! `sstvd setup`: asks what only the operator knows, checks it, and writes the config.
 
 mod answers;
+mod args;
 mod device;
 mod dialogue;
 mod file;
 mod interview;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, ExitCode};
 
 use anyhow::{Context, ensure};
 use jiff::tz::TimeZone;
 
+use self::answers::YesOrNo;
 pub(super) use self::answers::{Bands, follow_cubesats};
-use self::answers::{Broker, Page, Place, YesOrNo};
+pub(super) use self::args::Args;
 use self::dialogue::Dialogue;
 use self::file::ConfigFile;
 use self::interview::Interview;
@@ -27,46 +29,6 @@ use crate::station::Settings;
 
 /// The first line of a file that has been set up. Until then, setup proposes its own answers, and after it the file's.
 const MARK: &str = "# `sstvd setup` has written some of these settings, and keeps all else that you write here.";
-
-#[derive(clap::Args)]
-#[command(
-    after_help = "A question that an option answers is not asked. The answer \"none\" takes back an earlier one."
-)]
-pub(super) struct Args {
-    /// Ask nothing: use the options, and keep or propose the rest. Only a broker that is named here is contacted
-    #[arg(short, long)]
-    yes: bool,
-    /// The config file [default: ./config.toml, or else /etc/sstvd/config.toml]
-    #[arg(short, long, value_name = "FILE")]
-    config: Option<PathBuf>,
-    /// Your call sign
-    #[arg(long, value_parser = answers::callsign)]
-    callsign: Option<answers::Callsign>,
-    /// Your locator, such as JN88ee, or your latitude and longitude, such as 48.2,16.4
-    #[arg(long, allow_hyphen_values = true)]
-    locator: Option<Place>,
-    /// The radio, as `sstvd devices` gives it [default: the first RTL-SDR]
-    #[arg(long, value_name = "ARGUMENTS")]
-    device: Option<String>,
-    /// Which of the ISS's bands to watch [default: both]
-    #[arg(long)]
-    bands: Option<Bands>,
-    /// Whether to listen to the cubesats while the ISS is down [default with --yes: no]
-    #[arg(long, num_args = 0..=1, default_missing_value = "yes")]
-    cubesats: Option<YesOrNo>,
-    /// The MQTT broker
-    #[arg(long, value_name = "HOST[:PORT]")]
-    broker: Option<Broker>,
-    /// The user to log in to it as
-    #[arg(long, value_name = "NAME")]
-    username: Option<String>,
-    /// A file whose first line is that user's password, which is copied into the config; - is standard input
-    #[arg(long, value_name = "FILE")]
-    password_file: Option<PathBuf>,
-    /// Who may open the live page [default with --yes: local]
-    #[arg(long)]
-    page: Option<Page>,
-}
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let path = config::find(args.config.as_deref()).unwrap_or_else(|| config::DEFAULT_PATHS[0].into());

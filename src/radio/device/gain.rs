@@ -2,8 +2,8 @@
 
 use soapysdr::{Device, Direction::Rx, Range};
 
-use super::open::{CHANNEL, refused};
-use super::setup::{driver, one_of};
+use super::open::{CHANNEL, driver, refused};
+use super::setup::one_of;
 use crate::radio::interface::{Fault, GainStep};
 use crate::radio::settings::Gain;
 

@@ -2,8 +2,8 @@
 
 use soapysdr::{Args, Device, Direction::Rx};
 
-use super::open::{CHANNEL, capture_logging, open_device};
-use super::setup::{describe, driver, low_rate_hz};
+use super::open::{CHANNEL, capture_logging, driver, open_device};
+use super::setup::{describe, low_rate_hz};
 use super::usb;
 use crate::radio::interface::Fault;
 

@@ -74,7 +74,7 @@ impl SoapySource {
         let gain_steps = gain::steps(&device);
         let gain = set_first_gain(&device, &settings.gain, &gain_steps, &mut warnings)?;
         warnings.extend(choice.warning);
-        warnings.extend(drivers::caveat(&setup::driver(&device), settings));
+        warnings.extend(drivers::caveat(&open::driver(&device), settings));
         warnings.extend(usb::attached().iter().filter_map(usb::Dongle::caveat));
 
         let mut stream = (device.rx_stream_args(&[CHANNEL], stream_arguments(&device, rate_hz).as_str()))
@@ -248,7 +248,7 @@ fn set_first_gain(
 
 /// The RTL-SDR driver's own buffers last half a second at a low rate, too long for listening on two bands in turn.
 fn stream_arguments(device: &Device, rate_hz: f64) -> String {
-    if setup::driver(device) != "rtlsdr" {
+    if open::driver(device) != "rtlsdr" {
         return String::new();
     }
     let samples =

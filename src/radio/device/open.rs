@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use soapysdr::{Device, Direction::Rx};
 
-use super::{drivers, setup, usb};
+use super::{drivers, usb};
 use crate::radio::interface::Fault;
 
 /// The first of a device's channels: the only one that most have.
@@ -30,11 +30,15 @@ pub(super) fn open_device(arguments: &str) -> Result<Device, Fault> {
         )),
         false => Fault::Transient(not_opened(arguments, &error.message)),
     })?;
-    HAS_FIXED_ADDRESS.store(drivers::keeps_first_address(&setup::driver(&device)), Ordering::Relaxed);
+    HAS_FIXED_ADDRESS.store(drivers::keeps_first_address(&driver(&device)), Ordering::Relaxed);
     if device.num_channels(Rx).unwrap_or(0) == 0 {
         return Err(Fault::Transient(format!("{arguments:?} cannot receive; `sstvd devices` lists the radios")));
     }
     Ok(device)
+}
+
+pub(super) fn driver(device: &Device) -> String {
+    device.driver_key().unwrap_or_default().to_ascii_lowercase()
 }
 
 fn not_opened(arguments: &str, cause: &str) -> String {

@@ -4,7 +4,7 @@ use soapysdr::{Device, Direction::Rx, Range};
 use sstvd_core::receiver::Input;
 
 use super::drivers;
-use super::open::{CHANNEL, refused};
+use super::open::{CHANNEL, driver, refused};
 use crate::radio::interface::Fault;
 use crate::radio::settings::DeviceSettings;
 
@@ -19,10 +19,6 @@ const FLAT_SHARE: f64 = 0.4;
 const MAX_OFFSET_HZ: f64 = 250e3;
 /// A radio may round a frequency. If it lands further off than this share of the sample rate, it did not take it.
 const MAX_TUNING_ERROR_SHARE: f64 = 0.125;
-
-pub(super) fn driver(device: &Device) -> String {
-    device.driver_key().unwrap_or_default().to_ascii_lowercase()
-}
 
 pub(super) fn name(device: &Device) -> String {
     format!("{} ({})", device.driver_key().unwrap_or_default(), device.hardware_key().unwrap_or_default())

@@ -3,7 +3,7 @@
 use jiff::tz::Offset;
 
 use super::{AUXI_CENTER_AT, AuxiChunk, PCM, SIZE_UNKNOWN};
-use crate::recording::RawFormat;
+use crate::recording::raw_format::RawFormat;
 
 const SAMPLE_BYTES: u16 = 2;
 /// The chunk's size in SpectraVue, where it comes from: two times and nine 32-bit fields.
