@@ -29,9 +29,9 @@ static STDERR: LazyLock<Option<Arc<File>>> =
 /// Starts the log. A daemon's log leaves out lines that have been repeated too often.
 pub(crate) fn start(ours: LevelFilter, libraries: LevelFilter, is_daemon: bool) {
     let Some(stderr) = STDERR.clone() else { return };
-    // Symphonia logs each damaged frame, and `decode` sums them up. Ureq logs requests, with their logins and tokens.
-    let silenced = ["symphonia", "ureq"].map(|library| (library, LevelFilter::OFF));
-    let targets = Targets::new().with_default(libraries).with_target("sstvd", ours).with_targets(silenced);
+    // Symphonia logs each damaged frame, and `decode` sums them up.
+    let targets =
+        Targets::new().with_default(libraries).with_target("sstvd", ours).with_target("symphonia", LevelFilter::OFF);
     let colour = is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let lines = tracing_subscriber::fmt::layer().with_writer(stderr).with_ansi(colour).log_internal_errors(false);
     let lines = if is_journal() { lines.event_format(Journal).boxed() } else { lines.with_target(false).boxed() };
