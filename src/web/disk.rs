@@ -34,3 +34,28 @@ impl Disk {
         Ok(job.await?)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc;
+
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_stuck_job_holds_up_no_other_and_keeps_its_turn_when_its_client_leaves() {
+        let disk = Disk::new(Archive::new("unused"));
+        let get_stuck = || {
+            let (release, stuck) = mpsc::channel::<()>();
+            assert!(disk.read(move |_| stuck.recv()).now_or_never().is_none());
+            release
+        };
+        let first = get_stuck();
+        assert_eq!(disk.read(|_| 1).await.unwrap(), 1);
+        let _second = get_stuck();
+        assert_eq!(disk.turns.available_permits(), 0);
+        drop(first);
+        assert_eq!(disk.read(|_| 2).await.unwrap(), 2);
+    }
+}

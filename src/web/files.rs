@@ -1,17 +1,23 @@
 //! The page's own files, and the archive's.
 
+use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
+
 use axum::body::Body;
 use axum::extract::{Path, Request, State};
-use axum::http::HeaderValue;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use rust_embed::Embed;
 use tower_http::services::ServeFile;
 
 use super::disk::Disk;
 use super::error::HttpError;
+use crate::archive::Archive;
 
 pub(super) const NO_SUCH_PAGE: &str = "there is no such page";
+/// The Unix times that an HTTP date can hold. [`ServeFile`] panics at a file with any other.
+const HTTP_DATE_SECONDS: Range<i64> = 0..253_402_300_800;
 
 #[derive(Embed)]
 #[folder = "src/web/page"]
@@ -38,8 +44,13 @@ pub(super) async fn archived(
 ) -> Result<Response, HttpError> {
     // A reception never changes, but `latest.png` and the composites do.
     let is_reception = name.starts_with(|first: char| first.is_ascii_digit());
-    let path = disk.read(move |archive| archive.open(&name).map(|_| archive.file(&name))).await?;
-    let path = path.ok_or_else(|| HttpError::not_found("there is no such file in the archive"))?;
+    let find = move |archive: &Archive| Some((archive.open(&name)?.metadata().ok()?.mtime(), archive.file(&name)));
+    let found = disk.read(find).await?;
+    let (modified, path) = found.ok_or_else(|| HttpError::not_found("there is no such file in the archive"))?;
+    if !HTTP_DATE_SECONDS.contains(&modified) {
+        let reason = "the file's time is not between 1970 and 9999; give it another with touch";
+        return Err(HttpError::new(StatusCode::INTERNAL_SERVER_ERROR, reason));
+    }
     let mut response = ServeFile::new(path).try_call(request).await?.map(Body::new);
     if is_reception && !response.status().is_client_error() {
         response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("max-age=86400"));

@@ -278,3 +278,12 @@ fn every_reply_has_its_type_its_lifetime_and_the_policies() {
         }
     }
 }
+
+#[test]
+fn a_file_from_before_1970_is_refused_with_the_cause() {
+    let site = Site::new();
+    let file = fs::File::create(site.directory.path().join("pictures/latest.png")).unwrap();
+    file.set_modified(std::time::UNIX_EPOCH - Duration::from_secs(1)).unwrap();
+    let (status, reason) = site.get("/latest.png");
+    assert!(status == 500 && reason.starts_with(b"the file's time is not between 1970"));
+}
