@@ -4,7 +4,10 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use num_complex::Complex32;
-use sstvd_core::simulate::{Fade, Flutter, Link, ORDINARY_RATE_HZ, ordinary_receiver, random_town};
+use sstvd_core::Mode;
+use sstvd_core::simulate::{
+    Fade, Flutter, Interference, Interferer, Link, ORDINARY_RATE_HZ, ordinary_receiver, random_town,
+};
 
 use crate::dice::Dice;
 use crate::judge::Expected;
@@ -14,7 +17,7 @@ use crate::sound::not_sstv;
 use crate::trial::{Samples, Signal, Trial};
 
 const VHF_HZ: f64 = 145.8e6;
-const UHF_HZ: f64 = 437.55e6;
+pub const UHF_HZ: f64 = 437.55e6;
 /// The carrier is on for this long before the audio.
 const KEYING_SECONDS: f64 = 0.5;
 
@@ -37,7 +40,7 @@ impl Pass {
         Samples::iq(self.link.rate_hz, self.link.frequency_hz, &self.iq)
     }
 
-    fn beside_plain(self) -> Trial {
+    pub fn beside_plain(self) -> Trial {
         let plain = ordinary_receiver(&self.link, &self.iq);
         self.beside(plain)
     }
@@ -97,6 +100,20 @@ fn in_a_town(link: Link, dice: &mut Dice) -> Link {
 
 pub fn neighbours(dice: &mut Dice) -> Trial {
     Pass::new(&Sender::any(dice), in_a_town(any_link(0.0..25.0, dice), dice)).beside_plain()
+}
+
+/// Sensors and remote controls send short packets on the channel, far stronger than the picture.
+pub fn sensors(dice: &mut Dice) -> Trial {
+    let seconds = dice.between(0.1..0.4).powi(2);
+    let kind = Interferer::Packets {
+        per_second: dice.between(0.02..0.15) / seconds,
+        seconds,
+        pulse_seconds: dice.perhaps(0.65, 0.0002..0.0015),
+    };
+    let mut link = Link { rate_hz: 96e3, frequency_hz: UHF_HZ, ..any_link(3.0..20.0, dice) };
+    let offset_hz = link.carrier_hz(20.0) - link.nominal_hz() + dice.between(-8000.0..8000.0);
+    link.interference.push(Interference::new(kind, offset_hz, dice.between(5.0..35.0)));
+    Pass::new(&Sender::in_mode(Mode::ROBOT36, dice), link).beside_plain()
 }
 
 pub fn fades(dice: &mut Dice) -> Trial {

@@ -3,7 +3,9 @@
 //! Each group draws its trials from the seed, so two builds meet the very same signals.
 
 mod air;
+mod backgrounds;
 mod dice;
+mod impostors;
 mod judge;
 mod pictures;
 mod recordings;
@@ -31,20 +33,25 @@ const BASELINE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/baseline.md");
 /// Each group's name, how many trials it has, and how one is drawn.
 type Group = (&'static str, u64, fn(&mut Dice) -> Trial);
 
-const GROUPS: [Group; 21] = [
+const GROUPS: [Group; 26] = [
     ("strong", 48, air::strong),
     ("weak", 48, air::weak),
     ("faint", 48, air::faint),
     ("framed", 40, air::framed),
     ("neighbours", 40, air::neighbours),
+    ("sensors", 20, air::sensors),
     ("fades", 48, air::fades),
     ("lost-samples", 32, air::lost_samples),
     ("retuned", 24, air::retuned),
     ("telemetry", 16, air::telemetry),
     ("nothing-sent", 32, air::nothing_sent),
+    ("impostors", 200, impostors::any),
     ("audio", 64, sound::hiss),
     ("audio-handheld", 24, sound::handheld),
     ("audio-rough", 80, sound::rough),
+    ("audio-recorder", 32, sound::recorder),
+    ("audio-dialect", 24, sound::dialect),
+    ("audio-thin-frame", 24, sound::thin_frame),
     ("audio-cut", 128, sound::cut),
     ("audio-paused", 32, sound::paused),
     ("audio-two", 48, sound::two_in_a_row),
@@ -67,6 +74,9 @@ struct Args {
     /// Also score the audio recordings in this folder, which ffmpeg must be able to read
     #[arg(long, value_name = "DIR")]
     recordings: Option<PathBuf>,
+    /// Also score passes laid over the IQ in this folder: .cu8 files with no SSTV, named like NAME_250k.cu8 for their rate
+    #[arg(long, value_name = "DIR")]
+    backgrounds: Option<PathBuf>,
     /// Compare with this table, in place of the committed one
     #[arg(long, value_name = "FILE")]
     baseline: Option<PathBuf>,
@@ -83,7 +93,8 @@ struct Args {
 
 fn main() -> Result<()> {
     let args = Args::parse();
-    let names: Vec<&str> = GROUPS.iter().map(|group| group.0).chain(recordings::GROUPS.map(|group| group.0)).collect();
+    let from_folders = recordings::GROUPS.map(|group| group.0).into_iter().chain([backgrounds::GROUP]);
+    let names: Vec<&str> = GROUPS.iter().map(|group| group.0).chain(from_folders).collect();
     for name in &args.groups {
         ensure!(names.contains(&name.as_str()), "no group is called {name}; choose from {}", names.join(", "));
     }
@@ -96,6 +107,7 @@ fn main() -> Result<()> {
         fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
     }
     let recorded = args.recordings.as_deref().map(recordings::read_folder).transpose()?;
+    let backgrounds = args.backgrounds.as_deref().map(backgrounds::read_folder).transpose()?;
 
     println!("{}", table::heading());
     let mut saved = table::heading() + "\n";
@@ -114,6 +126,10 @@ fn main() -> Result<()> {
         for (name, each, draw) in recordings::GROUPS {
             score(name, each * recorded.len() as u64, &|number, dice| draw(&recorded[(number / each) as usize], dice))?;
         }
+    }
+    if let Some(all) = &backgrounds {
+        let each = backgrounds::TRIALS_EACH;
+        score(backgrounds::GROUP, each * all.len() as u64, &|number, dice| all[(number / each) as usize].trial(dice))?;
     }
     if let Some(path) = &args.save {
         fs::write(path, saved).with_context(|| format!("cannot write {}", path.display()))?;

@@ -82,7 +82,7 @@ pub fn framed(mode: &Mode, dice: &mut Dice) -> RgbImage {
     as_sent(mode, &picture)
 }
 
-fn add_frame(picture: &mut RgbImage, colour: [u8; 3], thickness: u32) {
+pub fn add_frame(picture: &mut RgbImage, colour: [u8; 3], thickness: u32) {
     let (columns, rows) = (thickness..picture.width() - thickness, thickness..picture.height() - thickness);
     for (x, y, pixel) in picture.enumerate_pixels_mut() {
         if !columns.contains(&x) || !rows.contains(&y) {

@@ -68,14 +68,17 @@ impl Sender {
     pub fn send(&self, rate_hz: f64, start_seconds: f64) -> (Audio, Expected) {
         let audio = self.transmission.audio(&self.picture, rate_hz);
         let end_seconds = start_seconds + audio.len() as f64 / rate_hz;
-        let length_seconds = self.mode().picture_seconds() * (1.0 + self.transmission.clock_error_ppm * 1e-6);
+        let gaps_seconds = self.transmission.gaps_seconds();
+        let length_seconds =
+            (self.mode().picture_seconds() + gaps_seconds) * (1.0 + self.transmission.clock_error_ppm * 1e-6);
         let seconds = end_seconds - length_seconds..end_seconds;
         (audio, Expected::new(self.mode(), self.picture.to_vec(), seconds))
     }
 
     pub fn remark(&self) -> String {
-        let Transmission { mode, header, levels, .. } = &self.transmission;
-        format!("{mode}, {levels:?}, {} header", if *header { "a" } else { "no" })
+        let Transmission { mode, header, levels, porch, line_gap_ms, .. } = &self.transmission;
+        let [header, porch] = [header, porch].map(|is_sent| if *is_sent { "a" } else { "no" });
+        format!("{mode}, {levels:?}, {header} header, {porch} porch, gaps of {line_gap_ms:.1} ms")
     }
 }
 

@@ -10,6 +10,7 @@ use sstvd_core::simulate::{add_noise, ordinary_receiver, through_a_room};
 use crate::air::{Pass, any_link};
 use crate::dice::Dice;
 use crate::judge::Expected;
+use crate::pictures::add_frame;
 use crate::sender::{Sender, place_of_fault};
 use crate::trial::{Samples, Signal, Trial};
 
@@ -148,6 +149,67 @@ fn wobble(tape: &mut Tape, dice: &mut Dice) {
         };
         (position as isize + 1 - TAPS..=position as isize + TAPS).map(tap).sum()
     });
+}
+
+/// What cheap receivers and recorders add above the tones: a clipper's harmonics, a crude resampler's images, and the
+/// noise of a discriminator with no de-emphasis, which comes and goes.
+pub fn recorder(dice: &mut Dice) -> Trial {
+    let mut tape = Tape::new(&Sender::with_syncs(dice), dice);
+    match dice.whole(0..4) {
+        0 => {
+            let (gain, bias) = (dice.between(1.05..1.6) as f32, dice.between(-0.15..0.15) as f32);
+            tape.change("clipped", |_, sample| (gain * sample + bias).clamp(-1.0, 1.0));
+        }
+        1 => {
+            let (rate_hz, level) = (dice.between(5500.0..8000.0), dice.between(0.02..0.15) as f32);
+            tape.change("an image", |seconds, sample| sample * (1.0 + level * sine(rate_hz, seconds)));
+        }
+        2 => {
+            // Doppler moves a harmonic that has folded over the edge of a receiver's band.
+            let (hz, hz_per_second) = (dice.between(500.0..8000.0), dice.between(-40.0..40.0));
+            let level = dice.between(0.02..0.1) as f32;
+            tape.change("a folded harmonic", |seconds, sample| {
+                let third = sample * (4.0 * sample * sample - 3.0);
+                sample + level * third * sine(hz + hz_per_second * seconds / 2.0, seconds)
+            });
+        }
+        _ => {
+            let mut noise = add_noise(std::iter::repeat(0.0), RATE_HZ, dice.between(18.0..30.0), dice.seed());
+            let (hz, mut before) = (dice.between(0.01..0.1), 0.0);
+            tape.change("rising noise", |seconds, sample| {
+                let now = noise.next().unwrap_or(0.0);
+                sample + (now - std::mem::replace(&mut before, now)) * 3_f32.powf(sine(hz, seconds))
+            });
+        }
+    }
+    tape.in_hiss(25.0..45.0, dice)
+}
+
+/// The sender leaves out the porch, or holds its tone between the lines.
+pub fn dialect(dice: &mut Dice) -> Trial {
+    let sender = if dice.chance(0.4) {
+        let mut sender = Sender::in_mode(dice.pick(&["bw8", "bw12", "bw24"]).parse().expect("it is a mode"), dice);
+        sender.transmission.porch = false;
+        sender
+    } else {
+        let mut sender = Sender::with_syncs(dice);
+        (sender.transmission.header, sender.transmission.line_gap_ms) = (true, dice.between(0.2..1.2));
+        sender
+    };
+    Tape::new(&sender, dice).in_hiss(10.0..40.0, dice)
+}
+
+/// A Robot 36 in a frame of a few pixels, which half of the time is cut off in mid-line.
+pub fn thin_frame(dice: &mut Dice) -> Trial {
+    let mut sender = Sender::in_mode(Mode::ROBOT36, dice);
+    sender.transmission.header = true;
+    add_frame(&mut sender.picture, [(); 3].map(|()| dice.whole(0..256) as u8), dice.whole(2..6) as u32);
+    let mut tape = Tape::new(&sender, dice);
+    if dice.chance(0.5) {
+        let Range { start, end } = tape.expected.seconds;
+        tape.splice(dice.between(start + 20.0..end)..f64::MAX, vec![0.0; samples(dice.pick(&[0.0, 2.0]))]);
+    }
+    tape.in_hiss(20.0..45.0, dice)
 }
 
 /// Samples are lost, silence is added, or the signal drops out.

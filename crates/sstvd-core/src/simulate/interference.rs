@@ -73,6 +73,15 @@ pub enum Interferer {
     },
     /// Bursts of noise on each half cycle of the mains, from an arcing insulator. The level is the burst's.
     PowerLine,
+    /// Short packets at random times, as sensors and remote controls send on 433 MHz. The level is a pulse's.
+    Packets {
+        /// Their mean rate.
+        per_second: f64,
+        /// The length of each.
+        seconds: f64,
+        /// The length of the pulses in which the carrier is keyed on and off, or `None` for FSK.
+        pulse_seconds: Option<f64>,
+    },
 }
 
 /// Gives a signal's value at the time of each sample in turn, in seconds.
@@ -146,6 +155,17 @@ impl Interferer {
             Self::PowerLine => Box::new(move |seconds| {
                 if seconds % MAINS_SECONDS < ARC_SECONDS { noise.sample() * noise_rms } else { Complex32::ZERO }
             }),
+            Self::Packets { per_second, seconds: length_seconds, pulse_seconds } => {
+                let mut start_seconds = f64::MIN;
+                Box::new(move |seconds| {
+                    if random.f64() < per_second / rate_hz {
+                        start_seconds = seconds;
+                    }
+                    let into_seconds = seconds - start_seconds;
+                    let is_keyed = |pulse_seconds: f64| into_seconds % (2.0 * pulse_seconds) < pulse_seconds;
+                    f32::from(into_seconds < length_seconds && pulse_seconds.is_none_or(is_keyed)).into()
+                })
+            }
         }
     }
 
@@ -185,7 +205,8 @@ impl Interferer {
                 let mut drift = Wander::new(SPUR_DRIFTS_PER_SECOND, seed);
                 Box::new(move |seconds| wander_hz * drift.at(seconds) + hum_hz * sine(1.0 / MAINS_SECONDS, seconds))
             }
-            Self::Hump { .. } | Self::Sparks { .. } | Self::PowerLine => Box::new(|_| 0.0),
+            Self::Packets { pulse_seconds: None, .. } => symbols(2400.0, &[-2400.0, 2400.0]),
+            Self::Hump { .. } | Self::Sparks { .. } | Self::PowerLine | Self::Packets { .. } => Box::new(|_| 0.0),
         }
     }
 }
@@ -205,6 +226,7 @@ mod tests {
             (Interferer::Hump { width_hz: 4000.0 }, 1.1),
             (Interferer::Sparks { per_second: 500.0 }, 4.0),
             (Interferer::PowerLine, 4.0 * 0.12),
+            (Interferer::Packets { per_second: 200.0, seconds: 0.001, pulse_seconds: Some(0.0005) }, 0.095),
         ] {
             let mut samples = vec![Complex32::ZERO; 250_000];
             samples.chunks_mut(50).for_each(Interference::new(kind, 3000.0, 10.0).generator(50e3, 0.0, 1));

@@ -1,6 +1,7 @@
 //! Picture to audio to IQ, for the demo, the tests and the benchmarks. Everything streams, and is seeded.
 
 mod biquad;
+mod impostor;
 mod interference;
 mod link;
 mod noise;
@@ -12,6 +13,7 @@ mod town;
 mod transmission;
 mod transmitter;
 
+pub use impostor::Impostor;
 pub use interference::{Interference, Interferer};
 pub use link::{Fade, Flutter, Link};
 pub(crate) use noise::{Noise, spread};

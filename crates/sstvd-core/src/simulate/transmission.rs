@@ -37,6 +37,10 @@ pub struct Transmission {
     pub clock_error_ppm: f64,
     /// Added to every tone, gliding from the first value to the second.
     pub tone_offset_hz: (f64, f64),
+    /// Whether the porch after the sync pulse is sent. If not, the first pixel takes its time.
+    pub porch: bool,
+    /// How long each line's last tone is held before the next line, as by a sender that stops to fetch it.
+    pub line_gap_ms: f64,
 }
 
 impl Transmission {
@@ -50,6 +54,8 @@ impl Transmission {
             levels: Levels::Studio,
             clock_error_ppm: 0.0,
             tone_offset_hz: (0.0, 0.0),
+            porch: true,
+            line_gap_ms: 0.0,
         }
     }
 
@@ -76,6 +82,11 @@ impl Transmission {
         }
     }
 
+    /// How much longer the gaps between its lines make a picture.
+    pub fn gaps_seconds(&self) -> f64 {
+        self.mode.lines as f64 * self.line_gap_ms / 1000.0
+    }
+
     fn tones(&self, picture: &RgbImage) -> Vec<Tone> {
         let (mode, band) = (self.mode, self.mode.band);
         let planes = planes_of(mode, &as_sent(mode, picture), self.levels);
@@ -89,9 +100,13 @@ impl Transmission {
         tones.extend(mode.lead_in);
         for line in 0..mode.lines {
             let mut rows = mode.scans(line).map(|scan| planes[scan.plane].row(scan.row));
+            let mut porch_index = None;
             for (_, segment) in mode.segments(line) {
                 match segment {
-                    Segment::Sync { ms } => tones.push(Tone { hz: band.sync_hz, ms }),
+                    Segment::Sync { ms } => {
+                        tones.push(Tone { hz: band.sync_hz, ms });
+                        porch_index = mode.sync().and_then(|sync| sync.porch).map(|_| tones.len());
+                    }
                     Segment::Steady(tone) => tones.push(tone),
                     Segment::Hold { ms } => tones.extend(tones.last().map(|&last| Tone { ms, ..last })),
                     Segment::Scan { ms, .. } => tones.extend(rows.next().into_iter().flatten().map(|&code| Tone {
@@ -100,6 +115,10 @@ impl Transmission {
                     })),
                 }
             }
+            if let Some(index) = porch_index.filter(|_| !self.porch) {
+                tones[index].hz = tones[index + 1].hz;
+            }
+            tones.extend(tones.last().map(|&last| Tone { ms: self.line_gap_ms, ..last }));
         }
         if let Some(Callsign(symbols)) = &self.callsign {
             tones.extend([CALLSIGN_LEAD_IN].into_iter().chain(fsk_symbols(symbols)).chain([FSK_GUARD]));
