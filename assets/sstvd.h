@@ -21,7 +21,7 @@ enum {
     SSTVD_ERROR_INTERNAL = -4 /* A bug in sstvd. The decoder has been reset. */
 };
 
-enum { SSTVD_EVENT_START = 1, SSTVD_EVENT_ROWS = 2, SSTVD_EVENT_PICTURE = 3 };
+enum { SSTVD_EVENT_START = 1, SSTVD_EVENT_ROWS = 2, SSTVD_EVENT_PICTURE = 3, SSTVD_EVENT_WITHDRAWN = 4 };
 
 typedef struct sstvd_decoder sstvd_decoder;
 
@@ -33,7 +33,8 @@ typedef struct sstvd_mode {
     double seconds;
 } sstvd_mode;
 
-/* For each picture there is a START, any number of ROWS for a preview, and the finished PICTURE. The decoder owns the event and
+/* For each picture there is a START, any number of ROWS for a preview, and the finished PICTURE. Very rarely WITHDRAWN comes
+ * in place of that, with no rows: the signal had no header, and has turned out to be no picture. The decoder owns the event and
  * all that it points to, until the next sstvd_next_event, sstvd_next_picture, sstvd_reset or sstvd_free on that decoder. */
 typedef struct sstvd_event {
     int32_t type;

@@ -13,6 +13,7 @@ use super::error::c_string;
 const START: i32 = 1;
 const ROWS: i32 = 2;
 const PICTURE: i32 = 3;
+const WITHDRAWN: i32 = 4;
 
 /// An `AtomicPtr` has the layout of a pointer, and unlike one may be shared between threads.
 #[repr(C)]
@@ -81,6 +82,10 @@ impl LentEvent {
                 (record.start_seconds, record.snr_db) = (picture.start_seconds, picture.snr_db().into());
                 record.rows_received = picture.rows_received() as u32;
                 (picture.rgb, picture.callsign.as_deref().map(c_string))
+            }
+            Event::Withdrawn => {
+                record.kind = WITHDRAWN;
+                (Vec::new(), None)
             }
             _ => (Vec::new(), None),
         };

@@ -189,6 +189,10 @@ impl ReceiverBank {
                         board.update(|status| status.counters.lost_pictures += 1);
                     }
                 }
+                Report::Withdrawn => {
+                    tracing::info!("that was no picture after all");
+                    board.end_picture();
+                }
                 Report::Undecoded { start_seconds, audio } => {
                     self.hand_over(FinishingJob::Undecoded { start: later(origin, start_seconds), audio });
                 }

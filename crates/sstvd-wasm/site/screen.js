@@ -16,6 +16,7 @@ export function showEvent(event) {
     byId("scan-line").style.top = `${(100 * rows) / canvas.height}%`;
     return setText("picture-detail", `row ${rows} of ${canvas.height}`);
   }
+  if (event.kind === "withdrawn") return setText("picture-detail", "This was some other signal, and no picture.");
   const { name, width, height } = event.mode;
   Object.assign(canvas, { width, height, hidden: false });
   byId("no-picture").hidden = true;

@@ -18,7 +18,11 @@ export interface Picture {
   rgb: Uint8Array;
 }
 
-export type Event = { kind: "started"; mode: Mode } | { kind: "rows"; first_row: number; rgb: Uint8Array } | Picture;
+export type Event =
+  | { kind: "started"; mode: Mode }
+  | { kind: "rows"; first_row: number; rgb: Uint8Array }
+  | Picture
+  | { kind: "withdrawn" };
 
 export interface Progress {
   events: Event[];

@@ -51,6 +51,7 @@ enum Event {
         #[serde(with = "serde_bytes")]
         rgb: Vec<u8>,
     },
+    Withdrawn,
 }
 
 impl Event {
@@ -69,6 +70,7 @@ impl Event {
                     rgb: picture.rgb,
                 }
             }
+            Report::Withdrawn => Self::Withdrawn,
             Report::Undecoded { .. } => return None,
         })
     }

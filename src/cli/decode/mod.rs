@@ -216,6 +216,7 @@ impl Decoding<'_> {
                         progress.show(start.mode.name());
                     }
                 }
+                Report::Withdrawn => progress.iter().for_each(|progress| progress.show("")),
                 Report::Rows(_) | Report::Undecoded { .. } => {}
                 Report::Ended(reception) => {
                     let finished = panics::contain("finishing a picture", || reception.develop_with_capture());

@@ -6,6 +6,7 @@ use super::{Input, Options, Receiver, Report, SetupError};
 use crate::sstv::{Picture, Rows, Start};
 
 /// Something that a decoder has found. For each picture there is a `Start`, any number of `Rows`, and a `Picture`.
+/// Very rarely, `Withdrawn` comes in place of the `Picture`.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Event {
@@ -15,6 +16,8 @@ pub enum Event {
     Rows(Rows),
     /// It has ended: about 4 s after its last line, 60 s after its signal has gone, or when another begins.
     Picture(Picture),
+    /// It had no header, and as a whole it has turned out to be some other signal.
+    Withdrawn,
 }
 
 /// Decodes pictures from audio, as it arrives.
@@ -137,6 +140,7 @@ fn events(reports: Vec<Report>) -> Vec<Event> {
         Report::Started(start) => Some(Event::Start(start)),
         Report::Rows(rows) => Some(Event::Rows(rows)),
         Report::Ended(reception) => Some(Event::Picture(reception.develop())),
+        Report::Withdrawn => Some(Event::Withdrawn),
         Report::Undecoded { .. } => None,
     };
     reports.into_iter().filter_map(event).collect()

@@ -23,7 +23,7 @@ pub use reception::Reception;
 pub use crate::dsp::Spectrum;
 use crate::dsp::{Periodogram, decibels, mean_and_variance, vectorised};
 pub use crate::fm::{Emission, NARROW_IQ_RATE_HZ};
-use crate::sstv::{Levels, Listener, LiveEvent, Rows, Search, Start};
+use crate::sstv::{Levels, Listener, LiveEvent, MarkedAudio, Rows, Search, Start};
 pub use crate::sstv::{RATE_HZ as AUDIO_RATE_HZ, Treatment};
 use front_end::FrontEnd;
 use tone_recorder::{Recorded, ToneRecorder};
@@ -39,11 +39,13 @@ const QUIET_POWER: f32 = 1e-7;
 /// The audio's level and spectrum are taken over this many samples.
 const METER_SAMPLES: i64 = 2048;
 
-/// What the receiver has found. Each `Started` leads to exactly one `Ended`.
+/// What the receiver has found. Each `Started` leads to exactly one `Ended` or `Withdrawn`.
 pub enum Report {
     Started(Start),
     Rows(Rows),
     Ended(Box<Reception>),
+    /// What was started has turned out to be no picture.
+    Withdrawn,
     /// Tones that gave no picture, if the receiver was asked to keep them.
     Undecoded {
         start_seconds: f64,
@@ -187,6 +189,15 @@ impl Receiver {
         Spectrum { first_hz: 0.0, step_hz: AUDIO_RATE_HZ as f32 / BINS as f32, power_db }
     }
 
+    fn reception(&self, mut marked: MarkedAudio) -> Reception {
+        let (radio, audio) = (self.front_end.radio(), marked.audio());
+        let kept_seconds = audio.start() as f64 / AUDIO_RATE_HZ..audio.end() as f64 / AUDIO_RATE_HZ;
+        marked.weights = radio.map(|radio| radio.weights(kept_seconds.clone()));
+        let carrier = radio.and_then(|radio| radio.carrier(marked.seconds()));
+        let iq = radio.and_then(|radio| radio.iq(kept_seconds));
+        Reception { marked, treatment: self.treatment, carrier, iq, padding_seconds: self.padding_seconds }
+    }
+
     fn undecoded(&self, (start, audio): Recorded) -> Report {
         Report::Undecoded { start_seconds: start as f64 / AUDIO_RATE_HZ - self.padding_seconds, audio }
     }
@@ -209,24 +220,22 @@ impl Receiver {
     }
 
     fn report(&mut self, heard: Vec<LiveEvent>, reports: &mut Vec<Report>) {
-        let (radio, padding_seconds) = (self.front_end.radio(), self.padding_seconds);
+        let padding_seconds = self.padding_seconds;
         let has_ended = heard.iter().any(|heard| matches!(heard, LiveEvent::End(_)));
-        reports.extend(heard.into_iter().map(|heard| match heard {
-            LiveEvent::Start(start) => {
-                Report::Started(Start { start_seconds: start.start_seconds - padding_seconds, ..start })
+        for heard in heard {
+            match heard {
+                LiveEvent::Start(start) => reports
+                    .push(Report::Started(Start { start_seconds: start.start_seconds - padding_seconds, ..start })),
+                LiveEvent::Rows(rows) => reports.push(Report::Rows(rows)),
+                LiveEvent::End(marked) => reports.push(Report::Ended(Box::new(self.reception(marked)))),
+                LiveEvent::Withdrawal(audio) => {
+                    reports.push(Report::Withdrawn);
+                    if self.tone_recorder.is_some() {
+                        reports.push(self.undecoded((audio.start(), audio.items().to_vec())));
+                    }
+                }
             }
-            LiveEvent::Rows(rows) => Report::Rows(rows),
-            LiveEvent::End(mut marked) => {
-                let kept_seconds =
-                    marked.audio().start() as f64 / AUDIO_RATE_HZ..marked.audio().end() as f64 / AUDIO_RATE_HZ;
-                marked.weights = radio.map(|radio| radio.weights(kept_seconds.clone()));
-                let (carrier, iq) = (
-                    radio.and_then(|radio| radio.carrier(marked.seconds())),
-                    radio.and_then(|radio| radio.iq(kept_seconds)),
-                );
-                Report::Ended(Box::new(Reception { marked, treatment: self.treatment, carrier, iq, padding_seconds }))
-            }
-        }));
+        }
         let recorded = self.tone_recorder.as_mut().and_then(|recorder| {
             recorder.listen(
                 self.listener.audio(),

@@ -49,7 +49,7 @@ pub(super) fn frames_inside(start_ms: f64, ms: f64) -> Range<i64> {
     first..first + ((ms - 2.0 * EDGE_MS + 0.5) as i64).clamp(1, LONGEST_MS)
 }
 
-fn bin_of(hz: f32) -> usize {
+pub(super) fn bin_of(hz: f32) -> usize {
     (((hz - LOWEST_HZ) / STEP_HZ + 0.5) as usize).min(BINS - 1)
 }
 

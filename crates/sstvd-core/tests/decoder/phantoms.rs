@@ -2,6 +2,8 @@
 
 use std::f64::consts::TAU;
 
+use sstvd_core::simulate::Impostor;
+
 use super::*;
 
 #[track_caller]
@@ -85,6 +87,41 @@ fn a_header_with_no_picture_after_it_gives_nothing() {
         let header: Vec<f32> =
             plain(slug).audio(&soft("rocket"), RATE_HZ).take(samples(header_seconds + 0.2)).collect();
         assert_nothing(&[header, noise(70.0, 1)].concat());
+    }
+}
+
+#[test]
+fn signals_that_repeat_as_lines_do_give_nothing() {
+    let (mut random, picture) = (fastrand::Rng::with_seed(1), small(photograph("astronaut")));
+    for kind in Impostor::ALL.repeat(6) {
+        let (seed, snr_db) = (random.u64(..), 10.0 + 30.0 * random.f64());
+        let audio = kind.audio(&picture, 15.0, RATE_HZ, seed).into_iter();
+        let pictures = decode(&add_noise(audio, RATE_HZ, snr_db, seed).collect::<Vec<_>>());
+        assert!(pictures.is_empty(), "{kind:?} of seed {seed} at {snr_db:.0} dB: {pictures:?}");
+    }
+}
+
+#[test]
+fn a_rhythm_that_passes_for_a_picture_only_at_first_is_withdrawn() {
+    let mut audio = audio(&Transmission { header: false, ..plain("bw24") }, &soft("rocket"));
+    // From the twentieth line on, each has a stretch below its own sync.
+    for line in audio.chunks_mut(samples(0.1)).skip(20) {
+        line[600..800].iter_mut().enumerate().for_each(|(index, sample)| *sample = sine(900.0, index));
+    }
+    let events = events_with(&audio, |options| options.rows = false);
+    assert!(matches!(events[..], [Event::Start(_), Event::Withdrawn]), "{events:?}");
+}
+
+#[test]
+fn a_black_stripe_in_a_faint_martin_1_is_not_taken_for_the_pulse_of_robot_36() {
+    // The stripe comes in each of three scans, which are together within 1% of three lines of Robot 36.
+    let shade = |x: u32| if (100..120).contains(&x) { 0 } else { 170 };
+    let picture = RgbImage::from_fn(320, 256, |x, _| image::Rgb([shade(x); 3]));
+    let mut clean = audio(&Transmission { header: false, ..plain("martin1") }, &picture);
+    clean.truncate(samples(20.0));
+    for seed in 0..6 {
+        let noisy: Vec<f32> = add_noise(clean.iter().copied(), RATE_HZ, -2.0, 1000 * seed).collect();
+        assert_eq!(only(decode(&noisy)).mode.slug(), "martin1", "seed {seed}");
     }
 }
 

@@ -80,6 +80,7 @@ fn assert_well_formed(events: &[Event]) {
                         .all(|value| value.is_finite())
                 );
             }
+            Event::Withdrawn => assert!(started.take().is_some()),
             _ => unreachable!(),
         }
     }

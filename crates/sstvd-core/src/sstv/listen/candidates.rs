@@ -15,6 +15,9 @@ const MOST_CANDIDATES: usize = 16;
 /// A track is dropped once this many of its latest lines add up to nothing. If its picture is there after all,
 /// the rhythm detector finds it, and its header too.
 const PATIENCE_LINES: usize = 10;
+/// No more failed proofs than this are held against a candidate, so that a picture that began under something else is
+/// soon taken up.
+const MOST_FAILURES: usize = 12;
 /// The clock errors that are tried after a header. A line clock pulls in from half the distance between two.
 const CLOCK_ERRORS: [f64; 7] = [0.0, -0.006, 0.006, -0.012, 0.012, -0.018, 0.018];
 /// Nearly every sender has a crystal, so its pulses must fit a poor clock better by this log-likelihood.
@@ -33,6 +36,9 @@ struct Candidate {
     tracks: Vec<Track>,
     /// What was last found against it, so that each objection is logged once.
     objection: Objection,
+    /// By how many its failed proofs outnumber those that it has passed since. Each new line is another try, and with
+    /// enough tries anything would pass once.
+    failures: usize,
 }
 
 impl Candidates {
@@ -69,7 +75,7 @@ impl Candidates {
             self.add(Track::after_header(header, period_ms));
         }
         let proved = (self.candidates.iter_mut().enumerate())
-            .find_map(|(index, candidate)| Some((index, candidate.follow(map, to_the_end)?)));
+            .find_map(|(index, candidate)| Some((index, candidate.follow(map, audio, to_the_end)?)));
         let proved = proved.map(|(index, track)| self.candidates.remove(index).tracks.swap_remove(track));
         self.candidates.retain(|candidate| {
             let is_alive = candidate.tracks.iter().any(is_worth_following);
@@ -82,22 +88,29 @@ impl Candidates {
     }
 
     fn push(&mut self, tracks: Vec<Track>) {
-        self.candidates.push(Candidate { tracks, objection: Objection::TooFewPulses });
+        self.candidates.push(Candidate { tracks, objection: Objection::TooFewPulses, failures: 0 });
     }
 }
 
 impl Candidate {
     /// Returns which of its tracks is proved to be a picture, if one is.
-    fn follow(&mut self, map: &ToneMap, to_the_end: bool) -> Option<usize> {
+    fn follow(&mut self, map: &ToneMap, audio: &History<f32>, to_the_end: bool) -> Option<usize> {
         let known = self.tracks[self.leader()].marks.len();
         self.tracks.iter_mut().for_each(|track| track.follow(map, to_the_end));
         let leader = self.leader();
         if self.tracks[leader].marks.len() == known {
             return None;
         }
-        let Err(objection) = proof::check_picture(map, &self.tracks[leader]) else { return Some(leader) };
-        if objection != Objection::TooFewPulses && std::mem::replace(&mut self.objection, objection) != objection {
-            self.log("doubt a suspected picture");
+        match proof::check_picture(map, audio, &self.tracks[leader]) {
+            Ok(()) if self.failures == 0 => return Some(leader),
+            Ok(()) => self.failures -= 1,
+            Err(Objection::TooFewPulses) => {}
+            Err(objection) => {
+                self.failures = (self.failures + 1).min(MOST_FAILURES);
+                if std::mem::replace(&mut self.objection, objection) != objection {
+                    self.log("doubt a suspected picture");
+                }
+            }
         }
         None
     }

@@ -103,13 +103,13 @@ impl InProgress {
     }
 
     /// Follows the lines as far as the map allows, at their old phase or at a new one.
-    pub fn follow(&mut self, map: &ToneMap, to_the_end: bool) {
+    pub fn follow(&mut self, map: &ToneMap, audio: &History<f32>, to_the_end: bool) {
         self.track.follow(map, to_the_end);
         self.update_progress();
         if let Progress::Coasting(detector) = &mut self.progress {
             let from_ms = map.span_ms().end - (RETRACE_LINES * self.track.period_ms()) as i64;
             if let Some(rhythm) = detector.detect(map, from_ms).pop() {
-                self.reacquire(map, rhythm);
+                self.reacquire(map, audio, rhythm);
             }
         }
     }
@@ -205,7 +205,7 @@ impl InProgress {
 
     /// Moves onto the picture's rhythm at a new phase, if the lines since the last pulse bear it out. A faint match is
     /// enough only soon after that pulse, and at much the same tuning.
-    fn reacquire(&mut self, map: &ToneMap, rhythm: RhythmMatch) {
+    fn reacquire(&mut self, map: &ToneMap, audio: &History<f32>, rhythm: RhythmMatch) {
         let not_before_ms = self.claimed_until_ms();
         let offset_hz = self.last_heard().offset_hz;
         let is_in_tune = (rhythm.offset_hz - offset_hz).abs() < SHORT_GAP_DRIFT_HZ;
@@ -219,8 +219,9 @@ impl InProgress {
         later.follow(map, false);
         let seconds = rhythm.at_ms.round() / 1000.0;
         // At another tuning it could be another station, so it must give a new picture's proof.
-        let check = if is_in_tune { proof::check_continuation } else { proof::check_picture };
-        if let Err(objection) = check(map, &later) {
+        let verdict =
+            if is_in_tune { proof::check_continuation(map, &later) } else { proof::check_picture(map, audio, &later) };
+        if let Err(objection) = verdict {
             return tracing::trace!(
                 seconds,
                 offset_hz = rhythm.offset_hz,
@@ -305,7 +306,7 @@ mod tests {
             (InProgress::new(track, None, None, 0.0, InputStart::default()), ToneMap::new(), Vec::new());
         for step in audio.chunks(samples(40)) {
             map.extend(step);
-            picture.follow(&map, false);
+            picture.follow(&map, &History::new(), false);
             is_coasting.push(matches!(picture.progress, Progress::Coasting(_)));
         }
         is_coasting.dedup();

@@ -68,6 +68,8 @@ pub(crate) enum LiveEvent {
     Start(Start),
     Rows(Rows),
     End(MarkedAudio),
+    /// The audio of lines that were taken for a picture, and that as a whole are none.
+    Withdrawal(History<f32>),
 }
 
 pub(crate) struct Listener {
@@ -164,7 +166,7 @@ impl Listener {
     fn step(&mut self, to_the_end: bool) {
         self.extend_map();
         if let Some(picture) = self.state.picture_mut() {
-            picture.follow(&self.map, to_the_end);
+            picture.follow(&self.map, &self.audio, to_the_end);
         }
         if let State::Contested { rival, .. } = &mut self.state {
             rival.follow(&self.map, to_the_end);
@@ -348,7 +350,15 @@ impl Listener {
     fn hand_on(&mut self, mut reviewed: ReviewResult, limit: Limit) -> Option<Track> {
         let next = reviewed.next_picture.take();
         (self.state, self.not_before_ms) = (State::Searching, reviewed.claimed_until_ms());
-        self.events.push(LiveEvent::End(in_progress::marked_audio(reviewed, &self.map, &mut self.audio, limit)));
+        let verdict = proof::check_whole(&self.map, &self.audio, &reviewed);
+        let marked = in_progress::marked_audio(reviewed, &self.map, &mut self.audio, limit);
+        self.events.push(match verdict {
+            Ok(()) => LiveEvent::End(marked),
+            Err(objection) => {
+                tracing::debug!(mode = marked.mode.slug(), "withdrew a picture: {objection}");
+                LiveEvent::Withdrawal(marked.audio)
+            }
+        });
         next
     }
 }
