@@ -12,7 +12,7 @@ export default [
   },
   { files: ["crates/sstvd-wasm/tests/*.js"], languageOptions: { globals: { ...globals.node, ...globals.browser } } },
   {
-    files: ["src/web/page/*.js", "crates/sstvd-wasm/site/*.js"],
+    files: ["src/outputs/web/page/*.js", "crates/sstvd-wasm/site/*.js"],
     languageOptions: { globals: globals.browser },
     rules: {
       eqeqeq: "error",

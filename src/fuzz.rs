@@ -6,7 +6,9 @@ use std::path::Path;
 use jiff::{SignedDuration, Timestamp};
 use sstvd_core::receiver::Treatment;
 
-use crate::archive::{Archive, PictureId, SharedReception};
+use crate::archive::{Archive, PictureId};
+use crate::best_of::Combiner;
+use crate::best_of::shared::SharedReception;
 use crate::cli::app::{Options, Surroundings};
 use crate::config::{Config, Draft};
 use crate::orbit::{self, ElementSource, ElementSupply, Observer};
@@ -74,7 +76,11 @@ fn reception(message: &[u8], directory: &Path) -> bool {
     let add = |station| {
         let treatment = Treatment { levels: None, denoise: false };
         let reception = SharedReception::parse(message).ok()?;
-        Some(archive.add_shared(station, reception, Timestamp::UNIX_EPOCH, treatment).expect("the disk is sound"))
+        Some(
+            reception
+                .add(&Combiner { archive: archive.clone(), treatment }, station, Timestamp::UNIX_EPOCH)
+                .expect("the disk is sound"),
+        )
     };
     let accepted = add("first").and_then(|_| add("second")).is_some();
     let _ = fs::remove_dir_all(directory.join("archive"));

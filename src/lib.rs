@@ -32,24 +32,24 @@
 //! tests and its benchmarks, and are not part of that promise.
 
 mod archive;
+mod best_of;
 #[cfg(feature = "capi")]
 mod capi;
 #[doc(hidden)]
 pub mod cli;
 mod config;
-mod export;
+mod daemon;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
 mod logging;
-mod mqtt;
 mod orbit;
+mod outputs;
+mod passes;
 mod radio;
 mod recording;
-mod station;
 mod status;
 mod util;
-mod web;
 
 #[doc(hidden)]
 pub use sstvd_core::simulate;

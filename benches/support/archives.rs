@@ -31,7 +31,7 @@ pub fn make(sstvd: &str) -> Result<()> {
             run("decode slide.wav --out series".to_owned())?;
         }
     }
-    ensure!(fs::read_dir("series/best")?.count() == 4 * SLIDES as usize, "the slides were not kept apart and combined");
+    ensure!(fs::read_dir("series/best")?.count() == 3 * SLIDES as usize, "the slides were not kept apart and combined");
 
     // Housekeeping reads no file of these, apart from the newest.
     for day in 0..LARGE_DAYS {

@@ -7,7 +7,7 @@ use sstvd_core::Mode;
 use super::root::Operator;
 
 /// The facts of one picture. The position is left out, since pictures get posted.
-pub(super) struct Caption<'a> {
+pub(crate) struct Caption<'a> {
     pub start: Timestamp,
     pub mode: &'a Mode,
     pub frequency_hz: Option<u64>,
@@ -74,7 +74,7 @@ mod tests {
     #[test]
     fn a_png_holds_its_facts_in_any_alphabet_and_not_the_position() {
         let operator =
-            Operator { station: Some("roof".into()), callsign: Some("N0CALL".into()), locator: "JN88ee".parse().ok() };
+            Operator { station: Some("roof".into()), callsign: Some("N0CALL".into()), locator: Some("JN88ee".into()) };
         let caption = Caption {
             start: "2026-11-09T18:02:03.4Z".parse().unwrap(),
             mode: "robot36".parse().unwrap(),

@@ -55,8 +55,9 @@ impl Encoded {
     }
 
     /// Leaves out the audio, IQ and capture, which are many times the picture's size.
-    pub fn drop_samples(&mut self) {
-        self.kept.retain(|(part, _)| !matches!(part, Part::Audio | Part::Iq | Part::Capture));
+    pub fn without_samples(&self) -> Self {
+        let kept = self.kept.iter().filter(|(part, _)| *part == Part::Unfiltered).cloned().collect();
+        Self { png: self.png.clone(), sidecar: self.sidecar.clone(), kept }
     }
 
     pub fn bytes(&self) -> usize {

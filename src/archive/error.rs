@@ -45,10 +45,10 @@ pub(crate) fn warn_of<T>(result: Result<T>) -> Option<T> {
     result.inspect_err(|error| tracing::warn!("{error}")).ok()
 }
 
-pub(super) type Result<T> = std::result::Result<T, Error>;
+pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 /// Adds to an I/O error what was being done, and to which file.
-pub(super) trait IoContext<T> {
+pub(crate) trait IoContext<T> {
     fn doing(self, action: &'static str, path: &Path) -> Result<T>;
 }
 

@@ -1,30 +1,24 @@
-//! Pictures on disk: the single source of truth.
+//! Pictures on disk, which are the truth, and the catalogue that indexes them.
 //!
 //! A picture exists once its sidecar does. Several processes may share a directory: those that write take a lock,
 //! and those that read need none, because files only ever appear by being renamed into place.
 
-mod best;
 mod caption;
-#[cfg(test)]
-mod compatibility;
+pub(crate) mod catalogue;
+mod composite;
 mod encoded;
 mod error;
-mod highlights;
-mod inventory;
+pub(crate) mod index;
 mod latest;
 mod layout;
 mod listing;
 mod name;
-mod outbox;
-mod quality;
 mod reception_id;
-mod reconcile;
-mod removal;
 mod retention;
 mod root;
-mod senders;
-mod shared;
 mod sidecar;
+mod spool;
+mod state_directory;
 mod store;
 #[cfg(test)]
 pub(crate) mod testing;
@@ -33,19 +27,19 @@ mod tests;
 mod transaction;
 mod undecoded;
 
-pub(crate) use best::{Event, EventSlide, HeardReception, SlideName};
-pub(crate) use caption::encode_png;
+pub(crate) use caption::{Caption, encode_png};
+pub(crate) use composite::{CompositeSidecar, Contribution};
 pub(crate) use encoded::Encoded;
-pub(crate) use error::{Error, warn_of};
-pub(crate) use highlights::{Highlight, Tidings};
-pub(crate) use inventory::Inventory;
-pub(crate) use latest::Latest;
-pub(crate) use name::PictureId;
-pub(crate) use quality::quality_db;
+pub(crate) use error::{Error, IoContext, Result, warn_of};
+pub(crate) use latest::sync_latest;
+pub(crate) use layout::{BEST_DIRECTORY, FORMAT};
+pub(crate) use listing::{read, read_thumbnail};
+pub(crate) use name::{Part, PictureId};
 pub(crate) use reception_id::ReceptionId;
-pub(crate) use reconcile::Fingerprint;
 pub(crate) use retention::{Pruner, Retention};
-pub(crate) use root::{Archive, Operator};
-pub(crate) use shared::SharedReception;
-pub(crate) use sidecar::{Circumstances, Sidecar};
+pub(crate) use root::{Archive, ISS_NAME, Operator};
+pub(crate) use sidecar::{Circumstances, Sidecar, finite_tenths, missing_rows, to_json};
+pub(crate) use spool::Spool;
+pub(crate) use store::{remove_composite, remove_files, store};
+pub(crate) use transaction::remove_file;
 pub(crate) use undecoded::Undecoded;

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use jiff::civil::{Date, DateTime};
 use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
+use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ToSql, ValueRef};
 use serde::{Deserialize, Serialize};
 
 use super::layout::BEST_DIRECTORY;
@@ -23,14 +24,14 @@ pub(crate) struct PictureId {
 
 /// One of a picture's files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Part {
+pub(crate) enum Part {
     Png,
     Unfiltered,
     Audio,
     Iq,
     /// Its capture, for best-of.
     Capture,
-    /// A combined picture before filtering. It is a PNG, but not by name, so that `best/*.png` are for people.
+    /// A composite before filtering, which releases up to 0.3 stored. It goes with its composite.
     Stack,
     Sidecar,
 }
@@ -53,14 +54,14 @@ impl Part {
 }
 
 impl PictureId {
-    pub(super) fn new(start: Timestamp, slug: &str) -> Self {
+    pub fn new(start: Timestamp, slug: &str) -> Self {
         // A name has room for the years 0 to 9999 only, and a clock or a file can claim any.
         let start = Offset::UTC.to_datetime(start).max(DateTime::ZERO);
         Self { start: start - SignedDuration::from_nanos(start.subsec_nanosecond().into()), slug: slug.into() }
     }
 
     /// The name to try when this one is taken.
-    pub(super) fn next(&self) -> Self {
+    pub fn next(&self) -> Self {
         let start = self.start.checked_add(SignedDuration::from_secs(1)).unwrap_or(DateTime::ZERO);
         Self { start, slug: self.slug.clone() }
     }
@@ -69,8 +70,9 @@ impl PictureId {
         &self.slug
     }
 
-    pub(super) fn start(&self) -> DateTime {
-        self.start
+    /// What the name of every picture of a day begins with.
+    pub fn prefix_of(day: Date) -> String {
+        day.strftime("%Y%m%d").to_string()
     }
 
     pub fn timestamp(&self) -> Timestamp {
@@ -86,28 +88,45 @@ impl PictureId {
         self.path_of(Part::Png)
     }
 
-    pub(super) fn file_name(&self, part: Part) -> String {
+    pub fn file_name(&self, part: Part) -> String {
         format!("{self}.{}", part.extension())
     }
 
-    pub(super) fn path_of(&self, part: Part) -> String {
+    pub fn path_of(&self, part: Part) -> String {
         format!("{}/{}", self.day(), self.file_name(part))
     }
 
-    /// The combined picture that bears this name, from the archive's root.
-    pub fn relative_best_path(&self) -> String {
-        self.best_path_of(Part::Png)
+    /// The composite that bears this name, from the archive's root.
+    pub fn relative_composite_path(&self) -> String {
+        self.composite_path_of(Part::Png)
     }
 
-    /// A file of the combined picture that bears this name.
-    pub(super) fn best_path_of(&self, part: Part) -> String {
+    /// A file of the composite that bears this name.
+    pub fn composite_path_of(&self, part: Part) -> String {
         format!("{BEST_DIRECTORY}/{}", self.file_name(part))
     }
 
+    /// The picture that a path leads to, if its last part is one of our names.
+    pub fn from_path(path: &str) -> Option<Self> {
+        Some(Self::from_file_name(path.rsplit('/').next()?)?.0)
+    }
+
     /// What a file's name says that it is, if the name is one of ours.
-    pub(super) fn from_file_name(name: &str) -> Option<(Self, Part)> {
+    pub fn from_file_name(name: &str) -> Option<(Self, Part)> {
         let (id, extension) = name.split_once('.')?;
         Some((id.parse().ok()?, Part::ALL.into_iter().find(|part| part.extension() == extension)?))
+    }
+}
+
+impl ToSql for PictureId {
+    fn to_sql(&self, parameter: Assign) -> rusqlite::Result<()> {
+        self.to_string().into_sql(parameter)
+    }
+}
+
+impl FromSql for PictureId {
+    fn column_result(value: ValueRef) -> FromSqlResult<Self> {
+        value.as_str()?.parse().map_err(FromSqlError::other)
     }
 }
 

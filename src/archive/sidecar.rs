@@ -122,7 +122,7 @@ impl Sidecar {
 }
 
 /// One line of JSON.
-pub(super) fn to_json(value: &impl Serialize) -> Vec<u8> {
+pub(crate) fn to_json(value: &impl Serialize) -> Vec<u8> {
     let mut json = serde_json::to_vec(value).expect("plain data with text for keys is always valid JSON");
     json.push(b'\n');
     json
@@ -130,7 +130,7 @@ pub(super) fn to_json(value: &impl Serialize) -> Vec<u8> {
 
 /// Rounds a figure for storing, and makes it finite. JSON has no infinity and no NaN, and the `null` that would stand
 /// for one could not be read back.
-pub(super) fn finite_tenths(value: f32) -> f32 {
+pub(crate) fn finite_tenths(value: f32) -> f32 {
     const LIMIT: f32 = i32::MAX as f32 / 10.0;
     match tenths(value) {
         // Negative zero is stored as zero.
@@ -140,7 +140,7 @@ pub(super) fn finite_tenths(value: f32) -> f32 {
 }
 
 /// The first and the last row of each run that has no signal.
-pub(super) fn missing_rows(row_snr_db: &[Option<f32>]) -> Vec<[usize; 2]> {
+pub(crate) fn missing_rows(row_snr_db: &[Option<f32>]) -> Vec<[usize; 2]> {
     let mut runs: Vec<[usize; 2]> = Vec::new();
     for row in (0..row_snr_db.len()).filter(|&row| row_snr_db[row].is_none()) {
         match runs.last_mut() {

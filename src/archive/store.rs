@@ -1,54 +1,87 @@
-//! Giving a picture its name and its files.
+//! Giving a picture its name and its files, and deleting them.
 
+use std::fs;
+
+use super::catalogue::state;
 use super::encoded::Encoded;
 use super::error::{Result, warn_of};
-use super::layout::{LATEST, LATEST_NAME};
+use super::index::{PictureRow, next_position};
+use super::latest;
+use super::layout::LATEST;
 use super::name::{Part, PictureId};
 use super::root::Archive;
 use super::sidecar::Sidecar;
-use super::transaction::WriteLock;
+use super::transaction::{WriteLock, remove_file};
 
-impl Archive {
-    /// Stores a picture under a name that no file has. After an error the call can be made
-    /// again. A picture that is `owed` joins the outbox in the same step.
-    pub fn store(&self, encoded: &Encoded, owed: bool) -> Result<(PictureId, Sidecar)> {
-        let lock = self.lock()?;
-        self.store_parts(&lock, encoded, owed, true).or_else(|error| {
-            // Kept samples are many times the picture's size, so on a nearly full disk the picture alone may still fit.
-            let stored = self.store_parts(&lock, encoded, owed, false)?;
-            tracing::warn!("the picture was saved without its other files: {error}");
-            Ok(stored)
-        })
+/// Stores a picture under a name that no file has. After an error the call can be made again.
+///
+/// `on_named` is called before any file is written, so that what it records outlasts a kill at any later moment.
+pub(crate) fn store(
+    archive: &Archive,
+    encoded: &Encoded,
+    on_named: impl FnOnce(&PictureId),
+) -> Result<(PictureId, Sidecar)> {
+    let lock = archive.lock()?;
+    let mut id = PictureId::new(encoded.sidecar.start, &encoded.sidecar.mode);
+    while archive.has_files_of(&id) {
+        id = id.next();
     }
+    on_named(&id);
+    let sidecar = write(&lock, &id, encoded, true).or_else(|error| {
+        // Kept samples are many times the picture's size, so on a nearly full disk the picture alone may still fit.
+        write(&lock, &id, encoded, false)
+            .inspect(|_| tracing::warn!("the picture was saved without its other files: {error}"))
+    })?;
+    let row = PictureRow::of(archive, &id);
+    // The picture is safe, and the next reading of the files would find it.
+    warn_of(archive.catalogue.update(|db| {
+        let position = next_position(db)?;
+        row.enter(db, position)?;
+        db.execute(
+            "UPDATE pictures SET (position, seen_s, is_found, mark) = (?, NULL, 0, NULL) WHERE name = ?",
+            (position, &id),
+        )?;
+        db.execute("INSERT OR REPLACE INTO folders VALUES (?, NULL)", [id.day().to_string()])?;
+        state::set(db, latest::KEY, &id)
+    }));
+    Ok((id, sidecar))
+}
 
-    fn store_parts(&self, lock: &WriteLock, encoded: &Encoded, owed: bool, all: bool) -> Result<(PictureId, Sidecar)> {
-        let mut sidecar = encoded.sidecar.clone();
-        let mut id = PictureId::new(sidecar.start, &sidecar.mode);
-        while self.is_taken(&id) {
-            id = id.next();
-        }
-        let mut files = Vec::new();
-        if all {
-            files.extend(encoded.kept.iter().map(|(part, bytes)| (id.path_of(*part), &bytes[..])));
-            let name = |part| encoded.kept.iter().any(|(kept, _)| *kept == part).then(|| id.file_name(part));
-            [sidecar.unfiltered, sidecar.audio, sidecar.iq, sidecar.capture] =
-                [Part::Unfiltered, Part::Audio, Part::Iq, Part::Capture].map(name);
-        }
-        let (json, name) = (sidecar.to_json(), id.to_string());
-        files.push((id.path_of(Part::Png), &encoded.png));
-        files.extend(all.then(|| (LATEST.to_owned(), &encoded.png[..])));
-        files.push((LATEST_NAME.to_owned(), name.as_bytes()));
-        if owed {
-            files.extend(warn_of(self.next_in_outbox(&id)).map(|entry| (entry, &[][..])));
-        }
-        // The sidecar comes last, so whoever finds the picture also finds that it is owed.
-        files.push((id.path_of(Part::Sidecar), &json));
-        lock.write(&files)?;
-        Ok((id, sidecar))
-    }
+fn write(lock: &WriteLock, id: &PictureId, encoded: &Encoded, is_whole: bool) -> Result<Sidecar> {
+    let (mut sidecar, kept) = (encoded.sidecar.clone(), if is_whole { &encoded.kept[..] } else { &[] });
+    let name = |part| kept.iter().any(|(kept, _)| *kept == part).then(|| id.file_name(part));
+    [sidecar.unfiltered, sidecar.audio, sidecar.iq, sidecar.capture] =
+        [Part::Unfiltered, Part::Audio, Part::Iq, Part::Capture].map(name);
+    let json = sidecar.to_json();
+    let mut files: Vec<_> = kept.iter().map(|(part, bytes)| (id.path_of(*part), &bytes[..])).collect();
+    files.push((id.path_of(Part::Png), &encoded.png));
+    files.extend(is_whole.then(|| (LATEST.to_owned(), &encoded.png[..])));
+    // A picture exists once its sidecar does.
+    files.push((id.path_of(Part::Sidecar), &json));
+    lock.write(&files).map(|()| sidecar)
+}
 
-    fn is_taken(&self, id: &PictureId) -> bool {
-        // A combined picture is named after its first source, and can outlive it.
-        self.has_files_of(id) || self.root.join(id.best_path_of(Part::Sidecar)).symlink_metadata().is_ok()
-    }
+/// Deletes a picture with the files that its sidecar names, or with every file of its name if there is no sidecar to go
+/// by. Only retention and `sstvd archive remove` do this to an archive.
+pub(crate) fn remove_files(archive: &Archive, id: &PictureId, sidecar: Option<&Sidecar>) -> Result<()> {
+    let is_ours = |part: &Part| match (part, sidecar) {
+        (Part::Unfiltered, Some(sidecar)) => sidecar.unfiltered.is_some(),
+        (Part::Audio, Some(sidecar)) => sidecar.audio.is_some(),
+        (Part::Iq, Some(sidecar)) => sidecar.iq.is_some(),
+        (Part::Capture, Some(sidecar)) => sidecar.capture.is_some(),
+        (Part::Stack, _) => false,
+        _ => true,
+    };
+    // The sidecar goes last, so that a removal cut short is taken up again.
+    Part::ALL.into_iter().filter(is_ours).try_for_each(|part| remove_file(&archive.file(&id.path_of(part))))?;
+    // This fails, as it should, while the day holds anything at all.
+    let _ = fs::remove_dir(archive.file(&id.day().to_string()));
+    Ok(())
+}
+
+/// Deletes a composite. It may be the only copy of a reception, so that takes a command that names it, retention, or
+/// proof that each of its receptions is held elsewhere.
+pub(crate) fn remove_composite(archive: &Archive, id: &PictureId) -> Result<()> {
+    let parts = [Part::Png, Part::Stack, Part::Capture, Part::Sidecar];
+    parts.into_iter().try_for_each(|part| remove_file(&archive.file(&id.composite_path_of(part))))
 }

@@ -7,18 +7,17 @@ use std::sync::LazyLock;
 use std::time::SystemTime;
 
 use image::RgbImage;
-use sstvd_core::combine::Capture;
 use sstvd_core::simulate::as_sent;
 pub use sstvd_core::testing::flat;
 use sstvd_core::testing::numbered;
-use sstvd_core::{Mode, Options, Picture};
+use sstvd_core::{Mode, Picture};
 use tempfile::TempDir;
 
 use super::encoded::Encoded;
-use super::error::Result;
 use super::name::PictureId;
 use super::root::Archive;
 use super::sidecar::Circumstances;
+use super::{index, store};
 
 pub fn archive() -> (TempDir, Archive) {
     let directory = tempfile::tempdir().unwrap();
@@ -52,7 +51,7 @@ pub fn encoded(picture: &Picture, start: &str) -> Encoded {
 }
 
 pub fn store_flat(archive: &Archive, start: &str) -> PictureId {
-    archive.store(&encoded(&flat(0), start), false).unwrap().0
+    store(archive, &encoded(&flat(0), start), |_| {}).unwrap().0
 }
 
 /// Every file under a directory, with its bytes and when it was written.
@@ -64,9 +63,16 @@ pub fn snapshot(directory: &Path) -> BTreeMap<PathBuf, (Vec<u8>, SystemTime)> {
     fs::read_dir(directory).unwrap().flat_map(|entry| files(entry.unwrap().path())).collect()
 }
 
-/// Stores a reception, and combines it.
-pub fn hear(archive: &Archive, (picture, capture): &(Picture, Capture), start: &str) -> Result<Option<PictureId>> {
-    let mut encoded = encoded(picture, start);
-    encoded.keep_capture(picture, capture);
-    archive.combine(&archive.store(&encoded, false)?.0, (&Options::default()).into())
+/// Every picture by the files as they are now, oldest first.
+pub fn list(archive: &Archive) -> Vec<PictureId> {
+    index::refresh(archive).unwrap();
+    let mut ids = index::newest(archive, 1 << 20).unwrap();
+    ids.sort();
+    ids
+}
+
+/// The whole composites by the files as they are now, the most recently improved first.
+pub fn composite_names(archive: &Archive) -> Vec<PictureId> {
+    index::refresh(archive).unwrap();
+    index::composites(archive).unwrap().into_iter().filter(|it| it.is_whole).map(|it| it.id).collect()
 }

@@ -1,11 +1,10 @@
-use std::collections::HashSet;
 use std::fs;
 use std::io::Read;
 
 use num_complex::Complex32;
 use sstvd_core::receiver::Input;
 
-use super::testing::{archive, encoded, flat, snapshot, store_flat};
+use super::testing::{archive, encoded, flat, list, snapshot, store_flat};
 use super::*;
 use crate::recording::{Hints, Recording};
 
@@ -19,7 +18,7 @@ fn a_picture_is_stored_with_its_sidecar_and_its_unfiltered_self() {
     picture.row_snr_db[..3].fill(None);
     picture.row_snr_db[100] = None;
     picture.tone_offset_hz = f32::NAN;
-    let (id, sidecar) = archive.store(&encoded(&picture, START), false).unwrap();
+    let (id, sidecar) = store(&archive, &encoded(&picture, START), |_| {}).unwrap();
 
     let pixels = |name: &str| image::open(directory.path().join(name)).unwrap().into_rgb8().into_raw();
     assert!(pixels("2026-12-20/20261220T013705Z_robot36.png") == picture.rgb && pixels("latest.png") == picture.rgb);
@@ -38,27 +37,14 @@ fn writers_that_share_a_directory_and_a_second_overwrite_nothing() {
     fs::write(&foreign, "not ours").unwrap();
     let store = |shade| {
         let encoded = encoded(&flat(shade), START);
-        (Archive::new(directory.path()).store(&encoded, true).unwrap().0, encoded.png)
+        (super::store(&Archive::new(directory.path()), &encoded, |_| {}).unwrap().0, encoded.png)
     };
     let stored = std::thread::scope(|scope| {
         [0, 1, 2, 3, 4, 5].map(|shade| scope.spawn(move || store(shade))).map(|writer| writer.join().unwrap())
     });
     assert!(stored.iter().all(|(id, png)| archive.png(id).unwrap() == *png));
-    assert_eq!(archive.list().unwrap().len(), 6);
-    assert_eq!(archive.owed().unwrap().iter().collect::<HashSet<_>>().len(), 6);
+    assert_eq!(list(&archive).len(), 6);
     assert_eq!(fs::read(foreign).unwrap(), b"not ours");
-}
-
-#[test]
-fn the_outbox_keeps_the_order_of_storing_when_the_clock_jumps() {
-    let (_directory, archive) = archive();
-    let owe = |year: u32| archive.store(&encoded(&flat(0), &format!("{year}-01-01T00:00:00Z")), true).unwrap().0;
-    let ids = [2026, 1970, 2099, 2025, 2024, 2023, 2022, 2021, 2020, 2019, 2018].map(owe);
-    store_flat(&archive, START);
-    assert_eq!(archive.owed().unwrap(), ids);
-    archive.settle(&ids[0]).unwrap();
-    let last = owe(1999);
-    assert_eq!(archive.owed().unwrap(), [&ids[1..], &[last]].concat());
 }
 
 #[test]
@@ -66,14 +52,13 @@ fn a_store_that_fails_leaves_no_picture_and_can_be_tried_again() {
     let (directory, archive) = archive();
     let (encoded, obstacle) = (encoded(&flat(0), START), directory.path().join("2026-12-20"));
     fs::write(&obstacle, "").unwrap();
-    let error = archive.store(&encoded, true).unwrap_err().to_string();
+    let error = store(&archive, &encoded, |_| {}).unwrap_err().to_string();
     assert!(error.contains("2026-12-20") && error.contains("a file is in the way"), "{error}");
     assert!(snapshot(directory.path()).values().all(|(bytes, _)| bytes.is_empty()));
-    assert_eq!(archive.owed().unwrap(), []);
 
     fs::remove_file(obstacle).unwrap();
-    let (id, _) = archive.store(&encoded, true).unwrap();
-    assert_eq!((archive.list().unwrap(), archive.owed().unwrap()), (vec![id.clone()], vec![id]));
+    let (id, _) = store(&archive, &encoded, |_| {}).unwrap();
+    assert_eq!(list(&archive), [id]);
 }
 
 #[test]
@@ -81,26 +66,20 @@ fn a_file_that_is_not_essential_does_not_cost_the_picture() {
     let (directory, archive) = archive();
     fs::create_dir_all(directory.path().join("latest.png/in the way")).unwrap();
     let id = store_flat(&archive, START);
-    assert_eq!(archive.list().unwrap(), [id]);
+    assert_eq!(list(&archive), [id]);
 }
 
 #[test]
-fn pages_cover_the_archive_once_and_leave_out_what_is_not_a_picture() {
+fn the_newest_come_first_and_leave_out_what_is_not_a_picture() {
     let (directory, archive) = archive();
-    assert_eq!(Archive::new(directory.path().join("not yet")).page(None, 3).unwrap(), []);
+    assert_eq!(list(&Archive::new(directory.path().join("not yet"))), []);
+    assert!(!directory.path().join("not yet").exists());
     let mut ids: Vec<_> =
         (0..8).map(|n| store_flat(&archive, &format!("2026-12-0{}T0{n}:00:00Z", 1 + n / 3))).collect();
     fs::remove_file(archive.path(&ids.remove(4))).unwrap();
     fs::write(directory.path().join("2026-12-01/notes.json"), "{}").unwrap();
-    assert_eq!(archive.list().unwrap(), ids);
-
-    let mut paged = Vec::new();
-    while let page @ [_, ..] = &archive.page(paged.last(), 2).unwrap()[..] {
-        assert!(page.len() <= 2);
-        paged.extend_from_slice(page);
-    }
-    paged.reverse();
-    assert_eq!(paged, ids);
+    assert_eq!(list(&archive), ids);
+    assert!((0..9).all(|limit| index::newest(&archive, limit).unwrap().iter().eq(ids.iter().rev().take(limit))));
 }
 
 #[test]
@@ -126,7 +105,7 @@ fn kept_audio_and_iq_read_back_with_no_options() {
     let mut encoded = encoded(&flat(0), START);
     encoded.keep_audio(&[0.0, 5e-4, -1e-3, f32::NAN], 12_000);
     encoded.keep_iq(&[Complex32::new(300.0, -150.0)], 24_000);
-    let (_, sidecar) = archive.store(&encoded, false).unwrap();
+    let (_, sidecar) = store(&archive, &encoded, |_| {}).unwrap();
     let open = |name: Option<String>| {
         Recording::open(&directory.path().join("2026-12-20").join(name.unwrap()), &Hints::default()).unwrap()
     };

@@ -8,9 +8,11 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
+use rustix::io::Errno;
+
 use super::error::{IoContext, Result, warn_of};
-use super::layout::{LATEST, LATEST_NAME, OUTBOX_DIRECTORY};
-use super::root::Archive;
+use super::layout::{LATEST, STATE_DIRECTORY};
+use super::state_directory;
 use crate::util::files::{self, parent};
 
 const LOCK: &str = "lock";
@@ -18,59 +20,51 @@ const STAGING: &str = "staging";
 const MANIFEST: &str = "manifest";
 
 /// An exclusive file lock, which every writer holds. The system releases it if its process dies.
-pub(super) struct WriteLock<'a> {
-    archive: &'a Archive,
+pub(crate) struct WriteLock {
+    root: PathBuf,
     staging: PathBuf,
     _file: File,
 }
 
-impl Archive {
-    /// Waits until no other thread or process is writing, and finishes what a killed one left.
-    pub(super) fn lock(&self) -> Result<WriteLock<'_>> {
-        let staging = self.state_directory().join(STAGING);
-        create_directory(&staging)?;
-        let lock = WriteLock { archive: self, staging, _file: self.lock_file(LOCK)? };
-        lock.empty_staging()?;
-        Ok(lock)
+/// Waits for the lock of this name, which is held until the file is closed.
+pub(super) fn lock_file(root: &Path, name: &str) -> Result<File> {
+    let directory = root.join(STATE_DIRECTORY);
+    state_directory::create(&directory).doing("create", &directory)?;
+    let path = directory.join(name);
+    // NFS can lock only a file that is open for writing. Elsewhere a read-only handle will do, as for a file that
+    // is another user's.
+    let existing = |error: io::Error| File::options().append(true).open(&path).or(File::open(&path)).or(Err(error));
+    let file = files::create_new(&path).or_else(existing).doing("write", &path)?;
+    match file.lock() {
+        // Some network file systems have no locks. Refusing to write there would lose pictures for certain.
+        Err(error)
+            if error.kind() == io::ErrorKind::Unsupported || Errno::from_io_error(&error) == Some(Errno::NOLCK) => {}
+        locked => locked.doing("lock", &path)?,
     }
-
-    /// Waits for the lock of this name, which is held until the file is closed.
-    pub(super) fn lock_file(&self, name: &str) -> Result<File> {
-        create_directory(&self.state_directory())?;
-        let path = self.state_directory().join(name);
-        // NFS can lock only a file that is open for writing. Elsewhere a read-only handle will do, as for a file that
-        // is another user's.
-        let existing = |error: io::Error| File::options().append(true).open(&path).or(File::open(&path)).or(Err(error));
-        let file = files::create_new(&path).or_else(existing).doing("write", &path)?;
-        match file.lock() {
-            // Some network file systems have no locks. Refusing to write there would lose pictures for certain.
-            Err(error) if error.kind() == io::ErrorKind::Unsupported => {}
-            locked => locked.doing("lock", &path)?,
-        }
-        Ok(file)
-    }
-
-    /// Finishes storing a picture that a kill interrupted. Writes nothing if there is none.
-    pub fn recover(&self) -> Result<()> {
-        match fs::read_dir(self.state_directory().join(STAGING)).map(Iterator::count) {
-            Ok(1..) => self.lock().map(drop),
-            _ => Ok(()),
-        }
-    }
-
-    /// Creates the directory if need be, and proves that a file can be written and synced in it.
-    pub fn check_writable(&self) -> Result<()> {
-        let lock = self.lock()?;
-        let written = write_synced(&lock.staging.join("probe"), b"probe");
-        written.and(lock.empty_staging())
-    }
+    Ok(file)
 }
 
-impl WriteLock<'_> {
+/// Whether a writer has left files in the staging directory.
+pub(super) fn is_unfinished(root: &Path) -> bool {
+    fs::read_dir(root.join(STATE_DIRECTORY).join(STAGING)).is_ok_and(|mut entries| entries.next().is_some())
+}
+
+impl WriteLock {
+    pub(super) fn take(root: &Path) -> Result<Self> {
+        let (file, staging) = (lock_file(root, LOCK)?, root.join(STATE_DIRECTORY).join(STAGING));
+        create_directory(&staging)?;
+        let lock = Self { root: root.to_owned(), staging, _file: file };
+        lock.empty_staging().map(|()| lock)
+    }
+
+    pub(super) fn probe(&self) -> Result<()> {
+        write_synced(&self.staging.join("probe"), b"probe").and(self.empty_staging())
+    }
+
     /// Writes files, given by their paths from the archive's root. They appear in the order given, each in place
     /// of any file of its name. After an error, none that was new is left.
     pub fn write(&self, files: &[(String, &[u8])]) -> Result<()> {
-        let paths = files.iter().filter(|(path, _)| path != LATEST).map(|(path, _)| self.archive.root.join(path));
+        let paths = files.iter().filter(|(path, _)| path != LATEST).map(|(path, _)| self.root.join(path));
         let new: Vec<PathBuf> = paths.filter(|path| path.symlink_metadata().is_err()).collect();
         let written = self.commit(files).and_then(|()| self.move_committed());
         if written.is_err() {
@@ -84,9 +78,7 @@ impl WriteLock<'_> {
 
     fn commit(&self, files: &[(String, &[u8])]) -> Result<()> {
         for (number, (path, bytes)) in files.iter().enumerate() {
-            if !is_dispensable(path) {
-                create_directory(parent(&self.archive.root.join(path)))?;
-            }
+            create_directory(parent(&self.root.join(path)))?;
             write_synced(&self.staging.join(number.to_string()), bytes)?;
         }
         let paths: String = files.iter().flat_map(|(path, _)| [path, "\n"]).collect();
@@ -104,12 +96,13 @@ impl WriteLock<'_> {
         for (number, path) in String::from_utf8_lossy(&paths).lines().enumerate() {
             let staged = self.staging.join(number.to_string());
             if staged.exists() && Path::new(path).components().all(|part| matches!(part, Component::Normal(_))) {
-                let target = self.archive.root.join(path);
+                let target = self.root.join(path);
                 let moved = create_directory(parent(&target))
                     .and_then(|()| fs::rename(&staged, &target).doing("write", &target));
                 match moved {
                     Ok(()) => directories.push(parent(&target).to_owned()),
-                    Err(_) if is_dispensable(path) => _ = warn_of(moved).or_else(|| warn_of(remove_file(&staged))),
+                    // The pictures are complete without it, so this neither loses one nor has one stored twice.
+                    Err(_) if path == LATEST => _ = warn_of(moved).or_else(|| warn_of(remove_file(&staged))),
                     Err(error) => return Err(error),
                 }
             }
@@ -129,13 +122,7 @@ impl WriteLock<'_> {
     }
 }
 
-/// Whether the pictures are complete without this file. A failure to write it is only logged, so that it neither loses
-/// a picture nor has one stored twice.
-fn is_dispensable(path: &str) -> bool {
-    path == LATEST || path == LATEST_NAME || path.starts_with(OUTBOX_DIRECTORY)
-}
-
-pub(super) fn remove_file(path: &Path) -> Result<()> {
+pub(crate) fn remove_file(path: &Path) -> Result<()> {
     files::remove(path).doing("remove", path)
 }
 

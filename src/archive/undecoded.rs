@@ -27,23 +27,21 @@ impl Undecoded {
     pub fn new(start: Timestamp, audio: &[f32], rate_hz: u32) -> Self {
         Self { start, wav: encode_wav(wav::Layout { rate_hz, iq: None }, audio) }
     }
-}
 
-impl Archive {
     /// Stores the audio, and removes all but the newest few of its kind. Returns where it is.
-    pub fn store_undecoded(&self, undecoded: &Undecoded) -> Result<PathBuf> {
-        let (lock, directory) = (self.lock()?, self.root.join(UNDECODED_DIRECTORY));
+    pub fn store(&self, archive: &Archive) -> Result<PathBuf> {
+        let (lock, directory) = (archive.lock()?, archive.file(UNDECODED_DIRECTORY));
         let is_ours = |name: &String| PictureId::from_file_name(name).is_some_and(|(id, _)| id.slug() == SLUG);
         let mut older: Vec<String> = names(&directory)?.into_iter().filter(is_ours).collect();
         older.sort();
-        let mut id = PictureId::new(undecoded.start, SLUG);
+        let mut id = PictureId::new(self.start, SLUG);
         while older.contains(&format!("{id}.wav")) {
             id = id.next();
         }
         let path = format!("{UNDECODED_DIRECTORY}/{id}.wav");
-        lock.write(&[(path.clone(), &undecoded.wav)])?;
+        lock.write(&[(path.clone(), &self.wav)])?;
         older.iter().rev().skip(MOST_FILES - 1).try_for_each(|name| remove_file(&directory.join(name)))?;
-        Ok(self.root.join(path))
+        Ok(archive.file(&path))
     }
 }
 
@@ -55,7 +53,7 @@ mod tests {
     #[test]
     fn only_the_newest_few_are_kept_and_other_files_stay() {
         let (directory, archive) = archive();
-        let store = |second| archive.store_undecoded(&Undecoded::new(Timestamp::constant(second, 0), &[0.5], 12_000));
+        let store = |second| Undecoded::new(Timestamp::constant(second, 0), &[0.5], 12_000).store(&archive);
         let first = store(0).unwrap();
         std::fs::write(directory.path().join("undecoded/mine.wav"), "").unwrap();
         let later: Vec<PathBuf> = [60, 120, 120, 180, 240].map(|second| store(second).unwrap()).into();

@@ -3,18 +3,19 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, bail, ensure};
-use sstvd_core::receiver::Treatment;
+use anyhow::{Context, ensure};
 
 use super::output::print_line;
-use crate::archive::{Archive, Inventory, PictureId, ReceptionId, SlideName};
+use crate::archive::{Archive, BEST_DIRECTORY, PictureId, ReceptionId, index, sync_latest};
+use crate::best_of::Combiner;
+use crate::best_of::corrections::{self, OnlyCopy, SlideName};
 use crate::config::Config;
 use crate::util::files;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
 A picture is given by its name, such as 20261220T013705Z_pd120, or by the path of any of its files.
-A path in best/ means that combined picture.")]
+A path in best/ means that composite.")]
 pub(super) struct Args {
     #[command(subcommand)]
     command: Command,
@@ -28,21 +29,21 @@ pub(super) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Delete pictures with all their files, and take them out of best-of
+    /// Delete pictures with all their files and take them out of best-of, or delete composites
     Remove {
-        /// The pictures to delete
+        /// The pictures or composites to delete
         #[arg(value_name = "PICTURE", required = true)]
         pictures: Vec<PathBuf>,
     },
     /// Make one slide of several that best-of has kept apart
     Join {
-        /// A picture or the combined picture of each slide
+        /// A picture or the composite of each slide
         #[arg(value_name = "PICTURE", required = true, num_args = 2..)]
         pictures: Vec<PathBuf>,
     },
-    /// Take pictures out of the combined picture that they are in, or take a whole one apart
+    /// Take pictures out of the composite that they are in, or take a whole one apart
     Split {
-        /// The pictures to take out, or a combined picture
+        /// The pictures to take out, or a composite
         #[arg(value_name = "PICTURE", required = true)]
         pictures: Vec<PathBuf>,
     },
@@ -55,117 +56,88 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let directory = files::absolute(args.out.as_ref().unwrap_or(&settings.output.directory));
     ensure!(directory.is_dir(), "there is no archive at {}; name one with --out or --config", directory.display());
     settings.output.directory.clone_from(&directory);
-    let editor = Editor { archive: settings.archive(), directory, treatment: (&settings.decoder).into() };
-    editor.reconcile()?;
+    let combiner = Combiner { archive: settings.archive(), treatment: (&settings.decoder).into() };
+    let (archive, names) = (&combiner.archive, |paths| slide_names(&combiner.archive, &directory, paths));
     match &args.command {
-        Command::Remove { pictures } => editor.remove(pictures)?,
-        Command::Join { pictures } => editor.join(pictures)?,
-        Command::Split { pictures } => editor.split(pictures)?,
-        Command::Rebuild => editor.rebuild()?,
+        Command::Remove { pictures } => {
+            let names = names(pictures)?;
+            let kept = corrections::remove(&combiner, &names)?;
+            for name in &names {
+                print_line(format!("removed {}", path_of(archive, name).display()))?;
+            }
+            warn_of_kept(&kept);
+        }
+        Command::Join { pictures } => print_composite(archive, &corrections::join(&combiner, &names(pictures)?)?)?,
+        Command::Split { pictures } => {
+            let receptions = corrections::split(&combiner, &names(pictures)?)?;
+            print_line(format!("took apart {} receptions", receptions.len()))?;
+            print_composites_of(archive, &receptions)?;
+        }
+        Command::Rebuild => {
+            let (receptions, kept) = corrections::rebuild(&combiner)?;
+            warn_of_kept(&kept);
+            print_composites_of(archive, &receptions)?;
+            print_line(format!("rebuilt best-of from {} receptions", receptions.len()))?;
+        }
     }
-    editor.reconcile()?;
+    sync_latest(archive)?;
     Ok(ExitCode::SUCCESS)
 }
 
-struct Editor {
-    archive: Archive,
-    directory: PathBuf,
-    treatment: Treatment,
+fn warn_of_kept(kept: &[OnlyCopy]) {
+    for reason in kept {
+        tracing::warn!("{reason}, so it stays as it is; `sstvd archive remove best/{}` deletes it", reason.composite);
+    }
 }
 
-impl Editor {
-    fn remove(&self, paths: &[PathBuf]) -> anyhow::Result<()> {
-        let mut ids = Vec::new();
-        for name in self.names(paths)? {
-            match name {
-                SlideName::Picture(id) => ids.push(id),
-                SlideName::Combined(id) => bail!(
-                    "best/{id}.png is made from other pictures, and would be made again; remove those, which its JSON \
-                     lists, or use `sstvd archive split`"
-                ),
-            }
-        }
-        let mut freed = Vec::new();
-        for id in &ids {
-            freed.extend(self.archive.remove(id)?);
-            print_line(format!("removed {}", self.archive.path(id).display()))?;
-        }
-        self.combine(&freed)
-    }
+fn print_composites_of(archive: &Archive, receptions: &[ReceptionId]) -> anyhow::Result<()> {
+    let mut composites = index::composites(archive)?;
+    composites.retain(|it| it.is_whole && it.sources.iter().any(|id| receptions.contains(id)));
+    composites.sort_by(|a, b| a.id.cmp(&b.id));
+    composites.iter().try_for_each(|composite| print_composite(archive, &composite.id))
+}
 
-    fn join(&self, paths: &[PathBuf]) -> anyhow::Result<()> {
-        let sum = self.archive.join(&self.names(paths)?, self.treatment)?;
-        self.print_sum(&sum)
-    }
+fn print_composite(archive: &Archive, id: &PictureId) -> anyhow::Result<()> {
+    let receptions = archive.composite_sidecar(id)?.sources.len();
+    print_line(format!("combined {receptions} receptions in {}", archive.composite_path(id).display()))
+}
 
-    fn split(&self, paths: &[PathBuf]) -> anyhow::Result<()> {
-        let freed = self.archive.split(&self.names(paths)?)?;
-        print_line(format!("took apart {} receptions", freed.len()))?;
-        self.combine(&freed)
+fn path_of(archive: &Archive, name: &SlideName) -> PathBuf {
+    match name {
+        SlideName::Picture(id) => archive.path(id),
+        SlideName::Composite(id) => archive.composite_path(id),
     }
+}
 
-    fn rebuild(&self) -> anyhow::Result<()> {
-        let start = self.archive.start_afresh()?;
-        for id in &start.kept {
-            let path = self.archive.best_path(id);
-            tracing::warn!("{} stays as it is, because not all of its sources still have a capture", path.display());
-        }
-        tracing::info!("comparing {} receptions", start.receptions.len());
-        self.combine(&start.receptions)?;
-        print_line(format!("rebuilt best-of from {} receptions", start.receptions.len()))
+/// All are checked before anything is changed.
+fn slide_names(archive: &Archive, root: &Path, paths: &[PathBuf]) -> anyhow::Result<Vec<SlideName>> {
+    let mut names = Vec::new();
+    for path in paths {
+        let name = slide_name(archive, root, path).with_context(|| format!("cannot use {}", path.display()))?;
+        ensure!(!names.contains(&name), "{} is given twice", path.display());
+        names.push(name);
     }
+    Ok(names)
+}
 
-    /// Combines receptions, and prints the sums that they are then in. A damaged one does not stop the rest.
-    fn combine(&self, receptions: &[ReceptionId]) -> anyhow::Result<()> {
-        for id in receptions {
-            match self.archive.combine_reception(id, self.treatment) {
-                Err(error) if error.is_malformed() => tracing::warn!("{id} is left out: {error}"),
-                combined => _ = combined?,
-            }
-        }
-        let mut sums = self.archive.best_list()?;
-        sums.sort();
-        sums.retain(|id| {
-            self.archive.best_sidecar(id).is_ok_and(|sum| sum.sources.iter().any(|it| receptions.contains(&it.id)))
-        });
-        sums.iter().try_for_each(|id| self.print_sum(id))
-    }
-
-    fn print_sum(&self, id: &PictureId) -> anyhow::Result<()> {
-        let receptions = self.archive.best_sidecar(id)?.sources.len();
-        print_line(format!("combined {receptions} receptions in {}", self.archive.best_path(id).display()))
-    }
-
-    /// Pictures that were stored with best-of turned off are left as they are.
-    fn reconcile(&self) -> anyhow::Result<()> {
-        self.archive.recover()?;
-        self.archive.reconcile(&Inventory::of(&self.archive)?)?;
-        Ok(())
-    }
-
-    /// All are checked before anything is changed.
-    fn names(&self, paths: &[PathBuf]) -> anyhow::Result<Vec<SlideName>> {
-        let mut names = Vec::new();
-        for path in paths {
-            let name = self.name(path).with_context(|| format!("cannot use {}", path.display()))?;
-            ensure!(!names.contains(&name), "{} is given twice", path.display());
-            names.push(name);
-        }
-        Ok(names)
-    }
-
-    fn name(&self, path: &Path) -> anyhow::Result<SlideName> {
-        let file_name = path.file_name().unwrap_or_default().to_string_lossy();
-        let id: PictureId = file_name.split('.').next().unwrap_or_default().parse()?;
-        // Another archive can have a picture of the same name.
-        let folder = files::parent(path).canonicalize().ok().filter(|_| path.exists());
-        let own_root = self.directory.canonicalize().ok();
-        let is_elsewhere = folder.as_ref().is_some_and(|folder| folder.parent() != own_root.as_deref());
-        ensure!(!is_elsewhere, "it is not in the archive {}; name its archive with --out", self.directory.display());
-        if folder.as_deref().unwrap_or(files::parent(path)).ends_with("best") {
-            return Ok(SlideName::Combined(id));
-        }
-        ensure!(self.archive.has_files_of(&id), "there is no such picture in {}", self.directory.display());
-        Ok(SlideName::Picture(id))
-    }
+/// A bare name means our picture of that name. A path must lead to that very picture's folder, or to `best/`.
+fn slide_name(archive: &Archive, root: &Path, path: &Path) -> anyhow::Result<SlideName> {
+    let file_name = path.file_name().unwrap_or_default().to_string_lossy();
+    let id: PictureId = file_name.split('.').next().unwrap_or_default().parse()?;
+    let (folder, day) = (files::parent(path), id.day().to_string());
+    // The folder is read from the working directory, and only where there is none there, from the archive's root.
+    let is_folder = |own: &str| match folder.canonicalize() {
+        Ok(real) => archive.file(own).canonicalize().is_ok_and(|own| own == real),
+        Err(_) => folder == Path::new(own),
+    };
+    let is_bare = path.components().count() == 1 && !path.exists();
+    let (name, is_there) = if is_folder(BEST_DIRECTORY) {
+        (SlideName::Composite(id.clone()), archive.has_files_of_composite(&id))
+    } else {
+        ensure!(is_bare || is_folder(&day), "it is not in the archive {}; name its archive with --out", root.display());
+        (SlideName::Picture(id.clone()), archive.has_files_of(&id))
+    };
+    let names_a_file = !file_name.contains('.') || path_of(archive, &name).with_file_name(&*file_name).exists();
+    ensure!(is_there && names_a_file, "there is no such picture in {}", root.display());
+    Ok(name)
 }

@@ -13,10 +13,10 @@ use super::output::print_line;
 use super::values::{mode, within};
 use crate::archive::Archive;
 use crate::config;
-use crate::orbit::Clock;
+use crate::daemon::{RunState, Station, TICK};
+use crate::passes::Clock;
 use crate::radio::Source;
-use crate::station::simulated::{Scenario, SimulatedPass};
-use crate::station::{RunState, Station, TICK};
+use crate::radio::simulated::{Scenario, SimulatedPass};
 use crate::status::{Health, Status};
 
 const REDRAW_INTERVAL: Duration = Duration::from_millis(50);
@@ -59,8 +59,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let mut settings = config::defaults();
     settings.name = "demo".to_owned();
     settings.output.directory = directory.clone();
-    settings.web =
-        args.web.map(|address| address.unwrap_or(crate::web::DEFAULT_LISTEN)).map(crate::web::Settings::open_to_all);
+    settings.web = args
+        .web
+        .map(|address| address.unwrap_or(crate::outputs::web::DEFAULT_LISTEN))
+        .map(crate::outputs::web::Settings::open_to_all);
 
     let (start, clock) = (scenario.start(), Clock::default());
     clock.set(Some(start));
@@ -69,22 +71,28 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let for_source = clock.clone();
     let open = move || Ok(Box::new(SimulatedPass::new(scenario, start, for_source.clone())) as Box<dyn Source>);
     let mut station = Station::start(settings, Box::new(open))?;
-    if let Some(problem) = station.status().web.as_ref().and_then(Health::problem) {
-        anyhow::bail!("{problem} (--web ADDRESS:PORT)");
+    while args.web.is_some()
+        && station.shown().page_url.is_none()
+        && station.supervise(REDRAW_INTERVAL) != RunState::Stop
+    {
+        if let Some(problem) = station.shown().status.output("web").and_then(Health::problem) {
+            anyhow::bail!("{problem} (--web ADDRESS:PORT)");
+        }
     }
-    if let Some(url) = station.web_url() {
+    let page_url = station.shown().page_url.clone();
+    if let Some(url) = &page_url {
         print_line(url)?;
     }
     let mut progress = DemoProgress { directory, bar: None, pictures: 0, logged_quarters: 0 };
     let mut state = RunState::Running;
     while state == RunState::Running {
         state = station.supervise(REDRAW_INTERVAL);
-        progress.show(&station.status())?;
+        progress.show(&station.shown().status)?;
     }
     if state == RunState::Finished {
         clock.set(None);
     }
-    if let Some(url) = station.web_url().filter(|_| state == RunState::Finished) {
+    if let Some(url) = page_url.filter(|_| state == RunState::Finished) {
         tracing::info!("the pass is over; {url} stays up until Ctrl-C");
         while station.supervise(TICK) != RunState::Stop {}
     }

@@ -7,10 +7,11 @@ use std::process::ExitCode;
 use anyhow::{Context, ensure};
 
 use super::output::{EXIT_NO_PICTURE, print_line};
-use crate::archive::{Archive, Event};
+use crate::archive::{Archive, ISS_NAME, index};
+use crate::best_of::Event;
 use crate::config::Config;
-use crate::export::{self, Award};
-use crate::orbit::{ISS_NAME, Spacecraft};
+use crate::orbit::Spacecraft;
+use crate::outputs::export::{self, Award};
 use crate::util::files;
 
 const AWARD_FORM: &str = "https://ariss-usa.org/ARISS_SSTV/submit.php";
@@ -42,14 +43,16 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let directory = files::absolute(args.archive.as_ref().unwrap_or(&settings.output.directory));
     ensure!(directory.is_dir(), "there is no archive at {}; name one with --archive or --config", directory.display());
     settings.output.directory.clone_from(&directory);
-    let archive = settings.archive().with_main_satellite(args.award.then_some(ISS_NAME));
+    let archive = settings.archive().with_main_satellite(args.award.then_some(ISS_NAME)).read_only();
+    index::refresh(&archive)?;
     let followed = settings.orbit.iter().flat_map(|orbit| orbit.senders().cloned());
     let mut known = followed.chain(Spacecraft::built_in());
     let satellite =
         args.satellite.as_ref().map(|typed| known.find(|it| it.has_name(typed)).map_or(typed.clone(), |it| it.name));
     let satellite = satellite.map(|name| if name.eq_ignore_ascii_case(ISS_NAME) { ISS_NAME.to_owned() } else { name });
 
-    let event = archive.event(satellite.as_deref(), usize::from(args.event) - 1)?.filter(|it| !it.slides.is_empty());
+    let event =
+        Event::read(&archive, satellite.as_deref(), usize::from(args.event) - 1)?.filter(|it| !it.slides.is_empty());
     let Some(event) = event else {
         let whose = archive.series_of(satellite.as_deref());
         tracing::warn!("{} has no slides of {whose} in event {}", directory.display(), args.event);

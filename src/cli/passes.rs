@@ -10,8 +10,10 @@ use jiff::{SignedDuration, Timestamp};
 use super::output::print_line;
 use super::values::{frequency_hz, within};
 use crate::archive::Archive;
+use crate::archive::catalogue::Catalogue;
 use crate::config::{Config, DEFAULT_FREQUENCY_HZ};
-use crate::orbit::{self, ElementSource, ElementSupply, Logbook, Observer, Pass, PassReport, Settings, Spacecraft};
+use crate::orbit::{self, ElementSource, ElementSupply, Observer, Pass, Settings, Spacecraft};
+use crate::passes::{Logbook, PassReport};
 
 /// A leap year, which bounds the time that the search takes.
 const MOST_HOURS: f64 = 366.0 * 24.0;
@@ -52,6 +54,9 @@ pub(super) struct Args {
     /// List the station's logbook instead: the past passes, newest first, and what came of each
     #[arg(long, conflicts_with_all = ["latitude", "elements", "catalog_number", "from", "hours", "frequency"])]
     past: bool,
+    /// Let elements be downloaded again, after the server has refused and the cause has been mended
+    #[arg(long, conflicts_with_all = ["elements", "past"])]
+    resume_downloads: bool,
     /// Print one JSON object for each pass, with times in UTC
     #[arg(long)]
     json: bool,
@@ -62,6 +67,12 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
         return list_past(args);
     }
     let settings = settings(args)?;
+    if let ElementSource::Download { cache_directory, .. } = &settings.elements
+        && args.resume_downloads
+        && !orbit::resume_downloads(&Catalogue::new(cache_directory.clone()))?
+    {
+        tracing::info!("downloads had not been stopped");
+    }
     let from = args.from.unwrap_or_else(Timestamp::now);
     let until = from.checked_add(SignedDuration::from_secs_f64(args.hours * 3600.0)).unwrap_or(Timestamp::MAX);
     let mut passes = Vec::new();
@@ -120,9 +131,8 @@ struct NamedPass<'a> {
 
 fn list_past(args: &Args) -> anyhow::Result<ExitCode> {
     let settings = Config::load(args.config.as_deref())?.settings;
-    let directory = Archive::new(&settings.output.directory).state_directory();
-    let logbook =
-        Logbook::read(&directory).with_context(|| format!("cannot read the logbook in {}", directory.display()))?;
+    let directory = &settings.output.directory;
+    let logbook = Archive::new(directory).read_only().catalogue.query(Logbook::read)?;
     let (mut past, zone) = (logbook.past(Timestamp::now()), TimeZone::system());
     past.retain(|entry| entry.report.pass.max_elevation_deg >= args.min_elevation.unwrap_or(0.0));
     if past.is_empty() {

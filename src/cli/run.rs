@@ -7,9 +7,9 @@ use anyhow::ensure;
 
 use super::output::EXIT_ERROR;
 use crate::config::Config;
+use crate::daemon::{RunState, Settings, Station, StopReport, TICK, tell_systemd_of};
 use crate::logging;
 use crate::radio;
-use crate::station::{RunState, Settings, Station, StopReport, TICK, tell_systemd_of};
 use crate::status::Status;
 
 #[derive(clap::Args)]

@@ -7,7 +7,7 @@ use toml::de::{DeTable, DeValue};
 use toml::{Spanned, Table};
 use toml_edit::{DocumentMut, Item, Value};
 
-use crate::station::Settings;
+use crate::daemon::Settings;
 
 /// It is always valid TOML.
 #[derive(Clone)]

@@ -25,7 +25,7 @@ use self::schema::{Keys, SCHEMA};
 pub(crate) use self::source::DEFAULT_FREQUENCY_HZ;
 pub(crate) use self::station::callsign;
 pub(crate) use self::web::listen_address;
-use crate::station::Settings;
+use crate::daemon::Settings;
 use crate::util::files;
 
 /// Every key, with its explanation.

@@ -10,7 +10,7 @@ use super::document::{Mistake, forbid};
 use super::schema::MqttKeys;
 use super::station;
 use super::value::{any_text, path, switch, text, whole_in};
-use crate::mqtt::{Login, Password, Settings, Tls};
+use crate::outputs::mqtt::{Login, Password, Settings, Tls};
 
 const PLAIN_PORT: u16 = 1883;
 const TLS_PORT: u16 = 8883;

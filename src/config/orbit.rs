@@ -9,9 +9,9 @@ use super::source::DEFAULT_FREQUENCY_HZ;
 use super::station::observer;
 use super::value::{number_in, path, url, whole_in};
 use crate::archive::Archive;
+use crate::daemon::Output;
 use crate::orbit::{self, ElementSource, Spacecraft};
 use crate::radio;
-use crate::station::Output;
 
 pub(super) fn read(
     Keys { orbit: keys, station, satellite, .. }: &Keys,

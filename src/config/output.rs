@@ -8,8 +8,9 @@ use super::document::Mistake;
 use super::schema::OutputKeys;
 use super::value::{command_line, number_in, path, switch};
 use crate::archive::Retention;
+use crate::daemon::Output;
+use crate::outputs::hook::HookSettings;
 use crate::radio;
-use crate::station::{HookSettings, Output};
 
 /// A petabyte and a century, which keep the conversions to bytes and to a duration in range.
 const MOST_MEGABYTES: f64 = 1e9;

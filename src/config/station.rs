@@ -38,7 +38,7 @@ pub(super) fn operator(keys: &StationKeys, station: &str) -> Result<Operator, Mi
     Ok(Operator {
         station: Some(station.to_owned()),
         callsign: keys.callsign.get(|value| callsign(&text(value)?))?,
-        locator: locator(keys)?.or(of_position),
+        locator: locator(keys)?.or(of_position).map(|locator| locator.to_string()),
     })
 }
 

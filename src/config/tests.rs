@@ -6,11 +6,11 @@ use sstvd_core::{Demodulator, Levels, Mode, Options};
 
 use super::*;
 use crate::archive::Retention;
-use crate::mqtt::{Login, Password, Tls};
+use crate::daemon::Output;
 use crate::orbit::{self, ElementSource, Observer};
+use crate::outputs::mqtt::{Login, Password, Tls};
 use crate::radio::{self, DeviceSettings, Gain};
 use crate::recording::RawFormat;
-use crate::station::Output;
 
 fn settings(text: &str) -> Settings {
     parse(text.as_bytes()).unwrap_or_else(|mistake| panic!("{mistake}\n{text}"))
@@ -100,8 +100,8 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
         retention,
     };
     assert_eq!(device.output, output);
-    let broker = crate::mqtt::Settings {
-        page_link: Some(crate::web::link(([0, 0, 0, 0], 8080).into())),
+    let broker = crate::outputs::mqtt::Settings {
+        page_link: Some(crate::outputs::web::link(([0, 0, 0, 0], 8080).into())),
         host: "broker.example".into(),
         port: 8884,
         login: Some(Login { username: "roof".into(), password: Password::File("/etc/sstvd/password".into()) }),
@@ -125,7 +125,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     };
     assert_eq!(
         (device.orbit, device.web),
-        (Some(orbit), Some(crate::web::Settings::open_to_all(([0, 0, 0, 0], 8080).into())))
+        (Some(orbit), Some(crate::outputs::web::Settings::open_to_all(([0, 0, 0, 0], 8080).into())))
     );
 
     let command = settings(include_str!("../../tests/fixtures/config-0.1/command.toml"));

@@ -8,7 +8,7 @@ use toml::de::DeValue;
 use super::document::Mistake;
 use super::schema::WebKeys;
 use super::value::url;
-use crate::web::{DEFAULT_LISTEN, Settings};
+use crate::outputs::web::{DEFAULT_LISTEN, Settings};
 
 pub(super) fn read(keys: &WebKeys) -> Result<Option<Settings>, Mistake> {
     let listen = keys.listen.get(|value| listen_address(value.as_str().unwrap_or_default()))?;
@@ -29,7 +29,7 @@ fn addresses(value: &DeValue) -> Result<Vec<IpAddr>, String> {
 /// Where others find the page, with a `/` at the end.
 pub(super) fn link(keys: &WebKeys) -> Result<Option<String>, Mistake> {
     let given = keys.url.get(url)?.map(|url| format!("{}/", url.trim_end_matches('/')));
-    Ok(given.or(read(keys)?.map(|settings| crate::web::link(settings.listen))))
+    Ok(given.or(read(keys)?.map(|settings| crate::outputs::web::link(settings.listen))))
 }
 
 /// An address and a port. Where one is left out, it is the usual one.

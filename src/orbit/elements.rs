@@ -25,13 +25,13 @@ const EXCERPT_CHARACTERS: usize = 60;
 /// One satellite's elements, ready to propagate.
 #[derive(Clone, Debug)]
 pub(crate) struct Satellite {
-    pub(super) elements: Elements,
+    pub(crate) elements: Elements,
     constants: Constants,
 }
 
 /// Why a text gave no elements.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum BadElements {
+pub(crate) enum BadElements {
     #[error("it is empty")]
     Empty,
     #[error("it is not TLE, OMM JSON or OMM CSV, and begins {0:?}")]
@@ -73,7 +73,7 @@ impl TryFrom<Map<String, Value>> for Omm {
 
 impl Satellite {
     /// Finds a satellite's newest elements in TLE (with or without names), OMM JSON (a list or one object) or CSV.
-    pub(super) fn parse(text: &str, catalog_number: u64) -> Result<Self, BadElements> {
+    pub(crate) fn parse(text: &str, catalog_number: u64) -> Result<Self, BadElements> {
         // Text that is copied from a web page has non-breaking spaces.
         let text = &text.trim_start_matches('\u{feff}').replace(|c: char| c.is_whitespace() && !c.is_ascii(), " ");
         let mut sets = match text.trim_start().chars().next() {
@@ -99,12 +99,12 @@ impl Satellite {
     }
 
     /// How far `at` lies from the elements' epoch; negative before it.
-    pub(super) fn age_days(&self, at: Timestamp) -> f64 {
+    pub(crate) fn age_days(&self, at: Timestamp) -> f64 {
         (unix_seconds(at) - self.epoch_unix_seconds()) / DAY_SECONDS
     }
 
     /// Whether the model has the satellite in orbit then.
-    pub(super) fn is_in_orbit(&self, at: Timestamp) -> bool {
+    pub(crate) fn is_in_orbit(&self, at: Timestamp) -> bool {
         self.state(unix_seconds(at))
             .is_some_and(|state| state.position.iter().map(|km| km * km).sum::<f64>() > LOWEST_ORBIT_KM.powi(2))
     }
@@ -122,7 +122,7 @@ impl Satellite {
     }
 
     /// `None` where the model has no answer, as after the orbit has decayed.
-    pub(super) fn look(&self, observer: &Observer, unix_seconds: f64) -> Option<LookAngles> {
+    pub(crate) fn look(&self, observer: &Observer, unix_seconds: f64) -> Option<LookAngles> {
         Some(observer.look(&self.state(unix_seconds)?, unix_seconds))
     }
 
@@ -140,7 +140,7 @@ impl Satellite {
     }
 }
 
-pub(super) fn unix_seconds(at: Timestamp) -> f64 {
+pub(crate) fn unix_seconds(at: Timestamp) -> f64 {
     at.as_duration().as_secs_f64()
 }
 

@@ -36,7 +36,7 @@ pub(crate) struct BadPosition {
 
 /// A satellite as the observer sees it, without refraction.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct LookAngles {
+pub(crate) struct LookAngles {
     pub elevation_deg: f64,
     /// Clockwise from true north.
     pub azimuth_deg: f64,
@@ -77,7 +77,7 @@ impl Observer {
     /// Looks at a satellite whose state is in SGP4's frame (TEME), which does not turn with the Earth.
     ///
     /// UTC stands in for UT1. They differ by under 0.9 s, in which the observer moves by 400 m at most.
-    pub(super) fn look(&self, satellite: &Prediction, unix_seconds: f64) -> LookAngles {
+    pub(crate) fn look(&self, satellite: &Prediction, unix_seconds: f64) -> LookAngles {
         let (sin, cos) = sidereal_radians(unix_seconds).sin_cos();
         let turn = |[x, y, z]: Vector| [cos * x + sin * y, cos * y - sin * x, z];
         let (position, [vx, vy, vz]) = (turn(satellite.position), turn(satellite.velocity));

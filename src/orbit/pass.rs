@@ -55,7 +55,7 @@ pub(crate) fn passes<'a>(
 
 /// A satellite over an observer, as a function of Unix time in seconds.
 #[derive(Clone, Copy)]
-pub(super) struct Sky<'a> {
+pub(crate) struct Sky<'a> {
     pub satellite: &'a Satellite,
     pub observer: &'a Observer,
 }

@@ -1,8 +1,8 @@
 //! A satellite that sends pictures, and the built-in list of them.
 
+use crate::archive::ISS_NAME;
 /// The International Space Station in NORAD's catalogue.
 pub(crate) const ISS_CATALOG_NUMBER: u64 = 25_544;
-pub(crate) const ISS_NAME: &str = "ISS";
 /// Where it sends pictures: on 2 m, which is the default, and on 70 cm.
 pub(crate) const ISS_FREQUENCIES_HZ: [f64; 2] = [145_800_000.0, 437_550_000.0];
 

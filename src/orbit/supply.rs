@@ -11,6 +11,7 @@ use super::download::Download;
 use super::elements::Satellite;
 use super::settings::{ElementSource, Settings};
 use super::spacecraft::Spacecraft;
+use crate::archive::catalogue::Catalogue;
 use crate::util::files;
 
 /// Twice the size of the OMM JSON of every active satellite.
@@ -44,7 +45,8 @@ impl ElementSupply {
             }
             ElementSource::Given(text) => (Satellite::parse(text, sender.catalog_number).ok(), None),
             ElementSource::Download { url, cache_directory } => {
-                Download::new(url, cache_directory, sender.catalog_number, settings.main.catalog_number).refresh(now)
+                let catalogue = Catalogue::new(cache_directory.clone());
+                Download::new(url, &catalogue, sender.catalog_number, settings.main.catalog_number).refresh(now)
             }
         };
         self.satellite = satellite.or(self.satellite.take());
@@ -52,7 +54,7 @@ impl ElementSupply {
     }
 
     #[cfg(test)]
-    pub(super) fn of(satellite: Satellite) -> Self {
+    pub(crate) fn of(satellite: Satellite) -> Self {
         Self { satellite: Some(satellite), ..Self::default() }
     }
 

@@ -1,15 +1,30 @@
-//! The sources that a station listens to: a SoapySDR device, a child process, or a recording.
+//! The sources that a station listens to: a SoapySDR device, a child process, or a recording. Also the thread that reads
+//! one, with its gain and the choice of its frequency.
 
 mod command;
 #[cfg(feature = "soapysdr")]
 pub(crate) mod device;
+mod event;
 pub(crate) mod gain;
+mod gain_keeper;
 mod interface;
 mod playback;
+mod receive_loop;
+mod receivers;
+mod scan_list;
+mod scanner;
 mod settings;
+pub(crate) mod simulated;
+mod tuning;
+#[cfg(test)]
+mod week_tests;
 
-pub(crate) use interface::{Fault, SampleBlock, Source};
+pub(crate) use event::{Heard, RadioContext, RadioEvent, Reading, TimedReception};
+pub(crate) use interface::{Fault, Source};
+pub(crate) use receive_loop::{OpenSource, Radio};
+pub(crate) use receivers::{ReceiverBank, new_receiver};
 pub(crate) use settings::{CommandSettings, DeviceSettings, Gain, Settings};
+pub(crate) use tuning::Tuning;
 
 /// What a build without SoapySDR says when it is asked for a device.
 #[cfg(not(feature = "soapysdr"))]

@@ -1,11 +1,14 @@
 //! The status and its fields, under the names that its JSON has.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 use serde::Serialize;
 use sstvd_core::receiver::{Activity, Meter};
 
 use super::health::Health;
-use crate::orbit::Outlook;
+use crate::archive::{PictureId, Sidecar};
+use crate::passes::Outlook;
 use crate::util::rounding::tenths;
 
 /// Raised only if a field is removed or changes its meaning.
@@ -33,15 +36,11 @@ pub(crate) struct Status {
     pub gain_db: Option<f32>,
     pub signal: Signal,
     pub radio: Health,
-    /// `None` where no broker is configured.
-    pub broker: Option<Health>,
-    /// The taking of other stations' receptions; `None` where none is named.
-    pub inbox: Option<Health>,
     pub disk: Health,
-    /// `None` where no page is configured.
-    pub web: Option<Health>,
-    /// The last run of `on_picture`; `None` where there is none.
-    pub hook: Option<Health>,
+    pub catalogue: Health,
+    /// By name. One that is not configured is `None`.
+    #[serde(flatten)]
+    pub outputs: BTreeMap<&'static str, Option<Health>>,
     /// The threads that finish, store and combine pictures.
     pub workers: Health,
     pub counters: Counters,
@@ -67,11 +66,9 @@ impl Status {
             gain_db: None,
             signal: Signal::default(),
             radio: Health::failing("not opened yet"),
-            broker: None,
-            inbox: None,
             disk: Health::OK,
-            web: None,
-            hook: None,
+            catalogue: Health::OK,
+            outputs: ["broker", "inbox", "web", "hook"].map(|name| (name, None)).into(),
             workers: Health::OK,
             counters: Counters::default(),
             last_picture: None,
@@ -81,17 +78,15 @@ impl Status {
 
     /// Each part that can fail, by its name in the JSON.
     pub fn parts(&self) -> impl Iterator<Item = (&'static str, &Health)> {
-        [
-            ("radio", Some(&self.radio)),
-            ("disk", Some(&self.disk)),
-            ("broker", self.broker.as_ref()),
-            ("inbox", self.inbox.as_ref()),
-            ("web", self.web.as_ref()),
-            ("hook", self.hook.as_ref()),
-            ("workers", Some(&self.workers)),
-        ]
-        .into_iter()
-        .filter_map(|(name, health)| Some((name, health?)))
+        let outputs = self.outputs.iter().filter_map(|(name, health)| Some((*name, health.as_ref()?)));
+        let own =
+            [("radio", &self.radio), ("disk", &self.disk), ("catalogue", &self.catalogue), ("workers", &self.workers)];
+        own.into_iter().chain(outputs)
+    }
+
+    /// `None` if it is not configured.
+    pub fn output(&self, name: &str) -> Option<&Health> {
+        self.outputs.get(name)?.as_ref()
     }
 }
 
@@ -164,7 +159,7 @@ pub(crate) struct Counters {
     pub slides: u64,
     /// A level: pictures in the archive.
     pub archived_pictures: u64,
-    /// A level: pictures that the broker is still owed.
+    /// A level: pictures that have not been published yet.
     pub unpublished_pictures: u64,
     /// A level: pictures held in memory because the disk refuses or hangs.
     pub unsaved_pictures: u64,
@@ -180,6 +175,13 @@ pub(crate) struct LastPicture {
     pub complete: bool,
     pub callsign: Option<String>,
     pub satellite: Option<String>,
-    /// The combined picture that it is in, if it is in one.
+    /// The composite that it is in, if it is in one.
     pub best_file: Option<String>,
+}
+
+impl LastPicture {
+    pub fn new(id: &PictureId, sidecar: &Sidecar) -> Self {
+        let Sidecar { start, mode, complete, callsign, satellite, .. } = sidecar.clone();
+        Self { file: id.relative_path(), start, mode, complete, callsign, satellite, best_file: None }
+    }
 }

@@ -17,14 +17,19 @@ impl Health {
         Self { ok: false, problem: Some(problem.into()) }
     }
 
+    pub fn of(problem: Option<String>) -> Self {
+        Self { ok: problem.is_none(), problem }
+    }
+
     pub fn problem(&self) -> Option<&str> {
         self.problem.as_deref()
     }
 
     /// Logs the problem unless it is the one that was there before, so that a lasting fault is logged once.
-    pub fn warn_if_new(&self, before: Option<&Self>) {
-        if let Some(problem) = self.problem().filter(|_| before != Some(self)) {
+    pub fn change_to(&mut self, new: Self) {
+        if let Some(problem) = new.problem().filter(|_| *self != new) {
             tracing::warn!("{problem}");
         }
+        *self = new;
     }
 }

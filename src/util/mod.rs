@@ -7,4 +7,5 @@ pub(crate) mod panics;
 pub(crate) mod process;
 pub(crate) mod rounding;
 pub(crate) mod text;
+pub(crate) mod time;
 pub(crate) mod tls;

@@ -69,7 +69,7 @@ fn the_same_recording_counts_once_whatever_its_options_or_format() {
     assert!(scratch.files("pictures/best", "").is_empty());
 
     assert_eq!(scratch.decode(&format!("second.wav {again} second.wav")).pictures.len(), 5);
-    let [sidecar] = &scratch.files("pictures/best", ".json")[..] else { panic!("not one combined picture") };
+    let [sidecar] = &scratch.files("pictures/best", ".json")[..] else { panic!("not one composite") };
     let sidecar: Value = serde_json::from_slice(&fs::read(sidecar).unwrap()).unwrap();
     assert_eq!(sidecar["sources"].as_array().unwrap().len(), 2);
 }

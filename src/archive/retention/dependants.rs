@@ -1,89 +1,86 @@
-//! What retention removes beside the pictures: combined pictures, and other stations' receptions.
+//! What retention removes beside the pictures: composites, and other stations' receptions.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 
 use crate::archive::error::{Error, Result};
-use crate::archive::inventory::{self, PictureSet};
-use crate::archive::layout::BEST_DIRECTORY;
+use crate::archive::index::{self, Composite};
 use crate::archive::name::PictureId;
 use crate::archive::root::Archive;
+use crate::archive::store::remove_composite;
 use crate::archive::transaction::remove_file;
 
 pub(super) struct Dependants<'a> {
     archive: &'a Archive,
-    /// The bytes in each combined picture, and in them all.
-    best: BTreeMap<PictureId, u64>,
-    best_bytes: u64,
-    /// For each combined picture, which of our own pictures in it still exist. It is read when first needed.
-    sources_left: Option<BTreeMap<PictureId, HashSet<PictureId>>>,
+    /// The composites that hold a picture of our own.
+    composites: Vec<Composite>,
+    /// Those of their pictures that neither retention nor a command has taken. They may be missing.
+    sources_left: HashSet<PictureId>,
     /// What came wholly from other stations, the newest first.
     remote: Vec<RemoteItem>,
+    bytes: u64,
     /// The last file that could not be removed.
     pub failure: Option<Error>,
 }
 
-/// Another station's reception, or a combined picture that holds nothing else.
+/// Another station's reception, or a composite that holds nothing else.
 struct RemoteItem {
     heard: PictureId,
-    /// The path of a reception and its size, or `None` for the combined picture of that name.
-    capture: Option<(String, u64)>,
+    /// The path of a reception, or `None` for the composite of that name.
+    capture: Option<String>,
+    bytes: u64,
 }
 
 impl<'a> Dependants<'a> {
-    pub fn read(archive: &'a Archive, with_sizes: bool) -> Result<Self> {
-        let best = inventory::entries(&archive.root.join(BEST_DIRECTORY), with_sizes)?;
-        let best: BTreeMap<_, _> = best.into_iter().map(|entry| (entry.id, entry.bytes)).collect();
-        let shared = archive.shared()?;
-        let mut remote = Vec::new();
-        if !shared.is_empty() {
-            remote.extend(archive.remote_sums()?.into_iter().map(|heard| RemoteItem { heard, capture: None }));
-        }
+    pub fn read(archive: &'a Archive) -> Result<Self> {
+        // A composite whose sources are not known may not be ours.
+        let known = index::composites(archive)?.into_iter().filter(|it| !it.sources.is_empty());
+        let (composites, remote): (Vec<_>, Vec<_>) = known.partition(|it| it.own().next().is_some());
+        let mut remote: Vec<_> =
+            remote.into_iter().map(|it| RemoteItem { heard: it.id, capture: None, bytes: it.bytes }).collect();
         // Each station's newest stays and is not counted, since our own reception of that pass may be about to come.
-        for id in shared.chunk_by(|a, b| a.station == b.station).flat_map(|ids| &ids[..ids.len() - 1]) {
-            let bytes = archive.root.join(id.capture_path()).metadata().map_or(0, |metadata| metadata.len());
-            remote.push(RemoteItem { heard: id.picture.clone(), capture: Some((id.capture_path(), bytes)) });
+        for id in archive.shared()?.chunk_by(|a, b| a.station == b.station).flat_map(|ids| &ids[..ids.len() - 1]) {
+            let bytes = archive.file(&id.capture_path()).metadata().map_or(0, |metadata| metadata.len());
+            remote.push(RemoteItem { heard: id.picture.clone(), capture: Some(id.capture_path()), bytes });
         }
         remote.sort_by(|a, b| b.heard.cmp(&a.heard));
-        Ok(Self { archive, best_bytes: best.values().sum(), best, sources_left: None, remote, failure: None })
+        let sql = "SELECT name FROM sources JOIN pictures ON name = picture WHERE station = ''";
+        let sources_left = archive.catalogue.select(sql, [], |row| row.get(0))?.into_iter().collect();
+        let bytes = composites.iter().map(|it| it.bytes).chain(remote.iter().map(|it| it.bytes)).sum();
+        Ok(Self { archive, composites, sources_left, remote, bytes, failure: None })
     }
 
     pub fn bytes(&self) -> u64 {
-        self.best_bytes + self.remote.iter().flat_map(|it| &it.capture).map(|(_, bytes)| bytes).sum::<u64>()
+        self.bytes
     }
 
     /// Removes the oldest remote item, for as long as `must_go` is true of its name and of [`Self::bytes`].
     pub fn remove_remote(&mut self, must_go: impl Fn(&PictureId, u64) -> bool) {
-        while self.remote.last().is_some_and(|oldest| must_go(&oldest.heard, self.bytes())) {
-            match self.remote.pop() {
-                Some(RemoteItem { capture: Some((path, _)), .. }) => {
-                    self.failure = remove_file(&self.archive.root.join(path)).err().or(self.failure.take());
-                }
-                oldest => oldest.iter().for_each(|sum| self.remove_best(&sum.heard)),
-            }
+        while let Some(oldest) = self.remote.pop_if(|oldest| must_go(&oldest.heard, self.bytes)) {
+            let removed = match &oldest.capture {
+                Some(path) => remove_file(&self.archive.file(path)),
+                None => remove_composite(self.archive, &oldest.heard),
+            };
+            self.count(removed, oldest.bytes);
         }
     }
 
-    /// A combined picture goes with the last of our pictures in it.
-    pub fn remove_orphans(&mut self, removed: &PictureId, pictures: &PictureSet) {
-        let sources = |id: &PictureId| {
-            let sources = self.archive.best_sidecar(id).ok().filter(|it| !it.is_remote())?.sources;
-            let own = sources.into_iter().filter(|it| it.id.station.is_none()).map(|it| it.id.picture);
-            Some((id.clone(), own.filter(|source| pictures.contains(source)).collect()))
+    /// Removes what goes with a picture that retention has taken: each composite whose last picture of ours that was, or
+    /// which has none left and none newer, and whatever other stations heard before it.
+    pub fn follow(&mut self, taken: &PictureId) {
+        self.sources_left.remove(taken);
+        let is_orphan = |it: &mut Composite| {
+            (it.own().any(|id| id == taken) || it.own().all(|id| id < taken))
+                && !it.own().any(|id| self.sources_left.contains(id))
         };
-        let mut orphans = Vec::new();
-        self.sources_left.get_or_insert_with(|| self.best.keys().filter_map(sources).collect()).retain(
-            |id, sources| {
-                sources.remove(removed);
-                orphans.extend(sources.is_empty().then(|| id.clone()));
-                !sources.is_empty()
-            },
-        );
-        orphans.iter().for_each(|id| self.remove_best(id));
+        for orphan in self.composites.extract_if(.., is_orphan).collect::<Vec<_>>() {
+            self.count(remove_composite(self.archive, &orphan.id), orphan.bytes);
+        }
+        self.remove_remote(|heard, _| heard <= taken);
     }
 
-    fn remove_best(&mut self, id: &PictureId) {
-        match self.archive.remove_best(id) {
-            Ok(()) => self.best_bytes -= self.best.remove(id).unwrap_or(0),
+    fn count(&mut self, removed: Result<()>, bytes: u64) {
+        match removed {
+            Ok(()) => self.bytes -= bytes,
             Err(error) => self.failure = Some(error),
         }
     }

@@ -1,19 +1,28 @@
 //! Removing old pictures, when the user has asked for it.
+//!
+//! A Pi has no clock of its own: it starts in the past, then leaps to the present, or to whatever a bad time server
+//! says. So order is the order of saving, and an age counts only as far as the station has run since it first saw the
+//! picture.
 
 mod dependants;
-mod ledger;
+#[cfg(test)]
+mod tests;
 
 use std::collections::HashSet;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use jiff::Timestamp;
+use rusqlite::Connection;
 
+use self::dependants::Dependants;
+use super::catalogue::state;
 use super::error::Result;
-use super::inventory::{Inventory, PictureSet};
 use super::name::PictureId;
 use super::root::Archive;
-use dependants::Dependants;
-use ledger::Ledger;
+use super::{index, store};
+
+/// The seconds for which stations have run on this archive.
+const RUNNING_KEY: &str = "running_s";
 
 /// How much to keep. The default keeps everything.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -22,96 +31,129 @@ pub(crate) struct Retention {
     pub max_age: Option<Duration>,
 }
 
-/// Holds an archive to its retention, for as long as the station runs.
+/// Counts the pictures' ages, and holds an archive to its retention. Ages are counted even with none, since it may be
+/// turned on later.
 pub(crate) struct Pruner {
     archive: Archive,
     retention: Retention,
-    /// Read at the first pruning, since the disk may not be there at the start.
-    ledger: Option<Ledger>,
-    /// How far the ledger's running time has been counted.
-    counted_to: Instant,
-    inventory: Inventory,
+    /// The running time that the catalogue does not have yet.
+    unrecorded: Duration,
+}
+
+/// A picture that retention may take.
+struct Candidate {
+    id: PictureId,
+    bytes: u64,
+    is_too_old: bool,
 }
 
 impl Pruner {
     pub fn new(archive: Archive, retention: Retention) -> Self {
-        Self { archive, retention, ledger: None, counted_to: Instant::now(), inventory: Inventory::default() }
+        Self { archive, retention, unrecorded: Duration::ZERO }
     }
 
-    /// Removes the pictures that are too old or too many, the first stored first, and returns their number. Those
-    /// in `keep` stay, and so does the last stored. Writes nothing unless a picture has come or gone.
-    pub fn prune(&mut self, keep: &[PictureId]) -> Result<usize> {
-        self.prune_at(keep, Timestamp::now(), Instant::now())
+    pub fn run_for(&mut self, time: Duration) {
+        self.unrecorded += time;
     }
 
-    /// The pictures as they are now. Retention shares it, so that a large archive is read and held only once.
-    pub fn inventory(&mut self) -> Result<&Inventory> {
-        self.inventory.update(&self.archive, None)?;
-        Ok(&self.inventory)
+    /// Starts the ages of the pictures that are new. Writes nothing if there are none.
+    pub fn note_new_pictures(&mut self) -> Result<()> {
+        let unseen =
+            self.archive.catalogue.select("SELECT 1 FROM pictures WHERE seen_s IS NULL LIMIT 1", [], |_| Ok(()))?;
+        if unseen.is_empty() { Ok(()) } else { self.record_time() }
     }
 
-    fn prune_at(&mut self, keep: &[PictureId], now: Timestamp, steady_now: Instant) -> Result<usize> {
+    /// The time since the last call would otherwise not count towards any age after a restart.
+    pub fn record_time(&mut self) -> Result<()> {
+        self.archive.catalogue.update(|db| {
+            let running_s = self.running_s(db)?;
+            db.execute("UPDATE pictures SET seen_s = ? WHERE seen_s IS NULL", [running_s.ceil() as i64])?;
+            state::set(db, RUNNING_KEY, &running_s)
+        })?;
+        self.unrecorded = Duration::ZERO;
+        Ok(())
+    }
+
+    /// Removes the pictures that are too old or too many, the first saved first, and returns their number. Those in
+    /// `keep` stay, and so does the last saved. The index must be up to date.
+    pub fn prune(&self, keep: &HashSet<PictureId>, now: Timestamp) -> Result<usize> {
         if self.retention == Retention::default() {
             return Ok(0);
         }
-        let (archive, Retention { max_bytes, max_age }) = (&self.archive, self.retention);
-        let ledger = self.ledger.get_or_insert_with(|| Ledger::read(archive));
-        let mut picture_bytes = self.inventory.update(archive, max_bytes.map(|_| &mut ledger.day_bytes))?;
-        let mut pictures: PictureSet = self.inventory.entries().map(|entry| &entry.id).collect();
-        ledger.run_for(steady_now.saturating_duration_since(self.counted_to));
-        self.counted_to = steady_now;
-        ledger.update(&pictures, now);
+        let archive = &self.archive;
+        let sum = |db: &Connection| db.query_one("SELECT ifnull(sum(bytes), 0) FROM pictures", [], |row| row.get(0));
+        let mut picture_bytes: u64 = archive.catalogue.query(sum)?;
+        let excess = |bytes: u64| bytes.saturating_sub(self.retention.max_bytes.unwrap_or(u64::MAX));
+        let mut dependants = Dependants::read(archive)?;
+        dependants.remove_remote(|_, bytes| excess(picture_bytes + bytes) > 0);
 
-        let mut dependants = Dependants::read(archive, max_bytes.is_some())?;
-        let is_over = |bytes: u64| max_bytes.is_some_and(|max_bytes| bytes > max_bytes);
-        dependants.remove_remote(|_, bytes| is_over(picture_bytes.saturating_add(bytes)));
-        let keep: HashSet<_> = keep.iter().collect();
-        let (mut removed, mut failure) = (0, None);
-        for (id, age) in ledger.ages_but_last(now) {
-            let too_old = max_age.is_some_and(|max_age| age > max_age);
-            if (too_old || is_over(picture_bytes.saturating_add(dependants.bytes()))) && !keep.contains(id) {
-                // One whose sidecar cannot be read may not be ours.
-                let Ok(sidecar) = archive.sidecar(id) else { continue };
-                match archive.remove_files(id, Some(&sidecar)) {
-                    Ok(bytes) => {
-                        picture_bytes = picture_bytes.saturating_sub(bytes);
-                        pictures.remove(id);
-                        dependants.remove_orphans(id, &pictures);
-                        dependants.remove_remote(|other, _| other <= id);
-                        removed += 1;
-                    }
-                    // One file that cannot go must not let the others fill the disk.
-                    Err(error) => failure = Some(error),
-                }
+        let excess_bytes = excess(picture_bytes + dependants.bytes());
+        let (mut gone, mut removed, mut failure) = (Vec::new(), 0, None);
+        for Candidate { id, bytes, is_too_old } in
+            archive.catalogue.query(|db| self.candidates(db, excess_bytes, keep, now))?
+        {
+            if !is_too_old && excess(picture_bytes + dependants.bytes()) == 0 {
+                continue;
             }
+            match archive.sidecar(&id) {
+                Ok(sidecar) => match store::remove_files(archive, &id, Some(&sidecar)) {
+                    Ok(()) => removed += 1,
+                    // One file that cannot go must not let the others fill the disk.
+                    Err(error) => {
+                        failure = Some(error);
+                        continue;
+                    }
+                },
+                // It would have been taken now if it were there.
+                Err(error) if error.is_not_found() => {}
+                // One whose sidecar cannot be read may not be ours.
+                Err(_) => continue,
+            }
+            picture_bytes -= bytes;
+            dependants.follow(&id);
+            gone.push(id);
+        }
+        if !gone.is_empty() {
+            let forget = |db: &Connection, id| db.prepare_cached("DELETE FROM pictures WHERE name = ?")?.execute([id]);
+            archive.catalogue.update(|db| gone.iter().try_for_each(|id| forget(db, id).map(drop)))?;
         }
         if removed > 0 {
             tracing::info!("retention removed {removed} old pictures");
-            ledger.update(&pictures, now);
         }
-        ledger.write_if_changed(archive)?;
+        index::refresh_composites(archive)?;
         failure.or(dependants.failure).map_or(Ok(removed), Err)
     }
-}
 
-/// Saves the running time since the ledger was last written, which would otherwise not count towards any age.
-impl Drop for Pruner {
-    fn drop(&mut self) {
-        if let Some(ledger) = self.ledger.as_mut().filter(|_| self.retention.max_age.is_some()) {
-            ledger.run_for(self.counted_to.elapsed());
-            if let Err(error) = ledger.write(&self.archive) {
-                tracing::warn!("pictures will be kept a little longer than asked: {error}");
+    /// In the order of saving: those that are too old, and as many others as hold `excess_bytes`.
+    fn candidates(
+        &self,
+        db: &Connection,
+        mut excess_bytes: u64,
+        keep: &HashSet<PictureId>,
+        now: Timestamp,
+    ) -> rusqlite::Result<Vec<Candidate>> {
+        let max_age_s = self.retention.max_age.map_or(f64::INFINITY, |age| age.as_secs_f64());
+        let seen_before_s = self.running_s(db)? - max_age_s;
+        let mut statement = db.prepare(
+            "SELECT name, bytes, seen_s < ?1 FROM pictures
+             WHERE (?2 OR seen_s < ?1) AND (height IS NOT NULL OR bytes = 0)
+                 AND name != (SELECT name FROM pictures WHERE is_present ORDER BY position DESC, name DESC LIMIT 1)
+             ORDER BY position, name",
+        )?;
+        let (mut rows, mut candidates) = (statement.query((seen_before_s, excess_bytes > 0))?, Vec::new());
+        while let Some(row) = rows.next()? {
+            let (id, bytes): (PictureId, u64) = (row.get(0)?, row.get(1)?);
+            let is_too_old = row.get::<_, Option<bool>>(2)? == Some(true)
+                && now.duration_since(id.timestamp()).as_secs_f64() > max_age_s;
+            if (is_too_old || excess_bytes > 0) && !keep.contains(&id) {
+                excess_bytes = excess_bytes.saturating_sub(bytes);
+                candidates.push(Candidate { id, bytes, is_too_old });
             }
         }
+        Ok(candidates)
+    }
+
+    fn running_s(&self, db: &Connection) -> rusqlite::Result<f64> {
+        Ok(state::get(db, RUNNING_KEY)?.unwrap_or(0.0) + self.unrecorded.as_secs_f64())
     }
 }
-
-impl Archive {
-    /// Whether retention has ever been on.
-    pub(super) fn has_retention(&self) -> bool {
-        self.root.join(ledger::path()).exists()
-    }
-}
-
-#[cfg(test)]
-mod tests;

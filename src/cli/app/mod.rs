@@ -19,8 +19,8 @@ pub(crate) use self::options::Options;
 use self::supervisor::Supervisor;
 pub(crate) use self::supervisor::Surroundings;
 use super::run::{start, stop};
+use crate::daemon::{RunState, TICK};
 use crate::logging;
-use crate::station::{RunState, TICK};
 use crate::status::SignalKind;
 use crate::util::backoff::Backoff;
 use crate::util::files;
@@ -76,8 +76,9 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 
     let mut station = start(settings, "the app's options")?;
     while station.supervise(TICK) == RunState::Running {
-        let is_idle = matches!(station.status().signal.heard, SignalKind::Nothing | SignalKind::Carrier);
-        if is_idle && station.status().mode.is_none() && changes.try_recv().is_ok() {
+        let status = &station.shown().status;
+        let is_idle = matches!(status.signal.heard, SignalKind::Nothing | SignalKind::Carrier);
+        if is_idle && status.mode.is_none() && changes.try_recv().is_ok() {
             tracing::info!("the broker or the position has changed, so the station starts afresh");
             stop(station)?;
             let cause =

@@ -6,7 +6,7 @@ use toml_edit::{Array, Value};
 use super::supervisor::{Broker, Position, Surroundings};
 use crate::cli::setup::{Bands, follow_cubesats};
 use crate::config::Draft;
-use crate::station::Settings;
+use crate::daemon::Settings;
 
 const PICTURES: &str = "/media/sstvd";
 /// The port is the Supervisor's default for a page in the sidebar, and the address is the Supervisor's own.

@@ -4,27 +4,31 @@ use std::io;
 use std::sync::mpsc::{self, SyncSender};
 use std::thread::{self, JoinHandle};
 
-use sstvd_core::receiver::Treatment;
 use tracing::{info, warn};
 
-use crate::archive::{Archive, PictureId};
+use crate::archive::{PictureId, ReceptionId};
+use crate::best_of::Combiner;
 use crate::util::panics;
 use crate::util::text::printable;
 
 /// With this many pictures waiting, decoding waits too. A live source never gets so far ahead.
 const MOST_WAITING: usize = 1024;
 
-pub(super) struct Combiner {
+pub(super) struct CombinerThread {
     waiting: SyncSender<PictureId>,
     thread: JoinHandle<()>,
 }
 
-impl Combiner {
-    pub fn start(archive: Archive, treatment: Treatment) -> io::Result<Self> {
+impl CombinerThread {
+    pub fn start(combiner: Combiner) -> io::Result<Self> {
         let (waiting, ids) = mpsc::sync_channel(MOST_WAITING);
-        let combine = move |id: PictureId| match panics::contain("best-of", || archive.combine(&id, treatment)) {
+        let combine = move |id: PictureId| match panics::contain("best-of", || combiner.combine(&ReceptionId::own(id)))
+        {
             Some(Ok(Some(best))) => {
-                info!("combined with earlier receptions: {}", printable(&archive.best_path(&best).to_string_lossy()))
+                info!(
+                    "combined with earlier receptions: {}",
+                    printable(&combiner.archive.composite_path(&best).to_string_lossy())
+                )
             }
             Some(Err(error)) => warn!("the picture is saved, but not combined with others: {error}"),
             Some(Ok(None)) | None => {}

@@ -4,7 +4,7 @@ use serde::Serialize;
 use sstvd_core::Picture;
 use sstvd_core::combine::Capture;
 
-use crate::archive::{Archive, Circumstances, Encoded, Operator, PictureId, Sidecar};
+use crate::archive::{self, Archive, Circumstances, Encoded, Operator, PictureId, Sidecar};
 use crate::cli::output::print_line;
 use crate::util::text::printable;
 
@@ -30,7 +30,7 @@ impl FinishedPicture {
     }
 
     pub fn store(self, archive: &Archive, as_json: bool) -> anyhow::Result<PictureId> {
-        let (id, sidecar) = archive.store(&self.encoded, false)?;
+        let (id, sidecar) = archive::store(archive, &self.encoded, |_| {})?;
         let path = archive.path(&id).to_string_lossy().into_owned();
         if as_json {
             print_line(serde_json::to_string(&JsonLine { path: &path, sidecar: &sidecar })?)?;

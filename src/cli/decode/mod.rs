@@ -25,12 +25,13 @@ use tracing::{debug, warn};
 
 use super::output::{EXIT_ERROR, EXIT_NO_PICTURE};
 use crate::archive::{Archive, Circumstances};
+use crate::best_of::Combiner;
 use crate::logging::report;
 use crate::recording::{self, Hints, Recording};
 use crate::util::panics;
 pub(super) use args::Args;
 use attempt::Attempt;
-use combiner::Combiner;
+use combiner::CombinerThread;
 use finished::FinishedPicture;
 use interrupt::Interrupt;
 use mislabel::{Mislabel, may_be_at_wrong_speed};
@@ -45,7 +46,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     crate::util::heap::reuse_large_blocks();
     let interrupt = Interrupt::watch().context("cannot watch for Ctrl-C")?;
     let archive = Archive::new(&args.out);
-    let combiner = (!args.no_best).then(|| Combiner::start(archive.clone(), (&args.options()).into())).transpose()?;
+    let combiner = Combiner { archive: archive.clone(), treatment: (&args.options()).into() };
+    let combiner = (!args.no_best).then(|| CombinerThread::start(combiner)).transpose()?;
     let mut decoding = Decoding { args, archive, combiner, interrupt, held: Vec::new(), pictures: 0, failed: false };
     for files in rollover::recordings(&args.files, &args.hints()) {
         if let Err(error) = decoding.decode(files) {
@@ -70,7 +72,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 struct Decoding<'a> {
     args: &'a Args,
     archive: Archive,
-    combiner: Option<Combiner>,
+    combiner: Option<CombinerThread>,
     interrupt: Arc<Interrupt>,
     /// Pictures that wait until it is known whether their recording is at the wrong speed.
     held: Vec<FinishedPicture>,

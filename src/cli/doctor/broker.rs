@@ -1,7 +1,7 @@
 //! Whether the broker takes the login, and passes on all that the station sends.
 
 use super::checklist::{Diagnosis, Grade};
-use crate::mqtt::{self, Finding, Settings};
+use crate::outputs::mqtt::{self, Finding, Settings};
 
 pub(in crate::cli) fn check(settings: Option<&Settings>, has_passes: bool) -> Vec<Diagnosis> {
     let Some(settings) = settings else {

@@ -16,9 +16,9 @@ use self::checklist::Diagnosis;
 pub(super) use self::checklist::{Checklist, Grade};
 pub(super) use super::run::Args;
 use crate::config::Config;
+use crate::daemon::{Settings, inquiry};
 use crate::orbit::{self, ElementSource, ElementSupply};
 use crate::radio;
-use crate::station::{Settings, inquiry};
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let mut checklist = Checklist::default();

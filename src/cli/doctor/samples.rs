@@ -8,10 +8,10 @@ use sstvd_core::receiver::{ConverterMeter, ConverterReading, Input};
 
 use super::checklist::{Checklist, Diagnosis, Grade};
 use super::gain;
+use crate::daemon::inquiry::RadioReport;
 use crate::radio::gain::{GainFault, GainKind, band_of, is_starved};
+use crate::radio::new_receiver;
 use crate::radio::{Fault, Settings, Source};
-use crate::station::inquiry::RadioReport;
-use crate::station::new_receiver;
 
 const LISTEN_SECONDS: f64 = 2.0;
 /// The first samples are left out, since a stream begins with a burst and automatic gain takes a moment.

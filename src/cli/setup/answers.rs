@@ -8,9 +8,9 @@ use clap::ValueEnum;
 use serde::Deserialize;
 
 use crate::config::{self, Draft, hertz_list};
+use crate::daemon::Settings;
 use crate::orbit::{ISS_FREQUENCIES_HZ, Locator, Spacecraft};
-use crate::station::Settings;
-use crate::web::DEFAULT_LISTEN;
+use crate::outputs::web::DEFAULT_LISTEN;
 
 /// The word that takes an answer back.
 pub(super) const NONE: &str = "none";
@@ -58,7 +58,7 @@ impl Place {
         let degrees = |key| draft.get("station", key)?.try_into().ok();
         match (degrees("latitude").zip(degrees("longitude")), &settings.operator.locator) {
             (Some((latitude, longitude)), _) => Self::Degrees { latitude, longitude },
-            (None, Some(locator)) => Self::Locator(locator.clone()),
+            (None, Some(locator)) => locator.parse().map_or(Self::Unknown, Self::Locator),
             (None, None) => Self::Unknown,
         }
     }

@@ -24,8 +24,8 @@ use super::output::print_line;
 use super::passes::for_a_user;
 use super::satellites::next_pass;
 use crate::config::{self, Draft};
+use crate::daemon::Settings;
 use crate::orbit::{self, ElementSource};
-use crate::station::Settings;
 
 /// The first line of a file that has been set up. Until then, setup proposes its own answers, and after it the file's.
 const MARK: &str = "# `sstvd setup` has written some of these settings, and keeps all else that you write here.";
@@ -63,7 +63,10 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let outlook = outlook(&settings, !args.yes)?;
     start(&path)?;
     if let Some(page) = &settings.web {
-        let link = draft.get("web", "url").and_then(|url| url.try_into().ok()).unwrap_or(crate::web::link(page.listen));
+        let link = draft
+            .get("web", "url")
+            .and_then(|url| url.try_into().ok())
+            .unwrap_or(crate::outputs::web::link(page.listen));
         print_line(format_args!("The live page is at {link}"))?;
     }
     print_line(outlook)?;

@@ -1,17 +1,15 @@
 //! Downloading elements within CelesTrak's usage policy: a few requests a day, and after any answer but 200, no more
 //! until a person has looked.
 //!
-//! Every decision is made from the disk, and each attempt is recorded before it is made. So neither a crash loop nor
+//! Every decision is made from a catalogue, and each attempt is recorded before it is made. So neither a crash loop nor
 //! `sstvd passes` beside the daemon adds requests.
 
 mod url;
 
-use std::fs;
-use std::io;
-use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
+use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 use sgp4::Elements;
 use ureq::Agent;
@@ -19,9 +17,9 @@ use ureq::tls::TlsConfig;
 
 pub(crate) use self::url::ElementsUrl;
 use super::elements::{Satellite, excerpt};
-use crate::util::files::write_atomically;
+use crate::archive;
+use crate::archive::catalogue::{Catalogue, state};
 
-const FORMAT: u32 = 1;
 /// Three requests a day; the elements themselves change about as often.
 const INTERVAL: SignedDuration = SignedDuration::from_hours(8);
 /// The other satellites are many, and their orbits are not boosted.
@@ -36,7 +34,6 @@ const MAX_REPLY_BYTES: u64 = 64 << 10;
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 struct Cache {
-    format: u32,
     last_attempt: Option<Timestamp>,
     unanswered: bool,
     /// What was wrong with the last attempt.
@@ -52,94 +49,105 @@ enum Failure {
     BadReply(String),
 }
 
-/// One satellite's download and its files.
+/// One satellite's download and its records.
 pub(super) struct Download<'a> {
     url: &'a ElementsUrl,
+    catalogue: &'a Catalogue,
     catalog_number: u64,
-    cache: PathBuf,
     interval: SignedDuration,
-    /// Holds the server's refusal, and is named after the main satellite. While it exists nothing is downloaded.
-    stop: PathBuf,
-    /// Stops this satellite's downloads alone, once the server has not found it. For the main one it is the same file.
-    own_stop: PathBuf,
+    cache_key: String,
+    /// The key of the server's refusal, which is named after the main satellite. While there is one, nothing is downloaded.
+    refusal_key: String,
+    /// It stops this satellite's downloads alone, once the server has not found it. For the main one it is the same key.
+    own_refusal_key: String,
+}
+
+/// Lets downloads go on after a server's refusal, at their usual pace. Returns whether there was one.
+pub(crate) fn resume_downloads(catalogue: &Catalogue) -> archive::Result<bool> {
+    catalogue.write(|db| db.execute("DELETE FROM state WHERE key LIKE 'refusal %'", [])).map(|count| count > 0)
 }
 
 impl<'a> Download<'a> {
-    pub fn new(url: &'a ElementsUrl, directory: &Path, catalog_number: u64, main_catalog_number: u64) -> Self {
-        let path = |number: u64, extension: &str| directory.join(format!("orbit-{number}.{extension}"));
+    pub fn new(url: &'a ElementsUrl, catalogue: &'a Catalogue, catalog_number: u64, main_catalog_number: u64) -> Self {
         Self {
             url,
+            catalogue,
             catalog_number,
-            cache: path(catalog_number, "json"),
             interval: if catalog_number == main_catalog_number { INTERVAL } else { OTHERS_INTERVAL },
-            stop: path(main_catalog_number, "stopped"),
-            own_stop: path(catalog_number, "stopped"),
+            cache_key: format!("elements {catalog_number}"),
+            refusal_key: format!("refusal {main_catalog_number}"),
+            own_refusal_key: format!("refusal {catalog_number}"),
         }
     }
 
     /// Downloads if that is due. Returns the newest good elements, and what went wrong last.
     pub fn refresh(&self, now: Timestamp) -> (Option<Satellite>, Option<String>) {
-        let mut cache: Cache =
-            fs::read(&self.cache).ok().and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_default();
-        // Releases up to 0.3 stored the whole address, here and in a refusal.
-        cache.problem = cache.problem.map(|problem| self.url.redact(&problem));
-        if !self.stop.exists()
-            && !self.own_stop.exists()
-            && let Err(cause) = self.attempt_if_due(&mut cache, now)
-        {
-            cache.problem =
-                Some(format!("elements are not downloaded while {} cannot be written: {cause}", self.cache.display()));
+        let read = || self.catalogue.query(|db| self.read(db)).unwrap_or_default();
+        let (mut cache, mut refusal) = read();
+        if refusal.is_none() && self.is_due(&cache, now) {
+            match self.attempt(now) {
+                Ok(()) => (cache, refusal) = read(),
+                Err(error) => {
+                    cache.problem = Some(format!("elements are not downloaded while that cannot be recorded: {error}"))
+                }
+            }
         }
-        let stopped = [&self.own_stop, &self.stop].into_iter().find_map(|stop| {
-            let refusal = fs::read_to_string(stop).ok()?;
-            Some(format!(
-                "{}, so downloads have stopped; mend the cause, then delete {}",
-                self.url.redact(refusal.trim()),
-                stop.display()
-            ))
-        });
-        (cache.elements.and_then(|elements| Satellite::new(elements).ok()), stopped.or(cache.problem))
+        let remedy = "so downloads have stopped; mend the cause, then run `sstvd passes --resume-downloads`";
+        let problem = refusal.map(|refusal| format!("{refusal}, {remedy}")).or(cache.problem);
+        // Releases up to 0.3 stored the whole address.
+        (cache.elements.and_then(|elements| Satellite::new(elements).ok()), problem.map(|it| self.url.redact(&it)))
     }
 
-    fn attempt_if_due(&self, cache: &mut Cache, now: Timestamp) -> io::Result<()> {
-        let interval = if cache.unanswered { RETRY_INTERVAL } else { self.interval };
-        let waited = cache.last_attempt.map_or(interval, |attempt| now.duration_since(attempt));
-        if waited.abs() < interval {
-            return Ok(());
-        }
-        cache.format = FORMAT;
-        cache.last_attempt = Some(now);
-        if waited.is_negative() {
-            // The clock has gone back, so how long we have really waited is unknown: start the wait again.
-            return self.save(cache);
-        }
-        cache.unanswered = false;
-        cache.problem = None;
-        self.save(cache)?;
+    fn read(&self, db: &Connection) -> rusqlite::Result<(Cache, Option<String>)> {
+        let refusal = state::get(db, &self.own_refusal_key)?.or(state::get(db, &self.refusal_key)?);
+        Ok((state::get(db, &self.cache_key)?.unwrap_or_default(), refusal))
+    }
 
+    fn is_due(&self, cache: &Cache, now: Timestamp) -> bool {
+        let interval = if cache.unanswered { RETRY_INTERVAL } else { self.interval };
+        cache.last_attempt.is_none_or(|attempt| now.duration_since(attempt).abs() >= interval)
+    }
+
+    fn attempt(&self, now: Timestamp) -> archive::Result<()> {
+        let Some(mut cache) = self.catalogue.write(|db| self.record_attempt(db, now))? else { return Ok(()) };
+        let next_try = |hours: SignedDuration| format!("the next try is after {} hours", hours.as_hours());
+        let refused = |key, answer: &str| Some((key, self.url.redact(&format!("{} answered {answer}", self.url))));
+        let mut refusal = None;
         match self.fetch() {
             Ok(Satellite { elements, .. }) => {
                 cache.elements = cache.elements.take().into_iter().chain([elements]).max_by_key(|set| set.datetime);
             }
             Err(Failure::NoAnswer(cause)) => {
                 cache.unanswered = true;
-                cache.problem = Some(format!("no answer from {} ({cause}); the next try is after 2 hours", self.url));
+                cache.problem = Some(format!("no answer from {} ({cause}); {}", self.url, next_try(RETRY_INTERVAL)));
             }
             Err(Failure::BadReply(cause)) => {
-                cache.problem = Some(format!("cannot use the reply that {} gave: {cause}", self.url));
+                cache.problem = Some(format!("cannot use the reply that {} gave: {cause}", self.url))
             }
-            Err(Failure::Refused(answer)) => cache.problem = Some(self.stop_with(&self.stop, &answer)?),
-            Err(Failure::NotFound(answer)) => cache.problem = Some(self.stop_with(&self.own_stop, &answer)?),
+            Err(Failure::Refused(answer)) => refusal = refused(&self.refusal_key, &answer),
+            Err(Failure::NotFound(answer)) => refusal = refused(&self.own_refusal_key, &answer),
         }
-        cache.problem = cache.problem.take().map(|problem| self.url.redact(&problem));
-        self.save(cache)
+        // This is shown once a person has let downloads go on.
+        let resumed = refusal.as_ref().map(|(_, refusal)| format!("{refusal}; {}", next_try(self.interval)));
+        cache.problem = resumed.or(cache.problem.map(|problem| self.url.redact(&problem)));
+        self.catalogue.write(|db| {
+            refusal.iter().try_for_each(|(key, refusal)| state::set(db, key, refusal))?;
+            state::set(db, &self.cache_key, &cache)
+        })
     }
 
-    /// Returns the problem to show once a person has deleted the file.
-    fn stop_with(&self, stop: &Path, answer: &str) -> io::Result<String> {
-        let refusal = format!("{} answered {}", self.url, self.url.redact(answer));
-        write_atomically(stop, format!("{refusal}\n").as_bytes())?;
-        Ok(format!("{refusal}; the next try is after {} hours", self.interval.as_hours()))
+    /// `None` if no request is to be made after all, as when another process has just made it.
+    fn record_attempt(&self, db: &Connection, now: Timestamp) -> rusqlite::Result<Option<Cache>> {
+        let (mut cache, refusal) = self.read(db)?;
+        if refusal.is_some() || !self.is_due(&cache, now) {
+            return Ok(None);
+        }
+        // If the clock has gone back, how long we have really waited is unknown, so the wait starts again.
+        let has_waited = cache.last_attempt.replace(now).is_none_or(|attempt| attempt < now);
+        if has_waited {
+            (cache.unanswered, cache.problem) = (false, None);
+        }
+        state::set(db, &self.cache_key, &cache).map(|()| has_waited.then_some(cache))
     }
 
     fn fetch(&self) -> Result<Satellite, Failure> {
@@ -166,10 +174,6 @@ impl<'a> Download<'a> {
         }
         let text = text.map_err(|cause| Failure::BadReply(cause.to_string()))?;
         Satellite::parse(&text, self.catalog_number).map_err(|cause| Failure::BadReply(cause.to_string()))
-    }
-
-    fn save(&self, cache: &Cache) -> io::Result<()> {
-        write_atomically(&self.cache, &serde_json::to_vec_pretty(cache)?)
     }
 }
 

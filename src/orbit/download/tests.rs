@@ -1,5 +1,6 @@
 //! The download against a stand-in server on loopback. Every refresh starts from the disk, as after a restart.
 
+use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
@@ -14,6 +15,7 @@ use super::*;
 struct TestServer {
     url: ElementsUrl,
     directory: TempDir,
+    catalogue: Catalogue,
     /// Each request's first line, and whether the attempt was on disk when it came.
     requests: Arc<Mutex<Vec<(String, bool)>>>,
 }
@@ -29,15 +31,18 @@ impl TestServer {
     fn at(url: &str, replies: &[(u16, &str)]) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = ElementsUrl::new(url.replace("HOST", &listener.local_addr().unwrap().to_string()));
-        let server = Self { url, directory: tempfile::tempdir().unwrap(), requests: Arc::default() };
-        let (requests, cache) = (Arc::clone(&server.requests), server.download().cache);
+        let directory = tempfile::tempdir().unwrap();
+        let catalogue = Catalogue::new(directory.path().join("state"));
+        let server = Self { url, directory, catalogue: catalogue.clone(), requests: Arc::default() };
+        let requests = Arc::clone(&server.requests);
+        let is_recorded = move || catalogue.query(|db| state::get::<Cache>(db, "elements 25544")).unwrap().is_some();
         let replies: Vec<_> = replies.iter().map(|&(code, body)| (code, body.to_owned())).collect();
         std::thread::spawn(move || {
             for (code, body) in replies {
                 let (mut stream, _) = listener.accept().unwrap();
                 let head: Vec<_> =
                     BufReader::new(&stream).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
-                requests.lock().unwrap().push((head[0].clone(), cache.exists()));
+                requests.lock().unwrap().push((head[0].clone(), is_recorded()));
                 if code != NO_ANSWER.0 {
                     // The client may rightly hang up on a reply that is too long.
                     let _ = write!(
@@ -52,7 +57,7 @@ impl TestServer {
     }
 
     fn download(&self) -> Download<'_> {
-        Download::new(&self.url, &self.directory.path().join("state"), ISS_CATALOG_NUMBER, ISS_CATALOG_NUMBER)
+        Download::new(&self.url, &self.catalogue, ISS_CATALOG_NUMBER, ISS_CATALOG_NUMBER)
     }
 
     /// The date of the elements, the problem, and the number of requests so far.
@@ -114,9 +119,9 @@ fn any_answer_but_200_stops_downloads_until_a_person_has_looked() {
             let (date, problem, requests) = server.at_hour(hour);
             assert_eq!((date.as_str(), requests), ("2019-12-09", 2));
             assert!(problem.contains(&format!("answered {code}")) && problem.contains("Go away"), "{problem}");
-            assert!(problem.ends_with(&format!("delete {}", server.download().stop.display())), "{problem}");
+            assert!(problem.ends_with("`sstvd passes --resume-downloads`"), "{problem}");
         }
-        fs::remove_file(server.download().stop).unwrap();
+        assert!(resume_downloads(&server.catalogue).unwrap());
         assert_eq!(server.at_hour(1000), good("2019-12-09", 3));
     }
 }
@@ -143,7 +148,7 @@ fn nothing_is_asked_if_the_attempt_cannot_be_recorded() {
     let server = TestServer::new(&[(200, OMM)]);
     fs::write(server.directory.path().join("state"), "a file in the directory's place").unwrap();
     let (_, problem, requests) = server.at_hour(0);
-    assert!(problem.contains("cannot be written") && requests == 0, "{problem}");
+    assert!(problem.contains("cannot be recorded") && requests == 0, "{problem}");
 }
 
 #[test]
@@ -166,8 +171,9 @@ fn an_https_address_gets_a_tls_handshake() {
         listener.accept().unwrap().0.read_exact(&mut first).unwrap();
         first
     });
-    let (satellite, problem) = Download::new(&url, directory.path(), ISS_CATALOG_NUMBER, ISS_CATALOG_NUMBER)
-        .refresh(at("2019-12-10T00:00:00Z"));
+    let (satellite, problem) =
+        Download::new(&url, &Catalogue::new(directory.path().to_owned()), ISS_CATALOG_NUMBER, ISS_CATALOG_NUMBER)
+            .refresh(at("2019-12-10T00:00:00Z"));
     assert!(satellite.is_none() && problem.is_some());
     assert_eq!(server.join().unwrap(), [HANDSHAKE_RECORD]);
 }
@@ -176,18 +182,18 @@ fn an_https_address_gets_a_tls_handshake() {
 fn a_cubesat_that_is_not_found_stops_only_itself_and_any_other_refusal_stops_all() {
     let cubesat = OMM.replace("25544", "2");
     let server = TestServer::new(&[(404, "gone"), (200, &cubesat), (200, OMM), (200, OMM), (403, "too many")]);
-    let state = server.directory.path().join("state");
     let other = |number: u64, hour: i64| {
         let now = at("2019-12-10T00:00:00Z") + SignedDuration::from_hours(hour);
-        let (satellite, problem) = Download::new(&server.url, &state, number, ISS_CATALOG_NUMBER).refresh(now);
+        let (satellite, problem) =
+            Download::new(&server.url, &server.catalogue, number, ISS_CATALOG_NUMBER).refresh(now);
         (satellite.is_some(), problem.unwrap_or_default())
     };
-    assert!(other(1, 0).1.ends_with("orbit-1.stopped") && other(2, 0) == (true, String::new()));
+    assert!(other(1, 0).1.contains("downloads have stopped") && other(2, 0) == (true, String::new()));
     assert_eq!(server.at_hour(0), good("2019-12-09", 3));
     assert!(other(2, 23).0 && !other(1, 24).0);
     assert_eq!(server.at_hour(23), good("2019-12-09", 4));
     assert!(other(2, 24).1.contains("403") && other(3, 24).1.contains("403"));
-    assert!(matches!(server.at_hour(40), (_, problem, 5) if problem.ends_with("orbit-25544.stopped")));
+    assert!(matches!(server.at_hour(40), (_, problem, 5) if problem.contains("403")));
 }
 
 #[test]
@@ -198,7 +204,8 @@ fn a_login_and_a_token_reach_the_server_but_no_message_and_no_file() {
     for hour in [0, 8, 16] {
         let (_, problem, _) = server.at_hour(hour);
         let files = fs::read_dir(server.directory.path().join("state")).unwrap();
-        let stored: String = files.map(|file| fs::read_to_string(file.unwrap().path()).unwrap()).collect();
+        let stored: String =
+            files.map(|file| String::from_utf8_lossy(&fs::read(file.unwrap().path()).unwrap()).into_owned()).collect();
         assert!(problem.contains("http://127.0.0.1:") && !(problem + &stored).contains("SECRET"), "{stored}");
     }
     assert!(server.requests.lock().unwrap()[2].0.starts_with("GET /SECRET2/gp?token=SECRET3&CATNR=25544"));
@@ -208,8 +215,9 @@ fn a_login_and_a_token_reach_the_server_but_no_message_and_no_file() {
 fn a_secret_that_an_earlier_release_stored_is_not_shown() {
     let (server, old_url) = (TestServer::new(&[]), "http://me:SECRET@mirror/gp?token=SECRET");
     let cache = format!(r#"{{"last_attempt": "2019-12-10T00:00:00Z", "problem": "no answer from {old_url} (why)"}}"#);
-    write_atomically(&server.download().cache, cache.as_bytes()).unwrap();
+    crate::util::files::write_atomically(&server.directory.path().join("state/orbit-25544.json"), cache.as_bytes())
+        .unwrap();
     assert_eq!(server.at_hour(0).1, "no answer from http://mirror (why)");
-    fs::write(server.download().stop, format!("{old_url} answered 401\n")).unwrap();
+    server.catalogue.write(|db| state::set(db, "refusal 25544", &format!("{old_url} answered 401"))).unwrap();
     assert!(server.at_hour(0).1.starts_with("http://mirror answered 401, so"));
 }

@@ -2,14 +2,12 @@
 //! it is given one [reading](sstvd_core::receiver::ConverterReading) after another.
 
 mod control;
-mod memory;
 mod sweep;
 #[cfg(test)]
 mod tests;
 mod verdict;
 
-pub(crate) use control::GainControl;
-pub(crate) use memory::GainMemory;
+pub(crate) use control::{GainControl, Remembered};
 pub(crate) use verdict::{GainFault, GainJudge, GainKind, is_starved};
 
 /// Frequencies within one stretch of this width share a gain.

@@ -1,22 +1,9 @@
 //! The header of a WAV file, as audio recorders and SDR programs write it.
 
+mod chunks;
 mod read;
 mod write;
 
-use jiff::Timestamp;
-
+pub(crate) use chunks::AuxiChunk;
 pub(crate) use read::{Error, WavHeader};
 pub(crate) use write::Layout;
-
-const PCM: u16 = 1;
-/// In a 32-bit size: not known, or to be found in the `ds64` chunk.
-const SIZE_UNKNOWN: u32 = u32::MAX;
-/// The `auxi` chunk opens with two Windows `SYSTEMTIME`s, the start and the stop, and then the centre frequency.
-const AUXI_CENTER_AT: usize = 32;
-
-/// What an SDR program notes in its `auxi` chunk, which also marks the two channels as I and Q.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct AuxiChunk {
-    pub center_hz: Option<u32>,
-    pub start: Option<Timestamp>,
-}

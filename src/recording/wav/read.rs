@@ -9,7 +9,7 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use sstvd_core::encoding::Encoding;
 
-use super::{AUXI_CENTER_AT, AuxiChunk, PCM};
+use super::chunks::{AUXI_CENTER_AT, AuxiChunk, PCM};
 
 const FLOAT: u16 = 3;
 const A_LAW: u16 = 6;

@@ -2,7 +2,7 @@
 
 use jiff::tz::Offset;
 
-use super::{AUXI_CENTER_AT, AuxiChunk, PCM, SIZE_UNKNOWN};
+use super::chunks::{AUXI_CENTER_AT, AuxiChunk, PCM, SIZE_UNKNOWN};
 use crate::recording::raw_format::RawFormat;
 
 const SAMPLE_BYTES: u16 = 2;

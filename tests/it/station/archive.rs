@@ -9,9 +9,9 @@ use super::{PLAYER, Slide};
 use crate::support::broker::Broker;
 use crate::support::daemon::{Daemon, until};
 
-/// Waits until the combined pictures have these numbers of receptions, in the order of their names.
+/// Waits until the composites have these numbers of receptions, in the order of their names.
 #[track_caller]
-fn wait_for_sums(daemon: &Daemon, counts: &[usize]) {
+fn wait_for_composites(daemon: &Daemon, counts: &[usize]) {
     until(&format!("sums of {counts:?}"), || {
         let files = fs::read_dir(daemon.file("pictures/best")).into_iter().flatten().flatten().map(|it| it.path());
         let mut sidecars: Vec<PathBuf> = files.filter(|file| file.extension().is_some_and(|it| it == "json")).collect();
@@ -39,21 +39,23 @@ fn the_status_latest_and_the_retained_messages_follow_pictures_that_are_deleted_
 
     fs::remove_file(&pngs[2]).unwrap();
     shows(&daemon, Some(&pngs[1]), 2);
-    wait_for_sums(&daemon, &[2]);
+    wait_for_composites(&daemon, &[3]);
     let best = daemon.file("pictures/best").join(pngs[0].file_name().unwrap());
-    watcher.wait_for_payload("best", &fs::read(best).unwrap());
+    watcher.wait_for_payload("best", &fs::read(&best).unwrap());
 
     daemon.stop();
     fs::write(&pngs[1], "").unwrap();
-    fs::create_dir_all(daemon.file("pictures/.sstvd/outbox")).unwrap();
-    fs::write(daemon.file("pictures/.sstvd/outbox/0-20261002T000000Z_bw8"), "").unwrap();
+    let unpublished = "INSERT INTO journal (key, notification) VALUES (1, '{\"picture\": \"20261002T000000Z_bw8\"}')";
+    daemon.catalogue().execute(unpublished, []).unwrap();
     daemon.start();
     shows(&daemon, Some(&pngs[0]), 2);
     assert!(watcher.on("image").iter().all(|image| !image.payload.is_empty()));
 
     pngs[..2].iter().for_each(|png| fs::remove_file(png).unwrap());
     shows(&daemon, None, 0);
-    ["picture", "best"].into_iter().for_each(|topic| watcher.wait_for_payload(topic, b""));
+    watcher.wait_for_payload("picture", b"");
+    assert!(daemon.command("archive").arg("remove").arg(&best).status().unwrap().success());
+    watcher.wait_for_payload("best", b"");
     assert!(watcher.on("event").is_empty(), "none of these was new");
 }
 
@@ -63,9 +65,9 @@ fn best_of_catches_up_and_takes_corrections_beside_a_running_station() {
     let pngs = [(1, 0), (1, 1), (1, 2), (2, 3)]
         .map(|(card, hour)| daemon.add_picture(card, &format!("2026-10-01T0{hour}:00:00Z"), "--no-best"));
     daemon.start();
-    wait_for_sums(&daemon, &[3]);
+    wait_for_composites(&daemon, &[3]);
     fs::remove_dir_all(daemon.file("pictures/best")).unwrap();
-    wait_for_sums(&daemon, &[3]);
+    wait_for_composites(&daemon, &[3]);
 
     let archive = |arguments: &str| {
         let output = daemon.command("archive").args(arguments.split(' ')).output().unwrap();
@@ -80,7 +82,7 @@ fn best_of_catches_up_and_takes_corrections_beside_a_running_station() {
     ] {
         let (code, words) = archive(&arguments);
         assert_eq!(code, 0, "{words}");
-        wait_for_sums(&daemon, sums);
+        wait_for_composites(&daemon, sums);
     }
     assert_eq!(fs::read_dir(daemon.file("pictures/2026-10-01")).unwrap().count(), 3 * 4);
 
@@ -90,7 +92,7 @@ fn best_of_catches_up_and_takes_corrections_beside_a_running_station() {
     for (arguments, cause) in [
         (format!("remove {first} {second}"), "no such picture"),
         (format!("remove {first}.png"), "not in the archive"),
-        (format!("remove best/{third}.png"), "would be made again"),
+        (format!("remove best/{other}.png"), "no such picture"),
         ("remove ../config.toml".to_owned(), "not a picture's name"),
         (format!("split {first}"), "nothing to split"),
         (format!("join {first} {}", robot.display()), "different modes"),

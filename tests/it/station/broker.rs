@@ -23,14 +23,11 @@ fn doctor(broker: &Broker, more_mqtt: &str) -> String {
     report.lines().filter(|line| line.contains("  broker  ")).collect::<Vec<_>>().join("\n")
 }
 
-/// For a station that has told of a slide and then heard it again. `slide_improved` is the last that it has to say.
-fn wait_until_nothing_is_owed(watcher: &Watcher, daemon: &Daemon) {
+/// For a station that has announced a slide and then heard it again. `slide_improved` is the last that it has to say.
+fn wait_until_nothing_is_pending(watcher: &Watcher, daemon: &Daemon) {
     watcher.events("slide_improved", 1);
     watcher.status(|status| status["counters"]["unpublished_pictures"] == 0);
-    until("the debt to be settled", || {
-        let is_empty = |queue| fs::read_dir(daemon.file("pictures/.sstvd").join(queue)).unwrap().next().is_none();
-        (is_empty("outbox") && is_empty("highlights")).then_some(())
-    });
+    until("the journal to be empty", || daemon.has_nothing_pending().then_some(()));
 }
 
 #[test]
@@ -72,7 +69,7 @@ fn everything_comes_back_after_the_broker_or_home_assistant_restarts() {
     }
     Slide::robot36(1).assert_is(&watcher.wait("best", 1)[0].payload);
     watcher.events("picture", 2);
-    wait_until_nothing_is_owed(&watcher, &daemon);
+    wait_until_nothing_is_pending(&watcher, &daemon);
 
     let watcher = broker.restart_behind(&daemon);
     watcher.wait_for_availability("online");
@@ -183,7 +180,7 @@ fn a_broker_that_comes_back_stale_is_put_right_even_if_the_station_was_killed_wi
     broker.save();
     watcher.clear(&read.topic);
     let (unread, best) = (news(2), watcher.wait("best", 1).remove(0));
-    wait_until_nothing_is_owed(&watcher, &daemon);
+    wait_until_nothing_is_pending(&watcher, &daemon);
 
     daemon.kill();
     broker.kill();

@@ -34,7 +34,7 @@ fn a_full_disk_is_reported_the_picture_is_published_and_the_write_is_tried_again
     watcher.wait_for_availability("online");
     daemon.stop();
     watcher.wait_for_availability("offline");
-    assert_eq!(watcher.events("picture", 0).len(), 1, "it was published from memory, and is not owed again");
+    assert_eq!(watcher.events("picture", 0).len(), 1, "it was published from memory, and is not sent again");
 }
 
 #[test]
@@ -70,9 +70,7 @@ fn an_idle_station_writes_nothing() {
     watcher.status(|status| {
         status["counters"]["archived_pictures"] == 1 && status["counters"]["unpublished_pictures"] == 0
     });
-    until("the debt to be settled", || {
-        fs::read_dir(daemon.file("pictures/.sstvd/outbox")).unwrap().next().is_none().then_some(())
-    });
+    until("the journal to be empty", || daemon.has_nothing_pending().then_some(()));
     let before = modified(&daemon.file("pictures"));
 
     fs::write(daemon.file("an-hour"), vec![0; 2 * 12_000 * 3600]).unwrap();

@@ -105,20 +105,6 @@ fn no_picture_waits_for_best_of_and_best_of_that_is_stuck_shows() {
 }
 
 #[test]
-fn an_outbox_that_cannot_be_written_costs_nothing() {
-    let broker = Broker::started();
-    let daemon = Daemon::new(&format!("{PLAYER}{}", broker.config()));
-    fs::create_dir_all(daemon.file("pictures/.sstvd")).unwrap();
-    // Nobody can create a file in there, not even root.
-    std::os::unix::fs::symlink("/proc/self/fdinfo", daemon.file("pictures/.sstvd/outbox")).unwrap();
-    let (watcher, mut daemon) = (broker.watch(), daemon.started());
-    Slide::robot36(1).play(&daemon, 1);
-    watcher.events("picture", 1);
-    daemon.stop();
-    assert_eq!(daemon.pictures(1).len(), 1);
-}
-
-#[test]
 fn a_picture_that_is_still_unsaved_at_the_stop_fails_the_run() {
     let mut daemon = Daemon::new(PLAYER);
     fs::write(daemon.file("pictures"), "in the way").unwrap();

@@ -12,7 +12,15 @@ const WEB: &str = "[web]\nlisten = '127.0.0.1:0'";
 #[test]
 fn an_overload_in_mid_picture_is_escaped_with_no_loss_and_is_shown_and_a_restart_forgets_it() {
     let mut rig = Rig::listening(WEB);
-    until("the first sweep", || rig.daemon.file("pictures/.sstvd/gain.json").exists().then_some(()));
+    until("the first sweep", || {
+        rig.daemon
+            .catalogue()
+            .prepare("SELECT 1 FROM state WHERE key = 'gains'")
+            .unwrap()
+            .exists([])
+            .unwrap()
+            .then_some(())
+    });
     rig.send_a_third(Slide::robot36(1));
     assert_eq!(rig.dongle.get(Knob::GainDb), 49.6);
     rig.dongle.set(Knob::OverloadGainDb, 38.0);

@@ -47,8 +47,8 @@ fn a_pass_is_announced_and_outlasts_a_stop_and_those_before_it_are_listed_as_mis
         until("the pass", || daemon.get("status.json").1.contains("\"next_pass\":{").then_some(()));
     }
     let rise: Timestamp = started["rise"].as_str().unwrap().parse().unwrap();
-    let entry = fs::read(logbook.join(rise.strftime("%Y%m%dT%H%M%SZ_25544.json").to_string())).unwrap();
-    let entry: Value = serde_json::from_slice(&entry).unwrap();
+    let sql = "SELECT report FROM logbook WHERE rise_s = ? AND catalog_number = 25544";
+    let entry: Value = daemon.catalogue().query_one(sql, [rise.as_second()], |row| row.get(0)).unwrap();
     assert!(entry["pictures"] == 2 && entry["listened_s"].as_f64() > Some(80.0), "{entry}");
     assert!(daemon.file("pictures").join(entry["picture_files"][1].as_str().unwrap()).exists());
     watcher.events("picture", 2);

@@ -3,6 +3,7 @@
 mod app;
 mod archive;
 mod broker;
+mod catalogue;
 mod club;
 mod commands;
 mod disk;
@@ -15,6 +16,7 @@ mod morning;
 mod quirks;
 #[cfg(feature = "soapysdr")]
 mod radio;
+mod safety;
 #[cfg(feature = "soapysdr")]
 mod satellites;
 #[cfg(feature = "soapysdr")]

@@ -128,7 +128,7 @@ fn export_gives_the_slides_in_the_order_sent_and_the_award_one_reception_of_the_
 }
 
 #[test]
-fn a_hooks_background_work_is_waited_for_and_a_stop_names_the_pictures_that_it_cuts_off() {
+fn a_hooks_background_work_is_waited_for_and_the_runs_that_a_stop_cuts_off_are_named_and_made_at_the_next_start() {
     // Only the first run finds `go`. The second lasts until the test's directory is removed.
     let work = "(sleep 0.3; echo >> begun; rm go || while [ -e log ]; do sleep 0.1; done) >/dev/null 2>&1 &";
     let hook = format!("on_picture = ['sh', '-c', '{work}']");
@@ -140,7 +140,10 @@ fn a_hooks_background_work_is_waited_for_and_a_stop_names_the_pictures_that_it_c
     daemon.stop();
     let is_named = |(png, _): &(std::path::PathBuf, Value)| {
         let name = png.file_stem().unwrap().to_str().unwrap();
-        daemon.log().contains(&format!("on_picture has not finished for {name},"))
+        daemon.log().contains(&format!("{name} waits for the next start"))
     };
     assert_eq!(pictures.iter().map(is_named).collect::<Vec<_>>(), [false, true, true]);
+    daemon.configure(&format!("{PLAYER}\n[output]\non_picture = ['sh', '-c', 'cat >> again']"));
+    daemon.start();
+    until("both runs", || (fs::read_to_string(daemon.file("again")).ok()?.lines().count() == 2).then_some(()));
 }

@@ -12,7 +12,7 @@ pub(super) fn station(broker: &Broker, name: &str, keys: &str) -> Daemon {
     Daemon::new(&format!("[station]\nname = '{name}'\n{PLAYER}{}{keys}", broker.config()))
 }
 
-/// Waits until the combined pictures have this many receptions between them, and returns the station of each.
+/// Waits until the composites have this many receptions between them, and returns the station of each.
 pub(super) fn credits(daemon: &Daemon, count: usize) -> Vec<Value> {
     until(&format!("{count} receptions in best-of"), || {
         let files = fs::read_dir(daemon.file("pictures/best")).ok()?.flatten().map(|entry| entry.path());

@@ -63,7 +63,12 @@ impl Daemon {
     /// Any command, with the daemon's config and environment.
     pub fn command(&self, name: &str) -> Command {
         let mut command = super::sstvd();
-        command.arg(name).current_dir(&self.directory).env_remove("NOTIFY_SOCKET").envs(self.environment.clone());
+        command
+            .arg(name)
+            .current_dir(&self.directory)
+            .env_remove("NOTIFY_SOCKET")
+            .env("XDG_STATE_HOME", self.file("state"));
+        command.envs(self.environment.clone());
         command
     }
 
@@ -140,6 +145,25 @@ impl Daemon {
         let arguments = format!("added.raw --format s16 --rate 12k --json --start {start} {options}");
         let decoded = Decoded::from(self.command("decode").args(arguments.split_whitespace()).output().unwrap());
         self.file(decoded.only()["path"].as_str().unwrap())
+    }
+
+    /// Its archive's catalogue, which must exist.
+    pub fn catalogue(&self) -> rusqlite::Connection {
+        let path = self.file("pictures/.sstvd/catalogue.sqlite");
+        until("the catalogue", || {
+            let db = rusqlite::Connection::open_with_flags(&path, rusqlite::OpenFlags::SQLITE_OPEN_READ_WRITE).ok()?;
+            db.query_one("SELECT count(*) FROM journal", [], |_| Ok(())).ok().map(|()| db)
+        })
+    }
+
+    /// Whether its catalogue shows that every consumer has taken all of the journal, and that every picture has an age.
+    pub fn has_nothing_pending(&self) -> bool {
+        !self
+            .catalogue()
+            .prepare("SELECT 1 FROM journal UNION SELECT 1 FROM pictures WHERE seen_s IS NULL")
+            .unwrap()
+            .exists([])
+            .unwrap()
     }
 
     pub fn wait_for_log(&self, text: &str, count: usize) {

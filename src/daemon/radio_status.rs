@@ -1,0 +1,49 @@
+//! What the radio's events do to the status.
+
+use crate::radio::{RadioEvent, Reading};
+use crate::status::{Health, Signal, StationState, Status};
+
+/// The state stays as it is once the station has stopped.
+pub(super) fn apply(status: &mut Status, event: &RadioEvent) {
+    let before = status.state;
+    match event {
+        RadioEvent::Working { source, gain_problem } => {
+            (status.radio, status.source) = (Health::of(gain_problem.clone()), Some(source.clone()));
+            status.state = if status.mode.is_some() { StationState::Receiving } else { StationState::Listening };
+        }
+        RadioEvent::GainProblem(problem) => status.radio = Health::of(problem.clone()),
+        RadioEvent::Fault(problem) => {
+            status.counters.radio_faults +=
+                u64::from(matches!(before, StationState::Listening | StationState::Receiving));
+            (status.state, status.radio) = (StationState::NoRadio, Health::failing(problem));
+            (status.signal, status.gain_db) = (Signal::default(), None);
+        }
+        RadioEvent::Overflow => status.counters.overflows += 1,
+        RadioEvent::Reading(Reading { signal, frequency_hz, gain_db, .. }) => {
+            (status.signal, status.frequency_hz, status.gain_db) = (*signal, *frequency_hz, *gain_db);
+        }
+        RadioEvent::Frequencies(frequencies_hz) => status.frequencies_hz.clone_from(frequencies_hz),
+        RadioEvent::PictureStarted(mode) => {
+            (status.state, status.mode, status.progress_percent) =
+                (StationState::Receiving, Some(mode.slug()), Some(0));
+        }
+        RadioEvent::Progress(percent) => status.progress_percent = Some(*percent),
+        RadioEvent::PictureEnded => end_picture(status),
+        RadioEvent::PictureLost => status.counters.lost_pictures += 1,
+        RadioEvent::ReceiverFailed => {
+            status.counters.lost_pictures += u64::from(status.mode.is_some());
+            end_picture(status);
+        }
+        RadioEvent::Alive | RadioEvent::Gain(..) => {}
+    }
+    if before == StationState::Stopped {
+        status.state = before;
+    }
+}
+
+fn end_picture(status: &mut Status) {
+    (status.mode, status.progress_percent) = (None, None);
+    if status.state == StationState::Receiving {
+        status.state = StationState::Listening;
+    }
+}

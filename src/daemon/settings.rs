@@ -1,0 +1,44 @@
+//! All that a station is told at its start.
+
+use std::path::PathBuf;
+
+use sstvd_core::Options;
+
+use crate::archive::{Archive, Operator, Retention};
+use crate::outputs::hook::HookSettings;
+use crate::outputs::{mqtt, web};
+use crate::passes::Clock;
+use crate::{orbit, radio};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub name: String,
+    pub operator: Operator,
+    pub source: radio::Settings,
+    pub decoder: Options,
+    pub output: Output,
+    pub mqtt: Option<mqtt::Settings>,
+    pub orbit: Option<orbit::Settings>,
+    pub web: Option<web::Settings>,
+    /// The time of a simulated pass. A station that has one keeps no logbook on the disk.
+    pub simulated_clock: Option<Clock>,
+}
+
+impl Settings {
+    pub fn archive(&self) -> Archive {
+        Archive::new(&self.output.directory)
+            .with_operator(self.operator.clone())
+            .with_main_satellite(self.orbit.as_ref().map(|orbit| orbit.main.name.as_str()))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Output {
+    pub directory: PathBuf,
+    pub keep_audio: bool,
+    pub keep_iq: bool,
+    pub keep_undecoded: bool,
+    pub best_of: bool,
+    pub retention: Retention,
+    pub on_picture: Option<HookSettings>,
+}

@@ -1,0 +1,19 @@
+//! Where the station's pictures and status go. Each output is an [`Output`], and they all share one runtime.
+
+mod disk;
+pub(crate) mod export;
+mod feed;
+pub(crate) mod hook;
+pub(crate) mod mqtt;
+mod notification;
+mod runtime;
+#[cfg(test)]
+pub(crate) mod testing;
+pub(crate) mod web;
+
+pub(crate) use feed::{AnyOutput, Consumer, Feed, Output, OutputEvent};
+pub(crate) use notification::{Compared, Entry, EntryKey, Highlight, HighlightKind, Notification};
+pub(crate) use runtime::run;
+
+/// The name of the output that publishes pictures.
+pub(crate) const BROKER: &str = <mqtt::Publisher as Output>::NAME;

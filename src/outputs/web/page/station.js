@@ -1,0 +1,87 @@
+// The masthead and the station's health.
+
+import { byId, counted, duration, element, joined, megahertz, onChange, setText } from "./common.js";
+
+const STATES = {
+  starting: "Starting",
+  listening: "Listening",
+  receiving: "Receiving",
+  no_radio: "No radio",
+  stopped: "Stopped",
+  offline: "Not reachable",
+};
+
+/**
+ * One line of the station's health: its name, its class and its text.
+ * @typedef {[string, "unused" | "good" | "bad", string]} Part
+ */
+
+/** @param {Status} status */
+export function showStation(status) {
+  const { radio, broker, disk, catalogue, inbox, hook, workers, counters } = status;
+  showState(status.state, status.station);
+  setText("station", status.station);
+  setText("frequency", frequencies(status));
+  setText("uptime", `up ${duration(Date.now() - Date.parse(status.started))}`);
+  setText("version", `sstvd ${status.version}`);
+  showParts([
+    part("Radio", radio, "Samples are arriving"),
+    part("Broker", broker, "Connected", counters.unpublished_pictures),
+    part("Disk", disk, `${counted(counters.archived_pictures, "picture")} stored`, counters.unsaved_pictures),
+    ...(inbox ? [part("Inbox", inbox, "Taking other stations' receptions")] : []),
+    ...(hook ? [part("Hook", hook, "on_picture runs for each picture")] : []),
+    ...(catalogue.ok ? [] : [part("Catalogue", catalogue, "")]),
+    ...(workers.ok ? [] : [part("Workers", workers, "")]),
+  ]);
+  showCounts({
+    "New pictures": counters.pictures,
+    ...(counters.lost_pictures > 0 && { "Lost pictures": counters.lost_pictures }),
+    Overflows: counters.overflows,
+    "Radio faults": counters.radio_faults,
+  });
+}
+
+export function showStationOffline() {
+  showState("offline", "");
+  setText("frequency", "");
+  setText("uptime", "");
+  showParts([["Station", "bad", "It does not answer, so its health is not known. The page keeps trying."]]);
+  showCounts({});
+}
+
+/**
+ * While the radio goes round several, it is on none for long enough to be read, so all are shown.
+ * @param {Status} status
+ */
+function frequencies({ state, frequency_hz: tunedHz, frequencies_hz: allHz }) {
+  if (tunedHz === null) return "";
+  if (state === "receiving" || allHz.length < 2) return megahertz(tunedHz);
+  return `${allHz.map((hz) => megahertz(hz).replace(" MHz", "")).join(", ")} MHz`;
+}
+
+const showState = onChange((/** @type {keyof STATES} */ state, /** @type {string} */ station) => {
+  document.body.dataset.state = state;
+  document.title = joined(STATES[state], station, "sstvd");
+  setText("state", STATES[state]);
+});
+
+const showParts = onChange((/** @type {Part[]} */ parts) => {
+  const lines = parts.map(([name, className, text]) =>
+    element("li", { className }, element("b", {}, name), element("span", {}, text)),
+  );
+  byId("parts").replaceChildren(...lines);
+});
+
+const showCounts = onChange((/** @type {Record<string, number>} */ counts) => {
+  const readings = Object.entries(counts).map(([name, count]) =>
+    element("div", {}, element("span", {}, name), element("b", {}, String(count))),
+  );
+  byId("counters").replaceChildren(...readings);
+});
+
+/** @type {(name: string, health: Health | null, allWell: string, waiting?: number) => Part} */
+function part(name, health, allWell, waiting = 0) {
+  if (!health) return [name, "unused", "Not configured"];
+  const text = joined(health.ok ? allWell : health.problem, waiting && `${counted(waiting, "picture")} waiting`);
+  return [name, health.ok ? "good" : "bad", text];
+}

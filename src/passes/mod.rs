@@ -1,0 +1,21 @@
+//! What the station makes of the passes: who is up, who sent a picture, and the logbook with its sentences. Only the
+//! logbook's reading and writing do any I/O.
+
+mod attribution;
+mod clock;
+mod doppler;
+mod logbook;
+mod pass_log;
+mod record;
+mod report;
+mod sky_log;
+mod waterfall;
+
+pub(crate) use attribution::{Attribution, HeardPicture};
+pub(crate) use clock::Clock;
+pub(crate) use doppler::CarrierSighting;
+pub(crate) use logbook::{Logbook, LogbookChange};
+pub(crate) use pass_log::{PassEvent, PassStart};
+pub(crate) use record::{Observation, RadioState, StoredPicture, Survey};
+pub(crate) use report::PassReport;
+pub(crate) use sky_log::{Outlook, SkyLog, Up};

@@ -1,0 +1,340 @@
+//! Follows one satellite's passes as they come: which are next, and what was heard in each. It does no I/O and reads no clock.
+
+use std::ops::Range;
+
+use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use super::logbook::{Entry, Logbook};
+use super::record::{Observation, PassRecord, RadioState};
+use super::report::PassReport;
+use crate::orbit::ElementSupply;
+use crate::orbit::Settings;
+use crate::orbit::Spacecraft;
+use crate::orbit::unix_seconds;
+use crate::orbit::{Pass, Sky, passes};
+use crate::util::rounding::tenths;
+
+/// How many of the main satellite's passes are predicted. Of the others, only the next is.
+const PASSES_SHOWN: usize = 6;
+const LOOK_AHEAD: SignedDuration = SignedDuration::from_hours(72);
+/// How long a prediction stands if no pass ends first.
+const PREDICTION_LIFETIME: SignedDuration = SignedDuration::from_hours(1);
+/// A picture cut off by the horizon is finished a minute after its signal has gone, and must still count.
+const REPORT_DELAY: SignedDuration = SignedDuration::from_secs(90);
+/// With older elements an elevation or a missed pass would be a guess, and neither is ever corrected.
+const MAX_AGE_DAYS: f64 = 30.0;
+/// A pass under way is entered this often, so that a power cut does not make it a missed one.
+const ENTRY_INTERVAL: SignedDuration = SignedDuration::from_secs(60);
+/// Passes that were missed are entered as far back as this, and the other satellites' as far back as the second.
+const LOOK_BACK: SignedDuration = SignedDuration::from_hours(14 * 24);
+const OTHERS_LOOK_BACK: SignedDuration = SignedDuration::from_hours(24);
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum PassEvent {
+    Started(PassStart),
+    Ended(Box<PassReport>),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PassStart {
+    #[serde(flatten)]
+    pub pass: Pass,
+    satellite: String,
+}
+
+pub(super) struct PassLog {
+    pub sender: Spacecraft,
+    settings: Settings,
+    supply: ElementSupply,
+    /// The pass under way, or else the next to rise, and those after it.
+    pub coming: Vec<Pass>,
+    pub last_pass: Option<PassReport>,
+    /// Why the passes are missing or may be wrong.
+    pub warning: Option<String>,
+    /// The times for which the coming passes hold.
+    predicted_for: Option<Range<Timestamp>>,
+    /// Whether the missed passes have been looked for since the last prediction.
+    has_looked_back: bool,
+    /// The record of the pass that has risen and is yet to be reported.
+    pub watched: Option<PassRecord>,
+    entered_at: Timestamp,
+}
+
+impl PassLog {
+    pub fn new(sender: Spacecraft, settings: Settings) -> Self {
+        Self {
+            settings,
+            supply: ElementSupply::default(),
+            sender,
+            coming: Vec::new(),
+            last_pass: None,
+            warning: None,
+            predicted_for: None,
+            has_looked_back: false,
+            watched: None,
+            entered_at: Timestamp::MIN,
+        }
+    }
+
+    pub fn take_elements(&mut self, supply: ElementSupply) {
+        let [old, new] = [&self.supply, &supply].map(|supply| supply.satellite.as_ref().map(|found| &found.elements));
+        if old != new {
+            self.predicted_for = None;
+        }
+        self.supply = supply;
+    }
+
+    /// Brings all up to `now`, with what has been observed since the last call. With no logbook, it only predicts.
+    pub fn advance(
+        &mut self,
+        now: Timestamp,
+        radio: &RadioState,
+        observed: &[Observation],
+        logbook: Option<&mut Logbook>,
+    ) -> Vec<PassEvent> {
+        if !self.predicted_for.as_ref().is_some_and(|span| span.contains(&now)) {
+            self.predict(now);
+        }
+        let warning = self.supply.warning(now);
+        match &warning {
+            Some(news) if self.is_main() && warning != self.warning => tracing::warn!("{news}"),
+            // A satellite that has gone stays so, and one line is enough.
+            Some(news) if !self.is_main() && self.warning.is_none() => tracing::warn!("{}: {news}", self.sender.name),
+            _ => {}
+        }
+        self.warning = warning;
+        let Some(logbook) = logbook.filter(|logbook| logbook.is_open()) else { return Vec::new() };
+
+        // If the clock has been set back to before the rise, the pass that was being recorded has not begun.
+        self.watched.take_if(|record| now < record.pass().rise);
+        let mut events = Vec::new();
+        self.observe(observed);
+        if let Some(record) = &mut self.watched {
+            record.note_radio(now, radio);
+        }
+        if let Some(record) = self.watched.take_if(|record| now.duration_since(record.pass().set) >= REPORT_DELAY) {
+            let entry = record.report(self.sky());
+            if !entry.report.is_silent() {
+                tracing::info!("{}", entry.report);
+            }
+            events.push(PassEvent::Ended(Box::new(entry.report.clone())));
+            self.last_pass = Some(entry.report.clone());
+            logbook.enter(entry);
+        }
+        if self.watched.is_none() {
+            if !std::mem::replace(&mut self.has_looked_back, true) {
+                self.enter_missed(logbook, now);
+            }
+            events.extend(self.watch_risen(logbook, now, observed));
+        } else if now.duration_since(self.entered_at).abs() >= ENTRY_INTERVAL && self.is_worth_entering() {
+            self.enter_so_far(logbook, now);
+        }
+        events
+    }
+
+    /// Enters the pass under way as it stands.
+    pub fn enter_so_far(&mut self, logbook: &mut Logbook, now: Timestamp) {
+        if let Some(record) = &self.watched {
+            logbook.enter(Entry { is_under_way: true, ..record.report(self.sky()) });
+        }
+        self.entered_at = now;
+    }
+
+    pub fn elevation_deg(&self, during: Range<Timestamp>) -> Option<f64> {
+        let sky = self.trusted_sky(during.start)?;
+        let highest_deg = sky.elevation_deg(sky.peak(unix_seconds(during.start), unix_seconds(during.end)));
+        highest_deg.is_finite().then_some(tenths(highest_deg))
+    }
+
+    /// `None` without elements that hold at that time.
+    pub fn trusted_sky(&self, at: Timestamp) -> Option<Sky<'_>> {
+        self.sky().filter(|sky| sky.satellite.age_days(at).abs() <= MAX_AGE_DAYS && sky.satellite.is_in_orbit(at))
+    }
+
+    fn is_main(&self) -> bool {
+        self.sender.catalog_number == self.settings.main.catalog_number
+    }
+
+    /// The other satellites' passes are many and mostly silent, and writing each of them every minute would wear an SD card.
+    fn is_worth_entering(&self) -> bool {
+        self.is_main() || self.watched.as_ref().is_some_and(PassRecord::has_pictures)
+    }
+
+    fn observe(&mut self, observed: &[Observation]) {
+        let (is_main, Some(record)) = (self.is_main(), &mut self.watched) else { return };
+        for observation in observed {
+            let is_own =
+                |frequency_hz: u64| self.sender.frequencies_hz.iter().any(|hz| hz.round() as u64 == frequency_hz);
+            if observation.survey.as_ref().map_or(is_main, |survey| is_own(survey.frequency_hz)) {
+                record.observe(observation);
+            } else {
+                record.note_elsewhere(observation);
+            }
+        }
+    }
+
+    /// Begins the record of a pass that has risen. One that an earlier run had begun goes on, and is no news.
+    fn watch_risen(&mut self, logbook: &Logbook, now: Timestamp, observed: &[Observation]) -> Option<PassEvent> {
+        let pass = self.coming.first().copied().filter(|pass| pass.rise <= now)?;
+        let (satellite, earlier) = (self.sender.name.clone(), logbook.entry_of(self.sender.catalog_number, &pass));
+        self.watched = Some(PassRecord::new(self.missed(pass), earlier));
+        self.observe(observed);
+        self.entered_at = now;
+        earlier.is_none().then_some(PassEvent::Started(PassStart { pass, satellite }))
+    }
+
+    /// Enters the passes that have gone by with no entry, and shows the newest entry as the last pass.
+    fn enter_missed(&mut self, logbook: &mut Logbook, now: Timestamp) {
+        let earliest =
+            now.checked_sub(if self.is_main() { LOOK_BACK } else { OTHERS_LOOK_BACK }).unwrap_or(Timestamp::MIN);
+        let number = self.sender.catalog_number;
+        let from = logbook.kept_until(number, now).unwrap_or(now).max(earliest);
+        if let Some(sky) = self.trusted_sky(now).filter(|_| from < now) {
+            for pass in passes(sky.satellite, &self.sender, &self.settings, from..now) {
+                if pass.set <= now && logbook.entry_of(number, &pass).is_none() {
+                    logbook.enter(Entry { report: self.missed(pass), waterfall_png: None, is_under_way: false });
+                }
+            }
+        }
+        let past = logbook.past(now).into_iter().find(|entry| entry.report.catalog_number == number);
+        self.last_pass = past.map(|entry| entry.report.clone());
+    }
+
+    fn missed(&self, pass: Pass) -> PassReport {
+        PassReport::missed(pass, &self.sender, self.is_main())
+    }
+
+    fn predict(&mut self, now: Timestamp) {
+        let after = |wait| now.checked_add(wait).unwrap_or(Timestamp::MAX);
+        // The main satellite's passes are shown with a warning however old its elements are.
+        let sky = if self.is_main() { self.sky() } else { self.trusted_sky(now) };
+        let coming =
+            sky.iter().flat_map(|sky| passes(sky.satellite, &self.sender, &self.settings, now..after(LOOK_AHEAD)));
+        let coming = coming.filter(|pass| pass.set > now).take(if self.is_main() { PASSES_SHOWN } else { 1 }).collect();
+        self.coming = coming;
+        let next_set = self.coming.first().map_or(Timestamp::MAX, |pass| pass.set);
+        self.predicted_for = Some(now..next_set.min(after(PREDICTION_LIFETIME)));
+        self.has_looked_back = false;
+    }
+
+    fn sky(&self) -> Option<Sky<'_>> {
+        Some(Sky { satellite: self.supply.satellite.as_ref()?, observer: &self.settings.observer })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::report::PassOutcome::{self, Carrier, Missed, Nothing, Pictures};
+    use super::*;
+    use crate::orbit::testing::{at, iss, settings};
+
+    fn today(time: &str) -> Timestamp {
+        at(&format!("2019-12-10T{time}Z"))
+    }
+
+    fn logbook() -> Logbook {
+        let mut logbook = Logbook::default();
+        logbook.open(today("09:00:00"));
+        logbook
+    }
+
+    fn log() -> PassLog {
+        let mut log = PassLog::new(settings().main, settings());
+        log.supply.satellite = Some(iss());
+        log
+    }
+
+    /// Runs a station for a time in steps of ten seconds. `listen` gives what it heard in each, or the radio's problem.
+    fn run(
+        log: &mut PassLog,
+        logbook: &mut Logbook,
+        [from, until]: [&str; 2],
+        listen: impl Fn(&mut PassLog, Timestamp) -> Result<bool, RadioState>,
+    ) -> Vec<PassEvent> {
+        let times = (0..).map(|step| today(from) + SignedDuration::from_secs(10 * step));
+        let step = |now| match listen(log, now) {
+            Ok(hears_signal) => log.advance(
+                now,
+                &RadioState::default(),
+                &[Observation { hears_signal, ..Observation::of_quiet(now, 10.0) }],
+                Some(logbook),
+            ),
+            Err(radio) => log.advance(now, &radio, &[], Some(logbook)),
+        };
+        times.take_while(|now| *now < today(until)).flat_map(step).collect()
+    }
+
+    /// Oldest first.
+    fn outcomes(logbook: &Logbook) -> Vec<(PassOutcome, u32)> {
+        logbook.past(Timestamp::MAX).iter().rev().map(|entry| (entry.report.outcome, entry.report.pictures)).collect()
+    }
+
+    #[test]
+    fn each_pass_is_announced_and_reported_once_with_what_was_heard_in_it() {
+        let mut logbook = logbook();
+        let mut log = log();
+        let events = run(&mut log, &mut logbook, ["09:00:00", "15:00:00"], |log, now| {
+            let time = now.strftime("%T").to_string();
+            // The second picture is finished after the satellite has set.
+            if ["12:40:00", "12:46:20", "14:15:00"].contains(&time.as_str()) {
+                log.watched.as_mut().unwrap().note_picture(now - SignedDuration::from_mins(2)..now);
+            }
+            // The first two are just outside a pass.
+            Ok(["09:22:00", "09:32:00", "11:00:00", "12:44:00"].contains(&time.as_str()))
+        });
+        assert_eq!(outcomes(&logbook), [(Nothing, 0), (Carrier, 0), (Pictures, 2), (Pictures, 1)]);
+        let is_pair = |pair: &[PassEvent]| matches!(pair, [PassEvent::Started(start), PassEvent::Ended(end)] if start.pass == end.pass);
+        assert!(events.len() == 8 && events.chunks(2).all(is_pair), "{events:?}");
+        let last = log.last_pass.unwrap();
+        assert_eq!(last.to_string(), "the 51° pass of ISS at 14:11 UTC: 1 picture was received.");
+        assert!((640.0..=650.0).contains(&last.listened_s) && last.satellite == "ISS", "{last:?}");
+    }
+
+    #[test]
+    fn a_pass_with_no_radio_or_no_station_is_missed_and_one_that_a_kill_cut_goes_on() {
+        let mut logbook = logbook();
+        let unplugged = RadioState { faults: 1, problem: Some("no dongle shows on USB".into()) };
+        run(&mut log(), &mut logbook, ["09:00:00", "10:00:00"], |_, _| Err(unplugged.clone()));
+        let before_the_kill = run(&mut log(), &mut logbook, ["12:30:00", "12:38:00"], |_, _| Ok(true));
+        let mut last = log();
+        let after_it = run(&mut last, &mut logbook, ["12:41:00", "13:00:00"], |_, _| Ok(false));
+        assert!(matches!((&before_the_kill[..], &after_it[..]), ([PassEvent::Started(_)], [PassEvent::Ended(_)])));
+
+        assert_eq!(outcomes(&logbook), [(Missed, 0), (Missed, 0), (Carrier, 0)]);
+        let past = logbook.past(Timestamp::MAX);
+        assert!(past[2].report.summary.contains("no dongle") && past[1].report.summary.contains("station was off"));
+        assert!((400.0..=480.0).contains(&past[0].report.listened_s), "{:?}", past[0].report);
+
+        let mut restarted = log();
+        assert_eq!(run(&mut restarted, &mut logbook, ["13:10:00", "13:11:00"], |_, _| Ok(false)), []);
+        assert_eq!(restarted.last_pass, last.last_pass);
+    }
+
+    #[test]
+    fn the_next_pass_is_the_one_under_way_and_follows_a_clock_that_jumps() {
+        let mut logbook = logbook();
+        let mut log = log();
+        for (now, rise) in [("11:00:00", "10:57"), ("11:08:30", "12:34"), ("09:00:00", "09:22")] {
+            let events = log.advance(today(now), &RadioState::default(), &[], Some(&mut logbook));
+            assert!(!events.iter().any(|event| matches!(event, PassEvent::Ended(_))));
+            assert_eq!(log.coming[0].rise.strftime("%R").to_string(), rise);
+            assert_eq!(log.coming.len(), PASSES_SHOWN);
+        }
+        assert!(log.watched.is_none());
+        let entries = outcomes(&logbook);
+        for now in [Timestamp::MIN, Timestamp::MAX] {
+            log.advance(now, &RadioState::default(), &[], Some(&mut logbook));
+            assert!(log.coming.is_empty() && log.warning.is_some());
+        }
+        assert_eq!(outcomes(&logbook), entries, "a wild clock misses no pass");
+    }
+
+    #[test]
+    fn a_picture_gets_its_highest_elevation_unless_the_elements_are_too_old() {
+        let log = log();
+        assert_eq!(log.elevation_deg(today("11:02:00")..today("11:04:00")), Some(57.2));
+        assert!(log.elevation_deg(today("10:00:00")..today("10:02:00")).unwrap() < 0.0);
+        assert_eq!(log.elevation_deg(at("2020-03-01T00:00:00Z")..at("2020-03-01T00:02:00Z")), None);
+    }
+}

@@ -1,0 +1,236 @@
+//! All the satellites that are followed: who is up, whose pass is next, and who sent a picture. It does no I/O and reads no
+//! clock.
+
+use std::ops::Range;
+
+use jiff::{SignedDuration, Timestamp};
+use serde::Serialize;
+
+use super::attribution::{Attribution, Candidate, HeardPicture, sender_among};
+use super::logbook::Logbook;
+use super::pass_log::{PassEvent, PassLog};
+use super::record::{Observation, RadioState, StoredPicture};
+use super::report::PassReport;
+use crate::orbit::ElementSupply;
+use crate::orbit::Pass;
+use crate::orbit::Settings;
+use crate::orbit::Spacecraft;
+use crate::orbit::unix_seconds;
+
+/// The main satellite has the radio from this long before its rise to this long after its set, which allows for elements
+/// that are a week old.
+const MAIN_MARGIN_SECONDS: f64 = 30.0;
+/// A picture on its frequency that nobody else can have sent shows that its elements or the clock are wrong. It then has
+/// the radio for this long, which is a pass.
+const MAIN_HOLD: SignedDuration = SignedDuration::from_mins(10);
+/// Observations are wanted from this long before a rise, so that none of the pass is lost between two looks at the clock.
+const OBSERVING_LEAD: SignedDuration = SignedDuration::from_secs(5);
+/// A satellite can be heard from a little below the horizon.
+const LEAST_SENDER_ELEVATION_DEG: f64 = -3.0;
+
+/// The passes as the status shows them. It is empty for a station with no position.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub(crate) struct Outlook {
+    /// The main satellite's pass under way, or else the next to rise.
+    pub next_pass: Option<Pass>,
+    pub later_passes: Vec<Pass>,
+    pub last_pass: Option<PassReport>,
+    /// Why those are missing or may be wrong.
+    pub orbit_warning: Option<String>,
+    /// The main one first. It is kept short, since there may be 33.
+    pub satellites: Vec<SatelliteOutlook>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct SatelliteOutlook {
+    name: String,
+    frequency_hz: u64,
+    /// Of the pass under way, or else the next.
+    next_rise: Option<Timestamp>,
+    max_elevation_deg: Option<f64>,
+}
+
+/// Who has a claim on the radio.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Up {
+    /// The main satellite is up, or it is not known that it is down.
+    Main,
+    /// A bit for each of the other satellites, the first lowest.
+    Others(u32),
+}
+
+pub(crate) struct SkyLog {
+    pub logbook: Logbook,
+    /// Whether the logbook is kept in the catalogue.
+    pub is_lasting: bool,
+    /// Whether the samples are of the present. If not, passes are only predicted.
+    is_live: bool,
+    /// The main satellite's first.
+    logs: Vec<PassLog>,
+    /// The downlinks of the built-in satellites that are not followed.
+    strangers_hz: Vec<f64>,
+    main_held: Range<Timestamp>,
+}
+
+impl SkyLog {
+    pub fn new(settings: &Settings, is_live: bool, is_lasting: bool) -> Self {
+        let is_stranger = |it: &Spacecraft| settings.senders().all(|sender| sender.catalog_number != it.catalog_number);
+        Self {
+            logbook: Logbook::default(),
+            is_lasting: is_live && is_lasting,
+            is_live,
+            logs: settings.senders().map(|sender| PassLog::new(sender.clone(), settings.clone())).collect(),
+            strangers_hz: Spacecraft::built_in()
+                .into_iter()
+                .filter(is_stranger)
+                .flat_map(|it| it.frequencies_hz)
+                .collect(),
+            main_held: Timestamp::MIN..Timestamp::MIN,
+        }
+    }
+
+    pub fn take_elements(&mut self, index: usize, supply: ElementSupply) {
+        self.logs[index].take_elements(supply);
+    }
+
+    /// Returns the main satellite's events. The others are mostly silent, and their passes are no news.
+    pub fn advance(&mut self, now: Timestamp, radio: &RadioState, observed: &[Observation]) -> Vec<PassEvent> {
+        let advance = |log: &mut PassLog| log.advance(now, radio, observed, self.is_live.then_some(&mut self.logbook));
+        self.logs.iter_mut().map(advance).collect::<Vec<_>>().swap_remove(0)
+    }
+
+    /// Enters the passes under way as they stand, for a station that is stopping.
+    pub fn enter_so_far(&mut self, now: Timestamp) {
+        self.logs.iter_mut().for_each(|log| log.enter_so_far(&mut self.logbook, now));
+    }
+
+    pub fn outlook(&self) -> Outlook {
+        let of_satellite = |log: &PassLog| SatelliteOutlook {
+            name: log.sender.name.clone(),
+            frequency_hz: log.sender.frequencies_hz[0].round() as u64,
+            next_rise: log.coming.first().map(|pass| pass.rise),
+            max_elevation_deg: log.coming.first().map(|pass| pass.max_elevation_deg),
+        };
+        let main = &self.logs[0];
+        Outlook {
+            next_pass: main.coming.first().copied(),
+            later_passes: main.coming.iter().skip(1).copied().collect(),
+            last_pass: main.last_pass.clone(),
+            orbit_warning: main.warning.clone(),
+            satellites: self.logs.iter().map(of_satellite).collect(),
+        }
+    }
+
+    /// Whether any pass is under way, or about to begin.
+    pub fn wants_observations(&self, now: Timestamp) -> bool {
+        self.logs.iter().flat_map(|log| log.coming.first()).any(|pass| pass.rise.duration_since(now) <= OBSERVING_LEAD)
+    }
+
+    pub fn up(&self, now: Timestamp) -> Up {
+        let (main, seconds) = (&self.logs[0], unix_seconds(now));
+        // With stale elements or a wrong clock, the main satellite could be up at any time.
+        let main_sky = main.trusted_sky(now).filter(|sky| sky.satellite.staleness(now).is_none());
+        let moments = [seconds - MAIN_MARGIN_SECONDS, seconds, seconds + MAIN_MARGIN_SECONDS];
+        if self.main_held.contains(&now)
+            || main_sky.is_none_or(|sky| moments.iter().any(|&at| sky.elevation_deg(at) > 0.0))
+        {
+            return Up::Main;
+        }
+        let is_up = |log: &PassLog| log.trusted_sky(now).is_some_and(|sky| sky.elevation_deg(seconds) > 0.0);
+        Up::Others(self.logs[1..].iter().enumerate().map(|(bit, log)| u32::from(is_up(log)) << bit).sum())
+    }
+
+    /// Names a picture's sender, and counts it for that satellite's pass.
+    pub fn attribute(&mut self, picture: &HeardPicture) -> Attribution {
+        let (during, main_hz) = (&picture.during, &self.logs[0].sender.frequencies_hz);
+        let tuned_hz = picture.frequency_hz.map_or(main_hz[0], |hz| hz as f64);
+        let carrier_hz = picture.offsets_hz.map(|offsets_hz| offsets_hz.map(|hz| tuned_hz + f64::from(hz)));
+        let sender = sender_among(&self.candidates(during), tuned_hz, carrier_hz);
+        if sender.is_none() && main_hz.iter().any(|hz| hz.round() == tuned_hz) {
+            self.main_held = during.start..during.end.checked_add(MAIN_HOLD).unwrap_or(Timestamp::MAX);
+        }
+        let satellite = sender.map(|index| self.logs[index].sender.name.clone());
+        let Some(log) = self.log_of(satellite.as_deref()) else { return Attribution::default() };
+        if let Some(record) = &mut log.watched {
+            record.note_picture(during.clone());
+        }
+        Attribution { satellite, elevation_deg: log.elevation_deg(during.clone()) }
+    }
+
+    pub fn note_file(&mut self, satellite: Option<&str>, during: Range<Timestamp>, picture: StoredPicture) {
+        if let Some(record) = self.log_of(satellite).and_then(|log| log.watched.as_mut()) {
+            record.note_file(during, picture);
+        }
+    }
+
+    /// Where only one satellite is followed, every picture is measured against it.
+    fn log_of(&mut self, satellite: Option<&str>) -> Option<&mut PassLog> {
+        let is_alone = self.logs.len() == 1;
+        self.logs.iter_mut().find(|log| is_alone || Some(log.sender.name.as_str()) == satellite)
+    }
+
+    fn candidates(&self, during: &Range<Timestamp>) -> Vec<Candidate> {
+        let stranger = |&frequency_hz: &f64| Candidate { sender: None, frequency_hz, doppler_hz: None };
+        // A stranger counts only on a frequency that the config gives to another, where it is likelier than that one.
+        let is_listed = |hz: &&f64| self.logs[0].sender.frequencies_hz.contains(hz);
+        let mut candidates: Vec<Candidate> = self.strangers_hz.iter().filter(is_listed).map(stranger).collect();
+        for (index, log) in self.logs.iter().enumerate() {
+            let is_down = log.elevation_deg(during.clone()).is_some_and(|degrees| degrees < LEAST_SENDER_ELEVATION_DEG);
+            for &frequency_hz in log.sender.frequencies_hz.iter().filter(|_| !is_down) {
+                let doppler_hz = |at: Timestamp| {
+                    let sky = log.trusted_sky(at)?;
+                    Some(sky.satellite.look(sky.observer, unix_seconds(at))?.doppler_hz(frequency_hz))
+                };
+                let doppler_hz = doppler_hz(during.start).zip(doppler_hz(during.end)).map(<[f64; 2]>::from);
+                candidates.push(Candidate { sender: Some(index), frequency_hz, doppler_hz });
+            }
+        }
+        candidates
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::orbit::testing::{OMM, at, high_pass, satellite, settings};
+
+    /// The ISS, and a cubesat in the same orbit that is half a turn behind it.
+    fn sky_log() -> SkyLog {
+        let settings = Settings { others: vec![Spacecraft::named("UmKA-1").unwrap()], ..settings() };
+        let (mut log, behind) = (SkyLog::new(&settings, false, false), OMM.replace("85.6398", "265.6398"));
+        for (index, text) in [OMM, &behind].into_iter().enumerate() {
+            log.take_elements(index, ElementSupply::of(satellite(text, 25_544)));
+        }
+        log
+    }
+
+    fn heard(time: Timestamp, frequency_hz: u64) -> HeardPicture {
+        let during = time..time + SignedDuration::from_secs(36);
+        HeardPicture { during, frequency_hz: Some(frequency_hz), offsets_hz: Some([0.0; 2]) }
+    }
+
+    #[test]
+    fn the_main_satellite_has_the_radio_when_it_is_up_or_may_be() {
+        let (mut log, cubesat_peak) = (sky_log(), at("2019-12-10T11:51:30Z"));
+        let just_before = high_pass().rise - SignedDuration::from_secs(20);
+        let times = [just_before, at("2019-12-10T11:30:00Z"), cubesat_peak, at("2020-01-01T00:00:00Z")];
+        assert_eq!(times.map(|time| log.up(time)), [Up::Main, Up::Others(0), Up::Others(1), Up::Main]);
+        assert_eq!(SkyLog::new(&settings(), false, false).up(cubesat_peak), Up::Main, "it has no elements");
+
+        let unexpected = log.attribute(&heard(cubesat_peak - SignedDuration::from_mins(5), 145_800_000));
+        assert_eq!((unexpected, log.up(cubesat_peak)), (Attribution::default(), Up::Main));
+    }
+
+    #[test]
+    fn a_picture_has_its_own_senders_name_and_elevation() {
+        let mut log = sky_log();
+        let mut named = |time, frequency_hz| {
+            let Attribution { satellite, elevation_deg } = log.attribute(&heard(time, frequency_hz));
+            assert_eq!(satellite.is_some(), elevation_deg > Some(40.0), "{elevation_deg:?}");
+            satellite.unwrap_or_default()
+        };
+        assert_eq!(named(high_pass().peak, 145_800_000), "ISS");
+        assert_eq!(named(at("2019-12-10T11:51:00Z"), 437_625_000), "UmKA-1");
+        assert_eq!(named(high_pass().peak, 437_625_000), "");
+    }
+}

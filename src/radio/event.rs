@@ -1,0 +1,78 @@
+//! What the radio's thread reports, and what it may look at. None of it waits for the disk or the network.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use sstvd_core::Mode;
+use sstvd_core::receiver::Reception;
+
+use super::gain::Remembered;
+use crate::passes::{Clock, Observation};
+use crate::status::{Monitor, SharedStatus, Signal};
+
+pub(crate) enum RadioEvent {
+    /// The receive loop has gone round with no samples.
+    Alive,
+    /// The first samples of a source have come.
+    Working {
+        source: String,
+        gain_problem: Option<String>,
+    },
+    GainProblem(Option<String>),
+    Fault(String),
+    Overflow,
+    /// One for each block of samples.
+    Reading(Reading),
+    /// All that the radio now listens on in turn.
+    Frequencies(Vec<u64>),
+    /// A band's gain, to be remembered.
+    Gain(u32, Remembered),
+    PictureStarted(&'static Mode),
+    /// In percent.
+    Progress(u8),
+    PictureEnded,
+    /// The finisher had no room for it.
+    PictureLost,
+    /// The receiver panicked, and a new one takes its place.
+    ReceiverFailed,
+}
+
+pub(crate) struct Reading {
+    pub signal: Signal,
+    pub frequency_hz: Option<u64>,
+    pub gain_db: Option<f32>,
+    /// Only while a satellite is up.
+    pub observation: Option<Observation>,
+}
+
+/// What goes to the finisher.
+pub(crate) enum Heard {
+    Picture(TimedReception),
+    /// Tones that gave no picture.
+    Undecoded {
+        start: Timestamp,
+        audio: Vec<f32>,
+    },
+}
+
+pub(crate) struct TimedReception {
+    pub reception: Box<Reception>,
+    /// When the receiver's clock read zero.
+    pub origin: Timestamp,
+    pub frequency_hz: Option<u64>,
+    pub gain_db: Option<f32>,
+}
+
+#[derive(Clone)]
+pub(crate) struct RadioContext {
+    pub report: Arc<dyn Fn(RadioEvent) + Send + Sync>,
+    pub status: SharedStatus,
+    pub monitor: Monitor,
+    pub clock: Clock,
+}
+
+impl RadioContext {
+    pub(super) fn report(&self, event: RadioEvent) {
+        (self.report)(event);
+    }
+}

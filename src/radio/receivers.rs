@@ -1,0 +1,275 @@
+//! Runs a receiver for each frequency, and sends what it reports where it belongs.
+
+use std::sync::mpsc::{SyncSender, TrySendError};
+use std::time::Duration;
+
+use jiff::Timestamp;
+use sstvd_core::Options;
+use sstvd_core::receiver::{Activity, Emission, Input, Receiver, Report};
+
+use super::event::{Heard, RadioContext, RadioEvent, Reading, TimedReception};
+use super::gain_keeper::GainState;
+use super::interface::{Fault, SampleBlock};
+use crate::passes::{CarrierSighting, Observation, Survey};
+use crate::status::{Signal, Spectra};
+use crate::util::panics;
+use crate::util::time::later;
+
+/// While the finisher's queue is full, a source that can wait retries this often. The 25 s in all is less than counts
+/// as a hang.
+const HAND_OVER_TRIES: u32 = 1000;
+const HAND_OVER_PAUSE: Duration = Duration::from_millis(25);
+/// Bounds the memory. It is more than a round usually has, and the one that was used longest ago goes.
+const MOST_RECEIVERS: usize = 12;
+
+pub(crate) struct ReceiverBank {
+    options: Options,
+    keeps_iq: bool,
+    keeps_undecoded: bool,
+    context: RadioContext,
+    finisher: SyncSender<Heard>,
+    /// Whether the source loses nothing while it is not read.
+    can_wait: bool,
+    /// The first is the one in use. Each keeps what it has learnt of its frequency's spurs.
+    receivers: Vec<TunedReceiver>,
+    recorded_at: Option<Timestamp>,
+    gain_db: Option<f32>,
+}
+
+struct TunedReceiver {
+    input: Input,
+    receiver: Receiver,
+    /// How long the radio has been elsewhere, if this frequency was empty when it left.
+    empty_for_seconds: Option<f64>,
+}
+
+impl ReceiverBank {
+    pub fn new(
+        options: Options,
+        keeps_iq: bool,
+        keeps_undecoded: bool,
+        context: RadioContext,
+        finisher: SyncSender<Heard>,
+    ) -> Self {
+        Self {
+            options,
+            keeps_iq,
+            keeps_undecoded,
+            context,
+            finisher,
+            can_wait: false,
+            receivers: Vec::new(),
+            recorded_at: None,
+            gain_db: None,
+        }
+    }
+
+    /// `recorded_at` and `can_wait` are the source's. Fails only if no receiver can work with `input`.
+    pub(super) fn hear(
+        &mut self,
+        input: Input,
+        block: &SampleBlock,
+        gain: GainState,
+        recorded_at: Option<Timestamp>,
+        can_wait: bool,
+    ) -> Result<Activity, Fault> {
+        (self.recorded_at, self.can_wait) = (recorded_at, can_wait);
+        if block.lost_seconds > 0.0 {
+            self.skip(block.lost_seconds);
+        }
+        if self.receivers.first().is_none_or(|tuned| tuned.input != input) {
+            self.switch_to(input)?;
+        }
+        self.gain_db = gain.gain_db;
+        self.with_receiver(|receiver| receiver.feed(block.samples));
+        // Only IQ is ever scanned, so two values make a sample.
+        self.pass_time(block.samples.len() as f64 / 2.0 / input.rate_hz());
+
+        let RadioContext { status, monitor, clock, .. } = &self.context;
+        let Some(TunedReceiver { receiver, .. }) = self.receivers.first().filter(|tuned| tuned.input == input) else {
+            return Ok(Activity::Quiet);
+        };
+        let (mut meter, frequency_hz) = (receiver.meter(), frequency_hz(input));
+        // With audio the meter takes any hiss for a carrier, so only tones count as something heard.
+        if frequency_hz.is_none() && meter.activity == Activity::Carrier {
+            meter.activity = Activity::Quiet;
+        }
+        let signal = Signal { headroom_db: gain.headroom_db, ..meter.into() };
+        // Just after a retune the band has not been measured, and its empty spectrum would upset the waterfall's scale.
+        let band = || receiver.band().filter(|_| signal.level_dbfs.is_some());
+        monitor.offer_spectra(|| Spectra { frequency_hz, band: band(), audio: receiver.audio_spectrum() });
+        let observation = status.read(|it| it.wants_observations).then(|| {
+            let sighting = |signal: &Emission| CarrierSighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
+            let survey = |(frequency_hz, band)| Survey {
+                frequency_hz,
+                seen: receiver.signals().iter().map(sighting).collect(),
+                band,
+            };
+            Observation {
+                at: clock.now(),
+                seconds: block.seconds(input),
+                hears_signal: meter.activity >= Activity::Carrier,
+                gain_db: gain.gain_db,
+                is_overloaded: gain.headroom_db.is_some_and(|headroom_db| headroom_db < 0.0),
+                is_starved: gain.is_starved,
+                survey: frequency_hz.zip(receiver.band()).map(survey),
+            }
+        });
+        self.context.report(RadioEvent::Reading(Reading { signal, frequency_hz, gain_db: gain.gain_db, observation }));
+        Ok(meter.activity)
+    }
+
+    /// Time has gone by with no samples.
+    pub fn skip(&mut self, seconds: f64) {
+        self.pass_time(seconds);
+        self.with_receiver(|receiver| match receiver.meter().activity {
+            Activity::Quiet => receiver.finish(),
+            _ => receiver.skip(seconds),
+        });
+    }
+
+    /// Ends the picture in progress. The finisher ends once it has finished that.
+    pub fn close(mut self) {
+        self.can_wait = true;
+        self.with_receiver(Receiver::finish);
+    }
+
+    fn pass_time(&mut self, seconds: f64) {
+        for empty_for_seconds in self.receivers.iter_mut().skip(1).flat_map(|other| &mut other.empty_for_seconds) {
+            *empty_for_seconds += seconds;
+        }
+    }
+
+    fn switch_to(&mut self, input: Input) -> Result<(), Fault> {
+        if let Some(left) = self.receivers.first_mut() {
+            left.empty_for_seconds = (left.receiver.meter().activity == Activity::Quiet).then_some(0.0);
+        }
+        self.with_receiver(Receiver::finish);
+        let known = self.receivers.iter().position(|tuned| frequency_hz(tuned.input) == frequency_hz(input));
+        // A different radio may have been plugged in, with another sample rate.
+        let mut tuned = match known.map(|index| self.receivers.remove(index)).filter(|tuned| tuned.input == input) {
+            Some(tuned) => tuned,
+            None => {
+                let mut receiver = new_receiver(input, &self.options)?;
+                if self.keeps_iq {
+                    receiver.keep_iq();
+                }
+                if self.keeps_undecoded {
+                    receiver.keep_undecoded();
+                }
+                TunedReceiver { input, receiver, empty_for_seconds: None }
+            }
+        };
+        if let Some(seconds) = tuned.empty_for_seconds {
+            tuned.receiver.resume_after(seconds);
+        }
+        self.receivers.insert(0, tuned);
+        self.receivers.truncate(MOST_RECEIVERS);
+        Ok(())
+    }
+
+    /// After a panic, the picture in progress is saved if it can be, and the receiver makes way for a new one.
+    fn with_receiver(&mut self, step: impl FnOnce(&mut Receiver) -> Vec<Report>) {
+        let Some(TunedReceiver { input, receiver, .. }) = self.receivers.first_mut() else { return };
+        let reports = panics::contain("receiving", || step(receiver));
+        let has_panicked = reports.is_none();
+        let reports = reports.or_else(|| panics::contain("ending its picture", || receiver.finish()));
+        // The receiver's time zero is counted back from now, so that neither a drifting crystal nor a change of the
+        // clock matters.
+        let origin = self.recorded_at.unwrap_or_else(|| later(Timestamp::now(), -receiver.seconds()));
+        let (frequency_hz, context) = (frequency_hz(*input), &self.context);
+        for report in reports.unwrap_or_default() {
+            match report {
+                Report::Started(start) => {
+                    tracing::info!("receiving {}", start.mode);
+                    context.monitor.begin_picture(start.mode);
+                    context.report(RadioEvent::PictureStarted(start.mode));
+                }
+                Report::Rows(rows) => context.report(RadioEvent::Progress(context.monitor.add_rows(&rows))),
+                Report::Ended(reception) => {
+                    context.report(RadioEvent::PictureEnded);
+                    if !self.hand_over(Heard::Picture(TimedReception {
+                        reception,
+                        origin,
+                        frequency_hz,
+                        gain_db: self.gain_db,
+                    })) {
+                        tracing::error!("a picture is lost, because those before it are still not finished");
+                        context.report(RadioEvent::PictureLost);
+                    }
+                }
+                Report::Withdrawn => {
+                    tracing::info!("that was no picture after all");
+                    context.report(RadioEvent::PictureEnded);
+                }
+                Report::Undecoded { start_seconds, audio } => {
+                    self.hand_over(Heard::Undecoded { start: later(origin, start_seconds), audio });
+                }
+            }
+        }
+        if has_panicked {
+            context.report(RadioEvent::ReceiverFailed);
+            self.receivers.remove(0);
+        }
+    }
+
+    /// Returns whether the finisher took the job.
+    fn hand_over(&self, mut job: Heard) -> bool {
+        for _ in 0..HAND_OVER_TRIES {
+            match self.finisher.try_send(job) {
+                Err(TrySendError::Full(back)) if self.can_wait => job = back,
+                sent => return sent.is_ok(),
+            }
+            std::thread::sleep(HAND_OVER_PAUSE);
+        }
+        false
+    }
+}
+
+pub(crate) fn new_receiver(input: Input, options: &Options) -> Result<Receiver, Fault> {
+    Receiver::new(input, options).map_err(|error| {
+        Fault::Permanent(format!("{error}; check sample_rate_hz, frequency_hz and center_hz under [source]"))
+    })
+}
+
+fn frequency_hz(input: Input) -> Option<u64> {
+    match input {
+        Input::Audio { .. } => None,
+        Input::Iq { frequency_hz, .. } => Some(frequency_hz.round() as u64),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::{Arc, mpsc};
+
+    use super::*;
+    use crate::status::{Monitor, SharedStatus, SignalKind};
+
+    /// What a station shows that has heard so many values of hiss, with its spectra asked for.
+    fn after_hiss(input: Input, values: usize) -> (Signal, Monitor) {
+        let ((sender, events), monitor) = (mpsc::channel(), Monitor::default());
+        let (report, status) = (Arc::new(move |event| sender.send(event).unwrap()), SharedStatus::for_test().1);
+        let context = RadioContext { report, status, monitor: monitor.clone(), clock: Default::default() };
+        let mut bank = ReceiverBank::new(Options::default(), false, false, context, mpsc::sync_channel(1).0);
+        let mut random = fastrand::Rng::with_seed(1);
+        let hiss: Vec<f32> = (0..values).map(|_| random.f32() - 0.5).collect();
+        monitor.ask_for_spectra();
+        bank.hear(input, &SampleBlock::unbroken(&hiss), GainState::default(), None, true).unwrap();
+        let Ok(RadioEvent::Reading(reading)) = events.try_recv() else { panic!("no reading") };
+        (reading.signal, monitor)
+    }
+
+    #[test]
+    fn hiss_in_audio_is_nothing_heard() {
+        let signal = after_hiss(Input::Audio { rate_hz: 12e3 }, 24_000).0;
+        assert!(signal.heard == SignalKind::Nothing && signal.level_dbfs > Some(-20.0), "{signal:?}");
+    }
+
+    #[test]
+    fn the_band_is_shown_only_once_it_has_been_measured() {
+        let input = Input::Iq { rate_hz: 48e3, frequency_hz: 145.8e6, center_hz: 145.8e6 };
+        let is_shown = |values| after_hiss(input, values).1.ask_for_spectra().is_some_and(|it| it.band.is_some());
+        assert_eq!([2000, 48_000].map(is_shown), [false, true]);
+    }
+}
