@@ -55,6 +55,6 @@ mod util;
 pub use sstvd_core::simulate;
 #[doc(inline)]
 pub use sstvd_core::{
-    Carrier, Decoder, Demodulator, Event, FoundBy, IqDecoder, Join, Levels, Mode, Options, Picture, Rows, SetupError,
-    Start, Tuning, UnknownMode,
+    Carrier, Decoder, Demodulator, Event, FoundBy, IqDecoder, Join, Levels, Mode, Modulation, Options, Picture, Rows,
+    SetupError, Start, Tuning, UnknownMode,
 };

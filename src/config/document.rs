@@ -8,8 +8,8 @@ use std::fmt;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-/// The one section that may come any number of times.
-pub(super) const LIST_SECTION: &str = "satellite";
+/// The sections that may come any number of times.
+pub(super) const LIST_SECTIONS: [&str; 2] = ["satellite", "channel"];
 const QUOTE_THE_ADDRESS: &str = "an address needs double quotes, like any text";
 /// Keys that a section lacks because another of its keys does their job: the section, those keys, and the advice.
 const STAND_INS: [(&str, &[&str], &str); 1] = [(
@@ -41,7 +41,9 @@ impl<'a> Document<'a> {
         let mut unknown = Vec::new();
         for (name, value) in &root {
             let keys = schema.iter().find(|(known, _)| known == name.get_ref()).map(|(_, keys)| *keys);
-            let is_list = name.get_ref() == LIST_SECTION;
+            // `channel` is also a key.
+            let keys = keys.filter(|_| is_section(value.get_ref()) || section_of(name.get_ref(), schema).is_none());
+            let is_list = LIST_SECTIONS.contains(&name.get_ref().as_ref());
             let tables = match value.get_ref() {
                 DeValue::Array(items) if is_list => items.iter().map(|item| item.get_ref().as_table()).collect(),
                 DeValue::Table(table) if !is_list => Some(vec![table]),
@@ -177,7 +179,7 @@ fn is_section(value: &DeValue) -> bool {
 }
 
 fn heading(section: &str) -> String {
-    if section == LIST_SECTION { format!("[[{section}]]") } else { format!("[{section}]") }
+    if LIST_SECTIONS.contains(&section) { format!("[[{section}]]") } else { format!("[{section}]") }
 }
 
 fn unknown_section(name: &str, schema: &Schema) -> String {

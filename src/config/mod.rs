@@ -1,5 +1,6 @@
 //! The config file: finds it, checks it, and turns it into each module's settings.
 
+mod channel;
 mod decoder;
 mod document;
 mod draft;
@@ -102,15 +103,17 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
     if !output.best_of {
         mqtt::forbid_combining(&keys.mqtt)?;
     }
+    let orbit = orbit::read(&keys, &source, &output)?;
     Ok(Settings {
+        channels: channel::read(&keys, &source, orbit.as_ref())?,
         decoder: decoder::read(&keys.decoder)?,
         mqtt: mqtt::read(&keys.mqtt, &name, web::link(&keys.web)?)?,
-        orbit: orbit::read(&keys, &source, &output)?,
         web: web::read(&keys.web)?,
         operator: station::operator(&keys.station, &name)?,
         simulated_clock: None,
         name,
         source,
         output,
+        orbit,
     })
 }

@@ -36,5 +36,10 @@ pub(super) fn read(
     let frequencies_hz = Some(source.frequencies_hz()).filter(|all| !all.is_empty()).unwrap_or(&[DEFAULT_FREQUENCY_HZ]);
     let (main, observer) = (Spacecraft::numbered(catalog_number, frequencies_hz.to_vec()), observer(station)?);
     let others = super::satellite::read(satellite, &main, observer.is_some())?;
+    if source.can_retune() && source.frequencies_hz().is_empty() {
+        let remedy =
+            "names a satellite, but with frequency_hz = [] under [source] the station hears its channels alone";
+        return satellite.first().map_or(Ok(None), |keys| Err(keys.name.mistake(remedy)));
+    }
     Ok(observer.map(|observer| orbit::Settings { observer, main, others, min_elevation_deg, elements }))
 }

@@ -67,7 +67,7 @@ fn sender(keys: &SatelliteKeys) -> Result<Spacecraft, Mistake> {
     }
 }
 
-fn name(value: &DeValue) -> Result<String, String> {
+pub(super) fn name(value: &DeValue) -> Result<String, String> {
     Some(text(value)?)
         .filter(|name| name.len() <= MOST_NAME_BYTES)
         .ok_or(format!("is longer than {MOST_NAME_BYTES} bytes"))

@@ -3,36 +3,37 @@
 //! A reader reaches a key only through its field here. So the compiler refuses a key that is not listed, and warns of a
 //! listed one that nothing reads.
 
-use super::document::{Document, Key, LIST_SECTION, Schema};
+use super::document::{Document, Key, Schema};
 
-/// Makes [`SCHEMA`], a struct for each section with a field for each key, and [`Keys`], which holds them all. The section
-/// in brackets at the end is the [`LIST_SECTION`].
+/// Makes [`SCHEMA`], a struct for each section with a field for each key, and [`Keys`], which holds them all. The sections
+/// in brackets at the end are the [lists](super::document::LIST_SECTIONS).
 macro_rules! sections {
-    ($($section:ident: $name:ident { $($key:ident),+ $(,)? })+ [$list:ident: $item:ident { $($item_key:ident),+ }]) => {
+    ($($section:ident: $name:ident { $($key:ident),+ $(,)? })+ $([$list:ident: $item:ident { $($item_key:ident),+ }])+) => {
         pub(super) const SCHEMA: &Schema = &[
             $((stringify!($section), &[$(stringify!($key)),+]),)+
-            (stringify!($list), &[$(stringify!($item_key)),+]),
+            $((stringify!($list), &[$(stringify!($item_key)),+]),)+
         ];
 
         $(pub(super) struct $name<'a> {
             $(pub $key: Key<'a>,)+
         })+
 
-        pub(super) struct $item<'a> {
+        $(pub(super) struct $item<'a> {
             $(pub $item_key: Key<'a>,)+
-        }
+        })+
 
         pub(super) struct Keys<'a> {
             $(pub $section: $name<'a>,)+
-            pub $list: Vec<$item<'a>>,
+            $(pub $list: Vec<$item<'a>>,)+
         }
 
         impl<'a> Keys<'a> {
             pub fn of(document: &'a Document) -> Self {
-                let item = |index| $item { $($item_key: document.list_key(LIST_SECTION, index, stringify!($item_key))),+ };
                 Self {
                     $($section: $name { $($key: document.key(stringify!($section), stringify!($key))),+ },)+
-                    $list: (0..document.list(LIST_SECTION).len()).map(item).collect(),
+                    $($list: (0..document.list(stringify!($list)).len())
+                        .map(|index| $item { $($item_key: document.list_key(stringify!($list), index, stringify!($item_key))),+ })
+                        .collect(),)+
                 }
             }
         }
@@ -57,4 +58,5 @@ sections! {
     orbit: OrbitKeys { catalog_number, elements_file, elements_url, min_elevation_deg }
     web: WebKeys { listen, url, allow_from }
     [satellite: SatelliteKeys { name, catalog_number, frequency_hz }]
+    [channel: ChannelKeys { name, frequency_hz, modulation, antenna, settings, keep_capture }]
 }

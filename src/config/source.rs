@@ -93,8 +93,8 @@ fn command(keys: &SourceKeys, hints: &Hints) -> Result<CommandSettings, Mistake>
 fn frequencies(value: &DeValue) -> Result<Vec<f64>, String> {
     let frequency = hertz_in(FREQUENCIES_HZ);
     let Some(list) = value.as_array() else { return Ok(vec![frequency(value)?]) };
-    if !(1..=MAX_FREQUENCIES).contains(&list.len()) {
-        return Err(format!("lists {} frequencies, but must list from 1 to {MAX_FREQUENCIES}", list.len()));
+    if list.len() > MAX_FREQUENCIES {
+        return Err(format!("lists {} frequencies, but must list at most {MAX_FREQUENCIES}", list.len()));
     }
     let list = list.iter().map(|item| frequency(item.get_ref())).collect::<Result<Vec<_>, _>>()?;
     match (1..list.len()).find(|&index| list[..index].contains(&list[index])) {
@@ -127,7 +127,7 @@ fn gain(value: &DeValue) -> Result<Gain, String> {
 }
 
 /// Drivers take every setting as text, and a switch as exactly `true`.
-fn driver_setting(value: &DeValue) -> Result<String, String> {
+pub(super) fn driver_setting(value: &DeValue) -> Result<String, String> {
     match value {
         DeValue::Boolean(on) => Ok(on.to_string()),
         DeValue::Integer(_) | DeValue::Float(_) => number(value).map(|number| number.to_string()),

@@ -199,7 +199,7 @@ fn each_usual_mistake_gets_its_line_and_its_mend() {
         ("[mqtt]\nhost = 'a'\ncombine_with = ['../#']", "goes into topics"),
         ("[mqtt]\nhost = 'a'\ncombine_with = ['iss']", "names this station itself"),
         ("[output]\nbest_of = false\n[mqtt]\nhost = 'a'\ncombine_with = ['attic']", "needs best-of"),
-        ("[source]\nfrequency_hz = []", "from 1 to 8"),
+        ("[source]\nfrequency_hz = []", "add a [[channel]]"),
         ("[source]\nfrequency_hz = nan", "must be a number"),
         ("[source]\nfrequency = 145800000", "did you mean frequency_hz?"),
         ("[source]\ngain = 30", "did you mean gain_db?"),
@@ -296,7 +296,8 @@ fn every_key_refuses_or_takes_every_kind_of_value() {
     ];
     for (section, keys) in SCHEMA {
         for (key, value) in keys.iter().flat_map(|key| values.map(|value| (key, value))) {
-            let heading = if *section == document::LIST_SECTION { format!("[{section}]") } else { section.to_string() };
+            let heading =
+                if document::LIST_SECTIONS.contains(section) { format!("[{section}]") } else { section.to_string() };
             if let Err(mistake) = parse(format!("[{heading}]\n{key} = {value}").as_bytes()) {
                 assert!(mistake.to_string().contains(&format!(": {section}.")), "{key} = {value}: {mistake}");
             }

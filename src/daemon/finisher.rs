@@ -57,7 +57,10 @@ impl Finisher {
         }
     }
 
-    fn encode(&self, &TimedReception { ref reception, origin, frequency_hz, gain_db }: &TimedReception) -> Encoded {
+    fn encode(
+        &self,
+        &TimedReception { ref reception, origin, frequency_hz, ref channel, gain_db }: &TimedReception,
+    ) -> Encoded {
         let (picture, capture) = reception.develop_with_capture();
         let [start, end] = [picture.start_seconds, picture.end_seconds].map(|seconds| later(origin, seconds));
         let offsets_hz = picture.carrier.map(|carrier| [carrier.start_offset_hz, carrier.end_offset_hz]);
@@ -66,7 +69,9 @@ impl Finisher {
         let elevation_deg = elevation_deg.map(|degrees| degrees as f32);
         let circumstances = Circumstances { start, frequency_hz, gain_db, satellite, elevation_deg, recording: None };
         let mut encoded = Encoded::new(&picture, circumstances, &self.operator);
-        encoded.keep_capture(&picture, &capture);
+        if channel.as_ref().is_none_or(|channel| channel.keep_capture) {
+            encoded.keep_capture(&picture, &capture);
+        }
         if self.output.keep_audio {
             encoded.keep_audio(reception.audio(), AUDIO_RATE_HZ as u32);
         }
@@ -105,8 +110,13 @@ mod tests {
         let mut damaged = reception(&audio);
         testing::damage(&mut damaged);
         for reception in [damaged, reception(&audio)] {
-            let picture =
-                TimedReception { reception, origin: Timestamp::UNIX_EPOCH, frequency_hz: None, gain_db: None };
+            let picture = TimedReception {
+                reception,
+                origin: Timestamp::UNIX_EPOCH,
+                frequency_hz: None,
+                channel: None,
+                gain_db: None,
+            };
             jobs.send(Heard::Picture(picture)).unwrap();
         }
         drop(jobs);

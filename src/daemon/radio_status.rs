@@ -19,7 +19,8 @@ pub(super) fn apply(status: &mut Status, event: &RadioEvent) {
             (status.signal, status.gain_db) = (Signal::default(), None);
         }
         RadioEvent::Overflow => status.counters.overflows += 1,
-        RadioEvent::Reading(Reading { signal, frequency_hz, gain_db, .. }) => {
+        RadioEvent::Reading(Reading { signal, frequency_hz, channel, gain_db, .. }) => {
+            status.channel = channel.as_ref().map(|channel| channel.name.clone());
             (status.signal, status.frequency_hz, status.gain_db) = (*signal, *frequency_hz, *gain_db);
         }
         RadioEvent::Frequencies(frequencies_hz) => status.frequencies_hz.clone_from(frequencies_hz),

@@ -15,6 +15,7 @@ pub(crate) struct Settings {
     pub name: String,
     pub operator: Operator,
     pub source: radio::Settings,
+    pub channels: Vec<radio::Channel>,
     pub decoder: Options,
     pub output: Output,
     pub mqtt: Option<mqtt::Settings>,

@@ -130,11 +130,9 @@ impl Station {
         let for_radio = sender.clone();
         let report = Arc::new(move |event| for_radio.send(Event::Radio(event)));
         let context = RadioContext { report, status, monitor, clock: clock.clone() };
-        let Settings { source, decoder, output, orbit, .. } = settings;
+        let Settings { source, channels, decoder, output, orbit, .. } = settings;
         let receivers = ReceiverBank::new(decoder, output.keep_iq, output.keep_undecoded, context.clone(), heard);
-        // Only a radio can be retuned.
-        let others =
-            orbit.filter(|_| matches!(source, radio::Settings::Device(_))).map(|it| it.others).unwrap_or_default();
+        let others = orbit.filter(|_| source.can_retune()).map(|it| it.others).unwrap_or_default();
         let mut station = Self {
             state,
             clock,
@@ -143,7 +141,7 @@ impl Station {
             shown,
             feeds,
             radio: Radio::new(receivers, context),
-            source: Some((open, Tuning::new(source.frequencies_hz(), others))),
+            source: Some((open, Tuning::new(source.frequencies_hz(), others, channels))),
             finisher,
             archiver,
             housekeeper: Some(housekeeper),

@@ -12,6 +12,8 @@ use crate::orbit::Pass;
 
 /// This many are kept of the main satellite, which is five months, and as many of all the others. Past it, the oldest go.
 const MOST_ENTRIES: usize = 1000;
+/// Few enough that another dongle is soon allowed for, and enough that one wrong measurement is not.
+const CRYSTAL_PASSES: usize = 3;
 const BEGAN_KEY: &str = "logbook_began";
 
 pub(crate) struct Entry {
@@ -124,6 +126,14 @@ impl Logbook {
 
     pub fn entry(&self, rise: Timestamp, catalog_number: u64) -> Option<Arc<Entry>> {
         self.entries.get(&(rise, catalog_number)).cloned()
+    }
+
+    /// The median of what the latest passes have measured.
+    pub fn crystal_error_ppm(&self) -> Option<f64> {
+        let measured = self.entries.values().rev().filter_map(|entry| entry.report.crystal_error_ppm);
+        let mut latest: Vec<f64> = measured.take(CRYSTAL_PASSES).collect();
+        latest.sort_by(f64::total_cmp);
+        latest.get(latest.len() / 2).copied()
     }
 
     pub(super) fn is_open(&self) -> bool {

@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use sstvd_core::Mode;
 use sstvd_core::receiver::Reception;
 
+use super::channel::Channel;
 use super::gain::Remembered;
 use crate::passes::{Clock, Observation};
 use crate::status::{Monitor, SharedStatus, Signal};
@@ -40,6 +41,7 @@ pub(crate) enum RadioEvent {
 pub(crate) struct Reading {
     pub signal: Signal,
     pub frequency_hz: Option<u64>,
+    pub channel: Option<Arc<Channel>>,
     pub gain_db: Option<f32>,
     /// Only while a satellite is up.
     pub observation: Option<Observation>,
@@ -60,6 +62,7 @@ pub(crate) struct TimedReception {
     /// When the receiver's clock read zero.
     pub origin: Timestamp,
     pub frequency_hz: Option<u64>,
+    pub channel: Option<Arc<Channel>>,
     pub gain_db: Option<f32>,
 }
 

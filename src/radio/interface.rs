@@ -5,6 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use sstvd_core::receiver::Input;
 
+use super::channel::Port;
 use super::settings::Gain;
 use crate::radio::gain::GainKind;
 
@@ -29,6 +30,19 @@ pub(crate) trait Source {
     /// Moves to another frequency. No sample from the old one is read afterwards.
     fn tune(&mut self, _frequency_hz: f64) -> Result<(), Fault> {
         Err(Fault::Permanent(format!("{} cannot be retuned", self.name())))
+    }
+
+    /// Makes a channel's changes, and undoes those of the last. It is followed by [`Self::tune`].
+    fn set_port(&mut self, port: &Port) -> Result<(), Fault> {
+        match *port == Port::default() {
+            true => Ok(()),
+            false => Err(Fault::Transient(format!("{} has no antenna or settings to choose", self.name()))),
+        }
+    }
+
+    /// Whether the frequencies of its [`Self::input`] already allow for the error of its crystal.
+    fn is_calibrated(&self) -> bool {
+        false
     }
 
     /// When the first sample was taken, for a recording. `None` for a live one.

@@ -1,6 +1,7 @@
 //! The sources that a station listens to: a SoapySDR device, a child process, or a recording. Also the thread that reads
 //! one, with its gain and the choice of its frequency.
 
+mod channel;
 mod command;
 #[cfg(feature = "soapysdr")]
 pub(crate) mod device;
@@ -19,6 +20,7 @@ mod tuning;
 #[cfg(test)]
 mod week_tests;
 
+pub(crate) use channel::{Channel, Port};
 pub(crate) use event::{Heard, RadioContext, RadioEvent, Reading, TimedReception};
 pub(crate) use interface::{Fault, Source};
 pub(crate) use receive_loop::{OpenSource, Radio};

@@ -10,7 +10,7 @@ use super::event::{RadioContext, RadioEvent};
 use super::gain::Remembered;
 use super::gain_keeper::GainKeeper;
 use super::interface::{Fault, Source};
-use super::receivers::ReceiverBank;
+use super::receivers::{ReceiverBank, SourceTraits};
 use super::tuning::Tuning;
 use crate::util::backoff::Backoff;
 use crate::util::panics;
@@ -53,6 +53,13 @@ struct SourceHistory {
     logged_problem: String,
     logged_working: bool,
     overflow_logged: Option<Instant>,
+}
+
+impl SourceHistory {
+    fn retune(&mut self, source: &mut dyn Source) -> Result<(), Fault> {
+        source.set_port(&self.tuning.as_ref().map(Tuning::port).unwrap_or_default())?;
+        self.gain.move_to(source, self.tuning.as_ref().map(Tuning::frequency_hz))
+    }
 }
 
 impl Radio {
@@ -109,9 +116,9 @@ impl Radio {
     fn receive(&self, source: &mut dyn Source, history: &mut SourceHistory) -> Result<(), Fault> {
         history.gain.begin(source);
         if let Some(tuning) = &mut history.tuning {
-            tuning.fit(|frequency_hz| source.can_tune(frequency_hz));
+            tuning.fit(source)?;
         }
-        history.gain.move_to(source, history.tuning.as_ref().map(Tuning::frequency_hz))?;
+        history.retune(source)?;
         let mut first_samples = None;
         let received = self.stream(source, history, &mut first_samples);
         if first_samples.is_some_and(|at: Instant| at.elapsed() >= STABLE_AFTER) {
@@ -127,7 +134,8 @@ impl Radio {
         history: &mut SourceHistory,
         first_samples: &mut Option<Instant>,
     ) -> Result<(), Fault> {
-        let (recorded_at, can_wait, context) = (source.recorded_at(), source.can_wait(), &self.0.context);
+        let (traits, context) = (SourceTraits::of(source), &self.0.context);
+        let recorded_at = traits.recorded_at;
         loop {
             // A recording can come faster than the disk takes its pictures, so it waits for the disk.
             while recorded_at.is_some() && context.status.read(|it| it.is_backed_up) && self.receivers().is_some() {
@@ -151,7 +159,8 @@ impl Radio {
                 context.report(RadioEvent::Alive);
                 continue;
             }
-            let activity = receivers.hear(input, &block, history.gain.state(), recorded_at, can_wait)?;
+            let channel = history.tuning.as_ref().and_then(Tuning::channel);
+            let activity = receivers.hear(input, channel, &block, history.gain.state(), traits)?;
             history.gain.hear(block.samples, activity, |band, gain| context.report(RadioEvent::Gain(band, gain)));
             history.heard_until = now;
             if is_first {
@@ -166,7 +175,7 @@ impl Radio {
                 context.report(RadioEvent::Frequencies(frequencies_hz));
             }
             match next_hz {
-                Some(frequency_hz) => history.gain.move_to(source, Some(frequency_hz))?,
+                Some(_) => history.retune(source)?,
                 None => history.gain.adjust(source)?,
             }
         }

@@ -1,15 +1,17 @@
 //! Runs a receiver for each frequency, and sends what it reports where it belongs.
 
+use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, TrySendError};
 use std::time::Duration;
 
 use jiff::Timestamp;
-use sstvd_core::Options;
 use sstvd_core::receiver::{Activity, Emission, Input, Receiver, Report};
+use sstvd_core::{Modulation, Options};
 
+use super::channel::Channel;
 use super::event::{Heard, RadioContext, RadioEvent, Reading, TimedReception};
 use super::gain_keeper::GainState;
-use super::interface::{Fault, SampleBlock};
+use super::interface::{Fault, SampleBlock, Source};
 use crate::passes::{CarrierSighting, Observation, Survey};
 use crate::status::{Signal, Spectra};
 use crate::util::panics;
@@ -20,7 +22,7 @@ use crate::util::time::later;
 const HAND_OVER_TRIES: u32 = 1000;
 const HAND_OVER_PAUSE: Duration = Duration::from_millis(25);
 /// Bounds the memory. It is more than a round usually has, and the one that was used longest ago goes.
-const MOST_RECEIVERS: usize = 12;
+const MOST_RECEIVERS: usize = 24;
 
 pub(crate) struct ReceiverBank {
     options: Options,
@@ -28,16 +30,31 @@ pub(crate) struct ReceiverBank {
     keeps_undecoded: bool,
     context: RadioContext,
     finisher: SyncSender<Heard>,
-    /// Whether the source loses nothing while it is not read.
-    can_wait: bool,
+    source: SourceTraits,
     /// The first is the one in use. Each keeps what it has learnt of its frequency's spurs.
     receivers: Vec<TunedReceiver>,
-    recorded_at: Option<Timestamp>,
     gain_db: Option<f32>,
+}
+
+/// What the [`Source`]'s methods of these names say.
+#[derive(Clone, Copy, Default)]
+pub(super) struct SourceTraits {
+    pub recorded_at: Option<Timestamp>,
+    can_wait: bool,
+    is_calibrated: bool,
+}
+
+impl SourceTraits {
+    pub fn of(source: &dyn Source) -> Self {
+        Self { recorded_at: source.recorded_at(), can_wait: source.can_wait(), is_calibrated: source.is_calibrated() }
+    }
 }
 
 struct TunedReceiver {
     input: Input,
+    channel: Option<Arc<Channel>>,
+    /// The crystal's error that the receiver allows for.
+    ppm: f64,
     receiver: Receiver,
     /// How long the radio has been elsewhere, if this frequency was empty when it left.
     empty_for_seconds: Option<f64>,
@@ -57,28 +74,27 @@ impl ReceiverBank {
             keeps_undecoded,
             context,
             finisher,
-            can_wait: false,
+            source: SourceTraits::default(),
             receivers: Vec::new(),
-            recorded_at: None,
             gain_db: None,
         }
     }
 
-    /// `recorded_at` and `can_wait` are the source's. Fails only if no receiver can work with `input`.
+    /// Fails only if no receiver can work with `input`.
     pub(super) fn hear(
         &mut self,
         input: Input,
+        channel: Option<&Arc<Channel>>,
         block: &SampleBlock,
         gain: GainState,
-        recorded_at: Option<Timestamp>,
-        can_wait: bool,
+        source: SourceTraits,
     ) -> Result<Activity, Fault> {
-        (self.recorded_at, self.can_wait) = (recorded_at, can_wait);
+        self.source = source;
         if block.lost_seconds > 0.0 {
             self.skip(block.lost_seconds);
         }
         if self.receivers.first().is_none_or(|tuned| tuned.input != input) {
-            self.switch_to(input)?;
+            self.switch_to(input, channel)?;
         }
         self.gain_db = gain.gain_db;
         self.with_receiver(|receiver| receiver.feed(block.samples));
@@ -98,7 +114,7 @@ impl ReceiverBank {
         // Just after a retune the band has not been measured, and its empty spectrum would upset the waterfall's scale.
         let band = || receiver.band().filter(|_| signal.level_dbfs.is_some());
         monitor.offer_spectra(|| Spectra { frequency_hz, band: band(), audio: receiver.audio_spectrum() });
-        let observation = status.read(|it| it.wants_observations).then(|| {
+        let observation = (channel.is_none() && status.read(|it| it.wants_observations)).then(|| {
             let sighting = |signal: &Emission| CarrierSighting { offset_hz: signal.offset_hz, cnr_db: signal.cnr_db };
             let survey = |(frequency_hz, band)| Survey {
                 frequency_hz,
@@ -115,7 +131,8 @@ impl ReceiverBank {
                 survey: frequency_hz.zip(receiver.band()).map(survey),
             }
         });
-        self.context.report(RadioEvent::Reading(Reading { signal, frequency_hz, gain_db: gain.gain_db, observation }));
+        let reading = Reading { signal, frequency_hz, channel: channel.cloned(), gain_db: gain.gain_db, observation };
+        self.context.report(RadioEvent::Reading(reading));
         Ok(meter.activity)
     }
 
@@ -130,7 +147,7 @@ impl ReceiverBank {
 
     /// Ends the picture in progress. The finisher ends once it has finished that.
     pub fn close(mut self) {
-        self.can_wait = true;
+        self.source.can_wait = true;
         self.with_receiver(Receiver::finish);
     }
 
@@ -140,24 +157,30 @@ impl ReceiverBank {
         }
     }
 
-    fn switch_to(&mut self, input: Input) -> Result<(), Fault> {
+    fn switch_to(&mut self, input: Input, channel: Option<&Arc<Channel>>) -> Result<(), Fault> {
         if let Some(left) = self.receivers.first_mut() {
             left.empty_for_seconds = (left.receiver.meter().activity == Activity::Quiet).then_some(0.0);
         }
         self.with_receiver(Receiver::finish);
         let known = self.receivers.iter().position(|tuned| frequency_hz(tuned.input) == frequency_hz(input));
+        let mut options = self.options.clone();
+        options.modulation = channel.map_or(Modulation::Fm, |channel| channel.modulation);
+        // An FM carrier is found wherever it is, but a sideband has none.
+        let needs_ppm = options.modulation != Modulation::Fm && !self.source.is_calibrated;
+        let ppm = self.context.status.read(|it| needs_ppm.then(|| it.logbook.crystal_error_ppm())?).unwrap_or(0.0);
         // A different radio may have been plugged in, with another sample rate.
-        let mut tuned = match known.map(|index| self.receivers.remove(index)).filter(|tuned| tuned.input == input) {
+        let fits = |tuned: &TunedReceiver| (tuned.input, tuned.ppm) == (input, ppm);
+        let mut tuned = match known.map(|index| self.receivers.remove(index)).filter(fits) {
             Some(tuned) => tuned,
             None => {
-                let mut receiver = new_receiver(input, &self.options)?;
+                let mut receiver = new_receiver(with_crystal_error(input, ppm), &options)?;
                 if self.keeps_iq {
                     receiver.keep_iq();
                 }
                 if self.keeps_undecoded {
                     receiver.keep_undecoded();
                 }
-                TunedReceiver { input, receiver, empty_for_seconds: None }
+                TunedReceiver { input, channel: channel.cloned(), ppm, receiver, empty_for_seconds: None }
             }
         };
         if let Some(seconds) = tuned.empty_for_seconds {
@@ -170,14 +193,14 @@ impl ReceiverBank {
 
     /// After a panic, the picture in progress is saved if it can be, and the receiver makes way for a new one.
     fn with_receiver(&mut self, step: impl FnOnce(&mut Receiver) -> Vec<Report>) {
-        let Some(TunedReceiver { input, receiver, .. }) = self.receivers.first_mut() else { return };
+        let Some(TunedReceiver { input, channel, receiver, .. }) = self.receivers.first_mut() else { return };
         let reports = panics::contain("receiving", || step(receiver));
         let has_panicked = reports.is_none();
         let reports = reports.or_else(|| panics::contain("ending its picture", || receiver.finish()));
         // The receiver's time zero is counted back from now, so that neither a drifting crystal nor a change of the
         // clock matters.
-        let origin = self.recorded_at.unwrap_or_else(|| later(Timestamp::now(), -receiver.seconds()));
-        let (frequency_hz, context) = (frequency_hz(*input), &self.context);
+        let origin = self.source.recorded_at.unwrap_or_else(|| later(Timestamp::now(), -receiver.seconds()));
+        let (frequency_hz, channel, context) = (frequency_hz(*input), channel.clone(), &self.context);
         for report in reports.unwrap_or_default() {
             match report {
                 Report::Started(start) => {
@@ -192,6 +215,7 @@ impl ReceiverBank {
                         reception,
                         origin,
                         frequency_hz,
+                        channel: channel.clone(),
                         gain_db: self.gain_db,
                     })) {
                         tracing::error!("a picture is lost, because those before it are still not finished");
@@ -217,7 +241,7 @@ impl ReceiverBank {
     fn hand_over(&self, mut job: Heard) -> bool {
         for _ in 0..HAND_OVER_TRIES {
             match self.finisher.try_send(job) {
-                Err(TrySendError::Full(back)) if self.can_wait => job = back,
+                Err(TrySendError::Full(back)) if self.source.can_wait => job = back,
                 sent => return sent.is_ok(),
             }
             std::thread::sleep(HAND_OVER_PAUSE);
@@ -232,6 +256,14 @@ pub(crate) fn new_receiver(input: Input, options: &Options) -> Result<Receiver, 
     })
 }
 
+/// Where a radio is really tuned whose crystal runs so much too fast.
+fn with_crystal_error(mut input: Input, ppm: f64) -> Input {
+    if let Input::Iq { center_hz, .. } = &mut input {
+        *center_hz *= 1.0 + ppm * 1e-6;
+    }
+    input
+}
+
 fn frequency_hz(input: Input) -> Option<u64> {
     match input {
         Input::Audio { .. } => None,
@@ -241,7 +273,7 @@ fn frequency_hz(input: Input) -> Option<u64> {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::{Arc, mpsc};
+    use std::sync::mpsc;
 
     use super::*;
     use crate::status::{Monitor, SharedStatus, SignalKind};
@@ -255,7 +287,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let hiss: Vec<f32> = (0..values).map(|_| random.f32() - 0.5).collect();
         monitor.ask_for_spectra();
-        bank.hear(input, &SampleBlock::unbroken(&hiss), GainState::default(), None, true).unwrap();
+        bank.hear(input, None, &SampleBlock::unbroken(&hiss), GainState::default(), SourceTraits::default()).unwrap();
         let Ok(RadioEvent::Reading(reading)) = events.try_recv() else { panic!("no reading") };
         (reading.signal, monitor)
     }

@@ -5,7 +5,7 @@
 
 use sstvd_core::receiver::Activity;
 
-use super::scan_list::ScanList;
+use super::scan_list::{ScanList, Stop};
 
 /// How long the receiver needs to notice a carrier.
 const QUIET_DWELL_SECONDS: f64 = 0.4;
@@ -29,8 +29,9 @@ pub(super) struct Scanner {
 
 #[derive(Clone, Copy)]
 struct ScanEntry {
-    frequency_hz: f64,
+    stop: Stop,
     distrusted_until_seconds: f64,
+    left_at_seconds: f64,
 }
 
 /// Times are in seconds since the visit began.
@@ -44,20 +45,26 @@ struct Visit {
 
 impl Scanner {
     /// It begins on the first frequency, of which there must be one.
-    pub fn new(frequencies_hz: &[f64]) -> Self {
-        let entries: Vec<_> = frequencies_hz.iter().map(|&frequency_hz| ScanEntry::new(frequency_hz)).collect();
+    pub fn new(list: &ScanList) -> Self {
+        let entries: Vec<_> = list.stops.iter().copied().map(ScanEntry::new).collect();
         Self { current: entries[0], entries, clock_seconds: 0.0, visit: Visit::default() }
     }
 
     pub fn frequency_hz(&self) -> f64 {
-        self.current.frequency_hz
+        self.current.stop.frequency_hz
     }
 
     /// Takes another round. Returns the frequency to move to, if the present one must be left at once.
     pub fn follow(&mut self, round: &ScanList) -> Option<f64> {
-        let known = |hz: &f64| self.entries.iter().copied().find(|entry| entry.frequency_hz == *hz);
-        self.entries = round.frequencies_hz.iter().map(|hz| known(hz).unwrap_or(ScanEntry::new(*hz))).collect();
-        if round.is_exclusive && self.place().is_none() { self.move_on() } else { None }
+        let known = |stop: Stop| self.entries.iter().find(|entry| entry.stop.frequency_hz == stop.frequency_hz);
+        let entry = |&stop: &Stop| known(stop).map_or(ScanEntry::new(stop), |entry| ScanEntry { stop, ..*entry });
+        self.entries = round.stops.iter().map(entry).collect();
+        if round.is_exclusive { self.return_to_round() } else { None }
+    }
+
+    /// Returns the frequency to move to, if the present one is not in the round.
+    pub fn return_to_round(&mut self) -> Option<f64> {
+        if self.place().is_none() { self.move_on() } else { None }
     }
 
     /// Takes what was heard in the last `seconds`. Returns the next frequency, if it is time to move.
@@ -80,7 +87,7 @@ impl Scanner {
             _ if visit.heard_carrier => CARRIER_DWELL_SECONDS,
             _ => QUIET_DWELL_SECONDS,
         };
-        if visit.seconds < dwell_seconds {
+        if visit.seconds < dwell_seconds.max(entry.stop.least_seconds) {
             return None;
         }
         match visit.tones {
@@ -93,23 +100,26 @@ impl Scanner {
         self.move_on()
     }
 
-    /// `None` if the round has no other frequency.
+    /// `None` if no other frequency is due.
     fn move_on(&mut self) -> Option<f64> {
-        let (left_hz, place) = (self.frequency_hz(), self.place());
-        place.into_iter().for_each(|place| self.entries[place] = self.current);
-        self.current = self.entries[place.map_or(0, |place| (place + 1) % self.entries.len())];
-        self.visit = Visit::default();
+        let (left_hz, place, now) = (self.frequency_hz(), self.place(), self.clock_seconds);
+        if let Some(place) = place {
+            self.entries[place] = ScanEntry { stop: self.entries[place].stop, left_at_seconds: now, ..self.current };
+        }
+        let in_turn = self.entries.iter().cycle().skip(place.map_or(0, |place| place + 1)).take(self.entries.len());
+        let due = in_turn.copied().find(|entry| now >= entry.left_at_seconds + entry.stop.rest_seconds);
+        (self.current, self.visit) = (due.unwrap_or(self.current), Visit::default());
         Some(self.frequency_hz()).filter(|&hz| hz != left_hz)
     }
 
     fn place(&self) -> Option<usize> {
-        self.entries.iter().position(|entry| entry.frequency_hz == self.frequency_hz())
+        self.entries.iter().position(|entry| entry.stop.frequency_hz == self.frequency_hz())
     }
 }
 
 impl ScanEntry {
-    fn new(frequency_hz: f64) -> Self {
-        Self { frequency_hz, distrusted_until_seconds: 0.0 }
+    fn new(stop: Stop) -> Self {
+        Self { stop, distrusted_until_seconds: 0.0, left_at_seconds: f64::NEG_INFINITY }
     }
 }
 
@@ -129,8 +139,21 @@ mod tests {
         times.find(|&seconds| scanner.advance(BLOCK_SECONDS, heard(seconds)).is_some()).unwrap()
     }
 
+    fn round(frequencies_hz: &[f64], is_exclusive: bool) -> ScanList {
+        ScanList { stops: frequencies_hz.iter().copied().map(Stop::at).collect(), is_exclusive }
+    }
+
     fn scanner() -> Scanner {
-        Scanner::new(&[1.0, 2.0])
+        Scanner::new(&round(&[1.0, 2.0], false))
+    }
+
+    #[test]
+    fn a_frequency_that_rests_gets_a_look_now_and_then_until_it_has_the_radio_alone() {
+        let stops = vec![Stop { rest_seconds: 20.0, ..Stop::at(1.0) }, Stop { least_seconds: 1.5, ..Stop::at(2.0) }];
+        let mut scanner = Scanner::new(&ScanList { stops, is_exclusive: false });
+        assert!(visit(&mut scanner, |_| Quiet) < 0.5 && (20.0..22.0).contains(&visit(&mut scanner, |_| Quiet)));
+        assert!(visit(&mut scanner, |_| Quiet) < 0.5 && scanner.frequency_hz() == 2.0);
+        assert_eq!(scanner.follow(&round(&[1.0], true)), Some(1.0));
     }
 
     #[test]
@@ -140,14 +163,12 @@ mod tests {
         assert_eq!(scanner.frequency_hz(), 2.0);
         assert!((1.1..1.2).contains(&visit(&mut scanner, |_| Carrier)));
         assert_eq!(scanner.frequency_hz(), 1.0);
-        assert_eq!(Scanner::new(&[1.0]).advance(60.0, Quiet), None);
+        assert_eq!(Scanner::new(&round(&[1.0], false)).advance(60.0, Quiet), None);
     }
 
     #[test]
     fn a_picture_is_finished_after_its_satellite_has_set_but_not_once_the_main_one_has_risen() {
-        let round =
-            |frequencies_hz: &[f64], is_exclusive| ScanList { frequencies_hz: frequencies_hz.to_vec(), is_exclusive };
-        let mut scanner = Scanner::new(&[1.0]);
+        let mut scanner = Scanner::new(&round(&[1.0], false));
         assert_eq!((scanner.follow(&round(&[1.0, 2.0], false)), scanner.advance(1.0, Quiet)), (None, Some(2.0)));
         assert_eq!((scanner.follow(&round(&[1.0], false)), scanner.advance(60.0, Picture)), (None, None));
         assert_eq!(scanner.follow(&round(&[1.0], true)), Some(1.0));

@@ -16,12 +16,12 @@ pub(crate) enum Settings {
 pub(crate) struct DeviceSettings {
     /// SoapySDR's `name=value` pairs.
     pub arguments: String,
-    /// At least one. The device opens on the first.
+    /// The main satellite's. The device opens on the first. A station that hears only channels has none.
     pub frequencies_hz: Vec<f64>,
     /// `None` chooses a low one.
     pub rate_hz: Option<f64>,
     pub gain: Gain,
-    /// How fast the crystal runs.
+    /// How fast the crystal runs. It is zero where that is not known.
     pub ppm: f64,
     pub bias_tee: bool,
     pub antenna: Option<String>,
@@ -65,6 +65,10 @@ pub(crate) struct CommandSettings {
 }
 
 impl Settings {
+    pub fn can_retune(&self) -> bool {
+        matches!(self, Self::Device(_))
+    }
+
     /// The frequencies to listen on, as far as the settings tell.
     pub fn frequencies_hz(&self) -> &[f64] {
         match self {

@@ -77,7 +77,7 @@ impl Week {
     fn receive(&self, follows_others: bool) -> Vec<(f64, Option<String>)> {
         let (mut sky, mut up) = (follows_others.then(|| self.sky_log()), Up::Main);
         let others = if follows_others { self.settings.others.clone() } else { Vec::new() };
-        let mut tuning = Tuning::new(&MAIN_HZ, others).unwrap();
+        let mut tuning = Tuning::new(&MAIN_HZ, others, Vec::new()).unwrap();
         let mut received = vec![(0.0, None); self.sent.len()];
         let (mut seconds, mut advanced_seconds, mut first_unfinished) = (0.0_f64, 0.0, 0);
         // The picture that is being heard, and since when.

@@ -28,6 +28,8 @@ pub(crate) struct Status {
     pub progress_percent: Option<u8>,
     /// Where the radio is listening now; `None` for a source of audio.
     pub frequency_hz: Option<u64>,
+    /// The name of the channel there; `None` on a satellite's frequency.
+    pub channel: Option<String>,
     /// All that it now listens on in turn. Empty where it is not known.
     pub frequencies_hz: Vec<u64>,
     /// What the samples come from, once they have come.
@@ -61,6 +63,7 @@ impl Status {
             mode: None,
             progress_percent: None,
             frequency_hz: None,
+            channel: None,
             frequencies_hz: Vec::new(),
             source: None,
             gain_db: None,

@@ -29,9 +29,24 @@ pub(crate) fn printable_lines(text: &str) -> String {
     text.split('\n').map(printable).collect::<Vec<_>>().join("\n")
 }
 
+/// A name as a part of a topic or an id: `20 m` gives `20_m`. It has only ASCII letters, digits and `_`.
+pub(crate) fn slug(name: &str) -> String {
+    let spell = |letter: char| match letter {
+        _ if letter.is_ascii_alphanumeric() => letter.to_ascii_lowercase().to_string(),
+        _ if letter.is_ascii() => "_".to_owned(),
+        _ => format!("{:x}", u32::from(letter)),
+    };
+    name.chars().map(spell).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_slug_holds_nothing_that_means_something_in_a_topic() {
+        assert_eq!(["20 m", "A/+#", "Ö"].map(slug), ["20_m", "a___", "d6"]);
+    }
 
     #[test]
     fn control_codes_are_spelt_out_and_letters_are_not() {

@@ -39,5 +39,5 @@ pub mod testing;
 
 pub use fm::Demodulator;
 #[doc(inline)]
-pub use receiver::{Decoder, Event, IqDecoder, Options, SetupError, Tuning};
+pub use receiver::{Decoder, Event, IqDecoder, Modulation, Options, SetupError, Tuning};
 pub use sstv::{Carrier, FoundBy, Join, Levels, Mode, Picture, Rows, Start, UnknownMode};

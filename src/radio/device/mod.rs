@@ -20,6 +20,7 @@ pub(crate) use self::list::list;
 use self::loss::LossMeter;
 use self::open::{CHANNEL, open_device, refused, stream_fault};
 use self::setup::Tuner;
+use super::channel::Port;
 use super::interface::{Fault, GainStep, READ_TIMEOUT, SampleBlock, Source};
 use super::settings::{DeviceSettings, Gain};
 use crate::radio::gain::GainKind;
@@ -49,6 +50,8 @@ pub(super) struct SoapySource {
     name: String,
     tuner: Tuner,
     bias_tee: bool,
+    /// The channel's port that is set, and what it took the place of.
+    port: (Port, Port),
     gain: (GainKind, Option<f32>),
     gain_steps: Vec<GainStep>,
     input: Input,
@@ -69,7 +72,10 @@ impl SoapySource {
         let rate_hz = setup::set_rate(&device, settings.rate_hz)?;
         setup::check_frequencies(&device, &settings.frequencies_hz)?;
         let tuner = Tuner::new(&device, settings, rate_hz);
-        let input = tuner.tune(&device, settings.frequencies_hz[0])?;
+        let input = match settings.frequencies_hz.first() {
+            Some(&frequency_hz) => tuner.tune(&device, frequency_hz)?,
+            None => tuner.as_found(&device),
+        };
         let mut warnings = setup::set_front_end(&device, settings)?;
         let gain_steps = gain::steps(&device);
         let gain = set_first_gain(&device, &settings.gain, &gain_steps, &mut warnings)?;
@@ -88,6 +94,7 @@ impl SoapySource {
             name,
             tuner,
             bias_tee: settings.bias_tee,
+            port: Default::default(),
             gain,
             gain_steps,
             input,
@@ -174,6 +181,19 @@ impl Source for SoapySource {
         self.stale_seconds = BUFFER_SECONDS;
         self.loss.restart();
         Ok(())
+    }
+
+    fn set_port(&mut self, port: &Port) -> Result<(), Fault> {
+        if *port != self.port.0 {
+            setup::set_port(&self.device, &std::mem::take(&mut self.port).1)?;
+            self.port = (port.clone(), setup::port_like(&self.device, port));
+            setup::set_port(&self.device, port)?;
+        }
+        Ok(())
+    }
+
+    fn is_calibrated(&self) -> bool {
+        self.tuner.is_calibrated()
     }
 
     fn can_wait(&self) -> bool {

@@ -5,6 +5,7 @@ use sstvd_core::receiver::Input;
 
 use super::drivers;
 use super::open::{CHANNEL, driver, refused};
+use crate::radio::channel::Port;
 use crate::radio::interface::Fault;
 use crate::radio::settings::DeviceSettings;
 
@@ -75,6 +76,16 @@ impl Tuner {
         Self { rate_hz, ppm: settings.ppm, offset_hz }
     }
 
+    pub fn is_calibrated(self) -> bool {
+        self.ppm != 0.0
+    }
+
+    /// What a radio gives that has not been tuned.
+    pub fn as_found(self, device: &Device) -> Input {
+        let center_hz = device.frequency(Rx, CHANNEL).unwrap_or_default();
+        Input::Iq { rate_hz: self.rate_hz, frequency_hz: center_hz, center_hz }
+    }
+
     /// The crystal's error is allowed for here, not by the driver: few have a correction, and the RTL-SDR's takes whole
     /// numbers only. The same error in the sample rate is far less than the decoder follows anyway.
     pub fn tune(self, device: &Device, frequency_hz: f64) -> Result<Input, Fault> {
@@ -122,6 +133,29 @@ pub(super) fn set_front_end(device: &Device, settings: &DeviceSettings) -> Resul
         }
     }
     Ok(warnings)
+}
+
+/// The present values of all that a port would change.
+pub(super) fn port_like(device: &Device, port: &Port) -> Port {
+    let present = |(key, _): &(String, String)| Some((key.clone(), device.read_setting(key.as_str()).ok()?));
+    Port {
+        antenna: port.antenna.as_ref().and_then(|_| device.antenna(Rx, CHANNEL).ok()),
+        // A key that the driver does not know reads as empty.
+        settings: port.settings.iter().filter_map(present).filter(|(_, value)| !value.is_empty()).collect(),
+    }
+}
+
+pub(super) fn set_port(device: &Device, port: &Port) -> Result<(), Fault> {
+    if let Some(antenna) = &port.antenna {
+        let antenna = one_of(antenna, device.antennas(Rx, CHANNEL), "antenna", "channel.antenna")?;
+        device.set_antenna(Rx, CHANNEL, antenna).map_err(refused("select its antenna"))?;
+    }
+    match port.settings.iter().find(|(key, value)| !write_setting(device, key, value)) {
+        Some((key, value)) => {
+            Err(Fault::Transient(format!("the driver did not take {key} = {value:?}; check it in channel.settings")))
+        }
+        None => Ok(()),
+    }
 }
 
 /// Returns whether it took.

@@ -53,7 +53,8 @@ impl Decoder {
     }
 }
 
-/// Decodes pictures from the IQ of a narrow-FM signal, as it arrives. It finds and follows the carrier by itself.
+/// Decodes pictures from the IQ of a narrow-FM signal, as it arrives. It finds and follows the carrier by itself. For a
+/// sideband, set [`Options::modulation`].
 ///
 /// ```
 /// use sstvd_core::{Event, IqDecoder, Options, Tuning};

@@ -1,12 +1,14 @@
-//! Brings either kind of input to the audio that the SSTV decoder takes.
+//! Brings each kind of input to the audio that the SSTV decoder takes.
 
 use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::Input;
+use super::meter::BandView;
+use super::options::{Input, Modulation, Options};
+use super::sideband::SidebandDemodulator;
 use crate::dsp::{History, Passband, Resampler, median};
-use crate::fm::{self, Demodulator, Emission, FmReceiver, HOP_SECONDS, NARROW_IQ_RATE_HZ};
+use crate::fm::{self, Emission, FmReceiver, HOP_SECONDS, NARROW_IQ_RATE_HZ};
 use crate::sstv::{Carrier, Listener, LiveEvent, RATE_HZ};
 
 /// Longer than the audio filters delay a sample.
@@ -15,17 +17,22 @@ const FILTER_DELAY_SECONDS: f64 = 0.02;
 pub(super) enum FrontEnd {
     Audio(AudioFrontEnd),
     Radio(Box<RadioFrontEnd>),
+    Sideband(Box<SidebandDemodulator>),
 }
 
 impl FrontEnd {
-    pub fn new(input: Input, demodulator: Demodulator) -> Self {
+    pub fn new(input: Input, options: &Options) -> Self {
         match input {
             Input::Audio { rate_hz } => Self::Audio(AudioFrontEnd {
                 rate_hz,
                 resampler: Resampler::new(rate_hz, RATE_HZ, Passband::widest(rate_hz, RATE_HZ)),
             }),
+            Input::Iq { rate_hz, frequency_hz, center_hz } if options.modulation != Modulation::Fm => {
+                let is_upper = options.modulation == Modulation::Usb;
+                Self::Sideband(Box::new(SidebandDemodulator::new(rate_hz, frequency_hz - center_hz, is_upper)))
+            }
             Input::Iq { rate_hz, frequency_hz, center_hz } => Self::Radio(Box::new(RadioFrontEnd {
-                fm: FmReceiver::new(rate_hz, frequency_hz, center_hz, demodulator),
+                fm: FmReceiver::new(rate_hz, frequency_hz, center_hz, options.demodulator),
                 carriers: History::new(),
                 weights: History::new(),
                 iq: None,
@@ -37,6 +44,7 @@ impl FrontEnd {
     pub fn process(&mut self, samples: &[f32], listener: &mut Listener) -> Vec<LiveEvent> {
         match self {
             Self::Audio(audio) => listener.feed(audio.resampler.process(samples)),
+            Self::Sideband(sideband) => listener.feed(sideband.process(samples.as_chunks().0)),
             Self::Radio(radio) => {
                 radio.fm.push(samples.as_chunks().0);
                 radio.drain_into(listener)
@@ -50,6 +58,7 @@ impl FrontEnd {
             Self::Audio(audio) => {
                 listener.feed(audio.resampler.process(&vec![0.0; (seconds * audio.rate_hz).round() as usize]))
             }
+            Self::Sideband(sideband) => listener.feed(sideband.skip(seconds)),
             Self::Radio(radio) => {
                 radio.fm.skip(seconds);
                 radio.drain_into(listener)
@@ -60,8 +69,16 @@ impl FrontEnd {
     /// The length of the silence that pushes out all that has been taken.
     pub fn latency_seconds(&self) -> f64 {
         match self {
-            Self::Audio(_) => FILTER_DELAY_SECONDS,
+            Self::Audio(_) | Self::Sideband(_) => FILTER_DELAY_SECONDS,
             Self::Radio(_) => fm::LATENCY_SECONDS + FILTER_DELAY_SECONDS,
+        }
+    }
+
+    pub fn band(&self) -> Option<BandView> {
+        match self {
+            Self::Audio(_) => None,
+            Self::Radio(radio) => Some(BandView { spectrum: radio.fm.spectrum(), search_hz: radio.fm.search_hz() }),
+            Self::Sideband(sideband) => Some(sideband.band()),
         }
     }
 

@@ -10,6 +10,7 @@ mod front_end;
 mod meter;
 mod options;
 mod reception;
+mod sideband;
 mod tone_recorder;
 
 pub use channel::ChannelPicker;
@@ -17,7 +18,7 @@ pub use converter::{ConverterMeter, ConverterReading};
 pub use decoder::{Decoder, Event, IqDecoder, Tuning};
 pub use meter::{Activity, BandView, Meter};
 pub use options::Input;
-pub use options::{Options, SetupError};
+pub use options::{Modulation, Options, SetupError};
 pub use reception::Reception;
 
 pub use crate::dsp::Spectrum;
@@ -74,7 +75,7 @@ impl Receiver {
         Ok(Self {
             input,
             treatment: Treatment::from(options),
-            front_end: FrontEnd::new(input, options.demodulator),
+            front_end: FrontEnd::new(input, options),
             listener: Listener::new(Search { hint: options.mode, headers: options.headers, preview }),
             tone_recorder: None,
             piece: Vec::new(),
@@ -96,7 +97,7 @@ impl Receiver {
 
     /// Takes mono audio, or I and Q interleaved, at any level and cut anywhere.
     pub fn feed(&mut self, samples: &[f32]) -> Vec<Report> {
-        let values_per_sample = if self.front_end.radio().is_some() { 2 } else { 1 };
+        let values_per_sample = if matches!(self.input, Input::Iq { .. }) { 2 } else { 1 };
         let mut reports = Vec::new();
         for piece in samples.chunks(PIECE) {
             let (count, heard);
@@ -158,7 +159,8 @@ impl Receiver {
             Some(radio) => (radio.fm.power(), !radio.fm.signals().is_empty(), radio.fm.chosen()),
             None => {
                 let (_, power) = mean_and_variance(self.latest_audio());
-                (power, power > QUIET_POWER, None)
+                // A sideband always has the noise of the band in it.
+                (power, power > QUIET_POWER && matches!(self.input, Input::Audio { .. }), None)
             }
         };
         Meter {
@@ -176,7 +178,7 @@ impl Receiver {
 
     /// Audio has none.
     pub fn band(&self) -> Option<BandView> {
-        self.front_end.radio().map(|radio| BandView { spectrum: radio.fm.spectrum(), search_hz: radio.fm.search_hz() })
+        self.front_end.band()
     }
 
     /// The latest audio, from 0 to 4 kHz.

@@ -30,8 +30,23 @@ pub struct Options {
     pub denoise: bool,
     /// Whether rows are reported as they arrive. Turning this off saves a little time.
     pub rows: bool,
+    /// How the sender modulates its radio. It has no effect on audio.
+    pub modulation: Modulation,
     /// How FM is demodulated. It has no effect on audio.
     pub demodulator: Demodulator,
+}
+
+/// How the tones ride on a radio signal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Modulation {
+    /// Narrow FM, as satellites and VHF nets use. The carrier is found and followed.
+    #[default]
+    Fm,
+    /// The upper sideband. The frequency is the dial's, and must be right to about 350 Hz.
+    Usb,
+    /// The lower sideband, likewise.
+    Lsb,
 }
 
 impl From<&Options> for Treatment {
@@ -42,7 +57,15 @@ impl From<&Options> for Treatment {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { mode: None, headers: true, levels: None, denoise: true, rows: true, demodulator: Demodulator::default() }
+        Self {
+            mode: None,
+            headers: true,
+            levels: None,
+            denoise: true,
+            rows: true,
+            modulation: Modulation::Fm,
+            demodulator: Demodulator::default(),
+        }
     }
 }
 

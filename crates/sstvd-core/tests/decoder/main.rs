@@ -8,6 +8,7 @@ mod other_encoder;
 mod phantoms;
 mod properties;
 mod radio;
+mod sideband;
 mod town;
 
 use std::ops::Range;
