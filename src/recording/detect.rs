@@ -60,11 +60,10 @@ fn read_wav(
 ) -> Result<Contents, Error> {
     let wav::WavHeader { encoding, channels, rate_hz, tuning, data_bytes } =
         wav::WavHeader::read(&mut bytes, file_bytes).map_err(Error::Wav)?;
-    // The name comes first for the time, because some programs put local time in the header.
     let metadata = tuning.map_or(from_name, |tuning| Metadata {
         iq: from_name.iq.or(Some(true)),
         center_hz: tuning.center_hz.map(f64::from).or(from_name.center_hz),
-        start: from_name.start.or(tuning.start),
+        created: tuning.start.map(Into::into),
         ..from_name
     });
     let layout = PcmLayout { encoding, channels, rate_hz: rate_hz.into(), bytes: data_bytes };

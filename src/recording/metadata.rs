@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 use sstvd_core::receiver::Input;
+use sstvd_dating::{ClockTime, NamedTime};
 
 use super::error::Error;
 use super::hints::Hints;
@@ -23,7 +24,11 @@ pub(super) struct Metadata {
     pub iq: Option<bool>,
     pub rate_hz: Option<f64>,
     pub center_hz: Option<f64>,
+    /// From a header that is made to hold it, and so comes before every other clue.
     pub start: Option<Timestamp>,
+    pub named: Option<NamedTime>,
+    /// From a header in which some programs put local time, or the time of a conversion.
+    pub created: Option<ClockTime>,
 }
 
 impl Metadata {

@@ -14,16 +14,17 @@ mod raw_format;
 mod reader;
 mod sdriq;
 mod sigmf;
+mod start;
 pub(crate) mod wav;
 
 use std::fs::File;
 use std::io::{self, Seek};
 use std::os::fd::AsFd;
 use std::path::Path;
-use std::time::Duration;
 
 use jiff::Timestamp;
 use sstvd_core::receiver::{ChannelPicker, Input};
+use sstvd_dating::{Known, Start};
 
 pub(crate) use error::{Error, OptionNames};
 use frames::{Contents, Frames};
@@ -50,7 +51,7 @@ pub(crate) struct Recording {
     picker: Option<ChannelPicker>,
     input: Input,
     frequency_hz: Option<f64>,
-    start: Option<Timestamp>,
+    start: Option<Start>,
     seconds: Option<f64>,
     /// Shares its position with the handle being read.
     file: File,
@@ -121,7 +122,7 @@ impl Recording {
             picker,
             input,
             frequency_hz,
-            start: metadata.start,
+            start: start::stated(&file, &metadata, seconds),
             seconds,
             file,
         })
@@ -138,14 +139,17 @@ impl Recording {
 
     /// When the recording began, if its name or metadata say.
     pub fn start(&self) -> Option<Timestamp> {
-        self.start
+        self.start.map(|start| start.time)
+    }
+
+    /// Whether the name gives only the day, so that the time of day in [`Self::start`] is a guess.
+    pub fn is_dated_only_by_day(&self) -> bool {
+        self.start.is_some_and(|start| start.known == Known::Day)
     }
 
     /// When it began if it ended as the file was last written. A pipe has no such time.
     pub fn start_by_modification(&self) -> Option<Timestamp> {
-        let modified = self.file.metadata().ok().filter(|metadata| metadata.is_file())?.modified().ok()?;
-        let length = Duration::try_from_secs_f64(self.seconds.unwrap_or(0.0)).ok()?;
-        Timestamp::try_from(modified).ok()?.checked_sub(length).ok()
+        start::by_modification(&self.file, self.seconds)
     }
 
     /// How long it lasts, if its header or its size say.

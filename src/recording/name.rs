@@ -1,25 +1,17 @@
-//! What SDR programs put in a file's name.
+//! What SDR programs put in a file's name. [`sstvd_dating`] reads the time.
 //!
 //! | Program | Name |
 //! |---|---|
-//! | Gqrx | `gqrx_20241114_131110_145750000_250000_fc.raw`: UTC, centre, rate |
-//! | SDR++ | `baseband_145830000Hz_13-11-10_14-11-2024.wav`, or `audio_`: local time |
+//! | Gqrx | `gqrx_20241114_131110_145750000_250000_fc.raw`: centre, rate |
+//! | SDR++ | `baseband_145830000Hz_13-11-10_14-11-2024.wav`, or `audio_` |
 //! | SDR#, SDRuno, HDSDR | `SDRSharp_20241114_131110Z_145800000Hz_IQ.wav`, or in kHz |
-//! | SatDump | `2024-11-14_13-11-10_192000SPS_145750000Hz.cs16`: UTC, and always IQ |
-//! | SDRangel | `rec_2024-11-14T13_11_10_123.wav`: UTC |
-//! | SatNOGS | `satnogs_1234567_2024-11-14T13-11-10.ogg`: UTC |
-
-use jiff::Timestamp;
-use jiff::civil::DateTime;
-use jiff::tz::TimeZone;
+//! | SatDump | `2024-11-14_13-11-10_192000SPS_145750000Hz.cs16`: always IQ |
 
 use super::metadata::Metadata;
 use super::raw_format::RawFormat;
 
 /// A number of hertz below this, in a name, is a sample rate or a filter's width.
 const MIN_CENTER_HZ: f64 = 1e6;
-/// Digits that give a year outside this range are not a date.
-const YEARS: std::ops::Range<i16> = 1970..2200;
 
 pub(super) fn metadata(name: &str) -> Metadata {
     let name = name.to_ascii_lowercase();
@@ -29,14 +21,14 @@ pub(super) fn metadata(name: &str) -> Metadata {
     let is_gqrx = has(&["gqrx"]);
     let is_satdump = has_shape(stem, "0000-00-00_00-00-00")
         && words.windows(2).any(|pair| quantity(pair[0], "sps").is_some() && quantity(pair[1], "hz").is_some());
-    let is_utc = is_gqrx || is_satdump || has(&["satnogs"]) || has_shape(stem, "0000-00-00t00_00_00_000");
     let mut metadata = Metadata {
         format: RawFormat::of_extension(extension),
         mpeg: matches!(extension, "mp3" | "aac"),
         iq: has(&["iq", "baseband", "sdruno"]).then_some(true).or(has(&["audio", "af"]).then_some(false)),
         rate_hz: words.iter().find_map(|word| quantity(word, "sps")),
         center_hz: words.iter().filter_map(|word| quantity(word, "hz")).find(|hz| *hz >= MIN_CENTER_HZ),
-        start: start(stem, is_utc),
+        named: sstvd_dating::named_time(&name),
+        ..Metadata::default()
     };
     if let Some([center, rate, _]) = words.windows(3).find(|words| is_gqrx && words[2].starts_with("fc")) {
         metadata.format = metadata.format.or(Some(RawFormat::Cf32));
@@ -68,42 +60,20 @@ pub(crate) fn scaled_number(text: &str) -> Option<f64> {
     text.parse().ok().filter(|number: &f64| number.is_normal() && *number > 0.0)
 }
 
-/// The first date and time in a name. It is local time unless a `z` follows.
-fn start(stem: &str, always_utc: bool) -> Option<Timestamp> {
-    // Each run of digits, with the character that ends it.
-    let pieces = stem.split_inclusive(|letter: char| !letter.is_ascii_digit());
-    let runs: Vec<(&str, bool)> = pieces
-        .map(|piece| (piece.trim_end_matches(|letter: char| !letter.is_ascii_digit()), piece.ends_with('z')))
-        .filter(|(digits, _)| !digits.is_empty())
-        .collect();
-    // Each layout is the lengths of consecutive runs of digits, and the format of those digits joined together.
-    let layouts: [(&[usize], &str); 6] = [
-        (&[8, 6], "%Y%m%d%H%M%S"),
-        (&[14], "%Y%m%d%H%M%S"),
-        (&[8, 2, 2, 2], "%Y%m%d%H%M%S"),
-        (&[4, 2, 2, 6], "%Y%m%d%H%M%S"),
-        (&[4, 2, 2, 2, 2, 2], "%Y%m%d%H%M%S"),
-        (&[2, 2, 2, 2, 2, 4], "%H%M%S%d%m%Y"),
-    ];
-    layouts.into_iter().find_map(|(lengths, layout)| {
-        let fits = |runs: &&[(&str, bool)]| runs.iter().map(|(digits, _)| digits.len()).eq(lengths.iter().copied());
-        runs.windows(lengths.len()).filter(fits).find_map(|runs| {
-            let digits: String = runs.iter().map(|(digits, _)| *digits).collect();
-            let time = DateTime::strptime(layout, digits).ok().filter(|time| YEARS.contains(&time.year()))?;
-            let zone = if always_utc || runs.last()?.1 { TimeZone::UTC } else { TimeZone::system() };
-            zone.to_timestamp(time).ok()
-        })
-    })
-}
-
 #[cfg(test)]
 mod tests {
+    use jiff::civil::DateTime;
+    use jiff::tz::Offset;
+    use sstvd_dating::{ClockTime, NamedTime, Precision};
+
     use super::*;
 
-    const TIME: DateTime = DateTime::constant(2024, 11, 14, 13, 11, 10, 0);
+    const UTC: Option<Offset> = Some(Offset::UTC);
+    const LOCAL: Option<Offset> = None;
 
-    fn at(zone: TimeZone) -> Option<Timestamp> {
-        zone.to_timestamp(TIME).ok()
+    fn at(offset: Option<Offset>) -> Option<NamedTime> {
+        let civil = DateTime::constant(2024, 11, 14, 13, 11, 10, 0);
+        Some(NamedTime { time: ClockTime { civil, offset }, precision: Precision::Second })
     }
 
     #[test]
@@ -112,7 +82,7 @@ mod tests {
             format: Some(RawFormat::Cf32),
             center_hz: Some(145.75e6),
             rate_hz: Some(250e3),
-            start: at(TimeZone::UTC),
+            named: at(UTC),
             ..Metadata::default()
         };
         assert_eq!(metadata("gqrx_20241114_131110_145750000_250000_fc.raw"), expected);
@@ -122,16 +92,16 @@ mod tests {
     #[test]
     fn other_programs_give_the_centre_the_time_and_whether_it_is_iq() {
         for (name, iq, zone) in [
-            ("baseband_145830000Hz_13-11-10_14-11-2024.wav", Some(true), TimeZone::system()),
-            ("audio_145830000Hz_13-11-10_14-11-2024.wav", Some(false), TimeZone::system()),
-            ("SDRSharp_20241114_131110Z_145830000Hz_IQ.wav", Some(true), TimeZone::UTC),
-            ("SDRSharp_20241114_131110Z_145830kHz_AF.wav", Some(false), TimeZone::UTC),
-            ("SDRuno_20241114_131110Z_145830kHz.wav", Some(true), TimeZone::UTC),
-            ("ISS 145.83MHz 48kHz 2024-11-14 13.11.10.wav", None, TimeZone::system()),
+            ("baseband_145830000Hz_13-11-10_14-11-2024.wav", Some(true), LOCAL),
+            ("audio_145830000Hz_13-11-10_14-11-2024.wav", Some(false), LOCAL),
+            ("SDRSharp_20241114_131110Z_145830000Hz_IQ.wav", Some(true), UTC),
+            ("SDRSharp_20241114_131110Z_145830kHz_AF.wav", Some(false), UTC),
+            ("SDRuno_20241114_131110Z_145830kHz.wav", Some(true), UTC),
+            ("ISS 145.83MHz 48kHz 2024-11-14 13.11.10.wav", None, LOCAL),
         ] {
             assert_eq!(
                 metadata(name),
-                Metadata { iq, center_hz: Some(145.83e6), start: at(zone), ..Metadata::default() },
+                Metadata { iq, center_hz: Some(145.83e6), named: at(zone), ..Metadata::default() },
                 "{name}"
             );
         }
@@ -143,7 +113,7 @@ mod tests {
         for name in
             [&format!("{satdump}.wav"), "rec.2024-11-14T13_11_10_123.wav", "satnogs_10561234_2024-11-14T13-11-10.ogg"]
         {
-            assert_eq!(metadata(name).start, at(TimeZone::UTC), "{name}");
+            assert_eq!(metadata(name).named, at(UTC), "{name}");
         }
         let formats =
             ["s16", "f32", "cs16", "u8"].map(|extension| metadata(&format!("{satdump}.{extension}")).format.unwrap());

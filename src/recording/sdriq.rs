@@ -36,5 +36,5 @@ pub(super) fn read(head: &[u8], file_bytes: Option<u64>, from_name: Metadata) ->
     let center_hz = Some(i64_at(CENTER_AT)? as f64).filter(|hz| *hz > 0.0).or(from_name.center_hz);
     let bytes = file_bytes.map(|bytes| bytes.saturating_sub(HEADER_BYTES as u64));
     let layout = PcmLayout { encoding, channels: 2, rate_hz: u32_at(RATE_AT)?.into(), bytes };
-    Some((layout, Metadata { iq: Some(true), center_hz, start: start.or(from_name.start), ..from_name }))
+    Some((layout, Metadata { iq: Some(true), center_hz, start, ..from_name }))
 }

@@ -108,12 +108,7 @@ impl Dataset {
         let header_bytes = captures.first().map_or(0, |capture| u64::from(capture.header_bytes as u32));
         data.seek(SeekFrom::Start(header_bytes))?;
         let bytes = length(&data).map(|bytes| bytes.saturating_sub(header_bytes));
-        let metadata = Metadata {
-            iq: Some(iq),
-            center_hz: center_hz.or(from_name.center_hz),
-            start: start.or(from_name.start),
-            ..*from_name
-        };
+        let metadata = Metadata { iq: Some(iq), center_hz: center_hz.or(from_name.center_hz), start, ..*from_name };
         Ok(PcmLayout { encoding, channels: if iq { 2 } else { 1 }, rate_hz, bytes }.contents(data, metadata))
     }
 }

@@ -77,6 +77,26 @@ fn a_wav_whose_sizes_were_never_filled_in_is_read_to_its_end() {
 }
 
 #[test]
+fn a_recording_is_dated_as_its_writer_meant() {
+    let scratch = with_recording();
+    let (created, broadcast) = ("-metadata creation_time=2024-10-10T04:31:00Z", "-write_bext 1 -metadata");
+    let field_recorder = format!("{broadcast} origination_date=2024-10-10 -metadata origination_time=07:31:00");
+    for (name, conversion, start) in [
+        ("memo.m4a", created, "2024-10-10T04:31:0"),
+        ("memo.webm", created, "2024-10-10T04:31:0"),
+        ("zoom.wav", &field_recorder, "2024-10-10T04:31:0"),
+        ("2024-11-14_at_10.11.10_PM.m4a", created, "2024-11-14T19:11:1"),
+        ("2024-10-10.m4a", created, "2024-10-10T04:31:0"),
+        ("2024-10-11.m4a", created, "2024-10-11T09:00:0"),
+    ] {
+        scratch.ffmpeg(&format!("-i sent.wav {conversion} {name}"));
+        let decoded = scratch.shell(&format!("TZ=MSK-3 sstvd decode --json --no-best --out {name}.d {name}"));
+        assert!(decoded.only()["start"].as_str().unwrap().starts_with(start), "{name}: {}", decoded.only()["start"]);
+        assert_eq!(decoded.log.contains("a guess"), name == "2024-10-11.m4a", "{name}: {}", decoded.log);
+    }
+}
+
+#[test]
 fn a_file_cut_short_gives_the_rows_that_it_has() {
     let scratch = with_recording();
     scratch.ffmpeg("-i sent.wav sent.flac sent.mp3 sent.ogg -movflags faststart sent.m4a");

@@ -154,6 +154,9 @@ impl Decoding<'_> {
             // What comes down a pipe cannot be decoded again once the directory is mended.
             self.archive.check_writable()?;
         }
+        if mislabel.is_none() && self.args.start.is_none() && recording.is_dated_only_by_day() {
+            warn!("{name}: its name gives only the day, so the time of day is a guess; --start gives the true one");
+        }
         let start = self.args.start.or(recording.start()).or_else(|| recording.start_by_modification());
         let circumstances = Circumstances {
             start: start.unwrap_or_else(Timestamp::now),
