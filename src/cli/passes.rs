@@ -10,7 +10,6 @@ use jiff::{SignedDuration, Timestamp};
 use super::output::print_line;
 use super::values::{frequency_hz, within};
 use crate::archive::Archive;
-use crate::archive::catalogue::Catalogue;
 use crate::config::{Config, DEFAULT_FREQUENCY_HZ};
 use crate::orbit::{self, ElementSource, ElementSupply, Observer, Pass, Settings, Spacecraft};
 use crate::passes::{Logbook, PassReport};
@@ -67,11 +66,8 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
         return list_past(args);
     }
     let settings = settings(args)?;
-    if let ElementSource::Download { cache_directory, .. } = &settings.elements
-        && args.resume_downloads
-        && !orbit::resume_downloads(&Catalogue::new(cache_directory.clone()))?
-    {
-        tracing::info!("downloads had not been stopped");
+    if args.resume_downloads {
+        settings.elements.resume_downloads()?;
     }
     let from = args.from.unwrap_or_else(Timestamp::now);
     let until = from.checked_add(SignedDuration::from_secs_f64(args.hours * 3600.0)).unwrap_or(Timestamp::MAX);

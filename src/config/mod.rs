@@ -9,6 +9,7 @@ mod orbit;
 mod output;
 mod satellite;
 mod schema;
+mod shack;
 mod source;
 mod station;
 #[cfg(test)]
@@ -105,6 +106,7 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
     }
     let orbit = orbit::read(&keys, &source, &output)?;
     Ok(Settings {
+        shack: shack::read(&keys, &source, orbit.as_ref(), output::time_limit(&keys.output)?)?,
         channels: channel::read(&keys, &source, orbit.as_ref())?,
         decoder: decoder::read(&keys.decoder)?,
         mqtt: mqtt::read(&keys.mqtt, &name, web::link(&keys.web)?)?,

@@ -54,6 +54,7 @@ pub(super) fn read(keys: &MqttKeys, station: &str, page_link: Option<String>) ->
         ),
         share_receptions: keys.share_receptions.get(switch)?.unwrap_or(false),
         combine_with,
+        accepts_commands: keys.accept_commands.get(switch)?.unwrap_or(false),
     }))
 }
 

@@ -6,10 +6,9 @@ use toml::de::DeValue;
 
 use super::document::Mistake;
 use super::schema::OutputKeys;
-use super::value::{command_line, number_in, path, switch};
+use super::value::{number_in, path, program, switch};
 use crate::archive::Retention;
 use crate::daemon::Output;
-use crate::outputs::hook::HookSettings;
 use crate::radio;
 
 /// A petabyte and a century, which keep the conversions to bytes and to a duration in range.
@@ -28,11 +27,8 @@ pub(super) fn read(keys: &OutputKeys, source: &radio::Settings) -> Result<Output
             number_in(range)(value).map_err(|remedy| format!("{remedy}; for no limit, delete the line"))
         }
     };
-    let time_limit =
-        Duration::from_secs_f64(keys.on_picture_seconds.get(number_in(1.0..=3600.0))?.unwrap_or(DEFAULT_HOOK_SECONDS));
-    let hook = |(program, arguments)| HookSettings { program, arguments, time_limit };
     Ok(Output {
-        on_picture: keys.on_picture.get(command_line)?.map(hook),
+        on_picture: program(keys.on_picture, time_limit(keys)?)?,
         directory: keys.directory.get(path)?.unwrap_or_else(|| "pictures".into()),
         keep_audio: keys.keep_audio.get(switch)?.unwrap_or(false),
         keep_iq,
@@ -46,4 +42,9 @@ pub(super) fn read(keys: &OutputKeys, source: &radio::Settings) -> Result<Output
                 .map(|days| Duration::from_secs_f64(days * 86_400.0)),
         },
     })
+}
+
+/// How long any of the operator's programs may run.
+pub(super) fn time_limit(keys: &OutputKeys) -> Result<Duration, Mistake> {
+    Ok(Duration::from_secs_f64(keys.on_picture_seconds.get(number_in(1.0..=3600.0))?.unwrap_or(DEFAULT_HOOK_SECONDS)))
 }

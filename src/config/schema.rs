@@ -45,7 +45,7 @@ sections! {
     station: StationKeys { name, callsign, locator, latitude, longitude, altitude_m }
     source: SourceKeys {
         device, command, file, frequency_hz, sample_rate_hz, gain_db, ppm, bias_tee, antenna, settings, format, center_hz,
-        iq, channel,
+        iq, channel, schedule, before_listening, after_listening,
     }
     decoder: DecoderKeys { mode, headers, levels, denoise, demodulator }
     output: OutputKeys {
@@ -54,9 +54,12 @@ sections! {
     mqtt: MqttKeys {
         host, port, username, password, password_file, tls, ca_file, cert_file, key_file, client_id, topic_prefix,
         home_assistant, discovery_prefix, max_packet_bytes, keep_alive_seconds, share_receptions, combine_with,
+        accept_commands,
     }
     orbit: OrbitKeys { catalog_number, elements_file, elements_url, min_elevation_deg }
     web: WebKeys { listen, url, allow_from }
+    rotator: RotatorKeys { address }
+    rig: RigKeys { address }
     [satellite: SatelliteKeys { name, catalog_number, frequency_hz }]
     [channel: ChannelKeys { name, frequency_hz, modulation, antenna, settings, keep_capture }]
 }

@@ -53,7 +53,7 @@ fn the_example_shows_the_defaults() {
         "latitude", "longitude", "gain_db", "ppm", "bias_tee", "mode", "headers", "levels", "denoise", "demodulator",
         "keep_audio", "keep_iq", "best_of", "[mqtt]", "host", "port", "tls", "topic_prefix", "home_assistant",
         "discovery_prefix", "max_packet_bytes", "catalog_number", "min_elevation_deg", "elements_url", "[web]", "listen",
-        "keep_undecoded", "share_receptions", "combine_with",
+        "keep_undecoded", "share_receptions", "combine_with", "accept_commands", "schedule",
     ]);
     assert_eq!(meaning(explicit.as_bytes()), meaning(position.as_bytes()));
 }
@@ -114,6 +114,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
         keep_alive: std::time::Duration::from_secs(30),
         share_receptions: false,
         combine_with: Vec::new(),
+        accepts_commands: false,
     };
     assert_eq!(device.mqtt, Some(broker));
     let orbit = orbit::Settings {

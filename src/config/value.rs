@@ -2,8 +2,13 @@
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use toml::de::DeValue;
+
+use super::document::{Key, Mistake};
+use crate::outputs::Program;
+use crate::util::address::Address;
 
 pub(super) fn switch(value: &DeValue) -> Result<bool, String> {
     value.as_bool().ok_or_else(|| "must be true or false, without quotes".to_owned())
@@ -58,6 +63,16 @@ pub(super) fn command_line(value: &DeValue) -> Result<(String, Vec<String>), Str
         return Err(REMEDY.to_owned());
     }
     Ok((program, arguments.iter().map(|word| any_text(word.get_ref())).collect::<Result<_, _>>()?))
+}
+
+/// One of the operator's programs, if the key is set.
+pub(super) fn program(key: Key, time_limit: Duration) -> Result<Option<Program>, Mistake> {
+    let program = |(program, arguments)| Program { key: key.to_string(), program, arguments, time_limit };
+    Ok(key.get(command_line)?.map(program))
+}
+
+pub(super) fn address(default_port: u16) -> impl Fn(&DeValue) -> Result<Address, String> {
+    move |value| Address::parse(&text(value)?, default_port)
 }
 
 pub(super) fn number(value: &DeValue) -> Result<f64, String> {

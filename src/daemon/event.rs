@@ -49,6 +49,8 @@ pub(super) enum Effect {
     StartRadio(BTreeMap<u32, Remembered>),
     /// It ends the picture in progress, and then the finisher.
     StopRadio,
+    /// Downloads of elements may go on after a refusal.
+    ResumeDownloads,
     Attribute(Attribution),
     Archive(ArchiveJob),
     Housekeep(HousekeepingJob),
@@ -119,7 +121,7 @@ impl EventSender {
     /// ending.
     pub fn send(&self, event: Event) {
         match event {
-            Event::Radio(RadioEvent::Reading(_) | RadioEvent::Alive) => _ = self.0.try_send(event),
+            Event::Radio(RadioEvent::Reading(_) | RadioEvent::Alive | RadioEvent::Closed) => _ = self.0.try_send(event),
             event => _ = self.0.send(event),
         }
     }

@@ -28,6 +28,9 @@ pub(crate) struct RadioReport {
     pub source: Option<String>,
     #[serde(default)]
     pub is_starting: bool,
+    /// Whether it has closed its radio on purpose.
+    #[serde(default)]
+    pub is_lent: bool,
     pub has_samples: bool,
     pub problem: Option<String>,
     pub frequency_hz: Option<u64>,
@@ -42,6 +45,7 @@ impl From<Status> for RadioReport {
         Self {
             source: status.source,
             is_starting: status.state == StationState::Starting,
+            is_lent: matches!(status.state, StationState::Standby | StationState::Paused),
             has_samples: matches!(status.state, StationState::Listening | StationState::Receiving),
             problem: status.radio.problem().map(str::to_owned),
             frequency_hz: status.frequency_hz,

@@ -145,6 +145,10 @@ impl Journal {
         if let Notification::PassEnded(_) = item.entry.notification {
             self.retain(|old| !matches!(&old.notification, Notification::PassEnded(report) if report.pictures == 0));
         }
+        // An old handover could make the radio's other user let go for nothing.
+        if let Notification::Handover(_) = item.entry.notification {
+            self.retain(|old| !matches!(old.notification, Notification::Handover(_)));
+        }
         self.items.push_back(item);
         if self.items.len() > MOST_ENTRIES {
             tracing::warn!(

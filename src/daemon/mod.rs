@@ -22,6 +22,7 @@ mod journal;
 mod memory;
 mod radio_status;
 mod records;
+mod schedule;
 mod settings;
 mod shutdown;
 mod state;
@@ -31,6 +32,6 @@ mod systemd;
 mod threads;
 mod unsaved;
 
-pub(crate) use settings::{Output, Settings};
+pub(crate) use settings::{Output, Settings, Shack};
 pub(crate) use station::{RunState, Station, StopReport, TICK};
 pub(crate) use systemd::tell_systemd_of;

@@ -35,10 +35,23 @@ pub(super) fn apply(status: &mut Status, event: &RadioEvent) {
             status.counters.lost_pictures += u64::from(status.mode.is_some());
             end_picture(status);
         }
-        RadioEvent::Alive | RadioEvent::Gain(..) => {}
+        RadioEvent::Alive | RadioEvent::Closed | RadioEvent::Gain(..) => {}
     }
     if before == StationState::Stopped {
         status.state = before;
+    }
+}
+
+/// Shows the state of a station that has closed its radio on purpose, which is healthy. Once that is over it is starting,
+/// until the radio reports.
+pub(super) fn show_lending(status: &mut Status, lending: Option<StationState>) {
+    match (lending, status.state) {
+        (Some(state), _) => {
+            (status.state, status.radio, status.signal) = (state, Health::OK, Signal::default());
+            (status.frequency_hz, status.channel, status.gain_db) = (None, None, None);
+        }
+        (None, StationState::Standby | StationState::Paused) => status.state = StationState::Starting,
+        (None, _) => {}
     }
 }
 

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use sstvd_core::Options;
 
 use crate::archive::{Archive, Operator, Retention};
-use crate::outputs::hook::HookSettings;
-use crate::outputs::{mqtt, web};
+use crate::outputs::handover::HandoverPrograms;
+use crate::outputs::{Program, mqtt, web};
 use crate::passes::Clock;
+use crate::util::address::Address;
 use crate::{orbit, radio};
 
 #[derive(Clone, Debug)]
@@ -16,6 +17,7 @@ pub(crate) struct Settings {
     pub operator: Operator,
     pub source: radio::Settings,
     pub channels: Vec<radio::Channel>,
+    pub shack: Shack,
     pub decoder: Options,
     pub output: Output,
     pub mqtt: Option<mqtt::Settings>,
@@ -33,6 +35,15 @@ impl Settings {
     }
 }
 
+/// How the station gets on with the operator's other programs and equipment.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Shack {
+    pub only_in_passes: bool,
+    pub programs: HandoverPrograms,
+    pub rotator: Option<Address>,
+    pub rig: Option<Address>,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Output {
     pub directory: PathBuf,
@@ -41,5 +52,5 @@ pub(crate) struct Output {
     pub keep_undecoded: bool,
     pub best_of: bool,
     pub retention: Retention,
-    pub on_picture: Option<HookSettings>,
+    pub on_picture: Option<Program>,
 }

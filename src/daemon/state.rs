@@ -13,13 +13,14 @@ use super::journal::Journal;
 use super::memory::{self, Memory};
 use super::radio_status;
 use super::records::Restored;
+use super::schedule::{Facts, Kept, Schedule};
 use super::shutdown::{Phase, Progress};
 use super::storage::Storage;
 use super::unsaved::MOST_BYTES;
 use crate::archive::{Encoded, PictureId};
 use crate::best_of::quality_db;
-use crate::outputs::{BROKER, Consumer, Entry, EntryKey, Notification, OutputEvent};
-use crate::passes::{Observation, PassEvent, RadioState, SkyLog, StoredPicture};
+use crate::outputs::{BROKER, Command, Consumer, Entry, EntryKey, Notification, OutputEvent};
+use crate::passes::{Aim, Observation, PassEvent, RadioState, SkyLog, StoredPicture};
 use crate::radio::RadioEvent;
 use crate::status::{Health, LastPicture, Snapshot, StationState, Status};
 use crate::util::panics;
@@ -45,6 +46,7 @@ pub(super) struct State {
     pub phase: Phase,
     /// Whether a signal or a failure has asked for a stop.
     pub wants_stop: bool,
+    pub schedule: Schedule,
     pub failure: Option<anyhow::Error>,
     /// The workers that have not ended.
     pub workers: BTreeSet<Worker>,
@@ -79,6 +81,7 @@ impl State {
             shown: Snapshot::new(status),
             phase: Phase::Running,
             wants_stop: false,
+            schedule: Schedule::default(),
             failure: None,
             workers: [Worker::Radio, Worker::Finisher, Worker::Housekeeper, Worker::Outputs].into(),
             running: Duration::ZERO,
@@ -133,6 +136,7 @@ impl State {
             Event::Busy(worker, false) => _ = self.busy_since.remove(&worker),
             Event::Ended(worker, outcome) => self.ended(worker, outcome),
         }
+        self.follow_schedule();
         self.give_out_work();
         self.advance_phase(now);
         self.show();
@@ -186,6 +190,7 @@ impl State {
             RadioEvent::Reading(reading) if self.observations.len() < MOST_OBSERVATIONS => {
                 self.observations.extend(reading.observation);
             }
+            RadioEvent::Closed => self.schedule.radio_closed(),
             RadioEvent::Gain(band, remembered) => self.memory.note_gain(band, remembered),
             _ => {}
         }
@@ -194,12 +199,15 @@ impl State {
     fn follow_passes(&mut self, now: Timestamp) {
         let (Some(sky), status) = (&mut self.sky, &mut self.shown.status) else { return };
         let problem = status.radio.problem().filter(|_| status.state == StationState::NoRadio).map(str::to_owned);
-        let (radio, observed) =
-            (RadioState { faults: status.counters.radio_faults, problem }, std::mem::take(&mut self.observations));
+        let is_paused = status.state == StationState::Paused;
+        let radio = RadioState { faults: status.counters.radio_faults, problem, is_paused };
+        let observed = std::mem::take(&mut self.observations);
         let Some(events) = panics::contain("following the passes", || sky.advance(now, &radio, &observed)) else {
             return;
         };
         status.outlook = sky.outlook();
+        self.shown.aim = sky.aim(self.shown.aim.take(), status.mode.and(status.frequency_hz), now);
+        (status.overhead, self.schedule.need) = (self.shown.aim.as_ref().and_then(Aim::overhead), sky.need(now));
         (self.shown.up, self.shown.wants_observations) = (sky.up(now), sky.wants_observations(now));
         self.shown.logbook = sky.logbook.clone();
         for event in events {
@@ -207,6 +215,34 @@ impl State {
                 PassEvent::Started(start) => Notification::PassStarted(start),
                 PassEvent::Ended(report) => Notification::PassEnded(report),
             });
+        }
+    }
+
+    /// The schedule waits for the catalogue, which may know of a pause.
+    fn follow_schedule(&mut self) {
+        let (shown, kept) = (&mut self.shown, self.memory.get(memory::SCHEDULE));
+        if shown.remembered.is_none() {
+            return;
+        }
+        let is_stopping = shown.is_stopping || !self.workers.contains(&Worker::Radio);
+        let is_receiving = shown.status.mode.is_some() && shown.status.channel.is_none();
+        let facts = Facts { running: self.running, kept, is_receiving, is_stopping };
+        if let Some(handover) = self.schedule.advance(facts) {
+            self.journal.append(Notification::Handover(handover));
+        }
+        if self.schedule.to_keep(kept) != kept {
+            self.memory.set(memory::SCHEDULE, &self.schedule.to_keep(kept));
+        }
+        self.schedule.show(shown);
+    }
+
+    fn obey(&mut self, command: Command) {
+        match command {
+            Command::Listen | Command::Pause => {
+                let kept = Kept { is_paused: command == Command::Pause, ..self.memory.get(memory::SCHEDULE) };
+                self.memory.set(memory::SCHEDULE, &kept);
+            }
+            Command::ResumeDownloads => self.effects.push(Effect::ResumeDownloads),
         }
     }
 
@@ -326,6 +362,8 @@ impl State {
             OutputEvent::Remember(value) => self.memory.set(name, &value),
             OutputEvent::Serving(url) => self.shown.page_url = Some(url),
             OutputEvent::HookFailed => status.counters.failed_hooks += 1,
+            OutputEvent::HandedOver(number) => self.schedule.handed_over(number),
+            OutputEvent::Command(command) => self.obey(command),
         }
     }
 
@@ -340,6 +378,9 @@ impl State {
         self.busy_since.remove(&worker);
         if let Err(failure) = outcome {
             self.fail(failure);
+        }
+        if worker == Worker::Radio {
+            self.schedule.radio_ended();
         }
         // No more pictures will come, so those that the disk has refused have their last chance.
         if worker == Worker::Finisher {
@@ -432,6 +473,7 @@ impl State {
         let outputs = &self.shown.status.outputs;
         let is_away = |name: &str| name == BROKER && outputs[BROKER] != Some(Health::OK);
         outputs.keys().copied().chain([BEST_OF]).all(|name| is_away(name) || self.due(name).is_none())
+            && self.schedule.has_given_back()
     }
 
     fn is_stuck(&self, worker: Worker, limit: Duration) -> bool {

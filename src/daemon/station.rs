@@ -13,6 +13,7 @@ use super::event::{ArchiveJob, Effect, Event, EventSender, HousekeepingJob, Work
 use super::finisher::Finisher;
 use super::housekeeper::Housekeeper;
 use super::inquiry::Inquiries;
+use super::schedule::{Rules, Schedule};
 use super::settings::Settings;
 use super::shutdown::Phase;
 use super::state::State;
@@ -20,6 +21,7 @@ use super::systemd::Notifier;
 use super::{memory, threads};
 use crate::archive::Archive;
 use crate::best_of::Combiner;
+use crate::outputs::hamlib::{Rig, Rotator};
 use crate::outputs::hook::Hook;
 use crate::outputs::{self, AnyOutput, Entry, Feed, mqtt, web};
 use crate::passes::{Attribution, Clock, SkyLog};
@@ -71,8 +73,8 @@ pub(crate) struct Station {
     finisher: SyncSender<Attribution>,
     archiver: SyncSender<ArchiveJob>,
     housekeeper: Option<SyncSender<HousekeepingJob>>,
-    /// Nothing is ever sent: dropping it ends the thread that fetches elements.
-    _running: mpsc::Sender<()>,
+    /// It resumes downloads. Dropping it ends the thread that fetches elements.
+    elements: SyncSender<()>,
 }
 
 /// A new output is one line here.
@@ -83,6 +85,9 @@ fn outputs_of(settings: &Settings, combiner: &Combiner, monitor: &Monitor) -> Ve
         settings.mqtt.clone().and_then(|it| mqtt::Inbox::new(it, combiner.clone())).map(Into::into),
         settings.web.clone().map(|it| web::Page::new(it, archive.clone(), monitor.clone()).into()),
         settings.output.on_picture.clone().map(|it| Hook::new(it, archive.clone()).into()),
+        settings.shack.programs.if_any().map(Into::into),
+        settings.shack.rotator.clone().map(|it| Rotator(it).into()),
+        settings.shack.rig.clone().map(|it| Rig(it).into()),
         Notifier::if_supervised().map(Into::into),
         Inquiries::listen(settings).map(Into::into),
     ];
@@ -102,7 +107,11 @@ impl Station {
         let (shown, status) = watch::channel(state.shown.clone());
         let (status, clock) = (SharedStatus::new(status), settings.simulated_clock.clone().unwrap_or_default());
 
-        let keys = outputs.iter().map(|it| it.consumer.name).chain([memory::GAINS, memory::NOTIFIED]).collect();
+        let keys = outputs
+            .iter()
+            .map(|it| it.consumer.name)
+            .chain([memory::GAINS, memory::NOTIFIED, memory::SCHEDULE])
+            .collect();
         let archiver = start_archiver(archive.clone(), keys, &sender)?;
         let (housekeeper, jobs) = mpsc::sync_channel(1);
         let worker = Housekeeper::new(combiner, &settings.output, status.clone(), sender.clone());
@@ -122,9 +131,9 @@ impl Station {
             Ok(())
         })?;
         let feeds = start_outputs(outputs, &status, &sender)?;
-        let (running, is_running) = mpsc::channel();
+        let (elements, resumptions) = mpsc::sync_channel(1);
         if let Some(orbit) = settings.orbit.clone() {
-            threads::fetch_elements(orbit, sender.clone(), is_running)?;
+            threads::fetch_elements(orbit, sender.clone(), resumptions)?;
         }
 
         let for_radio = sender.clone();
@@ -145,7 +154,7 @@ impl Station {
             finisher,
             archiver,
             housekeeper: Some(housekeeper),
-            _running: running,
+            elements,
         };
         station.apply(Event::Tick(Duration::ZERO));
         Ok(station)
@@ -220,6 +229,7 @@ impl Station {
                 let radio = self.radio.clone();
                 threads::spawn("stop", move || radio.stop())?;
             }
+            Effect::ResumeDownloads => _ = self.elements.try_send(()),
             Effect::Attribute(attribution) => _ = self.finisher.try_send(attribution),
             Effect::Archive(job) => _ = self.archiver.try_send(job),
             Effect::Housekeep(job) => _ = self.housekeeper.as_ref().map(|jobs| jobs.try_send(job)),
@@ -236,7 +246,15 @@ fn initial_state(settings: &Settings, outputs: &[AnyOutput]) -> State {
     // A recording is not of the passes that go by while it is read.
     let is_live = !matches!(settings.source, radio::Settings::File { .. });
     let sky = settings.orbit.as_ref().map(|orbit| SkyLog::new(orbit, is_live, settings.simulated_clock.is_none()));
-    State::new(status, outputs.iter().map(|output| output.consumer.clone()).collect(), sky, fastrand::i64(..))
+    let consumers = outputs.iter().map(|output| output.consumer.clone()).collect();
+    let mut state = State::new(status, consumers, sky, fastrand::i64(..));
+    state.schedule = Schedule::new(Rules {
+        only_in_passes: settings.shack.only_in_passes,
+        // A recording would begin again after a pause.
+        may_pause: is_live && settings.mqtt.as_ref().is_some_and(|it| it.accepts_commands),
+        has_programs: settings.shack.programs.if_any().is_some(),
+    });
+    state
 }
 
 fn start_archiver(

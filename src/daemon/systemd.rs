@@ -82,6 +82,8 @@ fn status_line(status: &Status) -> String {
         (StationState::Listening | StationState::Receiving, _) => "Listening".to_owned(),
         (StationState::Starting, _) => return "Starting".to_owned(),
         (StationState::NoRadio, _) => "No radio".to_owned(),
+        (StationState::Standby, _) => "Standby until the next pass".to_owned(),
+        (StationState::Paused, _) => "Paused".to_owned(),
         (StationState::Stopped, _) => "Stopped".to_owned(),
     };
     let problems = status.parts().filter_map(|(part, health)| Some(format!(". {part}: {}", health.problem()?)));

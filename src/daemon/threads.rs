@@ -52,11 +52,11 @@ pub(super) fn catch_signals(events: EventSender) -> anyhow::Result<()> {
     })
 }
 
-/// Keeps the elements fresh until the sender of `running` is dropped. A download can take half a minute.
+/// Keeps the elements fresh until the sender of `resumptions` is dropped. A download can take half a minute.
 pub(super) fn fetch_elements(
     settings: orbit::Settings,
     events: EventSender,
-    running: Receiver<()>,
+    resumptions: Receiver<()>,
 ) -> anyhow::Result<()> {
     spawn("elements", move || {
         let mut supplies: Vec<_> = settings.senders().map(|_| ElementSupply::default()).collect();
@@ -65,8 +65,14 @@ pub(super) fn fetch_elements(
                 supply.refresh(sender, &settings, Timestamp::now());
                 events.send(Event::Elements(index, Box::new(supply.clone())));
             }
-            if running.recv_timeout(ELEMENTS_INTERVAL) != Err(RecvTimeoutError::Timeout) {
-                break;
+            match resumptions.recv_timeout(ELEMENTS_INTERVAL) {
+                Ok(()) => {
+                    if let Err(error) = settings.elements.resume_downloads() {
+                        tracing::warn!("downloads cannot be resumed: {error}");
+                    }
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => break,
             }
         }
     })

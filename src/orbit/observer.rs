@@ -43,7 +43,19 @@ pub(crate) struct LookAngles {
     receding_km_per_second: f64,
 }
 
+/// A point of the sky above the horizon.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Direction {
+    pub azimuth_deg: f64,
+    pub elevation_deg: f64,
+}
+
 impl LookAngles {
+    /// A rise is given to the second, so the satellite may still be just below the horizon then.
+    pub fn direction(self) -> Direction {
+        Direction { azimuth_deg: self.azimuth_deg, elevation_deg: self.elevation_deg.max(0.0) }
+    }
+
     pub fn doppler_hz(self, frequency_hz: f64) -> f64 {
         -frequency_hz * self.receding_km_per_second / LIGHT_KM_PER_SECOND
     }

@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::download::ElementsUrl;
+use super::download::{ElementsUrl, resume_downloads};
 use super::observer::Observer;
 use super::spacecraft::Spacecraft;
+use crate::archive;
+use crate::archive::catalogue::Catalogue;
 
 /// The most satellites that can be followed beside the main one.
 pub(crate) const MOST_OTHERS: usize = 32;
@@ -37,4 +39,17 @@ pub(crate) enum ElementSource {
     Given(String),
     /// CelesTrak, or a server that takes the same query.
     Download { url: ElementsUrl, cache_directory: PathBuf },
+}
+
+impl ElementSource {
+    /// Lets downloads go on after a server's refusal, at their usual pace.
+    pub fn resume_downloads(&self) -> archive::Result<()> {
+        match self {
+            Self::Download { cache_directory, .. } if resume_downloads(&Catalogue::new(cache_directory.clone()))? => {
+                tracing::info!("downloads of elements go on");
+            }
+            _ => tracing::info!("downloads had not been stopped"),
+        }
+        Ok(())
+    }
 }

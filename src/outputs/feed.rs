@@ -64,6 +64,17 @@ pub(crate) enum OutputEvent {
     /// The page's address.
     Serving(String),
     HookFailed,
+    /// The program of the handover with this number has run.
+    HandedOver(u64),
+    Command(Command),
+}
+
+/// What a person can tell a running station.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Command {
+    Listen,
+    Pause,
+    ResumeDownloads,
 }
 
 #[derive(Clone)]

@@ -1,27 +1,16 @@
 //! Runs the operator's program for each saved picture, one at a time.
 
-use std::io::{self, Write};
-use std::process::{Command, Stdio};
 use std::sync::Arc;
-use std::time::Duration;
 
 use serde::Serialize;
 use tokio::task::spawn_blocking;
 
 use super::feed::{Feed, Output, OutputEvent};
 use super::notification::{Compared, HighlightKind, Notification};
+use super::program::Program;
 use crate::archive::{self, Archive, Sidecar};
-use crate::logging;
 use crate::status::Health;
 use crate::util::files;
-use crate::util::process::{Ending, ProcessGroup};
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct HookSettings {
-    pub program: String,
-    pub arguments: Vec<String>,
-    pub time_limit: Duration,
-}
 
 /// What the program reads.
 #[derive(Serialize)]
@@ -35,7 +24,7 @@ struct Input {
 }
 
 pub(crate) struct Hook {
-    settings: HookSettings,
+    program: Program,
     archive: Archive,
 }
 
@@ -66,21 +55,13 @@ impl Output for Hook {
 }
 
 impl Hook {
-    pub fn new(settings: HookSettings, archive: Archive) -> Self {
-        Self { settings, archive }
+    pub fn new(program: Program, archive: Archive) -> Self {
+        Self { program, archive }
     }
 
-    /// The error is the problem to show. It leaves out the arguments, since a webhook's address is a secret.
+    /// The error is the problem to show.
     fn run_for(&self, picture: &Compared) -> Result<(), String> {
-        let input = self.input(picture).map_err(|error| format!("on_picture was not run: {error}"))?;
-        let HookSettings { program, time_limit, .. } = &self.settings;
-        let problem = match self.call(&archive::to_json(&input)) {
-            Ok(Some(Ending::Status(0))) => return Ok(()),
-            Ok(Some(ending)) => format!("{ending}; the log has what it said"),
-            Ok(None) => format!("was ended after {time_limit:?}; mend it, or raise output.on_picture_seconds"),
-            Err(cause) => format!("cannot be started: {cause}; install it, or correct output.on_picture"),
-        };
-        Err(format!("on_picture's program {program} {problem}"))
+        self.program.run(&self.input(picture).map_err(|error| format!("on_picture was not run: {error}"))?)
     }
 
     fn input(&self, Compared { picture, slide_file, highlights }: &Compared) -> archive::Result<Input> {
@@ -93,21 +74,6 @@ impl Hook {
             slide_path: path(slide_file),
         })
     }
-
-    fn call(&self, input: &[u8]) -> io::Result<Option<Ending>> {
-        let HookSettings { program, arguments, time_limit } = &self.settings;
-        let (said, output) = io::pipe()?;
-        logging::relay(program.clone(), said)?;
-        let mut child = ProcessGroup::spawn(
-            Command::new(program).args(arguments).stdin(Stdio::piped()).stdout(output.try_clone()?).stderr(output),
-        )?;
-        let mut stdin = child.leader.stdin.take().expect("the input was piped");
-        // A pipe holds far more than a sidecar, and a program need not read it.
-        rustix::io::ioctl_fionbio(&stdin, true)?;
-        let _ = stdin.write_all(input);
-        drop(stdin);
-        Ok(child.wait_for_all(*time_limit))
-    }
 }
 
 #[cfg(test)]
@@ -119,10 +85,14 @@ mod tests {
     fn a_missing_program_is_named_without_its_arguments() {
         let (_directory, archive) = archive();
         let picture = store_flat(&archive, "2026-11-09T00:00:00Z");
-        let settings =
-            HookSettings { program: "/no/such".into(), arguments: vec!["secret".into()], time_limit: Duration::ZERO };
+        let program = Program {
+            key: "output.on_picture".into(),
+            program: "/no/such".into(),
+            arguments: vec!["secret".into()],
+            time_limit: std::time::Duration::ZERO,
+        };
         let compared = Compared { slide_file: picture.relative_path(), picture, highlights: Vec::new() };
-        let problem = Hook::new(settings, archive).run_for(&compared).unwrap_err();
+        let problem = Hook::new(program, archive).run_for(&compared).unwrap_err();
         assert!(problem.contains("/no/such cannot be started") && !problem.contains("secret"), "{problem}");
     }
 }

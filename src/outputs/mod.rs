@@ -3,16 +3,20 @@
 mod disk;
 pub(crate) mod export;
 mod feed;
+pub(crate) mod hamlib;
+pub(crate) mod handover;
 pub(crate) mod hook;
 pub(crate) mod mqtt;
 mod notification;
+mod program;
 mod runtime;
 #[cfg(test)]
 pub(crate) mod testing;
 pub(crate) mod web;
 
-pub(crate) use feed::{AnyOutput, Consumer, Feed, Output, OutputEvent};
-pub(crate) use notification::{Compared, Entry, EntryKey, Highlight, HighlightKind, Notification};
+pub(crate) use feed::{AnyOutput, Command, Consumer, Feed, Output, OutputEvent};
+pub(crate) use notification::{Compared, Duty, Entry, EntryKey, Handover, Highlight, HighlightKind, Notification};
+pub(crate) use program::Program;
 pub(crate) use runtime::run;
 
 /// The name of the output that publishes pictures.

@@ -152,6 +152,11 @@ impl PassLog {
         self.sky().filter(|sky| sky.satellite.age_days(at).abs() <= MAX_AGE_DAYS && sky.satellite.is_in_orbit(at))
     }
 
+    /// Whether its elements have been looked for yet.
+    pub fn has_supply(&self) -> bool {
+        self.supply.satellite.is_some() || self.supply.problem.is_some()
+    }
+
     fn is_main(&self) -> bool {
         self.sender.catalog_number == self.settings.main.catalog_number
     }
@@ -294,7 +299,7 @@ mod tests {
     #[test]
     fn a_pass_with_no_radio_or_no_station_is_missed_and_one_that_a_kill_cut_goes_on() {
         let mut logbook = logbook();
-        let unplugged = RadioState { faults: 1, problem: Some("no dongle shows on USB".into()) };
+        let unplugged = RadioState { faults: 1, problem: Some("no dongle shows on USB".into()), is_paused: false };
         run(&mut log(), &mut logbook, ["09:00:00", "10:00:00"], |_, _| Err(unplugged.clone()));
         let before_the_kill = run(&mut log(), &mut logbook, ["12:30:00", "12:38:00"], |_, _| Ok(true));
         let mut last = log();

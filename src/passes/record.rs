@@ -56,6 +56,7 @@ pub(crate) struct RadioState {
     pub faults: u64,
     /// Why no samples come, if none do.
     pub problem: Option<String>,
+    pub is_paused: bool,
 }
 
 /// A pass that has risen and is yet to be reported.
@@ -129,6 +130,7 @@ impl PassRecord {
         if self.overlaps(at..at) {
             let counted = self.counted_faults.replace(radio.faults).unwrap_or(radio.faults);
             self.so_far.radio_faults += radio.faults.saturating_sub(counted);
+            self.so_far.paused |= radio.is_paused;
             self.so_far.radio_problem = radio.problem.clone().or(self.so_far.radio_problem.take());
         }
     }

@@ -50,6 +50,9 @@ pub(crate) struct PassReport {
     pub radio_faults: u64,
     /// Why the radio gave no samples, if it gave none for some of the pass.
     pub radio_problem: Option<String>,
+    /// Whether the station was paused for some of the pass.
+    #[serde(default)]
+    pub paused: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -88,6 +91,7 @@ impl PassReport {
             gain_db: None,
             radio_faults: 0,
             radio_problem: None,
+            paused: false,
         };
         report.explained()
     }
@@ -100,6 +104,7 @@ impl PassReport {
     /// Writes the summary from the other fields.
     pub(super) fn explained(self) -> Self {
         let summary = match (self.outcome, &self.radio_problem) {
+            (PassOutcome::Missed, None) if self.paused => "The station was paused, so it missed this pass.".to_owned(),
             (PassOutcome::Missed, None) if self.elsewhere_s > 0.0 => {
                 "The radio was on other frequencies, so the pass was missed.".to_owned()
             }
@@ -134,8 +139,10 @@ impl PassReport {
         let length_seconds = self.pass.set.duration_since(self.pass.rise).as_secs_f64();
         let listened = format!("only {:.0} of its {length_seconds:.0} s were listened to", self.listened_s);
         let is_cut_short = self.listened_s + self.elsewhere_s < NEARLY_ALL * length_seconds;
-        if is_cut_short && self.radio_problem.is_some() {
-            Some(format!("{listened}, because the radio failed"))
+        if let Some(problem) = self.radio_problem.as_ref().filter(|_| is_cut_short) {
+            Some(format!("{listened}, because the radio failed: {problem}"))
+        } else if self.paused {
+            Some(format!("{listened}, because the station was paused"))
         } else if self.overloaded_s > BLAMED_SHARE * self.listened_s {
             Some(format!("the radio was overloaded for {:.0} s", self.overloaded_s))
         } else if self.starved_s > BLAMED_SHARE * self.listened_s {
@@ -198,6 +205,8 @@ mod tests {
         let radio_problem = Some("no dongle shows on USB".to_owned());
         for (report, words) in [
             (off.clone(), "The station was off"),
+            (PassReport { paused: true, ..off.clone() }, "The station was paused"),
+            (PassReport { paused: true, listened_s: 600.0, ..quiet.clone() }, "because the station was paused"),
             (
                 PassReport { outcome: Missed, radio_problem: radio_problem.clone(), ..off },
                 "missed: no dongle shows on USB.",

@@ -9,6 +9,7 @@ use serde::Serialize;
 use super::attribution::{Attribution, Candidate, HeardPicture, sender_among};
 use super::logbook::Logbook;
 use super::pass_log::{PassEvent, PassLog};
+use super::pointer::Aim;
 use super::record::{Observation, RadioState, StoredPicture};
 use super::report::PassReport;
 use crate::orbit::ElementSupply;
@@ -25,6 +26,8 @@ const MAIN_MARGIN_SECONDS: f64 = 30.0;
 const MAIN_HOLD: SignedDuration = SignedDuration::from_mins(10);
 /// Observations are wanted from this long before a rise, so that none of the pass is lost between two looks at the clock.
 const OBSERVING_LEAD: SignedDuration = SignedDuration::from_secs(5);
+/// The radio is needed from this long before a rise.
+const LISTENING_LEAD: SignedDuration = SignedDuration::from_secs(60);
 /// A satellite can be heard from a little below the horizon.
 const LEAST_SENDER_ELEVATION_DEG: f64 = -3.0;
 
@@ -57,6 +60,18 @@ pub(crate) enum Up {
     Main,
     /// A bit for each of the other satellites, the first lowest.
     Others(u32),
+}
+
+/// Whether the passes need the radio.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Need {
+    /// The main satellite's elements are yet to be read.
+    #[default]
+    Unread,
+    /// They are missing or stale, so it could be up at any time.
+    Unknown,
+    Pass,
+    Nothing,
 }
 
 pub(crate) struct SkyLog {
@@ -124,6 +139,25 @@ impl SkyLog {
     /// Whether any pass is under way, or about to begin.
     pub fn wants_observations(&self, now: Timestamp) -> bool {
         self.logs.iter().flat_map(|log| log.coming.first()).any(|pass| pass.rise.duration_since(now) <= OBSERVING_LEAD)
+    }
+
+    pub fn need(&self, now: Timestamp) -> Need {
+        let is_near = |pass: &Pass| pass.rise.duration_since(now) <= LISTENING_LEAD;
+        let main = &self.logs[0];
+        if !main.has_supply() {
+            Need::Unread
+        } else if main.trusted_sky(now).is_none_or(|sky| sky.satellite.staleness(now).is_some()) {
+            Need::Unknown
+        } else if self.logs.iter().filter_map(|log| log.coming.first()).any(is_near) {
+            Need::Pass
+        } else {
+            Need::Nothing
+        }
+    }
+
+    /// The pass to follow after the `last`. `heard_hz` is where a picture is arriving, if one is.
+    pub fn aim(&self, last: Option<Aim>, heard_hz: Option<u64>, now: Timestamp) -> Option<Aim> {
+        Aim::choose(&self.logs, last, heard_hz, now)
     }
 
     pub fn up(&self, now: Timestamp) -> Up {
@@ -219,6 +253,39 @@ mod tests {
 
         let unexpected = log.attribute(&heard(cubesat_peak - SignedDuration::from_mins(5), 145_800_000));
         assert_eq!((unexpected, log.up(cubesat_peak)), (Attribution::default(), Up::Main));
+    }
+
+    #[test]
+    fn a_pass_is_aimed_at_two_minutes_ahead_needs_the_radio_one_ahead_and_is_overhead_from_its_rise() {
+        let (mut log, rise) = (sky_log(), high_pass().rise);
+        let after_rise = |seconds| rise + SignedDuration::from_secs(seconds);
+        for (now, need, aimed_at, is_overhead) in [
+            (after_rise(-121), Need::Nothing, None, false),
+            (after_rise(-61), Need::Nothing, Some("ISS"), false),
+            (after_rise(-60), Need::Pass, Some("ISS"), false),
+            (rise, Need::Pass, Some("ISS"), true),
+            (high_pass().set, Need::Nothing, None, false),
+            (at("2019-12-10T11:51:30Z"), Need::Pass, Some("UmKA-1"), true),
+        ] {
+            log.advance(now, &RadioState::default(), &[]);
+            let aim = log.aim(None, None, now);
+            assert_eq!((log.need(now), aim.as_ref().map(|it| it.track.satellite.as_str())), (need, aimed_at), "{now}");
+            assert_eq!(aim.and_then(|it| it.overhead()).is_some(), is_overhead, "{now}");
+        }
+        assert_eq!(log.need(at("2019-12-18T00:00:00Z")), Need::Unknown);
+        assert_eq!(SkyLog::new(&settings(), false, false).need(rise), Need::Unread);
+    }
+
+    #[test]
+    fn the_position_overhead_is_the_passes_own_and_lies_on_its_track() {
+        let (mut log, pass) = (sky_log(), high_pass());
+        log.advance(pass.rise, &RadioState::default(), &[]);
+        let [rise, peak] = [pass.rise, pass.peak].map(|now| log.aim(None, None, now).unwrap());
+        assert!(rise.position.doppler_hz.abs_diff(pass.doppler_at_rise_hz) < 2 && peak.position.doppler_hz.abs() < 100);
+        assert!((rise.position.azimuth_deg - f64::from(pass.rise_azimuth_deg)).abs() < 1.0);
+        for elevation_deg in [peak.position.elevation_deg, peak.track.points[peak.point].elevation_deg] {
+            assert!((elevation_deg - pass.max_elevation_deg).abs() < 0.1);
+        }
     }
 
     #[test]

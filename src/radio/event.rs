@@ -14,6 +14,8 @@ use crate::status::{Monitor, SharedStatus, Signal};
 pub(crate) enum RadioEvent {
     /// The receive loop has gone round with no samples.
     Alive,
+    /// It has gone round with no source open, because the radio is lent.
+    Closed,
     /// The first samples of a source have come.
     Working {
         source: String,

@@ -20,6 +20,8 @@ use crate::util::panics;
 const BACKOFF: Backoff = Backoff::new(Duration::from_millis(500), Duration::from_secs(2));
 /// How often a recording that waits for the disk looks again.
 const DISK_POLL_INTERVAL: Duration = Duration::from_millis(500);
+/// How often the loop looks whether a radio that is lent is wanted again.
+const LENT_POLL_INTERVAL: Duration = Duration::from_millis(500);
 /// A source that fails sooner than this after opening has not recovered, so its fault is not logged again.
 const STABLE_AFTER: Duration = Duration::from_secs(10);
 /// A machine that is too slow overflows all the time, so that is logged only this often.
@@ -38,6 +40,13 @@ struct LoopState {
     receivers: Mutex<Option<ReceiverBank>>,
     stopped: Condvar,
     context: RadioContext,
+}
+
+/// Why a source that works is no longer read.
+enum Ending {
+    /// The recording is over, or the station has stopped.
+    Finished,
+    Lent,
 }
 
 /// What the loop remembers from one source to the next.
@@ -93,7 +102,7 @@ impl Radio {
             logged_working: false,
             overflow_logged: None,
         };
-        loop {
+        while self.wait_while_lent(&mut history).is_some() {
             // The fault is reported before the source is dropped, because closing it can hang.
             let (outcome, source) = match open() {
                 Ok(mut source) => (self.receive(source.as_mut(), &mut history), Some(source)),
@@ -102,18 +111,32 @@ impl Radio {
             if let Err(fault) = &outcome {
                 self.report(fault, &mut history);
             }
-            if !matches!(outcome, Err(Fault::Transient(_))) {
+            if matches!(outcome, Ok(Ending::Finished) | Err(Fault::Permanent(_))) {
                 self.stop();
-                return Ok(outcome?);
+                return Ok(outcome.map(drop)?);
             }
             drop(source);
-            if self.pause(&mut history).is_none() {
-                return Ok(());
+            if outcome.is_err() && self.pause(&mut history).is_none() {
+                break;
             }
         }
+        Ok(())
     }
 
-    fn receive(&self, source: &mut dyn Source, history: &mut SourceHistory) -> Result<(), Fault> {
+    /// `None` if the station has stopped.
+    fn wait_while_lent(&self, history: &mut SourceHistory) -> Option<()> {
+        while self.0.context.status.read(|it| it.is_radio_lent) {
+            let mut receivers = self.receivers();
+            receivers.as_mut()?.clear();
+            self.0.context.report(RadioEvent::Closed);
+            history.backoff.reset();
+            (history.logged_problem, history.logged_working) = (String::new(), false);
+            drop(self.0.stopped.wait_timeout(receivers, LENT_POLL_INTERVAL));
+        }
+        Some(())
+    }
+
+    fn receive(&self, source: &mut dyn Source, history: &mut SourceHistory) -> Result<Ending, Fault> {
         history.gain.begin(source);
         if let Some(tuning) = &mut history.tuning {
             tuning.fit(source)?;
@@ -133,17 +156,17 @@ impl Radio {
         source: &mut dyn Source,
         history: &mut SourceHistory,
         first_samples: &mut Option<Instant>,
-    ) -> Result<(), Fault> {
+    ) -> Result<Ending, Fault> {
         let (traits, context) = (SourceTraits::of(source), &self.0.context);
         let recorded_at = traits.recorded_at;
-        loop {
+        while !context.status.read(|it| it.is_radio_lent) {
             // A recording can come faster than the disk takes its pictures, so it waits for the disk.
             while recorded_at.is_some() && context.status.read(|it| it.is_backed_up) && self.receivers().is_some() {
                 context.report(RadioEvent::Alive);
                 std::thread::sleep(DISK_POLL_INTERVAL);
             }
             let input = source.input();
-            let Some(mut block) = source.read()? else { return Ok(()) };
+            let Some(mut block) = source.read()? else { return Ok(Ending::Finished) };
             let (now, seconds) = (Instant::now(), block.seconds(input));
             let is_first = seconds > 0.0 && first_samples.is_none();
             if is_first {
@@ -154,7 +177,7 @@ impl Radio {
             }
 
             let mut guard = self.receivers();
-            let Some(receivers) = guard.as_mut() else { return Ok(()) };
+            let Some(receivers) = guard.as_mut() else { return Ok(Ending::Finished) };
             if seconds == 0.0 {
                 context.report(RadioEvent::Alive);
                 continue;
@@ -179,6 +202,7 @@ impl Radio {
                 None => history.gain.adjust(source)?,
             }
         }
+        Ok(Ending::Lent)
     }
 
     /// Waits before the next attempt. `None` if the station has stopped.

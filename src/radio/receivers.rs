@@ -147,8 +147,14 @@ impl ReceiverBank {
 
     /// Ends the picture in progress. The finisher ends once it has finished that.
     pub fn close(mut self) {
+        self.clear();
+    }
+
+    /// Ends the picture in progress, and frees the receivers until samples come again.
+    pub(super) fn clear(&mut self) {
         self.source.can_wait = true;
         self.with_receiver(Receiver::finish);
+        self.receivers.clear();
     }
 
     fn pass_time(&mut self, seconds: f64) {

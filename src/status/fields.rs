@@ -8,7 +8,7 @@ use sstvd_core::receiver::{Activity, Meter};
 
 use super::health::Health;
 use crate::archive::{PictureId, Sidecar};
-use crate::passes::Outlook;
+use crate::passes::{Outlook, Overhead};
 use crate::util::rounding::tenths;
 
 /// Raised only if a field is removed or changes its meaning.
@@ -47,6 +47,9 @@ pub(crate) struct Status {
     pub workers: Health,
     pub counters: Counters,
     pub last_picture: Option<LastPicture>,
+    pub overhead: Option<Overhead>,
+    /// Why a station that should listen only in passes listens between them too.
+    pub schedule_warning: Option<String>,
     #[serde(flatten)]
     pub outlook: Outlook,
 }
@@ -71,10 +74,12 @@ impl Status {
             radio: Health::failing("not opened yet"),
             disk: Health::OK,
             catalogue: Health::OK,
-            outputs: ["broker", "inbox", "web", "hook"].map(|name| (name, None)).into(),
+            outputs: ["broker", "inbox", "web", "hook", "handover", "rotator", "rig"].map(|name| (name, None)).into(),
             workers: Health::OK,
             counters: Counters::default(),
             last_picture: None,
+            overhead: None,
+            schedule_warning: None,
             outlook: Outlook::default(),
         }
     }
@@ -102,6 +107,10 @@ pub(crate) enum StationState {
     Receiving,
     /// No samples are arriving; [`Status::radio`] says why.
     NoRadio,
+    /// The radio is closed until the next pass.
+    Standby,
+    /// The radio is closed until a command says otherwise.
+    Paused,
     Stopped,
 }
 

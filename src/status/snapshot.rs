@@ -8,7 +8,8 @@ use tokio::sync::watch;
 
 use super::fields::Status;
 use crate::archive::PictureId;
-use crate::passes::{Logbook, Up};
+use crate::outputs::Handover;
+use crate::passes::{Aim, Logbook, Up};
 
 #[derive(Clone)]
 pub(crate) struct Snapshot {
@@ -26,6 +27,11 @@ pub(crate) struct Snapshot {
     pub composite: Option<(PictureId, i64)>,
     /// How many pictures this run has stored.
     pub stored: u64,
+    /// Whether the radio's thread is to have no source open.
+    pub is_radio_lent: bool,
+    /// This run's latest.
+    pub handover: Option<Handover>,
+    pub aim: Option<Aim>,
     pub up: Up,
     /// Whether any satellite is up, or about to be.
     pub wants_observations: bool,
@@ -45,6 +51,9 @@ impl Snapshot {
             is_surveyed: false,
             composite: None,
             stored: 0,
+            is_radio_lent: false,
+            handover: None,
+            aim: None,
             up: Up::Main,
             wants_observations: false,
             is_backed_up: false,

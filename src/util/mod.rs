@@ -1,5 +1,6 @@
 //! Small helpers that many modules share, and that know nothing of pictures or radio.
 
+pub(crate) mod address;
 pub(crate) mod backoff;
 pub(crate) mod files;
 pub(crate) mod heap;

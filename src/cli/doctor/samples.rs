@@ -30,6 +30,10 @@ const GAIN_TOLERANCE_DB: f32 = 3.0;
 /// Only one process can have the radio, so a station that is running is asked instead.
 pub(super) fn check_running(checklist: &mut Checklist, report: &RadioReport) -> anyhow::Result<()> {
     let RadioReport { source, has_samples, problem, frequency_hz, gain_db, headroom_db, .. } = report;
+    if report.is_lent {
+        let text = "the station is in standby or paused, so the radio is not tried; to try it, stop the station";
+        return checklist.note("source", (Grade::Good, text.to_owned()));
+    }
     if !has_samples {
         let problem = problem.as_deref().unwrap_or("it is stopping");
         return checklist

@@ -122,6 +122,7 @@ impl Rig {
             Notification::Unsaved(it) => format!("unsaved {}", it.sidecar.start.strftime("%M")),
             Notification::Compared(it) => format!("compared {}", it.picture.timestamp().strftime("%M")),
             Notification::Highlight(it) => format!("{:?}", it.event_type),
+            Notification::Handover(it) => format!("{:?}", it.duty),
             Notification::PassStarted(_) => "started".to_owned(),
             Notification::PassEnded(it) => format!("ended with {}", it.pictures),
         };

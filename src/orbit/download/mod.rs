@@ -63,7 +63,7 @@ pub(super) struct Download<'a> {
 }
 
 /// Lets downloads go on after a server's refusal, at their usual pace. Returns whether there was one.
-pub(crate) fn resume_downloads(catalogue: &Catalogue) -> archive::Result<bool> {
+pub(super) fn resume_downloads(catalogue: &Catalogue) -> archive::Result<bool> {
     catalogue.write(|db| db.execute("DELETE FROM state WHERE key LIKE 'refusal %'", [])).map(|count| count > 0)
 }
 
@@ -92,7 +92,8 @@ impl<'a> Download<'a> {
                 }
             }
         }
-        let remedy = "so downloads have stopped; mend the cause, then run `sstvd passes --resume-downloads`";
+        let remedy = "so downloads have stopped; mend the cause, then press Resume downloads in Home Assistant, or run \
+                      `sstvd passes --resume-downloads`";
         let problem = refusal.map(|refusal| format!("{refusal}, {remedy}")).or(cache.problem);
         // Releases up to 0.3 stored the whole address.
         (cache.elements.and_then(|elements| Satellite::new(elements).ok()), problem.map(|it| self.url.redact(&it)))

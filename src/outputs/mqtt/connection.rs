@@ -77,6 +77,20 @@ impl Connection {
         self.until(ACK_TIMEOUT, is_granted).await
     }
 
+    /// Whether the broker retains a message. MQTT 3.1.1 marks only those that a subscription brings, so its topic is
+    /// subscribed to again, and once more to know that the answer has come.
+    pub async fn is_retained(&mut self, message: &Publish) -> Result<bool, Error> {
+        if message.retain {
+            return Ok(true);
+        }
+        let earlier = self.incoming.len();
+        for _ in 0..2 {
+            self.subscribe(&message.topic).await?;
+        }
+        let is_copy = |it: &Publish| it.retain && it.topic == message.topic && it.payload == message.payload;
+        Ok(self.incoming.range(earlier..).any(is_copy))
+    }
+
     /// A message that has come already.
     pub fn take_incoming(&mut self) -> Option<Publish> {
         self.incoming.pop_front()

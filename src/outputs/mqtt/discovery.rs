@@ -5,11 +5,22 @@ use serde_json::{Map, Value, json};
 
 use super::settings::Settings;
 use super::topics::{ONLINE, PASS_ENDED, PASS_STARTED, PICTURE_EVENT, Topic};
-use crate::outputs::notification::HighlightKind;
+use crate::outputs::notification::{Handover, HighlightKind};
 
 /// The entities that need a position.
-const PASS_ENTITIES: [&str; 5] =
-    ["next_pass", "last_pass", "satellite_heard", "pass_carrier_to_noise", "crystal_error"];
+const PASS_ENTITIES: [&str; 9] = [
+    "next_pass",
+    "last_pass",
+    "satellite_heard",
+    "pass_carrier_to_noise",
+    "crystal_error",
+    "azimuth",
+    "elevation",
+    "doppler",
+    "resume_downloads",
+];
+/// Those that send commands.
+const COMMAND_ENTITIES: [&str; 2] = ["listening", "resume_downloads"];
 
 pub(super) struct DiscoveryMessage {
     pub topic: String,
@@ -23,7 +34,9 @@ impl DiscoveryMessage {
         let (id, version) = (settings.unique_id(), env!("CARGO_PKG_VERSION"));
         let mut components = Map::new();
         for (key, name, icon, mut component) in entities(settings) {
-            if !has_passes && PASS_ENTITIES.contains(&key) {
+            if !has_passes && PASS_ENTITIES.contains(&key)
+                || !settings.accepts_commands && COMMAND_ENTITIES.contains(&key)
+            {
                 // A component that has only its platform is removed, where one that is left out would stay.
                 components.insert(key.to_owned(), json!({ "platform": component["platform"] }));
                 continue;
@@ -84,8 +97,9 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
         let part = format!("value_json.{part}");
         attributes(&part, from_status("binary_sensor", &format!("'OFF' if {part}.ok else 'ON'"), details))
     };
-    let states = ["starting", "listening", "receiving", "no_radio", "stopped"];
-    let event_types = [PICTURE_EVENT, PASS_ENDED, PASS_STARTED].map(Value::from).into_iter();
+    let states = ["starting", "listening", "receiving", "no_radio", "standby", "paused", "stopped"];
+    let event_types =
+        [PICTURE_EVENT, PASS_ENDED, PASS_STARTED].into_iter().chain(Handover::EVENT_TYPES).map(Value::from);
     let event_types: Value = event_types.chain(HighlightKind::ALL.map(|highlight| json!(highlight))).collect();
     let event = json!({ "platform": "event", "state_topic": settings.topic(Topic::Event), "event_types": event_types });
     // From the sidecar, which is published even while the disk fails, and cleared when the archive is emptied.
@@ -109,6 +123,22 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
     let megahertz = "(([value_json.frequency_hz] if value_json.state == 'receiving' and value_json.frequency_hz \
                      else value_json.frequencies_hz) | map('multiply', 0.000001) | map('round', 3) | join(', ')) or None";
     let lost = sensor("value_json.counters.lost_pictures", json!({ "entity_category": "diagnostic" }));
+    let overhead = |field, unit| {
+        let of_overhead = format!("value_json.overhead.{field} if value_json.overhead else None");
+        attributes(
+            "{'satellite': value_json.overhead.satellite if value_json.overhead else None}",
+            sensor(&of_overhead, json!({ "unit_of_measurement": unit })),
+        )
+    };
+    let listening = from_status(
+        "switch",
+        "'OFF' if value_json.state == 'paused' else 'ON'",
+        json!({ "command_topic": settings.topic(Topic::Listening) }),
+    );
+    let resume = json!({
+        "platform": "button", "command_topic": settings.topic(Topic::ResumeDownloads), "entity_category": "config",
+        "availability_topic": settings.topic(Topic::Availability),
+    });
     vec![
         ("picture", "Picture", "image", image(Topic::Image, "image/png")),
         ("preview", "Preview", "image-sync", image(Topic::Preview, "image/jpeg")),
@@ -134,6 +164,11 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
         ("lost_pictures", "Lost pictures", "image-off", lost),
         ("radio", "Radio", "antenna", problem("radio")),
         ("disk", "Disk", "micro-sd", problem("disk")),
+        ("listening", "Listening", "radio", listening),
+        ("resume_downloads", "Resume downloads", "cloud-download", resume),
+        ("azimuth", "Azimuth", "compass-outline", overhead("azimuth_deg", "°")),
+        ("elevation", "Elevation", "angle-acute", overhead("elevation_deg", "°")),
+        ("doppler", "Doppler shift", "sine-wave", overhead("doppler_hz", "Hz")),
         ("next_pass", "Next pass", "space-station", attributes("value_json.next_pass or {}", next)),
         ("last_pass", "Last pass", "orbit", attributes("value_json.last_pass or {}", last)),
         ("satellite_heard", "Satellite heard", "ear-hearing", from_status("binary_sensor", &heard, json!({}))),

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
+use super::commands;
 use super::connection::Connection;
 use super::discovery::DiscoveryMessage;
 use super::error::Error;
@@ -134,6 +135,7 @@ impl Dispatcher {
             if self.discovery.as_ref().is_some_and(|discovery| discovery.is_asked_for_by(&message)) {
                 self.send_online(connection, feed).await?;
             }
+            self.pass_on_command(connection, feed, &message).await?;
         }
         while let Some(topic) = self.record.news.to_clear(Instant::now()) {
             self.send_news(connection, &topic, "").await?;
@@ -170,6 +172,16 @@ impl Dispatcher {
             self.record.news.note(topic, "", Instant::now());
         }
         (self.retained_picture, self.sent_composite) = (picture, None);
+        for message in &retained {
+            self.pass_on_command(connection, feed, message).await?;
+        }
+        Ok(())
+    }
+
+    async fn pass_on_command(&self, connection: &mut Connection, feed: &Feed, message: &Publish) -> Result<(), Error> {
+        if let Some(command) = commands::take(message, &self.settings, connection).await? {
+            feed.report(OutputEvent::Command(command));
+        }
         Ok(())
     }
 
@@ -215,6 +227,7 @@ impl Dispatcher {
             Notification::Highlight(highlight) => payload::highlight(highlight, &self.settings),
             Notification::PassStarted(start) => payload::pass_started(start),
             Notification::PassEnded(report) => payload::pass_ended(report, &self.settings),
+            Notification::Handover(handover) => EventMessage { json: handover.event(), retained_as: None },
             Notification::Compared(_) => return Ok(Ok(())),
         };
         self.send_event(connection, message).await?;

@@ -2,6 +2,7 @@
 //!
 //! The [`Publisher`] sends one message at a time, and acknowledges an entry of the journal only once the broker has.
 
+mod commands;
 mod connection;
 mod discovery;
 mod dispatcher;

@@ -22,6 +22,7 @@ pub(crate) struct Settings {
     pub share_receptions: bool,
     /// The stations whose receptions join our best-of.
     pub combine_with: Vec<String>,
+    pub accepts_commands: bool,
     /// Where the live page is, if there is one. It ends in `/`.
     pub page_link: Option<String>,
 }

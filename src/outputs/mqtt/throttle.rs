@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::status::{Monitor, PreviewCanvas, Signal, SignalKind, StationState, Status};
 
 const PREVIEW_INTERVAL: Duration = Duration::from_secs(3);
-/// How often readings alone are sent: during a picture, while anything else is heard, and otherwise.
+/// How often readings alone are sent: during a picture, while anything else is heard or a satellite is up, and otherwise.
 const RECEIVING_INTERVAL: Duration = Duration::from_secs(1);
 const SIGNAL_INTERVAL: Duration = Duration::from_secs(5);
 const IDLE_INTERVAL: Duration = Duration::from_secs(60);
@@ -25,6 +25,7 @@ impl Throttle {
         let Some((sent, last)) = &self.status else { return true };
         let interval = match status.state {
             StationState::Receiving => RECEIVING_INTERVAL,
+            _ if status.overhead.is_some() => SIGNAL_INTERVAL,
             _ if status.signal.heard != SignalKind::Nothing || last.signal.heard != SignalKind::Nothing => {
                 SIGNAL_INTERVAL
             }
@@ -54,6 +55,9 @@ impl Throttle {
 fn without_readings(status: &Status) -> Status {
     let mut status = status.clone();
     (status.signal, status.frequency_hz, status.progress_percent) = (Signal::default(), None, None);
+    if let Some(overhead) = &mut status.overhead {
+        (overhead.azimuth_deg, overhead.elevation_deg, overhead.doppler_hz) = (0.0, 0.0, 0);
+    }
     // Where the radio goes round several bands, the gain changes with each.
     status.gain_db = status.gain_db.filter(|_| status.frequencies_hz.len() == 1);
     status

@@ -5,6 +5,11 @@ use super::settings::Settings;
 pub(super) const ONLINE: &str = "online";
 pub(super) const OFFLINE: &str = "offline";
 
+/// The words of the commands, which are Home Assistant's own.
+pub(super) const ON: &str = "ON";
+pub(super) const OFF: &str = "OFF";
+pub(super) const PRESS: &str = "PRESS";
+
 /// The values of `event_type`.
 pub(super) const PICTURE_EVENT: &str = "picture";
 pub(super) const PASS_STARTED: &str = "pass_started";
@@ -25,6 +30,9 @@ pub(super) enum Topic {
     News,
     /// The same, for the events that are worth telling a person of.
     Highlights,
+    /// These two take commands.
+    Listening,
+    ResumeDownloads,
 }
 
 impl Topic {
@@ -40,6 +48,8 @@ impl Topic {
             Self::Reception => "reception",
             Self::News => "news",
             Self::Highlights => "highlights",
+            Self::Listening => "command/listening",
+            Self::ResumeDownloads => "command/resume_downloads",
         }
     }
 
@@ -60,7 +70,9 @@ impl Settings {
     /// What the station listens to.
     pub(super) fn subscriptions(&self) -> Vec<String> {
         let news = [Topic::News, Topic::Highlights].map(|topic| format!("{}/+", self.topic(topic)));
-        [self.topic(Topic::Picture)].into_iter().chain(news).chain(self.birth_topic()).collect()
+        let commands = [Topic::Listening, Topic::ResumeDownloads].into_iter().filter(|_| self.accepts_commands);
+        let commands = commands.map(|topic| self.topic(topic));
+        [self.topic(Topic::Picture)].into_iter().chain(news).chain(commands).chain(self.birth_topic()).collect()
     }
 
     /// Where Home Assistant says that it has started.

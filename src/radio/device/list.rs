@@ -25,7 +25,7 @@ pub(crate) fn list(filter: &str) -> Result<Vec<ListedRadio>, Fault> {
             "No radio was found.\n\
              Each kind needs its SoapySDR driver, such as: sudo apt install soapysdr-module-rtlsdr\n\
              As for an RTL-SDR: {}",
-            usb::why_not_opened(&usb::attached())
+            usb::why_not_opened(&usb::attached(), false)
         )));
     }
     Ok(listed.iter().map(inspect).collect())

@@ -49,7 +49,8 @@ fn not_opened(arguments: &str, cause: &str) -> String {
             "SoapySDR has no driver {driver:?}, or it finds no radio; {}, and see `sstvd devices`",
             drivers::how_to_install(driver)
         ),
-        Some("rtlsdr") | None => usb::why_not_opened(&usb::attached()),
+        // SoapyRTLSDR's words for a dongle that it has found.
+        Some("rtlsdr") | None => usb::why_not_opened(&usb::attached(), cause.contains("Unable to open")),
         Some(_) => "check that it is plugged in and that no other program uses it; see `sstvd devices`".to_owned(),
     };
     format!("cannot open the radio {arguments:?} ({}): {remedy}", cause.trim())

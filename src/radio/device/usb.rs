@@ -44,8 +44,8 @@ impl Dongle {
     }
 }
 
-/// The likeliest reason that no dongle could be opened, with its remedy.
-pub(super) fn why_not_opened(dongles: &[Dongle]) -> String {
+/// The likeliest reason that no dongle could be opened, with its remedy. `is_found` says whether the driver saw one.
+pub(super) fn why_not_opened(dongles: &[Dongle], is_found: bool) -> String {
     let forbidden = dongles.iter().find(|dongle| access(&dongle.node, Access::READ_OK | Access::WRITE_OK).is_err());
     match forbidden {
         Some(Dongle { node, .. }) => format!(
@@ -53,11 +53,14 @@ pub(super) fn why_not_opened(dongles: &[Dongle]) -> String {
              replug the dongle",
             node.display()
         ),
-        None if dongles.is_empty() => "no dongle shows on USB; plug it in, or try another port or power supply".to_owned(),
+        None if dongles.is_empty() && !is_found => "no dongle shows on USB; plug it in, or try another port or power supply".to_owned(),
         None if dongles.iter().any(|dongle| dongle.held_as_television) => {
             "the kernel's television driver holds the dongle; put the line `blacklist dvb_usb_rtl28xxu` in a .conf file in \
              /etc/modprobe.d, and reboot"
                 .to_owned()
+        }
+        None if is_found => {
+            "another program has not let go of the dongle; stop any program that uses it, such as rtl_433 or another sstvd".to_owned()
         }
         None => "a dongle is plugged in, so stop any program that uses it (sudo systemctl stop sstvd), check any serial in \
                  source.device, or replug it"
@@ -72,8 +75,9 @@ mod tests {
     #[test]
     fn each_obstacle_is_told_from_the_others() {
         let root = tempfile::tempdir().unwrap();
-        let reason = || why_not_opened(&attached_under(root.path()));
+        let reason = || why_not_opened(&attached_under(root.path()), false);
         assert!(reason().contains("plug it in"));
+        assert!(why_not_opened(&[], true).contains("another program has not let go"));
 
         let device = root.path().join("sys/bus/usb/devices/1-1.2");
         fs::create_dir_all(device.join("1-1.2:1.0")).unwrap();

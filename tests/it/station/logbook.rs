@@ -10,7 +10,7 @@ use crate::support::broker::{Broker, json};
 use crate::support::daemon::{Daemon, until};
 
 /// A polar orbit, which passes over a station at the pole in each turn. It is there at `peak`.
-fn elements(peak: Timestamp) -> String {
+pub(super) fn elements(peak: Timestamp) -> String {
     let elements = json!({
         "EPOCH": peak, "NORAD_CAT_ID": 25544, "MEAN_MOTION": 15.5, "INCLINATION": 89, "ECCENTRICITY": 0.0001,
         "RA_OF_ASC_NODE": 0, "ARG_OF_PERICENTER": 0, "MEAN_ANOMALY": 90, "BSTAR": 0, "MEAN_MOTION_DOT": 0,

@@ -21,6 +21,7 @@ mod safety;
 mod satellites;
 #[cfg(feature = "soapysdr")]
 mod setup;
+mod shack;
 mod sharing;
 #[cfg(feature = "soapysdr")]
 mod soak;

@@ -195,7 +195,11 @@ impl Watcher {
 
     /// Removes a retained message.
     pub fn clear(&self, topic: &str) {
-        self.client.publish(topic, QoS::AtLeastOnce, true, "").unwrap();
+        self.retain(topic, "");
+    }
+
+    pub fn retain(&self, topic: &str, payload: &str) {
+        self.client.publish(topic, QoS::AtLeastOnce, true, payload).unwrap();
     }
 
     pub fn publish(&self, topic: &str, payload: impl Into<Vec<u8>>) {

@@ -7,6 +7,7 @@ pub mod decode;
 #[cfg(feature = "soapysdr")]
 pub mod dongle;
 pub mod pictures;
+pub mod server;
 pub mod slow_link;
 
 use std::process::Command;

@@ -7,6 +7,8 @@ const STATES = {
   listening: "Listening",
   receiving: "Receiving",
   no_radio: "No radio",
+  standby: "Standby",
+  paused: "Paused",
   stopped: "Stopped",
   offline: "Not reachable",
 };

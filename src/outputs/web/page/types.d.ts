@@ -68,7 +68,7 @@ interface Status {
   version: string;
   station: string;
   started: string;
-  state: "starting" | "listening" | "receiving" | "no_radio" | "stopped";
+  state: "starting" | "listening" | "receiving" | "no_radio" | "standby" | "paused" | "stopped";
   frequency_hz: number | null;
   frequencies_hz: number[];
   gain_db: number | null;
