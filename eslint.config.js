@@ -6,6 +6,7 @@ export default [
   { ignores: ["target/", "fuzz/"] },
   js.configs.recommended,
   { files: ["crates/sstvd-wasm/site/tap.js"], languageOptions: { globals: globals.audioWorklet } },
+  { files: ["crates/sstvd-wasm/site/worker.js"], languageOptions: { globals: globals.worker } },
   {
     files: ["crates/sstvd-wasm/site/offline.js"],
     languageOptions: { globals: { ...globals.serviceworker, CONTENTS: "readonly" } },

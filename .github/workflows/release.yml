@@ -32,7 +32,6 @@ jobs:
     container: rust:1-trixie
     steps:
       - uses: actions/checkout@v4
-      - run: rustup target add wasm32-unknown-unknown
       - run: scripts/test-site
       - uses: actions/upload-artifact@v4
         with:

@@ -1,76 +1,103 @@
-// The finished pictures, which the browser keeps across a reload.
+// The finished pictures: their cards, and the large view of one.
 
-import { byId, element, find, joined, utc } from "./common.js";
-import { tell } from "./screen.js";
+import { byId, closeOnBackdrop, element, find, joined, reason, setText, utc } from "./common.js";
+import { ask } from "./question.js";
+import { forgetPicture, showNotice } from "./screen.js";
+import * as storage from "./storage.js";
 import { flaws, snr } from "./stored.js";
 
-const STORE = "pictures";
-const NOT_KEPT = "This browser cannot keep the picture, so save it before you leave. Its storage may be full, or private.";
+const NOT_KEPT = "This browser could not keep a picture, so save it before you leave. Its storage may be full, or private.";
+const SIMULATED = "Simulated sample";
+const GUESSES = { time: "", day: "The time of day is a guess", nothing: "The date is a guess, from the file's last change" };
 
 const list = find("#kept ul", HTMLElement);
+const viewer = find("#viewer", HTMLDialogElement);
 
-/** @type {<Result>(request: IDBRequest<Result>) => Promise<Result>} */
-const resultOf = (request) =>
-  new Promise((resolve, reject) => {
-    request.addEventListener("success", () => resolve(request.result));
-    request.addEventListener("error", () => reject(request.error));
-  });
+/** @typedef {{ picture: KeptPicture, file: Download, item: HTMLElement }} Card */
 
-/** @type {<Result>(mode: IDBTransactionMode, use: (store: IDBObjectStore) => IDBRequest<Result>) => Promise<Result>} */
-async function inStore(mode, use) {
-  const opening = indexedDB.open("sstvd");
-  opening.addEventListener("upgradeneeded", () => opening.result.createObjectStore(STORE, { keyPath: "name" }));
-  const transaction = (await resultOf(opening)).transaction(STORE, mode);
-  const request = use(transaction.objectStore(STORE));
-  // A full disk shows only when the transaction ends.
-  await new Promise((resolve, reject) => {
-    transaction.addEventListener("complete", resolve);
-    transaction.addEventListener("abort", () => reject(transaction.error));
-  }).finally(() => opening.result.close());
-  return request.result;
-}
+/**
+ * Those that the browser has refused to keep.
+ * @type {Set<Card>}
+ */
+const unkept = new Set();
+/** @type {Card | null} */
+let viewed = null;
 
-/** @type {(picture: import("./sstvd_wasm.js").Picture, startMs: number, png: Blob) => Promise<void>} */
-export async function keep({ mode, rows_received, snr_db, callsign }, startMs, png) {
-  // Nothing is overwritten: if a name is taken, the next second's is used.
-  const start = new Date(startMs).toISOString();
-  const nameAt = (/** @type {number} */ ms) => `${new Date(ms).toISOString().replace(/[-:]|\.\d+/g, "")}_${mode.slug}`;
-  let nameMs = startMs;
-  while (document.getElementById(nameAt(nameMs))) nameMs += 1000;
-  const facts = { start, modeName: mode.name, height: mode.height, rows_received, snr_db, callsign };
-  const kept = { name: nameAt(nameMs), ...facts, png: await png.arrayBuffer() };
-  await inStore("readwrite", (store) => store.add(kept)).catch(() => tell(NOT_KEPT));
-  show(kept);
-}
+/** Whether leaving the page would lose a picture. */
+export const hasUnkept = () => unkept.size > 0;
 
-/** @param {KeptPicture} picture */
-function show(picture) {
-  const { name, start, modeName, height, callsign, png } = picture;
-  const address = URL.createObjectURL(new Blob([png], { type: "image/png" }));
-  const remove = element("button", {}, "Delete");
-  const card = element(
-    "div",
-    { className: "card" },
-    element("img", { src: address, alt: `${modeName} of ${utc(start)}`, loading: "lazy" }),
-    element("b", {}, joined(modeName, callsign)),
-    element("span", {}, utc(start)),
-    element("mark", {}, snr(picture)),
-    element("em", {}, flaws(picture, height)),
-    element("p", { className: "downloads" }, element("a", { href: address, download: `${name}.png` }, "Save"), remove),
-  );
-  const item = element("li", { id: name }, card);
-  remove.addEventListener("click", async () => {
-    if (!confirm("Delete this picture from this browser?")) return;
-    await inStore("readwrite", (store) => store.delete(name)).catch(() => {});
-    ((item.nextElementSibling ?? item.previousElementSibling)?.querySelector("a") ?? byId("listen")).focus();
-    item.remove();
-    URL.revokeObjectURL(address);
-  });
-  list.prepend(item);
+/** @type {(picture: import("./sstvd_wasm.js").Picture, source: Source, startMs: number, png: Blob) => Promise<Download>} */
+export async function keep({ mode, rows_received, snr_db, callsign }, { origin, known }, startMs, png) {
+  const prefix = origin === "sample" ? "simulated_" : "";
+  const names = (/** @type {number} */ seconds) =>
+    `${prefix}${new Date(startMs + 1000 * seconds).toISOString().replace(/[-:]|\.\d+/g, "")}_${mode.slug}`;
+  const facts = { start: new Date(startMs).toISOString(), origin, known, modeName: mode.name, height: mode.height };
+  const picture = { ...facts, rows_received, snr_db, callsign, png: await png.arrayBuffer() };
+  const name = await storage.add(picture, names).catch(() => null);
+  const card = addCard({ ...picture, name: name ?? names(0) }, name !== null);
+  if (name === null) unkept.add(card);
+  warnOfUnkept();
+  return card.file;
 }
 
 export async function showKept() {
-  /** @type {KeptPicture[]} */
-  const pictures = await inStore("readonly", (store) => store.getAll()).catch(() => []);
-  pictures.forEach(show);
+  // A browser that has no storage says so when there is a picture to keep.
+  const pictures = await storage.readAll().catch(() => []);
+  for (const picture of pictures.sort((a, b) => a.start.localeCompare(b.start))) addCard(picture, true);
 }
+
+const warnOfUnkept = () => showNotice("storage-message", hasUnkept() ? NOT_KEPT : "");
+
+/** @param {KeptPicture} picture */
+const title = ({ origin, modeName, callsign }) => joined(origin === "sample" && SIMULATED, modeName, callsign);
+
+/** @type {(picture: KeptPicture, isKept: boolean) => Card} */
+function addCard(picture, isKept) {
+  const file = { href: URL.createObjectURL(new Blob([picture.png], { type: "image/png" })), download: `${picture.name}.png` };
+  const button = element(
+    "button",
+    { className: "card" },
+    element("img", { src: file.href, alt: "", loading: "lazy" }),
+    element("b", {}, title(picture)),
+    element("span", {}, utc(picture.start)),
+    element("mark", {}, snr(picture)),
+    element("em", {}, joined(flaws(picture, picture.height), GUESSES[picture.known ?? "time"], !isKept && "Not kept: save it")),
+  );
+  const card = { picture, file, item: element("li", {}, button) };
+  button.addEventListener("click", () => view(card));
+  list.prepend(card.item);
+  return card;
+}
+
+/** @param {Card} card */
+function view(card) {
+  const { picture, file } = (viewed = card);
+  const facts = [utc(picture.start), GUESSES[picture.known ?? "time"], joined(snr(picture), flaws(picture, picture.height))];
+  find("#viewer img", HTMLImageElement).src = file.href;
+  Object.assign(find("#viewer a", HTMLAnchorElement), file);
+  setText("viewer-title", title(picture));
+  setText("viewer-facts", facts.filter(Boolean).join("\n"));
+  setText("viewer-message", "");
+  viewer.showModal();
+  viewer.scrollTop = 0;
+}
+
+/** @param {Card} card */
+async function discard(card) {
+  if (!(await ask({ text: "Delete this picture from this browser?", yes: "Delete it", no: "Keep it" }))) return;
+  try {
+    if (!unkept.delete(card)) await storage.remove(card.picture.name);
+  } catch (error) {
+    return setText("viewer-message", `The browser could not delete it (${reason(error)}). Reload the page, and try again.`);
+  }
+  const { item, file } = card;
+  viewer.close();
+  ((item.nextElementSibling ?? item.previousElementSibling)?.querySelector("button") ?? byId("listen")).focus();
+  item.remove();
+  forgetPicture(file);
+  URL.revokeObjectURL(file.href);
+  warnOfUnkept();
+}
+
+byId("delete").addEventListener("click", () => viewed && discard(viewed));
+closeOnBackdrop(viewer);

@@ -1,140 +1,110 @@
-// Takes audio from the source that the visitor chooses, and passes it through the decoder. One source runs at a time.
+// The visitor's requests. None of them turns the microphone off without asking.
 
-import { byId, find, reason, setText } from "./common.js";
-import { Core, callOnce } from "./core.js";
-import { keep, showKept } from "./kept.js";
+import { byId, find, reason } from "./common.js";
+import { callOnce } from "./core.js";
+import { hasUnkept, showKept } from "./kept.js";
 import { NOT_SECURE, openMicrophone } from "./microphone.js";
-import { openRecording, simulateWeakSignal } from "./recording.js";
-import { screenAsPng, showEvent, showSignal, tell } from "./screen.js";
-import { offerSending } from "./send.js";
+import { play, playing, showState, stop } from "./player.js";
+import { ask } from "./question.js";
+import { readRecording, simulateWeakSignal } from "./recording.js";
+import { clearScreen, showNotice, showSignal, tell } from "./screen.js";
+import { offerSending, openSending } from "./send.js";
 
-const NO_PICTURE =
-  "No picture was found. SSTV is a warbling tone that lasts from some seconds to some minutes. " +
-  "If the recording has that, choose its mode and open it again.";
-const STATES = { idle: "Ready", starting: "Starting", listening: "Listening", decoding: "Decoding", receiving: "Receiving" };
-
-const chooser = find("#mode", HTMLSelectElement);
 const input = find("#recording", HTMLInputElement);
 const bar = find("#progress", HTMLProgressElement);
 
-let stopper = new AbortController();
-let ended = Promise.resolve();
+// Each request replaces those before it that are still reading their files.
+let requests = 0;
 
-/** @param {keyof STATES} state */
-function showState(state) {
-  document.body.dataset.state = state;
-  setText("state", STATES[state]);
-  setText("listen", state === "idle" ? "Listen" : "Stop");
+function newRequest() {
+  showNotice("message", "");
+  return ++requests;
 }
 
-/**
- * Stops what is running, and starts on another source.
- * @param {(stop: AbortSignal) => Promise<Source>} open
- */
-function run(open) {
-  stopper.abort();
-  const own = (stopper = new AbortController());
-  const opened = open(own.signal);
-  // It is awaited once the last source has ended.
-  opened.catch(() => {});
-  ended = ended.then(async () => {
-    showState("starting");
-    tell("");
-    // A bar with no value shows that work goes on.
-    bar.removeAttribute("value");
-    try {
-      await decode(await Promise.race([opened, rejectionAt(own.signal)]), own.signal);
-    } catch (error) {
-      if (!own.signal.aborted) tell(reason(error));
-    }
-    own.abort();
-    bar.value = 0;
-    showSignal(null);
-    showState("idle");
+const askToStop = () =>
+  ask({
+    text: playing.isInPicture ? "A picture is arriving. If you stop listening, the rest of it is lost." : "This turns the microphone off.",
+    yes: "Stop listening",
+    no: "Keep listening",
   });
+
+/**
+ * Runs an action that ends the listening, if the visitor agrees to that.
+ * @param {() => void} action
+ */
+async function afterAsking(action) {
+  if (!playing.isLive || (await askToStop())) action();
 }
 
 /**
- * A visitor may never answer the browser's question about the microphone.
- * @type {(stop: AbortSignal) => Promise<never>}
+ * Decodes each in turn. What is running goes on until one of them has been read.
+ * @param {File[]} files
  */
-const rejectionAt = (stop) => new Promise((_, reject) => (stop.aborted ? reject() : stop.addEventListener("abort", reject)));
-
-/** @type {(source: Source, stop: AbortSignal) => Promise<void>} */
-async function decode({ rateHz, channels, startMs, seconds, blocks }, stop) {
-  const core = new Core();
-  let [mode, modeStartMs, heardSeconds, pictures] = [chooser.value, startMs, 0, 0];
-
-  /** @param {import("./sstvd_wasm.js").Progress} progress */
-  async function show(progress) {
-    showSignal(progress);
-    for (const event of progress.events) {
-      showEvent(event);
-      if (event.kind !== "picture") continue;
-      pictures += 1;
-      const png = await screenAsPng();
-      if (png) await keep(event, modeStartMs + 1000 * event.start_seconds, png);
-    }
+async function decodeFiles(files) {
+  const request = newRequest();
+  if (playing.isIdle) clearScreen();
+  for (const file of files) {
+    if (playing.isIdle) bar.removeAttribute("value");
+    const recording = await readRecording(file).catch((error) => (request === requests ? tell(reason(error)) : undefined));
+    if (playing.isIdle) bar.value = 0;
+    if (request !== requests || (recording && !(await play(recording)))) return;
   }
-
-  try {
-    await core.call("start", rateHz, channels, mode || undefined);
-    try {
-      for await (const frames of blocks) {
-        // A new choice of mode takes a new decoder, so it waits for the end of any picture.
-        if (mode !== chooser.value && document.body.dataset.state !== "receiving") {
-          await show(await core.call("finish"));
-          [mode, modeStartMs] = [chooser.value, startMs + 1000 * heardSeconds];
-          await core.call("start", rateHz, channels, mode || undefined);
-        }
-        const progress = await core.call("feed", frames);
-        heardSeconds += frames.length / channels / rateHz;
-        bar.value = seconds === null ? 0 : heardSeconds / seconds;
-        showState(progress.heard === "picture" ? "receiving" : seconds === null ? "listening" : "decoding");
-        await show(progress);
-      }
-    } finally {
-      // However the source has ended, the part of a picture that came is kept.
-      await show(await core.call("finish"));
-    }
-  } finally {
-    core.close();
-  }
-  if (pictures === 0 && !stop.aborted) tell(NO_PICTURE);
 }
 
-/** @param {File | undefined} file */
-function decodeFile(file) {
-  if (file) run((stop) => openRecording(file, stop));
-}
-
-byId("listen").addEventListener("click", () => (document.body.dataset.state === "idle" ? run(openMicrophone) : stopper.abort()));
-byId("simulate").addEventListener("click", () => run(simulateWeakSignal));
-byId("open").addEventListener("click", () => input.click());
+byId("listen").addEventListener("click", async () => {
+  if (playing.isLive && playing.isInPicture) {
+    if (await askToStop()) stop();
+    return;
+  }
+  newRequest();
+  if (playing.isIdle) play(openMicrophone);
+  else stop();
+});
+byId("simulate").addEventListener("click", () =>
+  afterAsking(() => {
+    newRequest();
+    play(simulateWeakSignal);
+  }),
+);
+// The question comes before the chooser, which hides the page on a phone, and so takes its microphone.
+byId("open").addEventListener("click", () => afterAsking(() => input.click()));
 input.addEventListener("change", () => {
-  decodeFile(input.files?.[0]);
+  if (input.files?.length) decodeFiles([...input.files]);
   // The same file may be opened again, with another mode.
   input.value = "";
 });
+
+/** @param {File} [photo] */
+const compose = (photo) =>
+  // The microphone would take what is sent for a reception.
+  afterAsking(() => {
+    if (playing.isLive) stop();
+    openSending(photo);
+  });
+byId("compose").addEventListener("click", () => compose());
+
 addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", (event) => {
-  if (event.target === byId("send-picture")) return;
   event.preventDefault();
-  decodeFile(event.dataTransfer?.files[0]);
+  const files = [...(event.dataTransfer?.files ?? [])];
+  if (files.length === 0 || byId("controls").inert) return;
+  if (find("#send", HTMLDialogElement).open || files.every(({ type }) => type.startsWith("image/"))) compose(files[0]);
+  else afterAsking(() => decodeFiles(files));
 });
 addEventListener("beforeunload", (event) => {
-  if (document.body.dataset.state === "receiving") event.preventDefault();
+  if (playing.isLive || hasUnkept()) event.preventDefault();
 });
 
 showSignal(null);
-tell(isSecureContext ? "" : NOT_SECURE);
+showNotice("message", isSecureContext ? "" : NOT_SECURE);
 navigator.serviceWorker?.register("offline.js", { updateViaCache: "none" }).catch(console.warn);
 try {
   const [modes] = await Promise.all([callOnce("modes"), showKept()]);
-  chooser.append(...modes.map(({ slug, name }) => new Option(name, slug)));
+  byId("mode").append(...modes.map(({ slug, name }) => new Option(name, slug)));
   offerSending(modes);
   showState("idle");
-  byId("controls").inert = byId("send").inert = false;
+  byId("controls").inert = false;
+  await callOnce("rehearse");
 } catch (error) {
   tell(reason(error));
 }

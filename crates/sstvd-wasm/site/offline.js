@@ -7,10 +7,15 @@ importScripts("contents.js");
 const PREFIX = `sstvd ${new URL(".", location.href).pathname} `;
 const CACHE = PREFIX + CONTENTS.version;
 
-addEventListener("install", (event) => {
-  const requests = CONTENTS.files.map((file) => new Request(file, { cache: "reload" }));
-  event.waitUntil(caches.open(CACHE).then((cache) => cache.addAll(requests)));
-});
+addEventListener("install", (event) => event.waitUntil(Promise.all(CONTENTS.files.map(keep))));
+
+/** @param {string} file */
+async function keep(file) {
+  const response = await fetch(file, { cache: "reload" });
+  if (!response.ok) throw new Error(`${file} gave ${response.status}`);
+  // Some hosts redirect index.html to its folder, and a browser refuses a page whose response is marked as redirected.
+  await (await caches.open(CACHE)).put(file, new Response(await response.blob(), response));
+}
 
 addEventListener("activate", (event) => event.waitUntil(takeOver()));
 

@@ -14,25 +14,39 @@ const SIMULATED_BLOCK_SECONDS = 0.3;
 const SIMULATED_PAUSE_MS = 50;
 const METADATA_TIMEOUT_MS = 2000;
 
-/** @type {(file: File, stop: AbortSignal) => Promise<Source>} */
-export async function openRecording(file, stop) {
+/**
+ * Reads a file whole, or says why it cannot, and gives the way to play it.
+ * @type {(file: File) => Promise<(stop: AbortSignal) => Promise<Source>>}
+ */
+export async function readRecording(file) {
   const refusal = (/** @type {string} */ limit) =>
     new Error(`${file.name} is over the limit of ${limit}. Cut it into parts, or give it to sstvd decode.`);
   if (file.size > MOST_MEGABYTES * 1e6) throw refusal(`${MOST_MEGABYTES} MB`);
   if ((await statedSeconds(file)) > MOST_MINUTES * 60) throw refusal(`${MOST_MINUTES} minutes`);
   const audio = await new OfflineAudioContext(1, 1, RATE_HZ).decodeAudioData(await file.arrayBuffer()).catch((cause) => {
-    throw new Error(`This browser cannot play ${file.name}. Convert it to WAV or MP3, and open it again.`, { cause });
+    throw new Error(whyUnplayable(file), { cause });
   });
   const planes = Array.from({ length: audio.numberOfChannels }, (_, channel) => audio.getChannelData(channel));
   // A recorder closes its file at the end.
-  return sourceOf(planes, file.lastModified - 1000 * audio.duration, RECORDING_BLOCK_SECONDS, 0, stop);
+  const { ms: startMs, known } = await callOnce("startOf", file, file.lastModified - 1000 * audio.duration);
+  return async (stop) => ({ origin: "recording", name: file.name, startMs, known, ...audioOf(planes, RECORDING_BLOCK_SECONDS, 0, stop) });
+}
+
+/** @param {File} file */
+function whyUnplayable({ name, type, size }) {
+  if (size === 0) return `${name} is empty.`;
+  if (/^(audio|video)\//.test(type)) return `This browser cannot play ${name}. Convert it to WAV or MP3, and open it again.`;
+  if (type.startsWith("image/")) return `${name} is a picture, not a recording. To turn it into sound, press Send a picture.`;
+  if (type === "") return `${name} is not a recording that this browser can play. If it holds raw samples, give it to sstvd decode.`;
+  return `${name} is not a recording. Open a sound file or a video, such as a WAV, an MP3 or an M4A.`;
 }
 
 /** @type {(stop: AbortSignal) => Promise<Source>} */
 export async function simulateWeakSignal(stop) {
   const audio = await callOnce("transmit", "robot36", undefined, RATE_HZ, SIMULATED_SNR_DB, Date.now() % 2 ** 31);
   // The tone has a peak of 1 before the noise is added, which would read as more than full scale.
-  return sourceOf([audio.map((sample) => sample / 8)], Date.now(), SIMULATED_BLOCK_SECONDS, SIMULATED_PAUSE_MS, stop);
+  const sample = audioOf([audio.map((value) => value / 8)], SIMULATED_BLOCK_SECONDS, SIMULATED_PAUSE_MS, stop);
+  return { origin: "sample", name: "the sample", startMs: Date.now(), known: "time", ...sample };
 }
 
 /**
@@ -53,8 +67,8 @@ async function statedSeconds(file) {
   return Number.isFinite(seconds) ? seconds : 0;
 }
 
-/** @type {(planes: Float32Array[], startMs: number, blockSeconds: number, pauseMs: number, stop: AbortSignal) => Source} */
-function sourceOf(planes, startMs, blockSeconds, pauseMs, stop) {
+/** @type {(planes: Float32Array[], blockSeconds: number, pauseMs: number, stop: AbortSignal) => SourceAudio} */
+function audioOf(planes, blockSeconds, pauseMs, stop) {
   const [channels, length, step] = [planes.length, planes[0].length, Math.round(blockSeconds * RATE_HZ)];
   async function* blocks() {
     for (let first = 0; first < length && !stop.aborted; first += step) {
@@ -63,9 +77,9 @@ function sourceOf(planes, startMs, blockSeconds, pauseMs, stop) {
       planes.forEach((plane, channel) => {
         for (let frame = 0; frame < count; frame++) frames[frame * channels + channel] = plane[first + frame];
       });
-      yield frames;
+      yield { sound: { frames } };
       if (pauseMs > 0) await new Promise((resolve) => setTimeout(resolve, pauseMs));
     }
   }
-  return { rateHz: RATE_HZ, channels, startMs, seconds: length / RATE_HZ, blocks: blocks() };
+  return { rateHz: RATE_HZ, channels, seconds: length / RATE_HZ, blocks: blocks() };
 }

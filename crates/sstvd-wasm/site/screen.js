@@ -1,4 +1,4 @@
-// The picture as it arrives, and the readings beside it.
+// The picture as it arrives, the readings beside it, and the messages under it.
 
 import { byId, find, fixed, joined, setText } from "./common.js";
 import { HEARD, drawAudio, drawRows, showReading } from "./instruments.js";
@@ -7,22 +7,34 @@ import { flaws, snr } from "./stored.js";
 /** @typedef {import("./sstvd_wasm.js").Progress} Progress */
 
 const canvas = find("#preview", HTMLCanvasElement);
+const saveLink = find("#save", HTMLAnchorElement);
 
-/** @param {import("./sstvd_wasm.js").Event} event */
-export function showEvent(event) {
+/** @type {(event: import("./sstvd_wasm.js").Event, source: Source) => void} */
+export function showEvent(event, source) {
   byId("scan-line").hidden = event.kind !== "rows";
   if (event.kind === "rows") {
     const rows = drawRows(canvas, event.first_row, event.rgb);
     byId("scan-line").style.top = `${(100 * rows) / canvas.height}%`;
     return setText("picture-detail", `row ${rows} of ${canvas.height}`);
   }
-  if (event.kind === "withdrawn") return setText("picture-detail", "This was some other signal, and no picture.");
+  clearScreen();
+  if (event.kind === "withdrawn") return setText("picture-detail", "That was some other signal.");
   const { name, width, height } = event.mode;
   Object.assign(canvas, { width, height, hidden: false });
   byId("no-picture").hidden = true;
+  byId("simulated").hidden = source.origin !== "sample";
   setText("picture-title", name);
-  setText("picture-detail", event.kind === "picture" ? joined(event.callsign, snr(event), flaws(event, height)) : "");
-  if (event.kind === "picture") drawRows(canvas, 0, event.rgb);
+  if (event.kind !== "picture") return;
+  setText("picture-detail", joined(event.callsign, snr(event), flaws(event, height)));
+  drawRows(canvas, 0, event.rgb);
+}
+
+export function clearScreen() {
+  canvas.hidden = saveLink.hidden = byId("simulated").hidden = byId("scan-line").hidden = true;
+  byId("no-picture").hidden = false;
+  saveLink.removeAttribute("href");
+  setText("picture-title", "No picture yet");
+  setText("picture-detail", "");
 }
 
 /**
@@ -31,6 +43,14 @@ export function showEvent(event) {
  */
 export const screenAsPng = () => new Promise((resolve) => canvas.toBlob(resolve));
 
+/** @param {Download} file the picture that is on the screen */
+export const offerSaving = (file) => Object.assign(saveLink, file, { hidden: false });
+
+/** @param {Download} file one that has been deleted */
+export function forgetPicture(file) {
+  if (saveLink.href === file.href) clearScreen();
+}
+
 /** @param {Progress | null} progress */
 export function showSignal(progress) {
   setText("heard", progress ? HEARD[progress.heard] : "");
@@ -38,7 +58,19 @@ export function showSignal(progress) {
   drawAudio(progress?.audio ?? null);
 }
 
-/** @param {string} text nothing clears it */
-export function tell(text) {
-  setText("message", text);
+/** Scrolls to the picture, with its Save button and its messages. */
+export const bringIntoView = () => byId("picture").scrollIntoView({ block: "nearest" });
+
+/**
+ * Each kind of message has a place of its own, so that none takes another away.
+ * @param {"message" | "microphone-message" | "storage-message"} id
+ * @param {string} text nothing clears it
+ */
+export function showNotice(id, text) {
+  if (byId(id).textContent === text) return;
+  setText(id, text);
+  if (text) bringIntoView();
 }
+
+/** @param {string} text a line to add to what has come of the visitor's last request */
+export const tell = (text) => showNotice("message", `${byId("message").textContent}\n${text}`.trim());

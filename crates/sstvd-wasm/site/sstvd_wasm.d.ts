@@ -31,12 +31,21 @@ export interface Progress {
   audio: Trace;
 }
 
+export interface Start {
+  ms: number;
+  /** How much of it the recording itself states. */
+  known: "time" | "day" | "nothing";
+}
+
 export class Decoder {
   constructor(rateHz: number, channels: number, mode?: string);
   feed(frames: Float32Array): Progress;
+  skip(seconds: number): Progress;
   finish(): Progress;
 }
 
 export function modes(): Mode[];
 export function transmit(mode: string, rgba: Uint8Array | undefined, rateHz: number, snrDb: number, seed: number): Float32Array;
-export default function init(): Promise<unknown>;
+export function preview(mode: string, rgba: Uint8Array | undefined, seed: number): Uint8Array;
+export function startOf(name: string, slice: (start: number, end: number) => Uint8Array, byModificationMs: number): Start;
+export default function init(options: { module_or_path: WebAssembly.Module }): Promise<unknown>;

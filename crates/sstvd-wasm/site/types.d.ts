@@ -1,21 +1,49 @@
 // Read by the type checker alone.
 
-/** Audio on its way to the decoder. */
-interface Source {
+interface Sound {
+  /** Interleaved channels. */
+  frames: Float32Array;
+  /** How much was lost just before them. */
+  lostSeconds?: number;
+}
+
+/** The next sound, or why there is none, or both. */
+interface Block {
+  sound?: Sound;
+  trouble?: string;
+}
+
+interface SourceAudio {
   rateHz: number;
   channels: number;
-  /** When its first sample was heard. */
-  startMs: number;
   /** Null for the microphone. */
   seconds: number | null;
-  /** Interleaved channels. It ends at the end of the audio, or soon after the signal that it was opened with. */
-  blocks: AsyncIterable<Float32Array>;
+  /** It ends at the end of the audio, or soon after the signal that it was opened with. */
+  blocks: AsyncIterable<Block>;
+}
+
+/** Audio on its way to the decoder. */
+interface Source extends SourceAudio {
+  origin: "microphone" | "recording" | "sample";
+  name: string;
+  /** When its first sample was heard, and how much of that is known. */
+  startMs: number;
+  known: import("./sstvd_wasm.js").Start["known"];
+}
+
+/** What a link needs to save a file. */
+interface Download {
+  href: string;
+  download: string;
 }
 
 interface KeptPicture {
   /** Its time and its mode, as in 20261220T013705Z_pd120. */
   name: string;
   start: string;
+  /** Release 0.3 kept neither of these. */
+  origin?: Source["origin"];
+  known?: Source["known"];
   modeName: string;
   height: number;
   rows_received: number;
@@ -24,7 +52,11 @@ interface KeptPicture {
   png: ArrayBuffer;
 }
 
-// TypeScript's library for pages lacks what an audio worklet and a service worker have.
+// TypeScript's library for pages lacks what workers and audio worklets have.
+
+declare class FileReaderSync {
+  readAsArrayBuffer(blob: Blob): ArrayBuffer;
+}
 
 declare class AudioWorkletProcessor {
   port: MessagePort;

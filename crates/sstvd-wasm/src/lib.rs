@@ -1,9 +1,11 @@
 //! `sstvd-core` for JavaScript. `site/sstvd_wasm.d.ts` gives the types of what it returns.
 
-use image::{DynamicImage, RgbaImage};
+mod dating;
+
+use image::{DynamicImage, RgbImage, RgbaImage};
 use serde::Serialize;
 use sstvd_core::receiver::{Activity, ChannelPicker, Input, Receiver, Report};
-use sstvd_core::simulate::{Transmission, recording, test_card};
+use sstvd_core::simulate::{Transmission, as_sent, recording, test_card};
 use sstvd_core::{Mode, Options};
 use wasm_bindgen::prelude::*;
 
@@ -116,6 +118,12 @@ impl Decoder {
         self.progress(reports)
     }
 
+    /// Accounts for lost sound, so that the rest of a picture stays in place and later ones have the right time.
+    pub fn skip(&mut self, seconds: f64) -> Result<JsValue, JsError> {
+        let reports = self.receiver.skip(seconds);
+        self.progress(reports)
+    }
+
     /// Ends the picture in progress.
     pub fn finish(&mut self) -> Result<JsValue, JsError> {
         let mut reports = self.receiver.feed(self.picker.as_mut().and_then(ChannelPicker::finish).unwrap_or_default());
@@ -149,12 +157,20 @@ pub fn modes() -> Result<JsValue, JsError> {
 #[wasm_bindgen]
 pub fn transmit(mode: &str, rgba: Option<Vec<u8>>, rate_hz: f64, snr_db: f64, seed: u32) -> Result<Vec<f32>, JsError> {
     let mode: &Mode = mode.parse()?;
-    let picture = match rgba {
-        Some(rgba) => RgbaImage::from_raw(mode.width() as u32, mode.height() as u32, rgba)
-            .map(|picture| DynamicImage::from(picture).into_rgb8())
-            .ok_or_else(|| JsError::new("the picture is not of the mode's size"))?,
-        None => test_card(mode, seed % 12 + 1),
-    };
-    let audio = Transmission::new(mode).audio(&picture, rate_hz);
+    let audio = Transmission::new(mode).audio(&picture(mode, rgba, seed)?, rate_hz);
     Ok(recording(audio, rate_hz, QUIET_SECONDS, snr_db, seed.into()).to_end())
+}
+
+/// What a perfect receiver makes of [`transmit`], in RGB.
+#[wasm_bindgen]
+pub fn preview(mode: &str, rgba: Option<Vec<u8>>, seed: u32) -> Result<Vec<u8>, JsError> {
+    let mode: &Mode = mode.parse()?;
+    Ok(as_sent(mode, &picture(mode, rgba, seed)?).into_raw())
+}
+
+fn picture(mode: &Mode, rgba: Option<Vec<u8>>, seed: u32) -> Result<RgbImage, JsError> {
+    let Some(rgba) = rgba else { return Ok(test_card(mode, seed % 12 + 1)) };
+    RgbaImage::from_raw(mode.width() as u32, mode.height() as u32, rgba)
+        .map(|picture| DynamicImage::from(picture).into_rgb8())
+        .ok_or_else(|| JsError::new("the picture is not of the mode's size"))
 }

@@ -8,8 +8,9 @@ const RUNS = 9;
 const RATE_HZ = 16_000;
 
 const file = simulate("air_16kSps.f32", `--mode pd120 --snr 12 --rate ${RATE_HZ}`);
-let close = async () => {};
-const { page } = await visit({ after: (cleanUp) => void (close = cleanUp) }, {});
+/** @type {(() => Promise<void>)[]} */
+const cleanUps = [];
+const { page } = await visit({ after: (cleanUp) => void cleanUps.push(cleanUp) }, {});
 const samples = await page.evaluateHandle(
   (base64) => new Float32Array(Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)).buffer),
   readFileSync(file).toString("base64"),
@@ -36,4 +37,4 @@ for (let run = 0; run < RUNS; run++) {
   nativeMs = Math.min(nativeMs, performance.now() - began);
 }
 console.log(`browser ${browserMs.toFixed(0)} ms, native ${nativeMs.toFixed(0)} ms: ${(browserMs / nativeMs).toFixed(2)} times`);
-await close();
+for (const cleanUp of cleanUps) await cleanUp();

@@ -74,6 +74,18 @@ export function retryIfBroken(image) {
   if (source && image.complete && image.naturalWidth === 0) image.src = source;
 }
 
+/**
+ * Closes a dialog at a click that begins and ends on its backdrop, where the target is the dialog itself. The second click of a
+ * double one does not count, since the first may have opened it.
+ * @param {HTMLDialogElement} dialog
+ */
+export function closeOnBackdrop(dialog) {
+  let beganOutside = false;
+  dialog.addEventListener("mousedown", ({ target, detail }) => (beganOutside = target === dialog && detail < 2));
+  dialog.addEventListener("mouseup", ({ target }) => (beganOutside &&= target === dialog));
+  dialog.addEventListener("click", () => beganOutside && dialog.close());
+}
+
 /** @param {(string | number | false | null | undefined)[]} parts */
 export const joined = (...parts) => parts.filter(Boolean).join(" · ");
 

@@ -1,6 +1,6 @@
 // The dialog with one picture's details. It is open while the address names a picture.
 
-import { byId, element, find, fixed, get, joined, megahertz, reason, setText, signed, utc } from "./common.js";
+import { byId, closeOnBackdrop, element, find, fixed, get, joined, megahertz, reason, setText, signed, utc } from "./common.js";
 import { go, leavePicture, onPlace, place } from "./place.js";
 import { credits, flaws, imageAddress, nameOf, snr } from "./stored.js";
 
@@ -32,10 +32,7 @@ dialog.addEventListener("close", () => {
   if (!dialog.open && place().picture !== null) leavePicture();
 });
 
-// A click on the backdrop has the dialog itself as its target.
-dialog.addEventListener("click", ({ target }) => {
-  if (target === dialog) dialog.close();
-});
+closeOnBackdrop(dialog);
 
 /**
  * @param {string} name
