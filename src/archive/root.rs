@@ -126,13 +126,14 @@ impl Archive {
         Ok(receptions)
     }
 
-    /// Opens a file by an untrusted path. Only the archive's own names are opened, and no symbolic link is followed.
+    /// Opens a file by an untrusted path. Only the archive's own names are opened, and no file that is a symbolic link. A
+    /// folder may be one, as it is for a day that was moved to another disk.
     pub fn open(&self, relative: &str) -> Option<File> {
         if relative != LATEST {
             let (directory, name) = relative.split_once('/')?;
             let (id, part) = PictureId::from_file_name(name)?;
             let in_place = directory == BEST_DIRECTORY || relative == id.path_of(part);
-            (in_place && self.root.join(directory).symlink_metadata().ok()?.is_dir()).then_some(())?;
+            in_place.then_some(())?;
         }
         let path = self.root.join(relative);
         path.symlink_metadata().ok()?.is_file().then(|| File::open(path).ok())?

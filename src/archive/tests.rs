@@ -100,6 +100,17 @@ fn only_the_archives_own_files_open() {
 }
 
 #[test]
+fn a_day_that_is_a_link_is_both_listed_and_opened() {
+    let ((directory, archive), elsewhere) = (archive(), tempfile::tempdir().unwrap());
+    let id = store_flat(&archive, START);
+    let (day, moved) = (directory.path().join("2026-12-20"), elsewhere.path().join("day"));
+    fs::rename(&day, &moved).unwrap();
+    std::os::unix::fs::symlink(moved, day).unwrap();
+    assert!(archive.open(&id.relative_path()).is_some());
+    assert_eq!(list(&archive), [id]);
+}
+
+#[test]
 fn kept_audio_and_iq_read_back_with_no_options() {
     let (directory, archive) = archive();
     let mut encoded = encoded(&flat(0), START);

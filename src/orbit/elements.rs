@@ -80,10 +80,10 @@ impl Satellite {
             None => return Err(BadElements::Empty),
             Some('[') => serde_json::from_str::<Vec<Omm>>(text)?.into_iter().map(|omm| omm.0).collect(),
             Some('{') => vec![serde_json::from_str::<Omm>(text)?.0],
-            Some(_) if text.trim_start().lines().next().is_some_and(|heading| heading.contains(NUMBER_COLUMN)) => {
-                parse_csv(text, catalog_number)?
-            }
-            Some(_) => parse_tles(text, catalog_number)?,
+            Some(_) => match text.lines().find(|line| line.contains(NUMBER_COLUMN)) {
+                Some(heading) => parse_csv(text, heading, catalog_number)?,
+                None => parse_tles(text, catalog_number)?,
+            },
         };
         let first = sets.first().map(|set| set.norad_id);
         sets.retain(|set| set.norad_id == catalog_number);
@@ -144,16 +144,21 @@ pub(crate) fn unix_seconds(at: Timestamp) -> f64 {
     at.as_duration().as_secs_f64()
 }
 
-/// Damage to another satellite's row does no harm.
-fn parse_csv(text: &str, catalog_number: u64) -> Result<Vec<Elements>, BadElements> {
-    let mut reader =
-        csv::ReaderBuilder::new().has_headers(false).flexible(true).trim(csv::Trim::All).from_reader(text.as_bytes());
-    let mut rows = reader.records().flatten().filter(|row| row.len() > 1);
-    let headings = rows.next().unwrap_or_default();
+/// A spreadsheet that writes a decimal comma separates the fields with semicolons or tabs, and may say so in a line before the
+/// heading. Damage to another satellite's row does no harm.
+fn parse_csv(text: &str, heading: &str, catalog_number: u64) -> Result<Vec<Elements>, BadElements> {
+    let delimiter = heading.bytes().find(|byte| b",;\t".contains(byte));
+    let delimiter = delimiter.ok_or_else(|| BadElements::UnknownFormat(excerpt(text)))?;
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All);
+    let mut rows = builder.from_reader(text.as_bytes()).into_records().flatten();
+    let headings = rows.find(|row| row.iter().any(|field| field == NUMBER_COLUMN)).unwrap_or_default();
+    let with_point = |text: &str| Some(text.replace(',', ".")).filter(|number| number.parse::<f64>().is_ok());
     let mut sets = Vec::new();
     for row in rows {
+        let value = |text: &str| with_point(text).unwrap_or_else(|| text.to_owned()).into();
         let fields: Map<String, Value> =
-            headings.iter().zip(&row).map(|(key, text)| (key.into(), text.into())).collect();
+            headings.iter().zip(&row).map(|(key, text)| (key.into(), value(text))).collect();
         let number = fields.get(NUMBER_COLUMN).and_then(|number| number.as_str()?.parse().ok());
         match Omm::try_from(fields) {
             Ok(omm) => sets.push(omm.0),
@@ -229,7 +234,9 @@ mod tests {
         let noon = unix_seconds(at("2019-12-10T11:03:00Z"));
         let expected_deg = iss().look(&vienna(), noon).unwrap().elevation_deg;
         let pasted = TLE.replace(' ', "\u{a0}");
-        for text in [nameless, &untidy, &among_damaged, &pasted, OMM, one_object, CSV] {
+        let (tabs, semicolons) =
+            (CSV.replace(',', "\t"), format!("sep=;\r\n{}", CSV.replace(',', ";").replace('.', ",")));
+        for text in [nameless, &untidy, &among_damaged, &pasted, OMM, one_object, CSV, &tabs, &semicolons] {
             let elevation_deg = Satellite::parse(text, ISS).unwrap().look(&vienna(), noon).unwrap().elevation_deg;
             assert!((elevation_deg - expected_deg).abs() < 1e-3, "{text}");
         }

@@ -1,4 +1,4 @@
-//! MP3, FLAC, Ogg, WebM, AIFF and MP4, through Symphonia.
+//! MP3, FLAC, Ogg, WebM, AIFF, MP4 and ADPCM, through Symphonia.
 
 use std::cell::Cell;
 use std::io::ErrorKind;
@@ -7,7 +7,7 @@ use std::sync::Once;
 
 use symphonia::core::errors::Error as SymphoniaError;
 use symphonia::core::formats::probe::Hint;
-use symphonia::core::formats::{FormatReader, TrackType};
+use symphonia::core::formats::{FormatReader, Track, TrackType};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
 use symphonia::core::units::TimeBase;
 
@@ -43,6 +43,8 @@ pub(super) struct Compressed {
 }
 
 struct AudioTrack {
+    /// Its place among [`audio_tracks`].
+    number: usize,
     id: u32,
     codec: Codec,
     time_base: Option<TimeBase>,
@@ -50,14 +52,15 @@ struct AudioTrack {
 }
 
 impl Compressed {
-    /// Decodes as far as the first samples, which tell the rate more surely than the container does.
-    pub fn open(source: Box<dyn MediaSource>) -> Result<Self, Error> {
+    /// Decodes as far as the first samples, which tell the rate more surely than the container does. Track 0 is the
+    /// file's default.
+    pub fn open(source: Box<dyn MediaSource>, track: usize) -> Result<Self, Error> {
         catch_panic(|| {
             let stream = MediaSourceStream::new(source, Default::default());
             let probe = symphonia::default::get_probe();
             let container = probe.probe(&Hint::new(), stream, Default::default(), Default::default())?;
             let mut audio = Self {
-                track: AudioTrack::of(&*container)?,
+                track: AudioTrack::of(&*container, track)?,
                 container,
                 layout: None,
                 decoded: Vec::new(),
@@ -70,6 +73,10 @@ impl Compressed {
             audio.decode()?;
             audio.layout.map(|_| audio).ok_or_else(|| Error::Undecodable("it holds no samples".to_owned()))
         })
+    }
+
+    pub fn tracks(&self) -> usize {
+        audio_tracks(&*self.container).len()
     }
 
     pub fn rate_hz(&self) -> f64 {
@@ -123,7 +130,7 @@ impl Compressed {
                 Err(SymphoniaError::IoError(error)) if error.raw_os_error().is_some() => return Err(error.into()),
                 // Ogg files can be chained.
                 Err(SymphoniaError::ResetRequired) => {
-                    (self.track, self.end_seconds) = (AudioTrack::of(&*self.container)?, None)
+                    (self.track, self.end_seconds) = (AudioTrack::of(&*self.container, self.track.number)?, None)
                 }
                 Err(_) if faults < MAX_FAULTS_IN_A_ROW => faults += 1,
                 Err(fault) => return Err(fault.into()),
@@ -166,13 +173,29 @@ struct PacketInfo {
 }
 
 impl AudioTrack {
-    fn of(container: &dyn FormatReader) -> Result<Self, Error> {
-        let track = container.default_track(TrackType::Audio);
-        let (track, parameters) = track
+    fn of(container: &dyn FormatReader, number: usize) -> Result<Self, Error> {
+        let (track, parameters) = audio_tracks(container)
+            .into_iter()
+            .nth(number)
             .and_then(|track| Some((track, track.codec_params.as_ref()?.audio()?)))
             .ok_or_else(|| Error::Undecodable("it has no sound track".to_owned()))?;
-        Ok(Self { id: track.id, codec: Codec::new(parameters)?, time_base: track.time_base, frames: track.num_frames })
+        Ok(Self {
+            number,
+            id: track.id,
+            codec: Codec::new(parameters)?,
+            time_base: track.time_base,
+            frames: track.num_frames,
+        })
     }
+}
+
+/// The default one is first.
+fn audio_tracks(container: &dyn FormatReader) -> Vec<&Track> {
+    let default = container.default_track(TrackType::Audio).map(|track| track.id);
+    let is_audio = |track: &&Track| track.codec_params.as_ref().is_some_and(|parameters| parameters.audio().is_some());
+    let mut tracks: Vec<&Track> = container.tracks().iter().filter(is_audio).collect();
+    tracks.sort_by_key(|track| Some(track.id) != default);
+    tracks
 }
 
 impl From<SymphoniaError> for Error {

@@ -8,7 +8,8 @@ pub(super) const HEAD_BYTES: u64 = 264;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Container {
     Wav,
-    /// FLAC, Ogg, AIFF, WebM, or MP3 or AAC behind a tag.
+    Aiff,
+    /// FLAC, Ogg, WebM, or MP3 or AAC behind a tag.
     Compressed,
     /// Its index may be at its end, out of a pipe's reach.
     Mp4,
@@ -19,10 +20,11 @@ pub(super) fn identify(head: &[u8]) -> Option<Container> {
     let has = |at, mark| has_mark(head, at, mark);
     if (has(0, b"RIFF") || has(0, b"RF64") || has(0, b"BW64")) && has(8, b"WAVE") {
         Some(Container::Wav)
+    } else if has(0, b"FORM") && has(8, b"AIF") {
+        Some(Container::Aiff)
     } else if has(0, b"fLaC")
         || has(0, b"OggS\0")
         || has(0, b"\x1A\x45\xDF\xA3")
-        || (has(0, b"FORM") && has(8, b"AIF"))
         || matches!(head, [b'I', b'D', b'3', 2..=4, 0, ..])
     {
         Some(Container::Compressed)

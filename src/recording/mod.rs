@@ -14,7 +14,9 @@ mod raw_format;
 mod reader;
 mod sdriq;
 mod sigmf;
+mod sizes;
 mod start;
+mod track;
 pub(crate) mod wav;
 
 use std::fs::File;

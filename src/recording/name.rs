@@ -6,6 +6,7 @@
 //! | SDR++ | `baseband_145830000Hz_13-11-10_14-11-2024.wav`, or `audio_` |
 //! | SDR#, SDRuno, HDSDR | `SDRSharp_20241114_131110Z_145800000Hz_IQ.wav`, or in kHz |
 //! | SatDump | `2024-11-14_13-11-10_192000SPS_145750000Hz.cs16`: always IQ |
+//! | KiwiSDR | `20241114T131110Z_14230000_iq.wav`: centre |
 
 use super::metadata::Metadata;
 use super::raw_format::RawFormat;
@@ -33,6 +34,9 @@ pub(super) fn metadata(name: &str) -> Metadata {
     if let Some([center, rate, _]) = words.windows(3).find(|words| is_gqrx && words[2].starts_with("fc")) {
         metadata.format = metadata.format.or(Some(RawFormat::Cf32));
         (metadata.center_hz, metadata.rate_hz) = (quantity(center, ""), quantity(rate, ""));
+    }
+    if let Some([_, center]) = words.windows(2).find(|words| has_shape(words[0], "00000000t000000z")) {
+        metadata.center_hz = metadata.center_hz.or(quantity(center, "").filter(|hz| *hz >= MIN_CENTER_HZ));
     }
     if is_satdump {
         // Its older versions leave the `c` out of the extension.
@@ -97,6 +101,7 @@ mod tests {
             ("SDRSharp_20241114_131110Z_145830000Hz_IQ.wav", Some(true), UTC),
             ("SDRSharp_20241114_131110Z_145830kHz_AF.wav", Some(false), UTC),
             ("SDRuno_20241114_131110Z_145830kHz.wav", Some(true), UTC),
+            ("20241114T131110Z_145830000_iq.wav", Some(true), UTC),
             ("ISS 145.83MHz 48kHz 2024-11-14 13.11.10.wav", None, LOCAL),
         ] {
             assert_eq!(

@@ -37,6 +37,8 @@ fn audio_is_read_in_every_common_form_whatever_its_name() {
         ("f64.wav", "-c:a pcm_f64le -ar 16000"),
         ("alaw.wav", "-c:a pcm_alaw -ar 8000"),
         ("mulaw.wav", "-c:a pcm_mulaw -ar 8000"),
+        ("ms-adpcm.wav", "-c:a adpcm_ms -ar 44100"),
+        ("ima-adpcm.wav", "-c:a adpcm_ima_wav -ar 44100 -ac 2"),
         ("rf64.wav", "-rf64 always"),
         ("right.wav", "-af pan=stereo|c0=0*c0|c1=c0"),
         ("opposed.wav", "-af pan=stereo|c0=c0|c1=-1*c0"),
@@ -65,14 +67,32 @@ fn audio_is_read_in_every_common_form_whatever_its_name() {
 }
 
 #[test]
-fn a_wav_whose_sizes_were_never_filled_in_is_read_to_its_end() {
+fn a_wav_or_an_aiff_whose_sizes_are_wrong_is_read_to_its_end() {
     let scratch = with_recording();
-    let mut wav = fs::read(scratch.path("sent.wav")).unwrap();
-    for size in [0, 4096, u32::MAX] {
-        wav[4..8].copy_from_slice(&size.to_le_bytes());
-        wav[40..44].copy_from_slice(&size.to_le_bytes());
-        fs::write(scratch.path("open.wav"), &wav).unwrap();
-        assert_is_the_card(&scratch, &scratch.decode("open.wav"), &size.to_string());
+    scratch.ffmpeg("-i sent.wav sent.aiff -c:a adpcm_ima_wav adpcm.wav");
+    let [little, big] = [u32::to_le_bytes, u32::to_be_bytes];
+    for (name, chunk, bytes_of) in
+        [("sent.wav", b"data", little), ("adpcm.wav", b"data", little), ("sent.aiff", b"SSND", big)]
+    {
+        let mut file = fs::read(scratch.path(name)).unwrap();
+        let at = file.windows(4).position(|name| name == chunk).unwrap() + 4;
+        let [form, samples] = [8, at + 4].map(|start| (file.len() - start) as u32);
+        for sizes in [[0; 2], [4096; 2], [u32::MAX; 2], [form - 8, samples], [form, samples - 8]] {
+            file[4..8].copy_from_slice(&bytes_of(sizes[0]));
+            file[at..at + 4].copy_from_slice(&bytes_of(sizes[1]));
+            fs::write(scratch.path("open"), &file).unwrap();
+            let (what, out) = (format!("{name} {sizes:?}"), format!("{name}-{}-{}", sizes[0], sizes[1]));
+            assert_is_the_card(&scratch, &scratch.decode(&format!("--no-best --out {out} open")), &what);
+        }
+    }
+}
+
+#[test]
+fn of_several_tracks_the_one_with_a_picture_is_read() {
+    let scratch = with_recording();
+    for (name, other) in [("silent.mp4", "anullsrc=d=12"), ("louder.mkv", "anoisesrc=d=12:seed=1")] {
+        scratch.ffmpeg(&format!("-f lavfi -i {other} -i sent.wav -map 0 -map 1 -c:a aac -b:a 128k {name}"));
+        assert_is_the_card(&scratch, &scratch.decode(&format!("--no-best --out {name}.d {name}")), name);
     }
 }
 
@@ -131,6 +151,7 @@ fn standard_input_takes_headers_and_raw_samples() {
     scratch.ffmpeg("-i sent.wav sent.flac sent.mp3 sent.m4a sent.opus");
     for script in [
         "ffmpeg -v error -i sent.wav -f wav - | sstvd decode --json -",
+        "ffmpeg -v error -i sent.wav -f aiff - | sstvd decode --json -",
         "cat sent.flac | sstvd decode --json -",
         "cat sent.opus | sstvd decode --json -",
         "ffmpeg -v error -i sent.wav -b:a 96k -f webm - | sstvd decode --json -",
@@ -188,7 +209,7 @@ fn iq_is_tuned_and_timed_by_its_name_its_metadata_or_the_options() {
 #[test]
 fn a_file_that_cannot_be_read_is_refused_with_its_mend() {
     let scratch = with_recording();
-    scratch.ffmpeg("-i sent.wav -t 1 -ac 6 a.opus -t 1 a.caf -t 1 -c:a adpcm_ms adpcm.wav -t 1 -af volume=0 -ac 2 -ar 250000 fast.wav");
+    scratch.ffmpeg("-i sent.wav -t 1 -ac 6 a.opus -t 1 a.caf -t 1 -c:a adpcm_yamaha adpcm.wav -t 1 -af volume=0 -ac 2 -ar 250000 fast.wav");
     for (name, content) in [
         ("empty.wav", ""),
         ("samples.bin", "\0\x01\x02\x03"),

@@ -23,6 +23,17 @@ fn wav(rate_hz: u32, auxi: &[u8], pairs: &[u8]) -> Vec<u8> {
     chunk(b"RIFF", &[b"WAVE".to_vec(), chunk(b"fmt ", &format), auxi, chunk(b"data", pairs)].concat())
 }
 
+/// A KiwiSDR puts a time stamp before each block.
+fn kiwi(pairs: &[u8]) -> Vec<u8> {
+    let block =
+        |block: &[u8]| [b"kiwi\x0A\0\0\0", &[0; 10][..], b"data", &(block.len() as u32).to_le_bytes(), block].concat();
+    let mut file = wav(RATE_HZ, &[], &[]);
+    file.splice(file.len() - 8.., pairs.chunks(2048).flat_map(block));
+    let size = file.len() as u32 - 8;
+    file[4..8].copy_from_slice(&size.to_le_bytes());
+    file
+}
+
 /// SDRangel puts local time here.
 fn auxi(center_hz: u32) -> Vec<u8> {
     [&[2024_u16, 11, 4, 14, 8, 11, 10, 0].map(u16::to_le_bytes).concat()[..], &[0; 16], &center_hz.to_le_bytes()]
@@ -61,6 +72,7 @@ fn each_recorders_file_is_read_with_no_options_and_dated_right_west_of_greenwich
         (satdump("s16"), iq.clone()),
         (satdump("f32"), values().flat_map(|value| f32::from(value).to_le_bytes()).collect()),
         ("console.wav".to_owned(), wav(RATE_HZ, &xml, &iq)),
+        (format!("20241114T131110Z_{CENTER_HZ}_iq.wav"), kiwi(&iq)),
         ("old.sdriq".to_owned(), sdriq(START_SECONDS, 16, &iq)),
         (
             "new.sdriq".to_owned(),

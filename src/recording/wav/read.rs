@@ -1,7 +1,4 @@
 //! Reading a WAV or RF64 header from a stream.
-//!
-//! Recorders leave the sizes at zero when they are interrupted, fill them with a guess when they write to a pipe, and
-//! let them overflow past 4 GiB. So a size is believed only where the file's length bears it out.
 
 use std::io::{self, Read};
 
@@ -9,11 +6,14 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use sstvd_core::encoding::Encoding;
 
-use super::chunks::{AUXI_CENTER_AT, AuxiChunk, PCM};
+use super::chunks::{AUXI_CENTER_AT, AuxiChunk, PCM, chunk_header};
+use crate::recording::sizes::believed_bytes;
 
+const MS_ADPCM: u16 = 2;
 const FLOAT: u16 = 3;
 const A_LAW: u16 = 6;
 const MU_LAW: u16 = 7;
+const IMA_ADPCM: u16 = 0x11;
 /// The true format tag then opens the GUID at `SUBFORMAT_AT`.
 const EXTENSIBLE: u16 = 0xFFFE;
 const SUBFORMAT_AT: usize = 24;
@@ -26,12 +26,21 @@ const MAX_HEADER_BYTES: u64 = 64 << 20;
 /// All that comes before the samples.
 #[derive(Debug, PartialEq)]
 pub(crate) struct WavHeader {
-    pub encoding: Encoding,
+    pub coding: Coding,
     pub channels: usize,
     pub rate_hz: u32,
     pub tuning: Option<AuxiChunk>,
     /// How many bytes of samples follow, or `None` for all that a stream still holds.
     pub data_bytes: Option<u64>,
+    /// A KiwiSDR writes a `data` chunk for each block of IQ, with a time stamp before it. This is the size of the first.
+    pub kiwi_block_bytes: Option<u64>,
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Coding {
+    Pcm(Encoding),
+    /// With the `fmt ` chunk's content, which its decoder needs.
+    Adpcm(Vec<u8>),
 }
 
 /// Why a WAV file's samples cannot be reached.
@@ -45,7 +54,7 @@ pub(crate) enum Error {
     NoData,
     #[error("it has {0} channels, and the limits are 1 and {MAX_CHANNELS}")]
     Channels(u16),
-    #[error("its samples are of format {tag:#06x} with {bits} bits, which is not PCM, float, A-law or mu-law")]
+    #[error("its samples are of format {tag:#06x} with {bits} bits, which is not PCM, float, A-law, mu-law or ADPCM")]
     Encoding { tag: u16, bits: u16 },
     #[error(transparent)]
     Io(io::Error),
@@ -63,16 +72,17 @@ impl WavHeader {
         let (_, form_bytes) = chunk_header(stream)?;
         stream.read_exact(&mut [0; 4])?;
         let mut position = 12;
-        let (mut format, mut tuning) = (None, None);
+        let (mut format, mut tuning, mut is_kiwi) = (None, None, false);
         loop {
             let (name, size) = chunk_header(stream)?;
             position += 8;
             if &name == b"data" {
-                let data_bytes = file_bytes.map(|file_bytes| {
-                    let rest = file_bytes.saturating_sub(position);
-                    if size > 0 && form_bytes + 8 == file_bytes { size.min(rest) } else { rest }
+                let data_bytes = file_bytes.map(|file_bytes| match is_kiwi {
+                    true => file_bytes.saturating_sub(position),
+                    false => believed_bytes(form_bytes, position, size, file_bytes),
                 });
-                return Ok(Self { tuning, data_bytes, ..format.ok_or(Error::NoFormat)? });
+                let kiwi_block_bytes = is_kiwi.then_some(size);
+                return Ok(Self { tuning, data_bytes, kiwi_block_bytes, ..format.ok_or(Error::NoFormat)? });
             }
             let padded = size + size % 2;
             position += padded;
@@ -86,6 +96,7 @@ impl WavHeader {
                 _ if body.limit() > 0 => return Err(Error::CutShort),
                 b"fmt " => format = Some(Self::from_format(&fields)?),
                 b"auxi" => tuning = Some(auxi(&fields).unwrap_or_else(|| xml_auxi(&fields))),
+                b"kiwi" => is_kiwi = true,
                 _ => {}
             }
         }
@@ -101,27 +112,21 @@ impl WavHeader {
         }
         // 24 bits may sit in four bytes. Otherwise the bits decide, since some writers get the frame's size wrong.
         let bytes = if bits == 24 && frame_bytes == 4 * channels { 4 } else { bits.div_ceil(8) };
-        let encoding = match (tag, bytes) {
-            (PCM, 1) => Encoding::U8,
-            (PCM, 2) => Encoding::I16,
-            (PCM, 3) => Encoding::I24,
-            (PCM, 4) => Encoding::I32,
-            (FLOAT, 4) => Encoding::F32,
-            (FLOAT, 8) => Encoding::F64,
-            (A_LAW, 1) => Encoding::ALaw,
-            (MU_LAW, 1) => Encoding::MuLaw,
+        let coding = match (tag, bytes) {
+            (PCM, 1) => Coding::Pcm(Encoding::U8),
+            (PCM, 2) => Coding::Pcm(Encoding::I16),
+            (PCM, 3) => Coding::Pcm(Encoding::I24),
+            (PCM, 4) => Coding::Pcm(Encoding::I32),
+            (FLOAT, 4) => Coding::Pcm(Encoding::F32),
+            (FLOAT, 8) => Coding::Pcm(Encoding::F64),
+            (A_LAW, 1) => Coding::Pcm(Encoding::ALaw),
+            (MU_LAW, 1) => Coding::Pcm(Encoding::MuLaw),
+            (MS_ADPCM | IMA_ADPCM, _) => Coding::Adpcm(fields.to_vec()),
             _ => return Err(Error::Encoding { tag, bits }),
         };
         let rate_hz = field(fields, 4).map(u32::from_le_bytes).ok_or(Error::NoFormat)?;
-        Ok(Self { encoding, channels: channels.into(), rate_hz, tuning: None, data_bytes: None })
+        Ok(Self { coding, channels: channels.into(), rate_hz, tuning: None, data_bytes: None, kiwi_block_bytes: None })
     }
-}
-
-fn chunk_header(stream: &mut impl Read) -> io::Result<([u8; 4], u64)> {
-    let (mut name, mut size) = ([0; 4], [0; 4]);
-    stream.read_exact(&mut name)?;
-    stream.read_exact(&mut size)?;
-    Ok((name, u32::from_le_bytes(size).into()))
 }
 
 fn field<const BYTES: usize>(fields: &[u8], at: usize) -> Option<[u8; BYTES]> {
