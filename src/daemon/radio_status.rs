@@ -1,5 +1,8 @@
 //! What the radio's events do to the status.
 
+use std::time::Duration;
+
+use crate::passes::{RadioState, RadioUse};
 use crate::radio::{RadioEvent, Reading};
 use crate::status::{Health, Signal, StationState, Status};
 
@@ -7,11 +10,11 @@ use crate::status::{Health, Signal, StationState, Status};
 pub(super) fn apply(status: &mut Status, event: &RadioEvent) {
     let before = status.state;
     match event {
-        RadioEvent::Working { source, gain_problem } => {
-            (status.radio, status.source) = (Health::of(gain_problem.clone()), Some(source.clone()));
+        RadioEvent::Working { source, sample_problem } => {
+            (status.radio, status.source) = (Health::of(sample_problem.clone()), Some(source.clone()));
             status.state = if status.mode.is_some() { StationState::Receiving } else { StationState::Listening };
         }
-        RadioEvent::GainProblem(problem) => status.radio = Health::of(problem.clone()),
+        RadioEvent::SampleProblem(problem) => status.radio = Health::of(problem.clone()),
         RadioEvent::Fault(problem) => {
             status.counters.radio_faults +=
                 u64::from(matches!(before, StationState::Listening | StationState::Receiving));
@@ -52,6 +55,24 @@ pub(super) fn show_lending(status: &mut Status, lending: Option<StationState>) {
         }
         (None, StationState::Standby | StationState::Paused) => status.state = StationState::Starting,
         (None, _) => {}
+    }
+}
+
+pub(super) fn for_logbook(status: &Status, running: Duration) -> RadioState {
+    let doing = match status.state {
+        StationState::Starting => RadioUse::Starting,
+        StationState::Listening | StationState::Receiving if status.channel.is_some() => RadioUse::Elsewhere,
+        StationState::Listening | StationState::Receiving => RadioUse::NoSamples,
+        StationState::NoRadio => RadioUse::Failed,
+        StationState::Standby => RadioUse::Standby,
+        StationState::Paused => RadioUse::Paused,
+        StationState::Stopped => RadioUse::Off,
+    };
+    RadioState {
+        faults: status.counters.radio_faults,
+        problem: status.radio.problem().filter(|_| doing == RadioUse::Failed).map(str::to_owned),
+        doing,
+        running: running.try_into().unwrap_or_default(),
     }
 }
 

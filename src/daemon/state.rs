@@ -20,7 +20,7 @@ use super::unsaved::MOST_BYTES;
 use crate::archive::{Encoded, PictureId};
 use crate::best_of::quality_db;
 use crate::outputs::{BROKER, Command, Consumer, Entry, EntryKey, Notification, OutputEvent};
-use crate::passes::{Aim, Observation, PassEvent, RadioState, SkyLog, StoredPicture};
+use crate::passes::{Aim, Observation, PassEvent, SkyLog, StoredPicture};
 use crate::radio::RadioEvent;
 use crate::status::{Health, LastPicture, Snapshot, StationState, Status};
 use crate::util::panics;
@@ -198,9 +198,7 @@ impl State {
 
     fn follow_passes(&mut self, now: Timestamp) {
         let (Some(sky), status) = (&mut self.sky, &mut self.shown.status) else { return };
-        let problem = status.radio.problem().filter(|_| status.state == StationState::NoRadio).map(str::to_owned);
-        let is_paused = status.state == StationState::Paused;
-        let radio = RadioState { faults: status.counters.radio_faults, problem, is_paused };
+        let radio = radio_status::for_logbook(status, self.running);
         let observed = std::mem::take(&mut self.observations);
         let Some(events) = panics::contain("following the passes", || sky.advance(now, &radio, &observed)) else {
             return;

@@ -19,7 +19,7 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
-pub(crate) use relay::{relay, take_over_stderr};
+pub(crate) use relay::{relay, relay_program, take_over_stderr};
 use repeats::Repeats;
 
 /// The standard error that the process was started with, whatever has become of its descriptor since.

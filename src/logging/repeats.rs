@@ -13,7 +13,7 @@ use super::relay;
 use crate::util::panics;
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
-/// The limit on our own lines. A lasting fault is logged once where it is handled, so this is for one that keeps coming
+/// The limit on our own lines, and on those of the operator's programs. A lasting fault is logged once where it is handled, so this is for one that keeps coming
 /// and going.
 const OURS: DailyLimit = DailyLimit { repeats: 50, lines: 2000 };
 /// The limit on the lines of a library or of a source's command.
@@ -46,8 +46,8 @@ impl DailyCounts {
     }
 }
 
-/// The counts of our own lines and of others'. With `None`, everything is logged.
-pub(super) struct Repeats(Option<Mutex<[DailyCounts; 2]>>);
+/// The counts of our own lines, of the operator's programs', and of others'. With `None`, everything is logged.
+pub(super) struct Repeats(Option<Mutex<[DailyCounts; 3]>>);
 
 impl Repeats {
     pub fn new(is_limited: bool) -> Self {
@@ -65,7 +65,10 @@ impl<S> Filter<S> for Repeats {
         let Some(counts) = self.0.as_ref().filter(|_| level <= Level::INFO) else { return true };
         let mut line = String::new();
         event.record(&mut |_: &Field, value: &dyn Debug| line += &format!("{value:?}"));
-        let [ours, others] = &mut *panics::lock(counts);
+        let [ours, programs, others] = &mut *panics::lock(counts);
+        if target == relay::PROGRAM_TARGET {
+            return programs.admits(line, OURS, Instant::now());
+        }
         if target.starts_with("sstvd") && target != relay::TARGET {
             return ours.admits(line, OURS, Instant::now());
         }

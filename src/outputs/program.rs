@@ -34,7 +34,7 @@ impl Program {
     fn call(&self, input: &[u8]) -> io::Result<Option<Ending>> {
         let Self { program, arguments, time_limit, .. } = self;
         let (said, output) = io::pipe()?;
-        logging::relay(program.clone(), said)?;
+        logging::relay_program(program.clone(), said)?;
         let mut child = ProcessGroup::spawn(
             Command::new(program).args(arguments).stdin(Stdio::piped()).stdout(output.try_clone()?).stderr(output),
         )?;

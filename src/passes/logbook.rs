@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use rusqlite::Connection;
 
 use super::report::PassReport;
@@ -14,6 +14,8 @@ use crate::orbit::Pass;
 const MOST_ENTRIES: usize = 1000;
 /// Few enough that another dongle is soon allowed for, and enough that one wrong measurement is not.
 const CRYSTAL_PASSES: usize = 3;
+/// A smaller change of the clock cannot make a pass.
+const CLOCK_STEP: SignedDuration = SignedDuration::from_mins(1);
 const BEGAN_KEY: &str = "logbook_began";
 
 pub(crate) struct Entry {
@@ -38,6 +40,8 @@ pub(crate) struct Logbook {
     entries: Arc<BTreeMap<Key, Arc<Entry>>>,
     /// The time of the station's first start, before which no pass was missed. `None` until the logbook has been opened.
     began: Option<Timestamp>,
+    /// Whether this run is that first one.
+    is_new: bool,
     /// The entries that the catalogue does not have as they are, and those that have gone. `None` stands for `began`.
     unsaved: BTreeSet<Option<Key>>,
 }
@@ -72,13 +76,21 @@ impl Logbook {
             Ok(report.ok().map(|report| Entry { report, waterfall_png, is_under_way: false }))
         })?;
         let entries = Arc::new(entries.into_iter().flatten().map(|entry| (entry.key(), Arc::new(entry))).collect());
-        Ok(Self { entries, began: state::get(db, BEGAN_KEY)?, unsaved: BTreeSet::new() })
+        Ok(Self { entries, began: state::get(db, BEGAN_KEY)?, is_new: false, unsaved: BTreeSet::new() })
     }
 
     /// Begins to take entries.
     pub fn open(&mut self, now: Timestamp) {
         if self.began.is_none() {
-            self.began = Some(now);
+            (self.began, self.is_new) = (Some(now), true);
+            self.unsaved.insert(None);
+        }
+    }
+
+    /// A station's first start is often before its clock has been set. In that run, this puts the time of it right.
+    pub(super) fn correct_began(&mut self, started: Timestamp) {
+        if self.is_new && self.began.is_some_and(|began| started.duration_since(began).abs() > CLOCK_STEP) {
+            self.began = Some(started);
             self.unsaved.insert(None);
         }
     }
@@ -170,8 +182,6 @@ impl Logbook {
 #[cfg(test)]
 mod tests {
     use std::sync::LazyLock;
-
-    use jiff::SignedDuration;
 
     use super::*;
     use crate::archive::testing::archive;

@@ -9,7 +9,11 @@ mod pass_log;
 mod pointer;
 mod record;
 mod report;
+mod sentence;
 mod sky_log;
+mod timeline;
+#[cfg(test)]
+mod truth_tests;
 mod waterfall;
 
 pub(crate) use attribution::{Attribution, HeardPicture};
@@ -21,3 +25,4 @@ pub(crate) use pointer::{Aim, Overhead, Track};
 pub(crate) use record::{Observation, RadioState, StoredPicture, Survey};
 pub(crate) use report::PassReport;
 pub(crate) use sky_log::{Need, Outlook, SkyLog, Up};
+pub(crate) use timeline::RadioUse;

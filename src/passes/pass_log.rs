@@ -14,6 +14,7 @@ use crate::orbit::Spacecraft;
 use crate::orbit::unix_seconds;
 use crate::orbit::{Pass, Sky, passes};
 use crate::util::rounding::tenths;
+use crate::util::time::later;
 
 /// How many of the main satellite's passes are predicted. Of the others, only the next is.
 const PASSES_SHOWN: usize = 6;
@@ -58,7 +59,8 @@ pub(super) struct PassLog {
     has_looked_back: bool,
     /// The record of the pass that has risen and is yet to be reported.
     pub watched: Option<PassRecord>,
-    entered_at: Timestamp,
+    /// When that was last entered.
+    entered_at: Option<Timestamp>,
 }
 
 impl PassLog {
@@ -73,7 +75,7 @@ impl PassLog {
             predicted_for: None,
             has_looked_back: false,
             watched: None,
-            entered_at: Timestamp::MIN,
+            entered_at: None,
         }
     }
 
@@ -124,21 +126,31 @@ impl PassLog {
         }
         if self.watched.is_none() {
             if !std::mem::replace(&mut self.has_looked_back, true) {
-                self.enter_missed(logbook, now);
+                self.enter_missed(logbook, radio.started(now), now);
             }
             events.extend(self.watch_risen(logbook, now, observed));
-        } else if now.duration_since(self.entered_at).abs() >= ENTRY_INTERVAL && self.is_worth_entering() {
-            self.enter_so_far(logbook, now);
+            if let Some(record) = &mut self.watched {
+                record.note_running(radio.started(now)..now);
+                record.note_radio(now, radio);
+            }
+        }
+        if let Some(record) = &self.watched
+            && self.entered_at.is_none_or(|at| now.duration_since(at).abs() >= ENTRY_INTERVAL)
+            && self.is_worth_entering()
+        {
+            let at_risk = now..now.checked_add(ENTRY_INTERVAL).unwrap_or(Timestamp::MAX);
+            logbook.enter(Entry { is_under_way: true, ..record.provisional_report(self.sky(), at_risk) });
+            self.entered_at = Some(now);
         }
         events
     }
 
-    /// Enters the pass under way as it stands.
+    /// Enters the pass under way as it stands, for a station that is stopping.
     pub fn enter_so_far(&mut self, logbook: &mut Logbook, now: Timestamp) {
         if let Some(record) = &self.watched {
             logbook.enter(Entry { is_under_way: true, ..record.report(self.sky()) });
         }
-        self.entered_at = now;
+        self.entered_at = Some(now);
     }
 
     pub fn elevation_deg(&self, during: Range<Timestamp>) -> Option<f64> {
@@ -150,6 +162,12 @@ impl PassLog {
     /// `None` without elements that hold at that time.
     pub fn trusted_sky(&self, at: Timestamp) -> Option<Sky<'_>> {
         self.sky().filter(|sky| sky.satellite.age_days(at).abs() <= MAX_AGE_DAYS && sky.satellite.is_in_orbit(at))
+    }
+
+    /// The epoch of its elements, if the clock has not reached that, and so is behind.
+    pub fn future_epoch(&self, now: Timestamp) -> Option<Timestamp> {
+        let days_ahead = Some(-self.supply.satellite.as_ref()?.age_days(now)).filter(|days| *days > 0.0)?;
+        Some(later(now, days_ahead * 86_400.0))
     }
 
     /// Whether its elements have been looked for yet.
@@ -185,12 +203,12 @@ impl PassLog {
         let (satellite, earlier) = (self.sender.name.clone(), logbook.entry_of(self.sender.catalog_number, &pass));
         self.watched = Some(PassRecord::new(self.missed(pass), earlier));
         self.observe(observed);
-        self.entered_at = now;
+        self.entered_at = None;
         earlier.is_none().then_some(PassEvent::Started(PassStart { pass, satellite }))
     }
 
     /// Enters the passes that have gone by with no entry, and shows the newest entry as the last pass.
-    fn enter_missed(&mut self, logbook: &mut Logbook, now: Timestamp) {
+    fn enter_missed(&mut self, logbook: &mut Logbook, started: Timestamp, now: Timestamp) {
         let earliest =
             now.checked_sub(if self.is_main() { LOOK_BACK } else { OTHERS_LOOK_BACK }).unwrap_or(Timestamp::MIN);
         let number = self.sender.catalog_number;
@@ -198,7 +216,10 @@ impl PassLog {
         if let Some(sky) = self.trusted_sky(now).filter(|_| from < now) {
             for pass in passes(sky.satellite, &self.sender, &self.settings, from..now) {
                 if pass.set <= now && logbook.entry_of(number, &pass).is_none() {
-                    logbook.enter(Entry { report: self.missed(pass), waterfall_png: None, is_under_way: false });
+                    // A station that had no elements then was running, though it followed no pass.
+                    let mut record = PassRecord::new(self.missed(pass), None);
+                    record.note_running(started..now);
+                    logbook.enter(record.report(None));
                 }
             }
         }
@@ -231,6 +252,7 @@ impl PassLog {
 #[cfg(test)]
 mod tests {
     use super::super::report::PassOutcome::{self, Carrier, Missed, Nothing, Pictures};
+    use super::super::timeline::RadioUse;
     use super::*;
     use crate::orbit::testing::{at, iss, settings};
 
@@ -299,7 +321,12 @@ mod tests {
     #[test]
     fn a_pass_with_no_radio_or_no_station_is_missed_and_one_that_a_kill_cut_goes_on() {
         let mut logbook = logbook();
-        let unplugged = RadioState { faults: 1, problem: Some("no dongle shows on USB".into()), is_paused: false };
+        let unplugged = RadioState {
+            faults: 1,
+            problem: Some("no dongle shows on USB".into()),
+            doing: RadioUse::Failed,
+            ..RadioState::default()
+        };
         run(&mut log(), &mut logbook, ["09:00:00", "10:00:00"], |_, _| Err(unplugged.clone()));
         let before_the_kill = run(&mut log(), &mut logbook, ["12:30:00", "12:38:00"], |_, _| Ok(true));
         let mut last = log();

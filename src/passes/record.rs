@@ -3,17 +3,19 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use sstvd_core::dsp::argmax;
 use sstvd_core::receiver::BandView;
 
 use super::doppler::{self, CarrierSighting, DopplerFit};
 use super::logbook::Entry;
 use super::report::{PassOutcome, PassReport};
+use super::timeline::{RadioUse, Timeline};
 use super::waterfall::Waterfall;
 use crate::orbit::unix_seconds;
 use crate::orbit::{Pass, Sky};
 use crate::util::rounding::tenths;
+use crate::util::time::later;
 
 /// Sightings are recorded this often, which is often enough to catch one packet.
 const SURVEY_INTERVAL_SECONDS: f32 = 0.4;
@@ -21,6 +23,8 @@ const SURVEY_INTERVAL_SECONDS: f32 = 0.4;
 const MOST_SIGHTINGS: usize = 20_000;
 /// The Doppler curve is worked out at this many points, and runs straight between them.
 const CURVE_POINTS: usize = 600;
+/// After a longer time between two looks at the radio, the clock has jumped or the machine has slept.
+const LONGEST_TICK: SignedDuration = SignedDuration::from_secs(120);
 /// More than a pass can hold of the shortest mode.
 const MOST_PICTURE_FILES: usize = 100;
 
@@ -32,8 +36,26 @@ pub(crate) struct Observation {
     pub gain_db: Option<f32>,
     pub is_overloaded: bool,
     pub is_starved: bool,
+    pub is_silent: bool,
+    pub has_wrong_rate: bool,
     /// Audio has none.
     pub survey: Option<Survey>,
+}
+
+impl Observation {
+    fn during(&self) -> Range<Timestamp> {
+        later(self.at, -self.seconds)..self.at
+    }
+
+    fn radio_use(&self) -> RadioUse {
+        match self {
+            Self { is_silent: true, .. } => RadioUse::Silent,
+            Self { has_wrong_rate: true, .. } => RadioUse::WrongRate,
+            Self { is_overloaded: true, .. } => RadioUse::Overloaded,
+            Self { is_starved: true, .. } => RadioUse::Starved,
+            _ => RadioUse::Listening,
+        }
+    }
 }
 
 pub(crate) struct Survey {
@@ -56,7 +78,17 @@ pub(crate) struct RadioState {
     pub faults: u64,
     /// Why no samples come, if none do.
     pub problem: Option<String>,
-    pub is_paused: bool,
+    /// What it is doing, unless its samples show otherwise.
+    pub doing: RadioUse,
+    /// How long the station has been running.
+    pub running: SignedDuration,
+}
+
+impl RadioState {
+    /// By the clock as it is now, which may since have been set.
+    pub(super) fn started(&self, now: Timestamp) -> Timestamp {
+        now.checked_sub(self.running).unwrap_or(Timestamp::MIN)
+    }
 }
 
 /// A pass that has risen and is yet to be reported.
@@ -65,7 +97,9 @@ pub(super) struct PassRecord {
     so_far: PassReport,
     frequencies: BTreeMap<u64, FrequencyRecord>,
     next_survey_seconds: f32,
-    counted_faults: Option<u64>,
+    timeline: Timeline,
+    /// When the radio was last looked at, and its count of faults then.
+    noted: Option<(Timestamp, u64)>,
 }
 
 #[derive(Default)]
@@ -86,7 +120,8 @@ impl PassRecord {
             let gain_db = so_far.gain_db.map(|db| db as f32);
             (hz, FrequencyRecord { listened_seconds: so_far.listened_s, gain_db, waterfall, sightings: Vec::new() })
         });
-        Self { so_far, frequencies: frequency.into_iter().collect(), next_survey_seconds: 0.0, counted_faults: None }
+        let timeline = Timeline::of_spans(&so_far.pass, &so_far.timeline);
+        Self { so_far, frequencies: frequency.into_iter().collect(), next_survey_seconds: 0.0, timeline, noted: None }
     }
 
     pub fn pass(&self) -> Pass {
@@ -94,7 +129,8 @@ impl PassRecord {
     }
 
     pub fn observe(&mut self, observation: &Observation) {
-        let Observation { at, seconds, hears_signal, gain_db, is_overloaded, is_starved, survey } = observation;
+        let Observation { at, seconds, hears_signal, gain_db, is_overloaded, is_starved, survey, .. } = observation;
+        self.timeline.mark(observation.during(), observation.radio_use());
         if !self.overlaps(*at..*at) {
             return;
         }
@@ -119,6 +155,7 @@ impl PassRecord {
 
     /// The radio was on another satellite's frequency.
     pub fn note_elsewhere(&mut self, observation: &Observation) {
+        self.timeline.mark(observation.during(), RadioUse::Elsewhere);
         self.so_far.elsewhere_s += observation.seconds * f64::from(self.overlaps(observation.at..observation.at));
     }
 
@@ -126,11 +163,18 @@ impl PassRecord {
         self.so_far.pictures > 0
     }
 
+    /// The station ran then, or may have, though nothing else is known of it.
+    pub fn note_running(&mut self, during: Range<Timestamp>) {
+        self.timeline.mark(during, RadioUse::Unknown);
+    }
+
+    /// The radio is taken to have stood like this since it was last looked at.
     pub fn note_radio(&mut self, at: Timestamp, radio: &RadioState) {
-        if self.overlaps(at..at) {
-            let counted = self.counted_faults.replace(radio.faults).unwrap_or(radio.faults);
+        let (since, counted) = self.noted.replace((at, radio.faults)).unwrap_or((at, radio.faults));
+        let doing = if at.duration_since(since) <= LONGEST_TICK { radio.doing } else { RadioUse::Unknown };
+        self.timeline.mark(since..at, doing);
+        if self.overlaps(since..at) {
             self.so_far.radio_faults += radio.faults.saturating_sub(counted);
-            self.so_far.paused |= radio.is_paused;
             self.so_far.radio_problem = radio.problem.clone().or(self.so_far.radio_problem.take());
         }
     }
@@ -156,7 +200,18 @@ impl PassRecord {
 
     /// The logbook's entry for all that has been heard so far.
     pub fn report(&self, sky: Option<Sky>) -> Entry {
-        let mut report = self.so_far.clone();
+        self.report_with(&self.timeline, sky)
+    }
+
+    /// The same, as it is to stand if the station is killed at some time in `at_risk`.
+    pub fn provisional_report(&self, sky: Option<Sky>, at_risk: Range<Timestamp>) -> Entry {
+        let mut timeline = self.timeline.clone();
+        timeline.mark(at_risk, RadioUse::Unknown);
+        self.report_with(&timeline, sky)
+    }
+
+    fn report_with(&self, timeline: &Timeline, sky: Option<Sky>) -> Entry {
+        let mut report = PassReport { timeline: timeline.spans(), ..self.so_far.clone() };
         let curve = sky.and_then(|sky| self.doppler_shares(sky)).filter(|_| !self.frequencies.is_empty());
         let found = curve.as_ref().and_then(|curve| self.find_satellite(curve));
         report.satellite_heard = report.satellite_heard.max(curve.is_some().then_some(found.is_some()));
@@ -220,7 +275,17 @@ impl PassRecord {
 impl Observation {
     /// Audio in which nothing is heard.
     pub fn of_quiet(at: Timestamp, seconds: f64) -> Self {
-        Self { at, seconds, hears_signal: false, gain_db: None, is_overloaded: false, is_starved: false, survey: None }
+        Self {
+            at,
+            seconds,
+            hears_signal: false,
+            gain_db: None,
+            is_overloaded: false,
+            is_starved: false,
+            is_silent: false,
+            has_wrong_rate: false,
+            survey: None,
+        }
     }
 }
 

@@ -1,18 +1,13 @@
-//! What came of one pass, and the sentence that says why.
+//! What came of one pass.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::sentence;
+use super::timeline::{Span, Timeline};
 use crate::orbit::Pass;
 use crate::orbit::Spacecraft;
-
-/// A pass counts as heard throughout if the station listened to this share of it. Retuning takes some.
-const NEARLY_ALL: f64 = 0.75;
-/// An overload or starvation is blamed if it lasted for this share of the time that was listened.
-const BLAMED_SHARE: f64 = 0.1;
-/// Below this carrier-to-noise ratio, a picture may well have gone unnoticed.
-const WEAK_CNR_DB: f64 = 0.0;
 
 /// One entry of the logbook. Its JSON is a promise: add fields, but rename none.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,9 +45,9 @@ pub(crate) struct PassReport {
     pub radio_faults: u64,
     /// Why the radio gave no samples, if it gave none for some of the pass.
     pub radio_problem: Option<String>,
-    /// Whether the station was paused for some of the pass.
+    /// What the radio did from the rise to the set. The entries of release 0.3 have none.
     #[serde(default)]
-    pub paused: bool,
+    pub timeline: Vec<Span>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -91,7 +86,7 @@ impl PassReport {
             gain_db: None,
             radio_faults: 0,
             radio_problem: None,
-            paused: false,
+            timeline: Timeline::new(&pass).spans(),
         };
         report.explained()
     }
@@ -103,68 +98,7 @@ impl PassReport {
 
     /// Writes the summary from the other fields.
     pub(super) fn explained(self) -> Self {
-        let summary = match (self.outcome, &self.radio_problem) {
-            (PassOutcome::Missed, None) if self.paused => "The station was paused, so it missed this pass.".to_owned(),
-            (PassOutcome::Missed, None) if self.elsewhere_s > 0.0 => {
-                "The radio was on other frequencies, so the pass was missed.".to_owned()
-            }
-            (PassOutcome::Missed, None) => "The station was off, so it missed this pass.".to_owned(),
-            (PassOutcome::Missed, Some(problem)) => {
-                format!("The radio was not working, so the pass was missed: {problem}.")
-            }
-            _ => match self.hindrance() {
-                Some(hindrance) => format!("{}, and {hindrance}.", self.result()),
-                None => format!("{}{}.", self.result(), self.likely_cause()),
-            },
-        };
-        Self { summary, ..self }
-    }
-
-    fn result(&self) -> String {
-        let megahertz: Vec<String> = self.frequencies_hz.iter().map(|&hz| format!("{:.3}", hz as f64 / 1e6)).collect();
-        let place = if megahertz.is_empty() { String::new() } else { format!(" on {} MHz", megahertz.join(" or ")) };
-        let strength = self.best_cnr_db.map(|db| format!(" at up to {db:.0} dB CNR")).unwrap_or_default();
-        match (self.outcome, self.satellite_heard) {
-            (PassOutcome::Pictures, _) if self.pictures == 1 => format!("1 picture was received{strength}"),
-            (PassOutcome::Pictures, _) => format!("{} pictures were received{strength}", self.pictures),
-            (_, Some(true)) => format!("The satellite was heard{strength} with no picture"),
-            (PassOutcome::Carrier, Some(false)) => format!("Only signals with no Doppler curve were heard{place}"),
-            (PassOutcome::Carrier, None) => "Tones like SSTV gave no picture".to_owned(),
-            _ => format!("Nothing was heard{place}"),
-        }
-    }
-
-    /// What kept the station from hearing all that it could.
-    fn hindrance(&self) -> Option<String> {
-        let length_seconds = self.pass.set.duration_since(self.pass.rise).as_secs_f64();
-        let listened = format!("only {:.0} of its {length_seconds:.0} s were listened to", self.listened_s);
-        let is_cut_short = self.listened_s + self.elsewhere_s < NEARLY_ALL * length_seconds;
-        if let Some(problem) = self.radio_problem.as_ref().filter(|_| is_cut_short) {
-            Some(format!("{listened}, because the radio failed: {problem}"))
-        } else if self.paused {
-            Some(format!("{listened}, because the station was paused"))
-        } else if self.overloaded_s > BLAMED_SHARE * self.listened_s {
-            Some(format!("the radio was overloaded for {:.0} s", self.overloaded_s))
-        } else if self.starved_s > BLAMED_SHARE * self.listened_s {
-            Some("the radio had too little gain to hear a weak signal".to_owned())
-        } else if is_cut_short {
-            Some(format!("{listened}, because the station was off for the rest"))
-        } else if self.listened_s < BLAMED_SHARE * length_seconds {
-            Some(format!("{listened}, because other satellites had the radio"))
-        } else {
-            None
-        }
-    }
-
-    /// The end of the sentence for a station that was working.
-    fn likely_cause(&self) -> &'static str {
-        match (self.outcome, self.satellite_heard, self.best_cnr_db) {
-            (PassOutcome::Pictures, ..) => "",
-            (_, Some(true), Some(cnr_db)) if cnr_db < WEAK_CNR_DB => ", so it may have been too weak for one",
-            (_, Some(true), _) => ", so it was sending something else",
-            (PassOutcome::Carrier, None, _) => ", so they were too weak or too brief",
-            _ => ", though the radio was working, so the satellite was silent there or the antenna did not pick it up",
-        }
+        Self { summary: sentence::of(&self), ..self }
     }
 }
 
@@ -186,48 +120,5 @@ impl PassReport {
     /// A missed pass of the ISS.
     pub fn for_test() -> Self {
         Self::missed(crate::orbit::testing::high_pass(), &crate::orbit::testing::settings().main, true)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::PassOutcome::{Carrier, Missed, Nothing, Pictures};
-    use super::*;
-    use crate::orbit::testing::{high_pass, settings};
-
-    #[test]
-    fn each_kind_of_pass_gets_the_sentence_that_explains_it() {
-        let off = PassReport::missed(high_pass(), &settings().main, true);
-        let quiet =
-            PassReport { outcome: Nothing, listened_s: 645.0, frequencies_hz: vec![145_800_000], ..off.clone() };
-        let heard =
-            |outcome, db| PassReport { outcome, satellite_heard: Some(true), best_cnr_db: Some(db), ..quiet.clone() };
-        let radio_problem = Some("no dongle shows on USB".to_owned());
-        for (report, words) in [
-            (off.clone(), "The station was off"),
-            (PassReport { paused: true, ..off.clone() }, "The station was paused"),
-            (PassReport { paused: true, listened_s: 600.0, ..quiet.clone() }, "because the station was paused"),
-            (
-                PassReport { outcome: Missed, radio_problem: radio_problem.clone(), ..off },
-                "missed: no dongle shows on USB.",
-            ),
-            (quiet.clone(), "Nothing was heard on 145.800 MHz, though the radio was working"),
-            (
-                PassReport { listened_s: 60.0, radio_problem, ..quiet.clone() },
-                "60 of its 645 s were listened to, because the radio",
-            ),
-            (PassReport { listened_s: 60.0, ..quiet.clone() }, "because the station was off"),
-            (PassReport { overloaded_s: 200.0, ..quiet.clone() }, "and the radio was overloaded for 200 s."),
-            (PassReport { starved_s: 645.0, ..quiet.clone() }, "too little gain"),
-            (PassReport { outcome: Carrier, satellite_heard: Some(false), ..quiet.clone() }, "no Doppler curve"),
-            (PassReport { outcome: Missed, elsewhere_s: 645.0, ..quiet.clone() }, "on other frequencies"),
-            (PassReport { listened_s: 30.0, elsewhere_s: 615.0, ..quiet.clone() }, "other satellites had the radio"),
-            (heard(Carrier, -3.0), "too weak"),
-            (heard(Carrier, 12.0), "sending something else"),
-            (PassReport { pictures: 2, ..heard(Pictures, 12.0) }, "2 pictures were received at up to 12 dB CNR."),
-        ] {
-            let summary = report.explained().summary;
-            assert!(summary.contains(words) && !summary.contains(". "), "{summary}");
-        }
     }
 }

@@ -110,6 +110,7 @@ impl SkyLog {
 
     /// Returns the main satellite's events. The others are mostly silent, and their passes are no news.
     pub fn advance(&mut self, now: Timestamp, radio: &RadioState, observed: &[Observation]) -> Vec<PassEvent> {
+        self.logbook.correct_began(self.logs[0].future_epoch(now).unwrap_or(radio.started(now)));
         let advance = |log: &mut PassLog| log.advance(now, radio, observed, self.is_live.then_some(&mut self.logbook));
         self.logs.iter_mut().map(advance).collect::<Vec<_>>().swap_remove(0)
     }
@@ -285,6 +286,22 @@ mod tests {
         assert!((rise.position.azimuth_deg - f64::from(pass.rise_azimuth_deg)).abs() < 1.0);
         for elevation_deg in [peak.position.elevation_deg, peak.track.points[peak.point].elevation_deg] {
             assert!((elevation_deg - pass.max_elevation_deg).abs() < 0.1);
+        }
+    }
+
+    #[test]
+    fn a_clock_that_was_behind_at_the_first_start_misses_no_pass_from_before_it() {
+        let now = at("2019-12-10T11:30:00Z");
+        for days_behind in [1, 60] {
+            let (mut log, behind) =
+                (SkyLog::new(&settings(), true, true), now - SignedDuration::from_hours(24 * days_behind));
+            log.take_elements(0, ElementSupply::of(satellite(OMM, 25_544)));
+            log.logbook.open(behind);
+            log.advance(behind, &RadioState::default(), &[]);
+            let epoch = at("2019-12-09T16:38:29Z");
+            assert!(log.logbook.kept_until(25_544, now) >= Some(epoch), "the elements show that it is behind");
+            log.advance(now, &RadioState { running: SignedDuration::from_secs(3), ..RadioState::default() }, &[]);
+            assert_eq!(log.logbook.past(now).len(), 0);
         }
     }
 

@@ -19,9 +19,10 @@ pub(crate) enum RadioEvent {
     /// The first samples of a source have come.
     Working {
         source: String,
-        gain_problem: Option<String>,
+        sample_problem: Option<String>,
     },
-    GainProblem(Option<String>),
+    /// Samples come, but their gain, their rate or their silence will cost pictures.
+    SampleProblem(Option<String>),
     Fault(String),
     Overflow,
     /// One for each block of samples.

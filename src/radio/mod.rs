@@ -8,6 +8,7 @@ pub(crate) mod device;
 mod event;
 pub(crate) mod gain;
 mod gain_keeper;
+mod input_check;
 mod interface;
 mod playback;
 mod receive_loop;
@@ -22,6 +23,7 @@ mod week_tests;
 
 pub(crate) use channel::{Channel, Port};
 pub(crate) use event::{Heard, RadioContext, RadioEvent, Reading, TimedReception};
+pub(crate) use input_check::{RateMeter, rate_problem};
 pub(crate) use interface::{Fault, Source};
 pub(crate) use receive_loop::{OpenSource, Radio};
 pub(crate) use receivers::{ReceiverBank, new_receiver};

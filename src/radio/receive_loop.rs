@@ -53,8 +53,8 @@ enum Ending {
 struct SourceHistory {
     tuning: Option<Tuning>,
     gain: GainKeeper,
-    /// What was last logged of the gain.
-    logged_gain_problem: Option<String>,
+    /// What was last logged of the samples.
+    logged_sample_problem: Option<String>,
     /// The time up to which the receivers have been given samples, or told of a gap.
     heard_until: Instant,
     /// It is reset once the source has worked steadily.
@@ -95,7 +95,7 @@ impl Radio {
         let mut history = SourceHistory {
             tuning,
             gain: GainKeeper::new(gains),
-            logged_gain_problem: None,
+            logged_sample_problem: None,
             heard_until: Instant::now(),
             backoff: BACKOFF,
             logged_problem: String::new(),
@@ -189,8 +189,9 @@ impl Radio {
             if is_first {
                 self.report_working(source, history);
             }
-            // Nothing can be done about the gain of a recording.
-            self.report_gain(history.gain.problem().filter(|_| recorded_at.is_none()), history);
+            // Nothing can be done about the samples of a recording.
+            let problem = receivers.input_problem().or_else(|| history.gain.problem());
+            self.report_samples(problem.filter(|_| recorded_at.is_none()), history);
             drop(guard);
             let up = context.status.read(|it| it.up);
             let next_hz = history.tuning.as_mut().and_then(|tuning| tuning.advance(seconds, activity, up));
@@ -220,7 +221,10 @@ impl Radio {
     }
 
     fn report_working(&self, source: &dyn Source, history: &mut SourceHistory) {
-        self.0.context.report(RadioEvent::Working { source: source.name(), gain_problem: history.gain.problem() });
+        self.0.context.report(RadioEvent::Working {
+            source: source.name(),
+            sample_problem: history.logged_sample_problem.clone(),
+        });
         // A program that ends as soon as it has begun would otherwise fill the log.
         if std::mem::replace(&mut history.logged_working, true) {
             return;
@@ -236,16 +240,16 @@ impl Radio {
         source.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     }
 
-    fn report_gain(&self, problem: Option<String>, history: &mut SourceHistory) {
-        if problem == history.logged_gain_problem {
+    fn report_samples(&self, problem: Option<String>, history: &mut SourceHistory) {
+        if problem == history.logged_sample_problem {
             return;
         }
         match &problem {
             Some(problem) => tracing::warn!("{problem}"),
-            None => tracing::info!("the radio's gain is right again"),
+            None => tracing::info!("the radio's samples are right again"),
         }
-        self.0.context.report(RadioEvent::GainProblem(problem.clone()));
-        history.logged_gain_problem = problem;
+        self.0.context.report(RadioEvent::SampleProblem(problem.clone()));
+        history.logged_sample_problem = problem;
     }
 
     fn report(&self, fault: &Fault, history: &mut SourceHistory) {

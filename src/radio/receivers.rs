@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, TrySendError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use sstvd_core::receiver::{Activity, Emission, Input, Receiver, Report};
@@ -11,6 +11,7 @@ use sstvd_core::{Modulation, Options};
 use super::channel::Channel;
 use super::event::{Heard, RadioContext, RadioEvent, Reading, TimedReception};
 use super::gain_keeper::GainState;
+use super::input_check::{self, InputCheck};
 use super::interface::{Fault, SampleBlock, Source};
 use crate::passes::{CarrierSighting, Observation, Survey};
 use crate::status::{Signal, Spectra};
@@ -34,6 +35,8 @@ pub(crate) struct ReceiverBank {
     /// The first is the one in use. Each keeps what it has learnt of its frequency's spurs.
     receivers: Vec<TunedReceiver>,
     gain_db: Option<f32>,
+    input_check: InputCheck,
+    began: Instant,
 }
 
 /// What the [`Source`]'s methods of these names say.
@@ -77,7 +80,13 @@ impl ReceiverBank {
             source: SourceTraits::default(),
             receivers: Vec::new(),
             gain_db: None,
+            input_check: InputCheck::new(),
+            began: Instant::now(),
         }
+    }
+
+    pub(super) fn input_problem(&self) -> Option<String> {
+        self.input_check.problem()
     }
 
     /// Fails only if no receiver can work with `input`.
@@ -97,6 +106,7 @@ impl ReceiverBank {
             self.switch_to(input, channel)?;
         }
         self.gain_db = gain.gain_db;
+        self.input_check.hear(self.began.elapsed(), block, input);
         self.with_receiver(|receiver| receiver.feed(block.samples));
         // Only IQ is ever scanned, so two values make a sample.
         self.pass_time(block.samples.len() as f64 / 2.0 / input.rate_hz());
@@ -110,7 +120,8 @@ impl ReceiverBank {
         if frequency_hz.is_none() && meter.activity == Activity::Carrier {
             meter.activity = Activity::Quiet;
         }
-        let signal = Signal { headroom_db: gain.headroom_db, ..meter.into() };
+        let is_silent = input_check::is_silent(block.samples, input);
+        let signal = Signal { headroom_db: gain.headroom_db.filter(|_| !is_silent), ..meter.into() };
         // Just after a retune the band has not been measured, and its empty spectrum would upset the waterfall's scale.
         let band = || receiver.band().filter(|_| signal.level_dbfs.is_some());
         monitor.offer_spectra(|| Spectra { frequency_hz, band: band(), audio: receiver.audio_spectrum() });
@@ -128,6 +139,8 @@ impl ReceiverBank {
                 gain_db: gain.gain_db,
                 is_overloaded: gain.headroom_db.is_some_and(|headroom_db| headroom_db < 0.0),
                 is_starved: gain.is_starved,
+                is_silent,
+                has_wrong_rate: self.input_check.has_wrong_rate(),
                 survey: frequency_hz.zip(receiver.band()).map(survey),
             }
         });

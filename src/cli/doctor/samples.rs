@@ -1,6 +1,6 @@
 //! Whether the source opens, whether samples arrive, and whether their level is right.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use sstvd_core::Options;
 use sstvd_core::dsp::{decibels, median};
@@ -11,13 +11,16 @@ use super::gain;
 use crate::daemon::inquiry::RadioReport;
 use crate::radio::gain::{GainFault, GainKind, band_of, is_starved};
 use crate::radio::new_receiver;
-use crate::radio::{Fault, Settings, Source};
+use crate::radio::{Fault, RateMeter, Settings, Source, rate_problem};
 
 const LISTEN_SECONDS: f64 = 2.0;
 /// The first samples are left out, since a stream begins with a burst and automatic gain takes a moment.
 const SETTLE_SECONDS: f64 = 0.5;
 /// Wide enough for the jitter of a short count. A wrong format or channel count is off by a factor of two or more.
 const RATE_TOLERANCE: f64 = 0.3;
+/// A sound card's rate is measured in four windows of this length, and given up after the second time.
+const RATE_WINDOW: Duration = Duration::from_secs(1);
+const RATE_TIMEOUT: Duration = Duration::from_secs(12);
 /// A source that sends far too few samples is not waited for beyond this.
 const GIVE_UP_SECONDS: f64 = 3.0 * LISTEN_SECONDS;
 /// Full scale is 1, so a level above this comes from reading bytes of another format as floats.
@@ -82,7 +85,7 @@ fn check_levels(checklist: &mut Checklist, source: &mut dyn Source, frequencies_
         }
         let (levels, speed) = listen(source)?;
         if index == 0 {
-            checklist.note("samples", arrival(source, speed))?;
+            checklist.note("samples", arrival(source, speed)?)?;
         }
         checklist.note("level", levels.judge(source.input(), kind))?;
     }
@@ -131,14 +134,37 @@ fn listen(source: &mut dyn Source) -> Result<(Levels, f64), Fault> {
     Ok((levels, seconds / began.elapsed().as_secs_f64()))
 }
 
-fn arrival(source: &dyn Source, speed: f64) -> Diagnosis {
-    let rate_hz = source.input().rate_hz();
-    if source.recorded_at().is_some() || (speed - 1.0).abs() <= RATE_TOLERANCE {
-        return (Grade::Good, format!("they arrive, {rate_hz} a second"));
+fn arrival(source: &mut dyn Source, speed: f64) -> Result<Diagnosis, Fault> {
+    let (rate_hz, is_near) = (source.input().rate_hz(), (speed - 1.0).abs() <= RATE_TOLERANCE);
+    let is_live_audio = source.recorded_at().is_none() && matches!(source.input(), Input::Audio { .. });
+    if is_live_audio && is_near {
+        return Ok(match steady_speed(source)?.map(|speed| rate_problem(rate_hz, speed)) {
+            Some(Some(problem)) => (Grade::Bad, problem),
+            Some(None) => (Grade::Good, format!("they arrive, {rate_hz} a second")),
+            None => (Grade::Good, "they arrive, but too unevenly for their rate to be measured".to_owned()),
+        });
+    }
+    if source.recorded_at().is_some() || is_near {
+        return Ok((Grade::Good, format!("they arrive, {rate_hz} a second")));
     }
     let remedy = "for a command, make source.format and source.sample_rate_hz match it, in one channel; for a radio, lower \
                 the rate or try another USB port";
-    (Grade::Doubtful, format!("about {:.0} arrive a second, not {rate_hz}; {remedy}", speed * rate_hz))
+    Ok((Grade::Doubtful, format!("about {:.0} arrive a second, not {rate_hz}; {remedy}", speed * rate_hz)))
+}
+
+/// The seconds of samples that come in each second, closely enough to tell 44.1 kHz from 48.
+fn steady_speed(source: &mut dyn Source) -> Result<Option<f64>, Fault> {
+    let (input, mut meter, began) = (source.input(), RateMeter::new(RATE_WINDOW), Instant::now());
+    while began.elapsed() < RATE_TIMEOUT
+        && let Some(block) = source.read()?
+    {
+        if !block.samples.is_empty()
+            && let Some(speed) = meter.add(began.elapsed(), block.seconds(input))
+        {
+            return Ok(Some(speed));
+        }
+    }
+    Ok(None)
 }
 
 fn frequency_hz(input: Input) -> Option<f64> {

@@ -8,6 +8,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::error::HttpError;
+use crate::archive::Archive;
+use crate::outputs::disk::Disk;
 use crate::passes::{Logbook, PassReport};
 use crate::status::SharedStatus;
 
@@ -33,6 +35,22 @@ pub(super) async fn list(
 ) -> Result<Response, HttpError> {
     let logbook = status.read(|it| it.logbook.clone());
     Ok(tokio::task::spawn_blocking(move || Json(listed(&logbook, &request)).into_response()).await?)
+}
+
+/// The same, with only those pictures that can still be opened.
+pub(super) async fn list_for_page(
+    State((status, disk)): State<(SharedStatus, Disk)>,
+    Query(request): Query<PassesQuery>,
+) -> Result<Response, HttpError> {
+    let logbook = status.read(|it| it.logbook.clone());
+    let list = move |archive: &Archive| {
+        let mut passes = listed(&logbook, &request);
+        for pass in &mut passes {
+            pass.report.picture_files.retain(|file| archive.open(file).is_some());
+        }
+        Json(passes).into_response()
+    };
+    Ok(disk.read(list).await?)
 }
 
 fn listed(logbook: &Logbook, request: &PassesQuery) -> Vec<ListedPass> {

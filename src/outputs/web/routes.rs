@@ -34,6 +34,7 @@ pub(super) fn router(settings: Settings, status: SharedStatus, monitor: Monitor,
     let files = Router::new().route("/latest.png", get(files::latest)).route("/archive/{*name}", get(files::archived));
     let listings =
         Router::new().route("/page/gallery", get(gallery::page)).route("/page/picture", get(gallery::picture));
+    let logbook = Router::new().route("/page/passes", get(passes::list_for_page));
     let downloads = Router::new()
         .route("/export.zip", get(export::zip))
         .route("/contact-sheet.png", get(export::contact_sheet))
@@ -42,9 +43,10 @@ pub(super) fn router(settings: Settings, status: SharedStatus, monitor: Monitor,
         .route("/", get(files::index))
         .route("/page/{name}", get(files::asset))
         .merge(reports.with_state(status.clone()))
-        .merge(live.with_state((status, monitor)))
+        .merge(live.with_state((status.clone(), monitor)))
         // Each kind of work has a queue of its own, so that none waits for a slower kind.
         .merge(files.with_state(Disk::new(archive.clone())))
+        .merge(logbook.with_state((status, Disk::new(archive.clone()))))
         .merge(listings.layer(surveyed.clone()).with_state(Disk::new(archive.clone())))
         .merge(downloads.layer(surveyed).with_state(Disk::new(archive)))
         .fallback(async || HttpError::not_found(files::NO_SUCH_PAGE))

@@ -10,13 +10,13 @@ use crate::support::broker::free_port;
 use crate::support::browser::{Browser, ESCAPE, Hand};
 use crate::support::daemon::Daemon;
 
-const OPEN: &str = "$('#details').open";
-const CLOSED: &str = "!$('#details').open && !location.hash.includes('picture')";
+pub(super) const OPEN: &str = "$('#details').open";
+pub(super) const CLOSED: &str = "!$('#details').open && !location.hash.includes('picture')";
 const FIRST: &str = "20260901T010203Z_bw8";
 
 /// A station with three events: one slide that is heard in the newest two, and twelve old pictures. Returns the PNG that
 /// was received last.
-fn station() -> (Daemon, PathBuf) {
+pub(super) fn station() -> (Daemon, PathBuf) {
     let hiss = "command = ['sh', '-c', 'while head -c 2400; do sleep 0.1; done < hiss']\nsample_rate_hz = 12e3";
     let daemon = Daemon::new(&format!(
         "[station]\ncallsign = 'N0CALL'\nlocator = 'jn88'\n[orbit]\nelements_file = 'none'\n[source]\n{hiss}\n[web]\nlisten = '127.0.0.1:{}'",
@@ -40,7 +40,7 @@ fn station() -> (Daemon, PathBuf) {
     (daemon, last)
 }
 
-fn open(browser: &Browser, daemon: &Daemon, hash: &str) {
+pub(super) fn open(browser: &Browser, daemon: &Daemon, hash: &str) {
     browser.open("about:blank");
     browser.open(&format!("{}{hash}", daemon.page_url()));
     browser.wait_for("$$('#received li').length > 0 && $$('#best li').length > 0");

@@ -1,6 +1,7 @@
 //! The demo's pass, and its entry in the logbook.
 
 use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
 use std::process::{Child, Stdio};
 
 use serde_json::json;
@@ -17,11 +18,12 @@ impl Drop for Demo {
 }
 
 #[test]
-fn the_demo_ends_with_an_entry_that_has_its_waterfall_and_opens_its_pictures() {
+fn the_demo_ends_with_an_entry_that_has_its_waterfall_and_opens_those_of_its_pictures_that_are_still_there() {
     let (elsewhere, browser) = (Daemon::new(""), Browser::start());
     let arguments = ["-q", "--web", "127.0.0.1:0", "--mode", "robot36", "--pictures", "3", "--speed", "40"];
     let mut demo = Demo(elsewhere.command("demo").args(arguments).stdout(Stdio::piped()).spawn().unwrap());
-    browser.open(&BufReader::new(demo.0.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap());
+    let mut lines = BufReader::new(demo.0.stdout.as_mut().unwrap()).lines().map(Result::unwrap);
+    browser.open(&lines.next().unwrap());
 
     browser.wait_for("$('#past-passes p')?.textContent.startsWith('3 pictures were received at up to 1') == true");
     browser.wait_for("$('#past-passes img').naturalWidth > 0 && $$('#pass-list li').length > 0");
@@ -32,4 +34,10 @@ fn the_demo_ends_with_an_entry_that_has_its_waterfall_and_opens_its_pictures() {
         browser.wait_for("!$('#details').open");
     }
     assert_eq!(browser.errors(), json!([]));
+
+    let png = PathBuf::from(lines.next().unwrap());
+    let mut remove = elsewhere.command("archive");
+    remove.arg("remove").arg("--out").arg(png.ancestors().nth(2).unwrap()).arg(&png);
+    assert!(remove.status().unwrap().success());
+    browser.wait_for("$$('#past-passes button').length == 2");
 }

@@ -9,7 +9,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use super::Slide;
 use crate::support::broker::Broker;
-use crate::support::daemon::Daemon;
+use crate::support::daemon::{Daemon, until};
 
 #[test]
 fn the_demo_needs_no_config_shows_progress_and_ends_with_the_pictures_path() {
@@ -83,4 +83,27 @@ fn the_doctor_goes_on_past_each_failure_and_creates_nothing() {
         ["source.format", "turn any squelch off", "a file is in the way"].iter().all(|mend| report.contains(mend)),
         "{report}"
     );
+}
+
+#[test]
+fn the_doctor_tells_a_sound_card_at_44_100_from_one_at_48_000() {
+    let daemon = Daemon::new("[source]\ncommand = ['python3', 'card.py']");
+    let card = "import itertools, os, time\nbegan = time.monotonic()\nfor block in itertools.count():\n    \
+                time.sleep(max(0, began + block / 100 - time.monotonic()))\n    os.write(1, os.urandom(882))";
+    fs::write(daemon.file("card.py"), card).unwrap();
+    // On a busy machine it may say that it cannot measure, but never that the rate is right.
+    until("a measurement", || {
+        let report = String::from_utf8(daemon.command("doctor").output().unwrap().stdout).unwrap();
+        assert!(!report.contains("they arrive, 48000"), "{report}");
+        report.contains("44100 samples arrive a second, not 48000").then_some(())
+    });
+}
+
+#[test]
+fn all_that_a_failing_hook_says_is_logged_though_only_a_number_differs() {
+    let hook = "[output]\non_picture = ['sh', '-c', 'echo HTTP 404; echo HTTP 500; exit 1']";
+    let daemon = Daemon::new(&format!("{}{hook}", super::PLAYER)).started();
+    Slide::new("bw8", 1).play(&daemon, 1);
+    daemon.wait_for_log("sh says: HTTP 500", 1);
+    assert!(daemon.log().contains("sh says: HTTP 404"));
 }

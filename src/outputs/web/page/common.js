@@ -53,10 +53,12 @@ export function onChange(draw) {
   };
 }
 
+export class Unreachable extends Error {}
+
 /** @param {string} url */
 export async function get(url) {
   const reply = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) }).catch((cause) => {
-    throw new Error("the station is not reachable", { cause });
+    throw new Unreachable("the station is not reachable", { cause });
   });
   if (!reply.ok) throw new Error((await reply.text()) || reply.statusText);
   return reply;

@@ -1,8 +1,10 @@
 // The dialog with one picture's details. It is open while the address names a picture.
 
-import { byId, closeOnBackdrop, element, find, fixed, get, joined, megahertz, reason, setText, signed, utc } from "./common.js";
+import { Unreachable, byId, closeOnBackdrop, element, find, fixed, get, joined, megahertz, reason, retryIfBroken, setText, signed, utc } from "./common.js";
 import { go, leavePicture, onPlace, place } from "./place.js";
 import { credits, flaws, imageAddress, nameOf, snr } from "./stored.js";
+
+const RETRY_MS = 2000;
 
 const dialog = find("#details", HTMLDialogElement);
 const image = find("#details img", HTMLImageElement);
@@ -11,22 +13,42 @@ const image = find("#details img", HTMLImageElement);
  * The pictures that have cards, by name. They open at once, even while the station is not reachable.
  * @type {Map<string, StoredPicture>}
  */
-export const listed = new Map();
+const listed = new Map();
+// The name of the picture that the dialog was last scrolled to the top for, and all that it shows of it.
+let [opened, shown] = ["", ""];
 
-onPlace(async ({ picture: name }) => {
+/**
+ * Notes a card. An open dialog follows it, so that both tell the same, whichever came first.
+ * @param {StoredPicture} picture
+ */
+export function list(picture) {
+  listed.set(nameOf(picture), picture);
+  if (dialog.open && place().picture === nameOf(picture)) show(picture);
+}
+
+export const forgetListed = () => listed.clear();
+
+async function open() {
+  const { picture: name } = place();
   if (name === null) return dialog.close();
   try {
     const picture = listed.get(name) ?? (await fetchPicture(name));
     if (place().picture !== name) return;
-    show(picture);
+    show(listed.get(name) ?? picture);
   } catch (error) {
     if (place().picture !== name) return;
     showProblem(name, reason(error));
+    if (error instanceof Unreachable) setTimeout(() => dialog.open && open(), RETRY_MS);
   }
+  const isAnother = !dialog.open || opened !== name;
+  opened = name;
   if (!dialog.open) dialog.showModal();
   // The button that led here may have gone with the list that it was in.
   if (!dialog.contains(document.activeElement)) find("#details form button", HTMLElement).focus();
-});
+  if (isAnother) for (const part of [dialog, ...dialog.querySelectorAll(".scroll, #receptions")]) part.scrollTop = 0;
+}
+
+image.addEventListener("error", () => setTimeout(() => dialog.open && retryIfBroken(image), RETRY_MS));
 
 dialog.addEventListener("close", () => {
   if (!dialog.open && place().picture !== null) leavePicture();
@@ -45,6 +67,8 @@ async function fetchPicture(name) {
 
 /** @param {StoredPicture} picture */
 function show(picture) {
+  if (shown === JSON.stringify(picture)) return retryIfBroken(image);
+  shown = JSON.stringify(picture);
   image.src = imageAddress(picture);
   image.hidden = false;
   setText("details-title", joined(picture.mode_name, picture.sidecar.sources && "composite"));
@@ -55,6 +79,7 @@ function show(picture) {
 
 /** @type {(name: string, problem: string) => void} */
 function showProblem(name, problem) {
+  shown = "";
   image.hidden = true;
   setText("details-title", "No picture to show");
   showReceptions(null);
@@ -65,7 +90,9 @@ function showProblem(name, problem) {
 /** @param {StoredPicture | null} composite */
 function showReceptions(composite) {
   const count = composite?.sidecar.sources?.length;
-  setText("composite", count ? `This is a composite of ${count} receptions, so the ARISS gallery does not accept it.` : "");
+  const here = composite?.receptions.length;
+  const which = here === count ? "" : ` ${here === 1 ? "This one is" : `These ${here} are`} from this event.`;
+  setText("composite", count ? `This is a composite of ${count} receptions, so the ARISS gallery does not accept it.${which}` : "");
   const items = composite?.receptions.map((reception) => {
     const { start, station, picture } = reception;
     const isBest = picture !== null && picture === composite.best_single;
@@ -131,3 +158,5 @@ function downloads({ file, sidecar }) {
     return [element("a", { href: `archive/${folder}/${encodeURIComponent(name)}`, download }, label)];
   });
 }
+
+onPlace(open);

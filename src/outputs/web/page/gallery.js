@@ -2,7 +2,7 @@
 
 import { showAward } from "./award.js";
 import { byId, counted, element, find, get, joined, onChange, reason, retryIfBroken, setText, utc } from "./common.js";
-import { listed } from "./details.js";
+import { forgetListed, list } from "./details.js";
 import { correct, go, onPlace, place } from "./place.js";
 import { credits, flaws, imageAddress, nameOf, snr } from "./stored.js";
 
@@ -122,7 +122,7 @@ class Shelf {
       const card = old.get(key) ?? newCard(this.name === "best");
       card.show(picture);
       this.cards.set(key, card);
-      listed.set(nameOf(picture), picture);
+      list(picture);
     }
     for (const [key, { item }] of old) if (!this.cards.has(key)) item.remove();
     [...this.cards.values()].forEach(({ item }, index) => {
@@ -174,7 +174,7 @@ let refreshAt = 0;
 /** @param {number} againInMs */
 function refresh(againInMs) {
   refreshAt = performance.now() + againInMs;
-  listed.clear();
+  forgetListed();
   shelves.forEach((shelf) => shelf.load());
 }
 

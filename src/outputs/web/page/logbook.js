@@ -6,26 +6,43 @@ import { nameOf } from "./stored.js";
 
 const FIRST_SHOWN = 4;
 const MORE_SHOWN = 20;
-// The status does not tell when another satellite's pass has been entered.
+// The status does not tell when another satellite's pass has been entered, or of every picture that is removed.
 const REFRESH_MS = 30_000;
 
 const silent = find("#silent", HTMLInputElement);
 
 let limit = FIRST_SHOWN;
 let isStale = true;
+let isLoading = false;
 
 /** @type {(...signs: unknown[]) => void} */
 const noteLastPass = onChange(() => (isStale = true));
 
 /** @param {Status} status */
-export async function showLogbook({ started, last_pass: last, satellites }) {
+export function showLogbook({ started, last_pass: last, satellites, counters }) {
   const hasOthers = satellites.length > 1;
-  noteLastPass(started, last, silent.checked, hasOthers && Math.floor(performance.now() / REFRESH_MS));
+  noteLastPass(started, last, counters.archived_pictures, silent.checked, Math.floor(performance.now() / REFRESH_MS));
   byId("silent-choice").hidden = !hasOthers;
-  if (!isStale) return;
-  /** @type {PastPass[]} */
-  const passes = await (await get(`passes.json?limit=${limit + 1}&silent=${silent.checked}`)).json();
-  isStale = false;
+  if (isStale && !isLoading) load(hasOthers);
+}
+
+/**
+ * It looks at the disk, so the rest of the page does not wait for it.
+ * @param {boolean} hasOthers
+ */
+async function load(hasOthers) {
+  [isStale, isLoading] = [false, true];
+  try {
+    show(await (await get(`page/passes?limit=${limit + 1}&silent=${silent.checked}`)).json(), hasOthers);
+  } catch (error) {
+    console.warn(error);
+    isStale = true;
+  }
+  isLoading = false;
+}
+
+/** @type {(passes: PastPass[], hasOthers: boolean) => void} */
+function show(passes, hasOthers) {
   byId("logbook").hidden = passes.length === 0 && !hasOthers;
   byId("no-passes").hidden = passes.length > 0;
   byId("older-passes").ariaDisabled = String(passes.length <= limit);
@@ -67,7 +84,7 @@ function entry(pass, key) {
 }
 
 byId("older-passes").addEventListener("click", () => {
-  if (byId("older-passes").ariaDisabled === "true" || isStale) return;
+  if (byId("older-passes").ariaDisabled === "true" || isStale || isLoading) return;
   limit += MORE_SHOWN;
   isStale = true;
 });

@@ -11,9 +11,19 @@ import { showStation, showStationOffline } from "./station.js";
 
 const POLL_MS = 150;
 const RETRY_MS = 2000;
+// After this long with no answer, the readings are no longer shown as live. The answer is still waited for.
+const STALE_MS = 3000;
+
+function showOffline() {
+  showStationOffline();
+  showSignalOffline();
+  showPictureOffline();
+  forgetGallery();
+}
 
 async function poll() {
   let pauseMs = POLL_MS;
+  const staleness = setTimeout(showOffline, STALE_MS);
   try {
     if (!document.hidden) {
       /** @type {Snapshot} */
@@ -22,17 +32,15 @@ async function poll() {
       showSignal(snapshot);
       showPasses(snapshot.status);
       showGallery(snapshot.status);
+      showLogbook(snapshot.status);
       await showPicture(snapshot);
-      await showLogbook(snapshot.status);
     }
   } catch (error) {
     console.warn(error);
-    showStationOffline();
-    showSignalOffline();
-    showPictureOffline();
-    forgetGallery();
+    showOffline();
     pauseMs = RETRY_MS;
   }
+  clearTimeout(staleness);
   setTimeout(poll, pauseMs);
 }
 
