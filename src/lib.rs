@@ -48,6 +48,7 @@ mod outputs;
 mod passes;
 mod radio;
 mod recording;
+mod spacecraft;
 mod status;
 mod util;
 

@@ -1,5 +1,7 @@
 //! Encoding a PNG, with its facts in the text chunks that the format defines.
 
+use image::ImageDecoder;
+use image::codecs::png::PngDecoder;
 use jiff::Timestamp;
 use png::{ColorType, Compression, Encoder, EncodingError, Filter};
 use sstvd_core::Mode;
@@ -40,6 +42,13 @@ impl Caption<'_> {
         chunks.extend(station.as_ref().map(|station| ("Source", format!("sstvd station {station}"))));
         chunks
     }
+}
+
+/// `None` unless it is a whole PNG of the mode's size.
+pub(crate) fn decode_png(png: &[u8], mode: &Mode) -> Option<Vec<u8>> {
+    let decoder = PngDecoder::new(std::io::Cursor::new(png)).ok()?;
+    (decoder.dimensions() == (mode.width() as u32, mode.height() as u32)).then_some(())?;
+    Some(image::DynamicImage::from_decoder(decoder).ok()?.into_rgb8().into_raw())
 }
 
 /// Encodes pixels of three bytes each, row by row.

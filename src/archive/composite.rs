@@ -4,6 +4,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::reception_id::ReceptionId;
+use super::sender::Sender;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct CompositeSidecar {
@@ -21,8 +22,17 @@ pub(crate) struct CompositeSidecar {
     pub anchored: bool,
     /// Versions up to 0.2 did not write this.
     pub satellite: Option<String>,
+    /// Versions up to 0.3 did not write these two.
+    pub sender: Option<String>,
+    pub channel: Option<String>,
     pub sources: Vec<Contribution>,
     pub row_snr_db: Vec<Option<f32>>,
+}
+
+impl CompositeSidecar {
+    pub fn sender(&self) -> Sender {
+        Sender::of(self.sender.as_deref(), self.satellite.as_deref(), self.channel.as_deref())
+    }
 }
 
 /// One reception in a composite.

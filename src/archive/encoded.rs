@@ -2,12 +2,14 @@
 //! storing tried again, when the disk fails.
 
 use num_complex::Complex32;
-use sstvd_core::Picture;
 use sstvd_core::combine::{Capture, Thumbnail, format};
+use sstvd_core::{Mode, Picture};
 
-use super::caption::{Caption, encode_png};
-use super::name::Part;
-use super::root::Operator;
+use super::caption::{Caption, decode_png, encode_png};
+use super::error::Result;
+use super::listing;
+use super::name::{Part, PictureId};
+use super::root::{Archive, Operator};
 use super::sidecar::{Circumstances, Sidecar};
 use crate::recording::wav;
 
@@ -25,14 +27,39 @@ pub(crate) struct Encoded {
 
 impl Encoded {
     pub fn new(picture: &Picture, circumstances: Circumstances, operator: &Operator) -> Self {
-        let Circumstances { start, frequency_hz, .. } = circumstances;
-        let (mode, satellite) = (picture.mode, circumstances.satellite.as_deref());
-        let chunks = Caption { start, mode, frequency_hz, satellite, receptions: 1, operator }.chunks();
+        let (mode, sidecar) = (picture.mode, Sidecar::new(picture, circumstances));
+        let chunks = chunks(&sidecar, mode, operator);
         let png = |rgb: &[u8]| encode_png(mode.width(), mode.height(), rgb, &chunks);
         Self {
             png: png(&picture.rgb),
-            sidecar: Sidecar::new(picture, circumstances),
+            sidecar,
             kept: picture.unfiltered_rgb.iter().map(|rgb| (Part::Unfiltered, png(rgb))).collect(),
+        }
+    }
+
+    /// A stored picture, with its other files.
+    pub(super) fn load(archive: &Archive, id: &PictureId) -> Result<Self> {
+        let kept = [Part::Unfiltered, Part::Audio, Part::Iq, Part::Capture].into_iter();
+        let read = |part| match listing::read(&archive.file(&id.path_of(part))) {
+            Err(error) if error.is_not_found() => None,
+            bytes => Some(bytes.map(|bytes| (part, bytes))),
+        };
+        Ok(Self {
+            png: archive.png(id)?,
+            sidecar: archive.sidecar(id)?,
+            kept: kept.filter_map(read).collect::<Result<_>>()?,
+        })
+    }
+
+    /// Makes the text in the PNGs agree with the sidecar again. A PNG that cannot be decoded stays as it is.
+    pub(super) fn recaption(&mut self, operator: &Operator) {
+        let Ok(mode) = self.sidecar.mode.parse() else { return };
+        let chunks = chunks(&self.sidecar, mode, operator);
+        let unfiltered = self.kept.iter_mut().filter(|(part, _)| *part == Part::Unfiltered).map(|(_, png)| png);
+        for png in unfiltered.chain([&mut self.png]) {
+            if let Some(rgb) = decode_png(png, mode) {
+                *png = encode_png(mode.width(), mode.height(), &rgb, &chunks);
+            }
         }
     }
 
@@ -63,6 +90,13 @@ impl Encoded {
     pub fn bytes(&self) -> usize {
         self.png.len() + self.kept.iter().map(|(_, bytes)| bytes.len()).sum::<usize>()
     }
+}
+
+fn chunks(sidecar: &Sidecar, mode: &Mode, operator: &Operator) -> Vec<(&'static str, String)> {
+    let other = sidecar.received_by.clone().map(|name| Operator { callsign: Some(name), ..Operator::default() });
+    let (satellite, operator) = (sidecar.satellite.as_deref(), other.as_ref().unwrap_or(operator));
+    Caption { start: sidecar.start, mode, frequency_hz: sidecar.frequency_hz, satellite, receptions: 1, operator }
+        .chunks()
 }
 
 /// Encodes samples of any level.

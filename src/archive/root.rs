@@ -13,11 +13,10 @@ use super::layout::{BEST_DIRECTORY, LATEST, SHARED_DIRECTORY, STATE_DIRECTORY, U
 use super::listing::{self, names, our_files};
 use super::name::{Part, PictureId};
 use super::reception_id::ReceptionId;
+use super::sender::Sender;
 use super::sidecar::Sidecar;
 use super::transaction::{self, WriteLock};
-
-/// The satellite whose series holds the pictures that name none, unless the config gives another.
-pub(crate) const ISS_NAME: &str = "ISS";
+use crate::spacecraft::ISS_NAME;
 
 /// Whose archive it is, as far as that is known.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -32,6 +31,8 @@ pub(crate) struct Operator {
 pub(crate) struct Archive {
     pub(super) root: PathBuf,
     main_satellite: String,
+    /// Whether a channel's picture can be the latest, as on a station that hears nothing else.
+    pub shows_channels: bool,
     pub operator: Operator,
     pub catalogue: Catalogue,
 }
@@ -40,16 +41,26 @@ impl Archive {
     pub fn new(root: impl Into<PathBuf>) -> Self {
         let root = root.into();
         let catalogue = Catalogue::new(root.join(STATE_DIRECTORY));
-        Self { root, main_satellite: ISS_NAME.to_owned(), operator: Operator::default(), catalogue }
+        Self {
+            root,
+            main_satellite: ISS_NAME.to_owned(),
+            shows_channels: false,
+            operator: Operator::default(),
+            catalogue,
+        }
     }
 
     pub fn with_operator(self, operator: Operator) -> Self {
         Self { operator, ..self }
     }
 
-    /// Names the satellite whose series also holds the pictures that name none.
+    /// Names the satellite whose series also holds the pictures whose sender is not known.
     pub fn with_main_satellite(self, name: Option<&str>) -> Self {
         Self { main_satellite: name.map_or(self.main_satellite, str::to_owned), ..self }
+    }
+
+    pub fn showing_channels(self, shows_channels: bool) -> Self {
+        Self { shows_channels, ..self }
     }
 
     /// For a command that only looks. Its index is brought up to date in memory.
@@ -60,6 +71,12 @@ impl Archive {
     /// The satellite whose series a picture belongs to.
     pub fn series_of<'a>(&'a self, satellite: Option<&'a str>) -> &'a str {
         satellite.unwrap_or(&self.main_satellite)
+    }
+
+    /// The [keys](Sender::key) of the senders whose pictures count together with this one's. The two may be the same.
+    pub fn keys_with(&self, sender: &Sender) -> [String; 2] {
+        let main = [Sender::Satellite(self.main_satellite.clone()), Sender::Unknown];
+        if main.contains(sender) { main.map(|it| it.key()) } else { [sender.key(), sender.key()] }
     }
 
     /// Where a file is, given its path from the archive's root.
@@ -91,7 +108,7 @@ impl Archive {
     }
 
     pub fn sidecar(&self, id: &PictureId) -> Result<Sidecar> {
-        listing::read_json(&self.file(&id.path_of(Part::Sidecar)))
+        listing::read_json(&self.file(&id.path_of(Part::Sidecar))).map(Sidecar::with_origin)
     }
 
     pub fn composite_png(&self, id: &PictureId) -> Result<Vec<u8>> {
@@ -99,7 +116,16 @@ impl Archive {
     }
 
     pub fn composite_sidecar(&self, id: &PictureId) -> Result<CompositeSidecar> {
-        listing::read_json(&self.file(&id.composite_path_of(Part::Sidecar)))
+        let mut sidecar: CompositeSidecar = listing::read_json(&self.file(&id.composite_path_of(Part::Sidecar)))?;
+        // Versions up to 0.3 combined without asking whether a picture could be the ISS's.
+        if sidecar.sender.is_none() {
+            let own = sidecar.sources.iter().filter_map(|source| self.sidecar(source.id.as_own()?).ok());
+            let senders: Vec<Sender> = own.map(|it| it.sender()).collect();
+            let is_other = senders.contains(&Sender::Other) && senders.iter().all(|it| it.satellite().is_none());
+            [sidecar.sender, sidecar.satellite, sidecar.channel] =
+                if is_other { Sender::Other } else { sidecar.sender() }.fields();
+        }
+        Ok(sidecar)
     }
 
     /// Whether the picture's PNG is there, and is neither empty nor cut short.

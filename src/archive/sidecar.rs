@@ -5,16 +5,21 @@ use serde::{Deserialize, Serialize};
 use sstvd_core::{Picture, describe};
 
 use super::layout::FORMAT;
+use super::sender::{Evidence, Sender, receiver_by_name};
 use crate::util::rounding::tenths;
 
 /// The facts about a reception that do not come from its signal.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Circumstances {
     /// When the first line that was heard began.
     pub start: Timestamp,
+    /// Whether nothing but a file's modification time gave that.
+    pub start_is_guess: bool,
     pub frequency_hz: Option<u64>,
     pub gain_db: Option<f32>,
-    pub satellite: Option<String>,
+    pub sender: Sender,
+    /// `None` for our own reception.
+    pub received_by: Option<String>,
     pub elevation_deg: Option<f32>,
     /// The name of the file that it was decoded from.
     pub recording: Option<String>,
@@ -44,6 +49,12 @@ pub(crate) struct Sidecar {
     /// Versions up to 0.2 did not write these two.
     pub gain_db: Option<f32>,
     pub satellite: Option<String>,
+    /// Versions up to 0.3 did not write these four.
+    pub sender: Option<String>,
+    pub channel: Option<String>,
+    pub received_by: Option<String>,
+    #[serde(default)]
+    pub start_is_guess: bool,
     pub elevation_deg: Option<f32>,
     pub snr_db: f32,
     pub tone_offset_hz: f32,
@@ -76,7 +87,17 @@ pub(crate) struct CarrierRecord {
 
 impl Sidecar {
     pub(super) fn new(picture: &Picture, circumstances: Circumstances) -> Self {
-        let Circumstances { start, frequency_hz, gain_db, satellite, elevation_deg, recording } = circumstances;
+        let Circumstances {
+            start,
+            start_is_guess,
+            frequency_hz,
+            gain_db,
+            sender,
+            received_by,
+            elevation_deg,
+            recording,
+        } = circumstances;
+        let [sender, satellite, channel] = sender.fields();
         let start_ms = start.as_millisecond();
         let end_ms = start_ms.saturating_add(((picture.end_seconds - picture.start_seconds) * 1000.0) as i64);
         let [start, end] = [start_ms, end_ms].map(|ms| Timestamp::from_millisecond(ms).unwrap_or(start));
@@ -97,6 +118,10 @@ impl Sidecar {
             frequency_hz,
             gain_db: gain_db.map(finite_tenths),
             satellite,
+            sender,
+            channel,
+            received_by,
+            start_is_guess,
             elevation_deg: elevation_deg.map(finite_tenths),
             snr_db: finite_tenths(picture.snr_db()),
             tone_offset_hz: finite_tenths(picture.tone_offset_hz),
@@ -113,6 +138,26 @@ impl Sidecar {
             capture: None,
             row_snr_db: picture.row_snr_db.iter().map(|snr_db| snr_db.map(finite_tenths)).collect(),
         }
+    }
+
+    pub fn sender(&self) -> Sender {
+        Sender::of(self.sender.as_deref(), self.satellite.as_deref(), self.channel.as_deref())
+    }
+
+    pub fn set_sender(&mut self, sender: &Sender) {
+        [self.sender, self.satellite, self.channel] = sender.fields();
+    }
+
+    /// Gives a sidecar that does not say whose its picture is the sender and the receiver that its other fields show.
+    pub(super) fn with_origin(mut self) -> Self {
+        if self.sender.is_none() {
+            let Self { frequency_hz, elevation_deg, .. } = self;
+            let offsets_hz = self.carrier.map(|it| [it.start_offset_hz, it.end_offset_hz]);
+            let evidence = Evidence { frequency_hz, callsign: self.callsign.as_deref(), elevation_deg, offsets_hz };
+            self.set_sender(&self.sender().weighed(&evidence));
+            self.received_by = self.recording.as_deref().and_then(receiver_by_name);
+        }
+        self
     }
 
     /// The sidecar as it is stored.

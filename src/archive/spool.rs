@@ -55,7 +55,7 @@ impl Spool {
             // The files are looked for first, because a disk can come between the two looks.
             let (is_there, is_needed) = (self.archive.has_files_of(id), self.is_needed());
             if !is_needed && self.archive.png(id).ok() != Some(self.copies.png(id)?) {
-                let (stored, _) = store::store(&self.archive, &self.load(id)?, |_| {})?;
+                let (stored, _) = store::store(&self.archive, &Encoded::load(&self.copies, id)?, |_| {})?;
                 tracing::info!("{stored} was saved while the archive's disk was missing, and is now in the archive");
             } else if is_needed && is_there && index + MOST_PICTURES >= ids.len() {
                 continue;
@@ -67,12 +67,6 @@ impl Spool {
 
     fn is_needed(&self) -> bool {
         state_directory::is_bare(&self.archive.state_directory())
-    }
-
-    fn load(&self, id: &PictureId) -> Result<Encoded> {
-        let kept = [Part::Unfiltered, Part::Audio, Part::Iq, Part::Capture].into_iter();
-        let kept = kept.filter_map(|part| Some((part, read_part(&self.copies, id, part)?))).collect();
-        Ok(Encoded { png: self.copies.png(id)?, sidecar: self.copies.sidecar(id)?, kept })
     }
 }
 

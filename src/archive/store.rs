@@ -2,13 +2,15 @@
 
 use std::fs;
 
+use super::caption::decode_png;
 use super::catalogue::state;
 use super::encoded::Encoded;
 use super::error::{Result, warn_of};
-use super::index::{PictureRow, next_position};
+use super::index::{self, PictureRow, next_position};
 use super::latest;
 use super::layout::LATEST;
 use super::name::{Part, PictureId};
+use super::quality::quality_db;
 use super::root::Archive;
 use super::sidecar::Sidecar;
 use super::transaction::{WriteLock, remove_file};
@@ -21,15 +23,79 @@ pub(crate) fn store(
     encoded: &Encoded,
     on_named: impl FnOnce(&PictureId),
 ) -> Result<(PictureId, Sidecar)> {
+    let is_latest = encoded.sidecar.channel.is_none() || archive.shows_channels;
+    store_as(archive, encoded, is_latest, on_named)
+}
+
+/// Stores a picture from a recording. It becomes the latest only if no other is newer. The index must be up to date.
+pub(crate) fn store_import(archive: &Archive, encoded: &Encoded) -> Result<(PictureId, Sidecar)> {
+    let newest = archive.exists().then(|| warn_of(latest::newest(archive, 1))?.pop()).flatten();
+    let is_newer = |id: PictureId| id.timestamp() > encoded.sidecar.start && id.timestamp() < index::horizon();
+    if newest.is_some_and(is_newer) {
+        store_as(archive, encoded, false, |_| {})
+    } else {
+        store(archive, encoded, |_| {})
+    }
+}
+
+/// A stored picture that came from the same recording: it has the very same pixels, and no other time that is known.
+/// Those in `apart` are known to be other pictures.
+pub(crate) fn stored_copy(archive: &Archive, encoded: &Encoded, apart: &[PictureId]) -> Option<(PictureId, Sidecar)> {
+    let (new, mode) = (&encoded.sidecar, encoded.sidecar.mode.parse().ok().filter(|_| archive.exists())?);
+    let sql = "SELECT name FROM pictures WHERE quality_db = ? AND is_present AND has_capture";
+    let alike: Vec<PictureId> = archive.catalogue.select(sql, [quality_db(&new.row_snr_db)], |row| row.get(0)).ok()?;
+    let stored =
+        alike.into_iter().filter(|id| !apart.contains(id)).filter_map(|id| Some((archive.sidecar(&id).ok()?, id)));
+    let is_copy = |(old, id): &(Sidecar, PictureId)| {
+        (old.start == new.start || old.start_is_guess || new.start_is_guess)
+            && old.found_by == new.found_by
+            && archive.png(id).is_ok_and(|png| decode_png(&png, mode) == decode_png(&encoded.png, mode))
+    };
+    stored.into_iter().find(is_copy).map(|(sidecar, id)| (id, sidecar))
+}
+
+/// Gives a stored picture another sidecar, and the name that goes with that. Returns the name.
+pub(crate) fn rewrite(archive: &Archive, id: &PictureId, sidecar: Sidecar) -> Result<PictureId> {
+    let mut encoded = Encoded::load(archive, id)?;
+    let old = std::mem::replace(&mut encoded.sidecar, sidecar);
+    encoded.recaption(&archive.operator);
+    let lock = archive.lock()?;
+    let mut name =
+        if encoded.sidecar.start == old.start { id.clone() } else { PictureId::new(encoded.sidecar.start, id.slug()) };
+    while name != *id && archive.has_files_of(&name) {
+        name = name.next();
+    }
+    write(&lock, &name, &encoded, &encoded.kept, false)?;
+    if name != *id {
+        remove_files(archive, id, Some(&old))?;
+    }
+    let row = PictureRow::of(archive, &name);
+    archive.catalogue.update(|db| {
+        db.execute(
+            "UPDATE OR REPLACE pictures SET (name, mark, repeats) = (?, NULL, NULL) WHERE name = ?",
+            (&name, id),
+        )?;
+        db.execute("UPDATE pictures SET repeats = ? WHERE repeats = ?", (&name, id))?;
+        row.enter(db, next_position(db)?)
+    })?;
+    Ok(name)
+}
+
+fn store_as(
+    archive: &Archive,
+    encoded: &Encoded,
+    is_latest: bool,
+    on_named: impl FnOnce(&PictureId),
+) -> Result<(PictureId, Sidecar)> {
     let lock = archive.lock()?;
     let mut id = PictureId::new(encoded.sidecar.start, &encoded.sidecar.mode);
     while archive.has_files_of(&id) {
         id = id.next();
     }
     on_named(&id);
-    let sidecar = write(&lock, &id, encoded, true).or_else(|error| {
+    let sidecar = write(&lock, &id, encoded, &encoded.kept, is_latest).or_else(|error| {
         // Kept samples are many times the picture's size, so on a nearly full disk the picture alone may still fit.
-        write(&lock, &id, encoded, false)
+        write(&lock, &id, encoded, &[], false)
             .inspect(|_| tracing::warn!("the picture was saved without its other files: {error}"))
     })?;
     let row = PictureRow::of(archive, &id);
@@ -42,20 +108,26 @@ pub(crate) fn store(
             (position, &id),
         )?;
         db.execute("INSERT OR REPLACE INTO folders VALUES (?, NULL)", [id.day().to_string()])?;
-        state::set(db, latest::KEY, &id)
+        if is_latest { state::set(db, latest::KEY, &id) } else { Ok(()) }
     }));
     Ok((id, sidecar))
 }
 
-fn write(lock: &WriteLock, id: &PictureId, encoded: &Encoded, is_whole: bool) -> Result<Sidecar> {
-    let (mut sidecar, kept) = (encoded.sidecar.clone(), if is_whole { &encoded.kept[..] } else { &[] });
+fn write(
+    lock: &WriteLock,
+    id: &PictureId,
+    encoded: &Encoded,
+    kept: &[(Part, Vec<u8>)],
+    is_latest: bool,
+) -> Result<Sidecar> {
+    let mut sidecar = encoded.sidecar.clone();
     let name = |part| kept.iter().any(|(kept, _)| *kept == part).then(|| id.file_name(part));
     [sidecar.unfiltered, sidecar.audio, sidecar.iq, sidecar.capture] =
         [Part::Unfiltered, Part::Audio, Part::Iq, Part::Capture].map(name);
     let json = sidecar.to_json();
     let mut files: Vec<_> = kept.iter().map(|(part, bytes)| (id.path_of(*part), &bytes[..])).collect();
     files.push((id.path_of(Part::Png), &encoded.png));
-    files.extend(is_whole.then(|| (LATEST.to_owned(), &encoded.png[..])));
+    files.extend(is_latest.then(|| (LATEST.to_owned(), &encoded.png[..])));
     // A picture exists once its sidecar does.
     files.push((id.path_of(Part::Sidecar), &json));
     lock.write(&files).map(|()| sidecar)

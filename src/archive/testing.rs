@@ -38,14 +38,7 @@ pub fn encoded(picture: &Picture, start: &str) -> Encoded {
     let start = start.parse().unwrap();
     Encoded::new(
         picture,
-        Circumstances {
-            start,
-            frequency_hz: Some(437_550_000),
-            gain_db: None,
-            satellite: None,
-            elevation_deg: None,
-            recording: None,
-        },
+        Circumstances { start, frequency_hz: Some(437_550_000), ..Circumstances::default() },
         &Default::default(),
     )
 }

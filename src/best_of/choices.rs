@@ -31,6 +31,11 @@ impl Choices {
         &self.joined
     }
 
+    /// Each mention of a reception.
+    pub fn receptions_mut(&mut self) -> impl Iterator<Item = &mut ReceptionId> {
+        self.joined.iter_mut().chain(self.split.iter_mut().flatten()).flatten()
+    }
+
     pub fn keeps_apart(&self, some: &[ReceptionId], others: &[ReceptionId]) -> bool {
         let lies_between =
             |first: &Group, second: &Group| have_any_in_common(first, some) && have_any_in_common(second, others);

@@ -23,7 +23,7 @@ impl Combiner {
     /// one. It can take a second or two. Only other changes to composites wait for it.
     pub fn combine(&self, id: &ReceptionId) -> Result<Option<PictureId>> {
         let _lock = self.archive.lock_composites()?;
-        self.combine_beside(id, &[])
+        self.combine_beside(id, &[], &[])
     }
 
     /// Makes each damaged composite again, where all that it held is still to be had. It also removes one that another
@@ -49,8 +49,14 @@ impl Combiner {
         index::refresh_composites(archive)
     }
 
-    /// The same as [`Self::combine`], as if the composites that are `set_aside` were not there. The caller holds the lock.
-    pub(super) fn combine_beside(&self, id: &ReceptionId, set_aside: &[PictureId]) -> Result<Option<PictureId>> {
+    /// The same as [`Self::combine`], as if the composites that are `set_aside` and the receptions that are `waiting` were
+    /// not there. The caller holds the lock.
+    pub(super) fn combine_beside(
+        &self,
+        id: &ReceptionId,
+        set_aside: &[PictureId],
+        waiting: &[ReceptionId],
+    ) -> Result<Option<PictureId>> {
         let archive = &self.archive;
         index::refresh(archive)?;
         let choices = warn_of(Choices::read(archive)).unwrap_or_default();
@@ -58,7 +64,7 @@ impl Combiner {
         let (mut id, mut mended) = (id.clone(), HashSet::new());
         loop {
             let composites = self.whole_composites(set_aside)?;
-            let matcher = Matcher::new(archive, &id, &choices, &composites)?;
+            let matcher = Matcher::new(archive, &id, &choices, &composites, waiting)?;
             let Some(candidates) = matcher.candidates() else { return Ok(None) };
             if candidates.is_empty() {
                 return mark_alone(archive, &id).map(|()| None);

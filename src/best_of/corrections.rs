@@ -1,7 +1,9 @@
-//! A person's changes to the archive: removing pictures, joining slides, splitting one, and starting afresh. Each checks
+//! A person's changes to the archive: removing pictures, correcting their facts, joining slides, splitting one, and starting afresh. Each checks
 //! all that it was given before it changes anything.
 
 use std::fs::File;
+
+use jiff::Timestamp;
 
 use super::choices::Choices;
 use super::combiner::Combiner;
@@ -9,7 +11,9 @@ use super::marks::{mark_alone, unmark};
 use super::remake::{self, Remade};
 use super::slide::{Location, Slide};
 use crate::archive::index::{self, Composite};
-use crate::archive::{self, Archive, Part, PictureId, ReceptionId, remove_composite, remove_files};
+use crate::archive::{
+    self, Archive, Part, PictureId, ReceptionId, Sender, Sidecar, quality_db, remove_composite, remove_files,
+};
 
 /// A slide, as a person names it.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,7 +34,7 @@ pub(crate) enum CorrectionError {
     NoCapture(PictureId),
     #[error("{0} is in no composite, so there is nothing to split")]
     NotCombined(PictureId),
-    #[error("{0}; it cannot be split, but `sstvd archive remove best/{id}` deletes it", id = .0.composite)]
+    #[error("{0}; it cannot be taken apart, but `sstvd archive remove best/{id}` deletes it", id = .0.composite)]
     OnlyCopy(OnlyCopy),
     #[error(transparent)]
     Archive(#[from] archive::Error),
@@ -72,6 +76,67 @@ pub(crate) fn remove(combiner: &Combiner, names: &[SlideName]) -> Result<Vec<Onl
     }
     index::refresh(archive)?;
     Ok(kept)
+}
+
+/// What a person says of some pictures. Each part that is `None` stays as it is.
+pub(crate) struct Facts {
+    pub start: Option<Timestamp>,
+    pub sender: Option<Sender>,
+    /// `Some(None)` makes them our own.
+    pub received_by: Option<Option<String>>,
+}
+
+impl Facts {
+    fn corrected(&self, mut sidecar: Sidecar) -> Sidecar {
+        if let Some(start) = self.start {
+            sidecar.end = start.checked_add(sidecar.end.duration_since(sidecar.start)).unwrap_or(start);
+            (sidecar.start, sidecar.start_is_guess, sidecar.elevation_deg) = (start, false, None);
+        }
+        if let Some(sender) = self.sender.as_ref().filter(|sender| **sender != sidecar.sender()) {
+            sidecar.set_sender(sender);
+            sidecar.elevation_deg = None;
+        }
+        Sidecar { received_by: self.received_by.clone().unwrap_or(sidecar.received_by), ..sidecar }
+    }
+}
+
+/// Corrects pictures, and combines their slides afresh if that could now come out otherwise. Returns their new names.
+pub(crate) fn set(combiner: &Combiner, pictures: &[PictureId], facts: &Facts) -> Result<Vec<PictureId>> {
+    let archive = &combiner.archive;
+    let (_lock, mut sidecars, mut moved) = (begin(archive)?, Vec::new(), Vec::new());
+    for id in pictures {
+        let old = archive.png(id).and_then(|_| archive.sidecar(id))?;
+        let new = facts.corrected(old.clone());
+        moved.extend(((new.start, new.sender()) != (old.start, old.sender())).then(|| ReceptionId::own(id.clone())));
+        sidecars.push(new);
+    }
+    let (mut composites, mut choices) = (index::composites(archive)?, Choices::read(archive)?);
+    composites.retain(|it| it.sources.iter().any(|id| moved.contains(id)));
+    let mut receptions = moved;
+    for composite in &composites {
+        let sources = remake::kept_sources(archive, composite, &[])?;
+        if let Some(reception) = remake::first_lacking(archive, &sources) {
+            return Err(CorrectionError::OnlyCopy(OnlyCopy { composite: composite.id.clone(), reception }));
+        }
+        receptions.retain(|id| !sources.contains(id));
+        receptions.extend(sources);
+    }
+    // Each of their receptions has just been read in full from its own files.
+    composites.iter().try_for_each(|composite| remove_composite(archive, &composite.id))?;
+    let mut names = Vec::new();
+    for (id, sidecar) in pictures.iter().zip(sidecars) {
+        let name = archive::rewrite(archive, id, sidecar)?;
+        if name != *id {
+            let rename = |it: &mut ReceptionId| (it.as_own() == Some(id)).then(|| it.picture = name.clone());
+            if choices.receptions_mut().filter_map(rename).count() > 0 {
+                choices.write(archive)?;
+            }
+            receptions.iter_mut().for_each(|it| _ = rename(it));
+        }
+        names.push(name);
+    }
+    combine_all(combiner, &receptions, &[])?;
+    Ok(names)
 }
 
 /// Makes one slide of several, for good. Returns the name of their composite.
@@ -185,10 +250,16 @@ fn replace(combiner: &Combiner, old: &Composite, new: Remade) -> archive::Result
     }
 }
 
-/// A damaged reception does not stop the rest.
+/// The best go first, and each is compared only with those before it. So a scrap meets every slide in full before it is
+/// placed, whenever it came. A damaged reception does not stop the rest.
 fn combine_all(combiner: &Combiner, receptions: &[ReceptionId], set_aside: &[PictureId]) -> archive::Result<()> {
-    for id in receptions {
-        match combiner.combine_beside(id, set_aside) {
+    let quality_db = |id: &ReceptionId| Some(quality_db(&combiner.archive.sidecar(id.as_own()?).ok()?.row_snr_db));
+    let mut ranked: Vec<(f32, &ReceptionId)> =
+        receptions.iter().map(|id| (quality_db(id).unwrap_or(f32::MIN), id)).collect();
+    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let receptions: Vec<ReceptionId> = ranked.into_iter().map(|(_, id)| id.clone()).collect();
+    for (index, id) in receptions.iter().enumerate() {
+        match combiner.combine_beside(id, set_aside, &receptions[index + 1..]) {
             Err(error) if error.is_malformed() => tracing::warn!("{id} is left out: {error}"),
             combined => _ = combined?,
         }

@@ -16,7 +16,7 @@ pub(super) enum LeftOut<'a> {
 
 /// The pictures that best-of has yet to compare, oldest first.
 pub(crate) fn uncompared(archive: &Archive) -> Result<Vec<PictureId>> {
-    let mut ids = index::newest(archive, MOST_CAUGHT_UP)?;
+    let mut ids = index::newest_on(archive, None, MOST_CAUGHT_UP)?;
     ids.reverse();
     archive.catalogue.query(|db| {
         let mut waits =

@@ -62,25 +62,32 @@ struct MatchingSlide {
 }
 
 impl<'a> Matcher<'a> {
-    /// `composites` are whole, and the most recently improved come first.
+    /// `composites` are whole, and the most recently improved come first. The receptions that are `waiting` are
+    /// not looked at.
     pub fn new(
         archive: &'a Archive,
         new: &'a ReceptionId,
         choices: &'a Choices,
         composites: &[Composite],
+        waiting: &[ReceptionId],
     ) -> Result<Self> {
         let slug = new.picture.slug();
-        let combined: HashSet<&ReceptionId> = composites.iter().flat_map(|it| &it.sources).collect();
+        let passed_over: HashSet<&ReceptionId> = composites.iter().flat_map(|it| &it.sources).chain(waiting).collect();
+        // A channel's many pictures must not crowd out the others.
+        let channel = new.as_own().and_then(|id| archive.sidecar(id).ok()?.channel);
         let own = archive.catalogue.query(|db| {
             let nearby = |side| {
-                let sql = format!("SELECT name FROM usable_pictures WHERE name {side} LIMIT {NEARBY}");
-                select(db, &sql, [&new.picture], |row| row.get(0).map(ReceptionId::own))
+                let sql = format!("SELECT name FROM usable_pictures WHERE channel IS ? AND name {side} LIMIT {NEARBY}");
+                select(db, &sql, (&channel, &new.picture), |row| row.get(0).map(ReceptionId::own))
             };
             Ok([nearby("< ? ORDER BY name DESC")?, nearby(">= ? ORDER BY name")?].concat())
         })?;
-        let lone =
-            own.into_iter().chain(archive.shared()?).filter(|id| id.picture.slug() == slug && !combined.contains(id));
-        let composites = composites.iter().filter(|it| it.id.slug() == slug && it.has_capture).take(NEARBY);
+        let lone = own
+            .into_iter()
+            .chain(archive.shared()?)
+            .filter(|id| id.picture.slug() == slug && !passed_over.contains(id));
+        let composites =
+            composites.iter().filter(|it| it.id.slug() == slug && it.has_capture && it.channel == channel).take(NEARBY);
         let locations =
             composites.map(|it| Location::Composite(it.id.clone())).chain(lone.map(Location::Lone)).collect();
         Ok(Self { archive, new, choices, locations, damaged: Cell::new(None) })

@@ -2,9 +2,8 @@
 
 use jiff::SignedDuration;
 
-use super::quality::quality_db;
 use super::series::HAS_ENOUGH_ROWS;
-use crate::archive::{Archive, PictureId, Result, Sidecar, index};
+use crate::archive::{Archive, PictureId, Result, Sender, Sidecar, index, quality_db};
 
 /// After this long with no picture, a new event has begun.
 pub(crate) const EVENT_GAP: SignedDuration = SignedDuration::from_hours(14 * 24);
@@ -13,7 +12,7 @@ pub(crate) const EVENT_GAP: SignedDuration = SignedDuration::from_hours(14 * 24)
 pub(crate) struct SlideReport {
     pub picture: PictureId,
     pub sidecar: Sidecar,
-    /// Whether it is the main satellite's first picture after [`EVENT_GAP`].
+    /// Whether it is the main satellite's first picture after [`EVENT_GAP`]. Scraps do not count.
     pub begins_event: bool,
     /// Whether the series shows its slide.
     pub is_shown: bool,
@@ -33,23 +32,26 @@ impl SlideReport {
     pub fn of(archive: &Archive, picture: &PictureId) -> Result<Self> {
         // A picture that cannot be shown is not announced.
         let sidecar = archive.png(picture).and_then(|_| archive.sidecar(picture))?;
-        let (main, composite) = (archive.series_of(None), index::composite_of(archive, picture)?);
+        let (main, composite) = (archive.keys_with(&Sender::Unknown), index::composite_of(archive, picture)?);
         let gap_start = PictureId::new(picture.timestamp().checked_sub(EVENT_GAP).unwrap_or_default(), picture.slug());
-        let [follows_main, was_found, is_lone_slide] = archive.catalogue.query(|db| {
+        let [is_main, follows_main, was_found, is_lone_slide] = archive.catalogue.query(|db| {
             let earlier = "SELECT 1 FROM pictures WHERE name > ?1 AND name < ?2 AND height IS NOT NULL";
             let found = "is_found AND name IN (SELECT picture FROM sources WHERE composite = ?3 AND station = '')";
+            let of_main = format!("sender IN (?3, ?4) AND NOT start_is_guess AND {HAS_ENOUGH_ROWS}");
+            let bounds = (&gap_start, picture, &main[0], &main[1]);
             Ok([
-                db.prepare(&format!("{earlier} AND ifnull(satellite, ?3) = ?3"))?
-                    .exists((&gap_start, picture, main))?,
+                db.prepare(&format!("SELECT 1 FROM pictures WHERE name = ?2 AND {of_main}"))?.exists(bounds)?,
+                db.prepare(&format!("{earlier} AND {of_main}"))?.exists(bounds)?,
                 db.prepare(&format!("{earlier} AND {found}"))?.exists((&gap_start, picture, &composite))?,
                 db.prepare(&format!("SELECT 1 FROM lone_pictures WHERE name = ? AND {HAS_ENOUGH_ROWS}"))?
                     .exists([picture])?,
             ])
         })?;
+        let has_series = sidecar.sender().has_series();
         let alone = Self {
             picture: picture.clone(),
-            begins_event: archive.series_of(sidecar.satellite.as_deref()) == main && !follows_main,
-            is_shown: is_lone_slide,
+            begins_event: is_main && !follows_main,
+            is_shown: is_lone_slide && has_series,
             was_found,
             file: picture.relative_path(),
             pictures: vec![picture.clone()],
@@ -62,7 +64,7 @@ impl SlideReport {
         let Some(id) = composite else { return Ok(alone) };
         let composite = archive.composite_sidecar(&id)?;
         Ok(Self {
-            is_shown: true,
+            is_shown: has_series,
             file: id.relative_composite_path(),
             pictures: composite.sources.iter().filter_map(|source| source.id.as_own().cloned()).collect(),
             receptions: composite.sources.len(),

@@ -7,7 +7,7 @@ use jiff::civil::Date;
 use rusqlite::Connection;
 
 use crate::archive::catalogue::select;
-use crate::archive::{Archive, PictureId, Result, index};
+use crate::archive::{Archive, PictureId, Result, Sender, index};
 
 /// Days with pictures belong to one event, unless a longer pause than this lies between them.
 const LONGEST_PAUSE_DAYS: i64 = 2;
@@ -20,6 +20,8 @@ pub(super) const HAS_ENOUGH_ROWS: &str = "rows_received >= height / 3";
 
 pub(crate) struct Series {
     pub days: RangeInclusive<Date>,
+    /// Whether its pictures are those whose times are guesses.
+    pub is_guess: bool,
     /// In the order first heard. Each is a picture's name, and whether it is a composite's.
     pub slides: Vec<(PictureId, bool)>,
 }
@@ -27,17 +29,20 @@ pub(crate) struct Series {
 impl Series {
     /// A satellite's event that has `newer` of its events after it, so that 0 is the newest. `None` is the main satellite.
     pub fn of(archive: &Archive, satellite: Option<&str>, newer: usize) -> Result<Option<Self>> {
-        let (main, satellite) = (archive.series_of(None), archive.series_of(satellite));
+        let senders = archive.keys_with(&Sender::Satellite(archive.series_of(satellite).to_owned()));
         let series = archive.catalogue.query(|db| {
-            let query = Query { db, main, satellite };
             let [first, horizon] = [Timestamp::MIN, index::horizon()].map(|time| PictureId::new(time, "").day());
             let horizon = horizon.tomorrow().unwrap_or(horizon);
             let mut passed = 0;
-            // Days that a wrong clock put in the future come last, or their event would stay the newest for ever.
-            for (from, mut before) in [(first, horizon), (horizon, Date::MAX)] {
+            // Guessed days come later, and so do those that a wrong clock put in the future. Otherwise an old recording, or
+            // that clock, would hide the newest event.
+            for (is_guess, from, mut before) in
+                [(false, first, horizon), (true, first, Date::MAX), (false, horizon, Date::MAX)]
+            {
+                let query = Query { db, senders: &senders, is_guess };
                 while let Some(days) = last_event(before, |before| query.last_day(from, before))? {
                     if passed == newer {
-                        return Ok(Some(Self { slides: query.slides(&days)?, days }));
+                        return Ok(Some(Self { slides: query.slides(&days)?, days, is_guess }));
                     }
                     (passed, before) = (passed + 1, *days.start());
                 }
@@ -49,21 +54,31 @@ impl Series {
     }
 }
 
+/// The sources of one satellite's composites. A source whose time is a guess places its composite only if all are.
+const SOURCES: &str = "sources JOIN composites ON composites.name = composite
+    LEFT JOIN pictures ON pictures.name = picture AND station = ''
+    WHERE is_whole AND composites.sender IN (?1, ?2) AND ifnull(start_is_guess, 0) = ?5
+    AND NOT (?5 AND EXISTS (
+        SELECT 1 FROM sources AS fellow LEFT JOIN pictures AS known ON known.name = fellow.picture
+        WHERE fellow.composite = composites.name AND NOT ifnull(known.start_is_guess, 0)
+    ))";
+
 /// The index, as far as it is one satellite's.
 struct Query<'a> {
     db: &'a Connection,
-    main: &'a str,
-    satellite: &'a str,
+    senders: &'a [String; 2],
+    is_guess: bool,
 }
 
 impl Query<'_> {
-    /// The last day in a span on which a picture or a source of a composite was heard.
+    /// The last day in a span on which a slide was heard.
     fn last_day(&self, from: Date, before: Date) -> rusqlite::Result<Option<Date>> {
-        let pictures = "SELECT name FROM pictures WHERE name > ?3 AND name < ?4 AND is_present AND height IS NOT NULL
-                        AND ifnull(satellite, ?1) = ?2 ORDER BY name DESC LIMIT 1";
+        let pictures = &format!(
+            "SELECT name FROM lone_pictures WHERE name > ?3 AND name < ?4 AND sender IN (?1, ?2) AND start_is_guess = ?5
+             AND {HAS_ENOUGH_ROWS} ORDER BY name DESC LIMIT 1"
+        );
         let sources =
-            "SELECT picture FROM sources JOIN composites ON name = composite WHERE picture > ?3 AND picture < ?4
-                       AND is_whole AND ifnull(satellite, ?1) = ?2 ORDER BY picture DESC LIMIT 1";
+            &format!("SELECT picture FROM {SOURCES} AND picture > ?3 AND picture < ?4 ORDER BY picture DESC LIMIT 1");
         let [from, before] = [from, before].map(PictureId::prefix_of);
         let found = [self.names(pictures, &from, &before)?, self.names(sources, &from, &before)?];
         Ok(found.iter().flatten().map(PictureId::day).max())
@@ -71,13 +86,12 @@ impl Query<'_> {
 
     fn slides(&self, days: &RangeInclusive<Date>) -> rusqlite::Result<Vec<(PictureId, bool)>> {
         let composites = format!(
-            "SELECT name FROM composites WHERE is_whole AND ifnull(satellite, ?1) = ?2
-             AND name IN (SELECT composite FROM sources WHERE picture > ?3 AND picture < ?4 || 'U')
-             ORDER BY modified_ns DESC LIMIT {MOST_SLIDES}"
+            "SELECT composite FROM {SOURCES} AND picture > ?3 AND picture < ?4 || 'U'
+             GROUP BY composite ORDER BY composites.modified_ns DESC LIMIT {MOST_SLIDES}"
         );
         let lone = format!(
-            "SELECT name FROM lone_pictures WHERE name > ?3 AND name < ?4 || 'U' AND ifnull(satellite, ?1) = ?2
-             AND {HAS_ENOUGH_ROWS} ORDER BY name DESC LIMIT {MOST_SLIDES}"
+            "SELECT name FROM lone_pictures WHERE name > ?3 AND name < ?4 || 'U' AND sender IN (?1, ?2)
+             AND start_is_guess = ?5 AND {HAS_ENOUGH_ROWS} ORDER BY name DESC LIMIT {MOST_SLIDES}"
         );
         let [first, last] = [*days.start(), *days.end()].map(PictureId::prefix_of);
         let mut slides: Vec<_> = self.names(&composites, &first, &last)?.into_iter().map(|id| (id, true)).collect();
@@ -88,7 +102,7 @@ impl Query<'_> {
     }
 
     fn names(&self, sql: &str, low: &str, high: &str) -> rusqlite::Result<Vec<PictureId>> {
-        select(self.db, sql, (self.main, self.satellite, low, high), |row| row.get(0))
+        select(self.db, sql, (&self.senders[0], &self.senders[1], low, high, self.is_guess), |row| row.get(0))
     }
 }
 

@@ -65,8 +65,11 @@ impl SharedReception {
 }
 
 /// A picture of our own as a message for other stations, with as many bits a sample as fit in `most_bytes`. `None`
-/// if it has no capture.
+/// if it has no capture, or is no satellite's.
 pub(crate) fn message(archive: &Archive, id: &PictureId, most_bytes: usize) -> Result<Option<Vec<u8>>> {
+    if !archive.sidecar(id)?.sender().has_series() {
+        return Ok(None);
+    }
     let bytes = match archive::read(&archive.file(&id.path_of(Part::Capture))) {
         Err(error) if error.is_not_found() => return Ok(None),
         bytes => bytes?,

@@ -2,17 +2,16 @@
 
 use std::io;
 
-use image::{ImageDecoder, codecs::png::PngDecoder};
 use jiff::Timestamp;
+use sstvd_core::Picture;
 use sstvd_core::combine::{self, Agreement, Repeat, Thumbnail, align, format};
 use sstvd_core::dsp::{decibels, median};
 use sstvd_core::receiver::Treatment;
-use sstvd_core::{Mode, Picture};
 
 use super::marks::unmark;
 use crate::archive::{
     self, Archive, Caption, CompositeSidecar, Contribution, FORMAT, IoContext, Part, PictureId, ReceptionId, Result,
-    encode_png, finite_tenths, index, missing_rows, remove_composite, to_json,
+    Sender, decode_png, encode_png, finite_tenths, index, missing_rows, remove_composite, to_json,
 };
 
 /// Where a capture is stored.
@@ -61,7 +60,7 @@ pub(super) struct Slide {
     pub locations: Vec<Location>,
     pub sources: Vec<Contribution>,
     pictures: Vec<PartPicture>,
-    satellite: Option<String>,
+    sender: Sender,
     first_heard: Timestamp,
     last_heard: Timestamp,
 }
@@ -74,20 +73,22 @@ impl Slide {
         });
         let capture = capture.map_err(|flaw| io::Error::new(io::ErrorKind::InvalidData, flaw)).doing("read", &path)?;
         let picture = |png_path, row_snr_db| vec![PartPicture { png_path, row_snr_db, shift: 0 }];
-        let (sources, pictures, satellite, first_heard, last_heard) = match location {
+        let (sources, pictures, sender, first_heard, last_heard) = match location {
             Location::Composite(id) => {
-                let CompositeSidecar { sources, row_snr_db, satellite, first_heard, last_heard, .. } =
-                    archive.composite_sidecar(id)?;
-                (sources, picture(id.composite_path_of(Part::Png), row_snr_db), satellite, first_heard, last_heard)
+                let sidecar = archive.composite_sidecar(id)?;
+                let (sender, CompositeSidecar { sources, row_snr_db, first_heard, last_heard, .. }) =
+                    (sidecar.sender(), sidecar);
+                (sources, picture(id.composite_path_of(Part::Png), row_snr_db), sender, first_heard, last_heard)
             }
             Location::Lone(id @ ReceptionId { station: None, .. }) => {
                 let sidecar = archive.sidecar(&id.picture)?;
+                let sender = sidecar.sender();
                 let source =
                     Contribution { id: id.clone(), rows_received: sidecar.rows_received, snr_db: sidecar.snr_db };
                 (
                     vec![source],
                     picture(id.picture.relative_path(), sidecar.row_snr_db),
-                    sidecar.satellite,
+                    sender,
                     sidecar.start,
                     sidecar.start,
                 )
@@ -96,7 +97,13 @@ impl Slide {
                 let rows_received = capture.rows_heard();
                 let snr_db = finite_tenths(decibels(median(capture.heard().map(|(_, line)| line.mean_snr()))));
                 let heard = id.picture.timestamp();
-                (vec![Contribution { id: id.clone(), rows_received, snr_db }], Vec::new(), None, heard, heard)
+                (
+                    vec![Contribution { id: id.clone(), rows_received, snr_db }],
+                    Vec::new(),
+                    Sender::Unknown,
+                    heard,
+                    heard,
+                )
             }
         };
         Ok(Self {
@@ -104,7 +111,7 @@ impl Slide {
             locations: vec![location.clone()],
             sources,
             pictures,
-            satellite,
+            sender,
             first_heard,
             last_heard,
         })
@@ -118,11 +125,18 @@ impl Slide {
         self.sources.iter().map(|source| source.id.clone()).collect()
     }
 
-    /// Whether the two may be one satellite's. What came from other stations alone may be anyone's.
+    /// Whether the two may be one sender's. What came from other stations alone may be any satellite's. A lone reception
+    /// with no known sender may be another station's, whose call sign was lost.
     pub fn may_share_sender(&self, other: &Self, archive: &Archive) -> bool {
         let is_remote = |slide: &Self| slide.sources.iter().all(|source| source.id.station.is_some());
-        let [ours, theirs] = [self, other].map(|slide| archive.series_of(slide.satellite.as_deref()));
-        ours == theirs || is_remote(self) || is_remote(other)
+        let lacks_callsign = |lone: &Self, known: &Self| {
+            lone.sender == Sender::Unknown && lone.lone_id().is_some() && known.sender == Sender::Other
+        };
+        let are_satellites = self.sender.has_series() && other.sender.has_series();
+        archive.keys_with(&self.sender) == archive.keys_with(&other.sender)
+            || lacks_callsign(self, other)
+            || lacks_callsign(other, self)
+            || are_satellites && (is_remote(self) || is_remote(other))
     }
 
     /// A composite keeps its name, so that a link to it stays good. A new one is named after its earliest source,
@@ -138,7 +152,7 @@ impl Slide {
         let capture = combine::add(&self.signal, &other.signal, agreement);
         let (first_heard, last_heard) =
             (self.first_heard.min(other.first_heard), self.last_heard.max(other.last_heard));
-        let satellite = self.satellite.clone().or(other.satellite.clone());
+        let sender = if self.sender == Sender::Unknown { other.sender.clone() } else { self.sender.clone() };
         let (mut locations, mut sources, mut pictures) = (Vec::new(), Vec::new(), Vec::new());
         let mut parts: Vec<_> = [self, other].into_iter().zip(agreement.drops()).collect();
         parts.sort_by_key(|(part, _)| std::cmp::Reverse(part.sources.len()));
@@ -147,7 +161,7 @@ impl Slide {
             sources.extend(part.sources);
             pictures.extend(part.pictures.into_iter().map(|it| PartPicture { shift: it.shift + shift, ..it }));
         }
-        Self { signal: Repeat::new(capture), locations, sources, pictures, satellite, first_heard, last_heard }
+        Self { signal: Repeat::new(capture), locations, sources, pictures, sender, first_heard, last_heard }
     }
 
     /// Adds a slide that is known to be the same, whatever a comparison would say.
@@ -165,12 +179,14 @@ impl Slide {
 
         let mode = picture.mode;
         for PartPicture { png_path, row_snr_db, shift } in &self.pictures {
-            combine::keep_better_rows(&mut picture, row_snr_db, *shift, || read_rgb(archive, mode, png_path));
+            combine::keep_better_rows(&mut picture, row_snr_db, *shift, || {
+                decode_png(&archive::read(&archive.file(png_path)).ok()?, mode)
+            });
         }
         // The list does not depend on the order of adding.
         self.sources.sort_by_key(|source| (source.id.station.is_none(), source.id.picture.clone()));
         let sidecar =
-            sidecar(&picture, capture.is_anchored, self.satellite, self.sources, [self.first_heard, self.last_heard]);
+            sidecar(&picture, capture.is_anchored, &self.sender, self.sources, [self.first_heard, self.last_heard]);
         let bytes = format::encode(&capture, &Thumbnail::of(&picture), format::SUM_BITS);
         let mut own = sidecar.sources.iter().filter_map(|source| source.id.as_own());
         let caption = Caption {
@@ -202,10 +218,11 @@ impl Slide {
 fn sidecar(
     picture: &Picture,
     anchored: bool,
-    satellite: Option<String>,
+    sender: &Sender,
     sources: Vec<Contribution>,
     [first_heard, last_heard]: [Timestamp; 2],
 ) -> CompositeSidecar {
+    let [sender, satellite, channel] = sender.fields();
     CompositeSidecar {
         format: FORMAT,
         mode: picture.mode.slug().to_owned(),
@@ -219,13 +236,9 @@ fn sidecar(
         last_heard,
         anchored,
         satellite,
+        sender,
+        channel,
         sources,
         row_snr_db: picture.row_snr_db.iter().map(|snr_db| snr_db.map(finite_tenths)).collect(),
     }
-}
-
-fn read_rgb(archive: &Archive, mode: &Mode, relative: &str) -> Option<Vec<u8>> {
-    let decoder = PngDecoder::new(io::Cursor::new(archive::read(&archive.file(relative)).ok()?)).ok()?;
-    (decoder.dimensions() == (mode.width() as u32, mode.height() as u32)).then_some(())?;
-    Some(image::DynamicImage::from_decoder(decoder).ok()?.into_rgb8().into_raw())
 }

@@ -169,6 +169,24 @@ fn a_reception_that_could_be_either_of_two_slides_joins_neither() {
 }
 
 #[test]
+fn rebuilding_places_a_scrap_by_all_the_slides_whenever_it_came() {
+    let scrap = || fragment(receive(&slide(1), 9.0, &[], 9), 60..127, 60);
+    for scrap_turn in [0, 1, 4] {
+        let station = TestStation::new();
+        let mut receptions: Vec<Decoded> =
+            (0..4).map(|turn| receive(&slide(1 + turn / 2), 9.0, &[], turn as u64)).collect();
+        receptions.insert(scrap_turn, scrap());
+        for (hour, reception) in receptions.iter().enumerate() {
+            hear(&station.archive, reception, &format!("2026-10-01T0{hour}:00:00Z")).unwrap();
+        }
+        super::corrections::rebuild(&combiner(&station.archive)).unwrap();
+        let sizes: Vec<usize> =
+            composite_names(&station.archive).iter().map(|id| station.best(id).sidecar.sources.len()).collect();
+        assert_eq!(sizes, [2, 2], "the scrap came in turn {scrap_turn}");
+    }
+}
+
+#[test]
 fn parts_of_two_slides_that_share_only_their_frame_are_not_spliced() {
     let station = TestStation::new();
     let mut without_planet = receive(&test_card(Mode::ROBOT36, 1), 15.0, &[], 1);

@@ -1,14 +1,16 @@
-//! `sstvd archive`: removing pictures, and correcting best-of.
+//! `sstvd archive`: removing and correcting pictures, and correcting best-of.
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, bail, ensure};
+use jiff::Timestamp;
 
 use super::output::print_line;
+use super::values::{self, OriginArgs};
 use crate::archive::{Archive, BEST_DIRECTORY, PictureId, ReceptionId, index, sync_latest};
 use crate::best_of::Combiner;
-use crate::best_of::corrections::{self, OnlyCopy, SlideName};
+use crate::best_of::corrections::{self, Facts, OnlyCopy, SlideName};
 use crate::config::Config;
 use crate::util::files;
 
@@ -34,6 +36,18 @@ enum Command {
         /// The pictures or composites to delete
         #[arg(value_name = "PICTURE", required = true)]
         pictures: Vec<PathBuf>,
+    },
+    /// Correct when a picture was received, who sent it, or whose reception it is
+    #[command(group = clap::ArgGroup::new("facts").args(["start", "satellite", "received_by"]).required(true).multiple(true))]
+    Set {
+        /// The pictures to correct
+        #[arg(value_name = "PICTURE", required = true)]
+        pictures: Vec<PathBuf>,
+        /// When the picture began, such as 2026-12-20T01:37:05Z
+        #[arg(long, value_name = "RFC3339", value_parser = values::time)]
+        start: Option<Timestamp>,
+        #[command(flatten)]
+        origin: OriginArgs,
     },
     /// Make one slide of several that best-of has kept apart
     Join {
@@ -66,6 +80,22 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
                 print_line(format!("removed {}", path_of(archive, name).display()))?;
             }
             warn_of_kept(&kept);
+        }
+        Command::Set { pictures, start, origin } => {
+            ensure!(start.is_none() || pictures.len() == 1, "--start is one picture's time, so name only one");
+            let picture = |name| match name {
+                SlideName::Picture(id) => Ok(id),
+                SlideName::Composite(id) => bail!("best/{id} is a composite, which follows its pictures; name those"),
+            };
+            let ids: Vec<PictureId> = names(pictures)?.into_iter().map(picture).collect::<Result<_, _>>()?;
+            let received_by = origin.received_by.clone().map(|receiver| receiver.0);
+            for id in corrections::set(
+                &combiner,
+                &ids,
+                &Facts { start: *start, sender: origin.satellite.clone(), received_by },
+            )? {
+                print_line(format!("corrected {}", archive.path(&id).display()))?;
+            }
         }
         Command::Join { pictures } => print_composite(archive, &corrections::join(&combiner, &names(pictures)?)?)?,
         Command::Split { pictures } => {

@@ -7,11 +7,12 @@ use std::process::ExitCode;
 use anyhow::{Context, ensure};
 
 use super::output::{EXIT_NO_PICTURE, print_line};
-use crate::archive::{Archive, ISS_NAME, index};
+use crate::archive::{Archive, index};
 use crate::best_of::Event;
 use crate::config::Config;
 use crate::orbit::Spacecraft;
 use crate::outputs::export::{self, Award};
+use crate::spacecraft::ISS_NAME;
 use crate::util::files;
 
 const AWARD_FORM: &str = "https://ariss-usa.org/ARISS_SSTV/submit.php";
@@ -69,7 +70,7 @@ fn write_slides(archive: &Archive, event: &Event, folder: &Path) -> anyhow::Resu
 }
 
 fn write_award(archive: &Archive, event: &Event, folder: &Path) -> anyhow::Result<ExitCode> {
-    let Some(award) = Award::of(archive, event) else {
+    let Some(award) = Award::of(archive, event, None) else {
         tracing::warn!("every picture of this event came from another station, and the award needs one of your own");
         return Ok(ExitCode::from(EXIT_NO_PICTURE));
     };
@@ -78,14 +79,15 @@ fn write_award(archive: &Archive, event: &Event, folder: &Path) -> anyhow::Resul
         |value: Option<String>, key: &str| value.unwrap_or(format!("(not known; set {key} under [station])"));
     for (label, value) in [
         ("Picture", write(folder, &name, &bytes)?.display().to_string()),
-        ("Date (UTC)", award.start.strftime("%F").to_string()),
-        ("Time (UTC)", award.start.strftime("%T").to_string()),
+        ("Date (UTC)", award.reception.start.strftime("%F").to_string()),
+        ("Time (UTC)", award.reception.start.strftime("%T").to_string()),
         ("Call sign", or_unset(award.callsign, "callsign")),
         ("Locator", or_unset(award.locator, "locator")),
         ("Upload at", format!("{AWARD_FORM}, usually within 72 hours of the event's end")),
     ] {
         print_line(format_args!("{label:11} {value}"))?;
     }
+    award.reception.doubts.iter().try_for_each(|doubt| print_line(format_args!("{:11} {doubt}", "Note")))?;
     Ok(ExitCode::SUCCESS)
 }
 

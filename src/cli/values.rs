@@ -2,12 +2,55 @@
 
 use std::ops::RangeInclusive;
 
+use jiff::Timestamp;
 use sstvd_core::{Mode, UnknownMode};
 
+use crate::archive::Sender;
 use crate::recording::scaled_number;
+use crate::spacecraft::{ISS_NAME, Spacecraft};
 
 const FREQUENCIES_HZ: RangeInclusive<f64> = 1e5..=1e11;
 const RATES_HZ: RangeInclusive<f64> = 1e3..=1e9;
+const MOST_NAME_BYTES: usize = 64;
+
+/// The options that say whose a picture is.
+#[derive(clap::Args)]
+pub(super) struct OriginArgs {
+    /// Who sent it: a satellite's name, 'none' for a station on the ground, or 'unknown'
+    #[arg(long, value_name = "NAME", value_parser = sender)]
+    pub satellite: Option<Sender>,
+    /// Whose reception it is, or 'me'; only your own count for the award
+    #[arg(long, value_name = "NAME", value_parser = received_by)]
+    pub received_by: Option<ReceivedBy>,
+}
+
+/// `None` is the station's own operator.
+#[derive(Clone)]
+pub(super) struct ReceivedBy(pub Option<String>);
+
+fn sender(text: &str) -> Result<Sender, String> {
+    let typed = name(text)?;
+    Ok(match typed.to_lowercase().as_str() {
+        "none" => Sender::Other,
+        "unknown" => Sender::Unknown,
+        "iss" => Sender::Satellite(ISS_NAME.to_owned()),
+        _ => Sender::Satellite(Spacecraft::named(&typed).map_or(typed, |listed| listed.name)),
+    })
+}
+
+fn received_by(text: &str) -> Result<ReceivedBy, String> {
+    Ok(ReceivedBy(Some(name(text)?).filter(|name| !name.eq_ignore_ascii_case("me"))))
+}
+
+fn name(text: &str) -> Result<String, String> {
+    let name = text.trim();
+    let is_sound = (1..=MOST_NAME_BYTES).contains(&name.len()) && !name.contains(char::is_control);
+    is_sound.then(|| name.to_owned()).ok_or(format!("give a name of 1 to {MOST_NAME_BYTES} bytes, on one line"))
+}
+
+pub(super) fn time(text: &str) -> Result<Timestamp, &'static str> {
+    text.parse().map_err(|_| "give a date, a time and a zone, such as 2026-12-20T01:37:05Z")
+}
 
 pub(super) fn mode(text: &str) -> Result<&'static Mode, UnknownMode> {
     text.parse()

@@ -105,11 +105,11 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
         mqtt::forbid_combining(&keys.mqtt)?;
     }
     let orbit = orbit::read(&keys, &source, &output)?;
+    let channels = channel::read(&keys, &source, orbit.as_ref())?;
     Ok(Settings {
         shack: shack::read(&keys, &source, orbit.as_ref(), output::time_limit(&keys.output)?)?,
-        channels: channel::read(&keys, &source, orbit.as_ref())?,
         decoder: decoder::read(&keys.decoder)?,
-        mqtt: mqtt::read(&keys.mqtt, &name, web::link(&keys.web)?)?,
+        mqtt: mqtt::read(&keys.mqtt, &name, &channels, web::link(&keys.web)?)?,
         web: web::read(&keys.web)?,
         operator: station::operator(&keys.station, &name)?,
         simulated_clock: None,
@@ -117,5 +117,6 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Settings, Mistake> {
         source,
         output,
         orbit,
+        channels,
     })
 }

@@ -11,6 +11,7 @@ use super::schema::MqttKeys;
 use super::station;
 use super::value::{any_text, path, switch, text, whole_in};
 use crate::outputs::mqtt::{Login, Password, Settings, Tls};
+use crate::radio::Channel;
 
 const PLAIN_PORT: u16 = 1883;
 const TLS_PORT: u16 = 8883;
@@ -25,7 +26,12 @@ const MAX_TEXT_BYTES: usize = 16 * 1024;
 /// Bounds the disk that other stations use: up to 24 receptions are kept for each.
 const MOST_STATIONS: usize = 32;
 
-pub(super) fn read(keys: &MqttKeys, station: &str, page_link: Option<String>) -> Result<Option<Settings>, Mistake> {
+pub(super) fn read(
+    keys: &MqttKeys,
+    station: &str,
+    channels: &[Channel],
+    page_link: Option<String>,
+) -> Result<Option<Settings>, Mistake> {
     if !keys.host.section_is_present() {
         return Ok(None);
     }
@@ -39,6 +45,7 @@ pub(super) fn read(keys: &MqttKeys, station: &str, page_link: Option<String>) ->
     }
     Ok(Some(Settings {
         page_link,
+        channels: channels.iter().map(|channel| channel.name.clone()).collect(),
         host: keys.host.get(host)?.ok_or_else(missing_host)?,
         port: keys.port.get(whole_in(1..=u16::MAX))?.unwrap_or(if tls.is_some() { TLS_PORT } else { PLAIN_PORT }),
         login: login(keys)?,

@@ -6,8 +6,8 @@ use super::document::Mistake;
 use super::schema::SatelliteKeys;
 use super::source::FREQUENCIES_HZ;
 use super::value::{hertz_in, text, whole_in};
-use crate::archive::ISS_NAME;
 use crate::orbit::{MOST_OTHERS, Spacecraft};
+use crate::spacecraft::ISS_NAME;
 
 /// OMM allows nine digits.
 pub(super) const LAST_CATALOG_NUMBER: u64 = 999_999_999;

@@ -87,7 +87,15 @@ fn command(keys: &SourceKeys, hints: &Hints) -> Result<CommandSettings, Mistake>
     };
     let frequency_hz = hints.frequency_hz.unwrap_or(DEFAULT_FREQUENCY_HZ);
     let center_hz = hints.center_hz.unwrap_or(frequency_hz);
-    Ok(CommandSettings { program, arguments, format, rate_hz, frequency_hz, center_hz })
+    Ok(CommandSettings {
+        program,
+        arguments,
+        format,
+        rate_hz,
+        frequency_hz,
+        is_frequency_given: hints.frequency_hz.is_some(),
+        center_hz,
+    })
 }
 
 fn frequencies(value: &DeValue) -> Result<Vec<f64>, String> {

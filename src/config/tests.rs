@@ -101,6 +101,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     };
     assert_eq!(device.output, output);
     let broker = crate::outputs::mqtt::Settings {
+        channels: Vec::new(),
         page_link: Some(crate::outputs::web::link(([0, 0, 0, 0], 8080).into())),
         host: "broker.example".into(),
         port: 8884,

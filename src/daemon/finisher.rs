@@ -9,9 +9,9 @@ use sstvd_core::receiver::{AUDIO_RATE_HZ, NARROW_IQ_RATE_HZ};
 
 use super::event::{Event, EventSender, Worker};
 use super::settings::Output;
-use crate::archive::{Circumstances, Encoded, Operator, Undecoded};
+use crate::archive::{Circumstances, Encoded, Operator, Sender, Undecoded};
 use crate::passes::{Attribution, HeardPicture};
-use crate::radio::{Heard, TimedReception};
+use crate::radio::{self, Heard, TimedReception};
 use crate::util::time::later;
 
 /// A transmitter that sends tones all day must not wear the SD card.
@@ -20,6 +20,7 @@ const DAY: Duration = Duration::from_secs(24 * 3600);
 
 pub(super) struct Finisher {
     pub output: Output,
+    pub source: radio::Settings,
     pub operator: Operator,
     pub events: EventSender,
     /// The loop's answer to each [`Event::Developed`].
@@ -62,12 +63,19 @@ impl Finisher {
         &TimedReception { ref reception, origin, frequency_hz, ref channel, gain_db }: &TimedReception,
     ) -> Encoded {
         let (picture, capture) = reception.develop_with_capture();
-        let [start, end] = [picture.start_seconds, picture.end_seconds].map(|seconds| later(origin, seconds));
-        let offsets_hz = picture.carrier.map(|carrier| [carrier.start_offset_hz, carrier.end_offset_hz]);
-        self.events.send(Event::Developed(HeardPicture { during: start..end, frequency_hz, offsets_hz }));
-        let Attribution { satellite, elevation_deg } = self.attributions.recv().unwrap_or_default();
+        let start = later(origin, picture.start_seconds);
+        let frequency_hz = frequency_hz.or(self.source.given_frequency_hz().map(|hz| hz.round() as u64));
+        let Attribution { sender, elevation_deg } = match channel {
+            Some(channel) => Attribution { sender: Sender::Channel(channel.name.clone()), elevation_deg: None },
+            None => {
+                let heard = HeardPicture::new(&picture, start, frequency_hz, self.source.can_retune());
+                self.events.send(Event::Developed(heard));
+                self.attributions.recv().unwrap_or_default()
+            }
+        };
         let elevation_deg = elevation_deg.map(|degrees| degrees as f32);
-        let circumstances = Circumstances { start, frequency_hz, gain_db, satellite, elevation_deg, recording: None };
+        let circumstances =
+            Circumstances { start, frequency_hz, gain_db, sender, elevation_deg, ..Circumstances::default() };
         let mut encoded = Encoded::new(&picture, circumstances, &self.operator);
         if channel.as_ref().is_none_or(|channel| channel.keep_capture) {
             encoded.keep_capture(&picture, &capture);
@@ -120,8 +128,10 @@ mod tests {
             jobs.send(Heard::Picture(picture)).unwrap();
         }
         drop(jobs);
-        let (output, attributions) = (crate::config::defaults().output, mpsc::channel().1);
-        Finisher { output, operator: Operator::default(), events: EventSender(sender), attributions }.run(waiting);
+        let (crate::daemon::Settings { output, source, .. }, attributions) =
+            (crate::config::defaults(), mpsc::channel().1);
+        Finisher { output, source, operator: Operator::default(), events: EventSender(sender), attributions }
+            .run(waiting);
 
         let events: Vec<_> = events.iter().filter(|it| !matches!(it, Event::Busy(..) | Event::Developed(_))).collect();
         let [Event::NotFinished, Event::Undecoded(_, kept), Event::Finished(_)] = &events[..] else {

@@ -94,7 +94,7 @@ impl Housekeeper {
     }
 
     fn compare(&mut self, id: &PictureId) -> archive::Result<SlideReport> {
-        if self.best_of {
+        if self.best_of && self.combiner.archive.sidecar(id)?.capture.is_some() {
             warn_of(self.combiner.combine(&ReceptionId::own(id.clone())));
         }
         self.surveyed = None;
@@ -148,7 +148,10 @@ impl Housekeeper {
             pictures: index::count(archive)?,
             slides: Series::of(archive, None, 0)?.map_or(0, |series| series.slides.len() as u64),
             latest,
-            composite: composites.iter().find(|it| it.is_whole).map(|it| (it.id.clone(), it.modified_ns)),
+            composite: composites
+                .iter()
+                .find(|it| it.is_whole && (it.channel.is_none() || archive.shows_channels))
+                .map(|it| (it.id.clone(), it.modified_ns)),
             catalogue: archive.catalogue.id(),
             damage: archive.catalogue.damage(),
             exists: archive.exists(),

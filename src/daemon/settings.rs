@@ -32,6 +32,11 @@ impl Settings {
         Archive::new(&self.output.directory)
             .with_operator(self.operator.clone())
             .with_main_satellite(self.orbit.as_ref().map(|orbit| orbit.main.name.as_str()))
+            .showing_channels(self.hears_channels_alone())
+    }
+
+    pub fn hears_channels_alone(&self) -> bool {
+        !self.channels.is_empty() && self.orbit.is_none()
     }
 }
 

@@ -17,8 +17,7 @@ use super::schedule::{Facts, Kept, Schedule};
 use super::shutdown::{Phase, Progress};
 use super::storage::Storage;
 use super::unsaved::MOST_BYTES;
-use crate::archive::{Encoded, PictureId};
-use crate::best_of::quality_db;
+use crate::archive::{Encoded, PictureId, quality_db};
 use crate::outputs::{BROKER, Command, Consumer, Entry, EntryKey, Notification, OutputEvent};
 use crate::passes::{Aim, Observation, PassEvent, SkyLog, StoredPicture};
 use crate::radio::RadioEvent;
@@ -44,6 +43,8 @@ pub(super) struct State {
     /// All that the other threads may see.
     pub shown: Snapshot,
     pub phase: Phase,
+    /// Whether a channel's picture can be the last one of the status.
+    pub shows_channels: bool,
     /// Whether a signal or a failure has asked for a stop.
     pub wants_stop: bool,
     pub schedule: Schedule,
@@ -80,6 +81,7 @@ impl State {
         Self {
             shown: Snapshot::new(status),
             phase: Phase::Running,
+            shows_channels: false,
             wants_stop: false,
             schedule: Schedule::default(),
             failure: None,
@@ -108,7 +110,7 @@ impl State {
             Event::Developed(picture) => {
                 let attribution =
                     self.sky.as_mut().and_then(|sky| panics::contain("naming a sender", || sky.attribute(&picture)));
-                self.effects.push(Effect::Attribute(attribution.unwrap_or_default()));
+                self.effects.push(Effect::Attribute(attribution.unwrap_or_else(|| picture.without_sky())));
             }
             Event::Finished(encoded) => self.finished(encoded),
             Event::NotFinished => self.shown.status.counters.lost_pictures += 1,
@@ -326,9 +328,11 @@ impl State {
         self.memory.retry();
         if let Some(sky) = &mut self.sky {
             let stored = StoredPicture { file: id.relative_path(), quality_db: quality_db(&sidecar.row_snr_db) };
-            sky.note_file(sidecar.satellite.as_deref(), sidecar.start..sidecar.end, stored);
+            sky.note_file(&sidecar.sender(), sidecar.start..sidecar.end, stored);
         }
-        self.shown.status.last_picture = Some(LastPicture::new(&id, sidecar));
+        if sidecar.channel.is_none() || self.shows_channels {
+            self.shown.status.last_picture = Some(LastPicture::new(&id, sidecar));
+        }
         self.shown.stored += 1;
         if !picture.is_held {
             self.count(&picture.encoded);

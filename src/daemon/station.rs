@@ -122,6 +122,7 @@ impl Station {
         let ((finisher, attributions), (heard, waiting)) = (mpsc::sync_channel(1), mpsc::sync_channel(MOST_UNFINISHED));
         let worker = Finisher {
             output: settings.output.clone(),
+            source: settings.source.clone(),
             operator: archive.operator,
             events: sender.clone(),
             attributions,
@@ -248,6 +249,7 @@ fn initial_state(settings: &Settings, outputs: &[AnyOutput]) -> State {
     let sky = settings.orbit.as_ref().map(|orbit| SkyLog::new(orbit, is_live, settings.simulated_clock.is_none()));
     let consumers = outputs.iter().map(|output| output.consumer.clone()).collect();
     let mut state = State::new(status, consumers, sky, fastrand::i64(..));
+    state.shows_channels = settings.hears_channels_alone();
     state.schedule = Schedule::new(Rules {
         only_in_passes: settings.shack.only_in_passes,
         // A recording would begin again after a pause.

@@ -9,16 +9,15 @@ mod locator;
 mod observer;
 mod pass;
 mod settings;
-mod spacecraft;
 mod supply;
 #[cfg(test)]
 pub(crate) mod testing;
 
+pub(crate) use crate::spacecraft::{ISS_CATALOG_NUMBER, ISS_FREQUENCIES_HZ, Spacecraft};
 pub(crate) use download::ElementsUrl;
 pub(crate) use elements::unix_seconds;
 pub(crate) use locator::Locator;
 pub(crate) use observer::{Direction, Observer, sidereal_radians};
 pub(crate) use pass::{Pass, Sky, passes};
 pub(crate) use settings::{ElementSource, MOST_OTHERS, Settings};
-pub(crate) use spacecraft::{ISS_CATALOG_NUMBER, ISS_FREQUENCIES_HZ, Spacecraft};
 pub(crate) use supply::ElementSupply;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::elements::{Satellite, unix_seconds};
 use super::observer::Observer;
 use super::settings::Settings;
-use super::spacecraft::Spacecraft;
+use crate::spacecraft::Spacecraft;
 
 /// A pass of the ISS short enough to fall between two steps peaks under 0.02 degrees.
 const STEP_SECONDS: f64 = 20.0;

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use super::download::{ElementsUrl, resume_downloads};
 use super::observer::Observer;
-use super::spacecraft::Spacecraft;
 use crate::archive;
 use crate::archive::catalogue::Catalogue;
+use crate::spacecraft::Spacecraft;
 
 /// The most satellites that can be followed beside the main one.
 pub(crate) const MOST_OTHERS: usize = 32;

@@ -10,8 +10,8 @@ use jiff::Timestamp;
 use super::download::Download;
 use super::elements::Satellite;
 use super::settings::{ElementSource, Settings};
-use super::spacecraft::Spacecraft;
 use crate::archive::catalogue::Catalogue;
+use crate::spacecraft::Spacecraft;
 use crate::util::files;
 
 /// Twice the size of the OMM JSON of every active satellite.
@@ -51,6 +51,20 @@ impl ElementSupply {
         };
         self.satellite = satellite.or(self.satellite.take());
         self.problem = problem;
+    }
+
+    /// What is to be had with no download.
+    pub fn on_hand(sender: &Spacecraft, settings: &Settings) -> Self {
+        let mut supply = Self::default();
+        match &settings.elements {
+            ElementSource::Download { url, cache_directory } => {
+                let catalogue = Catalogue::read_only(cache_directory.clone());
+                supply.satellite =
+                    Download::new(url, &catalogue, sender.catalog_number, settings.main.catalog_number).stored();
+            }
+            _ => supply.refresh(sender, settings, Timestamp::now()),
+        }
+        supply
     }
 
     #[cfg(test)]

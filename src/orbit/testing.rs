@@ -7,7 +7,7 @@ use super::elements::Satellite;
 use super::observer::Observer;
 use super::pass::{Pass, passes};
 use super::settings::{ElementSource, Settings};
-use super::spacecraft::{ISS_CATALOG_NUMBER, Spacecraft};
+use crate::spacecraft::{ISS_CATALOG_NUMBER, Spacecraft};
 
 pub const TLE: &str = include_str!("../../tests/orbit/iss-2019-12-09.tle");
 /// The same elements as [`TLE`].

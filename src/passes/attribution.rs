@@ -1,8 +1,12 @@
-//! Which satellite sent a picture. Where that is not known, none is named.
+//! Who sent a picture. Where that is not known, nobody is named.
 
 use std::ops::Range;
 
 use jiff::Timestamp;
+use sstvd_core::Picture;
+
+use crate::archive::{Evidence, Sender};
+use crate::util::time::later;
 
 /// A carrier may lie this share of its frequency from its Doppler curve, which is the crystal error that the receiver
 /// follows, and this much more for elements that are a little late.
@@ -15,20 +19,55 @@ const DRIFT_SLACK_HZ: f64 = 200.0;
 const DRIFT_SLACK_SHARE: f64 = 0.15;
 /// Every other curve must miss by this many times the slack.
 const CLEAR_MISS: f64 = 2.0;
+/// Elements that are a minute out can promise the first of these drifts for a carrier that falls by a fifth of it. The second
+/// is well under that fifth.
+const PLAIN_FALL_HZ: f64 = 600.0;
+const STILL_HZ: f64 = 40.0;
 
 /// What the receiver knows of where a picture came from.
 pub(crate) struct HeardPicture {
     pub during: Range<Timestamp>,
-    /// `None` for audio.
+    /// `None` for audio whose frequency is not given.
     pub frequency_hz: Option<u64>,
     /// The carrier's distance from that, at the start and at the end.
     pub offsets_hz: Option<[f32; 2]>,
+    /// Whether it is sure that nothing has taken the Doppler shift out of those.
+    pub is_uncorrected: bool,
+    pub callsign: Option<String>,
+}
+
+impl HeardPicture {
+    pub fn new(picture: &Picture, start: Timestamp, frequency_hz: Option<u64>, is_uncorrected: bool) -> Self {
+        Self {
+            during: start..later(start, picture.end_seconds - picture.start_seconds),
+            frequency_hz,
+            offsets_hz: picture.carrier.map(|carrier| [carrier.start_offset_hz, carrier.end_offset_hz]),
+            is_uncorrected,
+            callsign: picture.callsign.clone(),
+        }
+    }
+
+    /// All that can be said of it with no position.
+    pub fn without_sky(&self) -> Attribution {
+        Attribution { sender: Sender::Unknown.weighed(&self.evidence()), elevation_deg: None }
+    }
+
+    pub(super) fn evidence(&self) -> Evidence<'_> {
+        let Self { frequency_hz, offsets_hz, .. } = *self;
+        Evidence { frequency_hz, callsign: self.callsign.as_deref(), elevation_deg: None, offsets_hz }
+    }
+
+    /// Whether its carrier stood still, while a satellite's would have fallen plainly along this curve.
+    pub(super) fn lacks_doppler(&self, [first_hz, last_hz]: [f64; 2]) -> bool {
+        let stands_still = |[start_hz, end_hz]: [f32; 2]| f64::from(start_hz - end_hz).abs() < STILL_HZ;
+        self.is_uncorrected && self.offsets_hz.is_some_and(stands_still) && first_hz - last_hz > PLAIN_FALL_HZ
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Attribution {
-    pub satellite: Option<String>,
-    /// The sender's highest during the picture.
+    pub sender: Sender,
+    /// The satellite's highest during the picture.
     pub elevation_deg: Option<f64>,
 }
 

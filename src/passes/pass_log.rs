@@ -1,6 +1,7 @@
 //! Follows one satellite's passes as they come: which are next, and what was heard in each. It does no I/O and reads no clock.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -42,6 +43,8 @@ pub(crate) struct PassStart {
     #[serde(flatten)]
     pub pass: Pass,
     satellite: String,
+    /// The one that the pass's Doppler shift is of.
+    frequency_hz: Option<u64>,
 }
 
 pub(super) struct PassLog {
@@ -200,11 +203,25 @@ impl PassLog {
     /// Begins the record of a pass that has risen. One that an earlier run had begun goes on, and is no news.
     fn watch_risen(&mut self, logbook: &Logbook, now: Timestamp, observed: &[Observation]) -> Option<PassEvent> {
         let pass = self.coming.first().copied().filter(|pass| pass.rise <= now)?;
-        let (satellite, earlier) = (self.sender.name.clone(), logbook.entry_of(self.sender.catalog_number, &pass));
+        let earlier = logbook.entry_of(self.sender.catalog_number, &pass);
         self.watched = Some(PassRecord::new(self.missed(pass), earlier));
         self.observe(observed);
         self.entered_at = None;
-        earlier.is_none().then_some(PassEvent::Started(PassStart { pass, satellite }))
+        earlier.is_none().then(|| PassEvent::Started(self.start_of(pass, &logbook.past(now))))
+    }
+
+    /// An event is on one band, which the last pass that gave pictures shows.
+    fn start_of(&self, pass: Pass, past: &[Arc<Entry>]) -> PassStart {
+        let Spacecraft { name, catalog_number, frequencies_hz } = &self.sender;
+        let last = past.iter().map(|it| &it.report).find(|it| it.catalog_number == *catalog_number && it.pictures > 0);
+        let heard_hz = last.and_then(|it| it.frequency_hz).map(|hz| hz as f64).filter(|hz| frequencies_hz.contains(hz));
+        let frequency_hz = heard_hz.unwrap_or(frequencies_hz[0]);
+        let doppler_at_rise_hz = (pass.doppler_at_rise_hz as f64 * frequency_hz / frequencies_hz[0]).round() as i64;
+        PassStart {
+            pass: Pass { doppler_at_rise_hz, ..pass },
+            satellite: name.clone(),
+            frequency_hz: Some(frequency_hz.round() as u64),
+        }
     }
 
     /// Enters the passes that have gone by with no entry, and shows the newest entry as the last pass.
@@ -316,6 +333,21 @@ mod tests {
         let last = log.last_pass.unwrap();
         assert_eq!(last.to_string(), "the 51° pass of ISS at 14:11 UTC: 1 picture was received.");
         assert!((640.0..=650.0).contains(&last.listened_s) && last.satellite == "ISS", "{last:?}");
+    }
+
+    #[test]
+    fn a_pass_is_announced_with_the_doppler_shift_of_the_band_that_last_gave_pictures() {
+        let (mut log, mut logbook) = (log(), logbook());
+        log.sender.frequencies_hz = vec![145.8e6, 437.55e6];
+        let announced =
+            |log: &mut PassLog, logbook: &mut Logbook, times| match &run(log, logbook, times, |_, _| Ok(false))[0] {
+                PassEvent::Started(start) => (start.frequency_hz, start.pass.doppler_at_rise_hz > 7000),
+                other => panic!("{other:?}"),
+            };
+        assert_eq!(announced(&mut log, &mut logbook, ["10:30:00", "12:00:00"]), (Some(145_800_000), false));
+        let report = PassReport { pictures: 1, frequency_hz: Some(437_550_000), ..log.last_pass.clone().unwrap() };
+        logbook.enter(Entry { report, waterfall_png: None, is_under_way: false });
+        assert_eq!(announced(&mut log, &mut logbook, ["12:00:00", "13:00:00"]), (Some(437_550_000), true));
     }
 
     #[test]

@@ -10,13 +10,15 @@ use super::attribution::{Attribution, Candidate, HeardPicture, sender_among};
 use super::logbook::Logbook;
 use super::pass_log::{PassEvent, PassLog};
 use super::pointer::Aim;
-use super::record::{Observation, RadioState, StoredPicture};
+use super::record::{Observation, PassRecord, RadioState, StoredPicture};
 use super::report::PassReport;
+use crate::archive::Sender;
 use crate::orbit::ElementSupply;
 use crate::orbit::Pass;
 use crate::orbit::Settings;
 use crate::orbit::Spacecraft;
 use crate::orbit::unix_seconds;
+use crate::spacecraft::ISS_CATALOG_NUMBER;
 
 /// The main satellite has the radio from this long before its rise to this long after its set, which allows for elements
 /// that are a week old.
@@ -180,22 +182,44 @@ impl SkyLog {
         let (during, main_hz) = (&picture.during, &self.logs[0].sender.frequencies_hz);
         let tuned_hz = picture.frequency_hz.map_or(main_hz[0], |hz| hz as f64);
         let carrier_hz = picture.offsets_hz.map(|offsets_hz| offsets_hz.map(|hz| tuned_hz + f64::from(hz)));
-        let sender = sender_among(&self.candidates(during), tuned_hz, carrier_hz);
-        if sender.is_none() && main_hz.iter().any(|hz| hz.round() == tuned_hz) {
+        let candidates = self.candidates(during);
+        let index = sender_among(&candidates, tuned_hz, carrier_hz);
+        if index.is_none() && main_hz.iter().any(|hz| hz.round() == tuned_hz) {
             self.main_held = during.start..during.end.checked_add(MAIN_HOLD).unwrap_or(Timestamp::MAX);
         }
-        let satellite = sender.map(|index| self.logs[index].sender.name.clone());
-        let Some(log) = self.log_of(satellite.as_deref()) else { return Attribution::default() };
-        if let Some(record) = &mut log.watched {
+        let named = index.map_or(Sender::Unknown, |index| Sender::Satellite(self.logs[index].sender.name.clone()));
+        let elevation_deg = self.log_of(named.satellite()).and_then(|log| log.elevation_deg(during.clone()));
+        let main = &self.logs[0];
+        let is_fresh =
+            main.trusted_sky(during.start).is_some_and(|sky| sky.satellite.staleness(during.start).is_none());
+        let mut evidence = picture.evidence();
+        evidence.elevation_deg = main.elevation_deg(during.clone()).filter(|_| is_fresh).map(|degrees| degrees as f32);
+        if main.sender.catalog_number != ISS_CATALOG_NUMBER {
+            // Its frequency and its call sign are not the ISS's either.
+            (evidence.frequency_hz, evidence.callsign) = (None, None);
+        }
+        let is_tuned = |it: &&Candidate| it.sender == Some(0) && it.frequency_hz.round() == tuned_hz;
+        let curve =
+            candidates.iter().find(is_tuned).and_then(|it| it.doppler_hz).filter(|_| is_fresh && index == Some(0));
+        let sender = if curve.is_some_and(|curve| picture.lacks_doppler(curve)) {
+            Sender::Other
+        } else {
+            named.weighed(&evidence)
+        };
+        if let Some(record) = self.record_of(&sender) {
             record.note_picture(during.clone());
         }
-        Attribution { satellite, elevation_deg: log.elevation_deg(during.clone()) }
+        Attribution { sender, elevation_deg }
     }
 
-    pub fn note_file(&mut self, satellite: Option<&str>, during: Range<Timestamp>, picture: StoredPicture) {
-        if let Some(record) = self.log_of(satellite).and_then(|log| log.watched.as_mut()) {
+    pub fn note_file(&mut self, sender: &Sender, during: Range<Timestamp>, picture: StoredPicture) {
+        if let Some(record) = self.record_of(sender) {
             record.note_file(during, picture);
         }
+    }
+
+    fn record_of(&mut self, sender: &Sender) -> Option<&mut PassRecord> {
+        self.log_of(sender.satellite()).filter(|_| sender.has_series())?.watched.as_mut()
     }
 
     /// Where only one satellite is followed, every picture is measured against it.
@@ -241,7 +265,13 @@ mod tests {
 
     fn heard(time: Timestamp, frequency_hz: u64) -> HeardPicture {
         let during = time..time + SignedDuration::from_secs(36);
-        HeardPicture { during, frequency_hz: Some(frequency_hz), offsets_hz: Some([0.0; 2]) }
+        HeardPicture {
+            during,
+            frequency_hz: Some(frequency_hz),
+            offsets_hz: Some([0.0; 2]),
+            is_uncorrected: false,
+            callsign: None,
+        }
     }
 
     #[test]
@@ -253,7 +283,10 @@ mod tests {
         assert_eq!(SkyLog::new(&settings(), false, false).up(cubesat_peak), Up::Main, "it has no elements");
 
         let unexpected = log.attribute(&heard(cubesat_peak - SignedDuration::from_mins(5), 145_800_000));
-        assert_eq!((unexpected, log.up(cubesat_peak)), (Attribution::default(), Up::Main));
+        assert_eq!(
+            (unexpected, log.up(cubesat_peak)),
+            (Attribution { sender: Sender::Other, elevation_deg: None }, Up::Main)
+        );
     }
 
     #[test]
@@ -306,10 +339,37 @@ mod tests {
     }
 
     #[test]
+    fn a_picture_on_the_isss_frequency_is_another_stations_only_by_plain_evidence() {
+        let (iss, peak, down) = (Sender::Satellite("ISS".into()), high_pass().peak, at("2019-12-10T11:46:00Z"));
+        let live = |time, offsets_hz| HeardPicture {
+            offsets_hz: Some(offsets_hz),
+            is_uncorrected: true,
+            ..heard(time, 145_800_000)
+        };
+        for (name, picture, sender) in [
+            ("overhead", live(peak, [0.0, -1500.0]), iss.clone()),
+            ("overhead, with no Doppler", live(peak, [0.0, -10.0]), Sender::Other),
+            ("the same from a program that may correct it", heard(peak, 145_800_000), iss.clone()),
+            ("at the horizon, where Doppler hardly changes", live(high_pass().rise, [3300.0, 3295.0]), iss),
+            (
+                "a local call sign",
+                HeardPicture { callsign: Some("N0CALL".into()), ..live(peak, [0.0, -1500.0]) },
+                Sender::Other,
+            ),
+            ("far below the horizon", live(down, [0.0; 2]), Sender::Other),
+            ("the same with Doppler, so the clock is wrong", live(down, [0.0, -1500.0]), Sender::Unknown),
+            ("with stale elements", live(at("2021-01-01T00:00:00Z"), [0.0; 2]), Sender::Unknown),
+        ] {
+            assert_eq!(sky_log().attribute(&picture).sender, sender, "{name}");
+        }
+    }
+
+    #[test]
     fn a_picture_has_its_own_senders_name_and_elevation() {
         let mut log = sky_log();
         let mut named = |time, frequency_hz| {
-            let Attribution { satellite, elevation_deg } = log.attribute(&heard(time, frequency_hz));
+            let Attribution { sender, elevation_deg } = log.attribute(&heard(time, frequency_hz));
+            let satellite = sender.satellite().map(str::to_owned);
             assert_eq!(satellite.is_some(), elevation_deg > Some(40.0), "{elevation_deg:?}");
             satellite.unwrap_or_default()
         };

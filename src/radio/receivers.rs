@@ -225,6 +225,9 @@ impl ReceiverBank {
                 Report::Started(start) => {
                     tracing::info!("receiving {}", start.mode);
                     context.monitor.begin_picture(start.mode);
+                    if channel.is_some() {
+                        context.monitor.mark_as_channels();
+                    }
                     context.report(RadioEvent::PictureStarted(start.mode));
                 }
                 Report::Rows(rows) => context.report(RadioEvent::Progress(context.monitor.add_rows(&rows))),

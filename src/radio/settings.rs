@@ -61,12 +61,23 @@ pub(crate) struct CommandSettings {
     pub format: RawFormat,
     pub rate_hz: f64,
     pub frequency_hz: f64,
+    /// Whether the config gives that. If not, it is the default.
+    pub is_frequency_given: bool,
     pub center_hz: f64,
 }
 
 impl Settings {
     pub fn can_retune(&self) -> bool {
         matches!(self, Self::Device(_))
+    }
+
+    /// What the config says that a source of audio is tuned to.
+    pub fn given_frequency_hz(&self) -> Option<f64> {
+        match self {
+            Self::Command(command) => command.is_frequency_given.then_some(command.frequency_hz),
+            Self::File { hints, .. } => hints.frequency_hz,
+            Self::Device(_) => None,
+        }
     }
 
     /// The frequencies to listen on, as far as the settings tell.

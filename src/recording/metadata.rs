@@ -7,7 +7,7 @@ use sstvd_dating::{ClockTime, NamedTime};
 use super::error::Error;
 use super::hints::Hints;
 use super::raw_format::RawFormat;
-use crate::orbit::{ISS_FREQUENCIES_HZ, Spacecraft};
+use crate::spacecraft::{ISS_FREQUENCIES_HZ, Spacecraft};
 
 /// IQ this narrow is one channel, and the carrier search covers all of it.
 const ONE_CHANNEL_RATE_HZ: f64 = 32_000.0;

@@ -187,13 +187,14 @@ pub(crate) struct LastPicture {
     pub complete: bool,
     pub callsign: Option<String>,
     pub satellite: Option<String>,
+    pub channel: Option<String>,
     /// The composite that it is in, if it is in one.
     pub best_file: Option<String>,
 }
 
 impl LastPicture {
     pub fn new(id: &PictureId, sidecar: &Sidecar) -> Self {
-        let Sidecar { start, mode, complete, callsign, satellite, .. } = sidecar.clone();
-        Self { file: id.relative_path(), start, mode, complete, callsign, satellite, best_file: None }
+        let Sidecar { start, mode, complete, callsign, satellite, channel, .. } = sidecar.clone();
+        Self { file: id.relative_path(), start, mode, complete, callsign, satellite, channel, best_file: None }
     }
 }

@@ -43,6 +43,11 @@ impl Monitor {
         *preview = Some(PreviewCanvas::new(preview.as_ref().map_or(0, |preview| preview.serial) + 1, mode));
     }
 
+    /// Says of the latest preview that it is a channel's.
+    pub fn mark_as_channels(&self) {
+        self.lock().preview.iter_mut().for_each(|preview| preview.is_of_channel = true);
+    }
+
     /// Returns how much of the picture has now gone by, in percent.
     pub fn add_rows(&self, rows: &Rows) -> u8 {
         self.lock().preview.as_mut().map_or(0, |preview| {

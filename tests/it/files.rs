@@ -60,7 +60,7 @@ fn audio_is_read_in_every_common_form_whatever_its_name() {
     let outputs = forms.map(|(name, conversion)| format!("{conversion} {name}"));
     scratch.ffmpeg(&format!("-i sent.wav {}", outputs.join(" ")));
     for (name, _) in forms {
-        let decoded = scratch.decode(&format!("--no-best {name}"));
+        let decoded = scratch.decode(&format!("--no-best --start 2026-10-01T00:00:00Z --out from-{name} {name}"));
         assert_is_the_card(&scratch, &decoded, name);
         assert_eq!(decoded.log, "", "{name}");
     }
@@ -221,9 +221,10 @@ fn a_file_that_cannot_be_read_is_refused_with_its_mend() {
     ] {
         fs::write(scratch.path(name), content).unwrap();
     }
+    fs::create_dir(scratch.path("folder")).unwrap();
     for (arguments, mend) in [
         ("missing.wav", "No such file"),
-        (".", "name the recordings"),
+        ("folder", "no recording in it"),
         ("empty.wav", "it is empty"),
         ("samples.bin", "give --format"),
         ("samples.cu8", "give --rate"),

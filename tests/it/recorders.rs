@@ -86,7 +86,7 @@ fn each_recorders_file_is_read_with_no_options_and_dated_right_west_of_greenwich
         ("wide.sigmf-meta".to_owned(), utf16(sigmf)),
     ] {
         fs::write(scratch.path(&name), bytes).unwrap();
-        let decoded = scratch.shell(&format!("export TZ=EST5; sstvd decode --json --no-best {name}"));
+        let decoded = scratch.shell(&format!("export TZ=EST5; sstvd decode --json --no-best --out from-{name} {name}"));
         assert_is_the_card(&scratch, &decoded, &name);
         assert!(
             decoded.only()["start"].as_str().unwrap().starts_with("2024-11-14T13:11:1") && decoded.log.is_empty(),

@@ -20,11 +20,17 @@ CREATE TABLE pictures (
     bytes INTEGER NOT NULL DEFAULT 0,
     modified_ns INTEGER,
     -- These are null unless the sidecar has been read.
-    satellite TEXT,
+    sender TEXT,
+    channel TEXT,
+    is_foreign INTEGER,
+    start_is_guess INTEGER,
     rows_received INTEGER,
-    height INTEGER
+    height INTEGER,
+    quality_db REAL
 ) WITHOUT ROWID;
 CREATE INDEX pictures_by_position ON pictures (position);
+CREATE INDEX pictures_by_sender ON pictures (sender);
+CREATE INDEX pictures_by_channel ON pictures (channel);
 CREATE INDEX pictures_unseen ON pictures (seen_s) WHERE seen_s IS NULL;
 
 CREATE TABLE composites (
@@ -34,7 +40,8 @@ CREATE TABLE composites (
     has_capture INTEGER NOT NULL,
     bytes INTEGER NOT NULL,
     modified_ns INTEGER NOT NULL,
-    satellite TEXT
+    sender TEXT,
+    channel TEXT
 ) WITHOUT ROWID;
 
 -- The receptions in each composite. The station is empty for our own.

@@ -81,7 +81,11 @@ fn a_days_sidecars_are_read_again_only_if_its_folder_has_changed() {
         let changed = std::time::UNIX_EPOCH + Duration::from_secs(changed_seconds);
         fs::File::open(archive.path(&id).with_file_name("")).unwrap().set_modified(changed).unwrap();
         index::refresh(&archive).unwrap();
-        archive.catalogue.select("SELECT satellite FROM pictures", [], |row| row.get::<_, String>(0)).unwrap().concat()
+        archive
+            .catalogue
+            .select("SELECT replace(sender, 'satellite/', '') FROM pictures", [], |row| row.get::<_, String>(0))
+            .unwrap()
+            .concat()
     };
     assert_eq!([sender_after("A", 1), sender_after("BB", 1), sender_after("CCC", 2)], ["A", "A", "CCC"]);
 }

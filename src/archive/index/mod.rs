@@ -24,7 +24,7 @@ pub(crate) struct Composite {
     pub bytes: u64,
     /// It changes whenever the composite does.
     pub modified_ns: i64,
-    pub satellite: Option<String>,
+    pub channel: Option<String>,
     /// Oldest first.
     pub sources: Vec<ReceptionId>,
 }
@@ -47,13 +47,28 @@ pub(crate) fn count(archive: &Archive) -> Result<u64> {
 
 /// Up to `limit` pictures, newest first.
 pub(crate) fn newest(archive: &Archive, limit: usize) -> Result<Vec<PictureId>> {
+    newest_where(archive, "?3 IS NULL", None, limit)
+}
+
+/// The same of one channel, or of the pictures that are no channel's.
+pub(crate) fn newest_on(archive: &Archive, channel: Option<&str>, limit: usize) -> Result<Vec<PictureId>> {
+    newest_where(archive, "channel IS ?3", channel, limit)
+}
+
+/// The channels that have pictures, by name.
+pub(crate) fn channels(archive: &Archive) -> Result<Vec<String>> {
+    let sql = "SELECT DISTINCT channel FROM pictures WHERE channel IS NOT NULL ORDER BY channel";
+    archive.catalogue.select(sql, [], |row| row.get(0))
+}
+
+fn newest_where(archive: &Archive, condition: &str, channel: Option<&str>, limit: usize) -> Result<Vec<PictureId>> {
     let horizon = PictureId::new(horizon(), "");
     archive.catalogue.query(|db| {
         let mut ids = Vec::new();
         for side in ["<", ">"] {
             let sql =
-                format!("SELECT name FROM pictures WHERE name {side} ? AND is_present ORDER BY name DESC LIMIT ?");
-            ids.extend(select(db, &sql, (&horizon, limit - ids.len()), |row| row.get::<_, PictureId>(0))?);
+                format!("SELECT name FROM pictures WHERE name {side} ?1 AND is_present AND {condition} ORDER BY name DESC LIMIT ?2");
+            ids.extend(select(db, &sql, (&horizon, limit - ids.len(), channel), |row| row.get::<_, PictureId>(0))?);
         }
         Ok(ids)
     })
@@ -76,7 +91,7 @@ pub(crate) fn composites(archive: &Archive) -> Result<Vec<Composite>> {
                 has_capture: row.get("has_capture")?,
                 bytes: row.get("bytes")?,
                 modified_ns: row.get("modified_ns")?,
-                satellite: row.get("satellite")?,
+                channel: row.get("channel")?,
                 sources,
             })
         })

@@ -15,7 +15,9 @@ use crate::archive::error::{Result, warn_of};
 use crate::archive::layout::{BEST_DIRECTORY, LATEST};
 use crate::archive::listing::{self, our_files};
 use crate::archive::name::{Part, PictureId};
+use crate::archive::quality::quality_db;
 use crate::archive::root::Archive;
+use crate::archive::sidecar::Sidecar;
 
 /// A folder can change again within one tick of its file system's clock, which on FAT is two seconds.
 const CLOCK_TICK: Duration = Duration::from_secs(3);
@@ -78,8 +80,9 @@ impl FileSet {
 /// What the files say of a picture.
 pub(in crate::archive) struct PictureRow {
     files: FileSet,
-    /// Its satellite, its rows received and its height. `None` unless the sidecar can be read.
-    facts: Option<(Option<String>, usize, usize)>,
+    /// `None` unless it can be read. It is held without its rows' figures, which are most of it.
+    sidecar: Option<Sidecar>,
+    quality_db: Option<f32>,
     /// Whether reading it again may give more.
     has_failed: bool,
 }
@@ -92,23 +95,41 @@ impl PictureRow {
     fn read(archive: &Archive, files: FileSet) -> Self {
         let sidecar = archive.sidecar(&files.id);
         let has_failed = sidecar.as_ref().is_err_and(|error| !error.is_malformed());
-        Self { files, facts: sidecar.ok().map(|it| (it.satellite, it.rows_received, it.height)), has_failed }
+        let mut sidecar = sidecar.ok();
+        let quality_db = sidecar.as_mut().map(|it| quality_db(&std::mem::take(&mut it.row_snr_db)));
+        Self { files, sidecar, quality_db, has_failed }
     }
 
     /// `position` is for a picture that is new to the index.
     pub fn enter(&self, db: &Connection, position: i64) -> rusqlite::Result<()> {
-        let Self { files: FileSet { id, parts, bytes, modified_ns }, facts, has_failed } = self;
-        let (satellite, rows_received, height) =
-            facts.clone().map_or_else(Default::default, |it| (it.0, Some(it.1), Some(it.2)));
+        let Self { files: FileSet { id, parts, bytes, modified_ns }, sidecar, quality_db, has_failed } = self;
+        let sidecar = sidecar.as_ref();
+        let (sender, channel) = (sidecar.map(|it| it.sender().key()), sidecar.map(|it| &it.channel));
+        let (is_foreign, is_guess) = sidecar.map(|it| (it.received_by.is_some(), it.start_is_guess)).unzip();
+        let (rows, height) = sidecar.map(|it| (it.rows_received, it.height)).unzip();
         let [is_present, has_capture] = [Part::Png, Part::Capture].map(|part| parts.contains(&part));
         let modified_ns = (!has_failed).then_some(modified_ns);
-        db.prepare_cached(
-            "INSERT INTO pictures (name, position, is_present, has_capture, bytes, modified_ns, satellite, rows_received, height)
-             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)
-             ON CONFLICT DO UPDATE SET
-                 (is_present, has_capture, bytes, modified_ns, satellite, rows_received, height) = (?3, ?4, ?5, ?6, ?7, ?8, ?9)",
-        )?
-        .execute((id, position, is_present, has_capture, bytes, modified_ns, satellite, rows_received, height))?;
+        let columns = "is_present, has_capture, bytes, modified_ns, sender, channel, is_foreign, start_is_guess, rows_received, height, quality_db";
+        let values = "?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13";
+        db.prepare_cached(&format!(
+            "INSERT INTO pictures (name, position, {columns}) VALUES (?1, ?2, {values})
+             ON CONFLICT DO UPDATE SET ({columns}) = ({values})"
+        ))?
+        .execute((
+            id,
+            position,
+            is_present,
+            has_capture,
+            bytes,
+            modified_ns,
+            sender,
+            channel,
+            is_foreign,
+            is_guess,
+            rows,
+            height,
+            quality_db,
+        ))?;
         // A picture that has been brought back is not a removed one.
         db.prepare_cached("DELETE FROM removals WHERE picture = ?")?.execute([id]).map(drop)
     }
@@ -225,10 +246,11 @@ pub(crate) fn refresh_composites(archive: &Archive) -> Result<()> {
             db.execute("DELETE FROM composites WHERE name = ?", [id])?;
         }
         for (id, is_whole, has_capture, bytes, modified_ns, sidecar) in &changed {
+            let (sender, channel) = sidecar.as_ref().map(|it| (it.sender().key(), &it.channel)).unzip();
             db.execute(
-                "INSERT INTO composites VALUES (?1, ?2, ?3, ?4, ?5, ?6)
-                 ON CONFLICT DO UPDATE SET (is_whole, has_capture, bytes, modified_ns, satellite) = (?2, ?3, ?4, ?5, ?6)",
-                (id, is_whole, has_capture, bytes, modified_ns, sidecar.as_ref().map(|it| &it.satellite)),
+                "INSERT INTO composites VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
+                 ON CONFLICT DO UPDATE SET (is_whole, has_capture, bytes, modified_ns, sender, channel) = (?2, ?3, ?4, ?5, ?6, ?7)",
+                (id, is_whole, has_capture, bytes, modified_ns, sender, channel),
             )?;
             let Some(sidecar) = sidecar else { continue };
             db.execute("DELETE FROM sources WHERE composite = ?", [id])?;

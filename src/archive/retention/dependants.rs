@@ -31,10 +31,13 @@ struct RemoteItem {
 }
 
 impl<'a> Dependants<'a> {
-    pub fn read(archive: &'a Archive) -> Result<Self> {
+    /// With `of_channels`, all else is counted but stays. Without, what is the channels' is not even counted.
+    pub fn read(archive: &'a Archive, of_channels: bool) -> Result<Self> {
         // A composite whose sources are not known may not be ours.
-        let known = index::composites(archive)?.into_iter().filter(|it| !it.sources.is_empty());
-        let (composites, remote): (Vec<_>, Vec<_>) = known.partition(|it| it.own().next().is_some());
+        let known = index::composites(archive)?
+            .into_iter()
+            .filter(|it| !it.sources.is_empty() && (of_channels || it.channel.is_none()));
+        let (mut composites, remote): (Vec<_>, Vec<_>) = known.partition(|it| it.own().next().is_some());
         let mut remote: Vec<_> =
             remote.into_iter().map(|it| RemoteItem { heard: it.id, capture: None, bytes: it.bytes }).collect();
         // Each station's newest stays and is not counted, since our own reception of that pass may be about to come.
@@ -46,6 +49,10 @@ impl<'a> Dependants<'a> {
         let sql = "SELECT name FROM sources JOIN pictures ON name = picture WHERE station = ''";
         let sources_left = archive.catalogue.select(sql, [], |row| row.get(0))?.into_iter().collect();
         let bytes = composites.iter().map(|it| it.bytes).chain(remote.iter().map(|it| it.bytes)).sum();
+        if of_channels {
+            composites.retain(|it| it.channel.is_some());
+            remote.clear();
+        }
         Ok(Self { archive, composites, sources_left, remote, bytes, failure: None })
     }
 

@@ -74,23 +74,29 @@ impl Pruner {
         Ok(())
     }
 
-    /// Removes the pictures that are too old or too many, the first saved first, and returns their number. Those in
-    /// `keep` stay, and so does the last saved. The index must be up to date.
+    /// Removes the pictures that are too old or too many, the first saved first, and returns their number. The
+    /// channels' pictures only have the room that the others leave. Those in `keep` stay, and so does the last saved of each
+    /// kind. The index must be up to date.
     pub fn prune(&self, keep: &HashSet<PictureId>, now: Timestamp) -> Result<usize> {
         if self.retention == Retention::default() {
             return Ok(0);
         }
-        let archive = &self.archive;
-        let sum = |db: &Connection| db.query_one("SELECT ifnull(sum(bytes), 0) FROM pictures", [], |row| row.get(0));
+        let [others, channels] = [false, true].map(|of_channels| self.prune_kind(of_channels, keep, now));
+        Ok(others? + channels?)
+    }
+
+    fn prune_kind(&self, of_channels: bool, keep: &HashSet<PictureId>, now: Timestamp) -> Result<usize> {
+        let (archive, sql) = (&self.archive, "SELECT ifnull(sum(bytes), 0) FROM pictures WHERE ? OR channel IS NULL");
+        let sum = |db: &Connection| db.query_one(sql, [of_channels], |row| row.get(0));
         let mut picture_bytes: u64 = archive.catalogue.query(sum)?;
         let excess = |bytes: u64| bytes.saturating_sub(self.retention.max_bytes.unwrap_or(u64::MAX));
-        let mut dependants = Dependants::read(archive)?;
+        let mut dependants = Dependants::read(archive, of_channels)?;
         dependants.remove_remote(|_, bytes| excess(picture_bytes + bytes) > 0);
 
         let excess_bytes = excess(picture_bytes + dependants.bytes());
         let (mut gone, mut removed, mut failure) = (Vec::new(), 0, None);
         for Candidate { id, bytes, is_too_old } in
-            archive.catalogue.query(|db| self.candidates(db, excess_bytes, keep, now))?
+            archive.catalogue.query(|db| self.candidates(db, of_channels, excess_bytes, keep, now))?
         {
             if !is_too_old && excess(picture_bytes + dependants.bytes()) == 0 {
                 continue;
@@ -128,6 +134,7 @@ impl Pruner {
     fn candidates(
         &self,
         db: &Connection,
+        of_channels: bool,
         mut excess_bytes: u64,
         keep: &HashSet<PictureId>,
         now: Timestamp,
@@ -136,11 +143,14 @@ impl Pruner {
         let seen_before_s = self.running_s(db)? - max_age_s;
         let mut statement = db.prepare(
             "SELECT name, bytes, seen_s < ?1 FROM pictures
-             WHERE (?2 OR seen_s < ?1) AND (height IS NOT NULL OR bytes = 0)
-                 AND name != (SELECT name FROM pictures WHERE is_present ORDER BY position DESC, name DESC LIMIT 1)
+             WHERE (?2 OR seen_s < ?1) AND (height IS NOT NULL OR bytes = 0) AND (channel IS NOT NULL) = ?3
+                 AND name != (
+                     SELECT name FROM pictures WHERE is_present AND (channel IS NOT NULL) = ?3
+                     ORDER BY position DESC, name DESC LIMIT 1
+                 )
              ORDER BY position, name",
         )?;
-        let (mut rows, mut candidates) = (statement.query((seen_before_s, excess_bytes > 0))?, Vec::new());
+        let (mut rows, mut candidates) = (statement.query((seen_before_s, excess_bytes > 0, of_channels))?, Vec::new());
         while let Some(row) = rows.next()? {
             let (id, bytes): (PictureId, u64) = (row.get(0)?, row.get(1)?);
             let is_too_old = row.get::<_, Option<bool>>(2)? == Some(true)

@@ -26,6 +26,25 @@ fn room_for(archive: &Archive, id: &PictureId, pictures: u64) -> Retention {
 }
 
 #[test]
+fn the_channels_pictures_have_only_the_room_that_the_others_leave() {
+    let (_directory, archive) = archive();
+    let own = store_on(&archive, &["2026-01-01", "2026-01-02"]);
+    let mut room = room_for(&archive, &own[0], 2);
+    let of_channel = [3, 4, 5, 6].map(|day| {
+        let mut encoded = encoded(&flat(0), &format!("2026-01-0{day}T00:00:00Z"));
+        encoded.sidecar.set_sender(&crate::archive::Sender::Channel("20 m".into()));
+        store::store(&archive, &encoded, |_| {}).unwrap().0
+    });
+    prune(&mut Pruner::new(archive.clone(), room_for(&archive, &of_channel[0], 4)), "2026-01-07", 0);
+    assert_eq!(list(&archive), [&own[..], &of_channel[2..]].concat());
+    prune(&mut Pruner::new(archive.clone(), room), "2026-01-07", 0);
+    assert_eq!(list(&archive), [&own[..], &of_channel[3..]].concat());
+    room.max_bytes = Some(1);
+    prune(&mut Pruner::new(archive.clone(), room), "2026-01-07", 0);
+    assert_eq!(list(&archive), [&own[1..], &of_channel[3..]].concat());
+}
+
+#[test]
 fn by_default_nothing_is_removed_or_written() {
     let (directory, archive) = archive();
     store_on(&archive, &["1999-01-01", "2026-01-01"]);

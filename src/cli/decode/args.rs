@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 use jiff::Timestamp;
-use sstvd_core::{Demodulator, Levels, Mode, Options};
+use sstvd_core::{Demodulator, Levels, Mode, Modulation, Options};
 
-use crate::cli::values;
+use crate::cli::values::{self, OriginArgs};
 use crate::recording::{Hints, RawFormat};
 
 #[derive(clap::Args)]
@@ -17,20 +17,26 @@ Exits with 0 if there were pictures, 1 if there were none, and 2 if any file fai
 Examples:
   sstvd decode pass.wav memo.m4a --out pictures
   sstvd decode pass.cu8 --rate 1.024M --center 146.05M
+  sstvd decode old-recordings --config /etc/sstvd/config.toml
   arecord -f S16_LE -r 48000 | sstvd decode -")]
 pub(in crate::cli) struct Args {
-    /// WAV, MP3, FLAC, Ogg, Opus, M4A, WebM, AIFF, SigMF, sdriq or raw samples; '-' is stdin
+    /// WAV, MP3, FLAC, Ogg, Opus, M4A, WebM, AIFF, SigMF, sdriq or raw samples, or a folder of them; '-' is stdin
     #[arg(value_name = "FILE", required = true)]
     pub(super) files: Vec<PathBuf>,
-    /// The archive to add the pictures to
-    #[arg(short, long, value_name = "DIR", default_value = "pictures")]
-    pub(super) out: PathBuf,
+    /// The archive to add the pictures to [default: the config's output.directory, or else pictures]
+    #[arg(short, long, value_name = "DIR")]
+    pub(super) out: Option<PathBuf>,
+    /// Use this station's archive, position and channels
+    #[arg(short, long, value_name = "FILE")]
+    pub(super) config: Option<PathBuf>,
     /// Print each picture's sidecar and path as a line of JSON
     #[arg(long)]
     pub(super) json: bool,
     /// When the recording began, such as 2026-12-20T01:37:05Z [default: from the file]
-    #[arg(long, value_name = "RFC3339", value_parser = time)]
+    #[arg(long, value_name = "RFC3339", value_parser = values::time)]
     pub(super) start: Option<Timestamp>,
+    #[command(flatten)]
+    pub(super) origin: OriginArgs,
     /// Do not combine the pictures with earlier receptions
     #[arg(long)]
     pub(super) no_best: bool,
@@ -47,6 +53,9 @@ pub(in crate::cli) struct Args {
     /// The scale of the sender's codes: studio is 16 to 235, and full is 0 to 255
     #[arg(long, default_value = "auto", help_heading = "Decoder")]
     levels: LevelsChoice,
+    /// How IQ is modulated; for a sideband, --frequency is the dial's
+    #[arg(long, default_value = "fm", ignore_case = true, help_heading = "Decoder")]
+    modulation: ModulationChoice,
     /// How FM is demodulated; the estimator hears weaker signals
     #[arg(long, default_value = "estimator", help_heading = "Decoder")]
     demodulator: DemodulatorChoice,
@@ -85,6 +94,13 @@ enum LevelsChoice {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
+enum ModulationChoice {
+    Fm,
+    Usb,
+    Lsb,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
 enum DemodulatorChoice {
     Estimator,
     Discriminator,
@@ -118,11 +134,12 @@ impl Args {
             DemodulatorChoice::Estimator => Demodulator::Estimator,
             DemodulatorChoice::Discriminator => Demodulator::Discriminator,
         };
+        options.modulation = match self.modulation {
+            ModulationChoice::Fm => Modulation::Fm,
+            ModulationChoice::Usb => Modulation::Usb,
+            ModulationChoice::Lsb => Modulation::Lsb,
+        };
         options.rows = false;
         options
     }
-}
-
-fn time(text: &str) -> Result<Timestamp, &'static str> {
-    text.parse().map_err(|_| "give a date, a time and a zone, such as 2026-12-20T01:37:05Z")
 }

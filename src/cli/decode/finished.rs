@@ -21,22 +21,33 @@ struct JsonLine<'a> {
 }
 
 impl FinishedPicture {
-    pub fn new(picture: &Picture, capture: Capture, circumstances: Circumstances) -> Self {
-        let mut encoded = Encoded::new(picture, circumstances, &Operator::default());
+    pub fn new(picture: &Picture, capture: Capture, circumstances: Circumstances, operator: &Operator) -> Self {
+        let mut encoded = Encoded::new(picture, circumstances, operator);
         encoded.keep_capture(picture, &capture);
         let (mode, rows, snr_db) = (picture.mode, picture.rows_received(), picture.snr_db());
         let from = picture.callsign.as_ref().map(|callsign| format!(", from {callsign}")).unwrap_or_default();
         Self { encoded, summary: format!("{mode}, {rows} of {} rows, SNR {snr_db:.0} dB{from}", mode.height()) }
     }
 
-    pub fn store(self, archive: &Archive, as_json: bool) -> anyhow::Result<PictureId> {
-        let (id, sidecar) = archive::store(archive, &self.encoded, |_| {})?;
+    /// Returns its name, and whether it is new. One that is stored already is only printed. Those in `apart` are other pictures of the
+    /// same recording.
+    pub fn store(self, archive: &Archive, apart: &[PictureId], as_json: bool) -> anyhow::Result<(PictureId, bool)> {
+        let copy = archive::stored_copy(archive, &self.encoded, apart);
+        let is_new = copy.is_none();
+        let (id, sidecar) = copy.map_or_else(|| archive::store_import(archive, &self.encoded), Ok)?;
+        if !is_new {
+            tracing::info!("this picture is stored already, as {id}; `sstvd archive set` corrects its facts");
+        } else if sidecar.start_is_guess {
+            tracing::warn!(
+                "the time of {id} is a guess from when its file was last written; `sstvd archive set {id} --start TIME` corrects it"
+            );
+        }
         let path = archive.path(&id).to_string_lossy().into_owned();
         if as_json {
             print_line(serde_json::to_string(&JsonLine { path: &path, sidecar: &sidecar })?)?;
         } else {
             print_line(format_args!("{}  {}", printable(&path), self.summary))?;
         }
-        Ok(id)
+        Ok((id, is_new))
     }
 }

@@ -4,9 +4,11 @@ mod args;
 mod attempt;
 mod combiner;
 mod finished;
+mod folders;
 mod interrupt;
 mod mirror;
 mod mislabel;
+mod origin;
 mod paths;
 mod progress;
 mod rollover;
@@ -21,11 +23,12 @@ use jiff::Timestamp;
 use sstvd_core::Picture;
 use sstvd_core::combine::Capture;
 use sstvd_core::receiver::{Input, Receiver, Report};
-use tracing::{debug, warn};
+use tracing::{debug, info, warn};
 
 use super::output::{EXIT_ERROR, EXIT_NO_PICTURE};
-use crate::archive::{Archive, Circumstances};
+use crate::archive::{Archive, Circumstances, PictureId, index};
 use crate::best_of::Combiner;
+use crate::config::Config;
 use crate::logging::report;
 use crate::recording::{self, Hints, Recording};
 use crate::util::panics;
@@ -35,21 +38,49 @@ use combiner::CombinerThread;
 use finished::FinishedPicture;
 use interrupt::Interrupt;
 use mislabel::{Mislabel, may_be_at_wrong_speed};
+use origin::Origins;
 use paths::{can_be_reread, name_of};
 use progress::FileProgress;
 use summary::SignalSummary;
 
 /// Bounds the memory of the pictures that wait in [`Decoding::held`].
 const MOST_HELD: usize = 16;
+const DEFAULT_DIRECTORY: &str = "pictures";
 
 pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     crate::util::heap::reuse_large_blocks();
     let interrupt = Interrupt::watch().context("cannot watch for Ctrl-C")?;
-    let archive = Archive::new(&args.out);
+    let mut station = args.config.as_deref().map(|path| Config::load(Some(path))).transpose()?.map(|it| it.settings);
+    let configured = station.as_ref().map(|it| it.output.directory.clone());
+    let directory = args.out.clone().or(configured).unwrap_or_else(|| DEFAULT_DIRECTORY.into());
+    station.iter_mut().for_each(|station| station.output.directory.clone_from(&directory));
+    let archive = station.as_ref().map_or_else(|| Archive::new(&directory), |station| station.archive());
     let combiner = Combiner { archive: archive.clone(), treatment: (&args.options()).into() };
-    let combiner = (!args.no_best).then(|| CombinerThread::start(combiner)).transpose()?;
-    let mut decoding = Decoding { args, archive, combiner, interrupt, held: Vec::new(), pictures: 0, failed: false };
-    for files in rollover::recordings(&args.files, &args.hints()) {
+    let has_best_of = !args.no_best && station.as_ref().is_none_or(|it| it.output.best_of);
+    let mut decoding = Decoding {
+        args,
+        archive,
+        origins: Origins::new(args, station.as_ref()),
+        combiner: has_best_of.then(|| CombinerThread::start(combiner)).transpose()?,
+        interrupt,
+        held: Vec::new(),
+        stored: Vec::new(),
+        pictures: 0,
+        failed: false,
+    };
+    let (hints, mut paths) = (args.hints(), Vec::new());
+    for path in &args.files {
+        match folders::recordings_at(path, &hints, &directory) {
+            Ok(found) => paths.extend(found),
+            Err(error) => decoding.fail(&error),
+        }
+    }
+    let (has_folder, mut done) = (args.files.iter().any(|path| path.is_dir()), 0);
+    for files in rollover::recordings(&paths, &hints) {
+        if has_folder {
+            info!("{} of {}: {}", done + 1, paths.len(), name_of(&files[0]));
+        }
+        done += files.len();
         if let Err(error) = decoding.decode(files) {
             decoding.fail(&error);
         }
@@ -72,10 +103,13 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
 struct Decoding<'a> {
     args: &'a Args,
     archive: Archive,
+    origins: Origins<'a>,
     combiner: Option<CombinerThread>,
     interrupt: Arc<Interrupt>,
     /// Pictures that wait until it is known whether their recording is at the wrong speed.
     held: Vec<FinishedPicture>,
+    /// The pictures that this recording has added.
+    stored: Vec<PictureId>,
     pictures: usize,
     failed: bool,
 }
@@ -85,6 +119,7 @@ impl Decoding<'_> {
     /// again with the label corrected.
     fn decode(&mut self, files: &[PathBuf]) -> anyhow::Result<()> {
         let (hints, pictures_before, name) = (self.args.hints(), self.pictures, name_of(&files[0]));
+        self.stored.clear();
         let read = self.read(files, &hints, None);
         let mut advice = String::new();
         if let (Ok((recording, summary)), true) = (&read, self.pictures == pictures_before) {
@@ -157,14 +192,13 @@ impl Decoding<'_> {
         if mislabel.is_none() && self.args.start.is_none() && recording.is_dated_only_by_day() {
             warn!("{name}: its name gives only the day, so the time of day is a guess; --start gives the true one");
         }
-        let start = self.args.start.or(recording.start()).or_else(|| recording.start_by_modification());
+        // What comes down a pipe is taken to be live.
+        let (known, guessed) = (self.args.start.or(recording.start()), recording.start_by_modification());
         let circumstances = Circumstances {
-            start: start.unwrap_or_else(Timestamp::now),
+            start: known.or(guessed).unwrap_or_else(Timestamp::now),
+            start_is_guess: known.is_none() && guessed.is_some(),
             frequency_hz: recording.frequency_hz().map(|hz| hz.round() as u64),
-            gain_db: None,
-            satellite: None,
-            elevation_deg: None,
-            recording: None,
+            ..Circumstances::default()
         };
         Ok(Attempt {
             input,
@@ -248,7 +282,8 @@ impl Decoding<'_> {
         {
             return;
         }
-        let finished = FinishedPicture::new(&picture, capture, attempt.circumstances_at(picture.start_seconds));
+        let circumstances = self.origins.complete(&picture, attempt.circumstances_at(picture.start_seconds));
+        let finished = FinishedPicture::new(&picture, capture, circumstances, &self.archive.operator);
         if attempt.mislabel.is_none() && self.held.len() < MOST_HELD && may_be_at_wrong_speed(&picture, attempt.input) {
             if attempt.can_be_reread {
                 return self.held.push(finished);
@@ -262,8 +297,13 @@ impl Decoding<'_> {
 
     fn save(&mut self, finished: FinishedPicture) {
         self.pictures += 1;
-        match finished.store(&self.archive, self.args.json) {
-            Ok(id) => {
+        // Storing goes by the index, and reports whatever is wrong with the directory.
+        if self.pictures == 1 && self.archive.exists() {
+            let _ = index::refresh(&self.archive);
+        }
+        match finished.store(&self.archive, &self.stored, self.args.json) {
+            Ok((id, is_new)) => {
+                self.stored.extend(is_new.then(|| id.clone()));
                 if let Some(combiner) = &self.combiner {
                     combiner.combine(id);
                 }

@@ -1,5 +1,6 @@
 //! Sums up the receiver's meter over a recording, to explain why it gave no picture.
 
+use sstvd_core::Modulation;
 use sstvd_core::encoding::looks_like_iq;
 use sstvd_core::receiver::{Activity, Input, Receiver};
 
@@ -85,6 +86,7 @@ impl SignalSummary {
             return "its values look like I and Q in turn; give --format cs16 in place of s16, or cf32 in place of f32"
                 .into();
         }
+        let is_fm = args.options().modulation == Modulation::Fm;
         let mut text = if seconds < TOO_SHORT_SECONDS {
             format!("it lasts only {seconds:.1} s")
         } else if loudest_dbfs < SILENCE_DBFS {
@@ -102,7 +104,7 @@ impl SignalSummary {
                 "heard a carrier for {sound_seconds:.0} s of {seconds:.0}, at best {cnr_db:.0} dB over the noise and \
                  {offset_hz:+.0} Hz from the frequency, but no SSTV on it"
             )
-        } else if self.is_iq {
+        } else if self.is_iq && is_fm {
             format!(
                 "heard {seconds:.0} s of noise or a bare carrier at up to {loudest_dbfs:.0} dBFS, and no \
                  modulated carrier; check --frequency and --center"
@@ -110,6 +112,12 @@ impl SignalSummary {
         } else {
             format!("heard {seconds:.0} s of noise or other sound at up to {loudest_dbfs:.0} dBFS, and no SSTV tones")
         };
+        if self.is_iq {
+            text += match is_fm {
+                true => "; if it is a sideband, as on HF, give --modulation usb or lsb",
+                false => "; check that --frequency is the dial's, and try the other sideband with --modulation",
+            };
+        }
         if recording.has_other_channels() {
             text += "; if only the quieter channel has the signal give --channel";
         }

@@ -17,7 +17,7 @@ use tempfile::TempDir;
 
 use super::memory;
 use super::records::{self, Restored};
-use crate::archive::testing::{self, list, snapshot};
+use crate::archive::testing::{self, composite_names, list, snapshot};
 use crate::archive::{Archive, PictureId, Pruner, Result, Retention, index, sync_latest};
 use crate::best_of::SlideReport;
 use crate::best_of::testing::{combiner, hear, slides};

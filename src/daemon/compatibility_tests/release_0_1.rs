@@ -49,8 +49,9 @@ fn its_composite_stays_listed_and_unchanged_beside_a_new_one() {
     assert!(before.iter().all(|(path, file)| after[path] == *file));
     let sources = archive.composite_sidecar(&first).unwrap().sources;
     assert!(matches!(&sources[..], [a, b] if a.id.picture == first && b.id.picture == second), "{sources:?}");
-    let slides = slides(&archive, 0);
-    assert!(slides.contains(&(first, true)) && slides.contains(&(new, true)), "{slides:?}");
+    let listed = composite_names(&archive);
+    assert!(listed.contains(&first) && listed.contains(&new), "{listed:?}");
+    assert_eq!(slides(&archive, 0), [(new, true)], "the old one has another station's call sign");
 }
 
 #[test]

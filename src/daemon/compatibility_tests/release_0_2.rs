@@ -33,8 +33,9 @@ fn its_pictures_sidecars_and_captures_open() {
 fn its_outbox_its_ledger_and_its_series_keep_their_meaning() {
     let (_directory, archive, [first, _, torn]) = fixture();
     assert_eq!(unpublished(&archive), std::slice::from_ref(&torn));
-    assert_eq!(slides(&archive, 0), [(first.clone(), true), (torn.clone(), false)]);
-    assert_eq!(slides(&archive, 1), [(first, true)]);
+    // The composite has another station's call sign, which keeps it out of the ISS's series.
+    assert_eq!((slides(&archive, 0), slides(&archive, 1)), (vec![(torn.clone(), false)], Vec::new()));
+    assert_eq!(composite_names(&archive), [first]);
     prune_to(&archive, 1);
     assert_eq!(list(&archive), [torn]);
 }

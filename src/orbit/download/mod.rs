@@ -99,6 +99,11 @@ impl<'a> Download<'a> {
         (cache.elements.and_then(|elements| Satellite::new(elements).ok()), problem.map(|it| self.url.redact(&it)))
     }
 
+    /// The elements of the last download that gave any.
+    pub fn stored(&self) -> Option<Satellite> {
+        Satellite::new(self.catalogue.query(|db| self.read(db)).ok()?.0.elements?).ok()
+    }
+
     fn read(&self, db: &Connection) -> rusqlite::Result<(Cache, Option<String>)> {
         let refusal = state::get(db, &self.own_refusal_key)?.or(state::get(db, &self.refusal_key)?);
         Ok((state::get(db, &self.cache_key)?.unwrap_or_default(), refusal))

@@ -47,7 +47,7 @@ mod tests {
     fn a_satellites_name_cannot_leave_the_folder() {
         let day = jiff::civil::date(2026, 11, 9);
         for (satellite, expected) in [("ISS", "iss-"), ("../UmKA 1/\"", "umka-1-"), ("УмКА", "")] {
-            let event = Event { satellite: satellite.into(), days: day..=day, slides: Vec::new() };
+            let event = Event { satellite: satellite.into(), days: day..=day, is_guess: false, slides: Vec::new() };
             assert_eq!(files(&event)[0].name, format!("{expected}2026-11-09-contact-sheet.png"));
         }
     }

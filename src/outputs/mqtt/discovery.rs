@@ -6,6 +6,7 @@ use serde_json::{Map, Value, json};
 use super::settings::Settings;
 use super::topics::{ONLINE, PASS_ENDED, PASS_STARTED, PICTURE_EVENT, Topic};
 use crate::outputs::notification::{Handover, HighlightKind};
+use crate::util::text::slug;
 
 /// The entities that need a position.
 const PASS_ENTITIES: [&str; 9] = [
@@ -33,7 +34,14 @@ impl DiscoveryMessage {
         let prefix = settings.discovery_prefix.as_ref()?;
         let (id, version) = (settings.unique_id(), env!("CARGO_PKG_VERSION"));
         let mut components = Map::new();
-        for (key, name, icon, mut component) in entities(settings) {
+        let of_channels: Vec<_> =
+            settings.channels.iter().map(|name| (format!("channel_{}", slug(name)), name)).collect();
+        let of_channels = of_channels
+            .iter()
+            .map(|(key, name)| (key.as_str(), name.as_str(), "radio", channel_entity(settings, name)));
+        let mut all: Vec<(&str, &str, &str, Value)> = entities(settings);
+        all.extend(of_channels);
+        for (key, name, icon, mut component) in all {
             if !has_passes && PASS_ENTITIES.contains(&key)
                 || !settings.accepts_commands && COMMAND_ENTITIES.contains(&key)
             {
@@ -71,6 +79,17 @@ impl DiscoveryMessage {
     pub fn is_asked_for_by(&self, message: &Publish) -> bool {
         message.topic == self.birth_topic && message.payload == ONLINE
     }
+}
+
+/// A channel's last picture, with its facts as attributes.
+fn channel_entity(settings: &Settings, name: &str) -> Value {
+    let facts =
+        ["channel", "callsign", "mode", "start", "snr_db"].map(|field| format!("'{field}': value_json.{field}"));
+    json!({
+        "platform": "image", "image_topic": settings.channel_topic(name, Topic::Image), "content_type": "image/png",
+        "json_attributes_topic": settings.channel_topic(name, Topic::Picture),
+        "json_attributes_template": format!("{{{{ {{ {} }} | tojson }}}}", facts.join(", ")),
+    })
 }
 
 /// Each entity's key, name, icon and settings. A template that gives `None` makes its sensor unknown.

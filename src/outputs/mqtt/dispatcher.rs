@@ -37,6 +37,8 @@ const SYNC_RETRY_INTERVAL: Duration = Duration::from_secs(5);
 
 pub(super) struct Dispatcher {
     settings: Settings,
+    /// Whether the channels' pictures are the station's own too, because it hears nothing else.
+    shows_channels: bool,
     disk: Disk,
     monitor: Monitor,
     discovery: Option<DiscoveryMessage>,
@@ -68,10 +70,11 @@ enum Unread {
 
 impl Dispatcher {
     pub fn new(settings: Settings, has_passes: bool, archive: Archive, monitor: Monitor) -> Self {
-        let longest_topic = settings.topic(Topic::Availability);
+        let of_channels = settings.channels.iter().map(|name| settings.channel_topic(name, Topic::Picture).len());
+        let longest_topic_bytes = of_channels.fold(settings.topic(Topic::Availability).len(), usize::max);
         Self {
             discovery: DiscoveryMessage::new(&settings, has_passes),
-            limit: SizeLimit::new(settings.max_packet_bytes.saturating_sub(HEADER_BYTES + longest_topic.len())),
+            limit: SizeLimit::new(settings.max_packet_bytes.saturating_sub(HEADER_BYTES + longest_topic_bytes)),
             suspects_size: false,
             record: Record::default(),
             remembered: Value::Null,
@@ -82,6 +85,7 @@ impl Dispatcher {
             published: None,
             throttle: Throttle::default(),
             settings,
+            shows_channels: archive.shows_channels,
             disk: Disk::new(archive),
             monitor,
         }
@@ -221,8 +225,7 @@ impl Dispatcher {
         let message = match &entry.notification {
             Notification::Picture(id) => return self.deliver_picture(connection, entry.key, id).await,
             Notification::Unsaved(picture) => {
-                self.send_picture(connection, picture.png.clone(), &picture.sidecar).await?;
-                payload::picture(None, &picture.sidecar)
+                self.send_new_picture(connection, None, picture.png.clone(), &picture.sidecar).await?
             }
             Notification::Highlight(highlight) => payload::highlight(highlight, &self.settings),
             Notification::PassStarted(start) => payload::pass_started(start),
@@ -247,8 +250,8 @@ impl Dispatcher {
                 Ok(picture) => picture,
                 Err(unread) => return Ok(Err(unread)),
             };
-            self.send_picture(connection, png, &sidecar).await?;
-            self.send_event(connection, payload::picture(Some(id), &sidecar)).await?;
+            let event = self.send_new_picture(connection, Some(id), png, &sidecar).await?;
+            self.send_event(connection, event).await?;
             self.published = Some(key);
         }
         if self.settings.share_receptions {
@@ -328,7 +331,7 @@ impl Dispatcher {
                 return Ok(());
             };
             self.record.has_sent_best = true;
-            self.send_png(connection, Topic::Best, png).await?;
+            self.send_png(connection, &self.settings.topic(Topic::Best), png).await?;
         } else if self.record.has_sent_best {
             self.send(connection, Topic::Best, Vec::new()).await?;
         }
@@ -351,13 +354,34 @@ impl Dispatcher {
         })
     }
 
+    /// Returns its event. A channel sends hundreds of pictures a day, so they keep to topics of their own and are no news.
+    async fn send_new_picture(
+        &mut self,
+        connection: &mut Connection,
+        id: Option<&PictureId>,
+        png: Vec<u8>,
+        sidecar: &Sidecar,
+    ) -> Result<EventMessage, Error> {
+        let event = payload::picture(id, sidecar);
+        if let Some(channel) = &sidecar.channel {
+            let [image, picture] =
+                [Topic::Image, Topic::Picture].map(|topic| self.settings.channel_topic(channel, topic));
+            self.send_png(connection, &image, png.clone()).await?;
+            self.send_to(connection, &picture, true, sidecar.to_json()).await?;
+            if !self.shows_channels {
+                return Ok(EventMessage { retained_as: None, ..event });
+            }
+        }
+        self.send_picture(connection, png, sidecar).await.map(|()| event)
+    }
+
     async fn send_picture(
         &mut self,
         connection: &mut Connection,
         png: Vec<u8>,
         sidecar: &Sidecar,
     ) -> Result<(), Error> {
-        self.send_png(connection, Topic::Image, png).await?;
+        self.send_png(connection, &self.settings.topic(Topic::Image), png).await?;
         self.send(connection, Topic::Picture, sidecar.to_json()).await?;
         self.retained_picture = Some(PictureKey { start: sidecar.start, mode: sidecar.mode.clone() });
         self.record.picture.clone_from(&self.retained_picture);
@@ -375,26 +399,37 @@ impl Dispatcher {
     }
 
     async fn send_preview(&mut self, connection: &mut Connection) -> Result<(), Error> {
-        let Some(preview) = self.throttle.take_due_preview(&self.monitor) else { return Ok(()) };
+        let due = self.throttle.take_due_preview(&self.monitor);
+        let Some(preview) = due.filter(|it| !it.is_of_channel || self.shows_channels) else { return Ok(()) };
         let jpeg = spawn_blocking(move || payload::preview_jpeg(&preview)).await?;
         self.send(connection, Topic::Preview, jpeg).await
     }
 
-    async fn send_png(&mut self, connection: &mut Connection, topic: Topic, png: Vec<u8>) -> Result<(), Error> {
+    async fn send_png(&mut self, connection: &mut Connection, topic: &str, png: Vec<u8>) -> Result<(), Error> {
         let limit_bytes = self.limit.bytes(Instant::now());
         // A PNG that cannot be shrunk must not hold up the others.
         let Ok(Some(png)) = spawn_blocking(move || shrink_to_fit(png, limit_bytes)).await else { return Ok(()) };
-        self.send(connection, topic, png).await
+        self.send_to(connection, topic, true, png).await
     }
 
     async fn send(&mut self, connection: &mut Connection, topic: Topic, payload: Vec<u8>) -> Result<(), Error> {
+        self.send_to(connection, &self.settings.topic(topic), topic.is_retained(), payload).await
+    }
+
+    async fn send_to(
+        &mut self,
+        connection: &mut Connection,
+        topic: &str,
+        is_retained: bool,
+        payload: Vec<u8>,
+    ) -> Result<(), Error> {
         let bytes = payload.len();
         if bytes > self.limit.bytes(Instant::now()) {
-            tracing::debug!("{bytes} bytes are too many for the broker, so {} is left out", topic.name());
+            tracing::debug!("{bytes} bytes are too many for the broker, so {topic} is left out");
             return Ok(());
         }
         let began = Instant::now();
-        let sent = connection.publish(&self.settings.topic(topic), topic.is_retained(), payload).await;
+        let sent = connection.publish(topic, is_retained, payload).await;
         match sent {
             Ok(()) => self.limit.delivered(bytes),
             Err(_) => self.suspects_size |= self.limit.lost(bytes, began, Instant::now()),

@@ -29,7 +29,8 @@ pub(super) fn picture(id: Option<&PictureId>, sidecar: &Sidecar) -> EventMessage
     let json = json!({
         "event_type": PICTURE_EVENT, "file": id.map(PictureId::relative_path), "mode": mode, "complete": complete,
         "callsign": callsign, "start": start, "snr_db": rounded(*snr_db), "frequency_hz": frequency_hz,
-        "satellite": satellite, "elevation_deg": elevation_deg.map(rounded),
+        "satellite": satellite, "elevation_deg": elevation_deg.map(rounded), "sender": sidecar.sender,
+        "channel": sidecar.channel,
     });
     let name = id.map_or_else(|| format!("{}_{mode}", start.as_millisecond()), PictureId::to_string);
     EventMessage { json, retained_as: Some((Topic::News, name)) }

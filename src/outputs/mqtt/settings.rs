@@ -23,6 +23,8 @@ pub(crate) struct Settings {
     /// The stations whose receptions join our best-of.
     pub combine_with: Vec<String>,
     pub accepts_commands: bool,
+    /// The names of the station's channels.
+    pub channels: Vec<String>,
     /// Where the live page is, if there is one. It ends in `/`.
     pub page_link: Option<String>,
 }

@@ -58,6 +58,7 @@ fn without_readings(status: &Status) -> Status {
     if let Some(overhead) = &mut status.overhead {
         (overhead.azimuth_deg, overhead.elevation_deg, overhead.doppler_hz) = (0.0, 0.0, 0);
     }
+    status.channel = None;
     // Where the radio goes round several bands, the gain changes with each.
     status.gain_db = status.gain_db.filter(|_| status.frequencies_hz.len() == 1);
     status

@@ -1,6 +1,7 @@
 //! The topics, and the fixed words that are sent on them.
 
 use super::settings::Settings;
+use crate::util::text::slug;
 
 pub(super) const ONLINE: &str = "online";
 pub(super) const OFFLINE: &str = "offline";
@@ -65,6 +66,11 @@ impl Settings {
 
     pub(super) fn topic_of(&self, station: &str, topic: Topic) -> String {
         format!("{}/{station}/{}", self.topic_prefix, topic.name())
+    }
+
+    /// A channel has an `image` and a `picture` of its own.
+    pub(super) fn channel_topic(&self, channel: &str, topic: Topic) -> String {
+        format!("{}/{}/channel/{}/{}", self.topic_prefix, self.station, slug(channel), topic.name())
     }
 
     /// What the station listens to.

@@ -16,7 +16,7 @@ use rawzip::{CompressionMethod, ZipArchiveWriter};
 use serde::Deserialize;
 
 use super::error::HttpError;
-use crate::archive::Archive;
+use crate::archive::{Archive, PictureId};
 use crate::best_of::Event;
 use crate::outputs::disk::Disk;
 use crate::outputs::export::{self, Award};
@@ -30,6 +30,8 @@ pub(super) struct EventQuery {
     event: u16,
     /// `None` for the main one.
     satellite: Option<String>,
+    /// The reception for the award. `None` is the best.
+    picture: Option<PictureId>,
 }
 
 impl EventQuery {
@@ -64,7 +66,9 @@ pub(super) async fn contact_sheet(
 }
 
 pub(super) async fn award(State(disk): State<Disk>, Query(request): Query<EventQuery>) -> Result<Response, HttpError> {
-    let read = move |archive: &Archive| Award::of(archive, &request.event(archive)?)?.file(archive).ok();
+    let read = move |archive: &Archive| {
+        Award::of(archive, &request.event(archive)?, request.picture.as_ref())?.file(archive).ok()
+    };
     let none = || HttpError::not_found("this station has no picture from the ISS in that event");
     let (name, bytes) = disk.read(read).await?.ok_or_else(none)?;
     Ok(attachment(&name, bytes))

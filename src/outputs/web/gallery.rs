@@ -35,6 +35,8 @@ pub(super) struct GalleryQuery {
     page: u16,
     /// Whose series. `None` for the main satellite's.
     satellite: Option<String>,
+    /// Whose received pictures. `None` for those that are no channel's, or for all if there are only channels.
+    channel: Option<String>,
 }
 
 #[derive(Default, Serialize)]
@@ -43,7 +45,11 @@ pub(super) struct GalleryPage {
     more: bool,
     /// An event's first day and its last.
     days: Option<(Date, Date)>,
+    /// Whether those are guesses.
+    is_guess: bool,
     award: Option<Award>,
+    /// The channels that have pictures.
+    channels: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -86,17 +92,23 @@ pub(super) async fn page(
 fn read_page(archive: &Archive, request: &GalleryQuery) -> Result<GalleryPage, archive::Error> {
     let page = usize::from(request.page);
     if let Shelf::Received = request.shelf {
-        let ids = index::newest(archive, (page + 1) * PAGE_PICTURES + 1)?;
+        let (channel, limit) = (request.channel.as_deref(), (page + 1) * PAGE_PICTURES + 1);
+        let ids = match channel {
+            None if archive.shows_channels => index::newest(archive, limit)?,
+            _ => index::newest_on(archive, channel, limit)?,
+        };
         let more = ids.len() > (page + 1) * PAGE_PICTURES;
         let shown = ids.into_iter().skip(page * PAGE_PICTURES).take(PAGE_PICTURES);
         let pictures = shown.filter_map(|id| item(archive, EventSlide::read(archive, id, false, &ALL_DAYS)?)).collect();
-        return Ok(GalleryPage { pictures, more, ..GalleryPage::default() });
+        return Ok(GalleryPage { pictures, more, channels: index::channels(archive)?, ..GalleryPage::default() });
     }
     let Some(event) = Event::read(archive, request.satellite.as_deref(), page)? else {
         return Ok(GalleryPage::default());
     };
     Ok(GalleryPage {
-        award: Award::of(archive, &event),
+        award: Award::of(archive, &event, None),
+        is_guess: event.is_guess,
+        channels: Vec::new(),
         pictures: event.slides.into_iter().filter_map(|slide| item(archive, slide)).collect(),
         more: Series::of(archive, request.satellite.as_deref(), page + 1)?.is_some(),
         days: Some(event.days.into_inner()),

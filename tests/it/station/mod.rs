@@ -20,6 +20,8 @@ mod safety;
 #[cfg(feature = "soapysdr")]
 mod satellites;
 #[cfg(feature = "soapysdr")]
+mod senders;
+#[cfg(feature = "soapysdr")]
 mod setup;
 mod shack;
 mod sharing;

@@ -21,7 +21,7 @@ const SKY: &str = "[station]\nlatitude = 0\nlongitude = 0\n[orbit]\nelements_fil
                    [[satellite]]\nname = 'umka-1'\n[[satellite]]\nname = 'SONATE-2'\n";
 
 /// Polar orbits in which UmKA-1 is about to pass over 0° N, 0° E, while the ISS is on the far side of the Earth.
-fn write_elements(daemon: &Daemon) {
+pub(super) fn write_elements(daemon: &Daemon) {
     let now = Timestamp::now();
     let days_since_2000 = (now.as_second() - 946_728_000) as f64 / 86_400.0;
     let sidereal_deg = ((4.894_961 + 6.300_388_099 * days_since_2000) % TAU).to_degrees();

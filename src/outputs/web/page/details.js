@@ -119,8 +119,10 @@ function facts(picture) {
   const { sidecar } = picture;
   return {
     Satellite: sidecar.satellite,
+    Channel: sidecar.channel,
     "Call sign": sidecar.callsign,
-    Started: known(sidecar.start, utc),
+    Sender: sidecar.sender === "other" ? "not the ISS" : null,
+    Started: known(sidecar.start, (start) => joined(utc(start), sidecar.start_is_guess && "a guess")),
     "Heard by": credits(sidecar),
     "First heard": known(sidecar.first_heard, utc),
     "Last heard": known(sidecar.last_heard, utc),

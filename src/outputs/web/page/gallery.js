@@ -13,10 +13,22 @@ const REFRESH_MS = 30_000;
 const chooser = find("#satellite", HTMLSelectElement);
 const hasChoice = () => chooser.options.length > 1;
 
-function satelliteQuery() {
-  const { satellite } = place();
-  return satellite === null ? "" : `&satellite=${encodeURIComponent(satellite)}`;
+const channelChooser = find("#channel", HTMLSelectElement);
+
+/** @param {"satellite" | "channel"} key the field of the place that says whose pictures a shelf shows */
+function whoseQuery(key) {
+  const name = place()[key];
+  return name === null ? "" : `&${key}=${encodeURIComponent(name)}`;
 }
+
+const showChannels = onChange((/** @type {string[]} */ names, /** @type {string | null} */ chosen) => {
+  const all = new Set([...names, ...(chosen === null ? [] : [chosen])]);
+  channelChooser.replaceChildren(new Option("Main gallery", ""), ...[...all].map((name) => new Option(name, name)));
+  channelChooser.value = chosen ?? "";
+  channelChooser.hidden = all.size === 0;
+});
+
+channelChooser.addEventListener("change", () => go({ channel: channelChooser.value || null, page: 1 }));
 
 /** The first name is the main satellite's. The address may name one that is no longer followed. */
 const showChoices = onChange((/** @type {string[]} */ names, /** @type {string | null} */ chosen) => {
@@ -33,8 +45,10 @@ class Shelf {
   /**
    * @param {"best" | "received"} name
    * @param {"event" | "page"} key its field of the place
+   * @param {"satellite" | "channel"} whose the field that says whose pictures it shows
    */
-  constructor(name, key) {
+  constructor(name, key, whose) {
+    this.query = () => whoseQuery(whose);
     this.name = name;
     this.key = key;
     this.list = find(`#${name} ul`, HTMLElement);
@@ -44,8 +58,8 @@ class Shelf {
     this.older = find(`#${name} .older`, HTMLElement);
     /** The page that is shown, or 0 before the first. */
     this.shown = 0;
-    /** Whose series is shown. */
-    this.satellite = "";
+    /** Whose pictures are shown. */
+    this.shownQuery = "";
     /** @type {Map<string, { item: HTMLElement, show: (picture: StoredPicture) => void }>} */
     this.cards = new Map();
     this.newer.addEventListener("click", () => this.turn(this.newer, -1));
@@ -68,9 +82,9 @@ class Shelf {
 
   /** Loads the page that the address names. */
   async load() {
-    const [number, satellite] = [place()[this.key], satelliteQuery()];
+    const [number, query] = [place()[this.key], this.query()];
     const page = await this.fetch(number);
-    if (!page || number !== place()[this.key] || satellite !== satelliteQuery()) return;
+    if (!page || number !== place()[this.key] || query !== this.query()) return;
     // An old bookmark, or a page whose pictures have been deleted, lies past the end.
     if (number > 1 && page.pictures.length === 0 && !page.more) correct({ [this.key]: 1 });
     else this.show(number, page);
@@ -82,7 +96,7 @@ class Shelf {
    */
   async fetch(number) {
     try {
-      return await (await get(`page/gallery?shelf=${this.name}&page=${number - 1}${satelliteQuery()}`)).json();
+      return await (await get(`page/gallery?shelf=${this.name}&page=${number - 1}${this.query()}`)).json();
     } catch (error) {
       this.note.textContent = `The pictures could not be listed: ${reason(error)}.`;
       return null;
@@ -96,9 +110,10 @@ class Shelf {
   show(number, page) {
     const { pictures, more } = page;
     this.shown = number;
-    this.satellite = satelliteQuery();
+    this.shownQuery = this.query();
     this.showCards(pictures);
-    if (this.name === "best") showEvent(`event=${number - 1}${satelliteQuery()}`, page);
+    if (this.name === "best") showEvent(`event=${number - 1}${this.query()}`, page);
+    else showChannels(page.channels, place().channel);
     this.pager.hidden = number === 1 && !more;
     // A button that is really disabled would drop the focus.
     this.newer.ariaDisabled = String(number === 1);
@@ -136,8 +151,8 @@ class Shelf {
 }
 
 /** @type {(query: string, page: GalleryPage) => void} */
-function showEvent(query, { pictures, days, award }) {
-  setText("event", joined(counted(pictures.length, "slide"), [...new Set(days)].join(" to ")));
+function showEvent(query, { pictures, days, is_guess: isGuess, award }) {
+  setText("event", joined(counted(pictures.length, "slide"), [...new Set(days)].join(" to "), isGuess && "times guessed"));
   find("#series-zip", HTMLAnchorElement).href = `export.zip?${query}`;
   find("#contact-sheet", HTMLAnchorElement).href = `contact-sheet.png?${query}`;
   byId("event").hidden = byId("event-files").hidden = !days;
@@ -159,7 +174,7 @@ function newCard(isSlide) {
     name = nameOf(picture);
     if (image.getAttribute("src") === imageAddress(picture)) retryIfBroken(image);
     else image.src = imageAddress(picture);
-    title.textContent = joined(sidecar.satellite, picture.mode_name, sidecar.callsign);
+    title.textContent = joined(sidecar.satellite ?? sidecar.channel, picture.mode_name, sidecar.callsign);
     time.textContent = utc(picture.receptions[0].start);
     badge.textContent = joined(isSlide && counted(picture.receptions.length, "reception"), snr(sidecar));
     warning.textContent = flaws(sidecar, sidecar.height);
@@ -168,7 +183,7 @@ function newCard(isSlide) {
   return { item: element("li", {}, button), show };
 }
 
-const shelves = [new Shelf("best", "event"), new Shelf("received", "page")];
+const shelves = [new Shelf("best", "event", "satellite"), new Shelf("received", "page", "channel")];
 let refreshAt = 0;
 
 /** @param {number} againInMs */
@@ -196,6 +211,6 @@ export function forgetGallery() {
 
 onPlace((now) => {
   for (const shelf of shelves) {
-    if (shelf.shown !== now[shelf.key] || shelf.satellite !== satelliteQuery()) shelf.load();
+    if (shelf.shown !== now[shelf.key] || shelf.shownQuery !== shelf.query()) shelf.load();
   }
 });

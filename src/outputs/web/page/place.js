@@ -2,7 +2,7 @@
 
 /**
  * Pages count from 1. A picture is its name, after `best/` if it is a combined one. No satellite is the main one.
- * @typedef {{ satellite: string | null, event: number, page: number, picture: string | null }} Place
+ * @typedef {{ satellite: string | null, channel: string | null, event: number, page: number, picture: string | null }} Place
  */
 
 const MOST_PAGES = 65_536;
@@ -12,7 +12,8 @@ export function place() {
   const fields = new URLSearchParams(location.hash.slice(1));
   /** @param {string} key */
   const number = (key) => Math.min(MOST_PAGES, Math.max(1, Math.trunc(Number(fields.get(key))) || 1));
-  return { satellite: fields.get("satellite"), event: number("event"), page: number("page"), picture: fields.get("picture") };
+  const [satellite, channel, picture] = ["satellite", "channel", "picture"].map((key) => fields.get(key));
+  return { satellite, channel, event: number("event"), page: number("page"), picture };
 }
 
 /** @param {Partial<Place>} change */

@@ -31,7 +31,8 @@ export const nameOf = ({ file }) => file.replace(/^\d[^/]*\/|\.png$/g, "");
  * Each station with how many of the receptions are its, or nothing if all are our own.
  * @param {Sidecar} sidecar
  */
-export function credits({ sources = [] }) {
+export function credits({ sources = [], received_by: receiver }) {
+  if (receiver) return receiver;
   /** @type {Map<string | null, number>} */
   const counts = new Map();
   for (const { station } of sources) counts.set(station, (counts.get(station) ?? 0) + 1);

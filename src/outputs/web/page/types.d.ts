@@ -71,6 +71,7 @@ interface Status {
   state: "starting" | "listening" | "receiving" | "no_radio" | "standby" | "paused" | "stopped";
   frequency_hz: number | null;
   frequencies_hz: number[];
+  channel: string | null;
   gain_db: number | null;
   signal: Signal;
   radio: Health;
@@ -122,6 +123,10 @@ interface Sidecar {
   snr_db: number;
   callsign?: string | null;
   satellite?: string | null;
+  sender?: string | null;
+  channel?: string | null;
+  received_by?: string | null;
+  start_is_guess?: boolean;
   start?: string;
   found_by?: string;
   frequency_hz?: number | null;
@@ -145,9 +150,17 @@ interface HeardReception {
   picture: string | null;
 }
 
-interface Award {
+interface AwardChoice {
   picture: string;
   start: string;
+  snr_db: number;
+  rows_received: number;
+  height: number;
+  doubts: string[];
+}
+
+interface Award {
+  choices: AwardChoice[];
   callsign: string | null;
   locator: string | null;
 }
@@ -165,5 +178,7 @@ interface GalleryPage {
   pictures: StoredPicture[];
   more: boolean;
   days: [string, string] | null;
+  is_guess: boolean;
   award: Award | null;
+  channels: string[];
 }

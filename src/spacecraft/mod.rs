@@ -1,6 +1,6 @@
 //! A satellite that sends pictures, and the built-in list of them.
 
-use crate::archive::ISS_NAME;
+pub(crate) const ISS_NAME: &str = "ISS";
 /// The International Space Station in NORAD's catalogue.
 pub(crate) const ISS_CATALOG_NUMBER: u64 = 25_544;
 /// Where it sends pictures: on 2 m, which is the default, and on 70 cm.
