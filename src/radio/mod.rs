@@ -17,6 +17,7 @@ mod scan_list;
 mod scanner;
 mod settings;
 pub(crate) mod simulated;
+mod tuners;
 mod tuning;
 #[cfg(test)]
 mod week_tests;

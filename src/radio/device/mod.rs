@@ -7,6 +7,7 @@ mod list;
 mod loss;
 mod open;
 mod setup;
+mod steps;
 mod usb;
 
 use std::time::{Duration, Instant};
@@ -77,7 +78,7 @@ impl SoapySource {
             None => tuner.as_found(&device),
         };
         let mut warnings = setup::set_front_end(&device, settings)?;
-        let gain_steps = gain::steps(&device);
+        let gain_steps = steps::steps(&device);
         let gain = set_first_gain(&device, &settings.gain, &gain_steps, &mut warnings)?;
         warnings.extend(choice.warning);
         warnings.extend(drivers::caveat(&open::driver(&device), settings));

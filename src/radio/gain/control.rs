@@ -7,7 +7,8 @@
 use serde::{Deserialize, Serialize};
 use sstvd_core::receiver::ConverterReading;
 
-use super::sweep::{NoiseCurve, Sweep};
+use super::curve::NoiseCurve;
+use super::sweep::Sweep;
 
 const PERIOD_SECONDS: f32 = ConverterReading::PERIOD_SECONDS;
 /// After an overload the gain lands where the peak is this high, and it is raised only where the peak would stay this low.
@@ -26,7 +27,8 @@ const EXPECTED_FLOOR_DB: std::ops::Range<f32> = -3.0..4.0;
 const STRANGE_READINGS: u32 = 3;
 const LASTING_READINGS: u32 = 100;
 /// A sweep makes the radio deaf for a moment. So it waits until there has been time to notice SSTV, and each that finds no
-/// overload doubles the pause before the next, within these limits.
+/// overload doubles the pause before the next, within these limits. After the longest, one is made in any case, since an
+/// overload can leave the floor just where it was.
 const IDLE_SECONDS_BEFORE_SWEEP: f32 = 1.5;
 const PAUSE_SECONDS: (f32, f32) = (5.0, 6.0 * 3600.0);
 /// An overload that clips no sample cannot be seen from a lower gain. So after this long it is looked for again.
@@ -41,6 +43,8 @@ pub(crate) struct Remembered {
     /// The highest step that is of use.
     step: usize,
     curve: NoiseCurve,
+    #[serde(default)]
+    usual: NoiseCurve,
 }
 
 #[derive(Clone, Debug)]
@@ -48,7 +52,9 @@ pub(crate) struct GainControl {
     steps_db: Vec<f32>,
     /// The step to listen at.
     step: usize,
+    /// The last sweep's, and that of the last which found no overload.
     curve: NoiseCurve,
+    usual: NoiseCurve,
     /// What the curve says, which is too much work to ask at each reading.
     best_step: Option<usize>,
     is_limited: bool,
@@ -69,13 +75,15 @@ impl GainControl {
     /// `steps_db` are the radio's gains, in rising order. With nothing remembered it starts at the highest.
     pub fn new(steps_db: &[f32], remembered: Option<Remembered>) -> Self {
         let remembered = remembered.filter(|it| it.steps_db == steps_db && it.step < steps_db.len());
-        let (step, curve) = remembered.map_or((steps_db.len() - 1, NoiseCurve::default()), |it| (it.step, it.curve));
+        let step = remembered.as_ref().map_or(steps_db.len() - 1, |it| it.step);
+        let (curve, usual) = remembered.map(|it| (it.curve, it.usual)).unwrap_or_default();
         let mut control = Self {
             steps_db: steps_db.to_vec(),
             step,
-            best_step: curve.best_step(),
-            is_limited: curve.is_limited(),
+            best_step: curve.best_step(&usual),
+            is_limited: curve.first_overloaded(&usual).is_some(),
             curve,
+            usual,
             needed_step: 0,
             sweep: None,
             loudest: PeakHold::default(),
@@ -96,6 +104,7 @@ impl GainControl {
             steps_db: self.steps_db.clone(),
             step: self.useful_step(),
             curve: self.curve.clone(),
+            usual: self.usual.clone(),
         })
     }
 
@@ -107,6 +116,17 @@ impl GainControl {
     /// The step that it listens at, which a sweep leaves for a moment.
     pub fn listening_step(&self) -> usize {
         self.step
+    }
+
+    /// Whether it has found an overload that clips no sample.
+    #[cfg(test)]
+    pub fn is_limited(&self) -> bool {
+        self.is_limited
+    }
+
+    #[cfg(test)]
+    pub fn skip_to_routine_sweep(&mut self) {
+        self.swept_seconds = PAUSE_SECONDS.1;
     }
 
     pub fn is_sweeping(&self) -> bool {
@@ -126,7 +146,8 @@ impl GainControl {
         if let Some(sweep) = self.sweep.take() {
             self.go_on_sweeping(sweep, reading, hears_sstv);
         } else if is_overloaded {
-            self.step = self.step.saturating_sub(1).min(self.highest_with_peak(LANDING_PEAK_DBFS));
+            self.loudest.clips_at_db = self.steps_db[self.step];
+            self.step = self.highest_with_peak(LANDING_PEAK_DBFS);
             self.last_was_clipping = false;
         } else if !reading.is_clipping() {
             self.check_floor(reading);
@@ -138,15 +159,20 @@ impl GainControl {
     }
 
     fn go_on_sweeping(&mut self, mut sweep: Sweep, reading: &ConverterReading, hears_sstv: bool) {
-        sweep.note(reading);
+        sweep.note(reading, &self.usual);
         if sweep.step().is_some() {
             self.sweep = Some(sweep).filter(|_| !hears_sstv);
             return;
         }
         self.curve = sweep.into_curve();
-        (self.best_step, self.is_limited) = (self.curve.best_step(), self.curve.is_limited());
+        self.best_step = self.curve.best_step(&self.usual);
+        self.is_limited = self.curve.first_overloaded(&self.usual).is_some();
         if !self.is_limited {
             self.needed_step = self.useful_step();
+            let top_step = |curve: &NoiseCurve| curve.0.last().map(|probe| probe.step);
+            if top_step(&self.curve) >= top_step(&self.usual) {
+                self.usual = self.curve.clone();
+            }
         }
         self.step = self.useful_step().min(self.highest_with_peak(LANDING_PEAK_DBFS));
         let pause_seconds = if self.is_limited { 0.0 } else { 2.0 * self.pause_seconds };
@@ -165,13 +191,13 @@ impl GainControl {
         // A sweep should see a keyed neighbour from its start, or it would end halfway through.
         let is_time = self.strange_readings == STRANGE_READINGS || self.strange_readings >= LASTING_READINGS;
         let is_strange =
-            is_time && self.swept_seconds >= self.pause_seconds || self.pause_seconds == 0.0 && !self.is_swept();
+            is_time && self.swept_seconds >= self.pause_seconds || self.pause_seconds == 0.0 && self.usual.0.is_empty();
         let top_step = if self.is_limited && self.swept_seconds >= LIMIT_SECONDS {
             fitting_step
         } else if self.is_limited && is_strange {
             // The limit was still too high. Above it nothing is tried, so that a keyed neighbour is closed in on.
             self.step
-        } else if is_strange {
+        } else if is_strange || self.swept_seconds >= PAUSE_SECONDS.1 {
             fitting_step.max(self.step)
         } else {
             return None;
@@ -190,7 +216,8 @@ impl GainControl {
 
     /// The highest step at which the loudest signal of late stays below a level.
     fn highest_with_peak(&self, peak_dbfs: f32) -> usize {
-        self.steps_db.iter().rposition(|gain_db| self.loudest.db + gain_db <= peak_dbfs).unwrap_or(0)
+        let fits = |&gain_db: &f32| self.loudest.db + gain_db <= peak_dbfs && gain_db < self.loudest.clips_at_db;
+        self.steps_db.iter().rposition(fits).unwrap_or(0)
     }
 }
 
@@ -200,11 +227,21 @@ struct PeakHold {
     db: f32,
     hang_seconds: f32,
     last_db: f32,
+    /// The gain at which it was measured. Steps are uneven, so it is measured afresh at each.
+    heard_at_db: f32,
+    /// A gain at which it is known to clip, whatever that measure says.
+    clips_at_db: f32,
 }
 
 impl Default for PeakHold {
     fn default() -> Self {
-        Self { db: f32::NEG_INFINITY, hang_seconds: 0.0, last_db: f32::NEG_INFINITY }
+        Self {
+            db: f32::NEG_INFINITY,
+            hang_seconds: 0.0,
+            last_db: f32::NEG_INFINITY,
+            heard_at_db: 0.0,
+            clips_at_db: f32::INFINITY,
+        }
     }
 }
 
@@ -216,12 +253,12 @@ impl PeakHold {
         if lasting_db > self.db - SAME_PEAK_DB {
             let earned_seconds = if lasting_db > self.db + SAME_PEAK_DB { 0.0 } else { self.hang_seconds };
             let hang_seconds = earned_seconds + HANG_PER_SECOND_ON * PERIOD_SECONDS;
-            (self.db, self.hang_seconds) =
-                (self.db.max(lasting_db), hang_seconds.clamp(HANG_SECONDS.0, HANG_SECONDS.1));
+            self.db = if gain_db == self.heard_at_db { self.db.max(lasting_db) } else { lasting_db };
+            (self.heard_at_db, self.hang_seconds) = (gain_db, hang_seconds.clamp(HANG_SECONDS.0, HANG_SECONDS.1));
         } else if self.hang_seconds > 0.0 {
             self.hang_seconds -= PERIOD_SECONDS;
         } else {
-            self.db -= DECAY_DB_PER_SECOND * PERIOD_SECONDS;
+            (self.db, self.clips_at_db) = (self.db - DECAY_DB_PER_SECOND * PERIOD_SECONDS, f32::INFINITY);
         }
     }
 }

@@ -2,6 +2,7 @@
 //! it is given one [reading](sstvd_core::receiver::ConverterReading) after another.
 
 mod control;
+mod curve;
 mod sweep;
 #[cfg(test)]
 mod tests;

@@ -20,8 +20,25 @@ fn is_hidden(site: &Site) -> bool {
     !site.is_neighbour_in_band && site.overload_gain_db < 50.5
 }
 
+fn without_neighbour(site: Site) -> Site {
+    Site { overload_gain_db: 200.0, ..site }
+}
+
 fn steps_db() -> Vec<f32> {
     (0..=25).map(|step| 2.0 * step as f32).collect()
+}
+
+/// How far each step is from its nominal gain in a tuner whose steps are anything from nothing, in plateaus, to four times
+/// their size. It strays by up to 8 dB, and its top is true.
+fn uneven_errors_db(random: &mut fastrand::Rng) -> Vec<f32> {
+    let (mut error_db, mut is_plateau, mut errors_db) = (0.0_f32, false, vec![0.0]);
+    for _ in 1..steps_db().len() {
+        is_plateau = random.f32() < if is_plateau { 0.6 } else { 0.2 };
+        let size_db = if is_plateau { 0.0 } else { 0.5 + 7.5 * random.f32().powi(2) };
+        error_db = (error_db + 2.0 - size_db).clamp(-8.0, 8.0);
+        errors_db.insert(0, error_db);
+    }
+    errors_db
 }
 
 fn sites(usual: u64) -> impl Iterator<Item = (u64, Site)> {
@@ -59,6 +76,11 @@ impl Trial {
         }
     }
 
+    fn uneven(seed: u64) -> Self {
+        let mut random = fastrand::Rng::with_seed(seed);
+        Self { errors_db: uneven_errors_db(&mut random), random, ..Self::new() }
+    }
+
     /// Returns the gains that were set in turn, from the one that it had.
     fn run(&mut self, seconds: f32, hears_sstv: bool, site: impl Fn(f32) -> Site) -> Vec<f32> {
         let (steps_db, end_seconds) = (steps_db(), self.seconds + seconds);
@@ -80,6 +102,23 @@ impl Trial {
             self.seconds += ConverterReading::PERIOD_SECONDS * (1 + STALE_READINGS * u32::from(has_changed)) as f32;
         }
         gains_db
+    }
+
+    /// An overload that clips no sample and is always there is taken for the tuner's own bend. So such a neighbour comes
+    /// only after the first sweep, and before a routine one.
+    fn settle(&mut self, seconds: f32, site: Site) {
+        if is_hidden(&site) {
+            self.run(10.0, false, |_| without_neighbour(site));
+            self.seconds = 0.0;
+            self.control.skip_to_routine_sweep();
+        }
+        self.run(seconds, false, |_| site);
+    }
+
+    /// How much worse it hears than at the best fixed gain.
+    fn loss_db(&self, site: &Site) -> f32 {
+        let hearing_at = |step: usize| hearing_db(site, steps_db()[step] + self.errors_db[step]);
+        (0..steps_db().len()).map(hearing_at).fold(f32::MIN, f32::max) - hearing_at(self.control.listening_step())
     }
 
     fn gain_db(&self) -> f32 {
@@ -107,7 +146,7 @@ fn each_kind_of_site_gets_its_gain() {
     ];
     for (name, site, gains_db) in cases {
         let mut trial = Trial::new();
-        trial.run(15.0, false, |_| site);
+        trial.settle(15.0, site);
         assert!(gains_db.contains(&trial.gain_db()), "{name}: {} dB", trial.gain_db());
     }
 }
@@ -163,10 +202,8 @@ fn at_any_site_it_settles_in_half_a_minute_near_the_best_gain_and_does_not_hunt(
         let mut trial = Trial::new();
         // No tuner's steps are just what their names say.
         trial.errors_db = steps_db().iter().map(|_| trial.random.f32() - 0.5).collect();
-        trial.run(30.0, false, |_| site);
-        let hearing_at = |step: usize| hearing_db(&site, steps_db()[step] + trial.errors_db[step]);
-        let best_db = (0..steps_db().len()).map(hearing_at).fold(f32::MIN, f32::max);
-        let loss_db = best_db - hearing_at(trial.control.listening_step());
+        trial.settle(30.0, site);
+        let loss_db = trial.loss_db(&site);
         let later = trial.run(200.0, false, |_| site);
         let is_good = loss_db < MOST_LOSS_DB && later.len() <= 2;
         assert!(
@@ -177,6 +214,45 @@ fn at_any_site_it_settles_in_half_a_minute_near_the_best_gain_and_does_not_hunt(
     }
     println!("{missed} of {hidden} overloads from outside the band were missed");
     assert!(4 * missed <= hidden);
+}
+
+#[test]
+fn with_no_neighbour_any_tuner_gets_its_best_gain_and_few_are_ever_taken_for_overloaded() {
+    let (mut count, mut false_alarms, mut worst_db) = (0, 0, 0.0_f32);
+    for (number, site) in sites(200) {
+        let (mut trial, site) = (Trial::uneven(number), without_neighbour(site));
+        trial.run(20.0, false, |_| site);
+        trial.control.skip_to_routine_sweep();
+        trial.run(20.0, false, |_| site);
+        assert!(!trial.control.is_limited() && trial.loss_db(&site) < 1.0, "site {number}: {site:?}");
+        worst_db = worst_db.max(trial.loss_db(&site));
+
+        // More noise shows steps that the receiver's own noise had hidden.
+        let antenna_dbfs = (site.antenna_dbfs + 25.0 * trial.random.f32() - 12.5).min(-15.0);
+        trial.run(40.0, false, |_| Site { antenna_dbfs, ..site });
+        (count, false_alarms) = (count + 1, false_alarms + u32::from(trial.control.is_limited()));
+    }
+    println!(
+        "the worst site lost {worst_db:.2} dB, and {false_alarms} of {count} took a change of noise for an overload"
+    );
+    assert!(100 * false_alarms <= count);
+}
+
+#[test]
+fn on_uneven_steps_nearly_every_neighbour_in_the_band_is_escaped_and_most_outside_it() {
+    // The sites, and those that hear badly: with the neighbour in the band or harmless, and with it hidden.
+    let mut counts = [(0, 0); 2];
+    for (number, site) in sites(100) {
+        let mut trial = Trial::uneven(number);
+        trial.settle(60.0, site);
+        let (all, bad) = &mut counts[usize::from(is_hidden(&site))];
+        (*all, *bad) = (*all + 1, *bad + u32::from(trial.loss_db(&site) > MOST_LOSS_DB));
+    }
+    let [(plain, lossy), (hidden, missed)] = counts;
+    println!(
+        "{lossy} of {plain} sites lost over {MOST_LOSS_DB} dB, and {missed} of {hidden} hidden overloads were missed"
+    );
+    assert!(10 * lossy <= plain && 2 * missed <= hidden);
 }
 
 #[test]
@@ -193,10 +269,11 @@ fn bursts_of_local_noise_are_not_taken_for_an_overload() {
     }
 }
 
-/// The PSNR of the one picture that is received, or zero. `gain_db` is a fixed one, or `None` for the control.
-fn receive(air: &SiteAir, sent: &[u8], gain_db: Option<f32>) -> f64 {
-    let (steps_db, mut reports) = (steps_db(), Vec::new());
-    let (mut control, mut meter) = (GainControl::new(&steps_db, None), ConverterMeter::new(Site::INPUT, 0.0));
+/// The PSNR of the one picture that is received, or zero. `gain_db` is a fixed one, or `None` for the trial's control.
+fn receive(air: &SiteAir, sent: &[u8], trial: &Trial, gain_db: Option<f32>) -> f64 {
+    let steps_db: Vec<f32> = steps_db().iter().zip(&trial.errors_db).map(|(db, error_db)| db + error_db).collect();
+    let (mut control, mut meter, mut reports) =
+        (trial.control.clone(), ConverterMeter::new(Site::INPUT, 0.0), Vec::new());
     let mut receiver = Receiver::new(Site::INPUT, &Options::default()).unwrap();
     let (blocks, mut step_on_its_way) = (air.blocks(), control.step());
     for index in gain_db.map_or(0, |_| blocks.start - 30)..blocks.end + 10 {
@@ -227,16 +304,32 @@ fn at_any_site_the_picture_is_within_a_decibel_of_the_best_fixed_gains() {
     for (number, site) in sites(5) {
         let audio = Transmission::new(mode).audio(&photograph, Site::INPUT.rate_hz());
         let air = site.air(audio, 3.0, 30.0, number);
+        let mut trial = Trial::new();
+        trial.settle(0.0, site);
         // The best lies beside the overload, or at the top.
         let edge_db = 2.0 * (site.overload_gain_db / 2.0).floor();
         let mut fixed_db = [edge_db - 2.0, edge_db, edge_db + 2.0, 50.0].map(|gain_db| gain_db.min(50.0)).to_vec();
         fixed_db.dedup();
-        let best_db = fixed_db.into_iter().map(|gain_db| receive(&air, &sent, Some(gain_db))).fold(0.0, f64::max);
-        let own_db = receive(&air, &sent, None);
+        let best_db =
+            fixed_db.into_iter().map(|gain_db| receive(&air, &sent, &trial, Some(gain_db))).fold(0.0, f64::max);
+        let own_db = receive(&air, &sent, &trial, None);
         println!("site {number}: {own_db:.2} dB against {best_db:.2} dB: {site:?}");
         let is_good = own_db > best_db - 1.0;
         assert!(best_db > 18.0 && (is_good || is_hidden(&site)), "site {number}");
         (hidden, missed) = (hidden + u32::from(is_hidden(&site)), missed + u32::from(!is_good));
     }
     assert!(missed <= hidden.div_ceil(4), "{missed} of {hidden}");
+}
+
+#[test]
+fn with_uneven_steps_and_no_neighbour_the_picture_is_within_a_decibel_of_the_highest_gains() {
+    let (photograph, mode) = (slide(1), "robot24".parse::<&Mode>().unwrap());
+    let sent = as_sent(mode, &photograph);
+    for (number, site) in sites(3) {
+        let (trial, audio) = (Trial::uneven(number), Transmission::new(mode).audio(&photograph, Site::INPUT.rate_hz()));
+        let air = without_neighbour(site).air(audio, 3.0, 10.0, number);
+        let [own_db, best_db] = [None, Some(50.0)].map(|gain_db| receive(&air, &sent, &trial, gain_db));
+        println!("site {number}: {own_db:.2} dB against {best_db:.2} dB");
+        assert!(best_db > 18.0 && own_db > best_db - 1.0, "site {number}: {site:?}");
+    }
 }
