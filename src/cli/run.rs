@@ -37,7 +37,7 @@ fn serve(args: &Args) -> anyhow::Result<()> {
 pub(super) fn start(settings: Settings, config: &str) -> anyhow::Result<Station> {
     let directory = std::path::absolute(&settings.output.directory)?;
     tracing::info!("sstvd {} with {config}; pictures go to {}", env!("CARGO_PKG_VERSION"), directory.display());
-    if matches!(settings.source, radio::Settings::Device(_))
+    if matches!(settings.source, radio::Settings::Device(radio::DeviceSettings { driver: radio::Driver::Soapy(_), .. }))
         && let Err(error) = logging::take_over_stderr()
     {
         tracing::warn!("the radio's libraries will write past the log: {error}");

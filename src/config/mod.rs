@@ -24,7 +24,7 @@ use std::path::{Path, PathBuf};
 use self::document::{Document, Mistake};
 pub(crate) use self::draft::{Draft, hertz_list};
 use self::schema::{Keys, SCHEMA};
-pub(crate) use self::source::DEFAULT_FREQUENCY_HZ;
+pub(crate) use self::source::{DEFAULT_FREQUENCY_HZ, RTL_TCP_PORT};
 pub(crate) use self::station::callsign;
 pub(crate) use self::web::listen_address;
 use crate::daemon::Settings;

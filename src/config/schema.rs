@@ -44,7 +44,7 @@ macro_rules! sections {
 sections! {
     station: StationKeys { name, callsign, locator, latitude, longitude, altitude_m }
     source: SourceKeys {
-        device, command, file, frequency_hz, sample_rate_hz, gain_db, ppm, bias_tee, antenna, settings, format, center_hz,
+        device, rtl_tcp, command, file, frequency_hz, sample_rate_hz, gain_db, ppm, bias_tee, antenna, settings, format, center_hz,
         iq, channel, schedule, before_listening, after_listening,
     }
     decoder: DecoderKeys { mode, headers, levels, denoise, demodulator }

@@ -7,11 +7,14 @@ use toml::de::DeValue;
 
 use super::document::{Mistake, forbid};
 use super::schema::SourceKeys;
-use super::value::{any_text, command_line, hertz_in, is_auto, number, number_in, pairs, path, switch, text, whole_in};
-use crate::radio::{CommandSettings, DeviceSettings, Gain, Settings};
+use super::value::{
+    address, any_text, command_line, hertz_in, is_auto, number, number_in, pairs, path, switch, text, whole_in,
+};
+use crate::radio::{CommandSettings, DeviceSettings, Driver, Gain, Settings};
 use crate::recording::{Hints, RawFormat};
 
 const DEFAULT_DEVICE: &str = "driver=rtlsdr";
+pub(crate) const RTL_TCP_PORT: u16 = 1234;
 pub(crate) const DEFAULT_FREQUENCY_HZ: f64 = 145.8e6;
 const DEFAULT_AUDIO_RATE_HZ: f64 = 48_000.0;
 pub(super) const FREQUENCIES_HZ: RangeInclusive<f64> = 1e6..=11e9;
@@ -19,15 +22,16 @@ pub(super) const FREQUENCIES_HZ: RangeInclusive<f64> = 1e6..=11e9;
 const MAX_FREQUENCIES: usize = 8;
 /// A radio's stream must hold the whole channel.
 const DEVICE_RATES_HZ: RangeInclusive<f64> = 48e3..=20e6;
+const RTL_RATES_HZ: [RangeInclusive<f64>; 2] = [225_001.0..=300e3, 900_001.0..=3.2e6];
 const STREAM_RATES_HZ: RangeInclusive<f64> = 6e3..=20e6;
 /// These two are wide, and only catch a mistyped value. A gain is checked against the radio's own range when it opens.
 const CRYSTAL_ERRORS_PPM: RangeInclusive<f64> = -500.0..=500.0;
 const GAINS_DB: RangeInclusive<f64> = -100.0..=150.0;
 
 pub(super) fn read(keys: &SourceKeys) -> Result<Settings, Mistake> {
-    let mut origins = [keys.device, keys.command, keys.file].into_iter().filter(|key| key.is_set());
+    let mut origins = [keys.device, keys.rtl_tcp, keys.command, keys.file].into_iter().filter(|key| key.is_set());
     if let (Some(first), Some(second)) = (origins.next(), origins.next()) {
-        return Err(second.mistake(format!("and {first} are both set; keep one of device, command and file")));
+        return Err(second.mistake(format!("and {first} are both set; keep one of device, rtl_tcp, command and file")));
     }
     let frequencies_hz = keys.frequency_hz.get(frequencies)?;
     if !keys.command.is_set() && !keys.file.is_set() {
@@ -59,8 +63,12 @@ pub(super) fn read(keys: &SourceKeys) -> Result<Settings, Mistake> {
 
 fn device(keys: &SourceKeys, frequencies_hz: Vec<f64>) -> Result<DeviceSettings, Mistake> {
     forbid(&[keys.format, keys.center_hz, keys.iq, keys.channel], "applies only to a command or a file; delete it")?;
-    Ok(DeviceSettings {
-        arguments: keys.device.get(arguments)?.unwrap_or_else(|| DEFAULT_DEVICE.to_owned()),
+    let driver = match keys.rtl_tcp.get(address(RTL_TCP_PORT))? {
+        Some(address) => Driver::RtlTcp(address),
+        None => Driver::Soapy(keys.device.get(arguments)?.unwrap_or_else(|| DEFAULT_DEVICE.to_owned())),
+    };
+    let settings = DeviceSettings {
+        driver,
         frequencies_hz,
         rate_hz: keys.sample_rate_hz.get(hertz_in(DEVICE_RATES_HZ))?,
         gain: keys.gain_db.get(gain)?.unwrap_or(Gain::Automatic),
@@ -68,7 +76,26 @@ fn device(keys: &SourceKeys, frequencies_hz: Vec<f64>) -> Result<DeviceSettings,
         bias_tee: keys.bias_tee.get(switch)?.unwrap_or(false),
         antenna: keys.antenna.get(text)?,
         driver_settings: keys.settings.get(|value| pairs(value, driver_setting))?.unwrap_or_default(),
-    })
+    };
+    if keys.rtl_tcp.is_set() {
+        check_for_rtl_tcp(keys, &settings)?;
+    }
+    Ok(settings)
+}
+
+/// The server never says that it has refused something.
+fn check_for_rtl_tcp(keys: &SourceKeys, settings: &DeviceSettings) -> Result<(), Mistake> {
+    forbid(&[keys.antenna], "does not apply to rtl_tcp, whose dongle has one input; delete it")?;
+    if settings.rate_hz.is_some_and(|hz| hz.fract() != 0.0 || !RTL_RATES_HZ.iter().any(|range| range.contains(&hz))) {
+        let remedy = "must be a whole number from 225_001 to 300_000, or from 900_001 to 3_200_000, for an RTL-SDR";
+        return Err(keys.sample_rate_hz.mistake(remedy));
+    }
+    match &settings.gain {
+        Gain::ByElement(elements) if elements.iter().any(|(name, _)| name != "TUNER") => Err(keys
+            .gain_db
+            .mistake("names an element that rtl_tcp does not have; give a number, \"auto\" or \"tuner\"")),
+        _ => Ok(()),
+    }
 }
 
 fn command(keys: &SourceKeys, hints: &Hints) -> Result<CommandSettings, Mistake> {
@@ -114,6 +141,12 @@ fn frequencies(value: &DeValue) -> Result<Vec<f64>, String> {
 /// SoapySDR silently drops a part that has no `=`, and would then open whichever device it found first.
 fn arguments(value: &DeValue) -> Result<String, String> {
     let arguments = text(value)?;
+    // This is how Gqrx and GNU Radio name the server. With a driver, it is that driver's business.
+    if arguments.contains("rtl_tcp") && !arguments.contains("driver=") || arguments.contains("driver=rtl_tcp") {
+        return Err(format!(
+            "names rtl_tcp, which has a key of its own; in its place, write rtl_tcp = \"HOST:{RTL_TCP_PORT}\""
+        ));
+    }
     match arguments.split(',').map(str::trim).find(|part| !part.is_empty() && !part.contains('=')) {
         Some(part) => Err(format!(
             "must be name=value pairs, such as \"driver=rtlsdr,serial=00000001\", but {part:?} has no =; \

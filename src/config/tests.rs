@@ -76,7 +76,7 @@ fn the_configs_of_the_first_release_keep_their_meaning() {
     let device = settings(include_str!("../../tests/fixtures/config-0.1/device.toml"));
     let radio::Settings::Device(radio) = &device.source else { panic!("{device:?}") };
     let expected = DeviceSettings {
-        arguments: "driver=rtlsdr,serial=00000001".into(),
+        driver: radio::Driver::Soapy("driver=rtlsdr,serial=00000001".into()),
         frequencies_hz: vec![145.8e6, 437.55e6],
         rate_hz: Some(1_024_000.0),
         gain: Gain::ByElement(vec![("TUNER".into(), 40.2)]),
@@ -353,4 +353,27 @@ fn a_locator_stands_in_for_the_position_and_a_position_gives_a_locator() {
     for (line, remedy) in [("locator = 'JN8'", "4, 6 or 8"), ("callsign = 'N0 CALL'", "letters, digits")] {
         assert!(parse(format!("[station]\n{line}").as_bytes()).unwrap_err().to_string().contains(remedy));
     }
+}
+
+#[test]
+fn a_key_for_the_shack_that_cannot_work_is_refused_with_its_remedy() {
+    let placed = |rest: &str| format!("[station]\nlocator = 'JN88'\n{rest}");
+    for (config, remedy) in [
+        ("source.device = 'rtl_tcp=attic:1234'".to_owned(), "write rtl_tcp = \"HOST:1234\""),
+        ("[source]\ndevice = 'driver=rtlsdr'\nrtl_tcp = 'attic'".to_owned(), "keep one of"),
+        ("source.rtl_tcp = 'tcp://attic'".to_owned(), "must be a name or an address"),
+        ("[source]\nrtl_tcp = 'attic'\nsample_rate_hz = 480_000".to_owned(), "from 900_001"),
+        ("[source]\nrtl_tcp = 'attic'\ngain_db = { LNA = 3 }".to_owned(), "give a number"),
+        ("source.schedule = 'passes'".to_owned(), "give a locator"),
+        ("[rotator]".to_owned(), "give a locator"),
+        (placed("[source]\nschedule = 'sometimes'"), "\"passes\""),
+        (placed("[source]\nfile = 'a.wav'\nschedule = 'passes'"), "a recording"),
+        (placed("[source]\nbefore_listening = 'systemctl stop rtl_433'"), "in quotes of its own"),
+        (placed("[source]\ncommand = ['cat']\nformat = 'cu8'\nsample_rate_hz = 48e3\n[rig]"), "a source of audio"),
+    ] {
+        let mistake = parse(config.as_bytes()).unwrap_err().to_string();
+        assert!(mistake.contains(remedy), "{mistake}");
+    }
+    let shack = settings(&placed("[rotator]\n[rig]\naddress = 'shack'")).shack;
+    assert_eq!([shack.rotator, shack.rig].map(|it| it.unwrap().to_string()), ["127.0.0.1:4533", "shack:4532"]);
 }

@@ -23,7 +23,18 @@ pub(super) struct CommandSource {
     settings: CommandSettings,
     child: ProcessGroup,
     samples: SampleReader<PipeWithTimeout>,
-    last_samples: Instant,
+    /// When it started, last wrote, or was last reported as squelched.
+    heard_until: Instant,
+    state: Flow,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Flow {
+    /// It has written nothing yet.
+    Starting,
+    Writing,
+    /// It has written audio, and now writes nothing.
+    Squelched,
 }
 
 impl CommandSource {
@@ -43,7 +54,7 @@ impl CommandSource {
         #[cfg(target_os = "linux")]
         let _ = rustix::pipe::fcntl_setpipe_size(&output, PIPE_BYTES);
         let samples = SampleReader::new(PipeWithTimeout(output), format.encoding(), format.channels());
-        Ok(Self { settings: settings.clone(), child, samples, last_samples: Instant::now() })
+        Ok(Self { settings: settings.clone(), child, samples, heard_until: Instant::now(), state: Flow::Starting })
     }
 }
 
@@ -61,7 +72,7 @@ impl Source for CommandSource {
     fn read(&mut self) -> Result<Option<SampleBlock<'_>>, Fault> {
         let problem = match self.samples.read() {
             Ok(Some(samples)) => {
-                self.last_samples = Instant::now();
+                (self.heard_until, self.state) = (Instant::now(), Flow::Writing);
                 return Ok(Some(SampleBlock::unbroken(samples)));
             }
             Ok(None) => {
@@ -72,9 +83,17 @@ impl Source for CommandSource {
                 format!("{ending}; the log has what it said, or run it by hand to see why")
             }
             Err(error) if error.kind() != io::ErrorKind::TimedOut => format!("cannot be read: {error}"),
-            Err(_) if self.last_samples.elapsed() < STALL_TIMEOUT => return Ok(Some(SampleBlock::default())),
+            Err(_) if self.state != Flow::Squelched && self.heard_until.elapsed() < STALL_TIMEOUT => {
+                return Ok(Some(SampleBlock::default()));
+            }
+            // IQ has no squelch, so there the program has hung, as `rtl_sdr` does when its dongle is unplugged.
+            Err(_) if self.state != Flow::Starting && !self.settings.format.is_iq() => {
+                let idle_seconds = std::mem::replace(&mut self.heard_until, Instant::now()).elapsed().as_secs_f64();
+                self.state = Flow::Squelched;
+                return Ok(Some(SampleBlock { idle_seconds, ..SampleBlock::default() }));
+            }
             Err(_) => format!(
-                "wrote nothing for {} s; it must write samples to its standard output, with any squelch off",
+                "wrote nothing for {} s; it must write samples to its standard output, or this lasts until its squelch first opens",
                 STALL_TIMEOUT.as_secs()
             ),
         };

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use sstvd_core::receiver::{Activity, ConverterMeter, Input};
 
 use super::gain::{GainControl, GainFault, GainJudge, GainKind, Remembered, band_of};
-use super::interface::{Fault, Source};
+use super::interface::{Fault, SampleBlock, Source};
 use crate::util::rounding::tenths;
 
 /// It outlives each source, so a dongle that is opened again has its gain at once.
@@ -77,19 +77,18 @@ impl GainKeeper {
             judge: GainJudge::default(),
         });
         // The gain comes first, so that the samples which a retune throws away are those of the old gain too.
-        let mut stale_seconds = self.apply(source)?.unwrap_or(0.0);
+        self.apply(source)?;
         if let Some(frequency_hz) = frequency_hz {
             source.tune(frequency_hz)?;
-            stale_seconds = 0.0;
         }
-        self.meter = Some(ConverterMeter::new(source.input(), stale_seconds));
+        self.meter = Some(ConverterMeter::new(source.input(), 0.0));
         Ok(())
     }
 
     /// Measures samples, and decides on the gain for [`Self::adjust`]. `remember` is given each band's gain when that changes.
-    pub fn hear(&mut self, samples: &[f32], activity: Activity, remember: impl Fn(u32, Remembered)) {
+    pub fn hear(&mut self, block: &SampleBlock, activity: Activity, remember: impl Fn(u32, Remembered)) {
         let (Some(meter), Some(band)) = (&mut self.meter, self.bands.get_mut(&self.band)) else { return };
-        for reading in meter.feed(samples) {
+        for reading in meter.feed(if block.has_old_gain { &[] } else { block.samples }) {
             let step = band.control.as_ref().map(GainControl::step);
             if step != self.step {
                 break;
@@ -116,8 +115,8 @@ impl GainKeeper {
 
     /// Sets the gain, if it is to change.
     pub fn adjust(&mut self, source: &mut dyn Source) -> Result<(), Fault> {
-        if let Some(stale_seconds) = self.apply(source)? {
-            self.meter = Some(ConverterMeter::new(source.input(), stale_seconds));
+        if self.apply(source)? {
+            self.meter = Some(ConverterMeter::new(source.input(), 0.0));
         }
         Ok(())
     }
@@ -135,12 +134,12 @@ impl GainKeeper {
         self.bands.get(&self.band)?.control.as_ref()
     }
 
-    /// Returns how many seconds of samples still have the old gain, if it has changed.
-    fn apply(&mut self, source: &mut dyn Source) -> Result<Option<f64>, Fault> {
+    /// Returns whether the gain has changed.
+    fn apply(&mut self, source: &mut dyn Source) -> Result<bool, Fault> {
         let Some((step, listening_step)) = self.control().map(|it| (it.step(), it.listening_step())) else {
-            return Ok(None);
+            return Ok(false);
         };
         self.state.gain_db = Some(self.steps_db[listening_step]);
-        if self.step.replace(step) == Some(step) { Ok(None) } else { source.set_gain_step(step).map(Some) }
+        if self.step.replace(step) == Some(step) { Ok(false) } else { source.set_gain_step(step).map(|()| true) }
     }
 }

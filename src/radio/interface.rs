@@ -65,8 +65,8 @@ pub(crate) trait Source {
         &[]
     }
 
-    /// Sets one of those, and loses no sample. Returns how many seconds of samples may still come at the old gain.
-    fn set_gain_step(&mut self, _step: usize) -> Result<f64, Fault> {
+    /// Sets one of those, and loses no sample. The blocks that may still come at the old gain say so.
+    fn set_gain_step(&mut self, _step: usize) -> Result<(), Fault> {
         Err(Fault::Permanent(format!("{} has no gain to set", self.name())))
     }
 
@@ -88,13 +88,16 @@ pub(crate) struct GainStep {
 pub(crate) struct SampleBlock<'a> {
     /// Time that went by unsampled just before these samples.
     pub lost_seconds: f64,
+    /// Time that the source let go by on purpose just before them: for a retune, or with its squelch closed.
+    pub idle_seconds: f64,
+    pub has_old_gain: bool,
     /// Mono audio, or I and Q in turn. Empty if nothing has come yet.
     pub samples: &'a [f32],
 }
 
 impl<'a> SampleBlock<'a> {
     pub fn unbroken(samples: &'a [f32]) -> Self {
-        Self { lost_seconds: 0.0, samples }
+        Self { samples, ..Self::default() }
     }
 
     /// How long the samples last.

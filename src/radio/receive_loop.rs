@@ -171,20 +171,21 @@ impl Radio {
             let is_first = seconds > 0.0 && first_samples.is_none();
             if is_first {
                 *first_samples = Some(now);
-                block.lost_seconds = (now.duration_since(history.heard_until).as_secs_f64() - seconds).max(0.0);
+                block.lost_seconds =
+                    (now.duration_since(history.heard_until).as_secs_f64() - seconds - block.idle_seconds).max(0.0);
             } else if block.lost_seconds > 0.0 {
                 self.report_overflow(block.lost_seconds, history);
             }
 
             let mut guard = self.receivers();
             let Some(receivers) = guard.as_mut() else { return Ok(Ending::Finished) };
-            if seconds == 0.0 {
+            if seconds + block.idle_seconds == 0.0 {
                 context.report(RadioEvent::Alive);
                 continue;
             }
             let channel = history.tuning.as_ref().and_then(Tuning::channel);
             let activity = receivers.hear(input, channel, &block, history.gain.state(), traits)?;
-            history.gain.hear(block.samples, activity, |band, gain| context.report(RadioEvent::Gain(band, gain)));
+            history.gain.hear(&block, activity, |band, gain| context.report(RadioEvent::Gain(band, gain)));
             history.heard_until = now;
             if is_first {
                 self.report_working(source, history);

@@ -99,11 +99,11 @@ impl ReceiverBank {
         source: SourceTraits,
     ) -> Result<Activity, Fault> {
         self.source = source;
-        if block.lost_seconds > 0.0 {
-            self.skip(block.lost_seconds);
+        if block.lost_seconds + block.idle_seconds > 0.0 {
+            self.skip(block.lost_seconds + block.idle_seconds);
         }
         if self.receivers.first().is_none_or(|tuned| tuned.input != input) {
-            self.switch_to(input, channel)?;
+            self.switch_to(input, channel, block.idle_seconds)?;
         }
         self.gain_db = gain.gain_db;
         self.input_check.hear(self.began.elapsed(), block, input);
@@ -134,7 +134,7 @@ impl ReceiverBank {
             };
             Observation {
                 at: clock.now(),
-                seconds: block.seconds(input),
+                seconds: block.seconds(input) + block.idle_seconds,
                 hears_signal: meter.activity >= Activity::Carrier,
                 gain_db: gain.gain_db,
                 is_overloaded: gain.headroom_db.is_some_and(|headroom_db| headroom_db < 0.0),
@@ -176,9 +176,9 @@ impl ReceiverBank {
         }
     }
 
-    fn switch_to(&mut self, input: Input, channel: Option<&Arc<Channel>>) -> Result<(), Fault> {
+    fn switch_to(&mut self, input: Input, channel: Option<&Arc<Channel>>, retune_seconds: f64) -> Result<(), Fault> {
         if let Some(left) = self.receivers.first_mut() {
-            left.empty_for_seconds = (left.receiver.meter().activity == Activity::Quiet).then_some(0.0);
+            left.empty_for_seconds = (left.receiver.meter().activity == Activity::Quiet).then_some(retune_seconds);
         }
         self.with_receiver(Receiver::finish);
         let known = self.receivers.iter().position(|tuned| frequency_hz(tuned.input) == frequency_hz(input));

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::PathBuf;
 
 use crate::recording::{Hints, RawFormat};
+use crate::util::address::Address;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Settings {
@@ -14,8 +15,7 @@ pub(crate) enum Settings {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct DeviceSettings {
-    /// SoapySDR's `name=value` pairs.
-    pub arguments: String,
+    pub driver: Driver,
     /// The main satellite's. The device opens on the first. A station that hears only channels has none.
     pub frequencies_hz: Vec<f64>,
     /// `None` chooses a low one.
@@ -26,6 +26,14 @@ pub(crate) struct DeviceSettings {
     pub bias_tee: bool,
     pub antenna: Option<String>,
     pub driver_settings: Vec<(String, String)>,
+}
+
+/// How a radio is reached.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Driver {
+    /// With SoapySDR's `name=value` pairs.
+    Soapy(String),
+    RtlTcp(Address),
 }
 
 /// In dB.

@@ -1,7 +1,11 @@
 //! A server's name or address with its port, as a person writes it.
 
-use std::fmt;
-use std::net::Ipv6Addr;
+use std::net::{Ipv6Addr, TcpStream, ToSocketAddrs};
+use std::time::Duration;
+use std::{fmt, io};
+
+/// No more of a name's addresses are tried, which bounds the wait.
+const MOST_ADDRESSES: usize = 3;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Address {
@@ -17,6 +21,15 @@ impl Address {
             format!("must be a name or an address, with any port after it, such as \"192.168.1.10:{default_port}\"")
         })?;
         Ok(Self { host, port: port.unwrap_or(default_port) })
+    }
+
+    /// `timeout` is for each of the name's addresses.
+    pub fn connect(&self, timeout: Duration) -> io::Result<TcpStream> {
+        let mut connected = Err(io::ErrorKind::NotFound.into());
+        for address in (self.host.as_str(), self.port).to_socket_addrs()?.take(MOST_ADDRESSES) {
+            connected = connected.or_else(|_| TcpStream::connect_timeout(&address, timeout));
+        }
+        connected
     }
 }
 

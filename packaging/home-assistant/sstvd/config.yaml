@@ -23,12 +23,14 @@ watchdog: "tcp://[HOST]:[PORT:8099]"
 options:
   bands: both
   cubesats: false
+  more_config: []
 schema:
   callsign: "match(^[A-Za-z0-9/-]{0,20}$)?"
   bands: list(both|2m|70cm)
   cubesats: bool
+  rtl_tcp: str?
   mqtt_host: str?
   mqtt_port: port?
   mqtt_username: str?
   mqtt_password: password?
-  more_config: str?
+  more_config: ["str?"]

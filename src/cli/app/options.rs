@@ -20,12 +20,27 @@ pub(crate) struct Options {
     callsign: Option<String>,
     bands: Bands,
     cubesats: bool,
+    rtl_tcp: Option<String>,
     mqtt_host: Option<String>,
     mqtt_port: Option<u16>,
     mqtt_username: Option<String>,
     mqtt_password: Option<String>,
-    /// TOML, whose keys come before all else.
-    more_config: String,
+    /// Its keys come before all else.
+    more_config: Toml,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "a list of lines")]
+enum Toml {
+    Lines(Vec<String>),
+    /// As release 0.3 stored it.
+    Text(String),
+}
+
+impl Default for Toml {
+    fn default() -> Self {
+        Self::Lines(Vec::new())
+    }
 }
 
 impl Options {
@@ -44,7 +59,13 @@ impl Options {
     }
 
     fn draft(&self, surroundings: &Surroundings) -> anyhow::Result<Draft> {
-        let mut draft = Draft::new(&self.more_config)?;
+        let mut draft = match &self.more_config {
+            Toml::Lines(lines) => Draft::new(&lines.join("\n"))?,
+            Toml::Text(text) => Draft::new(text)?,
+        };
+        if ["device", "command", "file"].iter().all(|key| draft.get("source", key).is_none()) {
+            fill(&mut draft, "source", [("rtl_tcp", filled(&self.rtl_tcp).map(Value::from))])?;
+        }
         fill(&mut draft, "station", [("callsign", filled(&self.callsign).map(Value::from))])?;
         fill(&mut draft, "output", [("directory", Some(PICTURES.into()))])?;
         let client = Array::from_iter([INGRESS_CLIENT]);
@@ -65,6 +86,8 @@ impl Options {
         // These wait for what the Supervisor has yet to give.
         if draft.get("mqtt", "host").is_none() {
             draft.set_aside("mqtt", "no broker");
+        } else {
+            fill(&mut draft, "mqtt", [("accept_commands", Some(true.into()))])?;
         }
         if draft.get("station", "latitude").or(draft.get("station", "locator")).is_none() {
             draft.set_aside("satellite", "no position");
@@ -148,6 +171,17 @@ mod tests {
         let absurd =
             settings(json!({}), json!({ "broker": { "host": "" }, "position": { "latitude": 91, "longitude": 0 } }));
         assert!(absurd.mqtt.is_none() && absurd.orbit.is_none());
+    }
+
+    #[test]
+    fn more_config_is_a_list_of_lines_and_commands_are_on_unless_it_says_otherwise() {
+        let known =
+            json!({ "broker": { "host": "core-mosquitto" }, "position": { "latitude": 48.2, "longitude": 16.4 } });
+        let lines = json!(["[mqtt]", "accept_commands = false", "[[satellite]]", "name = 'UmKA-1'"]);
+        let own = settings(json!({ "more_config": lines, "rtl_tcp": "attic.local" }), known.clone());
+        assert!(!own.mqtt.unwrap().accepts_commands && own.orbit.unwrap().others.len() == 1);
+        assert!(format!("{:?}", own.source).contains(r#"RtlTcp(Address { host: "attic.local", port: 1234 })"#));
+        assert!(settings(json!({ "more_config": [] }), known).mqtt.unwrap().accepts_commands);
     }
 
     #[test]

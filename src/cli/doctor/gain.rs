@@ -26,13 +26,14 @@ pub(super) fn find(source: &mut dyn Source) -> Result<usize, Fault> {
 }
 
 fn set(source: &mut dyn Source, step: usize) -> Result<ConverterMeter, Fault> {
-    let stale_seconds = source.set_gain_step(step)?;
-    Ok(ConverterMeter::new(source.input(), stale_seconds))
+    source.set_gain_step(step).map(|()| ConverterMeter::new(source.input(), 0.0))
 }
 
 fn next_reading(source: &mut dyn Source, meter: &mut ConverterMeter) -> Result<Option<ConverterReading>, Fault> {
     while let Some(block) = source.read()? {
-        if let Some(reading) = meter.feed(block.samples).first() {
+        if !block.has_old_gain
+            && let Some(reading) = meter.feed(block.samples).first()
+        {
             return Ok(Some(*reading));
         }
     }

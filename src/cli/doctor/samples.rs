@@ -120,7 +120,8 @@ fn listen(source: &mut dyn Source) -> Result<(Levels, f64), Fault> {
     let (mut levels, mut meter) = (Levels::new(input), ConverterMeter::new(input, 0.0));
     let (mut settling_seconds, mut seconds, mut began) = (0.0, 0.0, Instant::now());
     while seconds < LISTEN_SECONDS && (seconds == 0.0 || began.elapsed().as_secs_f64() < GIVE_UP_SECONDS) {
-        let Some(block) = source.read()? else { break };
+        // A squelch that has closed may stay so for days.
+        let Some(block) = source.read()?.filter(|it| it.idle_seconds == 0.0 || !it.samples.is_empty()) else { break };
         if settling_seconds < SETTLE_SECONDS && began.elapsed().as_secs_f64() < GIVE_UP_SECONDS {
             settling_seconds += block.seconds(input);
             if settling_seconds >= SETTLE_SECONDS {

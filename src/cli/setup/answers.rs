@@ -1,7 +1,7 @@
 //! Each kind of answer: how it is typed, what the config says of it today, and how it goes into the config.
 
 use std::fmt;
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{Ipv4Addr, SocketAddr};
 use std::str::FromStr;
 
 use clap::ValueEnum;
@@ -11,6 +11,7 @@ use crate::config::{self, Draft, hertz_list};
 use crate::daemon::Settings;
 use crate::orbit::{ISS_FREQUENCIES_HZ, Locator, Spacecraft};
 use crate::outputs::web::DEFAULT_LISTEN;
+use crate::util::address::{Address, host_and_port};
 
 /// The word that takes an answer back.
 pub(super) const NONE: &str = "none";
@@ -85,15 +86,34 @@ impl FromStr for Place {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let numbers = text.split([',', ' ']).filter(|word| !word.is_empty()).map(|word| word.parse::<f64>().ok());
-        match numbers.collect::<Vec<_>>()[..] {
-            _ if is_none(text) => Ok(Self::Unknown),
-            [Some(latitude @ -90.0..=90.0), Some(longitude @ -180.0..=180.0)] => Ok(Self::Degrees { latitude, longitude }),
-            _ => text.parse().map(Self::Locator).map_err(|_| {
-                "must be a locator of 4, 6 or 8 characters, such as JN88ee, or a latitude and a longitude in degrees, negative \
-                 to the south and west, such as 48.2, 16.4"
-            }),
+        // Some locators would read as two numbers with their points of the compass.
+        if let Ok(locator) = text.parse() {
+            return Ok(Self::Locator(locator));
         }
+        match degrees(text) {
+            _ if is_none(text) => Ok(Self::Unknown),
+            Some([latitude @ -90.0..=90.0, longitude @ -180.0..=180.0]) => Ok(Self::Degrees { latitude, longitude }),
+            _ => Err(
+                "must be a locator of 4, 6 or 8 characters, such as JN88ee, or a latitude and a longitude in degrees, such as \
+                 33.9S 151.2E or -33.9, 151.2",
+            ),
+        }
+    }
+}
+
+/// The latitude and the longitude: two signed numbers in that order, or two that each have a point of the compass.
+fn degrees(text: &str) -> Option<[f64; 2]> {
+    let text = text.to_ascii_uppercase();
+    let is_point = |c: char| "NSEW".contains(c);
+    let words = text.split(|c: char| is_point(c) || " ,°".contains(c)).filter(|word| !word.is_empty());
+    let [first, second] = words.map(|word| word.parse().ok()).collect::<Option<Vec<f64>>>()?[..] else { return None };
+    let signed = |degrees: f64, point: char| if "SW".contains(point) { -degrees } else { degrees };
+    match text.chars().filter(|&c| is_point(c)).collect::<Vec<_>>()[..] {
+        [] => Some([first, second]),
+        _ if text.contains('-') => None,
+        [north @ ('N' | 'S'), east @ ('E' | 'W')] => Some([signed(first, north), signed(second, east)]),
+        [east @ ('E' | 'W'), north @ ('N' | 'S')] => Some([signed(second, north), signed(first, east)]),
+        _ => None,
     }
 }
 
@@ -112,10 +132,10 @@ impl fmt::Display for Place {
 pub(in crate::cli) enum Bands {
     #[default]
     Both,
-    #[value(name = "2m")]
+    #[value(name = "2m", alias = "2 m")]
     #[serde(rename = "2m")]
     Vhf,
-    #[value(name = "70cm")]
+    #[value(name = "70cm", alias = "70 cm")]
     #[serde(rename = "70cm")]
     Uhf,
     /// The frequencies that the config has
@@ -141,6 +161,12 @@ impl Bands {
     }
 }
 
+impl fmt::Display for Bands {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(self.to_possible_value().as_ref().map_or("", |value| value.get_name()))
+    }
+}
+
 /// Adds the built-in list to a config that has a position, and no satellites yet.
 pub(in crate::cli) fn follow_cubesats(draft: &mut Draft) -> anyhow::Result<()> {
     let Some(orbit) = draft.settings()?.orbit.filter(|orbit| orbit.others.is_empty()) else { return Ok(()) };
@@ -148,36 +174,37 @@ pub(in crate::cli) fn follow_cubesats(draft: &mut Draft) -> anyhow::Result<()> {
     draft.add_satellites(others.map(|sender| sender.name))
 }
 
-/// A host, and a port if one was typed.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Broker(pub Option<(String, Option<u16>)>);
+pub(super) struct Broker {
+    /// A host, and a port if one was typed.
+    pub place: Option<(String, Option<u16>)>,
+    /// Whether it was typed as `mqtts://`. Nothing that is typed turns TLS off.
+    pub wants_tls: bool,
+}
 
 impl FromStr for Broker {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let text = text.trim();
-        let host = |host: &str| host.trim_matches(['[', ']']).to_owned();
-        Ok(Self(match text.rsplit_once(':').filter(|_| host(text).parse::<Ipv6Addr>().is_err()) {
-            _ if is_none(text) => None,
-            None => Some((host(text), None)),
-            Some((name, port)) => {
-                let port = port
-                    .parse()
-                    .map_err(|_| "must be a name or an address, with any port after it, such as 192.168.1.10:1883")?;
-                Some((host(name), Some(port)))
-            }
-        }))
+        const REMEDY: &str = "must be a name or an address, with any port after it and no login, such as 192.168.1.10:1883 \
+                              or mqtt://pi.local";
+        let (scheme, rest) = text.trim().split_once("://").unwrap_or(("mqtt", text.trim()));
+        let wants_tls = match scheme.to_ascii_lowercase().as_str() {
+            "mqtt" | "tcp" => false,
+            "mqtts" | "ssl" => true,
+            _ => return Err(REMEDY),
+        };
+        let place = if is_none(text) { None } else { Some(host_and_port(rest.trim_end_matches('/')).ok_or(REMEDY)?) };
+        Ok(Self { place, wants_tls })
     }
 }
 
 impl fmt::Display for Broker {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.0 {
+        match self.place.clone() {
             None => formatter.write_str(NONE),
-            Some((host, None)) => formatter.write_str(host),
-            Some((host, Some(port))) if host.contains(':') => write!(formatter, "[{host}]:{port}"),
-            Some((host, Some(port))) => write!(formatter, "{host}:{port}"),
+            Some((host, None)) => formatter.write_str(&host),
+            Some((host, Some(port))) => Address { host, port }.fmt(formatter),
         }
     }
 }
@@ -227,17 +254,36 @@ mod tests {
 
     #[test]
     fn a_place_and_a_broker_are_read_as_people_type_them_and_shown_so_that_they_read_back() {
-        for (typed, shown) in
-            [("jn88EE", "JN88ee"), ("-33.9 151", "-33.9, 151"), ("48.2,16.4", "48.2, 16.4"), ("None", NONE)]
-        {
+        for (typed, shown) in [
+            ("jn88EE", "JN88ee"),
+            ("-33.9 151", "-33.9, 151"),
+            ("48.2,16.4", "48.2, 16.4"),
+            ("None", NONE),
+            ("48.2N 16.4E", "48.2, 16.4"),
+            ("33.9° s, 70.6° w", "-33.9, -70.6"),
+            ("E16.4 N48.2", "48.2, 16.4"),
+            ("EN52", "EN52"),
+            ("NN12ee", "NN12ee"),
+        ] {
             assert_eq!([typed, shown].map(|it| it.parse::<Place>().unwrap().to_string()), [shown; 2]);
         }
-        assert!(["48,2 16,4", "91, 0", "48.2", "nan, 0", "JN8"].iter().all(|it| it.parse::<Place>().is_err()));
-        for (typed, shown) in
-            [(" pi ", "pi"), ("pi:8883", "pi:8883"), ("[::1]", "::1"), ("[::1]:1", "[::1]:1"), (NONE, NONE)]
-        {
+        assert!(
+            ["48,2 16,4", "91, 0", "48.2", "nan, 0", "JN8", "48N 16N", "48N 16", "-48S 16E"]
+                .iter()
+                .all(|it| it.parse::<Place>().is_err())
+        );
+        for (typed, shown) in [
+            (" pi ", "pi"),
+            ("pi:8883", "pi:8883"),
+            ("[::1]", "::1"),
+            ("[::1]:1", "[::1]:1"),
+            (NONE, NONE),
+            ("mqtt://pi:1884/", "pi:1884"),
+        ] {
             assert_eq!([typed, shown].map(|it| it.parse::<Broker>().unwrap().to_string()), [shown; 2]);
         }
-        assert!(["mqtt://pi", "pi:70000"].iter().all(|it| it.parse::<Broker>().is_err()));
+        assert!(["http://pi", "pi:70000", "mqtt://me:secret@pi"].iter().all(|it| it.parse::<Broker>().is_err()));
+        assert_eq!(["mqtts://pi", "mqtt://pi"].map(|it| it.parse::<Broker>().unwrap().wants_tls), [true, false]);
+        assert_eq!(Bands::from_str("2 M", true), Ok(Bands::Vhf));
     }
 }

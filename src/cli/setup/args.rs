@@ -18,12 +18,18 @@ pub(in crate::cli) struct Args {
     /// Your call sign
     #[arg(long, value_parser = answers::callsign)]
     pub(super) callsign: Option<answers::Callsign>,
-    /// Your locator, such as JN88ee, or your latitude and longitude, such as 48.2,16.4
+    /// Your locator, such as JN88ee, or your latitude and longitude, such as 48.2N,16.4E
     #[arg(long, allow_hyphen_values = true)]
     pub(super) locator: Option<Place>,
     /// The radio, as `sstvd devices` gives it [default: the first RTL-SDR]
     #[arg(long, value_name = "ARGUMENTS")]
     pub(super) device: Option<String>,
+    /// The machine on which rtl_tcp serves a dongle, in place of a radio
+    #[arg(long, value_name = "HOST[:PORT]", value_parser = super::source::rtl_tcp_address, conflicts_with = "device")]
+    pub(super) rtl_tcp: Option<String>,
+    /// A receiver's sound card, as `arecord -L` names it, in place of a radio
+    #[arg(long, value_name = "CARD", conflicts_with_all = ["device", "rtl_tcp"])]
+    pub(super) sound_card: Option<String>,
     /// Which of the ISS's bands to watch [default: both]
     #[arg(long)]
     pub(super) bands: Option<Bands>,

@@ -11,10 +11,11 @@ use super::answers::{
     self, Bands, Broker, Callsign, NO_BROKER, NO_CUBESATS, NONE, Page, Place, YesOrNo, follow_cubesats, is_none,
 };
 use super::args::Args;
-use super::device;
 use super::dialogue::{Dialogue, read_line};
-use crate::cli::doctor::{self, Checklist};
+use super::source;
+use crate::cli::doctor::{self, Checklist, Grade};
 use crate::config::Draft;
+use crate::outputs::mqtt;
 use crate::radio;
 
 const LOGIN_KEYS: [&str; 3] = ["username", "password", "password_file"];
@@ -30,19 +31,15 @@ pub(super) struct Interview<'a> {
 impl Interview<'_> {
     pub fn conduct(mut self) -> anyhow::Result<Draft> {
         self.operator()?;
-        if let Some(device) = &self.args.device {
-            self.draft.set("source", "device", device)?;
-        }
+        let mut is_tried = source::choose(self.args, self.dialogue, &mut self.draft)?;
         // A program or a recording cannot be retuned.
         if let radio::Settings::Device(device) = self.draft.settings()?.source {
-            if self.args.device.is_none() && !self.args.yes {
-                device::choose(self.dialogue, &mut self.draft, &device.arguments)?;
-            }
             self.bands(&device.frequencies_hz)?;
             self.cubesats()?;
-            if !self.args.yes || device::is_on_usb(&self.draft) || self.args.device.is_some() {
-                self.check_radio()?;
-            }
+            is_tried = !self.args.yes || source::is_on_usb(&device.driver) || source::is_given(self.args);
+        }
+        if is_tried {
+            self.check_radio()?;
         }
         self.broker()?;
         self.page()?;
@@ -105,9 +102,29 @@ impl Interview<'_> {
         let (mut given, mut given_user) = (broker.clone(), username.clone());
         let mut given_password = password_file.as_deref().map(password_in).transpose()?;
         let is_tried = !yes || given.is_some();
+        let proposal = if *yes { YesOrNo::No } else { YesOrNo::Yes };
         loop {
-            let before = self.draft.clone();
-            self.ask_broker(given.take(), given_user.take(), given_password.take())?;
+            let (before, mut checklist) = (self.draft.clone(), Checklist::default());
+            if !self.ask_address(given.take())? {
+                ensure!(given_user.is_none() && given_password.is_none(), "a login needs a broker; give --broker too");
+                return Ok(());
+            }
+            // Nobody should type a password for an address that is wrong.
+            let unreachable = self
+                .draft
+                .settings()
+                .ok()
+                .and_then(|it| it.mqtt)
+                .filter(|_| !yes)
+                .and_then(|it| mqtt::reach(&it).err());
+            if let Some(problem) = &unreachable {
+                checklist.note("broker", (Grade::Bad, problem.to_string()))?;
+                if self.dialogue.choose(None, "Answer again?", proposal)? == YesOrNo::Yes {
+                    self.draft = before;
+                    continue;
+                }
+            }
+            self.ask_login(given_user.take(), given_password.take())?;
             let settings = match self.draft.settings() {
                 Err(mistake) if !yes => {
                     self.dialogue.say(format_args!("  That will not do: {mistake}"))?;
@@ -116,49 +133,47 @@ impl Interview<'_> {
                 }
                 settings => settings?,
             };
-            let Some(broker) = settings.mqtt.as_ref().filter(|_| is_tried) else { return Ok(()) };
-            let mut checklist = Checklist::default();
+            let Some(broker) = settings.mqtt.as_ref().filter(|_| is_tried && unreachable.is_none()) else {
+                return Ok(());
+            };
             for diagnosis in doctor::broker::check(Some(broker), settings.orbit.is_some()) {
                 checklist.note("broker", diagnosis)?;
             }
-            let proposal = if *yes { YesOrNo::No } else { YesOrNo::Yes };
             if checklist.failures == 0 || self.dialogue.choose(None, "Answer again?", proposal)? == YesOrNo::No {
                 return Ok(());
             }
         }
     }
 
-    fn ask_broker(
-        &mut self,
-        given: Option<Broker>,
-        user: Option<String>,
-        password: Option<String>,
-    ) -> anyhow::Result<()> {
-        let (dialogue, draft) = (self.dialogue, &mut self.draft);
-        let text = |draft: &Draft, key| draft.get("mqtt", key)?.try_into::<String>().ok();
-        let old =
-            Broker(text(draft, "host").map(|host| (host, draft.get("mqtt", "port").and_then(|it| it.try_into().ok()))));
-        let new = dialogue.ask(
-            given,
-            "The MQTT broker, for Home Assistant, as a name or an address",
-            old.clone(),
-            str::parse,
-        )?;
-        let Some((host, port)) = &new.0 else {
-            ensure!(user.is_none() && password.is_none(), "a login needs a broker; give --broker too");
+    /// Returns whether there is a broker.
+    fn ask_address(&mut self, given: Option<Broker>) -> anyhow::Result<bool> {
+        let draft = &mut self.draft;
+        let old_port = draft.get("mqtt", "port").and_then(|it| it.try_into().ok());
+        let old = Broker { place: broker_text(draft, "host").map(|host| (host, old_port)), wants_tls: false };
+        let question = "The MQTT broker, for Home Assistant, as a name or an address";
+        let new = self.dialogue.ask(given, question, old.clone(), str::parse)?;
+        let Some((host, port)) = &new.place else {
             LOGIN_KEYS.into_iter().for_each(|key| draft.remove("mqtt", key));
             draft.set_aside("mqtt", NO_BROKER);
-            return Ok(());
+            return Ok(false);
         };
         draft.restore("mqtt", NO_BROKER)?;
-        if new != old {
+        if new.place != old.place {
             draft.set("mqtt", "host", host)?;
             match port {
                 Some(port) => draft.set("mqtt", "port", i64::from(*port))?,
                 None => draft.remove("mqtt", "port"),
             }
         }
-        let old_user = text(draft, "username").unwrap_or(NONE.to_owned());
+        if new.wants_tls {
+            draft.set("mqtt", "tls", true)?;
+        }
+        Ok(true)
+    }
+
+    fn ask_login(&mut self, user: Option<String>, password: Option<String>) -> anyhow::Result<()> {
+        let (dialogue, draft) = (self.dialogue, &mut self.draft);
+        let old_user = broker_text(draft, "username").unwrap_or(NONE.to_owned());
         let user =
             dialogue.ask(user, "Its user name", old_user.clone(), |text| Ok::<_, Infallible>(text.to_owned()))?;
         if is_none(&user) {
@@ -169,7 +184,7 @@ impl Interview<'_> {
         if user != old_user {
             draft.set("mqtt", "username", user)?;
         }
-        let has_one = text(draft, "password").or(text(draft, "password_file")).is_some();
+        let has_one = broker_text(draft, "password").or(broker_text(draft, "password_file")).is_some();
         if let Some(password) = if password.is_some() { password } else { dialogue.ask_password(has_one)? } {
             draft.remove("mqtt", "password_file");
             draft.set("mqtt", "password", password)?;
@@ -189,6 +204,10 @@ impl Interview<'_> {
         let new = self.dialogue.choose(self.args.page, question, proposal)?;
         if new == old { Ok(()) } else { new.write(&mut self.draft) }
     }
+}
+
+fn broker_text(draft: &Draft, key: &str) -> Option<String> {
+    draft.get("mqtt", key)?.try_into().ok()
 }
 
 fn password_in(path: &Path) -> anyhow::Result<String> {

@@ -2,10 +2,11 @@
 
 mod answers;
 mod args;
-mod device;
 mod dialogue;
 mod file;
 mod interview;
+mod source;
+mod summary;
 
 use std::path::Path;
 use std::process::{Command, ExitCode};
@@ -46,6 +47,7 @@ pub(super) fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let old_password = draft.get("mqtt", "password");
     let draft = Interview { args, dialogue, draft, is_first }.conduct()?;
     let settings = draft.settings()?;
+    dialogue.say(summary::summary(&draft, &settings))?;
     if dialogue.choose(None, "Save these settings?", YesOrNo::Yes)? == YesOrNo::No {
         return print_line("Nothing was changed.").map(|()| ExitCode::SUCCESS);
     }

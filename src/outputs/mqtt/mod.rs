@@ -24,6 +24,6 @@ mod throttle;
 mod topics;
 
 pub(crate) use inbox::Inbox;
-pub(crate) use probe::{Finding, probe};
+pub(crate) use probe::{Finding, probe, reach};
 pub(crate) use publisher::Publisher;
 pub(crate) use settings::{Login, Password, Settings, Tls};

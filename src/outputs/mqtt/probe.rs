@@ -13,6 +13,7 @@ use super::options::{options, options_v5};
 use super::settings::Settings;
 use super::size::MOST_RECEPTION_BYTES;
 use super::topics::Topic;
+use crate::util::address::Address;
 
 /// A noisy PD120 picture as a PNG.
 const PICTURE_BYTES: usize = 1_000_000;
@@ -76,6 +77,17 @@ pub(crate) fn probe(settings: &Settings, has_passes: bool) -> Result<Vec<Finding
             findings.push(Finding::Unchecked { reading, writing });
         }
         Ok(findings)
+    })
+}
+
+/// Whether anything listens at the broker's address. Nothing is sent to it.
+pub(crate) fn reach(settings: &Settings) -> Result<(), Error> {
+    let address = Address { host: settings.host.clone(), port: settings.port };
+    address.connect(ANSWER_TIMEOUT).map(drop).map_err(|cause| {
+        Error::new(format!(
+            "nothing answers at {address} ({cause}); check the name and the port, and that the broker runs (Mosquitto \
+             needs a `listener` line to serve other machines)"
+        ))
     })
 }
 

@@ -4,6 +4,8 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::util::address::Address;
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Settings {
     pub host: String,
@@ -58,8 +60,7 @@ pub(crate) struct Tls {
 
 impl Settings {
     pub fn address(&self) -> String {
-        let Self { host, port, .. } = self;
-        if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
+        Address { host: self.host.clone(), port: self.port }.to_string()
     }
 
     pub(super) fn client_id(&self) -> String {

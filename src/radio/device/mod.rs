@@ -4,7 +4,6 @@ mod choice;
 mod drivers;
 mod gain;
 mod list;
-mod loss;
 mod open;
 mod setup;
 mod steps;
@@ -18,11 +17,11 @@ use sstvd_core::receiver::Input;
 
 use self::choice::Choice;
 pub(crate) use self::list::list;
-use self::loss::LossMeter;
 use self::open::{CHANNEL, open_device, refused, stream_fault};
-use self::setup::Tuner;
 use super::channel::Port;
 use super::interface::{Fault, GainStep, READ_TIMEOUT, SampleBlock, Source};
+use super::loss::{LossMeter, Tolerances};
+use super::offset_tuning::OffsetTuning;
 use super::settings::{DeviceSettings, Gain};
 use crate::radio::gain::GainKind;
 
@@ -49,7 +48,7 @@ pub(super) struct SoapySource {
     stream: RxStream<Complex32>,
     device: Device,
     name: String,
-    tuner: Tuner,
+    tuning: OffsetTuning,
     bias_tee: bool,
     /// The channel's port that is set, and what it took the place of.
     port: (Port, Port),
@@ -61,21 +60,23 @@ pub(super) struct SoapySource {
     samples: Vec<f32>,
     /// Time still to be thrown away, because it was sampled before or during a retune.
     stale_seconds: f64,
+    /// Time still to be read that may have the gain from before its last change.
+    old_gain_seconds: f64,
     silence: Duration,
     loss: LossMeter<Vec<f32>>,
 }
 
 impl SoapySource {
-    pub fn open(settings: &DeviceSettings) -> Result<Self, Fault> {
-        let choice = Choice::of(&settings.arguments);
-        let device = open_device(&settings.arguments)?;
+    pub fn open(arguments: &str, settings: &DeviceSettings) -> Result<Self, Fault> {
+        let choice = Choice::of(arguments);
+        let device = open_device(arguments)?;
         let name = setup::name(&device) + &choice.serial.map(|it| format!(" with serial {it}")).unwrap_or_default();
         let rate_hz = setup::set_rate(&device, settings.rate_hz)?;
         setup::check_frequencies(&device, &settings.frequencies_hz)?;
-        let tuner = Tuner::new(&device, settings, rate_hz);
+        let tuning = setup::offset_tuning(&device, settings, rate_hz);
         let input = match settings.frequencies_hz.first() {
-            Some(&frequency_hz) => tuner.tune(&device, frequency_hz)?,
-            None => tuner.as_found(&device),
+            Some(&frequency_hz) => setup::tune(&device, tuning, frequency_hz)?,
+            None => setup::as_found(&device, rate_hz),
         };
         let mut warnings = setup::set_front_end(&device, settings)?;
         let gain_steps = steps::steps(&device);
@@ -93,7 +94,7 @@ impl SoapySource {
             stream,
             device,
             name,
-            tuner,
+            tuning,
             bias_tee: settings.bias_tee,
             port: Default::default(),
             gain,
@@ -103,14 +104,21 @@ impl SoapySource {
             buffer: vec![Complex32::ZERO; buffer_samples],
             samples: vec![0.0; 2 * buffer_samples],
             stale_seconds: 0.0,
+            old_gain_seconds: 0.0,
             silence: Duration::ZERO,
-            loss: LossMeter::new((MAX_QUEUE_SAMPLES / rate_hz).min(2.0 * QUEUE_SECONDS)),
+            loss: LossMeter::new(Tolerances::USB, (MAX_QUEUE_SAMPLES / rate_hz).min(2.0 * QUEUE_SECONDS)),
         })
     }
 
     fn pass_on(&mut self, lost_seconds: f64, samples: Vec<f32>) -> SampleBlock<'_> {
         self.samples = samples;
-        SampleBlock { lost_seconds, samples: &self.samples }
+        let block = SampleBlock {
+            lost_seconds,
+            has_old_gain: self.old_gain_seconds > 0.0,
+            ..SampleBlock::unbroken(&self.samples)
+        };
+        self.old_gain_seconds -= block.seconds(self.input);
+        block
     }
 
     /// Gives what [`Self::fetch`] has put in the buffer to the loss meter, unless it is from before a retune.
@@ -175,11 +183,11 @@ impl Source for SoapySource {
     }
 
     fn tune(&mut self, frequency_hz: f64) -> Result<(), Fault> {
-        self.input = self.tuner.tune(&self.device, frequency_hz)?;
+        self.input = setup::tune(&self.device, self.tuning, frequency_hz)?;
         // The driver's queue holds the old frequency, and so does part of the buffer that is now on its way.
         let deadline = Instant::now() + READ_TIMEOUT;
         while self.fetch(Duration::ZERO)? > 0 && Instant::now() < deadline {}
-        self.stale_seconds = BUFFER_SECONDS;
+        (self.stale_seconds, self.old_gain_seconds) = (BUFFER_SECONDS, 0.0);
         self.loss.restart();
         Ok(())
     }
@@ -194,7 +202,7 @@ impl Source for SoapySource {
     }
 
     fn is_calibrated(&self) -> bool {
-        self.tuner.is_calibrated()
+        self.tuning.is_calibrated()
     }
 
     fn can_wait(&self) -> bool {
@@ -209,7 +217,7 @@ impl Source for SoapySource {
         &self.gain_steps
     }
 
-    fn set_gain_step(&mut self, step: usize) -> Result<f64, Fault> {
+    fn set_gain_step(&mut self, step: usize) -> Result<(), Fault> {
         if self.gain.0 == GainKind::Tuner {
             gain::set_tuner_control(&self.device, false)?;
             self.gain.0 = GainKind::Automatic;
@@ -225,7 +233,8 @@ impl Source for SoapySource {
                 break;
             }
         }
-        Ok(self.loss.held_seconds() + 2.0 * BUFFER_SECONDS)
+        self.old_gain_seconds = self.loss.held_seconds() + 2.0 * BUFFER_SECONDS;
+        Ok(())
     }
 
     fn warnings(&self) -> &[String] {

@@ -7,17 +7,11 @@ use super::drivers;
 use super::open::{CHANNEL, driver, refused};
 use crate::radio::channel::Port;
 use crate::radio::interface::Fault;
+use crate::radio::offset_tuning::{OffsetTuning, PREFERRED_RATE_HZ};
 use crate::radio::settings::DeviceSettings;
 
-/// An RTL-SDR makes this rate exactly, and it divides down to the channel's by a whole number.
-const PREFERRED_RATE_HZ: f64 = 240e3;
 /// The lowest rate that holds the channel clear of both the DC spike and the filter's edge.
 const LOWEST_GOOD_RATE_HZ: f64 = 190e3;
-const CHANNEL_HALF_WIDTH_HZ: f64 = 24e3;
-/// The share of the sample rate, on each side of the centre, that a radio's filter leaves flat.
-const FLAT_SHARE: f64 = 0.4;
-/// Enough to clear the DC spike and the noise round it.
-const MAX_OFFSET_HZ: f64 = 250e3;
 /// A radio may round a frequency. If it lands further off than this share of the sample rate, it did not take it.
 const MAX_TUNING_ERROR_SHARE: f64 = 0.125;
 
@@ -61,60 +55,35 @@ pub(super) fn check_frequencies(device: &Device, frequencies_hz: &[f64]) -> Resu
     }
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Tuner {
-    rate_hz: f64,
-    ppm: f64,
-    /// How far above the frequency the radio is tuned.
-    offset_hz: f64,
+pub(super) fn offset_tuning(device: &Device, settings: &DeviceSettings, rate_hz: f64) -> OffsetTuning {
+    let usual = OffsetTuning::new(rate_hz, settings.ppm);
+    // Swapping I and Q mirrors the band about its centre, and FM is its own mirror image.
+    if drivers::may_swap_iq(&driver(device), settings) { OffsetTuning { offset_hz: 0.0, ..usual } } else { usual }
 }
 
-impl Tuner {
-    pub fn new(device: &Device, settings: &DeviceSettings, rate_hz: f64) -> Self {
-        // Swapping I and Q mirrors the band about its centre, and FM is its own mirror image.
-        let offset_hz = if drivers::may_swap_iq(&driver(device), settings) { 0.0 } else { offset_hz(rate_hz) };
-        Self { rate_hz, ppm: settings.ppm, offset_hz }
-    }
-
-    pub fn is_calibrated(self) -> bool {
-        self.ppm != 0.0
-    }
-
-    /// What a radio gives that has not been tuned.
-    pub fn as_found(self, device: &Device) -> Input {
-        let center_hz = device.frequency(Rx, CHANNEL).unwrap_or_default();
-        Input::Iq { rate_hz: self.rate_hz, frequency_hz: center_hz, center_hz }
-    }
-
-    /// The crystal's error is allowed for here, not by the driver: few have a correction, and the RTL-SDR's takes whole
-    /// numbers only. The same error in the sample rate is far less than the decoder follows anyway.
-    pub fn tune(self, device: &Device, frequency_hz: f64) -> Result<Input, Fault> {
-        let Self { rate_hz, ppm, offset_hz } = self;
-        let crystal = 1.0 + ppm * 1e-6;
-        let request_hz = ((frequency_hz + offset_hz) / crystal).round();
-        // Only the RF component is tuned where there is one. Plain tuning would spread the request over every
-        // component, and so overwrite a correction.
-        let tuned_hz = if device.list_frequencies(Rx, CHANNEL).is_ok_and(|names| names.iter().any(|name| name == "RF"))
-        {
-            (device.set_component_frequency(Rx, CHANNEL, "RF", request_hz, ()))
-                .and_then(|()| device.component_frequency(Rx, CHANNEL, "RF"))
-        } else {
-            device.set_frequency(Rx, CHANNEL, request_hz, ()).and_then(|()| device.frequency(Rx, CHANNEL))
-        };
-        let tuned_hz = tuned_hz.map_err(refused("tune"))?;
-        if (tuned_hz - request_hz).abs() > MAX_TUNING_ERROR_SHARE * rate_hz {
-            return Err(Fault::Transient(format!(
-                "the radio tuned to {tuned_hz} Hz, not {request_hz}; check source.frequency_hz"
-            )));
-        }
-        Ok(Input::Iq { rate_hz, frequency_hz, center_hz: tuned_hz * crystal })
-    }
+/// What a radio gives that has not been tuned.
+pub(super) fn as_found(device: &Device, rate_hz: f64) -> Input {
+    let center_hz = device.frequency(Rx, CHANNEL).unwrap_or_default();
+    Input::Iq { rate_hz, frequency_hz: center_hz, center_hz }
 }
 
-/// Offset tuning puts the channel a quarter of the rate from the DC spike, or as far as the flat part of the band
-/// allows.
-fn offset_hz(rate_hz: f64) -> f64 {
-    (rate_hz / 4.0).min(FLAT_SHARE * rate_hz - CHANNEL_HALF_WIDTH_HZ).clamp(0.0, MAX_OFFSET_HZ)
+pub(super) fn tune(device: &Device, tuning: OffsetTuning, frequency_hz: f64) -> Result<Input, Fault> {
+    let request_hz = tuning.request_hz(frequency_hz);
+    // Only the RF component is tuned where there is one. Plain tuning would spread the request over every
+    // component, and so overwrite a correction.
+    let tuned_hz = if device.list_frequencies(Rx, CHANNEL).is_ok_and(|names| names.iter().any(|name| name == "RF")) {
+        (device.set_component_frequency(Rx, CHANNEL, "RF", request_hz, ()))
+            .and_then(|()| device.component_frequency(Rx, CHANNEL, "RF"))
+    } else {
+        device.set_frequency(Rx, CHANNEL, request_hz, ()).and_then(|()| device.frequency(Rx, CHANNEL))
+    };
+    let tuned_hz = tuned_hz.map_err(refused("tune"))?;
+    if (tuned_hz - request_hz).abs() > MAX_TUNING_ERROR_SHARE * tuning.rate_hz {
+        return Err(Fault::Transient(format!(
+            "the radio tuned to {tuned_hz} Hz, not {request_hz}; check source.frequency_hz"
+        )));
+    }
+    Ok(tuning.input(frequency_hz, tuned_hz))
 }
 
 /// Sets the antenna, the bias tee and the driver's own settings. Returns what did not take.
@@ -220,14 +189,5 @@ mod tests {
             assert_eq!(low_rate_hz("", &ranges), rate_hz);
         }
         assert_eq!(low_rate_hz("hackrf", &[Range { minimum: 1e6, maximum: 20e6, step: 1e6 }]), 8e6);
-    }
-
-    #[test]
-    fn the_channel_is_inside_the_band_and_clear_of_dc_wherever_there_is_room() {
-        for rate_hz in [48e3, 62.5e3, 96e3, 192e3, 240e3, 1.024e6, 20e6] {
-            let offset_hz = offset_hz(rate_hz);
-            assert!(offset_hz + CHANNEL_HALF_WIDTH_HZ <= rate_hz / 2.0, "{rate_hz}");
-            assert!(rate_hz < LOWEST_GOOD_RATE_HZ || offset_hz >= 2.0 * CHANNEL_HALF_WIDTH_HZ, "{rate_hz}");
-        }
     }
 }

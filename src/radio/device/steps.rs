@@ -43,11 +43,9 @@ fn steps_of(driver: &str, hardware: &str, Range { minimum, maximum, step }: Rang
     let overall = |db: f64| GainStep { db: db as f32, setting: Gain::Overall(db) };
     let mut steps: Vec<GainStep> = match (driver, RTL_TUNERS.iter().find(|tuner| tuner.name == hardware)) {
         _ if !(maximum - minimum).is_normal() || maximum < minimum => Vec::new(),
-        // SoapySDR would spread an overall gain over this tuner's six IF stages too.
-        ("rtlsdr", Some(tuner)) if tuner.name == "E4000" => {
-            tuner.gains_by_whole_db().map(|db| by_element(db, [("TUNER", db)])).collect()
-        }
-        ("rtlsdr", Some(tuner)) => tuner.gains_by_whole_db().map(overall).collect(),
+        // SoapySDR counts an overall gain from the lowest, and spreads it over an E4000's six IF stages too.
+        ("rtlsdr", Some(tuner)) if tuner.gains.first() == Some(&0) => tuner.gains_by_whole_db().map(overall).collect(),
+        ("rtlsdr", Some(tuner)) => tuner.gains_by_whole_db().map(|db| by_element(db, [("TUNER", db)])).collect(),
         ("airspy", _) => (0..=14).map(|index| airspy_step(f64::from(index) / 14.0)).collect(),
         ("hackrf", _) => hackrf_steps(),
         ("sdrplay", _) => sdrplay_steps(hardware, maximum as u8),
@@ -115,8 +113,8 @@ mod tests {
         for (driver, hardware, range, count, ends) in [
             ("rtlsdr", "R828D", [0.0, 49.6], 27, ["0", "49.6"]),
             ("rtlsdr", "E4000", [0.0, 96.0], 9, ["{ TUNER = -1 }", "{ TUNER = 42 }"]),
-            ("rtlsdr", "FC0012", [-9.9, 19.2], 2, ["-4", "19.2"]),
-            ("rtlsdr", "FC0013", [-9.9, 19.7], 7, ["-6", "19.1"]),
+            ("rtlsdr", "FC0012", [0.0, 29.1], 2, ["{ TUNER = -4 }", "{ TUNER = 19.2 }"]),
+            ("rtlsdr", "FC0013", [0.0, 29.6], 7, ["{ TUNER = -6 }", "{ TUNER = 19.1 }"]),
             ("hackrf", "", [0.0, 116.0], 33, ["{ LNA = 0, AMP = 0, VGA = 10 }", "{ LNA = 40, AMP = 14, VGA = 62 }"]),
             ("airspy", "", [0.0, 45.0], 15, ["{ LNA = 0, MIX = 0, VGA = 4 }", "{ LNA = 14, MIX = 12, VGA = 13 }"]),
             ("sdrplay", "RSP1A", [0.0, 9.0], 25, ["{ IFGR = 50, RFGR = 9 }", "{ IFGR = 20, RFGR = 0 }"]),

@@ -14,10 +14,9 @@ use sstvd_core::dsp::{argmax, decibels};
 /// has also been following this share of the gain, the antenna's noise covers the rest.
 const COVERING_RISE_DB: f32 = 10.0;
 const COVERING_SLOPE: f32 = 0.75;
-/// A departure of the first of these is an overload. Within the third below one, a bend of the second is its edge.
+/// A departure of the first of these is an overload. Just below one, a new bend of the second is enough.
 const OVERLOAD_DB: f32 = 1.5;
 const EDGE_BEND_DB: f32 = 0.7;
-const EDGE_SPAN_DB: f32 = 8.0;
 /// A floor that is this far above its lowest has begun to rise.
 const RISEN_DB: f32 = 6.0;
 /// A stretch of gain may be this much larger than it seems. An R820T's first 3.7 dB are 10.6.
@@ -62,9 +61,7 @@ impl NoiseCurve {
             self.departure_db(index, usual) > OVERLOAD_DB && self.worst_bend_db(gain_db) > usual.worst_bend_db(gain_db)
         };
         let sure = (1..self.0.len()).find(is_overloaded)?;
-        let is_edge = |&index: &usize| {
-            self.bend_db(index) > EDGE_BEND_DB && self.0[sure].gain_db - self.0[index].gain_db < EDGE_SPAN_DB
-        };
+        let is_edge = |&index: &usize| self.bend_db(index) > usual.worst_bend_db(self.0[index].gain_db) + EDGE_BEND_DB;
         (1..sure).rev().take_while(is_edge).last().or(Some(sure))
     }
 

@@ -305,7 +305,16 @@ fn at_any_site_the_picture_is_within_a_decibel_of_the_best_fixed_gains() {
         let audio = Transmission::new(mode).audio(&photograph, Site::INPUT.rate_hz());
         let air = site.air(audio, 3.0, 30.0, number);
         let mut trial = Trial::new();
-        trial.settle(0.0, site);
+        if is_hidden(&site) {
+            // As in `settle`, but from samples.
+            let audio = Transmission::new(mode).audio(&photograph, Site::INPUT.rate_hz());
+            let quiet = without_neighbour(site).air(audio, 3.0, 30.0, number);
+            for index in 0..50 {
+                let samples = quiet.block(index, steps_db()[trial.control.step()]);
+                trial.control.advance(&ConverterMeter::new(Site::INPUT, 0.0).feed(&samples)[0], false);
+            }
+            trial.control.skip_to_routine_sweep();
+        }
         // The best lies beside the overload, or at the top.
         let edge_db = 2.0 * (site.overload_gain_db / 2.0).floor();
         let mut fixed_db = [edge_db - 2.0, edge_db, edge_db + 2.0, 50.0].map(|gain_db| gain_db.min(50.0)).to_vec();

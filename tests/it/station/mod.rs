@@ -16,6 +16,8 @@ mod morning;
 mod quirks;
 #[cfg(feature = "soapysdr")]
 mod radio;
+#[cfg(feature = "soapysdr")]
+mod rtl_tcp;
 mod safety;
 #[cfg(feature = "soapysdr")]
 mod satellites;

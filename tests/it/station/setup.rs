@@ -8,7 +8,7 @@ use std::process::{Child, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::support::broker::Broker;
+use crate::support::broker::{Broker, free_port};
 use crate::support::daemon::Daemon;
 use crate::support::dongle::{Dongle, State};
 
@@ -155,4 +155,29 @@ fn what_is_turned_off_comes_back_as_it_was_written_and_only_a_password_changes_t
     let (_, said) = setup(&daemon, "--yes --username iss --password-file -", &["secret"]);
     assert!(mode(&daemon) == 0o640 && said.contains("other users can no longer read it"), "{said}");
     assert!(setup(&daemon, "--yes --broker none", &[]).0 == 0 && !config(&daemon).contains("secret"));
+}
+
+#[test]
+fn with_no_dongle_it_offers_others_tries_the_brokers_address_before_the_login_and_sums_up() {
+    let (dongle, broker, nobody) = (Dongle::new(1.0), Broker::started(), format!("127.0.0.1:{}", free_port()));
+    dongle.make(State::Unplugged);
+    let elements = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/orbit/iss-2019-12-09.tle");
+    let own = format!("[source]\ndevice = 'driver=rtlsdr'\nppm = 3\n[orbit]\nelements_file = '{elements}'\n");
+    let daemon = Daemon::new(&own).with(dongle.environment());
+    let url = format!("mqtt://127.0.0.1:{}", broker.port);
+    let answers = ["", "48.2N 16.4E", "rtl_tcp", &nobody, "2 m", "no", &nobody, "", &url, "", "off", ""];
+    let (status, said) = setup(&daemon, "", &answers);
+    let in_order =
+        ["cannot reach rtl_tcp", "nothing answers at", "Its user name", "48.2, 16.4", "145.800 MHz", "Save these"];
+    let places = in_order.map(|text| said.find(text).unwrap_or_else(|| panic!("no {text} in {said}")));
+    assert!(status == 0 && places.is_sorted(), "{said}");
+    let written: toml::Table = config(&daemon).parse().unwrap();
+    assert!(written["source"]["rtl_tcp"].as_str() == Some(&nobody) && written["source"].get("device").is_none());
+    assert_eq!(written["mqtt"]["port"].as_integer(), Some(broker.port.into()));
+
+    daemon.configure(&own);
+    let (status, said) = setup(&daemon, "", &["", "", "sound card", "null", "both", "70 cm", "", "off", ""]);
+    let written = config(&daemon);
+    assert!(status == 0 && said.contains("must be 2m or 70cm") && said.contains("the program arecord"), "{said}");
+    assert!(written.contains(r#""-D", "null""#) && written.contains("[437_550_000]") && !written.contains("\nppm"));
 }

@@ -1,13 +1,15 @@
 //! A child process and a file as the source.
 
 use std::fs;
+use std::net::UdpSocket;
+use std::time::Duration;
 
 use rustix::process::{Pid, test_kill_process};
 use sstvd::simulate::Link;
 use sstvd_core::encoding::Encoding;
 
 use super::Slide;
-use crate::support::broker::{Broker, json};
+use crate::support::broker::{Broker, free_port, json};
 use crate::support::daemon::{Daemon, until};
 use crate::support::raw;
 
@@ -30,6 +32,31 @@ fn a_command_that_dies_or_falls_silent_is_started_again_and_leaves_no_process_be
         let is_gone = || test_kill_process(Pid::from_raw(id.parse().unwrap()).unwrap()).is_err();
         until("a helper to end", || (is_gone() || is_zombie()).then_some(()));
     }
+}
+
+/// The manual's recipe for Gqrx, whose audio here stops between two pictures as if a squelch had closed.
+#[test]
+fn audio_over_udp_that_stops_between_pictures_is_no_fault() {
+    let (port, manual) = (free_port(), include_str!("../../../docs/shack.md"));
+    let recipe = manual.lines().find(|line| line.starts_with("command = [\"socat\"")).unwrap();
+    let source = recipe.replace("7355", &port.to_string());
+    let daemon = Daemon::new(&format!("[source]\n{source}\n[web]\nlisten = '127.0.0.1:0'")).started();
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let send = |bytes: &[u8]| {
+        socket.send_to(bytes, ("127.0.0.1", port)).unwrap();
+        std::thread::sleep(Duration::from_millis(5));
+    };
+    until("the first samples", || {
+        send(&[1, 0, 0, 0]);
+        daemon.log().contains("listening to socat").then_some(())
+    });
+    for number in 1..=2 {
+        let slide = Slide::new("bw8", number);
+        raw(&slide.audio(48e3).collect::<Vec<_>>(), Encoding::I16, 0.37).chunks(2048).for_each(send);
+        slide.assert_is(&fs::read(&daemon.pictures(number as usize)[number as usize - 1].0).unwrap());
+    }
+    assert_eq!(daemon.get("healthz").0, 200);
+    assert!(!daemon.log().contains("wrote nothing"));
 }
 
 fn cs16(slide: Slide, offset_hz: f64) -> Vec<u8> {

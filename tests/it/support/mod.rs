@@ -9,6 +9,8 @@ pub mod dongle;
 pub mod pictures;
 pub mod server;
 pub mod slow_link;
+#[cfg(feature = "soapysdr")]
+pub mod stalling_link;
 
 use std::process::Command;
 

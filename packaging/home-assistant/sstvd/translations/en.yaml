@@ -8,6 +8,9 @@ configuration:
   cubesats:
     name: Cubesats
     description: Listen to the cubesats while the ISS is down. They send pictures only now and then.
+  rtl_tcp:
+    name: A dongle on another machine
+    description: The name or address at which rtl_tcp serves it, such as attic.local:1234.
   mqtt_host:
     name: Broker
     description: This is needed only for a broker that is not the Mosquitto broker app.
@@ -19,4 +22,4 @@ configuration:
     name: The broker's password
   more_config:
     name: More settings
-    description: Any keys of sstvd's config file, in TOML, such as source.bias_tee = true. They come before the other options.
+    description: Lines of sstvd's config file, one to an entry, such as source.bias_tee = true. They come before the other options.

@@ -5,7 +5,7 @@
 //! gap can then go in its true place.
 
 use std::collections::VecDeque;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// What a driver's clock advances for each second of samples. SoapyRTLSDR 0.3.3 counts bytes, and so runs double.
 const CLOCK_SCALES: [f64; 2] = [1.0, 2.0];
@@ -13,17 +13,28 @@ const CLOCK_SCALES: [f64; 2] = [1.0, 2.0];
 const CRYSTAL_ALLOWANCE: f64 = 0.001;
 /// A driver's clock that claims this much more than the monotonic one has jumped.
 const MAX_DISAGREEMENT_SECONDS: f64 = 30.0;
-/// Less extra lag than this is not waited on. The decoder mends so short a loss by itself.
-const LEAST_LOSS_SECONDS: f64 = 0.03;
-/// Two lags that are this near are the same.
-const JITTER_SECONDS: f64 = 0.012;
-/// A lag that has stood for this long is a loss.
-const SETTLING_SECONDS: f64 = 0.5;
 /// A driver's clock keeps step with the samples if it is within this share of one of its known scales.
 const CLOCK_TOLERANCE: f64 = 0.01;
 
+/// How steadily a kind of link delivers its blocks.
+#[derive(Clone, Copy)]
+pub(super) struct Tolerances {
+    /// Less extra lag than this is not waited on. The decoder mends so short a loss by itself.
+    pub least_loss_seconds: f64,
+    /// Two lags that are this near are the same.
+    pub jitter_seconds: f64,
+    /// A lag that has stood for this long is a loss.
+    pub settling_seconds: f64,
+}
+
+#[cfg_attr(not(feature = "soapysdr"), allow(dead_code, reason = "only a driver reads from USB"))]
+impl Tolerances {
+    pub const USB: Self = Self { least_loss_seconds: 0.03, jitter_seconds: 0.012, settling_seconds: 0.5 };
+}
+
 /// Passes on blocks of any kind, each with the time that was lost before it.
 pub(super) struct LossMeter<T> {
+    tolerances: Tolerances,
     /// Once this much is held back, the least lag so far is taken for a loss without waiting longer.
     most_held_seconds: f64,
     origin: Option<Instant>,
@@ -31,6 +42,7 @@ pub(super) struct LossMeter<T> {
     accounted_seconds: f64,
     /// The lag of a block that met no delay.
     floor_seconds: f64,
+    last_lag_seconds: f64,
     held: VecDeque<HeldBlock<T>>,
     /// How many of the held blocks are free to go.
     settled: usize,
@@ -50,12 +62,14 @@ struct HeldBlock<T> {
 }
 
 impl<T> LossMeter<T> {
-    pub fn new(most_held_seconds: f64) -> Self {
+    pub fn new(tolerances: Tolerances, most_held_seconds: f64) -> Self {
         Self {
+            tolerances,
             most_held_seconds,
             origin: None,
             accounted_seconds: 0.0,
             floor_seconds: f64::MAX,
+            last_lag_seconds: 0.0,
             held: VecDeque::new(),
             settled: 0,
             last: None,
@@ -65,13 +79,15 @@ impl<T> LossMeter<T> {
     }
 
     /// The driver says that it lost something just here.
+    #[cfg_attr(not(feature = "soapysdr"), allow(dead_code, reason = "only a driver says so"))]
     pub fn overflowed(&mut self) {
         self.overflowed = true;
     }
 
     /// Forgets every block, after samples were thrown away on purpose.
+    #[cfg(feature = "soapysdr")]
     pub fn restart(&mut self) {
-        *self = Self { clock_scale: self.clock_scale, ..Self::new(self.most_held_seconds) };
+        *self = Self { clock_scale: self.clock_scale, ..Self::new(self.tolerances, self.most_held_seconds) };
     }
 
     /// Takes a block that lasts `seconds`.
@@ -85,14 +101,25 @@ impl<T> LossMeter<T> {
         let lost_seconds = by_driver.unwrap_or(0.0);
         self.accounted_seconds += lost_seconds + seconds;
         let lag_seconds = arrival_seconds - self.accounted_seconds;
+        self.last_lag_seconds = lag_seconds;
         let after_overflow = overflowed && by_driver.is_none();
         self.held.push_back(HeldBlock { block, seconds, arrival_seconds, lag_seconds, lost_seconds, after_overflow });
-        if lag_seconds < self.floor_seconds + LEAST_LOSS_SECONDS {
+        if lag_seconds < self.floor_seconds + self.tolerances.least_loss_seconds {
             self.floor_seconds = lag_seconds.min(self.floor_seconds + CRYSTAL_ALLOWANCE * seconds);
             self.settled = self.held.len();
         } else {
             self.settle();
         }
+    }
+
+    /// How much later the last block came than one that met no delay.
+    pub fn delay(&self) -> Duration {
+        Duration::try_from_secs_f64(self.last_lag_seconds - self.floor_seconds).unwrap_or_default()
+    }
+
+    /// Frees every block as it is, since no more will come.
+    pub fn release(&mut self) {
+        self.settled = self.held.len();
     }
 
     pub fn held_seconds(&self) -> f64 {
@@ -121,11 +148,12 @@ impl<T> LossMeter<T> {
 
     /// Takes the least lag among the held blocks for a loss, once it has been seen twice, far enough apart.
     fn settle(&mut self) -> Option<()> {
+        let Tolerances { jitter_seconds, settling_seconds, .. } = self.tolerances;
         let lagging = &mut self.held.make_contiguous()[self.settled..];
         let least_seconds = lagging.iter().map(|held| held.lag_seconds).reduce(f64::min)?;
-        let is_least = |held: &HeldBlock<T>| held.lag_seconds < least_seconds + JITTER_SECONDS;
+        let is_least = |held: &HeldBlock<T>| held.lag_seconds < least_seconds + jitter_seconds;
         let (first, last) = (lagging.iter().position(is_least)?, lagging.iter().rposition(is_least)?);
-        let has_stood = lagging[last].arrival_seconds - lagging[first].arrival_seconds >= SETTLING_SECONDS;
+        let has_stood = lagging[last].arrival_seconds - lagging[first].arrival_seconds >= settling_seconds;
         (has_stood || lagging.iter().map(|held| held.seconds).sum::<f64>() > self.most_held_seconds).then_some(())?;
 
         // A queue that filled while nobody read comes in a burst, and what it could not hold was lost after it.
@@ -138,7 +166,7 @@ impl<T> LossMeter<T> {
         let (lost_seconds, transfer_seconds) = (least_seconds - self.floor_seconds, lagging[place].seconds);
         let whole_seconds = (lost_seconds / transfer_seconds).round() * transfer_seconds;
         lagging[place].lost_seconds +=
-            if (whole_seconds - lost_seconds).abs() < JITTER_SECONDS / 2.0 { whole_seconds } else { lost_seconds };
+            if (whole_seconds - lost_seconds).abs() < jitter_seconds / 2.0 { whole_seconds } else { lost_seconds };
         (self.floor_seconds, self.settled) = (least_seconds, self.settled + last.max(place) + 1);
         Some(())
     }
@@ -151,7 +179,8 @@ mod tests {
     /// Blocks of 0.1 s, each given by its number and how late it is read. An overflow is reported before the block
     /// `overflow`. Returns each loss, in milliseconds, with the block after it.
     fn losses(blocks: impl Iterator<Item = (u32, f64)>, overflow: u32, stamp: fn(f64) -> f64) -> Vec<(u32, u32)> {
-        let (mut meter, zero, mut random) = (LossMeter::new(8.0), Instant::now(), fastrand::Rng::with_seed(1));
+        let (mut meter, zero, mut random) =
+            (LossMeter::new(Tolerances::USB, 8.0), Instant::now(), fastrand::Rng::with_seed(1));
         let (mut passed, mut sent) = (Vec::new(), Vec::new());
         for (number, late_seconds) in blocks {
             if number == overflow {
