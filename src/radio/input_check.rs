@@ -95,6 +95,10 @@ impl InputCheck {
     }
 
     pub fn hear(&mut self, now: Duration, block: &SampleBlock, input: Input) {
+        // A program that writes nothing has closed its squelch, which is no fault.
+        if block.samples.is_empty() {
+            return;
+        }
         self.silent_since = is_silent(block.samples, input).then(|| self.silent_since.unwrap_or(now));
         self.is_long_silent = self.silent_since.is_some_and(|since| now >= since + SILENCE_LIMIT);
         // A radio's driver states its rate truly.
@@ -162,5 +166,18 @@ mod tests {
             [[0.1, -0.2, 0.1, -0.2], [0.0, 0.0, 1e-7, 0.0]].map(|samples| is_silent(&samples, iq)),
             [true, false]
         );
+    }
+
+    #[test]
+    fn an_hour_with_a_closed_squelch_is_no_problem() {
+        let mut check = InputCheck::new();
+        for second in 0..3600 {
+            check.hear(
+                Duration::from_secs(second),
+                &SampleBlock { idle_seconds: 1.0, ..SampleBlock::default() },
+                AUDIO,
+            );
+        }
+        assert_eq!(check.problem(), None);
     }
 }

@@ -9,14 +9,19 @@ use serde::{Deserialize, Serialize};
 use sstvd_core::receiver::Spectrum;
 
 use super::error::HttpError;
+use crate::passes::{Aim, Overhead};
 use crate::status::{Monitor, SharedStatus, Status};
+use crate::util::rounding::tenths;
 
 /// Bounds a reply to a client that does not read it. A page that is behind asks again.
 const MAX_ROWS_BYTES: usize = 64 << 10;
+/// Every so many of a track's points draw a smooth line.
+const TRACK_STRIDE: usize = 12;
 
 #[derive(Serialize)]
 pub(super) struct Snapshot {
     status: Status,
+    pass: Option<FollowedPass>,
     preview: Option<PreviewProgress>,
     channel: Option<Trace>,
     /// Where the radio was when the channel was measured. It may have moved on since.
@@ -24,6 +29,25 @@ pub(super) struct Snapshot {
     /// The part of the channel in which a carrier is sought.
     search_hz: Option<[f32; 2]>,
     audio: Option<Trace>,
+}
+
+#[derive(Serialize)]
+struct FollowedPass {
+    has_risen: bool,
+    position: Overhead,
+    /// Azimuths and elevations, from the rise to the set.
+    track_deg: Vec<[f64; 2]>,
+}
+
+impl From<Aim> for FollowedPass {
+    fn from(Aim { track, has_risen, position, .. }: Aim) -> Self {
+        let points = track.points.iter().step_by(TRACK_STRIDE);
+        Self {
+            has_risen,
+            position,
+            track_deg: points.map(|it| [it.azimuth_deg, it.elevation_deg].map(tenths)).collect(),
+        }
+    }
 }
 
 /// A preview without its pixels.
@@ -57,6 +81,7 @@ pub(super) async fn snapshot(State((status, monitor)): State<(SharedStatus, Moni
     let band = spectra.as_ref().and_then(|spectra| spectra.band.as_ref());
     Json(Snapshot {
         status: status.status(),
+        pass: status.read(|it| it.aim.clone()).map(FollowedPass::from),
         preview: monitor.preview(|preview| PreviewProgress {
             serial: preview.serial,
             mode_name: preview.mode.name(),

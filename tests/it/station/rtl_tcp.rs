@@ -106,7 +106,7 @@ fn a_channel_is_told_from_the_frequency_before_it_through_stalls_and_gets_a_gain
     attic.status(|it| it["state"] == "receiving");
     assert_eq!(attic.dongle.get(Knob::DigitalAgc), 1.0);
     let (png, sidecar) = attic.daemon.pictures(1).remove(0);
-    assert!(sidecar["channel"] == "net" && sidecar["gain_db"].as_f64() < Some(38.0), "{sidecar}");
+    assert!(sidecar["frequency_hz"] == 144_500_000 && sidecar["gain_db"].as_f64() < Some(38.0), "{sidecar}");
     assert!(slide.psnr_db_in(&fs::read(png).unwrap(), 0.5..1.0) > GOOD_DB, "{sidecar}");
 }
 

@@ -7,6 +7,7 @@ import { showLogbook } from "./logbook.js";
 import { showPasses } from "./passes.js";
 import { showPicture, showPictureOffline } from "./picture.js";
 import { showSignal, showSignalOffline } from "./signal.js";
+import { showSky } from "./sky.js";
 import { showStation, showStationOffline } from "./station.js";
 
 const POLL_MS = 150;
@@ -17,6 +18,7 @@ const STALE_MS = 3000;
 function showOffline() {
   showStationOffline();
   showSignalOffline();
+  showSky(null);
   showPictureOffline();
   forgetGallery();
 }
@@ -30,6 +32,7 @@ async function poll() {
       const snapshot = await (await get("page/live")).json();
       showStation(snapshot.status);
       showSignal(snapshot);
+      showSky(snapshot.pass);
       showPasses(snapshot.status);
       showGallery(snapshot.status);
       showLogbook(snapshot.status);

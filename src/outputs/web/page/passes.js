@@ -1,8 +1,7 @@
 // The next passes, each with a chart of its track across the sky.
 
 import { byId, counted, duration, element, fixed, joined, megahertz, onChange, setText, utc } from "./common.js";
-
-const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
+import { compassPoint, place } from "./sky.js";
 
 /** @param {Status} status */
 export function showPasses({ next_pass: next, later_passes: later, orbit_warning: warning, satellites }) {
@@ -44,10 +43,8 @@ function countdown({ rise }) {
 }
 
 const showList = onChange((/** @type {Pass[]} */ passes, /** @type {string[]} */ countdowns) => {
-  /** @param {number} azimuthDeg */
-  const point = (azimuthDeg) => POINTS[Math.round(azimuthDeg / 45) % POINTS.length];
   const items = passes.map((pass, index) => {
-    const track = `${point(pass.rise_azimuth_deg)} to ${point(pass.set_azimuth_deg)}`;
+    const track = `${compassPoint(pass.rise_azimuth_deg)} to ${compassPoint(pass.set_azimuth_deg)}`;
     const lines = [
       element("b", {}, utc(pass.rise)),
       element("span", {}, `${fixed(pass.max_elevation_deg, 0)}° high, ${track}`),
@@ -59,15 +56,10 @@ const showList = onChange((/** @type {Pass[]} */ passes, /** @type {string[]} */
 });
 
 /**
- * North is up and the zenith is in the middle. The dot is the rise.
+ * The dot is the rise.
  * @param {Pass} pass
  */
 function skyChart(pass) {
-  /** @type {(azimuthDeg: number, elevationDeg: number) => number[]} */
-  const place = (azimuthDeg, elevationDeg) => {
-    const [radius, angle] = [1 - elevationDeg / 90, (azimuthDeg * Math.PI) / 180];
-    return [radius * Math.sin(angle), -radius * Math.cos(angle)];
-  };
   const [rise, set] = [place(pass.rise_azimuth_deg, 0), place(pass.set_azimuth_deg, 0)];
   // The control point that takes a quadratic curve through the peak.
   const control = place(pass.peak_azimuth_deg, pass.max_elevation_deg).map(

@@ -14,24 +14,39 @@ const STATES = {
 };
 
 /**
+ * What a radio with no fault is doing while it gives no samples.
+ * @type {Partial<Record<Status["state"], string>>}
+ */
+const IDLE_RADIO = {
+  starting: "It is being opened",
+  standby: "Closed until the next pass",
+  paused: "Closed until the pause is ended",
+};
+
+/**
  * One line of the station's health: its name, its class and its text.
  * @typedef {[string, "unused" | "good" | "bad", string]} Part
  */
 
 /** @param {Status} status */
 export function showStation(status) {
-  const { radio, broker, disk, catalogue, inbox, hook, workers, counters } = status;
+  const { radio, broker, disk, catalogue, inbox, hook, handover, rotator, rig, workers, counters } = status;
   showState(status.state, status.station);
   setText("station", status.station);
   setText("frequency", frequencies(status));
   setText("uptime", `up ${duration(Date.now() - Date.parse(status.started))}`);
   setText("version", `sstvd ${status.version}`);
+  setText("schedule-warning", status.schedule_warning ?? "");
+  byId("schedule-warning").hidden = status.schedule_warning === null;
   showParts([
-    part("Radio", radio, "Samples are arriving"),
+    part("Radio", radio, IDLE_RADIO[status.state] ?? "Samples are arriving"),
     part("Broker", broker, "Connected", counters.unpublished_pictures),
     part("Disk", disk, `${counted(counters.archived_pictures, "picture")} stored`, counters.unsaved_pictures),
     ...(inbox ? [part("Inbox", inbox, "Taking other stations' receptions")] : []),
     ...(hook ? [part("Hook", hook, "on_picture runs for each picture")] : []),
+    ...(handover ? [part("Handover", handover, "A program runs as the radio is taken or given back")] : []),
+    ...(rotator ? [part("Rotator", rotator, "Connected")] : []),
+    ...(rig ? [part("Rig", rig, "Connected")] : []),
     ...(catalogue.ok ? [] : [part("Catalogue", catalogue, "")]),
     ...(workers.ok ? [] : [part("Workers", workers, "")]),
   ]);

@@ -78,6 +78,10 @@ interface Status {
   broker: Health | null;
   inbox: Health | null;
   hook: Health | null;
+  handover: Health | null;
+  rotator: Health | null;
+  rig: Health | null;
+  schedule_warning: string | null;
   disk: Health;
   catalogue: Health;
   workers: Health;
@@ -105,8 +109,15 @@ interface Preview {
   rows_done: number;
 }
 
+interface FollowedPass {
+  has_risen: boolean;
+  position: { satellite: string; azimuth_deg: number; elevation_deg: number; frequency_hz: number; doppler_hz: number };
+  track_deg: [number, number][];
+}
+
 interface Snapshot {
   status: Status;
+  pass: FollowedPass | null;
   preview: Preview | null;
   channel: Trace | null;
   channel_hz: number | null;
