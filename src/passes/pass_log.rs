@@ -211,11 +211,15 @@ impl PassLog {
     }
 
     /// An event is on one band, which the last pass that gave pictures shows.
-    fn start_of(&self, pass: Pass, past: &[Arc<Entry>]) -> PassStart {
-        let Spacecraft { name, catalog_number, frequencies_hz } = &self.sender;
+    pub fn event_hz(&self, past: &[Arc<Entry>]) -> f64 {
+        let Spacecraft { catalog_number, frequencies_hz, .. } = &self.sender;
         let last = past.iter().map(|it| &it.report).find(|it| it.catalog_number == *catalog_number && it.pictures > 0);
         let heard_hz = last.and_then(|it| it.frequency_hz).map(|hz| hz as f64).filter(|hz| frequencies_hz.contains(hz));
-        let frequency_hz = heard_hz.unwrap_or(frequencies_hz[0]);
+        heard_hz.unwrap_or(frequencies_hz[0])
+    }
+
+    fn start_of(&self, pass: Pass, past: &[Arc<Entry>]) -> PassStart {
+        let (Spacecraft { name, frequencies_hz, .. }, frequency_hz) = (&self.sender, self.event_hz(past));
         let doppler_at_rise_hz = (pass.doppler_at_rise_hz as f64 * frequency_hz / frequencies_hz[0]).round() as i64;
         PassStart {
             pass: Pass { doppler_at_rise_hz, ..pass },

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 
+use super::logbook::Logbook;
 use super::pass_log::PassLog;
 use crate::orbit::{Direction, Pass, unix_seconds};
 use crate::util::rounding::tenths;
@@ -20,7 +21,7 @@ pub(crate) struct Overhead {
     pub satellite: String,
     pub azimuth_deg: f64,
     pub elevation_deg: f64,
-    /// The downlink that the shift is of.
+    /// The downlink that the shift is of: the one on which pictures last came.
     pub frequency_hz: u64,
     pub doppler_hz: i64,
 }
@@ -65,24 +66,33 @@ impl Track {
 impl Aim {
     /// The main satellite comes first, and then the one whose picture is arriving on `heard_hz`. Otherwise the `last`
     /// pass is kept to, so that the antenna does not go to and fro.
-    pub(super) fn choose(logs: &[PassLog], last: Option<Self>, heard_hz: Option<u64>, now: Timestamp) -> Option<Self> {
-        let last = last.map(|aim| aim.track);
+    pub(super) fn choose(
+        logs: &[PassLog],
+        logbook: &Logbook,
+        last: Option<Self>,
+        heard_hz: Option<u64>,
+        now: Timestamp,
+    ) -> Option<Self> {
         let heard_on =
             |log: &PassLog| heard_hz.filter(|&hz| log.sender.frequencies_hz.iter().any(|it| it.round() as u64 == hz));
         let near = logs.iter().enumerate().filter_map(|(sender, log)| Some((sender, log, *log.coming.first()?)));
         let near = near.filter(|(.., pass)| pass.rise.duration_since(now) <= LEAD);
         let (sender, log, pass) = near.min_by_key(|(sender, log, pass)| {
-            let is_last = last.as_ref().is_some_and(|track| track.sender == *sender);
+            let is_last = last.as_ref().is_some_and(|last| last.track.sender == *sender);
             (*sender != 0, pass.rise > now, heard_on(log).is_none(), !is_last, pass.rise)
         })?;
         // Each new prediction may move a rise by a second.
-        let is_same =
-            |track: &Arc<Track>| track.sender == sender && track.pass.peak.duration_since(pass.peak).abs() < LEAD;
-        let track = last.filter(is_same).or_else(|| Track::of(sender, log, pass).map(Arc::new))?;
+        let is_same = |Self { track, .. }: &Self| {
+            track.sender == sender && track.pass.peak.duration_since(pass.peak).abs() < LEAD
+        };
+        let (track, usual_hz) = match last.filter(is_same) {
+            Some(last) => (last.track, last.position.frequency_hz),
+            None => (Arc::new(Track::of(sender, log, pass)?), log.event_hz(&logbook.past(now)).round() as u64),
+        };
 
         let (at, sky) = (now.max(pass.rise), log.trusted_sky(now)?);
         let look = sky.satellite.look(sky.observer, unix_seconds(at))?;
-        let frequency_hz = heard_on(log).unwrap_or(log.sender.frequencies_hz[0].round() as u64);
+        let frequency_hz = heard_on(log).unwrap_or(usual_hz);
         let position = Overhead {
             satellite: track.satellite.clone(),
             azimuth_deg: tenths(look.azimuth_deg) % 360.0,

@@ -160,7 +160,7 @@ impl SkyLog {
 
     /// The pass to follow after the `last`. `heard_hz` is where a picture is arriving, if one is.
     pub fn aim(&self, last: Option<Aim>, heard_hz: Option<u64>, now: Timestamp) -> Option<Aim> {
-        Aim::choose(&self.logs, last, heard_hz, now)
+        Aim::choose(&self.logs, &self.logbook, last, heard_hz, now)
     }
 
     pub fn up(&self, now: Timestamp) -> Up {

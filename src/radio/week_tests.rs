@@ -117,7 +117,7 @@ impl Week {
     fn receive(&self, follows_others: bool) -> Vec<(f64, Attribution)> {
         let (mut sky, mut up) = (follows_others.then(|| self.sky_log()), Up::Main);
         let (others, channels) =
-            follows_others.then(|| (self.settings.others.clone(), self.channels.clone())).unwrap_or_default();
+            if follows_others { (self.settings.others.clone(), self.channels.clone()) } else { Default::default() };
         let mut tuning = Tuning::new(&MAIN_HZ, others, channels).unwrap();
         let mut received = vec![(0.0, Attribution::default()); self.sent.len()];
         let (mut seconds, mut advanced_seconds, mut first_unfinished) = (0.0_f64, 0.0, 0);
