@@ -8,16 +8,20 @@ import socket
 import struct
 import subprocess
 import sys
+import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
+import yaml
+
 from home_assistant import HomeAssistant
-from machine import DROP_INS, PROJECT, SPEED, Machine, until
+from machine import CENTER_HZ, DONGLE, DROP_INS, PROJECT, SPEED, Machine, until
 
 OUTPUT = "[output]\ndirectory = '/var/lib/sstvd/pictures'\n"
 BROKER = "[mqtt]\nhost = '127.0.0.1'\n"
 POSITION = "[station]\nlatitude = 48.2\nlongitude = 16.4\n[orbit]\nelements_file = '/opt/iss.json'\n"
+POLE = "[station]\nlatitude = 90\nlongitude = 0\n[orbit]\n"
 
 
 def the_package_starts_with_no_radio_and_warns_at_the_priority_of_a_warning(machine):
@@ -201,6 +205,101 @@ def show_a_pass(machine, home):
     machine.run("systemctl kill --signal CONT sstvd")
 
 
+def polar_orbit(peak_in_seconds: float) -> str:
+    """Elements for a pass over the pole, which rises some 320 s before its peak."""
+    orbit = dict(MEAN_MOTION=15.5, INCLINATION=89, ECCENTRICITY=0.0001, MEAN_ANOMALY=90, NORAD_CAT_ID=25544, CLASSIFICATION_TYPE="U")
+    zeros = "RA_OF_ASC_NODE ARG_OF_PERICENTER BSTAR MEAN_MOTION_DOT MEAN_MOTION_DDOT EPHEMERIS_TYPE ELEMENT_SET_NO REV_AT_EPOCH"
+    epoch = time.strftime("%FT%T", time.gmtime(time.time() + peak_in_seconds))
+    return json.dumps([orbit | dict.fromkeys(zeros.split(), 0) | {"EPOCH": epoch}])
+
+
+def the_manuals_recipe_shares_the_dongle_with_rtl_433(machine: Machine) -> None:
+    recipe = (PROJECT / "docs/shack.md").read_text().split("### With rtl_433")[1]
+    commands, keys = re.findall(r"```\w+\n(.*?)```", recipe, re.DOTALL)[:2]
+    elements, drop_ins = machine.root / "opt/iss.json", machine.root / "etc/systemd/system/rtl_433.service.d"
+    elements.write_text(polar_orbit(2400))
+    config = f"{OUTPUT}{POLE}elements_file = '/opt/iss.json'\n[source]\n{keys}"
+    machine.start(config)
+    machine.set_panel(SPEED, 1)
+    drop_ins.mkdir()
+    (drop_ins / "check.conf").write_text(f"[Service]\nEnvironment=LD_PRELOAD=/opt/libusb.so STAND_IN_DIRECTORY=/{DONGLE}\n")
+    machine.run(commands)
+
+    def rtl_433_has_it() -> bool:
+        return machine.run("systemctl is-active rtl_433 || true") == "active" and abs(machine.panel(CENTER_HZ) - 433.92e6) < 1e6
+
+    machine.wait_for_status("Standby")
+    until("rtl_433 to have the dongle", rtl_433_has_it)
+    elements.write_text(polar_orbit(400))
+    machine.run("systemctl restart sstvd")
+    machine.wait_for_status("Listening")
+    assert machine.run("systemctl is-active rtl_433 || true") == "inactive"
+    machine.receive(1, options="--mode bw8 --card 1")
+    elements.write_text(polar_orbit(2400))
+    until("the end of the pass", rtl_433_has_it, 150)
+    assert re.fullmatch(r"Standby[^.]*\. Pictures since the start: 1", machine.show("StatusText"))
+
+    elements.write_text(polar_orbit(0))
+    machine.run("systemctl restart sstvd")
+    machine.wait_for_status("Listening")
+    machine.run("systemctl stop sstvd")
+    until("a stop to give the dongle back", rtl_433_has_it)
+    machine.run("! sudo -u sstvd systemctl --no-ask-password stop mosquitto && systemctl is-active mosquitto")
+    machine.run("systemctl disable --now rtl_433; rm -r /var/lib/sstvd/pictures")
+
+
+def home_assistant_pauses_the_station_resumes_its_downloads_and_shows_where_the_satellite_is(machine: Machine) -> None:
+    class Busy(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            self.send_error(503)
+
+    machine.run("systemctl stop sstvd mosquitto; rm -rf /var/lib/sstvd/pictures /var/lib/mosquitto/*.db; systemctl start mosquitto")
+    (machine.root / "opt/iss.json").write_text(polar_orbit(0))
+    with HomeAssistant(WORK) as home, HTTPServer(("127.0.0.1", 0), Busy) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+
+        def shows(**states: str) -> None:
+            names = {name.replace("__", ".sstvd_iss_"): state for name, state in states.items()}
+            until(states, lambda: all(home.entities().get(name, {}).get("state") == state for name, state in names.items()))
+
+        def switch(service: str) -> None:
+            home.call(f"/api/services/switch/{service}", {"entity_id": "switch.sstvd_iss_listening"})
+
+        machine.start(f"{OUTPUT}{BROKER}accept_commands = true\n{POLE}elements_file = '/opt/iss.json'\n")
+        shows(switch__listening="on", sensor__state="listening")
+        until("the position", lambda: home.entities()["sensor.sstvd_iss_elevation"]["attributes"].get("satellite") == "ISS")
+        azimuth, elevation, doppler = (float(home.entities()[f"sensor.sstvd_iss_{it}"]["state"]) for it in ("azimuth", "elevation", "doppler"))
+        assert 0 <= azimuth < 360 and 0 < elevation < 90 and -3600 < doppler < 0
+        switch("turn_off")
+        shows(switch__listening="off", sensor__state="paused", binary_sensor__radio="off")
+        until("the event", lambda: home.entities()["event.sstvd_iss_event"]["attributes"].get("reason") == "paused")
+        machine.run("systemctl restart sstvd")
+        machine.wait_for_status("Paused")
+        shows(switch__listening="off")
+        switch("turn_on")
+        shows(switch__listening="on", sensor__state="listening")
+
+        # The manual's automation, with the two lines that it gives for a dongle on each band.
+        (lines,) = re.findall(r"```yaml\n(.*?)```", (PROJECT / "docs/stations.md").read_text(), re.DOTALL)
+        automation, changes = home.call("/api/config/automation/config/iss"), yaml.safe_load(lines)
+        automation["triggers"][0]["topic"], automation["actions"][0]["data"]["data"]["image"] = changes["topic"], changes["image"]
+        home.call("/api/config/automation/config/iss", automation)
+        url = f"http://127.0.0.1:{server.server_port}/"
+        machine.start(f"{OUTPUT}{BROKER}accept_commands = true\n{POLE}elements_url = '{url}'\n".replace("[station]", "[station]\nname = 'uhf'"))
+        warning = lambda: json.loads(machine.run("mosquitto_sub -t sstvd/uhf/status -C 1"))["orbit_warning"] or ""
+        until("the refusal", lambda: "downloads have stopped" in warning())
+        until("the button", lambda: home.entities().get("button.sstvd_uhf_resume_downloads", {}).get("state") == "unknown")
+        home.call("/api/services/button/press", {"entity_id": "button.sstvd_uhf_resume_downloads"})
+        until("downloads to go on", lambda: "the next try is after" in warning())
+        machine.receive(1)
+        until("the notification", lambda: home.notifications() == 1)
+
+        machine.start(OUTPUT + BROKER)
+        until("the switch to go", lambda: "switch.sstvd_iss_listening" not in home.entities())
+    complaints = [line for line in home.log.read_text().splitlines() if re.search("sstvd|mqtt.(models|sensor|discovery)|template", line)]
+    assert not complaints, complaints
+
+
 def a_sound_card_that_comes_after_the_start_is_heard(machine):
     """A container cannot load a driver, so its files are booted under QEMU."""
     card = '["arecord", "-q", "-D", "plughw:0", "-t", "raw", "-f", "S16_LE", "-c", "1", "-r", "48000"]'
@@ -235,6 +334,8 @@ CHECKS = [
     sudo_decode_leaves_the_archive_to_the_service,
     the_manuals_hook_posts_from_inside_the_sandbox,
     home_assistant_shows_the_station_and_notifies_once_of_each_slide,
+    home_assistant_pauses_the_station_resumes_its_downloads_and_shows_where_the_satellite_is,
+    the_manuals_recipe_shares_the_dongle_with_rtl_433,
     a_sound_card_that_comes_after_the_start_is_heard,
 ]
 

@@ -10,7 +10,7 @@ PROJECT = Path(__file__).resolve().parents[2]
 DROP_INS = "etc/systemd/system/sstvd.service.d"
 DONGLE = "var/lib/sstvd/dongle"
 # Fields of the panel in tests/it/support/libusb.c.
-SPEED, AIR_SECONDS, TRANSMITTER = 1, 6, 14
+SPEED, AIR_SECONDS, CENTER_HZ, TRANSMITTER = 1, 6, 8, 15
 
 
 def until(what, look, seconds=90):
@@ -81,8 +81,7 @@ class Machine:
         """Puts a picture on the air."""
         air = f"{DONGLE}/air0"
         self.run(f"sstvd simulate {options.format(number=number)} --cnr 25 --seed {number} --format cf32 --out /{air}")
-        with (self.root / DONGLE / "panel").open("rb") as panel:
-            (now,) = struct.unpack_from("d", panel.read(), 8 * AIR_SECONDS)
+        now = self.panel(AIR_SECONDS)
         self.set_panel(TRANSMITTER, 145.8e6, now + 2, now + 2 + (self.root / air).stat().st_size / 8 / 48e3)
 
     def receive(self, number, **options):
@@ -92,6 +91,9 @@ class Machine:
         before = count()
         self.transmit(number, **options)
         until("the picture", lambda: count() > before)
+
+    def panel(self, field: int) -> float:
+        return struct.unpack_from("d", (self.root / DONGLE / "panel").read_bytes(), 8 * field)[0]
 
     def set_panel(self, field, *values):
         with (self.root / DONGLE / "panel").open("r+b") as panel:
