@@ -237,7 +237,7 @@ def the_manuals_recipe_shares_the_dongle_with_rtl_433(machine: Machine) -> None:
     machine.receive(1, options="--mode bw8 --card 1")
     elements.write_text(polar_orbit(2400))
     until("the end of the pass", rtl_433_has_it, 150)
-    assert re.fullmatch(r"Standby[^.]*\. Pictures since the start: 1", machine.show("StatusText"))
+    until("standby with no problem", lambda: re.fullmatch(r"Standby[^.]*\. Pictures since the start: 1", machine.show("StatusText")))
 
     elements.write_text(polar_orbit(0))
     machine.run("systemctl restart sstvd")

@@ -38,6 +38,14 @@ struct Steering {
     rest: Option<(Position, u32)>,
 }
 
+impl Steering {
+    fn note_position(&mut self, position: Position, target: Position) {
+        let is_far = target.travel_deg(position) > STUCK_DEG;
+        let rest = self.rest.filter(|(rest, _)| is_far && rest.travel_deg(position) < LEAST_MOVEMENT_DEG);
+        self.rest = Some(rest.map_or((position, 0), |(rest, ticks)| (rest, ticks.saturating_add(1))));
+    }
+}
+
 impl Follower for Steering {
     const SERVER: &'static str = "rotctld";
     const SECTION: &'static str = Rotator::NAME;
@@ -60,9 +68,9 @@ impl Follower for Steering {
         if let Some(Position { azimuth_deg, elevation_deg }) = path.next_move(*point) {
             link.ask(&format!("P {azimuth_deg:.1} {elevation_deg:.1}"), "move the rotator").await?;
         }
-        let is_far = path.target().is_some_and(|target| target.travel_deg(position) > STUCK_DEG);
-        let rest = self.rest.filter(|(rest, _)| is_far && rest.travel_deg(position) < LEAST_MOVEMENT_DEG);
-        self.rest = Some(rest.map_or((position, 0), |(rest, ticks)| (rest, ticks.saturating_add(1))));
+        if let Some(target) = path.target() {
+            self.note_position(position, target);
+        }
         Ok(())
     }
 
@@ -84,4 +92,25 @@ async fn read_range(link: &mut Link) -> Result<Range, String> {
 async fn read_position(link: &mut Link) -> Result<Position, String> {
     let reply = link.ask("+p", "give the rotator's position").await?;
     Ok(Position { azimuth_deg: reply.degrees("Azimuth")?, elevation_deg: reply.degrees("Elevation")? })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_rotator_that_stands_far_from_where_it_was_sent_is_stuck() {
+        let at = |azimuth_deg| Position { azimuth_deg, elevation_deg: 0.0 };
+        for (name, from_deg, deg_per_tick, is_stuck) in [
+            ("a slow one", 0.0, 0.5, false),
+            ("one that is there", 175.0, 0.0, false),
+            ("one with no power", 0.0, 0.0, true),
+        ] {
+            let mut steering = Steering::default();
+            for tick in 0..60 {
+                steering.note_position(at(from_deg + deg_per_tick * f64::from(tick) + f64::from(tick % 2)), at(180.0));
+            }
+            assert_eq!(steering.problem().is_some(), is_stuck, "{name}");
+        }
+    }
 }

@@ -53,6 +53,8 @@ pub(super) struct SoapySource {
     /// The channel's port that is set, and what it took the place of.
     port: (Port, Port),
     gain: (GainKind, Option<f32>),
+    /// The last that was set.
+    gain_setting: Gain,
     gain_steps: Vec<GainStep>,
     input: Input,
     warnings: Vec<String>,
@@ -98,6 +100,7 @@ impl SoapySource {
             bias_tee: settings.bias_tee,
             port: Default::default(),
             gain,
+            gain_setting: settings.gain.clone(),
             gain_steps,
             input,
             warnings,
@@ -197,6 +200,11 @@ impl Source for SoapySource {
             setup::set_port(&self.device, &std::mem::take(&mut self.port).1)?;
             self.port = (port.clone(), setup::port_like(&self.device, port));
             setup::set_port(&self.device, port)?;
+            // The end of an RTL-SDR's direct sampling resets its tuner.
+            match &self.gain_setting {
+                Gain::Tuner => _ = gain::set_tuner_control(&self.device, true)?,
+                setting => _ = gain::set(&self.device, setting, &mut Vec::new())?,
+            }
         }
         Ok(())
     }
@@ -222,8 +230,9 @@ impl Source for SoapySource {
             gain::set_tuner_control(&self.device, false)?;
             self.gain.0 = GainKind::Automatic;
         }
+        self.gain_setting = self.gain_steps[step].setting.clone();
         // The call can fail in mid stream, and then work.
-        let set = || gain::set(&self.device, &self.gain_steps[step].setting, &mut Vec::new());
+        let set = || gain::set(&self.device, &self.gain_setting, &mut Vec::new());
         set().or_else(|_| set())?;
         // Nothing marks the change in the stream. So the driver's queue is moved to ours, whose length is known.
         let deadline = Instant::now() + READ_TIMEOUT;

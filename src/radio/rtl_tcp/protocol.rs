@@ -33,6 +33,7 @@ pub(super) struct Connection {
     pub round_trip: Duration,
     /// The transfer that is on its way, and when its first byte came.
     transfer: Vec<u8>,
+    filled_bytes: usize,
     began: Instant,
 }
 
@@ -52,7 +53,15 @@ impl Connection {
                 Ok(()) => {
                     let (tuner_number, round_trip) = (u32::from_be_bytes(greeting[1]), 2 * connected.elapsed());
                     let (address, transfer) = (address.clone(), Vec::new());
-                    return Ok(Self { address, stream, tuner_number, round_trip, transfer, began: connected });
+                    return Ok(Self {
+                        address,
+                        stream,
+                        tuner_number,
+                        round_trip,
+                        transfer,
+                        filled_bytes: 0,
+                        began: connected,
+                    });
                 }
             };
         Err(Fault::Transient(format!("rtl_tcp at {address} {problem}")))
@@ -65,18 +74,19 @@ impl Connection {
 
     /// Waits a moment for bytes. Returns a transfer once it is whole, with the time at which it began to arrive.
     pub fn receive(&mut self) -> Result<Option<(Vec<u8>, Instant)>, Fault> {
-        let filled = self.transfer.len();
         self.transfer.resize(TRANSFER_BYTES, 0);
-        let count = match self.stream.read(&mut self.transfer[filled..]) {
+        let count = match self.stream.read(&mut self.transfer[self.filled_bytes..]) {
             Ok(count @ 1..) => count,
-            Err(cause) if matches!(cause.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => 0,
+            Err(cause) if matches!(cause.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => {
+                return Ok(None);
+            }
             Ok(0) | Err(_) => return Err(self.lost()),
         };
-        self.transfer.truncate(filled + count);
-        if filled == 0 {
+        if self.filled_bytes == 0 {
             self.began = Instant::now();
         }
-        Ok((self.transfer.len() == TRANSFER_BYTES).then(|| (std::mem::take(&mut self.transfer), self.began)))
+        self.filled_bytes = (self.filled_bytes + count) % TRANSFER_BYTES;
+        Ok((self.filled_bytes == 0).then(|| (std::mem::take(&mut self.transfer), self.began)))
     }
 
     /// The problem continues a sentence that begins with the server.

@@ -4,3 +4,4 @@ mod faults;
 mod gallery;
 mod live;
 mod logbook;
+mod sky;

@@ -83,6 +83,17 @@ fn a_sweep_does_not_keep_the_radio_from_the_other_band() {
 }
 
 #[test]
+fn the_gain_is_set_again_after_a_channel_that_samples_directly() {
+    let channels = "[[channel]]\nname = 'net'\nfrequency_hz = 144.5e6\n\
+                    [[channel]]\nname = '20 m'\nfrequency_hz = 14.23e6\nsettings = { direct_samp = 2 }";
+    let rig = Rig::listening(&format!("gain_db = 40\nfrequency_hz = []\n{channels}"));
+    rig.dongle.set(Knob::Speed, 1.0);
+    rig.dongle.transmit(0, 144.5e6, 3.0, &Slide::robot36(1).on_air(144.5e6));
+    rig.wait_for_state("receiving");
+    assert_eq!(rig.dongle.get(Knob::GainDb), 40.2);
+}
+
+#[test]
 fn the_tuners_own_control_is_still_there() {
     let rig = Rig::listening("gain_db = 'tuner'");
     assert!(rig.dongle.get(Knob::ManualGain) == 0.0 && rig.wait_for_state("listening")["gain_db"].is_null());

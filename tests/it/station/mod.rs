@@ -25,7 +25,7 @@ mod satellites;
 mod senders;
 #[cfg(feature = "soapysdr")]
 mod setup;
-mod shack;
+pub(crate) mod shack;
 mod sharing;
 #[cfg(feature = "soapysdr")]
 mod soak;

@@ -12,7 +12,7 @@ use crate::support::broker::{Broker, free_port, json};
 use crate::support::daemon::{Daemon, until};
 use crate::support::server::Server;
 
-const AT_THE_POLE: &str = "[station]\nlatitude = 90\nlongitude = 0\n[orbit]\nelements_file = 'iss.json'\n";
+pub(crate) const AT_THE_POLE: &str = "[station]\nlatitude = 90\nlongitude = 0\n[orbit]\nelements_file = 'iss.json'\n";
 const LISTENING: &str = "sstvd/iss/command/listening";
 /// A source and two programs that each write down when they run.
 const SHARED: &str = r#"
@@ -27,7 +27,7 @@ after_listening = ["sh", "-c", "jq -r .reason >> turns"]
 "#;
 
 /// The ISS is highest in so many minutes, and rises a little over five before that.
-fn put_iss(daemon: &Daemon, minutes: i64) {
+pub(crate) fn put_iss(daemon: &Daemon, minutes: i64) {
     fs::write(daemon.file("iss.json"), elements(Timestamp::now() + SignedDuration::from_mins(minutes))).unwrap();
 }
 
@@ -71,6 +71,24 @@ fn the_radio_is_taken_for_a_pass_or_for_want_of_elements_and_is_always_given_bac
     put_iss(&daemon, 40);
     daemon.start();
     wait_for_turns(&daemon, "standby");
+}
+
+#[cfg(feature = "soapysdr")]
+#[test]
+fn a_dongle_that_the_other_program_still_has_is_tried_again_and_named_in_the_logbook() {
+    use crate::support::dongle::{Dongle, Knob, State};
+
+    let dongle = Dongle::new(1.0);
+    dongle.make(State::Busy);
+    let mut daemon = Daemon::new(&format!("[source]\nschedule = 'passes'\n{AT_THE_POLE}")).with(dongle.environment());
+    put_iss(&daemon, 0);
+    daemon.start();
+    until("some seconds of tries", || (dongle.get(Knob::Refusals) >= 12.0).then_some(()));
+    dongle.make(State::Working);
+    daemon.wait_for_log("listening to RTLSDR", 1);
+    daemon.stop();
+    let entry: Value = daemon.catalogue().query_one("SELECT report FROM logbook", [], |row| row.get(0)).unwrap();
+    assert!(entry["summary"].as_str().unwrap().contains("another program has not let go"), "{entry}");
 }
 
 #[test]
