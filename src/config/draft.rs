@@ -104,6 +104,13 @@ impl Draft {
         Ok(())
     }
 
+    pub fn add_channel(&mut self, name: &str, frequency_hz: f64, modulation: &str) -> anyhow::Result<()> {
+        let (name, hz, modulation) = (Value::from(name), super::value::grouped(frequency_hz), Value::from(modulation));
+        let section = format!("[[channel]]\nname = {name}\nfrequency_hz = {hz}\nmodulation = {modulation}");
+        *self = Self::new(&format!("{}\n\n{section}\n", self.0.trim_end()))?;
+        Ok(())
+    }
+
     fn document(&self) -> DocumentMut {
         self.0.parse().expect("a draft is valid TOML")
     }

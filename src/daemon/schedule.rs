@@ -10,8 +10,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::radio_status;
-use crate::outputs::{Duty, Handover};
 use crate::passes::Need;
+use crate::status::{Duty, Handover};
 use crate::status::{Snapshot, StationState};
 
 /// A file of elements is read at once. A download can take longer than this, and the station listens meanwhile.

@@ -3,9 +3,8 @@
 use tokio::task::spawn_blocking;
 
 use super::feed::{Feed, Output, OutputEvent};
-use super::notification::Handover;
 use super::program::Program;
-use crate::status::Health;
+use crate::status::{Handover, Health};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct HandoverPrograms {

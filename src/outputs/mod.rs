@@ -15,7 +15,7 @@ pub(crate) mod testing;
 pub(crate) mod web;
 
 pub(crate) use feed::{AnyOutput, Command, Consumer, Feed, Output, OutputEvent};
-pub(crate) use notification::{Compared, Duty, Entry, EntryKey, Handover, Highlight, HighlightKind, Notification};
+pub(crate) use notification::{Compared, Entry, EntryKey, Highlight, HighlightKind, Notification};
 pub(crate) use program::Program;
 pub(crate) use runtime::run;
 

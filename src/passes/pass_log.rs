@@ -249,7 +249,7 @@ impl PassLog {
     }
 
     fn missed(&self, pass: Pass) -> PassReport {
-        PassReport::missed(pass, &self.sender, self.is_main())
+        PassReport::missed(pass, &self.sender, self.is_main()).explained()
     }
 
     fn predict(&mut self, now: Timestamp) {

@@ -4,7 +4,6 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::sentence;
 use super::timeline::{Span, Timeline};
 use crate::orbit::Pass;
 use crate::orbit::Spacecraft;
@@ -61,9 +60,9 @@ pub(crate) enum PassOutcome {
 }
 
 impl PassReport {
-    /// A pass of which the station knows nothing, because it was off.
+    /// A pass of which the station knows nothing, because it was off. It has no summary yet.
     pub(super) fn missed(pass: Pass, sender: &Spacecraft, main: bool) -> Self {
-        let report = Self {
+        Self {
             pass,
             satellite: sender.name.clone(),
             catalog_number: sender.catalog_number,
@@ -87,18 +86,12 @@ impl PassReport {
             radio_faults: 0,
             radio_problem: None,
             timeline: Timeline::new(&pass).spans(),
-        };
-        report.explained()
+        }
     }
 
     /// Whether it is one of the many passes of another satellite that bring nothing.
     pub fn is_silent(&self) -> bool {
         !self.main && self.pictures == 0 && self.satellite_heard != Some(true)
-    }
-
-    /// Writes the summary from the other fields.
-    pub(super) fn explained(self) -> Self {
-        Self { summary: sentence::of(&self), ..self }
     }
 }
 

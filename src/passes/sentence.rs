@@ -18,6 +18,13 @@ struct Hindrance {
     spans: Vec<Span>,
 }
 
+impl PassReport {
+    /// Writes the summary from the other fields.
+    pub(super) fn explained(self) -> Self {
+        Self { summary: of(&self), ..self }
+    }
+}
+
 impl Hindrance {
     /// The longest first.
     fn all(report: &PassReport) -> Vec<Self> {
@@ -70,7 +77,7 @@ impl Hindrance {
     }
 }
 
-pub(super) fn of(report: &PassReport) -> String {
+fn of(report: &PassReport) -> String {
     let hindrances = Hindrance::all(report);
     let clauses = listed(&hindrances.iter().map(|hindrance| hindrance.describe(report)).collect::<Vec<_>>());
     let result = result(report);

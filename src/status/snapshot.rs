@@ -6,9 +6,9 @@ use std::sync::Arc;
 use serde_json::Value;
 use tokio::sync::watch;
 
+use super::duty::Handover;
 use super::fields::Status;
 use crate::archive::PictureId;
-use crate::outputs::Handover;
 use crate::passes::{Aim, Logbook, Up};
 
 #[derive(Clone)]

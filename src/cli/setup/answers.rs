@@ -18,6 +18,7 @@ pub(super) const NONE: &str = "none";
 
 /// The answers that set a section aside, as its lines then name them.
 const NO_LOCATOR: &str = "--locator none";
+const NO_LOCATOR_FOR_CHANNELS: &str = "channels need a locator";
 const NO_PAGE: &str = "--page off";
 pub(super) const NO_CUBESATS: &str = "--cubesats no";
 pub(super) const NO_BROKER: &str = "--broker none";
@@ -67,9 +68,12 @@ impl Place {
     pub fn write(&self, draft: &mut Draft) -> anyhow::Result<()> {
         ["locator", "latitude", "longitude"].into_iter().for_each(|key| draft.remove("station", key));
         match self {
-            // The cubesats cannot be followed without a position.
+            // The cubesats need a position, and so do channels that share the radio with the ISS.
             Self::Unknown => {
                 draft.set_aside("satellite", NO_LOCATOR);
+                if draft.settings().is_err() {
+                    draft.set_aside("channel", NO_LOCATOR_FOR_CHANNELS);
+                }
                 return Ok(());
             }
             Self::Locator(locator) => draft.set("station", "locator", locator.to_string())?,
@@ -78,7 +82,8 @@ impl Place {
                 draft.set("station", "longitude", *longitude)?;
             }
         }
-        draft.restore("satellite", NO_LOCATOR)
+        draft.restore("satellite", NO_LOCATOR)?;
+        draft.restore("channel", NO_LOCATOR_FOR_CHANNELS)
     }
 }
 

@@ -36,6 +36,9 @@ pub(in crate::cli) struct Args {
     /// Whether to listen to the cubesats while the ISS is down [default with --yes: no]
     #[arg(long, num_args = 0..=1, default_missing_value = "yes")]
     pub(super) cubesats: Option<YesOrNo>,
+    /// Listen to 14.230 MHz USB between passes, if there is no channel yet
+    #[arg(long)]
+    pub(super) hf: bool,
     /// The MQTT broker
     #[arg(long, value_name = "HOST[:PORT]")]
     pub(super) broker: Option<Broker>,

@@ -18,6 +18,8 @@ use crate::config::Draft;
 use crate::outputs::mqtt;
 use crate::radio;
 
+/// The busiest SSTV frequency.
+const TWENTY_METRES_HZ: f64 = 14.23e6;
 const LOGIN_KEYS: [&str; 3] = ["username", "password", "password_file"];
 
 pub(super) struct Interview<'a> {
@@ -41,6 +43,7 @@ impl Interview<'_> {
         if is_tried {
             self.check_radio()?;
         }
+        self.twenty_metres()?;
         self.broker()?;
         self.page()?;
         Ok(self.draft)
@@ -85,6 +88,23 @@ impl Interview<'_> {
             YesOrNo::No => self.draft.set_aside("satellite", NO_CUBESATS),
         }
         Ok(())
+    }
+
+    /// It is offered only to a station that has no channel yet, and whose radio reaches it.
+    fn twenty_metres(&mut self) -> anyhow::Result<()> {
+        let (settings, given) = (self.draft.settings()?, self.args.hf.then_some(YesOrNo::Yes));
+        let can_have_one = settings.orbit.is_some() && settings.source.can_retune();
+        ensure!(can_have_one || given.is_none(), "--hf needs a position and a radio that can be retuned");
+        let is_in_reach = || settings.source.open().is_ok_and(|radio| radio.can_tune(TWENTY_METRES_HZ));
+        if !can_have_one || !settings.channels.is_empty() || given.is_none() && (self.args.yes || !is_in_reach()) {
+            return Ok(());
+        }
+        let question =
+            "Amateurs send pictures every day on 14.230 MHz, which needs an HF antenna. Listen there between passes?";
+        match self.dialogue.choose(given, question, YesOrNo::No)? {
+            YesOrNo::Yes => self.draft.add_channel("20 m", TWENTY_METRES_HZ, "usb"),
+            YesOrNo::No => Ok(()),
+        }
     }
 
     fn check_radio(&self) -> anyhow::Result<()> {

@@ -1,7 +1,7 @@
 //! Keeps a receiver on the main satellite's frequency as it arrives. Setting a frequency is the one command that it has.
 
+use super::follower::{Follower, serve};
 use super::link::Link;
-use super::{Follower, serve};
 use crate::outputs::feed::{Feed, Output};
 use crate::passes::Aim;
 use crate::status::Health;

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use super::follower::{Follower, serve};
 use super::link::Link;
 use super::path::{Path, Position, Range};
-use super::{Follower, serve};
 use crate::outputs::feed::{Feed, Output};
 use crate::passes::{Aim, Track};
 use crate::status::Health;

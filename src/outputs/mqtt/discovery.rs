@@ -5,7 +5,8 @@ use serde_json::{Map, Value, json};
 
 use super::settings::Settings;
 use super::topics::{ONLINE, PASS_ENDED, PASS_STARTED, PICTURE_EVENT, Topic};
-use crate::outputs::notification::{Handover, HighlightKind};
+use crate::outputs::notification::HighlightKind;
+use crate::status::Handover;
 use crate::util::text::slug;
 
 /// The entities that need a position.

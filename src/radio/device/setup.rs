@@ -9,6 +9,7 @@ use crate::radio::channel::Port;
 use crate::radio::interface::Fault;
 use crate::radio::offset_tuning::{OffsetTuning, PREFERRED_RATE_HZ};
 use crate::radio::settings::DeviceSettings;
+use crate::radio::tuners::RTL_TUNERS;
 
 /// The lowest rate that holds the channel clear of both the DC spike and the filter's edge.
 const LOWEST_GOOD_RATE_HZ: f64 = 190e3;
@@ -45,7 +46,10 @@ pub(super) fn low_rate_hz(driver: &str, offered: &[Range]) -> f64 {
 
 pub(super) fn check_frequencies(device: &Device, frequencies_hz: &[f64]) -> Result<(), Fault> {
     let reach = device.frequency_range(Rx, CHANNEL).unwrap_or_default();
-    match frequencies_hz.iter().find(|hz| !covers(&reach, **hz)) {
+    // SoapyRTLSDR 0.3.3 does not know that a Blog V4 reaches HF.
+    let hardware = device.hardware_key().unwrap_or_default();
+    let tuner = RTL_TUNERS.iter().find(|tuner| tuner.name == hardware && driver(device) == "rtlsdr");
+    match frequencies_hz.iter().find(|hz| !covers(&reach, **hz) && !tuner.is_some_and(|it| it.reach_hz.contains(hz))) {
         Some(hz) => Err(Fault::Transient(format!(
             "the radio cannot tune to {} MHz, only {} MHz; change source.frequency_hz",
             hz / 1e6,

@@ -158,6 +158,18 @@ fn what_is_turned_off_comes_back_as_it_was_written_and_only_a_password_changes_t
 }
 
 #[test]
+fn twenty_metres_is_added_once_and_goes_and_returns_with_the_position() {
+    let dongle = Dongle::new(1.0);
+    let daemon = Daemon::new("").with(dongle.environment());
+    assert!(setup(&daemon, "--yes --hf", &[]).1.contains("needs a position"));
+    for (arguments, count) in [("--locator JN88 --hf", 1), ("--hf", 1), ("--locator none", 0), ("--locator JN88", 1)] {
+        assert_eq!(setup(&daemon, &format!("--yes {arguments}"), &[]).0, 0, "{arguments}");
+        let channel = "\n[[channel]]\nname = \"20 m\"\nfrequency_hz = 14_230_000\nmodulation = \"usb\"\n";
+        assert_eq!(config(&daemon).matches(channel).count(), count, "{arguments}");
+    }
+}
+
+#[test]
 fn with_no_dongle_it_offers_others_tries_the_brokers_address_before_the_login_and_sums_up() {
     let (dongle, broker, nobody) = (Dongle::new(1.0), Broker::started(), format!("127.0.0.1:{}", free_port()));
     dongle.make(State::Unplugged);
