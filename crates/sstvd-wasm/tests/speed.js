@@ -1,11 +1,14 @@
-// Times one noisy PD120 in Chromium and with `sstvd decode`. `scripts/test-site --speed` runs this.
+// The CPU time of one noisy PD120 in Chromium and with `sstvd decode`. `scripts/test-site --speed` runs this.
 
 import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 
 import { decode, simulate, visit } from "./support.js";
 
 const RUNS = 9;
 const RATE_HZ = 16_000;
+// A visitor takes longer than this to choose a file, and the browser optimises the module meanwhile.
+const CHOOSING_MS = 5000;
 
 const file = simulate("air_16kSps.f32", `--mode pd120 --snr 12 --rate ${RATE_HZ}`);
 /** @type {(() => Promise<void>)[]} */
@@ -17,24 +20,43 @@ const samples = await page.evaluateHandle(
 );
 
 /** From the start of a new worker to the finished picture, in blocks of two seconds, as the page does it. */
-const inBrowserMs = () =>
+const decodeInBrowser = () =>
   samples.evaluate(async (audio, rateHz) => {
     /** @type {typeof import("../site/core.js")} */
     const { Core } = await import(new URL("core.js", location.href).href);
-    const [began, core] = [performance.now(), new Core()];
+    const core = new Core();
     await core.call("start", rateHz, 1, undefined);
     for (let first = 0; first < audio.length; first += 2 * rateHz) await core.call("feed", audio.slice(first, first + 2 * rateHz));
     await core.call("finish");
     core.close();
-    return performance.now() - began;
   }, RATE_HZ);
 
-let [browserMs, nativeMs] = [Infinity, Infinity];
-for (let run = 0; run < RUNS; run++) {
-  browserMs = Math.min(browserMs, await inBrowserMs());
-  const began = performance.now();
-  decode(file);
-  nativeMs = Math.min(nativeMs, performance.now() - began);
+const session = await page.context().browser()?.newBrowserCDPSession();
+
+async function renderersMs() {
+  const { processInfo = [] } = (await session?.send("SystemInfo.getProcessInfo")) ?? {};
+  return processInfo.reduce((sum, { type, cpuTime }) => sum + (type === "renderer" ? 1000 * cpuTime : 0), 0);
 }
-console.log(`browser ${browserMs.toFixed(0)} ms, native ${nativeMs.toFixed(0)} ms: ${(browserMs / nativeMs).toFixed(2)} times`);
+
+/** Linux counts the user and system time of ended children in hundredths of a second. */
+function childrenMs() {
+  const [user, system] = readFileSync("/proc/self/stat", "utf8").split(") ")[1].split(" ").slice(13).map(Number);
+  return 10 * (user + system);
+}
+
+/** @type {(clock: () => number | Promise<number>, work: () => unknown) => Promise<number[]>} */
+async function timesMs(clock, work) {
+  const times = [];
+  for (let run = 0; run < RUNS; run++) {
+    const began = await clock();
+    await work();
+    times.push(Math.round((await clock()) - began));
+  }
+  return times;
+}
+
+await sleep(CHOOSING_MS);
+const [browserMs, nativeMs] = [await timesMs(renderersMs, decodeInBrowser), Math.min(...(await timesMs(childrenMs, () => decode(file))))];
+const compared = (/** @type {number} */ ms) => `${ms} ms (${(ms / nativeMs).toFixed(2)} times)`;
+console.log(`native ${nativeMs} ms; browser ${compared(browserMs[0])} at first, and ${compared(Math.min(...browserMs))} at best`);
 for (const cleanUp of cleanUps) await cleanUp();
