@@ -73,7 +73,9 @@ impl Hindrance {
             (false, false, _) => format!("for {seconds} s after the peak"),
         };
         let problem = report.radio_problem.as_ref().filter(|_| self.radio == RadioUse::Failed);
-        format!("{} {when}{}", self.what(), problem.map(|problem| format!(" ({problem})")).unwrap_or_default())
+        // A problem's remedy follows a semicolon, and the entry has that in a field of its own.
+        let cause = problem.and_then(|problem| problem.split("; ").next());
+        format!("{} {when}{}", self.what(), cause.map(|cause| format!(" ({cause})")).unwrap_or_default())
     }
 }
 
@@ -189,6 +191,13 @@ mod tests {
             (
                 pass(Nothing, &[(Listening, 250), (Failed, 407), (Listening, 645)]),
                 "MHz, and the radio was not working for 157 s over the peak (no dongle shows on USB).",
+            ),
+            (
+                PassReport {
+                    radio_problem: Some("it is busy; stop rtl_433".into()),
+                    ..pass(Nothing, &[(Failed, 200), (Listening, 645)])
+                },
+                "200 s before the peak (it is busy).",
             ),
             (pass(Nothing, &[(Listening, 310), (Off, 330), (Listening, 645)]), "was off for 20 s over the peak."),
             (pass(Nothing, &[(Off, 20), (Listening, 645)]), "20 s before the peak; the rest was listened to, so the"),

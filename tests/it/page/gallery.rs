@@ -84,6 +84,7 @@ fn claim_the_award(browser: &Browser, daemon: &Daemon, hand: Hand) {
         assert_eq!(browser.evaluate("window.copied"), text);
     }
     assert_eq!(browser.evaluate("document.documentElement.scrollWidth <= innerWidth"), true);
+    assert_eq!(browser.evaluate("$$('.card').every((card) => card.scrollWidth <= card.clientWidth)"), true);
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 import { byId, counted, duration, element, joined, megahertz, onChange, setText } from "./common.js";
 
+// More would fill a phone's masthead. Each waterfall names its own.
+const MOST_FREQUENCIES = 3;
 const STATES = {
   starting: "Starting",
   listening: "Listening",
@@ -67,13 +69,14 @@ export function showStationOffline() {
 }
 
 /**
- * While the radio goes round several, it is on none for long enough to be read, so all are shown.
+ * While the radio goes round several, it is on none for long enough to be read, so they are listed.
  * @param {Status} status
  */
 function frequencies({ state, frequency_hz: tunedHz, frequencies_hz: allHz }) {
   if (tunedHz === null) return "";
   if (state === "receiving" || allHz.length < 2) return megahertz(tunedHz);
-  return `${allHz.map((hz) => megahertz(hz).replace(" MHz", "")).join(", ")} MHz`;
+  const [named, more] = [allHz.slice(0, MOST_FREQUENCIES), allHz.length - MOST_FREQUENCIES];
+  return `${named.map((hz) => megahertz(hz).replace(" MHz", "")).join(", ")} MHz${more > 0 ? ` and ${more} more` : ""}`;
 }
 
 const showState = onChange((/** @type {keyof STATES} */ state, /** @type {string} */ station) => {
