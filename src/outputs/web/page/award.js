@@ -8,6 +8,7 @@ const COPIED_MS = 2000;
 const chooser = find("#award-choice", HTMLSelectElement);
 /** The reception that a person has picked. Until then the best is shown, which may change. */
 let picked = "";
+let showChosen = () => {};
 
 /** `query` names the event. */
 export const showAward = onChange((/** @type {Award | null} */ award, /** @type {string} */ query) => {
@@ -16,11 +17,13 @@ export const showAward = onChange((/** @type {Award | null} */ award, /** @type 
   const label = (/** @type {AwardChoice} */ it) =>
     joined(utc(it.start), snr(it), flaws(it, it.height), it.doubts.length > 0 && "check it");
   chooser.replaceChildren(...award.choices.map((it) => new Option(label(it), it.picture, false, it.picture === picked)));
-  chooser.onchange = () => {
-    picked = chooser.value;
-    showChoice(award, query);
-  };
-  showChoice(award, query);
+  showChosen = () => showChoice(award, query);
+  showChosen();
+});
+
+chooser.addEventListener("change", () => {
+  picked = chooser.value;
+  showChosen();
 });
 
 /** @type {(award: Award, query: string) => void} */
