@@ -4,6 +4,7 @@ use rumqttc::Publish;
 use serde_json::{Map, Value, json};
 
 use super::settings::Settings;
+use super::size::HEADER_BYTES;
 use super::topics::{ONLINE, PASS_ENDED, PASS_STARTED, PICTURE_EVENT, Topic};
 use crate::outputs::notification::HighlightKind;
 use crate::status::Handover;
@@ -42,6 +43,7 @@ impl DiscoveryMessage {
             .map(|(key, name)| (key.as_str(), name.as_str(), "radio", channel_entity(settings, name)));
         let mut all: Vec<(&str, &str, &str, Value)> = entities(settings);
         all.extend(of_channels);
+        let mut keys: Vec<&str> = all.iter().map(|(key, ..)| *key).collect();
         for (key, name, icon, mut component) in all {
             if !has_passes && PASS_ENTITIES.contains(&key)
                 || !settings.accepts_commands && COMMAND_ENTITIES.contains(&key)
@@ -74,6 +76,12 @@ impl DiscoveryMessage {
             payload["device"]["configuration_url"] = link.as_str().into();
         }
         let topic = format!("{prefix}/device/{id}/config");
+        // A broker hangs up on a message that is over its limit, and would then get no picture either.
+        while HEADER_BYTES + topic.len() + payload.to_string().len() > settings.max_packet_bytes {
+            let key = keys.pop()?;
+            tracing::warn!("Home Assistant is not told of {key}, for want of room; raise mqtt.max_packet_bytes");
+            payload["components"].as_object_mut()?.remove(key);
+        }
         Some(Self { topic, payload: payload.to_string(), birth_topic: settings.birth_topic()? })
     }
 
@@ -93,7 +101,7 @@ fn channel_entity(settings: &Settings, name: &str) -> Value {
     })
 }
 
-/// Each entity's key, name, icon and settings. A template that gives `None` makes its sensor unknown.
+/// Each entity's key, name, icon and settings, with the least needed last. A template that gives `None` makes its sensor unknown.
 fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static str, Value)> {
     // Pictures have no availability, so that they stay on the dashboard while the station is down.
     let image = |topic, content_type| json!({ "platform": "image", "image_topic": settings.topic(topic), "content_type": content_type });
@@ -184,15 +192,34 @@ fn entities(settings: &Settings) -> Vec<(&'static str, &'static str, &'static st
         ("lost_pictures", "Lost pictures", "image-off", lost),
         ("radio", "Radio", "antenna", problem("radio")),
         ("disk", "Disk", "micro-sd", problem("disk")),
-        ("listening", "Listening", "radio", listening),
-        ("resume_downloads", "Resume downloads", "cloud-download", resume),
-        ("azimuth", "Azimuth", "compass-outline", overhead("azimuth_deg", "°")),
-        ("elevation", "Elevation", "angle-acute", overhead("elevation_deg", "°")),
-        ("doppler", "Doppler shift", "sine-wave", overhead("doppler_hz", "Hz")),
         ("next_pass", "Next pass", "space-station", attributes("value_json.next_pass or {}", next)),
         ("last_pass", "Last pass", "orbit", attributes("value_json.last_pass or {}", last)),
         ("satellite_heard", "Satellite heard", "ear-hearing", from_status("binary_sensor", &heard, json!({}))),
         ("pass_carrier_to_noise", "Best carrier to noise", "waveform", measurement(&of_last("best_cnr_db"), "dB")),
         ("crystal_error", "Crystal error", "tune", measurement(&of_last("crystal_error_ppm"), "ppm")),
+        ("listening", "Listening", "radio", listening),
+        ("resume_downloads", "Resume downloads", "cloud-download", resume),
+        ("azimuth", "Azimuth", "compass-outline", overhead("azimuth_deg", "°")),
+        ("elevation", "Elevation", "angle-acute", overhead("elevation_deg", "°")),
+        ("doppler", "Doppler shift", "sine-wave", overhead("doppler_hz", "Hz")),
     ]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_last_entities_make_way_if_the_message_would_not_fit_the_brokers_limit() {
+        let channels = (0..16).map(|number| format!("net {number}")).collect();
+        let settings = Settings { accepts_commands: true, channels, ..super::super::testing::settings(1883) };
+        for (max_packet_bytes, has_channels) in [(2_000_000, true), (10_000, false)] {
+            let message = DiscoveryMessage::new(&Settings { max_packet_bytes, ..settings.clone() }, true).unwrap();
+            assert!(HEADER_BYTES + message.topic.len() + message.payload.len() <= max_packet_bytes);
+            assert!(
+                message.payload.contains("sstvd-iss-crystal_error") && message.payload.contains("sstvd-iss-listening")
+            );
+            assert_eq!(message.payload.contains("net 15"), has_channels);
+        }
+    }
 }

@@ -14,7 +14,7 @@ use super::error::Error;
 use super::payload::{self, EventMessage};
 use super::record::{PictureKey, Record};
 use super::settings::Settings;
-use super::size::{MOST_RECEPTION_BYTES, SizeLimit, shrink_to_fit};
+use super::size::{HEADER_BYTES, MOST_RECEPTION_BYTES, SizeLimit, shrink_to_fit};
 use super::throttle::Throttle;
 use super::topics::{OFFLINE, ONLINE, Topic};
 use crate::archive::{self, Archive, PictureId, Sidecar};
@@ -26,8 +26,6 @@ use crate::status::{Health, Monitor};
 
 /// How often the status and the preview are looked at.
 const TICK: Duration = Duration::from_secs(1);
-/// What a packet takes beside its topic and payload.
-const HEADER_BYTES: usize = 9;
 /// The station's news messages are shorter than this, so a longer one is someone else's and is not tracked.
 const MOST_NEWS_BYTES: usize = 8 << 10;
 /// A disk that hangs must not hold up the pictures that are published from memory.

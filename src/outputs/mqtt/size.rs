@@ -8,6 +8,8 @@ use image::ImageFormat;
 
 use crate::archive::encode_png;
 
+/// What a packet takes beside its topic and payload.
+pub(super) const HEADER_BYTES: usize = 9;
 /// The longest mode's shared reception, with room to spare.
 pub(super) const MOST_RECEPTION_BYTES: u32 = 5_000_000;
 /// Every broker takes this much, and all but the pictures fit in it.

@@ -105,7 +105,7 @@ fn each_entity_that_home_assistant_is_told_of_reads_something_that_is_published(
     let (event, sidecar) = (json(&watcher.events("picture", 1)[0]), json(&watcher.on("picture")[0]));
 
     let message = &watcher.on(DISCOVERY)[0];
-    assert!(message.payload.len() < 8 * 1024, "{} bytes must fit the smallest packet limit", message.payload.len());
+    assert!(message.size() <= 10_000, "{} bytes must fit the smallest packet limit", message.size());
     let discovery = json(message);
     assert!(discovery["device"]["identifiers"][0].is_string() && discovery["origin"]["name"] == "sstvd");
     let components = discovery["components"].as_object().unwrap();
@@ -116,6 +116,9 @@ fn each_entity_that_home_assistant_is_told_of_reads_something_that_is_published(
     assert!(components["state"]["options"].as_array().unwrap().contains(&status["state"]));
     assert_eq!(components["picture"]["content_type"], "image/png");
     let mut fields_found = 0;
+    // With no accept_commands, these two have only their platform, which removes them.
+    let (commands, components): (Vec<_>, Vec<_>) = components.iter().partition(|(_, it)| it.get("unique_id").is_none());
+    assert!(commands.iter().map(|(key, _)| key.as_str()).eq(["listening", "resume_downloads"]));
     for (key, entity) in components {
         assert!(entity["icon"].as_str().unwrap().starts_with("mdi:"), "{key}");
         assert_eq!(entity["unique_id"], format!("sstvd-iss-{key}"));
