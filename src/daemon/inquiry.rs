@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::settings::Settings;
 use crate::outputs::{Feed, Output};
-use crate::status::{Health, StationState, Status};
+use crate::status::{Health, Snapshot, StationState};
 use crate::util::files::resolved;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
@@ -31,6 +31,8 @@ pub(crate) struct RadioReport {
     /// Whether it has closed its radio on purpose.
     #[serde(default)]
     pub is_lent: bool,
+    #[serde(default)]
+    pub reaches_hf: bool,
     pub has_samples: bool,
     pub problem: Option<String>,
     pub frequency_hz: Option<u64>,
@@ -40,9 +42,11 @@ pub(crate) struct RadioReport {
     pub disk_problem: Option<String>,
 }
 
-impl From<Status> for RadioReport {
-    fn from(status: Status) -> Self {
+impl RadioReport {
+    fn of(snapshot: &Snapshot) -> Self {
+        let status = snapshot.status.clone();
         Self {
+            reaches_hf: snapshot.reaches_hf,
             source: status.source,
             is_starting: status.state == StationState::Starting,
             is_lent: matches!(status.state, StationState::Standby | StationState::Paused),
@@ -77,7 +81,7 @@ impl Output for Inquiries {
         let Ok(listener) = tokio::net::UnixListener::from_std(self.0) else { return };
         while let Some(Ok((client, _))) = feed.unless_closed(listener.accept()).await {
             // A new socket has room for the whole answer, and a client that has left needs none.
-            let answer = crate::archive::to_json(&RadioReport::from(feed.status.status()));
+            let answer = crate::archive::to_json(&feed.status.read(RadioReport::of));
             let _ = client.into_std().and_then(|mut client| client.write_all(&answer));
         }
     }

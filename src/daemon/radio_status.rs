@@ -10,7 +10,7 @@ use crate::status::{Health, Signal, StationState, Status};
 pub(super) fn apply(status: &mut Status, event: &RadioEvent) {
     let before = status.state;
     match event {
-        RadioEvent::Working { source, sample_problem } => {
+        RadioEvent::Working { source, sample_problem, .. } => {
             (status.radio, status.source) = (Health::of(sample_problem.clone()), Some(source.clone()));
             status.state = if status.mode.is_some() { StationState::Receiving } else { StationState::Listening };
         }

@@ -192,6 +192,7 @@ impl State {
             RadioEvent::Reading(reading) if self.observations.len() < MOST_OBSERVATIONS => {
                 self.observations.extend(reading.observation);
             }
+            RadioEvent::Working { reaches_hf, .. } => self.shown.reaches_hf = reaches_hf,
             RadioEvent::Closed => self.schedule.radio_closed(),
             RadioEvent::Gain(band, remembered) => self.memory.note_gain(band, remembered),
             _ => {}

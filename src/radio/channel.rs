@@ -2,6 +2,9 @@
 
 use sstvd_core::Modulation;
 
+/// The busiest SSTV frequency.
+pub(crate) const TWENTY_METRES_HZ: f64 = 14.23e6;
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Channel {
     pub name: String,

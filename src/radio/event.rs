@@ -19,6 +19,8 @@ pub(crate) enum RadioEvent {
     /// The first samples of a source have come.
     Working {
         source: String,
+        /// Whether it can tune to 20 m.
+        reaches_hf: bool,
         sample_problem: Option<String>,
     },
     /// Samples come, but their gain, their rate or their silence will cost pictures.

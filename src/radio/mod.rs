@@ -25,7 +25,7 @@ mod tuning;
 #[cfg(test)]
 mod week_tests;
 
-pub(crate) use channel::{Channel, Port};
+pub(crate) use channel::{Channel, Port, TWENTY_METRES_HZ};
 pub(crate) use event::{Heard, RadioContext, RadioEvent, Reading, TimedReception};
 pub(crate) use input_check::{RateMeter, rate_problem};
 pub(crate) use interface::{Fault, Source};

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use sstvd_core::receiver::Input;
 
+use super::channel::TWENTY_METRES_HZ;
 use super::event::{RadioContext, RadioEvent};
 use super::gain::Remembered;
 use super::gain_keeper::GainKeeper;
@@ -223,6 +224,7 @@ impl Radio {
 
     fn report_working(&self, source: &dyn Source, history: &mut SourceHistory) {
         self.0.context.report(RadioEvent::Working {
+            reaches_hf: source.can_tune(TWENTY_METRES_HZ),
             source: source.name(),
             sample_problem: history.logged_sample_problem.clone(),
         });

@@ -32,6 +32,8 @@ pub(crate) struct Snapshot {
     /// This run's latest.
     pub handover: Option<Handover>,
     pub aim: Option<Aim>,
+    /// Whether the radio can tune to 20 m.
+    pub reaches_hf: bool,
     pub up: Up,
     /// Whether any satellite is up, or about to be.
     pub wants_observations: bool,
@@ -54,6 +56,7 @@ impl Snapshot {
             is_radio_lent: false,
             handover: None,
             aim: None,
+            reaches_hf: false,
             up: Up::Main,
             wants_observations: false,
             is_backed_up: false,

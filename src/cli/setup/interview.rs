@@ -15,11 +15,10 @@ use super::dialogue::{Dialogue, read_line};
 use super::source;
 use crate::cli::doctor::{self, Checklist, Grade};
 use crate::config::Draft;
+use crate::daemon::inquiry;
 use crate::outputs::mqtt;
-use crate::radio;
+use crate::radio::{self, TWENTY_METRES_HZ};
 
-/// The busiest SSTV frequency.
-const TWENTY_METRES_HZ: f64 = 14.23e6;
 const LOGIN_KEYS: [&str; 3] = ["username", "password", "password_file"];
 
 pub(super) struct Interview<'a> {
@@ -95,7 +94,10 @@ impl Interview<'_> {
         let (settings, given) = (self.draft.settings()?, self.args.hf.then_some(YesOrNo::Yes));
         let can_have_one = settings.orbit.is_some() && settings.source.can_retune();
         ensure!(can_have_one || given.is_none(), "--hf needs a position and a radio that can be retuned");
-        let is_in_reach = || settings.source.open().is_ok_and(|radio| radio.can_tune(TWENTY_METRES_HZ));
+        let is_in_reach = || match inquiry::ask(&settings) {
+            Some(running) => running.reaches_hf,
+            None => settings.source.open().is_ok_and(|radio| radio.can_tune(TWENTY_METRES_HZ)),
+        };
         if !can_have_one || !settings.channels.is_empty() || given.is_none() && (self.args.yes || !is_in_reach()) {
             return Ok(());
         }

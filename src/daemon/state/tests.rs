@@ -324,7 +324,7 @@ fn a_source_that_is_silent_for_45_seconds_has_hung() {
 fn the_radios_events_set_the_state() {
     use StationState::{Listening, NoRadio, Receiving};
     let (mut rig, mode) = (Rig::new(), sstvd_core::Mode::ROBOT36);
-    let working = || RadioEvent::Working { source: "a dongle".into(), sample_problem: None };
+    let working = || RadioEvent::Working { source: "a dongle".into(), reaches_hf: false, sample_problem: None };
     for (event, state, faults, lost) in [
         (RadioEvent::Fault("none is there".into()), NoRadio, 0, 0),
         (working(), Listening, 0, 0),

@@ -65,6 +65,8 @@ pub(super) struct SoapySource {
     /// Time still to be read that may have the gain from before its last change.
     old_gain_seconds: f64,
     silence: Duration,
+    /// Whether any read has waited for samples.
+    has_streamed: bool,
     loss: LossMeter<Vec<f32>>,
 }
 
@@ -109,6 +111,7 @@ impl SoapySource {
             stale_seconds: 0.0,
             old_gain_seconds: 0.0,
             silence: Duration::ZERO,
+            has_streamed: false,
             loss: LossMeter::new(Tolerances::USB, (MAX_QUEUE_SAMPLES / rate_hz).min(2.0 * QUEUE_SECONDS)),
         })
     }
@@ -139,6 +142,7 @@ impl SoapySource {
 
     /// Fills the buffer, and returns how many samples came.
     fn fetch(&mut self, timeout: Duration) -> Result<usize, Fault> {
+        self.has_streamed |= !timeout.is_zero();
         match self.stream.read(&mut [&mut self.buffer], timeout.as_micros() as i64) {
             Ok(count) => return Ok(count),
             Err(error) if error.code == ErrorCode::Timeout => {}
@@ -253,6 +257,10 @@ impl Source for SoapySource {
 
 impl Drop for SoapySource {
     fn drop(&mut self) {
+        // SoapyRTLSDR waits for ever for a stream that is closed before its thread has begun to read.
+        if !self.has_streamed {
+            let _ = self.fetch(STALL_TIMEOUT);
+        }
         // An RTL-SDR would go on powering the cable after it is closed.
         if self.bias_tee {
             setup::set_bias_tee(&self.device, false);
