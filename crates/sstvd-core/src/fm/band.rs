@@ -11,6 +11,7 @@ use sstvd_fft::{Fft, FftDirection, plan_fft};
 
 use super::blanker::{self, CELL};
 use super::block::{BIN_HZ, BLOCK, HOP, MARGIN, NARROW_IQ_RATE_HZ, TAPER, taper};
+use super::guard::ChannelGuard;
 use crate::dsp::{ComplexResampler, History, Mixer, Passband, median};
 
 /// The band's rate is one of these multiples of the narrow rate, whose transforms are quick.
@@ -20,7 +21,7 @@ const MULTIPLES: [usize; 8] = [1, 2, 3, 4, 5, 6, 8, 10];
 const LEAST_BLANKING_RATE_HZ: f64 = 96_000.0;
 /// The share of a rate that a filter can leave flat at a modest cost.
 const FLAT_SHARE: f64 = 0.88;
-/// A burst is blanked if it is shorter than about half of this.
+/// A burst is blanked if it is shorter than about three quarters of this.
 const BLANKER_REACH_SECONDS: f64 = 0.005;
 /// The noise floors with and without blanking are compared at about this many bins.
 const FLOOR_SAMPLES: usize = 512;
@@ -59,6 +60,7 @@ pub(super) struct Band {
     next_start: i64,
     fft: Arc<dyn Fft<f32>>,
     scratch: Vec<Complex32>,
+    guard: ChannelGuard,
     /// Buffers of blocks that have been used.
     spare: Vec<Vec<Complex32>>,
 }
@@ -85,6 +87,7 @@ impl Band {
             next_start: -((multiple * MARGIN) as i64),
             scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
             fft,
+            guard: ChannelGuard::new(),
             spare: Vec::new(),
         }
     }
@@ -110,8 +113,9 @@ impl Band {
         self.samples.extend(std::iter::repeat_n(Complex32::ZERO, count));
     }
 
-    /// Blanks and transforms the next block, once all of its samples have come.
-    pub fn next_block(&mut self) -> Option<BandBlock> {
+    /// Blanks and transforms the next block, once all of its samples have come. The channel at `guarded_hz` is also kept
+    /// clear of longer bursts.
+    pub fn next_block(&mut self, guarded_hz: Option<f32>) -> Option<BandBlock> {
         let (start, length) = (self.next_start, self.multiple * BLOCK);
         if self.samples.end() < start + length as i64 {
             return None;
@@ -129,6 +133,10 @@ impl Band {
             let share = bursts.len() as f32 / powers.len() as f32;
             if share < HARMLESS_SHARE || self.blanking_helps(start, &mut bins, share) {
                 holes.extend(bursts);
+            }
+            match guarded_hz {
+                Some(offset_hz) => self.guard_channel(start, offset_hz, &powers, &mut bins, &mut holes),
+                None => self.guard.release(),
             }
         }
         let mut kept = vec![1.0; BLOCK / CELL];
@@ -158,6 +166,28 @@ impl Band {
         let helps = floor(blanked) < floor(&whole) * (1.0 - blanked_share);
         self.spare.push(if helps { whole } else { std::mem::replace(blanked, whole) });
         helps
+    }
+
+    /// Adds the bursts on a channel to a block's `holes`, and if there are any, makes its `bins` again without them.
+    fn guard_channel(
+        &mut self,
+        start: i64,
+        offset_hz: f32,
+        powers: &[f32],
+        bins: &mut Vec<Complex32>,
+        holes: &mut Vec<usize>,
+    ) {
+        let bursts = self.guard.find_bursts(bins, powers, offset_hz);
+        if bursts.is_empty() {
+            return;
+        }
+        holes.extend(bursts.into_iter().flat_map(|cell| cell * self.multiple..(cell + 1) * self.multiple));
+        holes.sort_unstable();
+        holes.dedup();
+        self.spare.push(std::mem::take(bins));
+        *bins = self.load(start);
+        blanker::zero(bins, holes);
+        self.transform(bins);
     }
 
     /// Copies out a block's samples, divided by its length to normalise the transform.
@@ -197,7 +227,7 @@ mod tests {
         let iq: Vec<[f32; 2]> =
             (0..rate_hz as usize / 2).map(|index| sample(index as f64 / rate_hz)).map(|z| [z.re, z.im]).collect();
         band.push(&iq);
-        band.next_block().and_then(|_| band.next_block()).unwrap()
+        band.next_block(None).and_then(|_| band.next_block(None)).unwrap()
     }
 
     #[test]

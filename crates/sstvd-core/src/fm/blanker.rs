@@ -1,45 +1,60 @@
 //! A noise blanker: it zeroes the moments whose power stands far above that of the moments round them.
 //!
 //! The reference is a running median, which ignores a short burst but follows a step at once. So a strong carrier does
-//! not trip it, nor does one that is keyed on and off.
+//! not trip it, nor does one that is keyed on and off slowly. Quick pulses can fill half of the time and lift a median,
+//! so it is held to near the lower quartile, which lies in the gaps between them.
+
+use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::{larger, median, sum_lanes, vectorised};
+use crate::dsp::{larger, quantile, sum_lanes, vectorised};
 
 /// Power is measured in cells of this many samples.
 pub(super) const CELL: usize = 16;
 /// A cell is a burst if it has this many times the median power. A cell of noise is chi-squared with 32 degrees of
 /// freedom, so about one in ten million does.
 const BURST_THRESHOLD: f32 = 3.0;
-/// A cell beside a burst is blanked too if it has this many times the median, since a burst seldom ends on a cell's
-/// edge.
-const SKIRT_THRESHOLD: f32 = 1.6;
+/// The same for the lower quartile, which in noise is a sixth below the median.
+const QUARTILE_THRESHOLD: f32 = 3.7;
+/// Each of those, with the share of the cells that lie below its reference.
+const THRESHOLDS: [(f32, f32); 2] = [(BURST_THRESHOLD, 0.5), (QUARTILE_THRESHOLD, 0.25)];
+/// A cell beside a burst is blanked too if it has this share of that, since a burst seldom ends on a cell's edge.
+const SKIRT_SHARE: f32 = 0.53;
 
-/// The cells that hold a burst, given each one's power. The median is taken over `reach` cells on each side, so a burst
-/// must be shorter than that.
+/// The cells that hold a burst, given each one's power. The reference is taken over `reach` cells on each side, so a
+/// burst must be shorter than that.
 pub(super) fn find_bursts(powers: &[f32], reach: usize) -> Vec<usize> {
     let mut bursts = Vec::new();
-    // One reference serves a few cells, which keeps it cheap. It is the greater of the medians on each side, so that
+    // One reference serves a few cells, which keeps it cheap. It is the greater of those on each side, so that
     // the top of a step is no burst.
     let stride = (reach / 2).max(1);
-    let window = |start: usize| &powers[start.saturating_sub(reach)..(start + stride + reach).min(powers.len())];
-    for (start, cells) in (0..).step_by(stride).zip(powers.chunks(stride)) {
-        // If most cells are within the threshold of the highest, so is the median. Counting them is cheaper than
-        // sorting, and rules out most stretches.
-        let (highest, around) = (cells.iter().fold(0.0, |a, &b| larger(a, b)), window(start));
-        if count_above(around, highest / BURST_THRESHOLD) > around.len() / 2 {
-            continue;
-        }
-        let halves = around.split_at((start.min(reach) + stride / 2).min(around.len()));
-        let reference = median(halves.0.iter().copied()).max(median(halves.1.iter().copied()));
-        let is_burst = |cell: usize| powers.get(cell).is_some_and(|&power| power > BURST_THRESHOLD * reference);
-        let is_skirt = |cell: usize| {
-            powers[cell] > SKIRT_THRESHOLD * reference && (is_burst(cell + 1) || is_burst(cell.wrapping_sub(1)))
+    for start in (0..powers.len()).step_by(stride) {
+        let cells = start..powers.len().min(start + stride);
+        let sides =
+            [&powers[start.saturating_sub(reach)..start], &powers[cells.end..powers.len().min(cells.end + reach)]];
+        let highest = powers[cells.clone()].iter().fold(0.0, |a, &b| larger(a, b));
+        let threshold = |(ratio, share): (f32, f32)| {
+            // If few cells on one side are far below the highest, nor is their quantile. Counting them is cheaper than
+            // sorting, and rules out most stretches.
+            let is_level = |side: &[f32]| (count_below(side, highest / ratio) as f32) < share * side.len() as f32;
+            let reference = || sides.map(|side| quantile(side.iter().copied(), share)).into_iter().fold(0.0, larger);
+            (!sides.into_iter().any(is_level)).then(|| ratio * reference())
         };
-        bursts.extend((start..start + cells.len()).filter(|&cell| is_burst(cell) || is_skirt(cell)));
+        if let Some(threshold) = THRESHOLDS.into_iter().filter_map(threshold).reduce(f32::min) {
+            bursts.extend(cells_over(powers, cells, threshold));
+        }
     }
     bursts
+}
+
+/// Those of `cells` whose power is over a threshold, and their skirts.
+pub(super) fn cells_over(powers: &[f32], cells: Range<usize>, threshold: f32) -> impl Iterator<Item = usize> {
+    let is_burst = move |cell: usize| powers.get(cell).is_some_and(|&power| power > threshold);
+    let is_skirt = move |cell: usize| {
+        powers[cell] > SKIRT_SHARE * threshold && (is_burst(cell + 1) || is_burst(cell.wrapping_sub(1)))
+    };
+    cells.filter(move |&cell| is_burst(cell) || is_skirt(cell))
 }
 
 /// Blanks the samples of `cells`.
@@ -48,8 +63,8 @@ pub(super) fn zero(samples: &mut [Complex32], cells: &[usize]) {
 }
 
 #[inline(always)]
-fn count_above(powers: &[f32], level: f32) -> usize {
-    powers.iter().map(|&power| u32::from(power >= level)).sum::<u32>() as usize
+fn count_below(powers: &[f32], level: f32) -> usize {
+    powers.iter().map(|&power| u32::from(power < level)).sum::<u32>() as usize
 }
 
 vectorised! {
@@ -90,6 +105,16 @@ mod tests {
                 |index| if index == 100 * CELL + 3 || (2000..2018).contains(&(index / CELL)) { 30.0 } else { 0.0 },
             );
         assert!(expected.iter().all(|cell| found.contains(cell)) && found.len() <= expected.len() + 2, "{found:?}");
+    }
+
+    #[test]
+    fn pulses_that_fill_over_half_of_the_time_are_found() {
+        let is_on = |cell: usize| (1000..1240).contains(&cell) && cell % 8 < 5;
+        let found = bursts_in(|index| if is_on(index / CELL) { 30.0 } else { 0.0 });
+        assert!(
+            (0..4000).filter(|&cell| is_on(cell)).all(|cell| found.contains(&cell)) && found.len() < 160,
+            "{found:?}"
+        );
     }
 
     #[test]

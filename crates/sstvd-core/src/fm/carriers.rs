@@ -52,7 +52,12 @@ const DROPPED_SYMMETRY: f32 = 0.8;
 const RETUNED_SYMMETRY: Range<f32> = 0.4..1.6;
 /// It must also be this many times the old centre's. All three were found by trial.
 const RETUNED_LEAD: f32 = 1.2;
-/// The time constant of the mean symmetry, in blocks: one second.
+/// A step adds no power to the channel, which reaches this far. With this many times its mean, something else has come.
+const CHANNEL_REACH_HZ: f32 = 9000.0;
+const SWAMPED_POWER: f32 = 1.5;
+/// A block counts for no more than this many times that mean, so that a burst hardly lifts it.
+const MOST_POWER_RISE: f32 = 2.0;
+/// The time constant of the mean symmetry and power, in blocks: one second.
 const SYMMETRY_BLOCKS: f32 = 8.0;
 /// A carrier that sounds like SSTV but gives no picture in this long can score no higher than a new one.
 const PICTURE_TIMEOUT_BLOCKS: usize = (12.0 / HOP_SECONDS) as usize;
@@ -70,6 +75,8 @@ pub(super) struct TrackedCarrier {
     /// How long ago a centre was last given to it.
     unseen_blocks: usize,
     mean_symmetry: f32,
+    /// The mean power in its channel, in the survey's units.
+    mean_power: Option<f32>,
     sstv_score: f32,
     /// The latest block's evidence for SSTV with nothing beneath it.
     evidence: f32,
@@ -78,6 +85,8 @@ pub(super) struct TrackedCarrier {
     /// How long its audio has been one unchanging tone.
     steady_blocks: usize,
     is_chosen: bool,
+    /// Whether a picture is in progress in its audio.
+    has_picture: bool,
 }
 
 impl TrackedCarrier {
@@ -87,11 +96,13 @@ impl TrackedCarrier {
             offset_hz,
             unseen_blocks: 0,
             mean_symmetry: 0.0,
+            mean_power: None,
             sstv_score: 0.0,
             evidence: 0.0,
             pictureless_blocks: 0,
             steady_blocks: 0,
             is_chosen: false,
+            has_picture: false,
         }
     }
 
@@ -104,7 +115,12 @@ impl TrackedCarrier {
     }
 
     pub fn may_be_sstv(&self) -> bool {
-        self.sstv_score > REJECTED_SCORE
+        self.has_picture || self.sstv_score > REJECTED_SCORE
+    }
+
+    /// A picture in progress outweighs what its latest blocks sounded like, which may have been a burst or a fade.
+    fn holds_sstv(&self) -> bool {
+        self.has_picture || self.sstv_score > 0.0
     }
 
     /// Takes a block's evidence that the carrier holds SSTV.
@@ -112,6 +128,14 @@ impl TrackedCarrier {
         self.steady_blocks = if is_steady { self.steady_blocks.saturating_add(1) } else { 0 };
         let most = if self.has_timed_out() { 0.0 } else { MOST_SCORE };
         (self.sstv_score, self.evidence) = ((self.sstv_score + for_sstv).clamp(-MOST_SCORE, most), for_sstv_alone);
+    }
+
+    /// Takes the power in its channel, and returns whether something much stronger has come into it.
+    fn add_power(&mut self, power: f32) -> bool {
+        let mean = self.mean_power.get_or_insert(power);
+        let is_swamped = power > SWAMPED_POWER * *mean;
+        *mean += (power.min(MOST_POWER_RISE * *mean) - *mean) / SYMMETRY_BLOCKS;
+        is_swamped
     }
 
     fn has_timed_out(&self) -> bool {
@@ -171,6 +195,11 @@ impl CarrierTracker {
         self.carriers.iter_mut()
     }
 
+    /// Where the chosen carrier is, if it holds SSTV.
+    pub fn sstv_offset_hz(&self) -> Option<f32> {
+        self.carriers.iter().find(|carrier| carrier.is_chosen && carrier.holds_sstv()).map(TrackedCarrier::offset_hz)
+    }
+
     pub fn clear(&mut self) {
         self.carriers.clear();
         self.evicted.clear();
@@ -188,9 +217,13 @@ impl CarrierTracker {
 
         // The likeliest carriers are updated first, so that what they subtract cannot make centres for the others.
         self.carriers.sort_by(|a, b| b.is_chosen.cmp(&a.is_chosen).then(b.sstv_score.total_cmp(&a.sstv_score)));
-        let others_hz: Vec<f32> =
-            self.carriers.iter().filter(|it| it.sstv_score < 0.0).map(TrackedCarrier::offset_hz).collect();
-        for carrier in self.carriers.iter_mut().filter(|carrier| carrier.sstv_score > 0.0) {
+        let others_hz: Vec<f32> = self
+            .carriers
+            .iter()
+            .filter(|it| it.sstv_score < 0.0 && !it.has_picture)
+            .map(TrackedCarrier::offset_hz)
+            .collect();
+        for carrier in self.carriers.iter_mut().filter(|carrier| carrier.holds_sstv()) {
             let best_within = |hz: f32, reach_hz: f32| {
                 let centre = pursuit.best_in(axis.bins_in(hz - reach_hz..hz + reach_hz));
                 centre
@@ -199,7 +232,9 @@ impl CarrierTracker {
             };
             let near = best_within(carrier.offset_hz(), GATE_HZ);
             let retuned = carrier.retuned_to(near.map_or(0.0, |(_, centre)| centre.significance), best_within);
-            let retuned = retuned.filter(|(hz, _)| others_hz.iter().all(|other_hz| (hz - other_hz).abs() > GATE_HZ));
+            let is_swamped = carrier.add_power(survey.power_round(carrier.offset_hz(), CHANNEL_REACH_HZ));
+            let is_free = |hz: f32| others_hz.iter().all(|other_hz| (hz - other_hz).abs() > GATE_HZ);
+            let retuned = retuned.filter(|&(hz, _)| !is_swamped && is_free(hz));
             if let Some((hz, _)) = retuned {
                 carrier.offset_hz.value = hz.into();
             }
@@ -253,19 +288,17 @@ impl CarrierTracker {
         };
         // A retuned carrier is still on the same Doppler curve.
         if let Some((own, new)) = incumbent.and_then(|own| Some((own, self.retuned_from(own)?))) {
-            let TrackedCarrier { offset_hz, mean_symmetry, .. } = self.carriers[own];
+            let TrackedCarrier { offset_hz, mean_symmetry, mean_power, .. } = self.carriers[own];
             let new = &mut self.carriers[new];
             let value = std::mem::replace(&mut new.offset_hz, offset_hz).value;
-            (new.offset_hz.value, new.mean_symmetry) = (value, mean_symmetry);
+            (new.offset_hz.value, new.mean_symmetry, new.mean_power) = (value, mean_symmetry, mean_power);
         }
         for (index, carrier) in self.carriers.iter_mut().enumerate() {
             carrier.is_chosen = chosen == Some(index);
             let is_pictureless = carrier.is_chosen && carrier.evidence > 0.0;
-            carrier.pictureless_blocks = if is_receiving && carrier.is_chosen {
-                0
-            } else {
-                carrier.pictureless_blocks.saturating_add(is_pictureless.into())
-            };
+            carrier.has_picture = is_receiving && carrier.is_chosen;
+            carrier.pictureless_blocks =
+                if carrier.has_picture { 0 } else { carrier.pictureless_blocks.saturating_add(is_pictureless.into()) };
         }
         if let Some(carrier) = chosen.filter(|_| chosen != incumbent).map(|index| &self.carriers[index]) {
             tracing::debug!(
@@ -353,6 +386,21 @@ mod tests {
     fn sstv_is_chosen_over_a_voice_and_kept_through_a_fade() {
         let blocks = std::iter::repeat_n([-1.0, 1.0], 5).chain(std::iter::repeat_n([-0.2, -1.0], 30));
         assert!(choices([0.0, 12_500.0], true, blocks).iter().all(|&chosen| chosen == 1));
+    }
+
+    #[test]
+    fn a_carrier_with_a_picture_keeps_its_place_however_it_sounds() {
+        for is_receiving in [true, false] {
+            let mut carriers = CarrierTracker::new(-5e4..5e4);
+            carriers.admit(vec![0.0, 1e4, 2e4]);
+            let evidence = |for_sstv| SstvEvidence { for_sstv, ..Default::default() };
+            for own in [1.0, -1.0, -1.0, -1.0, -1.0] {
+                carriers.iter_mut().zip([own, -0.8, -0.8]).for_each(|(carrier, it)| carrier.add_evidence(evidence(it)));
+                carriers.choose(is_receiving);
+            }
+            carriers.admit(vec![3e4, 4e4, 5e4]);
+            assert_eq!(carriers.iter().any(|carrier| carrier.offset_hz() == 0.0), is_receiving);
+        }
     }
 
     #[test]

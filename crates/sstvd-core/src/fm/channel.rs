@@ -154,7 +154,7 @@ mod tests {
         let mut band = Band::new(48e3, 0.0, 20e3);
         let carrier = |index| Complex32::cis(TAU * (hz * f64::from(index) / 48e3).fract() as f32) * 3.0;
         band.push(&(0..30_000).map(carrier).map(|z| [z.re, z.im]).collect::<Vec<_>>());
-        (Channeliser::new(band.covered_hz()), std::iter::from_fn(|| band.next_block()).skip(1).collect())
+        (Channeliser::new(band.covered_hz()), std::iter::from_fn(|| band.next_block(None)).skip(1).collect())
     }
 
     #[test]

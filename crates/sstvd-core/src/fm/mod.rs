@@ -2,8 +2,8 @@
 //!
 //! ```text
 //! IQ -> band -> survey -> carriers -> channel -> phase -> the chosen carrier's audio and weights
-//!       blank   floor,    a few,      cut out,   demodulate,
-//!               spurs     tracked     excise     judge the content
+//!       blank,  floor,    a few,      cut out,   demodulate,
+//!       guard   spurs     tracked     excise     judge the content
 //! ```
 //!
 //! The audio is the carrier's phase modulation, in radians, so its noise is white. It is silent while there
@@ -22,7 +22,7 @@ mod estimator;
 mod excision;
 mod fading;
 mod floor;
-
+mod guard;
 mod spurs;
 mod survey;
 mod symmetry;
@@ -129,7 +129,7 @@ impl FmReceiver {
     /// The next hop that the samples so far complete. `is_receiving` says that a picture is in progress in the audio.
     pub fn next_hop(&mut self, is_receiving: bool) -> Option<Hop> {
         while self.blocks.len() <= WINDOW_BLOCKS / 2 {
-            let block = self.band.next_block()?;
+            let block = self.band.next_block(self.carriers.sstv_offset_hz())?;
             self.survey_block(&block);
             self.blocks.push_back(block);
         }

@@ -192,7 +192,12 @@ impl Survey {
 
     /// The mean power round the nominal frequency.
     pub fn channel_power(&self) -> f32 {
-        self.power[self.axis.bins_in(-CHANNEL_REACH_HZ..CHANNEL_REACH_HZ)].iter().sum::<f32>() * self.noise()
+        self.power_round(0.0, CHANNEL_REACH_HZ) * self.noise()
+    }
+
+    /// The power within some hertz of a frequency, in units of the noise in a bin.
+    pub fn power_round(&self, offset_hz: f32, reach_hz: f32) -> f32 {
+        self.power[self.axis.bins_in(offset_hz - reach_hz..offset_hz + reach_hz)].iter().sum()
     }
 
     /// The spectrum in dB, with bins averaged together until it is short enough to display.
@@ -258,7 +263,7 @@ mod tests {
             (0..48_000).map(|index| carrier(index) + noise.sample()).map(|z| [z.re, z.im]).collect();
         band.push(&iq);
         let mut survey = Survey::new(band.covered_hz());
-        while let Some(block) = band.next_block() {
+        while let Some(block) = band.next_block(None) {
             survey.update(&block);
         }
         survey

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 use sstvd_core::IqDecoder;
-use sstvd_core::simulate::Interferer::{Hotspot, Pager, Sparks, Spur, TestTone, Voice};
+use sstvd_core::simulate::Interferer::{Hotspot, Packets, Pager, Sparks, Spur, TestTone, Voice};
 use sstvd_core::simulate::{Interference, Link, ORDINARY_RATE_HZ, noisy_town, ordinary_receiver, random_town};
 
 use super::*;
@@ -53,6 +53,21 @@ fn ordinary_db(link: &Link, iq: &[Complex32], sent: &RgbImage) -> f64 {
     let pictures = pictures([decoder.feed(&ordinary_receiver(link, iq)), decoder.finish()].concat());
     let right_mode = pictures.iter().filter(|picture| picture.mode.slug() == "robot36");
     right_mode.map(|picture| rows_psnr_db(picture, sent, 0..240)).fold(0.0, f64::max)
+}
+
+#[test]
+fn packets_on_the_channel_cost_little_more_than_their_own_moments() {
+    let sent = small(soft("astronaut"));
+    for (pulse_seconds, seconds, least_db) in [(Some(0.00045), 0.027, 27.0), (None, 0.04, 24.0)] {
+        let kind = Packets { per_second: 3.0, seconds, pulse_seconds };
+        let interference = vec![Interference::new(kind, 1500.0, 30.0)];
+        let link = Link { rate_hz: 96e3, cnr_db: 8.0, interference, ..Link::default() };
+        let iq = link.iq(plain("bw12").audio(&sent, link.rate_hz)).flat_map(|sample| [sample.re, sample.im]);
+        let mut decoder =
+            IqDecoder::new(link.rate_hz, link.frequency_hz, link.frequency_hz, &Options::default()).unwrap();
+        let picture = only(pictures([decoder.feed(&iq.collect::<Vec<_>>()), decoder.finish()].concat()));
+        assert_rows(&picture, &sent, 16..240, least_db);
+    }
 }
 
 #[test]
