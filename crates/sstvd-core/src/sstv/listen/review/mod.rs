@@ -85,8 +85,13 @@ pub(super) fn review(input: &ReviewInput) -> ReviewResult {
         let Some(best) = best_hypothesis(input, &runs, header, lines.period_ms) else {
             return as_followed(input);
         };
-        // A few lines that do not fit the picture after them were never proved to be one themselves.
-        let own = best.numbering.places.len();
+        // A few lines that do not fit the picture after them, or that make it too long, were never proved to be one
+        // themselves.
+        let places = &best.numbering.places;
+        let end_line = places[places.len() - 1].first_line + ranges[places.len() - 1].len();
+        let overflows =
+            best.header.is_none() && end_line > best.mode.lines && places.get(1).is_some_and(|it| it.after_jump);
+        let own = if overflows && ranges[0].len() <= end_line - best.mode.lines { 1 } else { places.len() };
         if own == ranges.len() || score_of(&lines, &ranges[..own]) >= proof::needed_score(FoundBy::Header) {
             break (runs, best);
         }
