@@ -82,19 +82,6 @@ impl MarkedAudio {
         (!is_whole).then_some(jump)
     }
 
-    /// The scans that a short loss tore. A longer gap, or one in a fade, is left grey.
-    pub(super) fn scans_to_conceal(&self) -> impl Iterator<Item = Scan> {
-        /// A loss of under a line touches this many at most.
-        const MOST_LINES: usize = 2;
-        let is_short = |jump: &Jump| {
-            jump.to_mark - jump.from_mark <= MOST_LINES && self.heard[jump.from_mark] && self.heard[jump.to_mark]
-        };
-        let marks = self.jumps.iter().flat_map(|jump| jump.from_mark..=jump.to_mark);
-        marks.flat_map(move |mark| {
-            self.mode.scans(self.first_line + mark).filter(move |scan| self.tear_in(mark, scan).is_some_and(is_short))
-        })
-    }
-
     pub(super) fn joins(&self) -> Vec<Join> {
         let row = |mark: usize| (self.first_line + mark) * self.mode.rows_per_line();
         self.jumps.iter().map(|jump| Join { row: row(jump.to_mark), doubtful: jump.is_doubtful }).collect()

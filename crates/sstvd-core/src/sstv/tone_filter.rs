@@ -16,6 +16,10 @@ const FLAT_TO: f32 = 0.7;
 pub(super) const STOPPED_FROM: f32 = 1.3;
 const LOW_SKIRT: (f32, f32) = (0.6, 1.4);
 const HIGH_SKIRT: (f32, f32) = (0.93, 1.07);
+/// Detail whose upper sideband lies beyond the clear band would be read at half its strength. So its lower sideband is
+/// raised by this share, gradually, since the tone that it is mirrored about moves. Found by trial.
+const MIRROR_LIFT: f32 = 0.5;
+const MIRROR_SKIRT: (f32, f32) = (HIGH_SKIRT.0, 1.2);
 
 /// The frequencies between which the audio can be trusted at all.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,7 +63,9 @@ impl ToneFilter {
     pub fn gain(self, hz: f32) -> f32 {
         let Self { centre_hz, half_width_hz, clear: ClearBand { low_hz, high_hz }, .. } = self;
         let own = ramp((hz - centre_hz).abs(), STOPPED_FROM * half_width_hz, FLAT_TO * half_width_hz);
+        let mirror_loss = ramp(2.0 * centre_hz - hz, MIRROR_SKIRT.0 * high_hz, MIRROR_SKIRT.1 * high_hz);
         own * self.tilt(hz)
+            * (1.0 + MIRROR_LIFT * mirror_loss)
             * ramp(hz, LOW_SKIRT.0 * low_hz, LOW_SKIRT.1 * low_hz)
             * ramp(hz, HIGH_SKIRT.1 * high_hz, HIGH_SKIRT.0 * high_hz)
     }

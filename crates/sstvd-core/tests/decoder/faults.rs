@@ -224,3 +224,66 @@ fn noise_filtering_draws_nothing_on_a_blank_picture() {
     let noisy: Vec<f32> = add_noise(plain("robot36").audio(&blank, RATE_HZ), RATE_HZ, 10.0, 1).collect();
     assert_whole(&only(decode(&noisy)), "robot36", &blank, 34.0);
 }
+
+#[test]
+fn a_gap_between_the_lines_is_told_from_a_slow_clock() {
+    let (sent, mut random) = (small(photograph("astronaut")), fastrand::Rng::with_seed(1));
+    for slug in ["robot36", "pd50", "martin4", "scottie4"] {
+        let line_gap_ms = 0.4 + 0.8 * random.f64();
+        let with_gaps = Transmission { line_gap_ms, ..plain(slug) };
+        let clock_error_ppm = 1e6 * with_gaps.gaps_seconds() / mode(slug).picture_seconds();
+        let [steady, gapped, slow] =
+            [plain(slug), with_gaps, Transmission { clock_error_ppm, ..plain(slug) }].map(|it| {
+                let first = it.audio(&sent, RATE_HZ).take(samples(12.0));
+                only(decode(&add_noise(first, RATE_HZ, 30.0, 1).collect::<Vec<_>>()))
+            });
+        assert_rows(&gapped, &sent, 0..44, rows_psnr_db(&steady, &sent, 0..44) - 0.5);
+        assert!((f64::from(slow.clock_error_ppm) - clock_error_ppm).abs() < 100.0, "{slug}: {}", slow.clock_error_ppm);
+        assert!(gapped.clock_error_ppm.abs() < 100.0, "{slug}: {}", gapped.clock_error_ppm);
+    }
+}
+
+#[test]
+fn rows_are_straight_from_a_sender_with_no_porch_whatever_its_first_pixels() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for slug in ["bw8", "bw12"] {
+        let shades: Vec<u8> = (0..20).map(|_| random.u8(..)).collect();
+        let shade = |x: u32, y: u32| match x {
+            ..100 => shades[y as usize / 12],
+            100..160 => 0,
+            _ => 255,
+        };
+        let sent = RgbImage::from_fn(320, 240, |x, y| image::Rgb([shade(x, y); 3]));
+        let clean = Transmission { porch: false, ..plain(slug) }.audio(&sent, RATE_HZ);
+        let picture = only(decode(&add_noise(clean, RATE_HZ, 35.0, 1).collect::<Vec<_>>()));
+        for (y, row) in picture.rgb.chunks(960).enumerate() {
+            let edge = 180.0 - row[3 * 140..3 * 180].iter().map(|&code| f32::from(code)).sum::<f32>() / 3.0 / 255.0;
+            assert!((edge - 160.0).abs() < 1.0, "row {y} of {slug}: {edge}");
+        }
+    }
+}
+
+#[test]
+fn a_picture_that_is_cut_in_mid_line_ends_in_no_streak() {
+    let sent = RgbImage::from_pixel(1, 1, image::Rgb([150, 90, 160]));
+    for cut_ms in (20..150).step_by(12) {
+        let heard = plain("robot36").audio(&sent, RATE_HZ).take(samples(0.91 + 3.0 + f64::from(cut_ms) / 1000.0));
+        let picture = only(decode(&add_noise(heard.chain([0.0; 9000]), RATE_HZ, 30.0, 1).collect::<Vec<_>>()));
+        let rows = picture.rows_received();
+        assert_rows(&picture, &sent, rows - 2..rows, 30.0);
+    }
+}
+
+#[test]
+fn sparks_leave_no_specks() {
+    let (sent, mut random) = (small(soft("rocket")), fastrand::Rng::with_seed(1));
+    let calm: Vec<f32> = add_noise(plain("robot36").audio(&sent, RATE_HZ), RATE_HZ, 25.0, 1).collect();
+    let mut sparking = calm.clone();
+    for _ in 0..20 {
+        let at = random.usize(samples(2.0)..samples(36.0));
+        sparking[at..at + 12].iter_mut().for_each(|sample| *sample += 6.0 * (random.f32() - 0.5));
+    }
+    let [calm, sparking] = [calm, sparking].map(|audio| only(decode(&audio)).rgb);
+    let specks = calm.iter().zip(sparking).filter(|(calm, sparking)| calm.abs_diff(*sparking) > 40).count();
+    assert!(specks < 20, "{specks}");
+}

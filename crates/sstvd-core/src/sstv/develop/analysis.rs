@@ -10,16 +10,13 @@ use super::feedback::Feedback;
 use super::noise::Conditions;
 use super::quality::{self, RowSnr};
 use super::reading::{Reading, fill_gaps};
-use super::{harmonic, slope, timing, whistle};
-use crate::dsp::{History, median, quantile};
+use super::{harmonic, line_gap, slope, timing, whistle};
+use crate::dsp::{History, median};
 use crate::sstv::mode::Scan;
 use crate::sstv::plane::Plane;
 use crate::sstv::raster::{LineTiming, Raster};
 use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::{MarkedAudio, Mode};
-
-/// The hiss that excess noise is measured against is that of this quantile of the rows, since flat stretches are found there.
-const BETTER_ROWS: f32 = 0.75;
 
 /// A line that has a scan worth reading.
 struct Received {
@@ -37,6 +34,7 @@ pub(super) struct FirstReading {
 
 pub(super) struct Analysis<'a> {
     mode: &'static Mode,
+    first_line: usize,
     audio: Cow<'a, History<f32>>,
     received: Vec<Received>,
     snr: RowSnr,
@@ -49,14 +47,14 @@ impl<'a> Analysis<'a> {
         let (mode, mut audio) = (marked.mode, Cow::Borrowed(&marked.audio));
         whistle::cancel(&mut audio);
         harmonic::cancel(&mut audio);
-        let lines = timing::settle(marked, &audio);
+        let mut lines = timing::settle(marked, &audio);
+        line_gap::take_out(marked, &audio, &mut lines);
         let slope = slope::measure(marked, &audio, &lines);
         let snr = quality::measure(marked, &audio, &lines, slope);
         let doubt = Doubt::measure(marked, &lines);
-        let excess =
-            ExcessNoise::measure(marked, &audio, &lines, quantile(snr[0].iter().flatten().copied(), BETTER_ROWS));
-        let clear = excess.clear_band(marked, &lines);
-        let receive = |(line, &timing::SettledLine { timing, .. })| {
+        let excess = ExcessNoise::measure(marked, &audio, &lines, &snr);
+        let receive = |(mark, &timing::SettledLine { timing, .. })| {
+            let (line, clear) = (marked.first_line + mark, excess.at(mark).clear_band(mode, timing.offset_hz));
             let snr = median(mode.scans(line).filter_map(|scan| snr[scan.plane][scan.row]));
             (snr > 0.0).then(|| Received {
                 line,
@@ -65,8 +63,9 @@ impl<'a> Analysis<'a> {
             })
         };
         Self {
-            received: (marked.first_line..).zip(&lines).filter_map(receive).collect(),
+            received: lines.iter().enumerate().filter_map(receive).collect(),
             mode,
+            first_line: marked.first_line,
             audio,
             snr,
             excess,
@@ -130,9 +129,10 @@ impl<'a> Analysis<'a> {
     pub fn with_noise(&self, planes: Vec<Plane>, predict: fn(Conditions) -> RowNoise) -> Reading {
         let mut noise: Vec<Vec<Option<RowNoise>>> = self.snr.iter().map(|rows| vec![None; rows.len()]).collect();
         for &Received { line, filter, .. } in &self.received {
+            let excess = self.excess.at(line - self.first_line);
             for Scan { plane, row, .. } in self.mode.scans(line) {
-                noise[plane][row] = self.snr[plane][row]
-                    .map(|snr| predict(Conditions { mode: self.mode, plane, snr, excess: &self.excess, filter }));
+                noise[plane][row] =
+                    self.snr[plane][row].map(|snr| predict(Conditions { mode: self.mode, plane, snr, excess, filter }));
             }
         }
         Reading::new(self.mode.colour, planes, noise)

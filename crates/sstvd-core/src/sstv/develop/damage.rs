@@ -5,6 +5,7 @@
 //! each better estimate, that is the expectation-maximisation algorithm for noise that is not even.
 
 use super::blocks::RowNoise;
+use super::quality::{RowSnr, SNR_RANGE};
 use super::timing::SettledLine;
 use crate::dsp::{around, mean, median, moving_mean, vectorised};
 use crate::sstv::MarkedAudio;
@@ -14,21 +15,20 @@ use crate::sstv::plane::Plane;
 const NEIGHBOUR_LINES: usize = 12;
 /// A pixel is trusted fully down to this share of the usual weight, and less in proportion below that. Found by trial.
 const FULL_TRUST_SHARE: f32 = 0.35;
+/// A pixel that was read has at least this trust, since none at all marks a row that never came.
+const LEAST_TRUST: f32 = 0.01;
 /// The tone filter spreads a fault over about this long on each side.
 const TRUST_REACH_MS: f64 = 1.0;
 /// A picture with less doubt than this, on average, is left as it is.
 const LEAST_DOUBT: f32 = 0.002;
+/// A gap is short if it has no more rows than this. A loss of under a line, or a packet, spoils up to two lines of PD.
+const MOST_FILLED_ROWS: usize = 4;
 /// A pixel is estimated from this many rows on each side.
 const NEIGHBOUR_ROWS: usize = 8;
 /// A pixel's own weight in its estimate, which counts only where no neighbour is trusted.
 const OWN_WEIGHT: f32 = 1e-9;
 /// A row is trusted fully up to this many times the noise of the rows round it, and less in proportion above that.
 const ODD_ROW_VARIANCES: f32 = 2.5;
-/// A pixel is half distrusted when the amplitude strays by a fifth and the pixel differs from its neighbours by
-/// about three deviations of the noise, or by twenty codes. All three were found by trial.
-const DISTURBANCE: f32 = 0.04;
-const TOLERANCE_VARIANCES: f32 = 8.0;
-const TOLERANCE_CODES: f32 = 20.0;
 
 /// For each mark's line, the trust in each of its milliseconds, from the weights that an FM demodulator gives.
 pub(super) struct Doubt(Vec<Vec<f32>>);
@@ -50,7 +50,10 @@ impl Doubt {
             .collect();
         let trust_in = |(index, weights): (usize, &Vec<f32>)| {
             let usual = median(around(&means, index, NEIGHBOUR_LINES).iter().flatten().copied());
-            weights.iter().map(|weight| (weight / (FULL_TRUST_SHARE * usual + f32::MIN_POSITIVE)).min(1.0)).collect()
+            weights
+                .iter()
+                .map(|weight| (weight / (FULL_TRUST_SHARE * usual + f32::MIN_POSITIVE)).clamp(LEAST_TRUST, 1.0))
+                .collect()
         };
         let trust: Vec<Vec<f32>> = weights.iter().enumerate().map(trust_in).collect();
         let heard = trust.iter().zip(&marked.heard).filter(|(_, heard)| **heard);
@@ -79,6 +82,20 @@ impl Doubt {
     }
 }
 
+/// `snr`, with the lowest ratio there is for each row of a short gap, which is drawn from its neighbours. A longer gap,
+/// and whatever lies beyond the lines that were heard, is left grey.
+pub(super) fn with_short_gaps_filled(marked: &MarkedAudio, snr: &RowSnr) -> RowSnr {
+    let mut snr = snr.clone();
+    for (plane, rows) in snr.iter_mut().enumerate() {
+        let [first, end] = [0, marked.marks.len()].map(|mark| marked.mode.rows_before(marked.first_line + mark, plane));
+        let stretches = rows[first..end].chunk_by_mut(|a, b| a.is_some() == b.is_some());
+        stretches
+            .filter(|rows| rows[0].is_none() && rows.len() <= MOST_FILLED_ROWS)
+            .for_each(|rows| rows.fill(Some(SNR_RANGE.0)));
+    }
+    snr
+}
+
 /// Full trust in each row that was read, as `snr` says, and none in the others.
 pub(super) fn trust_by_row(width: usize, snr: &[Option<f32>]) -> Plane {
     let mut trust = Plane::filled(width, snr.len(), 1.0);
@@ -93,40 +110,6 @@ pub(super) fn doubt_odd_rows(noise: &[RowNoise], trust: &mut Plane) {
         let share = (ODD_ROW_VARIANCES * usual / noise[row][0]).min(1.0);
         trust.row_mut(row).iter_mut().for_each(|trust| *trust *= share);
     }
-}
-
-vectorised! {
-    /// `trust`, lowered at each click. A thin line in the picture also differs from the rows round it, but it does not
-    /// disturb the tone's amplitude. So a pixel is distrusted only as far as both signs agree.
-    pub(super) fn without_clicks(plane: &Plane, noise: &[RowNoise], disturbance: &Plane, trust: &Plane) -> Plane {
-        let (expected, mut trust) = (vertical_median(plane), trust.clone());
-        for (row, noise) in noise.iter().enumerate() {
-            let tolerance = DISTURBANCE * (TOLERANCE_VARIANCES * noise[0] + TOLERANCE_CODES.powi(2));
-            let signs = plane.row(row).iter().zip(expected.row(row)).zip(disturbance.row(row));
-            for (trust, ((code, expected), disturbance)) in trust.row_mut(row).iter_mut().zip(signs) {
-                let doubt = (code - expected) * (code - expected) * disturbance / tolerance;
-                *trust /= (1.0 + doubt * doubt).sqrt();
-            }
-        }
-        trust
-    }
-}
-
-/// Each pixel's median with the two above it and the two below.
-#[inline(always)]
-fn vertical_median(plane: &Plane) -> Plane {
-    let mut median = plane.clone();
-    let (width, last) = (plane.width, plane.height() - 1);
-    for row in 0..=last {
-        let near = |step: usize| &plane.row(last - (row + step).abs_diff(2).abs_diff(last))[..width];
-        let (a, b, c, d, e, median) = (near(0), near(1), near(2), near(3), near(4), &mut median.row_mut(row)[..width]);
-        for x in 0..width {
-            // The least and the greatest of any four are not the median of five.
-            let (low, high) = (a[x].min(b[x]).max(d[x].min(e[x])), a[x].max(b[x]).min(d[x].max(e[x])));
-            median[x] = c[x].max(low.min(high)).min(low.max(high));
-        }
-    }
-    median
 }
 
 /// Draws each pixel toward the trusted pixels above and below it, as far as it is not trusted.
@@ -187,12 +170,11 @@ mod tests {
     }
 
     #[test]
-    fn a_bright_pixel_goes_only_where_the_tone_was_disturbed_too() {
-        let (mut plane, mut disturbance) = (Plane::filled(2, 9, 100.0), Plane::filled(2, 9, 0.0));
-        plane.row_mut(4).fill(250.0);
-        disturbance.row_mut(4)[0] = 0.25;
-        let trust = without_clicks(&plane, &[[1.0; 16]; 9], &disturbance, &Plane::filled(2, 9, 1.0));
-        mend(&mut plane, &trust);
-        assert_eq!(plane.row(4).iter().map(|code| code.round()).collect::<Vec<_>>(), [100.0, 250.0]);
+    fn only_a_short_gap_among_the_lines_that_were_heard_is_filled() {
+        let mut marked = crate::sstv::testing::flat_capture(1900.0, 100.0);
+        marked.marks.truncate(117);
+        let is_read = |row: usize| !matches!(row, 10..14 | 30..35 | 117..);
+        let snr = with_short_gaps_filled(&marked, &vec![(0..120).map(|row| is_read(row).then_some(9.0)).collect()]);
+        assert!((0..120).filter(|&row| snr[0][row].is_none()).eq((30..35).chain(117..120)));
     }
 }

@@ -1,20 +1,23 @@
 //! The finishing pass: from a picture's kept audio to the best picture that it holds.
 //!
 //! ```text
-//! whistle, harmonic -> timing -> slope, quality, excess noise       (the analysis)
-//!     -> first reading -> damage -> denoise <-> feedback
+//! whistle, harmonic -> timing, line gap -> slope, quality, excess noise    (the analysis)
+//!     -> first reading -> clicks, damage -> denoise <-> feedback
 //!              \-> unfiltered picture      \-> filtered picture    (each with its edges and torn rows mended)
 //! ```
 
 mod analysis;
 mod blocks;
+mod clicks;
 mod damage;
 mod denoise;
 mod edges;
 mod excess_noise;
 mod export;
 mod feedback;
+mod flat_spectrum;
 mod harmonic;
+mod line_gap;
 mod noise;
 mod quality;
 mod reading;
@@ -66,9 +69,7 @@ pub(crate) fn develop_with_capture(marked: &MarkedAudio, treatment: Treatment) -
 
 fn read_picture(marked: &MarkedAudio, analysis: &Analysis, treatment: Treatment) -> Picture {
     let mode = marked.mode;
-    // A row that a short loss tore is drawn from its neighbours, and counts as received at the lowest ratio there is.
-    let mut snr = analysis.snr().clone();
-    marked.scans_to_conceal().for_each(|scan| snr[scan.plane][scan.row] = Some(quality::SNR_RANGE.0));
+    let snr = damage::with_short_gaps_filled(marked, analysis.snr());
     let rows = render::picture_rows(mode, &snr);
     let was_read =
         || -> Vec<Plane> { analysis.snr().iter().map(|snr| damage::trust_by_row(mode.width(), snr)).collect() };
@@ -82,7 +83,7 @@ fn read_picture(marked: &MarkedAudio, analysis: &Analysis, treatment: Treatment)
     let paint = |planes: &[Plane]| {
         let mut planes = render::sharpen(mode, planes, analysis.typical_half_width_hz());
         edges::clean(mode, &mut planes, analysis.snr(), &edge_radians, analysis.typical_half_width_hz());
-        if !marked.jumps.is_empty() {
+        if snr != *analysis.snr() {
             planes.iter_mut().zip(&was_read()).for_each(|(plane, trust)| damage::mend(plane, trust));
         }
         render::paint(mode, &planes, levels, &rows)
@@ -135,8 +136,10 @@ fn filter(
     let mut reading = analysis.with_noise(planes, noise::of_first_reading);
     for (index, plane) in reading.planes.iter_mut().enumerate() {
         damage::doubt_odd_rows(&reading.noise[index], &mut trust[index]);
-        let trust = damage::without_clicks(plane, &reading.noise[index], &disturbance[index], &trust[index]);
-        damage::mend(plane, &trust);
+        let pixel_rate_hz = marked.mode.pixel_rate_hz(index);
+        let clicks = clicks::find(plane, &reading.noise[index], &disturbance[index], &trust[index], pixel_rate_hz);
+        damage::mend(plane, &clicks.first);
+        trust[index] = clicks.lasting;
     }
     let mut estimate = denoise::rough(&reading);
     for _ in 0..FEEDBACK_ROUNDS {

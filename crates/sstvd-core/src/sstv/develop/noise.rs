@@ -8,7 +8,7 @@ use std::f32::consts::TAU;
 use num_complex::Complex32;
 
 use super::blocks::RowNoise;
-use super::excess_noise::ExcessNoise;
+use super::excess_noise::Excess;
 use crate::dsp::{around, dot, median, phasor, quantile, vectorised};
 use crate::sstv::plane::Plane;
 use crate::sstv::tone_filter::ToneFilter;
@@ -16,7 +16,8 @@ use crate::sstv::{Mode, SNR_BANDWIDTH_HZ};
 
 /// The noise's spectrum is summed in this many steps.
 const STEPS: usize = 32;
-/// Excess noise comes and goes with the tone, so where it is, it is stronger than its mean. Found by trial.
+/// Excess noise makes ripples that run on from row to row, and so are stronger in a few coefficients than noise is in
+/// any. Found by trial.
 const EXCESS_WEIGHT: f32 = 3.0;
 /// A row is measured in stretches of this many pixels, and the quietest 30% are believed. Pure noise reads a
 /// fifth low that way.
@@ -36,7 +37,7 @@ pub(super) struct Conditions<'a> {
     pub mode: &'a Mode,
     pub plane: usize,
     pub snr: f32,
-    pub excess: &'a ExcessNoise,
+    pub excess: &'a Excess,
     pub filter: ToneFilter,
 }
 
@@ -136,8 +137,13 @@ mod tests {
         let analysis = Analysis::new(&marked);
         let plane = analysis.read(false).planes.remove(0);
         let filter = ToneFilter::new(1900.0, analysis.typical_half_width_hz());
-        let predicted =
-            of_first_reading(Conditions { mode: marked.mode, plane: 0, snr: 100.0, excess: &analysis.excess, filter });
+        let predicted = of_first_reading(Conditions {
+            mode: marked.mode,
+            plane: 0,
+            snr: 100.0,
+            excess: analysis.excess.at(0),
+            filter,
+        });
         for distance in 0..4 {
             let pairs = (0..plane.height()).flat_map(|row| plane.row(row)[20..300].windows(distance + 1));
             let measured = mean(pairs.map(|near| (near[0] - 127.5) * (near[distance] - 127.5)));

@@ -9,7 +9,7 @@ use std::f32::consts::TAU;
 use num_complex::Complex32;
 
 use super::timing::SettledLine;
-use crate::dsp::{History, LANES, mean, median, phasor, vectorised};
+use crate::dsp::{History, LANES, mean, median, phasor, quantile, vectorised};
 use crate::sstv::subcarrier::Subcarrier;
 use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::{MarkedAudio, SNR_BANDWIDTH_HZ};
@@ -33,6 +33,10 @@ const LEAST_FOREIGN_SHARE: f32 = 0.05;
 const FOREIGN_SHARE_OF_NOISE: f32 = 0.3;
 /// The share beyond that counts this many times as noise, so that a scan that is all packet has the lowest ratio.
 const FOREIGN_WEIGHT: f32 = 25.0;
+/// A picture's last line was cut off in a scan if these samples from the scan's end, 2 to 6 ms, have under this share of
+/// the power before it. Some senders end a little early, and de-emphasis leaves white a quarter.
+const TAIL_SAMPLES: std::ops::Range<usize> = 12..36;
+const GONE_SHARE: f32 = 0.1;
 /// The range that is reported: -10 to 60 dB.
 pub(super) const SNR_RANGE: (f32, f32) = (0.1, 1e6);
 
@@ -60,7 +64,9 @@ pub(super) fn measure(marked: &MarkedAudio, audio: &History<f32>, lines: &[Settl
         let sync_gain = filter.tilt(mode.band.sync_hz as f32 + line.timing.offset_hz).powi(2);
         for scan in mode.scans(marked.first_line + index).filter(|scan| marked.tear_in(index, scan).is_none()) {
             let (start, length) = line.timing.samples_of(mode, scan, &subcarrier);
-            let Some(ratio) = noise_over_signal(&power[start as usize..][..length as usize]) else { continue };
+            let in_scan = &power[start as usize..][..length as usize];
+            let is_cut_off = index + 1 == lines.len() && has_gone(in_scan, &power[..start as usize]);
+            let Some(ratio) = noise_over_signal(in_scan).filter(|_| !is_cut_off) else { continue };
             let limit = line
                 .noise_per_hz
                 .map_or(ratio, |noise| (SYNC_ALLOWANCE * noise * width_hz / sync_gain).max(ratio - DETAIL_SHARE));
@@ -79,6 +85,12 @@ pub(super) fn measure(marked: &MarkedAudio, audio: &History<f32>, lines: &[Settl
         }
     }
     snr
+}
+
+/// Whether the tone has gone by the end of a scan, given the powers in it and before it.
+fn has_gone(scan: &[f32], before: &[f32]) -> bool {
+    let tail = &scan[scan.len() - TAIL_SAMPLES.end..scan.len() - TAIL_SAMPLES.start];
+    mean(tail.iter().copied()) < GONE_SHARE * quantile(before.iter().copied(), 0.75)
 }
 
 vectorised! {

@@ -5,7 +5,7 @@ use std::f32::consts::TAU;
 use num_complex::Complex32;
 
 use crate::dsp::{History, Observation, argmax, correlate, mean, peak_offset, phasor};
-use crate::sstv::mode::{SyncPulse, ToneRange};
+use crate::sstv::mode::{SyncPulse, Tone, ToneRange};
 use crate::sstv::subcarrier::Subcarrier;
 use crate::sstv::tone_filter::ToneFilter;
 use crate::sstv::{RATE_HZ, SAMPLES_PER_MS};
@@ -18,8 +18,18 @@ const WIDE_HALF_WIDTH_HZ: f32 = 2000.0;
 const NARROW_HALF_WIDTH_HZ: f32 = 800.0;
 /// Only this much of the pulse's end is matched, since a tuning error turns the rest out of phase.
 const MATCHED_MS: f64 = 9.5;
+/// A sender with no porch may have a shorter pulse than the mode's too, so only this much of that is matched. Its first
+/// pixels are not quite one tone, and can move the match by a good part of a cycle, which is the second.
+const PORCHLESS_MATCHED_MS: f64 = 4.0;
+const PIXELS_DEVIATION_MS: f64 = 0.4;
 /// A filter blurs the pulse into the unknown pixels beside it for this long.
 const BLUR_MS: f64 = 0.2;
+/// The tone after a pulse is measured from the first of these times after it to the last, as the phase gained by the
+/// samples up to the second. It is not black if it is this many standard deviations higher, and the last
+/// on top.
+const FIRST_PIXELS_MS: [f64; 3] = [0.4, 1.1, 1.7];
+const CLEAR_DEVIATIONS: f32 = 3.0;
+const LEAST_RISE_HZ: f32 = 30.0;
 /// No measurement is better than this, since the pixels nearby disturb it.
 const LEAST_DEVIATION_MS: f64 = 0.012;
 const LEAST_DEVIATION_HZ: f64 = 1.5;
@@ -98,14 +108,41 @@ impl PulseAudio {
         }
     }
 
-    /// The pulse's start, by a matched filter for the pulse and its porch together. Their phases meet at the
-    /// edge between them, which times that edge far better than the step in pitch does.
-    pub fn start_ms(&self, near_ms: f64, reach_ms: f64, offset_hz: f32, noise_per_hz: f32) -> Observation {
-        let porch = self.pulse.porch;
+    /// The tone that follows the pulse, if it is clearly higher than black and so no porch.
+    pub fn first_pixels(&self, at_ms: f64, offset_hz: f32, noise_per_hz: f32) -> Option<Tone> {
+        let [start, middle, end] = FIRST_PIXELS_MS.map(|ms| self.index(at_ms + self.pulse.ms + ms));
+        let turn: Complex32 =
+            self.wide[start..middle].iter().zip(&self.wide[start + end - middle..]).map(|(a, b)| b * a.conj()).sum();
+        // The phase is unambiguous over the range of the picture tones, about their middle.
+        let (lag, centre_hz) = ((end - middle) as f32, self.band.centre_hz());
+        let hz_per_radian = RATE_HZ as f32 / TAU / lag;
+        let hz = centre_hz
+            + f64::from((turn * phasor(-self.radians_per_sample(centre_hz, offset_hz) * lag)).arg() * hz_per_radian);
+        let deviation_hz = (noise_per_hz * RATE_HZ as f32 / (middle - start) as f32).sqrt() * hz_per_radian;
+        (hz > self.band.black_hz + f64::from(CLEAR_DEVIATIONS * deviation_hz + LEAST_RISE_HZ))
+            .then_some(Tone { hz, ms: FIRST_PIXELS_MS[2] })
+    }
+
+    /// The pulse's start, by a matched filter for the pulse and its porch together, or the `pixels` that stand in for
+    /// that. Their phases meet at the edge between them, which times that edge far better than the step in pitch does.
+    pub fn start_ms(
+        &self,
+        near_ms: f64,
+        reach_ms: f64,
+        pixels: Option<Tone>,
+        offset_hz: f32,
+        noise_per_hz: f32,
+    ) -> Observation {
+        let porch = pixels.or(self.pulse.porch);
+        let (matched_ms, least_deviation_ms) = if pixels.is_some() {
+            (PORCHLESS_MATCHED_MS, PIXELS_DEVIATION_MS)
+        } else {
+            (MATCHED_MS, LEAST_DEVIATION_MS)
+        };
         let samples = |ms: f64| (ms * SAMPLES_PER_MS).round() as usize;
         let blur_ms = if porch.is_some() { BLUR_MS } else { 0.0 };
         let (pulse_ms, porch_ms) =
-            ((self.pulse.ms - blur_ms).min(MATCHED_MS), porch.map_or(0.0, |porch| porch.ms - blur_ms));
+            ((self.pulse.ms - blur_ms).min(matched_ms), porch.map_or(0.0, |porch| porch.ms - blur_ms));
         let porch_hz = porch.map_or(self.band.black_hz, |porch| porch.hz);
         let wave = |hz: f64, from_edge: f32| phasor(-self.radians_per_sample(hz, offset_hz) * from_edge);
         let before = (0..samples(pulse_ms)).rev().map(|index| wave(self.band.sync_hz, -0.5 - index as f32));
@@ -124,7 +161,7 @@ impl PulseAudio {
         // The Cramér-Rao bound on a tone's phase is the noise density over twice its energy, for the pulse and for the porch.
         let phase_variance = f64::from(noise_per_hz) * (1000.0 / 2.0) * (1.0 / pulse_ms + 1.0 / porch_ms.max(BLUR_MS));
         let ms_per_radian = 1000.0 / (std::f64::consts::TAU * (porch_hz - self.band.sync_hz));
-        let variance = phase_variance * ms_per_radian.powi(2) + LEAST_DEVIATION_MS.powi(2);
+        let variance = phase_variance * ms_per_radian.powi(2) + least_deviation_ms.powi(2);
         Observation { value: self.first_ms + edge / SAMPLES_PER_MS - self.pulse.ms, variance }
     }
 
@@ -162,7 +199,7 @@ mod tests {
             let deviations = |got: Observation, due: f64| ((got.value - due) / got.variance.sqrt()) as f32;
             [
                 deviations(audio.offset_hz(mark.at_ms, 20.0, 1.0, noise_per_hz), 0.0),
-                deviations(audio.start_ms(mark.at_ms + 0.4, 1.0, 0.0, noise_per_hz), mark.at_ms),
+                deviations(audio.start_ms(mark.at_ms + 0.4, 1.0, None, 0.0, noise_per_hz), mark.at_ms),
                 (audio.noise_per_hz(mark.at_ms) / noise_per_hz).sqrt(),
             ]
         };

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::sync::PulseAudio;
 use crate::dsp::{History, Observation, Trend, around, mean, median, quantile, smooth};
 use crate::sstv::marked_audio::Mark;
-use crate::sstv::mode::{MOST_CLOCK_ERROR, SyncPulse};
+use crate::sstv::mode::{Colour, MOST_CLOCK_ERROR, SyncPulse};
 use crate::sstv::raster::LineTiming;
 use crate::sstv::{MarkedAudio, SAMPLES_PER_MS};
 
@@ -110,8 +110,14 @@ pub(super) fn settle(marked: &MarkedAudio, audio: &History<f32>) -> Vec<SettledL
             if let Some(hz) = surer_tuning_hz(measured_hz, marked_hz, marked.header_offset_hz, is_soft) {
                 offsets_hz.fill(hz.into());
             }
-            let starts =
-                measure(&|pulse, line, noise| pulse.start_ms(times_ms[line], reach_ms, offsets_hz[line] as f32, noise));
+            // Some send B/W with no porch, whatever the mode has. An echo of the picture would look the same.
+            let first_pixels = |line: usize| {
+                let pulse = pulses[line].as_ref().filter(|_| mode.colour == Colour::Grey && !is_soft)?;
+                pulse.first_pixels(times_ms[line], offsets_hz[line] as f32, noise[line]?)
+            };
+            let starts = measure(&|pulse, line, noise| {
+                pulse.start_ms(times_ms[line], reach_ms, first_pixels(line), offsets_hz[line] as f32, noise)
+            });
             // A jump breaks the timing, but not the tuning or the period, which one short run would measure badly.
             for run in &runs {
                 let prior = Trend::new(marks[run.start].at_ms, START_DEVIATION_MS, period_ms, deviation * period_ms);

@@ -137,7 +137,8 @@ impl Mode {
         self.band == other.band && self.line_ms() == other.line_ms()
     }
 
-    fn rows_before(&self, line: usize, of: usize) -> usize {
+    /// How many rows of a plane the lines before `line` hold.
+    pub(crate) fn rows_before(&self, line: usize, of: usize) -> usize {
         let count = |layouts: &[&[Segment]]| {
             let scans_plane = |segment: &&Segment| matches!(segment, Segment::Scan { plane, .. } if *plane == of);
             layouts.iter().copied().flatten().filter(scans_plane).count()
