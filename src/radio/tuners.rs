@@ -1,4 +1,4 @@
-//! The tuners of RTL-SDR dongles, each a row of data. The figures are librtlsdr's.
+//! The tuners of RTL-SDR dongles, each a row of data. The gains are librtlsdr's, and the reaches are those usually quoted.
 
 use std::ops::RangeInclusive;
 

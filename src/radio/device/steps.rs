@@ -17,8 +17,9 @@ const AIRSPY_ELEMENTS: [(&str, f64, f64, f64); 3] =
     [("LNA", 0.0, 14.0, 2.2), ("MIX", 0.0, 12.0, 1.3), ("VGA", 4.0, 13.0, 3.5)];
 /// A HackRF's elements come up one after another: the name, the first and the last setting, and the step, all in dB.
 const HACKRF_ELEMENTS: [(&str, u8, u8, usize); 3] = [("LNA", 0, 40, 8), ("AMP", 0, 14, 14), ("VGA", 10, 62, 2)];
-/// An SDRplay's elements are reductions. These are the decibels of each state of a model's amplifier, as far as it has that
-/// state on both of the ISS's bands. Any other model's are taken to be 6 dB apart.
+/// An SDRplay's elements are reductions. These are the decibels of each state of a model's amplifier, and any other model's
+/// are taken to be 6 dB apart. The last two rows are rough: an RSP2 has only six states on 70 cm, and an RSPdx's are mostly
+/// 3 dB apart.
 const SDRPLAY_STATES_DB: [(&str, &[u8]); 4] = [
     ("RSP1", &[0, 24, 19, 43]),
     ("RSP1A", &[0, 6, 12, 18, 20, 26, 32, 38, 57, 62]),
