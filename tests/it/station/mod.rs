@@ -46,12 +46,13 @@ use crate::support::raw;
 
 const AUDIO_RATE_HZ: f64 = 12_000.0;
 
-/// A source that plays whatever [`Slide::play`] leaves for it, as fast as it is read, and silence in between.
+/// A source that plays whatever [`Slide::play`] leaves for it, as fast as it is read. In between it ticks faintly, since a
+/// minute of utter silence is a fault.
 const PLAYER: &str = r#"
 [source]
 sample_rate_hz = 12_000
 command = ["sh", "-c", """
-    while head -c 2400 /dev/zero; do
+    while printf '\\10\\0' && head -c 2398 /dev/zero; do
         for file in *.s16; do [ -e $file ] && cat $file && rm $file; done
         sleep 0.1
     done"""]
