@@ -81,7 +81,7 @@ def the_sandbox_is_named_by_the_service_and_by_the_doctor(machine):
 
 
 def a_missing_disk_stops_nothing_and_gets_the_pictures_once_it_is_mounted(machine):
-    (documented,) = re.findall(r"```ini\n(.*?)```", (PROJECT / "docs/raspberry-pi.md").read_text(), re.DOTALL)
+    (documented,) = re.findall(r"```ini\n(.*?)```", (PROJECT / "docs/guides/archive.md").read_text(), re.DOTALL)
     machine.run("mkdir -p /mnt/usb")
     machine.start("[output]\ndirectory = '/mnt/usb/pictures'\n", documented)
     machine.wait_for_status("Listening", "see that the disk is mounted")
@@ -108,7 +108,7 @@ def the_manuals_hook_posts_from_inside_the_sandbox(machine: Machine) -> None:
             self.send_response(204)
             self.end_headers()
 
-    (script,) = re.findall(r"```sh\n(#!.*?)```", (PROJECT / "docs/sharing.md").read_text(), re.DOTALL)
+    (script,) = re.findall(r"```sh\n(#!.*?)```", (PROJECT / "docs/guides/event.md").read_text(), re.DOTALL)
     (machine.root / "etc/sstvd/post-slide").write_text(script)
     machine.run("chmod 755 /etc/sstvd/post-slide")
     with HTTPServer(("127.0.0.1", 0), Webhook) as server:
@@ -214,7 +214,7 @@ def polar_orbit(peak_in_seconds: float) -> str:
 
 
 def the_manuals_recipe_shares_the_dongle_with_rtl_433(machine: Machine) -> None:
-    recipe = (PROJECT / "docs/shack.md").read_text().split("### With rtl_433")[1]
+    recipe = (PROJECT / "docs/guides/equipment.md").read_text().split("### With rtl_433")[1]
     commands, keys = re.findall(r"```\w+\n(.*?)```", recipe, re.DOTALL)[:2]
     elements, drop_ins = machine.root / "opt/iss.json", machine.root / "etc/systemd/system/rtl_433.service.d"
     elements.write_text(polar_orbit(2400))
@@ -280,7 +280,7 @@ def home_assistant_pauses_the_station_resumes_its_downloads_and_shows_where_the_
         shows(switch__listening="on", sensor__state="listening")
 
         # The manual's automation, with the two lines that it gives for a dongle on each band.
-        (lines,) = re.findall(r"```yaml\n(.*?)```", (PROJECT / "docs/stations.md").read_text(), re.DOTALL)
+        (lines,) = re.findall(r"```yaml\n(.*?)```", (PROJECT / "docs/guides/equipment.md").read_text(), re.DOTALL)
         automation, changes = home.call("/api/config/automation/config/iss"), yaml.safe_load(lines)
         automation["triggers"][0]["topic"], automation["actions"][0]["data"]["data"]["image"] = changes["topic"], changes["image"]
         home.call("/api/config/automation/config/iss", automation)

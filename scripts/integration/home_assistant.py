@@ -1,4 +1,4 @@
-"""A real Home Assistant, set up with the card and the automation exactly as docs/mqtt.md gives them."""
+"""A real Home Assistant, set up with the card and the automation exactly as docs/guides/home-assistant.md gives them."""
 
 import json
 import re
@@ -90,7 +90,7 @@ class HomeAssistant:
         flow = self.call("/api/config/config_entries/flow", {"handler": "mqtt"})["flow_id"]
         self.call(f"/api/config/config_entries/flow/{flow}", {"broker": "127.0.0.1", "port": 1883})
 
-        manual = (PROJECT / "docs/mqtt.md").read_text().replace("YOUR_PHONE", "phone")
+        manual = (PROJECT / "docs/guides/home-assistant.md").read_text().replace("YOUR_PHONE", "phone")
         card, automation = map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL))
         self.call("/api/config/automation/config/iss", automation)
         self.ask(type="lovelace/dashboards/create", url_path="iss-station", title="ISS")

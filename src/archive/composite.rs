@@ -1,4 +1,4 @@
-//! The JSON beside a composite. `docs/archive.md` describes every field.
+//! The JSON beside a composite. `docs/reference/archive.md` describes every field.
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};

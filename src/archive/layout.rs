@@ -1,4 +1,4 @@
-//! The fixed names in an archive. `docs/archive.md` describes what each holds.
+//! The fixed names in an archive. `docs/reference/archive.md` describes what each holds.
 
 /// The version of everything stored. It rises only if an older reader would misread a file.
 pub(crate) const FORMAT: u32 = 1;

@@ -1,4 +1,4 @@
-//! The JSON beside each picture. `docs/archive.md` describes every field.
+//! The JSON beside each picture. `docs/reference/archive.md` describes every field.
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};

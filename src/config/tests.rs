@@ -45,6 +45,21 @@ fn the_example_shows_every_key_in_its_section() {
 }
 
 #[test]
+fn the_manual_lists_every_key_in_its_section() {
+    let table =
+        include_str!("../../docs/reference/config.md").split("\n## ").find(|it| it.starts_with("Keys")).unwrap();
+    let mut listed: Vec<(&str, Vec<&str>)> = Vec::new();
+    for row in table.lines().filter(|line| line.starts_with("| ")).skip(1) {
+        let quoted = |cell: usize| row.split('|').nth(cell).unwrap().split('`').skip(1).step_by(2);
+        listed.extend(quoted(1).map(|section| (section, Vec::new())));
+        listed.last_mut().unwrap().1.extend(quoted(2));
+    }
+    let mut known: Vec<_> = SCHEMA.iter().map(|(section, keys)| (*section, keys.to_vec())).collect();
+    listed.iter_mut().chain(&mut known).for_each(|(_, keys)| keys.sort_unstable());
+    assert_eq!(listed, known);
+}
+
+#[test]
 fn the_example_shows_the_defaults() {
     assert_eq!(meaning(EXAMPLE.as_bytes()), meaning(b""));
     let position = "[station]\nlatitude = 51.48\nlongitude = -0.01\n[mqtt]\nhost = '127.0.0.1'\n[web]";

@@ -41,7 +41,7 @@ pub(crate) struct Compared {
     pub highlights: Vec<HighlightKind>,
 }
 
-/// A picture that is worth telling a person of. `docs/mqtt.md` describes every field.
+/// A picture that is worth telling a person of. `docs/reference/mqtt.md` describes every field.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Highlight {
     pub event_type: HighlightKind,

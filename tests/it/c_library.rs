@@ -73,7 +73,8 @@ fn the_library_keeps_to_its_header() {
 
 #[test]
 fn the_manuals_python_saves_a_picture() {
-    let (scratch, manual) = (Scratch::new(), fs::read_to_string(Path::new(PROJECT).join("docs/library.md")).unwrap());
+    let (scratch, manual) =
+        (Scratch::new(), fs::read_to_string(Path::new(PROJECT).join("docs/reference/library.md")).unwrap());
     scratch.simulate("--mode robot36 --out pass.wav");
     fs::write(scratch.path("decode.py"), manual.split_once("```python\n").unwrap().1.split_once("```").unwrap().0)
         .unwrap();

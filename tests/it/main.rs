@@ -6,6 +6,7 @@ mod command_line;
 mod decode;
 
 mod files;
+mod manual;
 mod page;
 mod passes;
 mod recorders;

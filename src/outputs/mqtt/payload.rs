@@ -1,4 +1,4 @@
-//! The messages of the `event` topic, and the preview. `docs/mqtt.md` describes every field.
+//! The messages of the `event` topic, and the preview. `docs/reference/mqtt.md` describes every field.
 
 use image::ExtendedColorType;
 use image::codecs::jpeg::JpegEncoder;

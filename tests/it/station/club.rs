@@ -1,4 +1,4 @@
-//! The club recipe in `docs/stations.md`, as it is printed, on real bridges.
+//! The club recipe in `docs/guides/equipment.md`, as it is printed, on real bridges.
 
 use std::fs;
 
@@ -9,7 +9,7 @@ use crate::support::daemon::until;
 
 /// The block of the manual that has this text.
 fn printed(text: &str) -> String {
-    let mut blocks = include_str!("../../../docs/stations.md").split("```").skip(1).step_by(2);
+    let mut blocks = include_str!("../../../docs/guides/equipment.md").split("```").skip(1).step_by(2);
     blocks.find(|block| block.contains(text)).unwrap().split_once('\n').unwrap().1.to_owned()
 }
 

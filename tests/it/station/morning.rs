@@ -37,7 +37,7 @@ fn each_slide_is_told_of_and_posted_once_even_over_a_restart_with_no_broker() {
         "[output]\non_picture = ['sh', 'post-slide', '{address}']\n[web]\nlisten = '127.0.0.1:0'\nurl = 'http://pi'"
     );
     let mut daemon = Daemon::new(&format!("{PLAYER}\n{hook}\n{}", broker.config())).with([("no_proxy", "*")]);
-    let script = include_str!("../../../docs/sharing.md").split_once("#!/bin/sh").unwrap().1.split("```").next();
+    let script = include_str!("../../../docs/guides/event.md").split_once("#!/bin/sh").unwrap().1.split("```").next();
     fs::write(daemon.file("post-slide"), script.unwrap()).unwrap();
     for (turn, number) in (0..).zip([1, 2, 1, 1, 3]) {
         if turn % 3 == 0 {

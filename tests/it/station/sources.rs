@@ -37,7 +37,7 @@ fn a_command_that_dies_or_falls_silent_is_started_again_and_leaves_no_process_be
 /// The manual's recipe for Gqrx, whose audio here stops between two pictures as if a squelch had closed.
 #[test]
 fn audio_over_udp_that_stops_between_pictures_is_no_fault() {
-    let (port, manual) = (free_port(), include_str!("../../../docs/shack.md"));
+    let (port, manual) = (free_port(), include_str!("../../../docs/guides/equipment.md"));
     let recipe = manual.lines().find(|line| line.starts_with("command = [\"socat\"")).unwrap();
     let source = recipe.replace("7355", &port.to_string());
     let daemon = Daemon::new(&format!("[source]\n{source}\n[web]\nlisten = '127.0.0.1:0'")).started();

@@ -1,4 +1,4 @@
-//! A capture as bytes, for the archive and for other stations. `docs/archive.md` gives the layout.
+//! A capture as bytes, for the archive and for other stations. `docs/internals/how-it-works.md` gives the layout.
 //!
 //! The audio is in block floating point: each block has its own range, which is cut into equal steps.
 
