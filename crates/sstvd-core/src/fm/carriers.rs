@@ -114,13 +114,9 @@ impl TrackedCarrier {
         self.unseen_blocks == 0
     }
 
+    /// A picture in progress outweighs what its latest blocks sounded like, which may have been a burst or a fade.
     pub fn may_be_sstv(&self) -> bool {
         self.has_picture || self.sstv_score > REJECTED_SCORE
-    }
-
-    /// A picture in progress outweighs what its latest blocks sounded like, which may have been a burst or a fade.
-    fn holds_sstv(&self) -> bool {
-        self.has_picture || self.sstv_score > 0.0
     }
 
     /// Takes a block's evidence that the carrier holds SSTV.
@@ -197,7 +193,8 @@ impl CarrierTracker {
 
     /// Where the chosen carrier is, if it holds SSTV.
     pub fn sstv_offset_hz(&self) -> Option<f32> {
-        self.carriers.iter().find(|carrier| carrier.is_chosen && carrier.holds_sstv()).map(TrackedCarrier::offset_hz)
+        let chosen = self.carriers.iter().find(|carrier| carrier.is_chosen)?;
+        (chosen.has_picture || chosen.sstv_score > 0.0).then(|| chosen.offset_hz())
     }
 
     pub fn clear(&mut self) {
@@ -217,13 +214,9 @@ impl CarrierTracker {
 
         // The likeliest carriers are updated first, so that what they subtract cannot make centres for the others.
         self.carriers.sort_by(|a, b| b.is_chosen.cmp(&a.is_chosen).then(b.sstv_score.total_cmp(&a.sstv_score)));
-        let others_hz: Vec<f32> = self
-            .carriers
-            .iter()
-            .filter(|it| it.sstv_score < 0.0 && !it.has_picture)
-            .map(TrackedCarrier::offset_hz)
-            .collect();
-        for carrier in self.carriers.iter_mut().filter(|carrier| carrier.holds_sstv()) {
+        let others_hz: Vec<f32> =
+            self.carriers.iter().filter(|it| it.sstv_score < 0.0).map(TrackedCarrier::offset_hz).collect();
+        for carrier in self.carriers.iter_mut().filter(|carrier| carrier.sstv_score > 0.0) {
             let best_within = |hz: f32, reach_hz: f32| {
                 let centre = pursuit.best_in(axis.bins_in(hz - reach_hz..hz + reach_hz));
                 centre
