@@ -36,7 +36,7 @@ def setup_beside_the_running_service_writes_its_config_and_restarts_it(machine: 
     machine.start((machine.root / "etc/sstvd/config.toml").read_text().replace("#elements_file", "elements_file"))
     machine.wait_for_status("Listening")
     before = machine.show("MainPID")
-    answers = "n0call JN88ee both no 127.0.0.1 none network yes"
+    answers = "n0call JN88ee dongle both no 127.0.0.1 none network yes"
     said = machine.run(f"cd /root; printf '%s\\n' {answers} | sstvd setup")
     assert all(part in said for part in ["the station is running", "takes the login", ".local:8580/"]), said
     assert machine.show("MainPID") != before and machine.run("stat -c '%U %G %a' /etc/sstvd/config.toml") == "root sstvd 640"
