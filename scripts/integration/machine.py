@@ -78,9 +78,9 @@ class Machine:
         return self.run("cd /var/lib/sstvd; sudo -u sstvd sstvd doctor || true")
 
     def transmit(self, number, options="--mode robot36 --card {number}"):
-        """Puts a picture on the air."""
+        """Puts a picture on the air. Its Doppler shift keeps it from counting as a station on the ground."""
         air = f"{DONGLE}/air0"
-        self.run(f"sstvd simulate {options.format(number=number)} --cnr 25 --seed {number} --format cf32 --out /{air}")
+        self.run(f"sstvd simulate {options.format(number=number)} --doppler --cnr 25 --seed {number} --format cf32 --out /{air}")
         now = self.panel(AIR_SECONDS)
         self.set_panel(TRANSMITTER, 145.8e6, now + 2, now + 2 + (self.root / air).stat().st_size / 8 / 48e3)
 
