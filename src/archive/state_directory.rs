@@ -14,10 +14,10 @@ const BARE: &str = "bare";
 pub(super) fn create(directory: &Path) -> io::Result<()> {
     // A second thread would take the folder that the first has just made for one that was there, and empty.
     static CREATING: Mutex<()> = Mutex::new(());
+    let _creating = panics::lock(&CREATING);
     if directory.is_dir() {
         return Ok(());
     }
-    let _creating = panics::lock(&CREATING);
     let is_bare = files::absolute(directory).ancestors().find(|path| path.exists()).is_some_and(may_await_a_disk);
     files::create_directory(directory)?;
     if is_bare { files::write_atomically(&directory.join(BARE), b"") } else { Ok(()) }
