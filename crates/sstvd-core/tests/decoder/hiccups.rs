@@ -167,6 +167,18 @@ fn a_stall_anywhere_in_a_sync_pulse_adds_no_line() {
     }
 }
 
+#[test]
+fn after_a_loss_just_behind_its_header_a_narrow_modes_dark_lines_pass_for_no_header_and_no_sync() {
+    let (mode, sent, mut random) = (mode("mc140"), photograph("rocket"), fastrand::Rng::with_seed(1));
+    let whole = audio(&plain("mc140"), &sent);
+    let start = whole.len() - samples(mode.picture_seconds());
+    for _ in 0..24 {
+        let (mut audio, at) = (whole[..start + samples(20.0)].to_vec(), start + samples(0.6 + 2.0 * random.f64()));
+        audio.drain(at..at + samples(0.02 + 0.06 * random.f64()));
+        assert_rows(&only(decode(&heard(&audio, 8.0 + 15.0 * random.f64()))), &sent, 8..32, 22.0);
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(16))]
 

@@ -213,18 +213,21 @@ impl HeaderDetector {
                 let header = self.find_before(map, mode, sync_ms(lines), slack_ms, first.offset_hz)?;
                 let is_in_input = header.code_start_ms >= self.input_start_ms;
                 let has_room = lines + marks.len() <= header.mode.lines;
-                (is_in_input && has_room && !self.is_sidelobe(&header)).then_some((lines, header))
+                (is_in_input && has_room && !self.is_outdone(&header, not_before_ms)).then_some((lines, header))
             });
         argmax(found, |(_, header)| header.fit).map(|(best, _)| best)
     }
 
-    /// Whether a match overlaps a better header that lies elsewhere. A strong code matches itself a few bits off well
-    /// enough to pass for a faint one.
-    fn is_sidelobe(&self, found: &Announcement) -> bool {
-        self.recent.iter().any(|header| {
-            let apart_ms = (header.code_start_ms - found.code_start_ms).abs();
-            header.mode.has_rhythm_of(found.mode) && header.fit > found.fit && (SLACK_MS..LEADER.ms).contains(&apart_ms)
-        })
+    /// Whether a better header accounts for a match. A strong code matches itself a few bits off well enough to pass for a
+    /// faint one. So do the lines that follow it, in a narrow mode, whose code has the picture's tones.
+    fn is_outdone(&self, found: &Announcement, not_before_ms: f64) -> bool {
+        self.recent.iter().filter(|header| header.mode.has_rhythm_of(found.mode) && header.fit > found.fit).any(
+            |header| {
+                let later_ms = found.code_start_ms - header.code_start_ms;
+                (SLACK_MS..LEADER.ms).contains(&later_ms.abs())
+                    || later_ms > SLACK_MS && header.code_start_ms > not_before_ms
+            },
+        )
     }
 
     /// Looks for the header of a mode with the rhythm of `mode`, whose first sync is at about `sync_ms`.

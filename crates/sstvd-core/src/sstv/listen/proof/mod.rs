@@ -23,6 +23,8 @@ use tone::Tones;
 
 /// The furthest that a headerless picture's tones may be off: half the way from a wide mode's sync to a narrow one's.
 const MOST_OFFSET_HZ: f32 = 350.0;
+/// A header does not vouch for pulses that lie this share of the way from its sync to black. They may be a dark stripe.
+const MOST_WAY_TO_BLACK: f64 = 0.5;
 /// A headerless picture is watched for longer than any mode's line, in case its true syncs are slower.
 const WATCH_MS: f64 = 1500.0;
 /// How many lines are examined, which bounds the work.
@@ -116,7 +118,11 @@ pub(super) fn check_picture(map: &ToneMap, audio: &History<f32>, track: &Track) 
     let stays_in_band = |hz: f32| require(Tones::read(audio, lines).stay_in_band(hz), Objection::StrayTones);
     let Some(pulse) = Pulse::of(track.mode) else { return stays_in_band(tone::CLEAN_STRAY_HZ) };
     check_rhythm(map, pulse, lines)?;
-    let ([first, .., last], None) = (run, track.header) else { return stays_in_band(tone::FAR_STRAY_HZ) };
+    let (band, latest_hz) = (track.mode.band, run.last().map_or(0.0, |mark| mark.offset_hz));
+    let foretold = track
+        .header
+        .filter(|header| f64::from(latest_hz - header.offset_hz) < MOST_WAY_TO_BLACK * (band.black_hz - band.sync_hz));
+    let ([first, .., last], None) = (run, foretold) else { return stays_in_band(tone::FAR_STRAY_HZ) };
     require(last.at_ms - first.at_ms >= WATCH_MS, Objection::TooFewPulses)?;
     require(pulses::single_out_the_mode(map, pulse, lines, run, track.found_by), Objection::ModeUncertain)?;
     check_fit(map, audio, pulse, lines)
