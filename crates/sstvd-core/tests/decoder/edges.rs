@@ -50,25 +50,30 @@ fn a_border_that_was_sent_is_kept() {
     }
 }
 
+/// Sends a photograph in Robot 36 with a frame of any colour, and gives the worst error of the mean colour in each side's
+/// outermost columns.
+fn frame_error(width: u32, columns: usize, random: &mut fastrand::Rng) -> usize {
+    let colour = [(); 3].map(|()| random.u8(..));
+    let mut sent = small(photograph(random.choice(["astronaut", "rocket"]).unwrap()));
+    sent.enumerate_pixels_mut().filter(|(x, ..)| !(width..320 - width).contains(x)).for_each(|(.., it)| it.0 = colour);
+    let picture = only(decode(&audio(&plain("robot36"), &sent)));
+    let error = |first: usize, part: usize| {
+        let codes = picture.rgb.chunks(3 * 320).flat_map(|row| row[3 * first..].chunks(3).take(columns));
+        (codes.map(|pixel| usize::from(pixel[part])).sum::<usize>() / (240 * columns)).abs_diff(colour[part].into())
+    };
+    (0..3).map(|part| error(0, part).max(error(320 - columns, part))).max().unwrap()
+}
+
 #[test]
 fn a_frame_of_any_colour_keeps_it_at_both_sides() {
-    let (mode, mut random) = (mode("robot36"), fastrand::Rng::with_seed(1));
-    for _ in 0..8 {
-        let (colour, width) = ([(); 3].map(|()| random.u8(..)), random.u32(10..20));
-        let mut sent = as_sent(mode, &photograph(random.choice(["astronaut", "rocket"]).unwrap()));
-        for (x, _, pixel) in sent.enumerate_pixels_mut() {
-            if x < width || x >= 320 - width {
-                pixel.0 = colour;
-            }
-        }
-        let picture = only(decode(&audio(&plain("robot36"), &sent)));
-        for columns in [0..4, 316..320] {
-            let pixels =
-                || picture.rgb.chunks(3 * 320).flat_map(|row| row[3 * columns.start..3 * columns.end].chunks(3));
-            let got =
-                [0, 1, 2].map(|part| pixels().map(|pixel| usize::from(pixel[part])).sum::<usize>() / pixels().count());
-            let is_near = got.iter().zip(colour).all(|(got, sent)| got.abs_diff(sent.into()) <= 15);
-            assert!(is_near, "{got:?} for {colour:?}, {width} wide, in columns {columns:?}");
-        }
-    }
+    let mut random = fastrand::Rng::with_seed(1);
+    let errors = [(); 8].map(|()| frame_error(random.u32(10..20), 4, &mut random));
+    assert!(errors.iter().all(|&error| error <= 15), "{errors:?}");
+}
+
+#[test]
+fn a_thin_frame_is_seldom_taken_for_the_blur_of_the_tone_beside_it() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let errors = [(); 24].map(|()| frame_error(random.u32(4..6), 2, &mut random));
+    assert!(errors.iter().filter(|&&error| error > 30).count() <= 4, "{errors:?}");
 }
