@@ -90,7 +90,7 @@ fn read_picture(marked: &MarkedAudio, analysis: &Analysis, treatment: Treatment)
     };
     let unfiltered = paint(&planes);
     let filtered = is_filtered
-        .then(|| paint(&filter(marked, analysis, planes, &disturbance, was_read())))
+        .then(|| paint(&filter(marked, analysis, planes, disturbance, was_read())))
         .filter(|filtered| *filtered != unfiltered);
     let (rgb, unfiltered_rgb) = match filtered {
         Some(filtered) => (filtered, Some(unfiltered)),
@@ -127,17 +127,17 @@ fn filter(
     marked: &MarkedAudio,
     analysis: &Analysis,
     planes: Vec<Plane>,
-    disturbance: &[Plane],
+    disturbance: Vec<Plane>,
     mut trust: Vec<Plane>,
 ) -> Vec<Plane> {
     if let Some(doubt) = &analysis.doubt {
         doubt.lower(marked, &mut trust);
     }
     let mut reading = analysis.with_noise(planes, noise::of_first_reading);
-    for (index, plane) in reading.planes.iter_mut().enumerate() {
+    for (index, (plane, disturbance)) in reading.planes.iter_mut().zip(disturbance).enumerate() {
         damage::doubt_odd_rows(&reading.noise[index], &mut trust[index]);
         let pixel_rate_hz = marked.mode.pixel_rate_hz(index);
-        let clicks = clicks::find(plane, &reading.noise[index], &disturbance[index], &trust[index], pixel_rate_hz);
+        let clicks = clicks::find(plane, &reading.noise[index], &disturbance, &trust[index], pixel_rate_hz);
         damage::mend(plane, &clicks.first);
         trust[index] = clicks.lasting;
     }
