@@ -217,6 +217,25 @@ fn at_any_site_it_settles_in_half_a_minute_near_the_best_gain_and_does_not_hunt(
 }
 
 #[test]
+fn a_neighbour_outside_the_band_that_is_there_from_the_start_is_found_once_it_has_been_off() {
+    let (mut hidden, mut missed_at_first, mut missed) = (0, 0, 0);
+    for (_, site) in sites(100).filter(|(_, site)| is_hidden(site)) {
+        let mut trial = Trial::new();
+        trial.errors_db = steps_db().iter().map(|_| trial.random.f32() - 0.5).collect();
+        trial.run(300.0, false, |_| site);
+        trial.run(60.0, false, |_| without_neighbour(site));
+        trial.run(300.0, false, |_| site);
+        missed_at_first += u32::from(trial.loss_db(&site) > MOST_LOSS_DB);
+        // One that leaves the floor where it was calls for no sweep, and waits for the routine ones.
+        trial.control.skip_to_routine_sweep();
+        trial.settle(60.0, site);
+        (hidden, missed) = (hidden + 1, missed + u32::from(trial.loss_db(&site) > MOST_LOSS_DB));
+    }
+    println!("of {hidden}, {missed_at_first} were missed at first, and {missed} after routine sweeps");
+    assert!(2 * missed_at_first <= hidden && 4 * missed <= hidden);
+}
+
+#[test]
 fn with_no_neighbour_any_tuner_gets_its_best_gain_and_few_are_ever_taken_for_overloaded() {
     let (mut count, mut false_alarms, mut worst_db) = (0, 0, 0.0_f32);
     for (number, site) in sites(200) {
