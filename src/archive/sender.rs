@@ -94,14 +94,17 @@ impl Evidence<'_> {
     fn rules_out_iss(&self) -> bool {
         static CUBESATS_HZ: LazyLock<Vec<f64>> =
             LazyLock::new(|| Spacecraft::built_in().into_iter().flat_map(|it| it.frequencies_hz).collect());
-        let is_elsewhere = |hz: f64| {
-            !SATELLITE_BANDS_HZ.iter().any(|&(low, high)| (low..=high).contains(&hz))
-                || CUBESATS_HZ.iter().any(|downlink_hz| (hz - downlink_hz).abs() <= DOWNLINK_SLACK_HZ)
-        };
+        let frequency_hz = self.frequency_hz.map(|hz| hz as f64);
+        let is_cubesat = |hz: f64| CUBESATS_HZ.iter().any(|downlink_hz| (hz - downlink_hz).abs() <= DOWNLINK_SLACK_HZ);
+        let is_out_of_band = |hz: f64| !SATELLITE_BANDS_HZ.iter().any(|&(low, high)| (low..=high).contains(&hz));
+        let signs_as_iss = self.callsign.map(|callsign| ISS_CALLSIGNS.iter().any(|part| callsign.contains(part)));
+        // What the signal itself shows outweighs a clock, which may be wrong, and a dial, which may be behind a converter.
         let is_in_orbit = self.offsets_hz.is_some_and(|[start_hz, end_hz]| start_hz - end_hz >= PLAIN_DOPPLER_HZ);
-        self.frequency_hz.is_some_and(|hz| is_elsewhere(hz as f64))
-            || self.callsign.is_some_and(|callsign| !ISS_CALLSIGNS.iter().any(|part| callsign.contains(part)))
-            || self.elevation_deg.is_some_and(|degrees| degrees < LEAST_ELEVATION_DEG) && !is_in_orbit
+        let is_overhead = is_in_orbit && self.elevation_deg.is_some_and(|degrees| degrees > 0.0);
+        let is_down = self.elevation_deg.is_some_and(|degrees| degrees < LEAST_ELEVATION_DEG);
+        frequency_hz.is_some_and(|hz| is_cubesat(hz) || is_out_of_band(hz) && !is_overhead)
+            || signs_as_iss == Some(false)
+            || is_down && !is_in_orbit && signs_as_iss.is_none()
     }
 }
 
@@ -134,6 +137,11 @@ mod tests {
             (down, true),
             (Evidence { offsets_hz: Some([400.0, 390.0]), ..down }, true),
             (Evidence { offsets_hz: Some([400.0, -900.0]), ..down }, false),
+            (Evidence { callsign: Some("RS0ISS"), ..down }, false),
+            (Evidence { offsets_hz: Some([400.0, -900.0]), ..on(28_800_000) }, true),
+            (Evidence { offsets_hz: Some([400.0, 390.0]), elevation_deg: Some(20.0), ..on(28_800_000) }, true),
+            (Evidence { offsets_hz: Some([400.0, -900.0]), elevation_deg: Some(20.0), ..on(28_800_000) }, false),
+            (Evidence { offsets_hz: Some([400.0, -900.0]), elevation_deg: Some(20.0), ..on(437_625_000) }, true),
         ] {
             for sender in [Sender::Unknown, Sender::Satellite(ISS_NAME.into())] {
                 let expected = if is_ruled_out { Sender::Other } else { sender.clone() };
