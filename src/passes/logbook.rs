@@ -148,6 +148,16 @@ impl Logbook {
         latest.get(latest.len() / 2).copied()
     }
 
+    /// One whose only pass has measured this.
+    #[cfg(test)]
+    pub fn with_crystal_error(ppm: f64) -> Self {
+        use crate::orbit::testing::{high_pass, settings};
+        let missed = PassReport::missed(high_pass(), &settings().main, true);
+        let (report, mut logbook) = (PassReport { crystal_error_ppm: Some(ppm), ..missed }, Self::default());
+        logbook.enter(Entry { report, waterfall_png: None, is_under_way: false });
+        logbook
+    }
+
     pub(super) fn is_open(&self) -> bool {
         self.began.is_some()
     }

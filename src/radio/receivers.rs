@@ -224,10 +224,7 @@ impl ReceiverBank {
             match report {
                 Report::Started(start) => {
                     tracing::info!("receiving {}", start.mode);
-                    context.monitor.begin_picture(start.mode);
-                    if channel.is_some() {
-                        context.monitor.mark_as_channels();
-                    }
+                    context.monitor.begin_picture(start.mode, channel.as_ref().map(|it| it.name.clone()));
                     context.report(RadioEvent::PictureStarted(start.mode));
                 }
                 Report::Rows(rows) => context.report(RadioEvent::Progress(context.monitor.add_rows(&rows))),
@@ -297,7 +294,12 @@ fn frequency_hz(input: Input) -> Option<u64> {
 mod tests {
     use std::sync::mpsc;
 
+    use sstvd_core::simulate::{Transmission, upper_sideband};
+
     use super::*;
+    use crate::archive::testing::slide;
+    use crate::passes::Logbook;
+    use crate::radio::TWENTY_METRES_HZ;
     use crate::status::{Monitor, SharedStatus, SignalKind};
 
     /// What a station shows that has heard so many values of hiss, with its spectra asked for.
@@ -312,6 +314,34 @@ mod tests {
         bank.hear(input, None, &SampleBlock::unbroken(&hiss), GainState::default(), SourceTraits::default()).unwrap();
         let Ok(RadioEvent::Reading(reading)) = events.try_recv() else { panic!("no reading") };
         (reading.signal, monitor)
+    }
+
+    #[test]
+    fn a_sideband_allows_for_the_crystal_error_that_a_pass_has_measured_unless_ppm_is_set() {
+        let (rate_hz, frequency_hz) = (24e3, TWENTY_METRES_HZ);
+        let audio: Vec<f32> = Transmission::new("bw8".parse().unwrap()).audio(&slide(1), rate_hz).collect();
+        let (name, modulation, port) = ("20 m".to_owned(), Modulation::Usb, Default::default());
+        let channel = Arc::new(Channel { name, frequency_hz, modulation, port, keep_capture: false });
+        for (measured_ppm, is_calibrated) in [(80.0, false), (-80.0, false), (80.0, true)] {
+            let (snapshot, status) = SharedStatus::for_test();
+            snapshot.send_modify(|it| it.logbook = Logbook::with_crystal_error(measured_ppm));
+            let context =
+                RadioContext { report: Arc::new(drop), status, monitor: Monitor::default(), clock: Default::default() };
+            let (finisher, heard) = mpsc::sync_channel(2);
+            let mut bank = ReceiverBank::new(Options::default(), false, false, context, finisher);
+            // A fast crystal tunes high, so the signal comes in low.
+            let dial_offset_hz = if is_calibrated { 0.0 } else { -1e-6 * measured_ppm * frequency_hz };
+            let iq = upper_sideband(&audio, rate_hz, dial_offset_hz);
+            let (input, source) = (
+                Input::Iq { rate_hz, frequency_hz, center_hz: frequency_hz },
+                SourceTraits { is_calibrated, ..SourceTraits::default() },
+            );
+            let block = SampleBlock::unbroken(bytemuck::cast_slice(&iq));
+            bank.hear(input, Some(&channel), &block, GainState::default(), source).unwrap();
+            bank.close();
+            let Ok(Heard::Picture(heard)) = heard.try_recv() else { panic!("no picture at {measured_ppm} ppm") };
+            assert!(heard.reception.develop().tone_offset_hz.abs() < 5.0, "{measured_ppm} ppm");
+        }
     }
 
     #[test]

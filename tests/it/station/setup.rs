@@ -10,7 +10,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::support::broker::{Broker, free_port};
 use crate::support::daemon::Daemon;
-use crate::support::dongle::{Dongle, State};
+use crate::support::dongle::{Dongle, Knob, State};
 
 fn start(daemon: &Daemon, arguments: &str) -> Child {
     let mut setup = daemon.command("setup");
@@ -166,6 +166,20 @@ fn twenty_metres_is_added_once_and_goes_and_returns_with_the_position() {
         assert_eq!(setup(&daemon, &format!("--yes {arguments}"), &[]).0, 0, "{arguments}");
         let channel = "\n[[channel]]\nname = \"20 m\"\nfrequency_hz = 14_230_000\nmodulation = \"usb\"\n";
         assert_eq!(config(&daemon).matches(channel).count(), count, "{arguments}");
+    }
+}
+
+#[test]
+fn twenty_metres_is_offered_only_with_a_tuner_that_reaches_it() {
+    let elements = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/orbit/iss-2019-12-09.tle");
+    for is_r828d in [false, true] {
+        let dongle = Dongle::new(30.0);
+        dongle.set(Knob::IsR828d, f64::from(is_r828d));
+        let daemon = Daemon::new(&format!("[orbit]\nelements_file = '{elements}'\n")).with(dongle.environment());
+        let arguments = "--callsign n0call --locator JN88 --bands 2m --cubesats no --broker none --page off";
+        let (status, said) = setup(&daemon, arguments, &["yes", "yes"]);
+        assert!(status == 0 && said.contains("Listen there between passes?") == is_r828d, "{said}");
+        assert_eq!(config(&daemon).contains("frequency_hz = 14_230_000"), is_r828d);
     }
 }
 

@@ -34,6 +34,8 @@ pub enum Knob {
     Handles,
     /// How often it has been busy or forbidden.
     Refusals,
+    /// Unless it is 0, the tuner answers as that of an RTL-SDR Blog V4.
+    IsR828d,
     /// Three fields for each of two.
     Transmitters,
 }

@@ -33,7 +33,7 @@
 
 enum { WORKING, UNPLUGGED, STALLED, HUNG, BUSY, FORBIDDEN };
 /* The RTL2832U's blocks of registers, and the addresses in them that matter here. */
-enum { DEMODULATOR = 0, SYSTEM = 2, I2C = 6, GPIO_OUTPUT = 0x3001, TUNER_ADDRESS = 0x34 };
+enum { DEMODULATOR = 0, SYSTEM = 2, I2C = 6, GPIO_OUTPUT = 0x3001, R820T_ADDRESS = 0x34, R828D_ADDRESS = 0x74 };
 
 /* dongle.rs names the same fields in the same order. */
 static volatile struct {
@@ -43,6 +43,7 @@ static volatile struct {
     double overload_gain_db; /* unless 0, a carrier beside the channel reaches full scale at this gain */
     double air_seconds, rate_hz, center_hz, manual_gain, gain_db, bias_tee, digital_agc, handles;
     double refusals; /* how often it has been busy or forbidden */
+    double is_r828d; /* it then answers as a Blog V4's tuner does, but center_hz is not right */
     struct { double hz, start_seconds, end_seconds; } transmitter[TRANSMITTERS];
 } *panel;
 
@@ -207,7 +208,8 @@ int libusb_control_transfer(libusb_device_handle *handle, uint8_t type, uint8_t 
                             unsigned char *data, uint16_t length, unsigned timeout) {
     /* The tuner's identity, a locked loop and a well-tuned oscillator, with the bits of each byte reversed as it sends them. */
     static const uint8_t tuner_status[5] = {0x69, 0, 0x02, 0, 0x14};
-    int block = index >> 8, is_tuner = block == I2C && address == TUNER_ADDRESS, is_gpio = block == SYSTEM && address == GPIO_OUTPUT;
+    int tuner_address = panel->is_r828d ? R828D_ADDRESS : R820T_ADDRESS;
+    int block = index >> 8, is_tuner = block == I2C && address == tuner_address, is_gpio = block == SYSTEM && address == GPIO_OUTPUT;
     if (dead |= panel->state == UNPLUGGED) return LIBUSB_ERROR_NO_DEVICE;
     for (int i = 0; i < length; i++) {
         if (type & LIBUSB_ENDPOINT_IN) data[i] = is_tuner && i < 5 ? tuner_status[i] : is_gpio ? gpio : 0;
