@@ -38,11 +38,6 @@ pub(crate) fn sync_latest(archive: &Archive) -> Result<Option<Latest>> {
     find(archive)
 }
 
-/// The newest of the pictures that can be the latest.
-pub(super) fn newest(archive: &Archive, limit: usize) -> Result<Vec<PictureId>> {
-    if archive.shows_channels { index::newest(archive, limit) } else { index::newest_on(archive, None, limit) }
-}
-
 /// The picture that was saved last, or the newest if that one is missing or damaged.
 fn find(archive: &Archive) -> Result<Option<Latest>> {
     let whole = |id: PictureId| Some(Latest { sidecar: archive.sidecar(&id).ok()?, png: archive.png(&id).ok()?, id });
@@ -63,5 +58,5 @@ fn find(archive: &Archive) -> Result<Option<Latest>> {
         archive.catalogue.update(|db| state::set(db, KEY, &copied.id))?;
         return Ok(Some(copied));
     }
-    if named.is_some() { Ok(named) } else { Ok(newest(archive, MOST_TRIED)?.into_iter().find_map(whole)) }
+    if named.is_some() { Ok(named) } else { Ok(index::newest_shown(archive, MOST_TRIED)?.into_iter().find_map(whole)) }
 }

@@ -31,8 +31,7 @@ pub(crate) struct Operator {
 pub(crate) struct Archive {
     pub(super) root: PathBuf,
     main_satellite: String,
-    /// Whether a channel's picture can be the latest, as on a station that hears nothing else.
-    pub shows_channels: bool,
+    pub(super) shows_channels: bool,
     pub operator: Operator,
     pub catalogue: Catalogue,
 }
@@ -61,6 +60,12 @@ impl Archive {
 
     pub fn showing_channels(self, shows_channels: bool) -> Self {
         Self { shows_channels, ..self }
+    }
+
+    /// Whether a picture from this channel, or from none, can be the station's latest. A channel's can only be where the
+    /// station hears nothing else.
+    pub fn shows(&self, channel: Option<&str>) -> bool {
+        channel.is_none() || self.shows_channels
     }
 
     /// For a command that only looks. Its index is brought up to date in memory.

@@ -1,5 +1,6 @@
 //! Giving a picture its name and its files, and deleting them.
 
+use std::cell::LazyCell;
 use std::fs;
 
 use super::caption::decode_png;
@@ -23,13 +24,12 @@ pub(crate) fn store(
     encoded: &Encoded,
     on_named: impl FnOnce(&PictureId),
 ) -> Result<(PictureId, Sidecar)> {
-    let is_latest = encoded.sidecar.channel.is_none() || archive.shows_channels;
-    store_as(archive, encoded, is_latest, on_named)
+    store_as(archive, encoded, archive.shows(encoded.sidecar.channel.as_deref()), on_named)
 }
 
 /// Stores a picture from a recording. It becomes the latest only if no other is newer. The index must be up to date.
 pub(crate) fn store_import(archive: &Archive, encoded: &Encoded) -> Result<(PictureId, Sidecar)> {
-    let newest = archive.exists().then(|| warn_of(latest::newest(archive, 1))?.pop()).flatten();
+    let newest = archive.exists().then(|| warn_of(index::newest_shown(archive, 1))?.pop()).flatten();
     let is_newer = |id: PictureId| id.timestamp() > encoded.sidecar.start && id.timestamp() < index::horizon();
     if newest.is_some_and(is_newer) {
         store_as(archive, encoded, false, |_| {})
@@ -46,10 +46,11 @@ pub(crate) fn stored_copy(archive: &Archive, encoded: &Encoded, apart: &[Picture
     let alike: Vec<PictureId> = archive.catalogue.select(sql, [quality_db(&new.row_snr_db)], |row| row.get(0)).ok()?;
     let stored =
         alike.into_iter().filter(|id| !apart.contains(id)).filter_map(|id| Some((archive.sidecar(&id).ok()?, id)));
+    let pixels = LazyCell::new(|| decode_png(&encoded.png, mode));
     let is_copy = |(old, id): &(Sidecar, PictureId)| {
         (old.start == new.start || old.start_is_guess || new.start_is_guess)
             && old.found_by == new.found_by
-            && archive.png(id).is_ok_and(|png| decode_png(&png, mode) == decode_png(&encoded.png, mode))
+            && archive.png(id).is_ok_and(|png| decode_png(&png, mode) == *pixels)
     };
     stored.into_iter().find(is_copy).map(|(sidecar, id)| (id, sidecar))
 }
@@ -60,11 +61,9 @@ pub(crate) fn rewrite(archive: &Archive, id: &PictureId, sidecar: Sidecar) -> Re
     let old = std::mem::replace(&mut encoded.sidecar, sidecar);
     encoded.recaption(&archive.operator);
     let lock = archive.lock()?;
-    let mut name =
+    let wanted =
         if encoded.sidecar.start == old.start { id.clone() } else { PictureId::new(encoded.sidecar.start, id.slug()) };
-    while name != *id && archive.has_files_of(&name) {
-        name = name.next();
-    }
+    let name = free_name(archive, wanted, Some(id));
     write(&lock, &name, &encoded, &encoded.kept, false)?;
     if name != *id {
         remove_files(archive, id, Some(&old))?;
@@ -88,10 +87,7 @@ fn store_as(
     on_named: impl FnOnce(&PictureId),
 ) -> Result<(PictureId, Sidecar)> {
     let lock = archive.lock()?;
-    let mut id = PictureId::new(encoded.sidecar.start, &encoded.sidecar.mode);
-    while archive.has_files_of(&id) {
-        id = id.next();
-    }
+    let id = free_name(archive, PictureId::new(encoded.sidecar.start, &encoded.sidecar.mode), None);
     on_named(&id);
     let sidecar = write(&lock, &id, encoded, &encoded.kept, is_latest).or_else(|error| {
         // Kept samples are many times the picture's size, so on a nearly full disk the picture alone may still fit.
@@ -111,6 +107,14 @@ fn store_as(
         if is_latest { state::set(db, latest::KEY, &id) } else { Ok(()) }
     }));
     Ok((id, sidecar))
+}
+
+/// The first name from `wanted` on that no other picture than `own` has.
+fn free_name(archive: &Archive, mut wanted: PictureId, own: Option<&PictureId>) -> PictureId {
+    while Some(&wanted) != own && archive.has_files_of(&wanted) {
+        wanted = wanted.next();
+    }
+    wanted
 }
 
 fn write(

@@ -2,7 +2,7 @@
 
 use std::sync::mpsc::Receiver;
 
-use super::event::{ArchiveJob, ArchiveResult, Event, EventSender};
+use super::event::{ArchiveJob, ArchiveResult, Event, EventSender, Stored};
 use super::records;
 use crate::archive::{self, Archive, Encoded, PictureId, Sidecar, Spool, warn_of};
 use crate::outputs::EntryKey;
@@ -47,7 +47,7 @@ impl Archiver {
         }
     }
 
-    fn store(&self, encoded: &Encoded, key: Option<EntryKey>) -> archive::Result<PictureId> {
+    fn store(&self, encoded: &Encoded, key: Option<EntryKey>) -> archive::Result<Stored> {
         let archive = &self.archive;
         let write_ahead = |id: &PictureId| {
             // The next saving of the records reports a catalogue that fails.
@@ -60,7 +60,7 @@ impl Archiver {
         if let Some(spool) = Spool::of(archive) {
             warn_of(spool.keep(&id));
         }
-        Ok(id)
+        Ok(Stored { id, is_latest: archive.shows(encoded.sidecar.channel.as_deref()) })
     }
 }
 

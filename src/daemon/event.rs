@@ -86,7 +86,7 @@ pub(super) enum ArchiveResult {
     /// `false` if another catalogue has taken the place of the one that was opened. Nothing was then written.
     Saved(Result<bool, String>),
     Probed(Result<(), String>),
-    Stored(Result<PictureId, String>),
+    Stored(Result<Stored, String>),
     KeptUndecoded,
 }
 
@@ -133,4 +133,10 @@ impl EventSender {
         self.send(Event::Busy(worker, false));
         outcome
     }
+}
+
+pub(super) struct Stored {
+    pub id: PictureId,
+    /// Whether it has become the station's latest picture.
+    pub is_latest: bool,
 }

@@ -62,7 +62,12 @@ impl Finisher {
         &self,
         &TimedReception { ref reception, origin, frequency_hz, ref channel, gain_db }: &TimedReception,
     ) -> Encoded {
-        let (picture, capture) = reception.develop_with_capture();
+        let (picture, capture) = if channel.as_ref().is_none_or(|channel| channel.keep_capture) {
+            let (picture, capture) = reception.develop_with_capture();
+            (picture, Some(capture))
+        } else {
+            (reception.develop(), None)
+        };
         let start = later(origin, picture.start_seconds);
         let frequency_hz = frequency_hz.or(self.source.given_frequency_hz().map(|hz| hz.round() as u64));
         let Attribution { sender, elevation_deg } = match channel {
@@ -77,7 +82,7 @@ impl Finisher {
         let circumstances =
             Circumstances { start, frequency_hz, gain_db, sender, elevation_deg, ..Circumstances::default() };
         let mut encoded = Encoded::new(&picture, circumstances, &self.operator);
-        if channel.as_ref().is_none_or(|channel| channel.keep_capture) {
+        if let Some(capture) = capture {
             encoded.keep_capture(&picture, &capture);
         }
         if self.output.keep_audio {

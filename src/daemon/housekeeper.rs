@@ -1,6 +1,6 @@
 //! The worker for the archive's slow work, which no picture should wait for: best-of, retention, and following the files.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -34,7 +34,7 @@ pub(super) struct Housekeeper {
     /// The archive as it was at the last survey.
     surveyed: Option<(Fingerprint, Option<CatalogueId>, Option<String>)>,
     composites: Option<Vec<Composite>>,
-    look_interval: Duration,
+    look_at: Instant,
     /// What best-of has to catch up on. New pictures go before it.
     backlog: VecDeque<CatchUp>,
     backlog_at: Instant,
@@ -56,7 +56,7 @@ impl Housekeeper {
             counted_to: Instant::now(),
             surveyed: None,
             composites: None,
-            look_interval: LOOK_INTERVAL,
+            look_at: Instant::now(),
             backlog: VecDeque::new(),
             backlog_at: Instant::now(),
         }
@@ -65,19 +65,18 @@ impl Housekeeper {
     /// Works until no more jobs will come and nothing waits. A stop leaves the backlog for the next start.
     pub fn run(mut self, jobs: Receiver<HousekeepingJob>) {
         loop {
-            self.busy("checking the archive", Self::survey_if_changed);
-            let is_idle =
-                self.backlog.is_empty() || Instant::now() < self.backlog_at || self.status.read(|it| it.is_stopping);
-            match jobs.recv_timeout(if is_idle { self.look_interval } else { Duration::ZERO }) {
+            if Instant::now() >= self.look_at {
+                self.look();
+            }
+            let now = Instant::now();
+            let is_idle = self.backlog.is_empty() || now < self.backlog_at || self.status.read(|it| it.is_stopping);
+            match jobs.recv_timeout(if is_idle { self.look_at.duration_since(now) } else { Duration::ZERO }) {
                 Ok(HousekeepingJob::Compare(key, id)) => {
                     let report = self.busy("best-of", |this| this.compare(&id));
                     self.events.send(Event::Compared(key, report.map(Box::new)));
                 }
                 Ok(HousekeepingJob::Prune(keep)) => {
-                    self.busy("retention", |this| {
-                        this.survey_if_changed()?;
-                        this.pruner.prune(&keep, Timestamp::now())
-                    });
+                    self.busy("retention", |this| this.prune(&keep));
                     self.events.send(Event::Pruned);
                 }
                 Err(RecvTimeoutError::Disconnected) if is_idle => break,
@@ -85,7 +84,12 @@ impl Housekeeper {
                 Err(_) => _ = self.busy("best-of", Self::catch_up),
             }
         }
+        self.look();
         self.busy("counting the pictures' ages", |this| this.pruner.record_time());
+    }
+
+    fn look(&mut self) {
+        self.busy("checking the archive", Self::survey_if_changed);
     }
 
     fn busy<T>(&mut self, what: &str, job: impl FnOnce(&mut Self) -> archive::Result<T>) -> Option<T> {
@@ -102,10 +106,22 @@ impl Housekeeper {
         SlideReport::of(&self.combiner.archive, id)
     }
 
+    fn prune(&mut self, keep: &HashSet<PictureId>) -> archive::Result<()> {
+        if self.pruner.has_limits() {
+            self.survey_if_changed()?;
+            self.look_at = Instant::now();
+            self.pruner.prune(keep, Timestamp::now())?;
+        }
+        Ok(())
+    }
+
     fn catch_up(&mut self) -> archive::Result<()> {
         let outcome = match self.backlog.pop_front() {
             Some(CatchUp::Repair) => self.combiner.repair(),
-            Some(CatchUp::Combine(id)) => self.combiner.combine(&ReceptionId::own(id)).map(drop),
+            Some(CatchUp::Combine(id)) => {
+                self.look_at = Instant::now();
+                self.combiner.combine(&ReceptionId::own(id)).map(drop)
+            }
             None => Ok(()),
         };
         heap::return_free_pages();
@@ -116,7 +132,8 @@ impl Housekeeper {
     fn survey_if_changed(&mut self) -> archive::Result<()> {
         let (archive, began) = (&self.combiner.archive, Instant::now());
         let fingerprint = index::fingerprint(archive);
-        self.look_interval = (LOOK_COST_DIVISOR * began.elapsed()).clamp(LOOK_INTERVAL, LONGEST_LOOK_INTERVAL);
+        self.look_at =
+            Instant::now() + (LOOK_COST_DIVISOR * began.elapsed()).clamp(LOOK_INTERVAL, LONGEST_LOOK_INTERVAL);
         let seen = Some((fingerprint, archive.catalogue.id(), archive.catalogue.damage()));
         if self.surveyed == seen {
             return Ok(());
@@ -150,7 +167,7 @@ impl Housekeeper {
             latest,
             composite: composites
                 .iter()
-                .find(|it| it.is_whole && (it.channel.is_none() || archive.shows_channels))
+                .find(|it| it.is_whole && archive.shows(it.channel.as_deref()))
                 .map(|it| (it.id.clone(), it.modified_ns)),
             catalogue: archive.catalogue.id(),
             damage: archive.catalogue.damage(),

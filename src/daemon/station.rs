@@ -249,7 +249,6 @@ fn initial_state(settings: &Settings, outputs: &[AnyOutput]) -> State {
     let sky = settings.orbit.as_ref().map(|orbit| SkyLog::new(orbit, is_live, settings.simulated_clock.is_none()));
     let consumers = outputs.iter().map(|output| output.consumer.clone()).collect();
     let mut state = State::new(status, consumers, sky, fastrand::i64(..));
-    state.shows_channels = settings.hears_channels_alone();
     state.schedule = Schedule::new(Rules {
         only_in_passes: settings.shack.only_in_passes,
         // A recording would begin again after a pause.

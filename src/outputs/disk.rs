@@ -22,6 +22,11 @@ impl Disk {
         Self { archive: Arc::new(archive), turns: Arc::new(Semaphore::new(JOBS_AT_ONCE)) }
     }
 
+    /// See [`Archive::shows`], which reads nothing.
+    pub fn shows(&self, channel: Option<&str>) -> bool {
+        self.archive.shows(channel)
+    }
+
     /// Requests wait for their turn here, where one whose client leaves is simply dropped. Blocking tasks cannot be
     /// cancelled, and would pile up behind a stuck disk.
     pub async fn read<T: Send + 'static>(&self, read: impl FnOnce(&Archive) -> T + Send + 'static) -> io::Result<T> {

@@ -38,14 +38,9 @@ struct Latest {
 
 impl Monitor {
     /// Starts a new preview. It stays until the next, so that readers can fetch its last rows.
-    pub fn begin_picture(&self, mode: &'static Mode) {
+    pub fn begin_picture(&self, mode: &'static Mode, channel: Option<String>) {
         let preview = &mut self.lock().preview;
-        *preview = Some(PreviewCanvas::new(preview.as_ref().map_or(0, |preview| preview.serial) + 1, mode));
-    }
-
-    /// Says of the latest preview that it is a channel's.
-    pub fn mark_as_channels(&self) {
-        self.lock().preview.iter_mut().for_each(|preview| preview.is_of_channel = true);
+        *preview = Some(PreviewCanvas::new(preview.as_ref().map_or(0, |preview| preview.serial) + 1, mode, channel));
     }
 
     /// Returns how much of the picture has now gone by, in percent.

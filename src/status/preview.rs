@@ -11,7 +11,7 @@ pub(crate) struct PreviewCanvas {
     /// Tells one picture from the next; the first is 1.
     pub serial: u64,
     pub mode: &'static Mode,
-    pub is_of_channel: bool,
+    pub channel: Option<String>,
     /// Three bytes a pixel, row by row.
     pub rgb: Vec<u8>,
     /// The row below the lowest that has come.
@@ -19,8 +19,8 @@ pub(crate) struct PreviewCanvas {
 }
 
 impl PreviewCanvas {
-    pub(super) fn new(serial: u64, mode: &'static Mode) -> Self {
-        Self { serial, mode, is_of_channel: false, rgb: vec![GREY; 3 * mode.width() * mode.height()], rows_done: 0 }
+    pub(super) fn new(serial: u64, mode: &'static Mode, channel: Option<String>) -> Self {
+        Self { serial, mode, channel, rgb: vec![GREY; 3 * mode.width() * mode.height()], rows_done: 0 }
     }
 
     /// The length of one row of [`Self::rgb`].

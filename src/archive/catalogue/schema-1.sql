@@ -31,6 +31,7 @@ CREATE TABLE pictures (
 CREATE INDEX pictures_by_position ON pictures (position);
 CREATE INDEX pictures_by_sender ON pictures (sender);
 CREATE INDEX pictures_by_channel ON pictures (channel);
+CREATE INDEX pictures_missing ON pictures (is_present) WHERE NOT is_present;
 CREATE INDEX pictures_unseen ON pictures (seen_s) WHERE seen_s IS NULL;
 
 CREATE TABLE composites (

@@ -42,7 +42,9 @@ pub(crate) fn horizon() -> Timestamp {
 }
 
 pub(crate) fn count(archive: &Archive) -> Result<u64> {
-    archive.catalogue.query(|db| db.query_one("SELECT count(*) FROM pictures WHERE is_present", [], |row| row.get(0)))
+    // Neither part reads the table itself, which is ten times the size of an index.
+    let sql = "SELECT (SELECT count(*) FROM pictures) - (SELECT count(*) FROM pictures WHERE NOT is_present)";
+    archive.catalogue.query(|db| db.query_one(sql, [], |row| row.get(0)))
 }
 
 /// Up to `limit` pictures, newest first.
@@ -53,6 +55,11 @@ pub(crate) fn newest(archive: &Archive, limit: usize) -> Result<Vec<PictureId>> 
 /// The same of one channel, or of the pictures that are no channel's.
 pub(crate) fn newest_on(archive: &Archive, channel: Option<&str>, limit: usize) -> Result<Vec<PictureId>> {
     newest_where(archive, "channel IS ?3", channel, limit)
+}
+
+/// The same of the pictures that the archive [shows](Archive::shows).
+pub(crate) fn newest_shown(archive: &Archive, limit: usize) -> Result<Vec<PictureId>> {
+    if archive.shows_channels { newest(archive, limit) } else { newest_on(archive, None, limit) }
 }
 
 /// The channels that have pictures, by name.

@@ -52,6 +52,10 @@ impl Pruner {
         Self { archive, retention, unrecorded: Duration::ZERO }
     }
 
+    pub fn has_limits(&self) -> bool {
+        self.retention != Retention::default()
+    }
+
     pub fn run_for(&mut self, time: Duration) {
         self.unrecorded += time;
     }
@@ -78,9 +82,6 @@ impl Pruner {
     /// channels' pictures only have the room that the others leave. Those in `keep` stay, and so does the last saved of each
     /// kind. The index must be up to date.
     pub fn prune(&self, keep: &HashSet<PictureId>, now: Timestamp) -> Result<usize> {
-        if self.retention == Retention::default() {
-            return Ok(0);
-        }
         let [others, channels] = [false, true].map(|of_channels| self.prune_kind(of_channels, keep, now));
         Ok(others? + channels?)
     }

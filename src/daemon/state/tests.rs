@@ -2,12 +2,15 @@
 
 use super::*;
 use crate::archive::testing::{encoded, flat};
+use crate::archive::{Encoded, PictureId};
 use crate::best_of::SlideReport;
-use crate::daemon::event::ArchiveJob;
-use crate::daemon::records::Changes;
+use crate::daemon::event::{ArchiveJob, ArchiveResult, Stored};
+use crate::daemon::records::{Changes, Restored};
 use crate::outputs::hook::Hook;
 use crate::outputs::{HighlightKind, Output, mqtt};
 use crate::passes::{Logbook, PassReport};
+use crate::radio::RadioEvent;
+use crate::status::StationState;
 
 const NOW: Timestamp = Timestamp::UNIX_EPOCH;
 
@@ -84,9 +87,9 @@ impl Rig {
             Some(ArchiveJob::Open) => restored(1, Vec::new()),
             Some(ArchiveJob::Probe) => ArchiveResult::Probed(outcome()),
             Some(ArchiveJob::KeepUndecoded(..)) => ArchiveResult::KeptUndecoded,
-            Some(ArchiveJob::Store(picture, _)) => {
-                ArchiveResult::Stored(outcome().map(|()| PictureId::new(picture.sidecar.start, "robot36")))
-            }
+            Some(ArchiveJob::Store(picture, _)) => ArchiveResult::Stored(
+                outcome().map(|()| Stored { id: PictureId::new(picture.sidecar.start, "robot36"), is_latest: true }),
+            ),
             Some(ArchiveJob::Save(changes)) => {
                 self.saved.extend(works.then(|| Arc::clone(changes)));
                 ArchiveResult::Saved(outcome().map(|()| true))

@@ -35,8 +35,6 @@ const SYNC_RETRY_INTERVAL: Duration = Duration::from_secs(5);
 
 pub(super) struct Dispatcher {
     settings: Settings,
-    /// Whether the channels' pictures are the station's own too, because it hears nothing else.
-    shows_channels: bool,
     disk: Disk,
     monitor: Monitor,
     discovery: Option<DiscoveryMessage>,
@@ -83,7 +81,6 @@ impl Dispatcher {
             published: None,
             throttle: Throttle::default(),
             settings,
-            shows_channels: archive.shows_channels,
             disk: Disk::new(archive),
             monitor,
         }
@@ -366,7 +363,7 @@ impl Dispatcher {
                 [Topic::Image, Topic::Picture].map(|topic| self.settings.channel_topic(channel, topic));
             self.send_png(connection, &image, png.clone()).await?;
             self.send_to(connection, &picture, true, sidecar.to_json()).await?;
-            if !self.shows_channels {
+            if !self.disk.shows(Some(channel)) {
                 return Ok(EventMessage { retained_as: None, ..event });
             }
         }
@@ -398,7 +395,7 @@ impl Dispatcher {
 
     async fn send_preview(&mut self, connection: &mut Connection) -> Result<(), Error> {
         let due = self.throttle.take_due_preview(&self.monitor);
-        let Some(preview) = due.filter(|it| !it.is_of_channel || self.shows_channels) else { return Ok(()) };
+        let Some(preview) = due.filter(|it| self.disk.shows(it.channel.as_deref())) else { return Ok(()) };
         let jpeg = spawn_blocking(move || payload::preview_jpeg(&preview)).await?;
         self.send(connection, Topic::Preview, jpeg).await
     }

@@ -94,8 +94,8 @@ fn read_page(archive: &Archive, request: &GalleryQuery) -> Result<GalleryPage, a
     if let Shelf::Received = request.shelf {
         let (channel, limit) = (request.channel.as_deref(), (page + 1) * PAGE_PICTURES + 1);
         let ids = match channel {
-            None if archive.shows_channels => index::newest(archive, limit)?,
-            _ => index::newest_on(archive, channel, limit)?,
+            None => index::newest_shown(archive, limit)?,
+            Some(_) => index::newest_on(archive, channel, limit)?,
         };
         let more = ids.len() > (page + 1) * PAGE_PICTURES;
         let shown = ids.into_iter().skip(page * PAGE_PICTURES).take(PAGE_PICTURES);

@@ -155,7 +155,7 @@ fn a_foreign_name_is_refused_unless_the_config_gives_it_or_lists_the_client() {
 fn rows_come_in_bounded_pieces_and_only_for_the_picture_asked_for() {
     let site = Site::new();
     let rgb: Vec<u8> = (0..100).flat_map(|row| [row; 3 * 640]).collect();
-    site.monitor.begin_picture("pd120".parse().unwrap());
+    site.monitor.begin_picture("pd120".parse().unwrap(), None);
     assert_eq!(site.monitor.add_rows(&sstvd_core::testing::rows(0..100, rgb.clone())), 20);
 
     let mut fetched = Vec::new();
@@ -166,7 +166,7 @@ fn rows_come_in_bounded_pieces_and_only_for_the_picture_asked_for() {
     }
     assert!(fetched == rgb);
     assert_eq!(site.get(&format!("/page/rows?serial=1&first={}", usize::MAX)), (200, Vec::new()));
-    site.monitor.begin_picture("robot36".parse().unwrap());
+    site.monitor.begin_picture("robot36".parse().unwrap(), None);
     assert_eq!(site.get("/page/rows?serial=1&first=0").0, 410);
 }
 
