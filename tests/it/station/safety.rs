@@ -1,11 +1,12 @@
 //! Nothing is deleted or hidden because the station guessed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{PLAYER, Slide};
 use crate::support::daemon::{Daemon, until};
+use crate::support::decode::Scratch;
 
 const PAGE: &str = "[web]\nlisten = '127.0.0.1:0'\n";
 
@@ -127,4 +128,22 @@ fn a_picture_saved_on_an_empty_mount_point_reaches_the_disk_whether_or_not_the_s
         }
         assert!(fs::read(&daemon.pictures(2)[1].0).unwrap() == png);
     }
+}
+
+#[test]
+fn each_folder_that_a_file_is_moved_into_is_synced_afterwards() {
+    let scratch = Scratch::new();
+    scratch.simulate("--mode bw8 --out in.wav");
+    let traced = "strace --follow-forks --decode-fds --successful-only --trace=/^rename,fsync --output=calls";
+    scratch.shell(&format!("{traced} \"$0\" decode in.wav --json --out \"$(pwd -P)/out\"")).only();
+    let (calls, mut moves, mut unsynced) = (fs::read_to_string(scratch.path("calls")).unwrap(), 0, BTreeSet::new());
+    for call in calls.lines() {
+        if let Some(target) = call.split('"').nth(3) {
+            unsynced.insert(Path::new(target).parent().unwrap());
+            moves += 1;
+        } else if let Some(synced) = call.split(['<', '>']).nth(1) {
+            unsynced.remove(Path::new(synced));
+        }
+    }
+    assert!(moves >= 4 && unsynced.is_empty(), "{unsynced:?} after {calls}");
 }
