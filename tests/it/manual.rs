@@ -1,5 +1,6 @@
 //! Holds the manual to what the program does.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -74,4 +75,16 @@ fn the_reference_names_every_field_topic_and_metric_that_a_station_gives() {
         names.retain(|name| !text.contains(&format!("`{name}`")) && !text.contains(&format!("`{name}{{")));
         assert!(names.is_empty(), "{page}.md lacks {names:?}");
     }
+}
+
+#[test]
+fn the_reference_has_every_route_but_those_of_the_page_and_no_other() {
+    // What follows the fixed part of a route is a name or a query.
+    let fixed = |route: &str| route.split(|it: char| "{?".contains(it) || it.is_uppercase()).next().unwrap().to_owned();
+    let routes = include_str!("../../src/outputs/web/routes.rs").split(".route(\"").skip(1);
+    let routes: BTreeSet<String> = routes.map(|rest| fixed(rest.split_once('"').unwrap().0)).collect();
+    let text = prose(&project("docs/reference/web.md"));
+    let cells = text.lines().filter(|line| line.starts_with("| `/")).map(|row| row.split('|').nth(1).unwrap());
+    let named: BTreeSet<String> = cells.flat_map(|cell| cell.split('`').skip(1).step_by(2)).map(fixed).collect();
+    assert_eq!(named, routes.into_iter().filter(|route| !route.starts_with("/page/")).collect());
 }
