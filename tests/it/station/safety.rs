@@ -134,8 +134,9 @@ fn a_picture_saved_on_an_empty_mount_point_reaches_the_disk_whether_or_not_the_s
 fn each_folder_that_a_file_is_moved_into_is_synced_afterwards() {
     let scratch = Scratch::new();
     scratch.simulate("--mode bw8 --out in.wav");
-    let traced = "strace --follow-forks --decode-fds --successful-only --trace=/^rename,fsync --output=calls";
-    scratch.shell(&format!("{traced} \"$0\" decode in.wav --json --out \"$(pwd -P)/out\"")).only();
+    let traced = "strace -A --follow-forks --decode-fds --successful-only --trace=/^rename,fsync --output=calls \"$0\"";
+    let decode = format!("{traced} decode in.wav --json --out \"$(pwd -P)/out\"");
+    scratch.shell(&format!("{decode} && {traced} setup --yes --config \"$(pwd -P)/config.toml\" >said")).only();
     let (calls, mut moves, mut unsynced) = (fs::read_to_string(scratch.path("calls")).unwrap(), 0, BTreeSet::new());
     for call in calls.lines() {
         if let Some(target) = call.split('"').nth(3) {
@@ -145,5 +146,5 @@ fn each_folder_that_a_file_is_moved_into_is_synced_afterwards() {
             unsynced.remove(Path::new(synced));
         }
     }
-    assert!(moves >= 4 && unsynced.is_empty(), "{unsynced:?} after {calls}");
+    assert!(moves >= 4 && calls.contains("config.toml") && unsynced.is_empty(), "{unsynced:?} after {calls}");
 }
