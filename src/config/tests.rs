@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use sstvd_core::{Demodulator, Levels, Mode, Options};
+use sstvd_core::{Demodulator, Levels, Mode, Modulation, Options};
 
 use super::*;
 use crate::archive::Retention;
@@ -180,6 +180,23 @@ fn the_configs_of_release_0_3_keep_their_meaning() {
     assert!(other.output.on_picture.is_some_and(|it| it.program == "post-slide" && it.time_limit.as_secs() == 20));
     assert_eq!(other.web.unwrap().allow_from.unwrap(), [std::net::Ipv4Addr::new(192, 0, 2, 2)]);
     assert_eq!(other.orbit.unwrap().others[0].frequencies_hz, [435.175e6]);
+}
+
+#[test]
+fn the_configs_of_release_0_4_keep_their_meaning() {
+    let setup = settings(include_str!("../../tests/fixtures/config-0.4/setup.toml"));
+    let radio::Settings::Device(radio) = &setup.source else { panic!("{setup:?}") };
+    assert!(matches!(&radio.driver, radio::Driver::RtlTcp(address) if address.to_string() == "192.0.2.3:1234"));
+    assert_eq!((setup.channels[0].frequency_hz, setup.channels[0].modulation), (14.23e6, Modulation::Usb));
+
+    let Settings { shack, channels, mqtt, .. } = settings(include_str!("../../tests/fixtures/config-0.4/shack.toml"));
+    assert!(shack.only_in_passes && mqtt.unwrap().accepts_commands);
+    let programs = [shack.programs.before_listening, shack.programs.after_listening];
+    assert_eq!(programs.map(|it| it.unwrap().program), ["touch", "rm"]);
+    assert_eq!([shack.rotator, shack.rig].map(|it| it.unwrap().to_string()), ["192.0.2.4:4533", "192.0.2.5:4532"]);
+    let port = radio::Port { antenna: Some("RX".into()), settings: vec![("direct_samp".into(), "2".into())] };
+    let (name, modulation) = ("40 m".into(), Modulation::Lsb);
+    assert_eq!(channels, [radio::Channel { name, frequency_hz: 7.165e6, modulation, port, keep_capture: true }]);
 }
 
 #[test]

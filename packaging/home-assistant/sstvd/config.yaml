@@ -1,6 +1,6 @@
 # packaging/build-app-repository adds the image and the url.
 name: sstvd
-version: "0.3.0"
+version: "0.4.0"
 slug: sstvd
 description: Receives pictures from the International Space Station with an RTL-SDR dongle
 arch: [aarch64, amd64]

@@ -3,6 +3,7 @@
 mod release_0_1;
 mod release_0_2;
 mod release_0_3;
+mod release_0_4;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -23,7 +24,8 @@ use crate::best_of::SlideReport;
 use crate::best_of::testing::{combiner, hear, slides};
 use crate::outputs::{BROKER, Entry, Notification};
 
-const RELEASES: [&str; 3] = ["archive-0.1", "archive-0.2", "archive-0.3"];
+/// Each with the number of its pictures.
+const RELEASES: [(&str, usize); 4] = [("archive-0.1", 3), ("archive-0.2", 3), ("archive-0.3", 3), ("archive-0.4", 5)];
 const LATER: &str = "2026-10-04T12:00:00Z";
 
 fn copy_of(name: &str) -> (TempDir, Archive) {
@@ -64,7 +66,7 @@ fn hear_card_1_again(archive: &Archive, seed: u64) -> Result<Option<PictureId>> 
 
 #[test]
 fn opening_changes_no_picture_and_no_composite_that_a_release_stored() {
-    for name in RELEASES {
+    for (name, _) in RELEASES {
         let (directory, archive) = copy_of(name);
         let mut before = snapshot(directory.path());
         before.retain(|path, _| !path.starts_with(archive.state_directory()));
@@ -80,14 +82,14 @@ fn opening_changes_no_picture_and_no_composite_that_a_release_stored() {
 #[test]
 fn no_one_damaged_file_stops_pictures_being_stored() {
     let (mut random, reception) = (fastrand::Rng::with_seed(1), card_1(1));
-    let files = |name| (0..snapshot(copy_of(name).0.path()).len()).map(move |index| (name, index));
-    for (name, index) in RELEASES.into_iter().flat_map(files) {
+    let files = |(name, count)| (0..snapshot(copy_of(name).0.path()).len()).map(move |index| (name, count, index));
+    for (name, count, index) in RELEASES.into_iter().flat_map(files) {
         let (directory, archive) = copy_of(name);
         let (path, (mut bytes, _)) = snapshot(directory.path()).into_iter().nth(index).unwrap();
         bytes.truncate(random.usize(..=bytes.len()));
         fs::write(&path, bytes).unwrap();
         hear(&archive, &reception, LATER).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
         prune_to(&archive, u64::MAX);
-        assert_eq!(list(&archive).len(), 4, "{}", path.display());
+        assert_eq!(list(&archive).len(), count + 1, "{}", path.display());
     }
 }
