@@ -4,7 +4,7 @@
 //! few more. That tone is known, and the share of it that leaks into each column is the same in every row: it is the
 //! step response of those filters. The sender's are unknown, so the response is measured from the picture, as the
 //! median over its rows. A border that was sent also shows in every row, but not with a step response's shape: that
-//! falls quickly, rings about zero, and grows with the step. So a border is left alone.
+//! falls quickly, rings about zero, and lets the picture show through. So a border is left alone.
 
 use num_complex::Complex32;
 
@@ -34,9 +34,9 @@ const BANDS: usize = 4;
 const FALLING_LEAK: std::ops::Range<f32> = -0.35..0.85;
 const FALLING_PART: f32 = 0.3;
 const RINGING_LEAK: f32 = 0.25;
-/// In luma, a leak is in proportion to the step from the picture at this part of its length, to within this many codes.
-const BEYOND_THIN_BORDER_PART: f32 = 0.8;
-const MOST_OUT_OF_PROPORTION: f32 = 30.0;
+/// A column of luma is a border if it varies by less than this share of what its leak would allow, and by a margin of codes.
+const STEADY_SHARE: f32 = 0.5;
+const SPREAD_MARGIN: f32 = 1.0;
 /// In luma only the start of the fall is taken on trust, since a thin line at the side of a picture looks like the rest.
 const SURE_LUMA_PART: f32 = 0.17;
 /// Some senders end their last scan up to this many pixels early, so that it ends in the next tone.
@@ -218,10 +218,17 @@ impl StepResponse {
         for (index, leak) in leaks[falling..].iter_mut().enumerate() {
             *leak -= median(around(&shares[falling..], index, half_cycle).iter().copied());
         }
-        let inner = early + (BEYOND_THIN_BORDER_PART * reach as f32) as usize;
+        // What a leak leaves of the picture still changes from row to row, and a border does not.
+        let spread = |depth: usize| {
+            let codes = || tones.iter().map(|&(row, _)| code(row, depth));
+            let usual = median(codes());
+            median(codes().map(|code| (code - usual).abs()))
+        };
+        let is_steady =
+            |depth: usize| spread(depth) + SPREAD_MARGIN < STEADY_SHARE * (1.0 - leaks[depth]) * spread(early + reach);
         let is_plausible = leaks[early..falling].iter().all(|leak| FALLING_LEAK.contains(leak))
             && leaks[falling..].iter().all(|leak| leak.abs() < RINGING_LEAK)
-            && (is_chroma || (early..falling).all(|depth| is_in_proportion(plane, side, tones, depth, inner)));
+            && (is_chroma || !(early..falling).any(is_steady));
         Some(Self { leaks, sure, is_chroma, is_plausible })
     }
 
@@ -256,21 +263,6 @@ impl StepResponse {
         let most_leak = if self.is_chroma { DOUBTFUL_LEAK.start } else { DOUBTFUL_LEAK.end };
         self.leaks[..self.sure].iter().rposition(|leak| leak.abs() > most_leak).map_or(0, |depth| depth + 1)
     }
-}
-
-/// Whether a column departs from the picture further in, at `inner`, in proportion to the step from there to the tone, as a
-/// leak does. A border has its own colour whatever the step. The rows with the lowest steps and the highest are compared.
-fn is_in_proportion(plane: &Plane, side: Side, tones: &[(usize, f32)], depth: usize, inner: usize) -> bool {
-    let step_and_departure = |&(row, tone): &(usize, f32)| {
-        let (row, level) = (plane.row(row), level(plane.row(row), side, inner));
-        [tone - level, row[side.column(depth, plane.width)] - level]
-    };
-    let mut rows: Vec<[f32; 2]> = tones.iter().map(step_and_departure).collect();
-    rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
-    let typical = |rows: &[[f32; 2]]| [0, 1].map(|part| median(rows.iter().map(|row| row[part])));
-    let ([low_step, low], [high_step, high]) = (typical(&rows[..rows.len() / 3]), typical(&rows[2 * rows.len() / 3..]));
-    // The leak that fits the larger step leaves this much of the other departure unexplained.
-    (low * high_step - high * low_step).abs() <= MOST_OUT_OF_PROPORTION * low_step.abs().max(high_step.abs())
 }
 
 /// A step in frequency spreads below 0 Hz, and what folds back from there ripples with twice the tone's phase at the
