@@ -75,5 +75,5 @@ fn a_frame_of_any_colour_keeps_it_at_both_sides() {
 fn a_thin_frame_is_seldom_taken_for_the_blur_of_the_tone_beside_it() {
     let mut random = fastrand::Rng::with_seed(1);
     let errors = [(); 24].map(|()| frame_error(random.u32(4..6), 2, &mut random));
-    assert!(errors.iter().filter(|&&error| error > 30).count() <= 5, "{errors:?}");
+    assert!(errors.iter().filter(|&&error| error > 30).count() <= 3, "{errors:?}");
 }

@@ -34,8 +34,8 @@ const BANDS: usize = 4;
 const FALLING_LEAK: std::ops::Range<f32> = -0.35..0.85;
 const FALLING_PART: f32 = 0.3;
 const RINGING_LEAK: f32 = 0.25;
-/// A column of luma is a border if it varies by less than this share of what its leak would allow, and by a margin of codes.
-const STEADY_SHARE: f32 = 0.5;
+/// A column is steady if it varies by less than this share of what its leak would allow, and by a margin of codes.
+const STEADY_SHARE: f32 = 0.6;
 const SPREAD_MARGIN: f32 = 1.0;
 /// In luma only the start of the fall is taken on trust, since a thin line at the side of a picture looks like the rest.
 const SURE_LUMA_PART: f32 = 0.17;
@@ -78,7 +78,7 @@ pub(super) fn clean(mode: &Mode, planes: &mut [Plane], snr: &RowSnr, radians: &E
         ((RINGING * mode.pixel_rate_hz(plane) / half_width_hz.clamp(NARROWEST_HZ, WIDEST_HZ)).round() as usize)
             .clamp(2, MOST_COLUMNS)
     };
-    for side in [Side::Left, Side::Right] {
+    let sides = [Side::Left, Side::Right].map(|side| {
         let mut tones = tones_beside(mode, planes, side, reach);
         tones.iter_mut().zip(snr).for_each(|(tones, snr)| tones.retain(|&(row, _)| snr[row].is_some()));
         for (index, plane) in planes.iter_mut().enumerate() {
@@ -94,8 +94,13 @@ pub(super) fn clean(mode: &Mode, planes: &mut [Plane], snr: &RowSnr, radians: &E
             )
         };
         let responses: Vec<Option<StepResponse>> = (0..planes.len()).map(measure).collect();
+        (side, tones, responses)
+    });
+    // A photograph can be plain along one side, but a frame goes all round.
+    let has_frame = sides.iter().all(|(.., responses)| responses[0].as_ref().is_some_and(|luma| luma.is_steady));
+    for (side, tones, responses) in sides {
         // A border that shows in one plane is in the others too.
-        let has_border = responses.iter().flatten().any(|response| !response.is_plausible);
+        let has_border = has_frame || responses.iter().flatten().any(|response| !response.is_plausible);
         for ((plane, tones), response) in planes.iter_mut().zip(&tones).zip(responses) {
             let Some(response) = response else { continue };
             for &(row, tone) in tones {
@@ -177,6 +182,8 @@ struct StepResponse {
     is_chroma: bool,
     /// Whether it has the shape of a step response, and so is not a border.
     is_plausible: bool,
+    /// Whether one of its columns hardly changes from row to row, as in a frame that is too thin to spoil that shape.
+    is_steady: bool,
 }
 
 impl StepResponse {
@@ -227,9 +234,8 @@ impl StepResponse {
         let is_steady =
             |depth: usize| spread(depth) + SPREAD_MARGIN < STEADY_SHARE * (1.0 - leaks[depth]) * spread(early + reach);
         let is_plausible = leaks[early..falling].iter().all(|leak| FALLING_LEAK.contains(leak))
-            && leaks[falling..].iter().all(|leak| leak.abs() < RINGING_LEAK)
-            && (is_chroma || !(early..falling).any(is_steady));
-        Some(Self { leaks, sure, is_chroma, is_plausible })
+            && leaks[falling..].iter().all(|leak| leak.abs() < RINGING_LEAK);
+        Some(Self { is_steady: (early..falling).any(is_steady), leaks, sure, is_chroma, is_plausible })
     }
 
     /// Beside a border the leak cannot be measured, so only the vivid stripe in the outermost chroma is covered.
