@@ -1,11 +1,14 @@
 //! What the broker should be retaining. It is remembered from one run to the next, because a power cut often takes the
 //! station and the broker together, and Mosquitto then comes back as it was up to half an hour before.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::news::News;
+use crate::archive::PictureId;
 
 /// What tells one picture from another, in a sidecar or an event.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,6 +23,13 @@ impl PictureKey {
     }
 }
 
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct ChannelRecord {
+    pub saved_last: PictureId,
+    /// While that one is gone, it is the channel's newest, if there is any.
+    pub retained: Option<PictureId>,
+}
+
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Record {
     /// The topic that it holds for. A station that has been renamed starts afresh.
@@ -28,6 +38,8 @@ pub(super) struct Record {
     /// Whether a composite was ever sent. If none was, there is none to clear.
     pub has_sent_best: bool,
     pub news: News,
+    #[serde(default)]
+    pub channels: BTreeMap<String, ChannelRecord>,
 }
 
 impl Record {

@@ -90,6 +90,29 @@ fn a_station_with_channels_alone_needs_no_position_and_shows_their_pictures_as_i
 }
 
 #[test]
+fn a_channels_retained_picture_leaves_with_its_files_and_returns_with_them() {
+    let mut rig = Rig::new(&format!("frequency_hz = []\n{TEN_METRES}"));
+    rig.daemon.start();
+    rig.wait_for_state("listening");
+    let shows = |png: &[u8]| rig.watcher.wait_for_payload("sstvd/iss/channel/10_m/image", png);
+    let [first, second] = [1, 2].map(|number| {
+        send_sideband(&rig, Slide::new("bw8", number));
+        let path = rig.daemon.pictures(number as usize).pop().unwrap().0;
+        let png = fs::read(&path).unwrap();
+        shows(&png);
+        (path, png)
+    });
+    rig.watcher.status(|status| status["counters"]["archived_pictures"] == 2);
+    fs::remove_file(&second.0).unwrap();
+    shows(&first.1);
+    fs::remove_file(&first.0).unwrap();
+    shows(&[]);
+    rig.watcher.wait_for_payload("sstvd/iss/channel/10_m/picture", &[]);
+    fs::write(&second.0, &second.1).unwrap();
+    shows(&second.1);
+}
+
+#[test]
 fn the_award_is_our_own_and_known_if_it_can_be_and_the_page_offers_the_others() {
     let (mut daemon, browser) = (Daemon::new(&format!("{}{PAGE}", super::PLAYER)), Browser::start());
     daemon.add_picture(1, "2026-10-01T01:00:00Z", "--received-by friend --satellite iss");

@@ -1,5 +1,7 @@
 //! What is published when. The dispatcher outlives each connection, and remembers what the broker has had.
 
+mod retained;
+
 use std::time::{Duration, Instant};
 
 use rumqttc::Publish;
@@ -12,7 +14,7 @@ use super::connection::Connection;
 use super::discovery::DiscoveryMessage;
 use super::error::Error;
 use super::payload::{self, EventMessage};
-use super::record::{PictureKey, Record};
+use super::record::{ChannelRecord, PictureKey, Record};
 use super::settings::Settings;
 use super::size::{HEADER_BYTES, MOST_RECEPTION_BYTES, SizeLimit, shrink_to_fit};
 use super::throttle::Throttle;
@@ -22,7 +24,7 @@ use crate::best_of::shared;
 use crate::outputs::disk::Disk;
 use crate::outputs::feed::{Feed, OutputEvent};
 use crate::outputs::notification::{Entry, EntryKey, Notification};
-use crate::status::{Health, Monitor};
+use crate::status::Monitor;
 
 /// How often the status and the preview are looked at.
 const TICK: Duration = Duration::from_secs(1);
@@ -30,8 +32,6 @@ const TICK: Duration = Duration::from_secs(1);
 const MOST_NEWS_BYTES: usize = 8 << 10;
 /// A disk that hangs must not hold up the pictures that are published from memory.
 const DISK_TIMEOUT: Duration = Duration::from_secs(15);
-/// The wait after a retained picture could not be read.
-const SYNC_RETRY_INTERVAL: Duration = Duration::from_secs(5);
 
 pub(super) struct Dispatcher {
     settings: Settings,
@@ -48,6 +48,8 @@ pub(super) struct Dispatcher {
     retained_picture: Option<PictureKey>,
     /// The composite that this connection has sent, with the time of its last change. `Some(None)` is a clearing.
     sent_composite: Option<Option<(PictureId, i64)>>,
+    /// How many pictures the archive had when the channels' topics were last compared with it.
+    channels_synced_with: Option<u64>,
     sync_at: Instant,
     /// The subscriptions that the broker has refused.
     refused: Vec<String>,
@@ -76,6 +78,7 @@ impl Dispatcher {
             remembered: Value::Null,
             retained_picture: None,
             sent_composite: None,
+            channels_synced_with: None,
             sync_at: Instant::now(),
             refused: Vec::new(),
             published: None,
@@ -170,7 +173,7 @@ impl Dispatcher {
         for (topic, _) in receipts {
             self.record.news.note(topic, "", Instant::now());
         }
-        (self.retained_picture, self.sent_composite) = (picture, None);
+        (self.retained_picture, self.sent_composite, self.channels_synced_with) = (picture, None, None);
         for message in &retained {
             self.pass_on_command(connection, feed, message).await?;
         }
@@ -271,69 +274,6 @@ impl Dispatcher {
         }
     }
 
-    /// Has the broker retain the archive's latest picture and composite, with no event, and the news that it has lost.
-    async fn sync_retained(&mut self, connection: &mut Connection, feed: &Feed) -> Result<(), Error> {
-        let (status, is_surveyed, composite) =
-            feed.status.read(|it| (it.status.clone(), it.is_surveyed, it.composite.clone()));
-        // A picture that is still to be published would look like a new one twice.
-        if !is_surveyed || status.counters.unpublished_pictures > 0 || Instant::now() < self.sync_at {
-            return Ok(());
-        }
-        // While the disk fails, the broker's picture may be newer than any that the archive can show.
-        let is_disk_behind = status.disk != Health::OK || status.counters.unsaved_pictures > 0;
-        let latest = status.last_picture.as_ref().map(|it| PictureKey { start: it.start, mode: it.mode.clone() });
-        if self.retained_picture != latest && !(is_disk_behind && self.retained_picture.is_some()) {
-            self.sync_retained_picture(connection, status.last_picture.and_then(|it| PictureId::from_path(&it.file)))
-                .await?;
-        }
-        // The news comes after the picture, because whoever reads it will then look at the picture.
-        while let Some((topic, payload)) = self.record.news.to_restore() {
-            self.send_news(connection, &topic, &payload).await?;
-        }
-        // Nothing small shows which composite the broker has, so that is sent on each connection.
-        if self.sent_composite.as_ref() != Some(&composite) {
-            self.sync_retained_composite(connection, composite).await?;
-        }
-        Ok(())
-    }
-
-    async fn sync_retained_picture(
-        &mut self,
-        connection: &mut Connection,
-        latest: Option<PictureId>,
-    ) -> Result<(), Error> {
-        let Some(id) = latest else {
-            self.send(connection, Topic::Image, Vec::new()).await?;
-            self.send(connection, Topic::Picture, Vec::new()).await?;
-            (self.retained_picture, self.record.picture) = (None, None);
-            return Ok(());
-        };
-        match self.load(id).await {
-            Ok((png, sidecar)) => self.send_picture(connection, png, &sidecar).await?,
-            Err(_) => self.sync_at = Instant::now() + SYNC_RETRY_INTERVAL,
-        }
-        Ok(())
-    }
-
-    async fn sync_retained_composite(
-        &mut self,
-        connection: &mut Connection,
-        composite: Option<(PictureId, i64)>,
-    ) -> Result<(), Error> {
-        if let Some((id, _)) = composite.clone() {
-            let Ok(png) = self.read(move |archive| archive.composite_png(&id)).await else {
-                self.sync_at = Instant::now() + SYNC_RETRY_INTERVAL;
-                return Ok(());
-            };
-            self.record.has_sent_best = true;
-            self.send_png(connection, &self.settings.topic(Topic::Best), png).await?;
-        } else if self.record.has_sent_best {
-            self.send(connection, Topic::Best, Vec::new()).await?;
-        }
-        self.sent_composite = Some(composite);
-        Ok(())
-    }
-
     async fn load(&self, id: PictureId) -> Result<(Vec<u8>, Sidecar), Unread> {
         self.read(move |archive| Ok((archive.png(&id)?, archive.sidecar(&id)?))).await
     }
@@ -359,15 +299,28 @@ impl Dispatcher {
     ) -> Result<EventMessage, Error> {
         let event = payload::picture(id, sidecar);
         if let Some(channel) = &sidecar.channel {
-            let [image, picture] =
-                [Topic::Image, Topic::Picture].map(|topic| self.settings.channel_topic(channel, topic));
-            self.send_png(connection, &image, png.clone()).await?;
-            self.send_to(connection, &picture, true, sidecar.to_json()).await?;
+            self.send_on_channel(connection, channel, png.clone(), sidecar.to_json()).await?;
+            self.record.channels.remove(channel);
+            let record = |id: &PictureId| ChannelRecord { saved_last: id.clone(), retained: Some(id.clone()) };
+            self.record.channels.extend(id.map(|id| (channel.clone(), record(id))));
             if !self.disk.shows(Some(channel)) {
                 return Ok(EventMessage { retained_as: None, ..event });
             }
         }
         self.send_picture(connection, png, sidecar).await.map(|()| event)
+    }
+
+    /// With no bytes, it clears the channel's topics.
+    async fn send_on_channel(
+        &mut self,
+        connection: &mut Connection,
+        channel: &str,
+        png: Vec<u8>,
+        sidecar: Vec<u8>,
+    ) -> Result<(), Error> {
+        let [image, picture] = [Topic::Image, Topic::Picture].map(|topic| self.settings.channel_topic(channel, topic));
+        self.send_png(connection, &image, png).await?;
+        self.send_to(connection, &picture, true, sidecar).await
     }
 
     async fn send_picture(
