@@ -10,7 +10,7 @@ PROJECT = Path(__file__).resolve().parents[2]
 DROP_INS = "etc/systemd/system/sstvd.service.d"
 DONGLE = "var/lib/sstvd/dongle"
 # Fields of the panel in tests/it/support/libusb.c.
-SPEED, AIR_SECONDS, CENTER_HZ, TRANSMITTER = 1, 6, 8, 15
+SPEED, AIR_SECONDS, CENTER_HZ, TRANSMITTER = 1, 6, 8, 16
 
 
 def until(what, look, seconds=90):

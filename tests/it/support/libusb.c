@@ -35,7 +35,7 @@ enum { WORKING, UNPLUGGED, STALLED, HUNG, BUSY, FORBIDDEN };
 /* The RTL2832U's blocks of registers, and the addresses in them that matter here. */
 enum { DEMODULATOR = 0, SYSTEM = 2, I2C = 6, GPIO_OUTPUT = 0x3001, R820T_ADDRESS = 0x34, R828D_ADDRESS = 0x74 };
 
-/* dongle.rs names the same fields in the same order. */
+/* dongle.rs names the same fields in the same order, and scripts/integration/machine.py has the places of some. */
 static volatile struct {
     double state, speed, crystal_ppm;
     double flood_buffers; /* sent while the reader is held up; then set back to 0 */
