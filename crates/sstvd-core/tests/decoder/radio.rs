@@ -36,6 +36,17 @@ fn receive(link: &Link, iq: impl Iterator<Item = Complex32>) -> Vec<Picture> {
 }
 
 #[test]
+fn the_clicks_of_a_plain_receiver_below_its_threshold_cost_no_picture_with_a_header_or_without() {
+    let (sent, mut random) = (small(photograph("astronaut")), fastrand::Rng::with_seed(1));
+    for header in [true, false].repeat(3) {
+        let link = Link { seed: random.u64(..), ..pass(3.0 * random.f64()) };
+        let iq = link.iq(Transmission { header, ..plain("robot36") }.audio(&sent, link.rate_hz));
+        let picture = only(receive_with(&link, iq, link.frequency_hz, Demodulator::Discriminator));
+        assert!(picture.mode == Mode::ROBOT36 && picture.rows_received() >= 230, "{picture:?} for {link:?}");
+    }
+}
+
+#[test]
 fn a_picture_comes_through_below_the_noise_on_both_bands() {
     let sent = small(photograph("astronaut"));
     for (frequency_hz, cnr_db, least_db) in

@@ -37,6 +37,9 @@ const MOST_FAR_SHARE: f32 = 0.05;
 /// since the echo of a louder tone pulls it without disturbing it.
 const SCAN_NOISE_ALLOWANCE: f32 = 2.0;
 const PULSE_NOISE_ALLOWANCE: f32 = 5.0;
+/// An FM receiver's clicks pull the pitch further than they move the envelope. They fall on the pulse too, so the scans may
+/// also have this many times the variance of its envelope.
+const CLICK_ALLOWANCE: f32 = 2.0;
 /// The scans' envelope may vary by this beyond what the pulse's allows. Noise alone gives it about 190 Hz.
 const MOST_SWELL_HZ: f32 = 140.0;
 /// The scans are judged in stretches of this many steps, 4 ms, and not this near a pulse.
@@ -76,8 +79,9 @@ impl<'a> Tones<'a> {
     /// `tolerance_hz` in most lines, as a pattern's would, and hardly any may stray far, as those of data do.
     pub fn stay_in_band(&self, tolerance_hz: f32) -> bool {
         let band_hz = self.lines.mode.band.black_hz as f32..self.lines.mode.band.white_hz as f32;
+        let clicks = CLICK_ALLOWANCE * self.typical(|tone| tone.swell(self.pulse.clone()));
         let excess = |tone: &LineTone, steps: &Range<usize>| {
-            tone.stray(steps.clone(), band_hz.clone()) - SCAN_NOISE_ALLOWANCE * tone.swell(steps.clone())
+            tone.stray(steps.clone(), band_hz.clone()) - SCAN_NOISE_ALLOWANCE * tone.swell(steps.clone()) - clicks
         };
         let far_share = |tone: &LineTone| {
             mean(self.stretches().map(|steps| f32::from(excess(tone, &steps) > FAR_STRAY_HZ.powi(2))))
