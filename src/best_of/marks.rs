@@ -2,6 +2,7 @@
 
 use tracing::debug;
 
+use super::slide::Location;
 use crate::archive::{Archive, PictureId, ReceptionId, Result, index, remove_file};
 
 /// Best-of catches up on this many of the newest pictures, which is two long events. `rebuild` reaches the rest.
@@ -14,15 +15,17 @@ pub(super) enum LeftOut<'a> {
     FitsTwoSlides,
 }
 
-/// The pictures that best-of has yet to compare, oldest first.
+/// The pictures that best-of has yet to compare, oldest first. One whose capture cannot be read waits until it can.
 pub(crate) fn uncompared(archive: &Archive) -> Result<Vec<PictureId>> {
     let mut ids = index::newest_on(archive, None, MOST_CAUGHT_UP)?;
     ids.reverse();
-    archive.catalogue.query(|db| {
+    let mut waiting: Vec<PictureId> = archive.catalogue.query(|db| {
         let mut waits =
             db.prepare("SELECT 1 FROM lone_pictures WHERE name = ? AND has_capture AND mark IS NOT 'alone'")?;
         ids.iter().filter_map(|id| waits.exists([id]).map(|waits| waits.then(|| id.clone())).transpose()).collect()
-    })
+    })?;
+    waiting.retain(|id| Location::Lone(ReceptionId::own(id.clone())).thumbnail(archive).is_some());
+    Ok(waiting)
 }
 
 /// It has matched nothing so far.

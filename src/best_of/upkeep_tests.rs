@@ -250,3 +250,15 @@ fn each_satellite_has_its_own_composites_and_series_and_pictures_that_name_none_
     assert_eq!((slides(&archive, Some("UmKA-1")), slides(&archive, Some("UTMN-2"))), (cubesats.clone(), None));
     assert_eq!(slides(&archive.with_main_satellite(Some("UmKA-1")), None), cubesats);
 }
+
+#[test]
+fn a_picture_whose_capture_cannot_be_read_is_not_tried_until_it_can_be() {
+    let (_directory, archive) = archive();
+    let ids = store(&archive, [0, 1]);
+    let capture = archive.path(&ids[1]).with_extension("capture");
+    let bytes = fs::read(&capture).unwrap();
+    fs::write(&capture, []).unwrap();
+    assert_eq!(uncompared(&archive).unwrap(), ids[..1]);
+    fs::write(&capture, bytes).unwrap();
+    assert_eq!(settle(&archive), [[0, 1]]);
+}

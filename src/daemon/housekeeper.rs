@@ -118,10 +118,7 @@ impl Housekeeper {
     fn catch_up(&mut self) -> archive::Result<()> {
         let outcome = match self.backlog.pop_front() {
             Some(CatchUp::Repair) => self.combiner.repair(),
-            Some(CatchUp::Combine(id)) => {
-                self.look_at = Instant::now();
-                self.combiner.combine(&ReceptionId::own(id)).map(drop)
-            }
+            Some(CatchUp::Combine(id)) => self.combiner.combine(&ReceptionId::own(id)).map(drop),
             None => Ok(()),
         };
         heap::return_free_pages();
