@@ -6,8 +6,10 @@
 mod caption;
 pub(crate) mod catalogue;
 mod composite;
+mod corrected;
 mod encoded;
 mod error;
+mod fingerprint;
 pub(crate) mod index;
 mod latest;
 mod layout;
@@ -31,8 +33,10 @@ mod undecoded;
 
 pub(crate) use caption::{Caption, decode_png, encode_png};
 pub(crate) use composite::{CompositeSidecar, Contribution};
+pub(crate) use corrected::Corrected;
 pub(crate) use encoded::Encoded;
 pub(crate) use error::{Error, IoContext, Result, warn_of};
+pub(crate) use fingerprint::Fingerprint;
 pub(crate) use latest::sync_latest;
 pub(crate) use layout::{BEST_DIRECTORY, FORMAT};
 pub(crate) use listing::{read, read_thumbnail};

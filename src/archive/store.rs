@@ -5,6 +5,7 @@ use std::fs;
 
 use super::caption::decode_png;
 use super::catalogue::state;
+use super::corrected::Corrected;
 use super::encoded::Encoded;
 use super::error::{Result, warn_of};
 use super::index::{self, PictureRow, next_position};
@@ -75,6 +76,9 @@ pub(crate) fn rewrite(archive: &Archive, id: &PictureId, sidecar: Sidecar) -> Re
             (&name, id),
         )?;
         db.execute("UPDATE pictures SET repeats = ? WHERE repeats = ?", (&name, id))?;
+        if old.recording.is_none() {
+            Corrected::note(db, id, &name, encoded.sidecar.end)?;
+        }
         row.enter(db, next_position(db)?)
     })?;
     Ok(name)

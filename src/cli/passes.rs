@@ -9,7 +9,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::output::print_line;
 use super::values::{frequency_hz, within};
-use crate::archive::Archive;
+use crate::archive::{Archive, index};
 use crate::config::{Config, DEFAULT_FREQUENCY_HZ};
 use crate::orbit::{self, ElementSource, ElementSupply, Observer, Pass, Settings, Spacecraft};
 use crate::passes::{Logbook, PassReport};
@@ -128,7 +128,11 @@ struct NamedPass<'a> {
 fn list_past(args: &Args) -> anyhow::Result<ExitCode> {
     let settings = Config::load(args.config.as_deref())?.settings;
     let directory = &settings.output.directory;
-    let logbook = Archive::new(directory).read_only().catalogue.query(Logbook::read)?;
+    let archive = Archive::new(directory).read_only();
+    // The station may not have run since a picture was corrected.
+    index::refresh(&archive)?;
+    let mut logbook = archive.catalogue.query(Logbook::read)?;
+    logbook.amend(archive.catalogue.query(|db| logbook.amendments(db))?);
     let (mut past, zone) = (logbook.past(Timestamp::now()), TimeZone::system());
     past.retain(|entry| entry.report.pass.max_elevation_deg >= args.min_elevation.unwrap_or(0.0));
     if past.is_empty() {

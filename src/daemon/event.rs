@@ -11,7 +11,7 @@ use crate::archive::{Encoded, PictureId, Undecoded};
 use crate::best_of::SlideReport;
 use crate::orbit::ElementSupply;
 use crate::outputs::{EntryKey, OutputEvent};
-use crate::passes::{Attribution, HeardPicture};
+use crate::passes::{Amendment, Attribution, HeardPicture};
 use crate::radio::RadioEvent;
 use crate::radio::gain::Remembered;
 use crate::status::LastPicture;
@@ -36,6 +36,8 @@ pub(super) enum Event {
     Compared(EntryKey, Option<Box<SlideReport>>),
     Pruned,
     Surveyed(Survey),
+    /// The archive knows better than some entries of the logbook.
+    Amended(Vec<Amendment>),
     /// For the satellite of this index.
     Elements(usize, Box<ElementSupply>),
     Output(&'static str, OutputEvent),

@@ -9,9 +9,10 @@ use jiff::Timestamp;
 use super::event::{Event, EventSender, HousekeepingJob, Survey, Worker};
 use super::settings::Output;
 use crate::archive::catalogue::CatalogueId;
-use crate::archive::index::{self, Composite, Fingerprint};
-use crate::archive::{self, PictureId, Pruner, ReceptionId, Spool, sync_latest, warn_of};
+use crate::archive::index::{self, Composite};
+use crate::archive::{self, Fingerprint, PictureId, Pruner, ReceptionId, Spool, sync_latest, warn_of};
 use crate::best_of::{self, Combiner, Series, SlideReport};
+use crate::passes::Logbook;
 use crate::status::{LastPicture, SharedStatus};
 use crate::util::heap;
 
@@ -34,6 +35,8 @@ pub(super) struct Housekeeper {
     /// The archive as it was at the last survey.
     surveyed: Option<(Fingerprint, Option<CatalogueId>, Option<String>)>,
     composites: Option<Vec<Composite>>,
+    /// The logbook that has been compared with the index since the last survey.
+    compared: Option<Logbook>,
     look_at: Instant,
     /// What best-of has to catch up on. New pictures go before it.
     backlog: VecDeque<CatchUp>,
@@ -56,6 +59,7 @@ impl Housekeeper {
             counted_to: Instant::now(),
             surveyed: None,
             composites: None,
+            compared: None,
             look_at: Instant::now(),
             backlog: VecDeque::new(),
             backlog_at: Instant::now(),
@@ -89,7 +93,7 @@ impl Housekeeper {
     }
 
     fn look(&mut self) {
-        self.busy("checking the archive", Self::survey_if_changed);
+        self.busy("checking the archive", |this| this.survey_if_changed().and_then(|()| this.amend_logbook()));
     }
 
     fn busy<T>(&mut self, what: &str, job: impl FnOnce(&mut Self) -> archive::Result<T>) -> Option<T> {
@@ -123,6 +127,15 @@ impl Housekeeper {
         };
         heap::return_free_pages();
         outcome
+    }
+
+    fn amend_logbook(&mut self) -> archive::Result<()> {
+        let logbook = self.status.read(|it| it.logbook.clone());
+        if self.compared.as_ref().is_none_or(|compared| !compared.is_clone_of(&logbook)) {
+            let logbook = self.compared.insert(logbook);
+            self.events.send(Event::Amended(self.combiner.archive.catalogue.query(|db| logbook.amendments(db))?));
+        }
+        Ok(())
     }
 
     /// Brings the index, `latest.png` and the status up to date with the files.
@@ -170,7 +183,7 @@ impl Housekeeper {
             damage: archive.catalogue.damage(),
             exists: archive.exists(),
         }));
-        self.composites = Some(composites);
+        (self.composites, self.compared) = (Some(composites), None);
         heap::return_free_pages();
         Ok(())
     }

@@ -110,6 +110,11 @@ impl Logbook {
         }
     }
 
+    /// Whether it is a clone of `other`, and neither's entries have changed since.
+    pub fn is_clone_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.entries, &other.entries)
+    }
+
     pub fn is_changed(&self) -> bool {
         !self.unsaved.is_empty()
     }

@@ -1,6 +1,7 @@
 //! What the station makes of the passes: who is up, who sent a picture, and the logbook with its sentences. Only the
-//! logbook's reading and writing do any I/O.
+//! logbook's reading, writing and amending do any I/O.
 
+mod amendment;
 mod attribution;
 mod clock;
 mod doppler;
@@ -16,6 +17,7 @@ mod timeline;
 mod truth_tests;
 mod waterfall;
 
+pub(crate) use amendment::Amendment;
 pub(crate) use attribution::{Attribution, HeardPicture};
 pub(crate) use clock::Clock;
 pub(crate) use doppler::CarrierSighting;

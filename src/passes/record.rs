@@ -189,10 +189,8 @@ impl PassRecord {
         if !self.overlaps(during) {
             return;
         }
-        let (so_far, quality_db) = (&mut self.so_far, Some(tenths(f64::from(picture.quality_db))));
-        if quality_db > so_far.best_quality_db {
-            (so_far.best_picture, so_far.best_quality_db) = (Some(picture.file.clone()), quality_db);
-        }
+        let so_far = &mut self.so_far;
+        so_far.consider_for_best(&picture);
         if so_far.picture_files.len() < MOST_PICTURE_FILES {
             so_far.picture_files.push(picture.file);
         }

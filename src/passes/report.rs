@@ -4,9 +4,11 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::record::StoredPicture;
 use super::timeline::{Span, Timeline};
 use crate::orbit::Pass;
 use crate::orbit::Spacecraft;
+use crate::util::rounding::tenths;
 
 /// One entry of the logbook. Its JSON is a promise: add fields, but rename none.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -86,6 +88,13 @@ impl PassReport {
             radio_faults: 0,
             radio_problem: None,
             timeline: Timeline::new(&pass).spans(),
+        }
+    }
+
+    pub(super) fn consider_for_best(&mut self, picture: &StoredPicture) {
+        let quality_db = Some(tenths(f64::from(picture.quality_db)));
+        if quality_db > self.best_quality_db {
+            (self.best_picture, self.best_quality_db) = (Some(picture.file.clone()), quality_db);
         }
     }
 

@@ -84,6 +84,8 @@ fn of(report: &PassReport) -> String {
     let clauses = listed(&hindrances.iter().map(|hindrance| hindrance.describe(report)).collect::<Vec<_>>());
     let result = result(report);
     match (report.outcome, &hindrances[..]) {
+        // An entry of release 0.3 has no record that could rule the station out.
+        _ if report.timeline.is_empty() => format!("{result}."),
         (PassOutcome::Missed, [only]) => missed(only, report),
         (PassOutcome::Missed, _) => format!("The pass was missed: {clauses}."),
         (PassOutcome::Pictures, []) => format!("{result}."),
@@ -132,7 +134,9 @@ fn heard_cause(report: &PassReport) -> Option<&'static str> {
     Some(match (report.outcome, report.satellite_heard) {
         (_, Some(true)) if report.best_cnr_db.is_some_and(|db| db < WEAK_CNR_DB) => "it may have been too weak for one",
         (_, Some(true)) => "it was sending something else",
-        (PassOutcome::Carrier, None) if report.frequencies_hz.is_empty() => "they were too weak or too brief",
+        (PassOutcome::Carrier, None) if report.frequencies_hz.is_empty() => {
+            "they were too weak, too brief or another sender's"
+        }
         (PassOutcome::Carrier, None) => "it was too weak, or was something else",
         _ => return None,
     })

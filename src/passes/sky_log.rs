@@ -6,6 +6,7 @@ use std::ops::Range;
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 
+use super::amendment::Amendment;
 use super::attribution::{Attribution, Candidate, HeardPicture, sender_among};
 use super::logbook::Logbook;
 use super::pass_log::{PassEvent, PassLog};
@@ -120,6 +121,15 @@ impl SkyLog {
     /// Enters the passes under way as they stand, for a station that is stopping.
     pub fn enter_so_far(&mut self, now: Timestamp) {
         self.logs.iter_mut().for_each(|log| log.enter_so_far(&mut self.logbook, now));
+    }
+
+    pub fn amend(&mut self, amendments: Vec<Amendment>) {
+        self.logbook.amend(amendments);
+        for last in self.logs.iter_mut().filter_map(|log| log.last_pass.as_mut()) {
+            if let Some(entry) = self.logbook.entry(last.pass.rise, last.catalog_number) {
+                last.clone_from(&entry.report);
+            }
+        }
     }
 
     pub fn outlook(&self) -> Outlook {

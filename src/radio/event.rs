@@ -27,7 +27,7 @@ pub(crate) enum RadioEvent {
     SampleProblem(Option<String>),
     Fault(String),
     Overflow,
-    /// One for each block of samples.
+    /// One for each half second of samples, and one at once when the tuning, the gain or the kind of signal changes.
     Reading(Reading),
     /// All that the radio now listens on in turn.
     Frequencies(Vec<u64>),
@@ -48,8 +48,8 @@ pub(crate) struct Reading {
     pub frequency_hz: Option<u64>,
     pub channel: Option<Arc<Channel>>,
     pub gain_db: Option<f32>,
-    /// Only while a satellite is up.
-    pub observation: Option<Observation>,
+    /// One for each block since the last reading, while a satellite is up.
+    pub observations: Vec<Observation>,
 }
 
 /// What goes to the finisher.

@@ -22,6 +22,8 @@ use crate::util::time::later;
 /// as a hang.
 const HAND_OVER_TRIES: u32 = 1000;
 const HAND_OVER_PAUSE: Duration = Duration::from_millis(25);
+/// Each reading wakes the station's loop, which costs a tenth as much as listening if it is done for every block.
+const READING_INTERVAL_SECONDS: f64 = 0.5;
 /// Bounds the memory. It is more than a round usually has, and the one that was used longest ago goes.
 const MOST_RECEIVERS: usize = 24;
 
@@ -37,6 +39,16 @@ pub(crate) struct ReceiverBank {
     gain_db: Option<f32>,
     input_check: InputCheck,
     began: Instant,
+    unreported: Unreported,
+}
+
+/// What has been heard since the last reading.
+#[derive(Default)]
+struct Unreported {
+    /// The frequency, the gain and the activity that the last reading gave.
+    last: Option<(Option<u64>, Option<f32>, Activity)>,
+    seconds: f64,
+    observations: Vec<Observation>,
 }
 
 /// What the [`Source`]'s methods of these names say.
@@ -82,6 +94,7 @@ impl ReceiverBank {
             gain_db: None,
             input_check: InputCheck::new(),
             began: Instant::now(),
+            unreported: Unreported::default(),
         }
     }
 
@@ -144,8 +157,15 @@ impl ReceiverBank {
                 survey: frequency_hz.zip(receiver.band()).map(survey),
             }
         });
-        let reading = Reading { signal, frequency_hz, channel: channel.cloned(), gain_db: gain.gain_db, observation };
-        self.context.report(RadioEvent::Reading(reading));
+        let (unreported, last) = (&mut self.unreported, Some((frequency_hz, gain.gain_db, meter.activity)));
+        unreported.observations.extend(observation);
+        unreported.seconds += block.seconds(input) + block.idle_seconds + block.lost_seconds;
+        if unreported.last != last || unreported.seconds >= READING_INTERVAL_SECONDS {
+            let Unreported { observations, .. } =
+                std::mem::replace(unreported, Unreported { last, ..Default::default() });
+            let (channel, gain_db) = (channel.cloned(), gain.gain_db);
+            self.context.report(RadioEvent::Reading(Reading { signal, frequency_hz, channel, gain_db, observations }));
+        }
         Ok(meter.activity)
     }
 
@@ -168,6 +188,7 @@ impl ReceiverBank {
         self.source.can_wait = true;
         self.with_receiver(Receiver::finish);
         self.receivers.clear();
+        self.unreported.last = None;
     }
 
     fn pass_time(&mut self, seconds: f64) {
@@ -314,6 +335,22 @@ mod tests {
         bank.hear(input, None, &SampleBlock::unbroken(&hiss), GainState::default(), SourceTraits::default()).unwrap();
         let Ok(RadioEvent::Reading(reading)) = events.try_recv() else { panic!("no reading") };
         (reading.signal, monitor)
+    }
+
+    #[test]
+    fn a_reading_comes_each_half_second_with_every_observation_and_at_once_for_a_new_gain() {
+        let ((sender, events), (snapshot, status)) = (mpsc::channel(), SharedStatus::for_test());
+        snapshot.send_modify(|it| it.wants_observations = true);
+        let report = Arc::new(move |event| sender.send(event).unwrap());
+        let context = RadioContext { report, status, monitor: Monitor::default(), clock: Default::default() };
+        let mut bank = ReceiverBank::new(Options::default(), false, false, context, mpsc::sync_channel(1).0);
+        let (input, block) = (Input::Audio { rate_hz: 16e3 }, SampleBlock::unbroken(&[0.0; 1000]));
+        for gain_db in [10.0; 19].into_iter().chain([20.0]) {
+            let gain = GainState { gain_db: Some(gain_db), ..GainState::default() };
+            bank.hear(input, None, &block, gain, SourceTraits::default()).unwrap();
+        }
+        let blocks = |event| if let RadioEvent::Reading(reading) = event { reading.observations.len() } else { 0 };
+        assert_eq!(events.try_iter().map(blocks).collect::<Vec<_>>(), [1, 8, 8, 3]);
     }
 
     #[test]

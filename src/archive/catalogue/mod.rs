@@ -20,6 +20,7 @@ use rusqlite::backup::Backup;
 use rusqlite::{Connection, ErrorCode, OpenFlags, Params, Row, TransactionBehavior};
 
 use super::error::{IoContext, Result};
+use super::fingerprint::Fingerprint;
 use super::state_directory;
 use crate::util::files;
 use crate::util::panics::lock;
@@ -50,11 +51,13 @@ pub(crate) struct Catalogue {
     directory: PathBuf,
     is_read_only: bool,
     copy: Arc<Mutex<Option<Connection>>>,
+    /// The file's id, for as long as the file stays as it was.
+    known_id: Arc<Mutex<Option<(Fingerprint, CatalogueId)>>>,
 }
 
 impl Catalogue {
     pub fn new(directory: PathBuf) -> Self {
-        Self { directory, is_read_only: false, copy: Arc::default() }
+        Self { directory, is_read_only: false, copy: Arc::default(), known_id: Arc::default() }
     }
 
     /// A handle that works on a copy from the start, and so changes nothing on the disk.
@@ -92,7 +95,12 @@ impl Catalogue {
 
     /// Which file is in use. `None` while the copy is.
     pub fn id(&self) -> Option<CatalogueId> {
-        self.query(id).ok().filter(|_| lock(&self.copy).is_none())
+        let (now, mut known) =
+            (Fingerprint::of([self.directory.clone(), self.directory.join(FILE)]), lock(&self.known_id));
+        let id = known.filter(|(then, _)| *then == now).map(|(_, id)| id).or_else(|| self.query(id).ok());
+        let id = id.filter(|_| lock(&self.copy).is_none());
+        *known = id.map(|id| (now, id));
+        id
     }
 
     /// What a damaged catalogue has cost, for as long as that is kept.

@@ -3,9 +3,10 @@
 mod scan;
 
 use jiff::{SignedDuration, Timestamp};
+use rusqlite::Connection;
 
-pub(crate) use self::scan::{Fingerprint, fingerprint, refresh, refresh_composites};
 pub(super) use self::scan::{PictureRow, next_position};
+pub(crate) use self::scan::{fingerprint, refresh, refresh_composites};
 use super::catalogue::select;
 use super::error::Result;
 use super::name::PictureId;
@@ -34,6 +35,23 @@ impl Composite {
     pub fn own(&self) -> impl Iterator<Item = &PictureId> {
         self.sources.iter().filter_map(ReceptionId::as_own)
     }
+}
+
+/// What a picture's sidecar said when it was last read.
+pub(crate) struct PictureFacts {
+    /// As [`Sender::key`](super::Sender::key) gives it.
+    pub sender_key: String,
+    /// Whether another station received it.
+    pub is_foreign: bool,
+    pub quality_db: f32,
+}
+
+pub(crate) fn facts(db: &Connection, id: &PictureId) -> rusqlite::Result<Option<PictureFacts>> {
+    let sql = "SELECT sender, is_foreign, quality_db FROM pictures WHERE name = ? AND quality_db IS NOT NULL";
+    let read = |row: &rusqlite::Row| {
+        Ok(PictureFacts { sender_key: row.get(0)?, is_foreign: row.get(1)?, quality_db: row.get(2)? })
+    };
+    Ok(select(db, sql, [id], read)?.pop())
 }
 
 /// The latest time that a right clock can have given to anything stored.

@@ -3,15 +3,15 @@
 //! Only the folders whose modification time has changed are read. Nothing here touches a file.
 
 use std::collections::{BTreeMap, HashMap};
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use jiff::civil::Date;
 use rusqlite::Connection;
 
 use crate::archive::catalogue::{select, state};
 use crate::archive::error::{Result, warn_of};
+use crate::archive::fingerprint::{Fingerprint, is_settled, modified};
 use crate::archive::layout::{BEST_DIRECTORY, LATEST};
 use crate::archive::listing::{self, our_files};
 use crate::archive::name::{Part, PictureId};
@@ -19,8 +19,6 @@ use crate::archive::quality::quality_db;
 use crate::archive::root::Archive;
 use crate::archive::sidecar::Sidecar;
 
-/// A folder can change again within one tick of its file system's clock, which on FAT is two seconds.
-const CLOCK_TICK: Duration = Duration::from_secs(3);
 /// The rows of one transaction, which keeps other writers out for a moment.
 const BATCH_ROWS: usize = 5000;
 /// To read this many folders again costs less than to write down that they have not changed.
@@ -28,19 +26,10 @@ const MOST_UNSTAMPED_FOLDERS: usize = 8;
 /// Set once every folder has been read.
 const COMPLETE_KEY: &str = "is_indexed";
 
-/// A value that differs after any picture or composite has come or gone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Fingerprint(u64);
-
-/// It takes one look at each folder, and reads no file.
+/// It differs after any picture or composite has come or gone.
 pub(crate) fn fingerprint(archive: &Archive) -> Fingerprint {
     let days = listing::days(&archive.root).unwrap_or_default().into_iter().map(|day| day.to_string());
-    let mut hasher = DefaultHasher::new();
-    for name in days.chain([BEST_DIRECTORY, LATEST].map(str::to_owned)) {
-        // A second change can leave a recent time as it is, so the value changes once more when the time has settled.
-        (modified(&archive.file(&name)).map(|time| (time, is_settled(time))), name).hash(&mut hasher);
-    }
-    Fingerprint(hasher.finish())
+    Fingerprint::of(days.chain([BEST_DIRECTORY, LATEST].map(str::to_owned)).map(|name| archive.file(&name)))
 }
 
 pub(crate) fn refresh(archive: &Archive) -> Result<()> {
@@ -261,15 +250,6 @@ pub(crate) fn refresh_composites(archive: &Archive) -> Result<()> {
         }
         Ok(())
     })
-}
-
-fn modified(path: &Path) -> Option<SystemTime> {
-    path.metadata().and_then(|metadata| metadata.modified()).ok()
-}
-
-/// Whether any further change would give a file another modification time.
-fn is_settled(modified: SystemTime) -> bool {
-    modified.elapsed().unwrap_or_else(|ahead| ahead.duration()) > CLOCK_TICK
 }
 
 fn nanoseconds(time: SystemTime) -> i64 {

@@ -36,7 +36,7 @@ impl State {
         radio_status::apply(&mut self.shown.status, &event);
         match event {
             RadioEvent::Reading(reading) if self.observations.len() < MOST_OBSERVATIONS => {
-                self.observations.extend(reading.observation);
+                self.observations.extend(reading.observations);
             }
             RadioEvent::Working { reaches_hf, .. } => self.shown.reaches_hf = reaches_hf,
             RadioEvent::Closed => self.schedule.radio_closed(),

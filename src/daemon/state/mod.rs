@@ -123,6 +123,11 @@ impl State {
             }
             Event::Pruned => self.housekept(),
             Event::Surveyed(survey) => self.surveyed(survey),
+            Event::Amended(amendments) => {
+                if let Some(sky) = &mut self.sky {
+                    sky.amend(amendments);
+                }
+            }
             Event::Elements(index, supply) => {
                 if let Some(sky) = &mut self.sky {
                     sky.take_elements(index, *supply);

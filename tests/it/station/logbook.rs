@@ -1,6 +1,7 @@
 //! The logbook of a real daemon, under an orbit that is made to pass over it now.
 
 use std::fs;
+use std::process::Command;
 
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
@@ -58,4 +59,32 @@ fn a_pass_is_announced_and_outlasts_a_stop_and_those_before_it_are_listed_as_mis
     assert!(table.lines().count() == 3 && table.ends_with("The station was off, so it missed this pass.\n"), "{table}");
     let newest: Value = serde_json::from_str(daemon.output_of("passes --past --json").lines().next().unwrap()).unwrap();
     assert_eq!(newest["rise"], listed[0]["rise"]);
+}
+
+#[test]
+fn an_entry_of_0_3_follows_a_correction_whether_or_not_the_station_runs() {
+    let place = "[station]\nlatitude = 90\nlongitude = 0\n[orbit]\nelements_file = 'iss.json'";
+    let mut daemon = Daemon::new(&format!("{PLAYER}{place}\n[web]\nlisten = '127.0.0.1:0'"));
+    let fixture = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/archive-0.3/.");
+    assert!(Command::new("cp").args(["-r", fixture]).arg(daemon.file("pictures")).status().unwrap().success());
+    let printed =
+        |daemon: &Daemon| -> Value { serde_json::from_str(&daemon.output_of("passes --past --json")).unwrap() };
+    let before = printed(&daemon);
+    let [first, second] = [0, 1].map(|index| before["picture_files"][index].as_str().unwrap());
+    daemon.output_of(&format!("archive set {first} --satellite none"));
+    assert_eq!(printed(&daemon)["picture_files"], json!([second]));
+
+    let wait_for = |daemon: &Daemon, files: Value| {
+        until("the entry", || {
+            let listed: Value = serde_json::from_str(&daemon.get("passes.json").1).unwrap();
+            let stored: Value =
+                daemon.catalogue().query_one("SELECT report FROM logbook", [], |row| row.get(0)).unwrap();
+            (listed[0]["picture_files"] == files && stored["picture_files"] == files).then_some(())
+        })
+    };
+    daemon.start();
+    wait_for(&daemon, json!([second]));
+    daemon.output_of(&format!("archive set {first} --satellite ISS"));
+    wait_for(&daemon, json!([first, second]));
+    assert!(["pictures", "best_picture", "outcome"].iter().all(|key| printed(&daemon)[key] == before[key]));
 }
