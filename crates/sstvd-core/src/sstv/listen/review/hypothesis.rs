@@ -40,7 +40,8 @@ pub(super) fn frame(mode: &'static Mode, period_ms: f64) -> PictureFrame {
     }
 }
 
-/// The cheapest hypothesis. A header that the live pass did not tie to the lines is also tried as not being theirs.
+/// The cheapest hypothesis. A header that is not tied to the lines, by the live pass or by its time, is
+/// also tried as not being theirs.
 pub(super) fn best_hypothesis(
     input: &ReviewInput,
     runs: &[Run],
@@ -59,9 +60,10 @@ pub(super) fn best_hypothesis(
     };
     let mut unanchored = runs.to_vec();
     unanchored[0].gap = None;
+    let follows_header = runs[0].gap.as_ref().is_some_and(|gap| gap.keeps_step_over(1, period_ms));
     let anchors = match header {
         None => vec![(None, runs, 0.0)],
-        Some(_) if input.track.header.is_some() => vec![(header, runs, 0.0)],
+        Some(_) if input.track.header.is_some() || follows_header => vec![(header, runs, 0.0)],
         Some(_) => vec![(header, runs, 0.0), (None, &unanchored[..], STRAY_HEADER_COST)],
     };
     let mut hypotheses = Vec::new();

@@ -35,7 +35,7 @@ const NOISY_PAUSE_COST: f32 = 5.0;
 const HIDDEN_JUMP_COST: f32 = 3.0;
 /// What it costs that a fade happened to begin just as a line ended.
 const CHANCE_END_COST: f32 = 2.0;
-/// What it costs that a second picture begins after a fade, and straight after a line of the first.
+/// What it costs that a second picture begins after a long fade, and so soon after the first that one fault could be all.
 const NEW_PICTURE_COST: f32 = 5.0;
 const ABRUPT_NEW_PICTURE_COST: f32 = 14.0;
 /// On top of that, the cost of its keeping step with the first by chance.
@@ -154,7 +154,7 @@ impl Gap {
         self.ms > 2.0 * period_ms + 2.0 * SHORT_LOSS_MS
     }
 
-    fn keeps_step_over(&self, lines: usize, period_ms: f64) -> bool {
+    pub fn keeps_step_over(&self, lines: usize, period_ms: f64) -> bool {
         self.is_in_step && (self.ms / period_ms).round() as usize == lines
     }
 
@@ -192,6 +192,9 @@ impl Gap {
             stall_cost + out_of_step + SECOND_FAULT_COST + unseen_share * UNSEEN_STALL_COST
         } else if rest_ms < 0.0 && -lost_ms < LONGEST_LOSS_MS {
             out_of_step + NOISY_PAUSE_COST
+        } else if rest_ms > 0.0 && -lost_ms < SHORT_STALL_MS {
+            // Some of the silence took the place of lines, and some was added.
+            out_of_step + SECOND_FAULT_COST
         } else {
             return None;
         };
@@ -200,7 +203,7 @@ impl Gap {
 
     /// What it costs that the run after the gap begins another picture.
     fn new_picture_cost(&self, period_ms: f64) -> f32 {
-        let cost = if self.is_fade(period_ms) { NEW_PICTURE_COST } else { ABRUPT_NEW_PICTURE_COST };
+        let cost = if self.ms > period_ms + LONGEST_LOSS_MS { NEW_PICTURE_COST } else { ABRUPT_NEW_PICTURE_COST };
         if self.is_in_step { cost + IN_STEP_NEW_PICTURE_COST } else { cost }
     }
 }

@@ -21,6 +21,9 @@ const REPEATED_LINE_SCORE: f32 = 3.0;
 const FADED_DB: f32 = 10.0;
 /// Audio this far below the lines on each side is silence. De-emphasis alone makes 6 dB between sync and white.
 const SILENT_DB: f32 = 7.0;
+/// The picture tones beside a pulse are judged over this long, and a picture is clear if all but this share have them.
+const BESIDE_MS: f64 = 40.0;
+const MOST_STRAY_SHARE: f64 = 0.1;
 /// How well a header's time is measured.
 const HEADER_ERROR_MS: f64 = 3.0;
 /// The end of a run is judged by this many lines, and by this much of its last one.
@@ -103,6 +106,35 @@ impl<'a> ReviewedLines<'a> {
             }
         }
         runs.retain(|run| !run.is_empty());
+        self.without_stray_pulses(runs)
+    }
+
+    /// Other sound, such as telemetry, can hold chance pulses. So beside a jump in a clear picture, a run's last pulse must
+    /// have picture tones before it, and its first must have them after it.
+    fn without_stray_pulses(&self, mut runs: Vec<Range<usize>>) -> Vec<Range<usize>> {
+        let (map, mode) = (self.input.map, self.input.track.mode);
+        let lacks_tones = |line: usize, from_ms: f64| {
+            let Mark { at_ms, offset_hz, .. } = self.marks()[line];
+            !map.has_picture_tones(at_ms + from_ms..at_ms + from_ms + BESIDE_MS, mode.band, offset_hz)
+        };
+        let lacks_before = |line: &usize| lacks_tones(*line, -BESIDE_MS);
+        let lacks_after = |line: &usize| lacks_tones(*line, mode.sync_length_ms());
+        let lines = || runs.iter().cloned().flatten();
+        if runs.len() < 2 || lines().filter(lacks_after).count() as f64 > MOST_STRAY_SHARE * lines().count() as f64 {
+            return runs;
+        }
+        let mut next = 1;
+        while next < runs.len() {
+            if !self.is_in_step(&runs[next - 1], &runs[next]) {
+                runs[next - 1].end -= runs[next - 1].clone().rev().take_while(lacks_before).count();
+                runs[next].start += runs[next].clone().take_while(lacks_after).count();
+            }
+            // A run that has gone leaves its neighbours beside the jump.
+            match runs.extract_if(.., |run| Range::is_empty(run)).count() {
+                0 => next += 1,
+                _ => next = 1,
+            }
+        }
         runs
     }
 
