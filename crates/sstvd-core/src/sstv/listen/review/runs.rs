@@ -9,7 +9,7 @@ use super::numbering::{Gap, Run, RunEnding, SHORT_LOSS_MS, SILENCE_SLACK_MS};
 use super::phase::Evidence;
 use super::pulses::{self, Pulses};
 use super::trellis::MOST_SCORE;
-use crate::dsp::median;
+use crate::dsp::{median, quantile};
 use crate::sstv::listen::header::{self, Announcement};
 use crate::sstv::listen::pulse::{HIT_SCORE, Pulse};
 use crate::sstv::listen::{presence, separators};
@@ -21,9 +21,11 @@ const REPEATED_LINE_SCORE: f32 = 3.0;
 const FADED_DB: f32 = 10.0;
 /// Audio this far below the lines on each side is silence. De-emphasis alone makes 6 dB between sync and white.
 const SILENT_DB: f32 = 7.0;
-/// The picture tones beside a pulse are judged over this long, and a picture is clear if all but this share have them.
+/// The picture tones beside a pulse are judged over this long, and must have this much of their usual share of the energy.
 const BESIDE_MS: f64 = 40.0;
-const MOST_STRAY_SHARE: f64 = 0.1;
+const LEAST_OF_USUAL_TONES: f32 = 0.85;
+/// A picture is clear if all but this share of its pulses have them.
+const MOST_STRAY_SHARE: f32 = 0.2;
 /// How well a header's time is measured.
 const HEADER_ERROR_MS: f64 = 3.0;
 /// The end of a run is judged by this many lines, and by this much of its last one.
@@ -113,16 +115,20 @@ impl<'a> ReviewedLines<'a> {
     /// have picture tones before it, and its first must have them after it.
     fn without_stray_pulses(&self, mut runs: Vec<Range<usize>>) -> Vec<Range<usize>> {
         let (map, mode) = (self.input.map, self.input.track.mode);
-        let lacks_tones = |line: usize, from_ms: f64| {
-            let Mark { at_ms, offset_hz, .. } = self.marks()[line];
-            !map.has_picture_tones(at_ms + from_ms..at_ms + from_ms + BESIDE_MS, mode.band, offset_hz)
-        };
-        let lacks_before = |line: &usize| lacks_tones(*line, -BESIDE_MS);
-        let lacks_after = |line: &usize| lacks_tones(*line, mode.sync_length_ms());
-        let lines = || runs.iter().cloned().flatten();
-        if runs.len() < 2 || lines().filter(lacks_after).count() as f64 > MOST_STRAY_SHARE * lines().count() as f64 {
+        if runs.len() < 2 {
             return runs;
         }
+        let tone_share = |line: usize, from_ms: f64| {
+            let Mark { at_ms, offset_hz, .. } = self.marks()[line];
+            map.picture_share(frames(at_ms + from_ms..at_ms + from_ms + BESIDE_MS), mode.band, offset_hz).0
+        };
+        let shares = || runs.iter().cloned().flatten().map(|line| tone_share(line, mode.sync_length_ms()));
+        let least_share = LEAST_OF_USUAL_TONES * median(shares());
+        if quantile(shares(), MOST_STRAY_SHARE) < least_share {
+            return runs;
+        }
+        let lacks_before = |line: &usize| tone_share(*line, -BESIDE_MS) < least_share;
+        let lacks_after = |line: &usize| tone_share(*line, mode.sync_length_ms()) < least_share;
         let mut next = 1;
         while next < runs.len() {
             if !self.is_in_step(&runs[next - 1], &runs[next]) {
