@@ -77,3 +77,10 @@ fn a_thin_frame_is_seldom_taken_for_the_blur_of_the_tone_beside_it() {
     let errors = [(); 24].map(|()| frame_error(random.u32(4..6), 2, &mut random));
     assert!(errors.iter().filter(|&&error| error > 30).count() <= 3, "{errors:?}");
 }
+
+#[test]
+fn a_frame_of_two_or_three_pixels_keeps_its_colour() {
+    let mut random = fastrand::Rng::with_seed(2);
+    let errors = [(); 24].map(|()| frame_error(random.u32(2..4), 2, &mut random));
+    assert!(errors.iter().filter(|&&error| error > 30).count() <= 1, "{errors:?}");
+}

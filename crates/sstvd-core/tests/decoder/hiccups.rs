@@ -230,6 +230,42 @@ proptest! {
     }
 
     #[test]
+    fn a_pause_for_telemetry_leaves_one_picture_with_its_rows_in_place(
+        mode in any_mode(), picture in 0..4_usize, snr_db in 18.0..40.0, at in 0.0..1.0, seconds in 0.3..2.5, seed: u64,
+    ) {
+        let (mut sent, mut random) = (Sent::new(Transmission::new(mode), picture), fastrand::Rng::with_seed(seed));
+        let bits = std::iter::repeat_with(|| [if random.bool() { 1200.0 } else { 2200.0 }; RATE_HZ as usize / 1200]);
+        let packets = bits.flatten().take(samples(seconds)).scan(0.0, |turns, hz| {
+            *turns += hz / RATE_HZ;
+            Some((std::f64::consts::TAU * *turns).sin() as f32)
+        });
+        let (at, peak) = (sent.place(at), sent.audio.iter().copied().fold(0.0, f32::max));
+        sent.spoil(at..at);
+        sent.audio.splice(at..at, packets.map(|sample| peak * sample));
+        sent.assert_in_place(&only(receive(&sent.audio, snr_db)), 6.0);
+    }
+
+    #[test]
+    fn a_stall_in_a_dropout_does_not_split_the_picture(
+        mode in any_mode(), picture in 0..4_usize, at in 0.1..0.9, seconds in 1.0..3.0, added_seconds in 0.11..0.3,
+    ) {
+        let mut sent = Sent::new(Transmission::new(mode), picture);
+        sent.edit(vec![(at, Edit::Fade(seconds))]);
+        let at = sent.audio.windows(samples(0.9)).position(|it| it.iter().all(|&sample| sample == 0.0)).unwrap();
+        sent.audio.splice(at..at, vec![0.0; samples(added_seconds)]);
+        prop_assert_eq!(only(receive(&sent.audio, 30.0)).mode, mode);
+    }
+
+    #[test]
+    fn a_header_still_names_the_mode_when_a_stall_follows_its_first_lines(lines in 3..5_usize, seconds in 3.0..8.0) {
+        let mut sent = Sent::new(Transmission::new(mode("martin4")), 0);
+        let at = samples(HEADER_SECONDS) + lines * sent.line_samples;
+        sent.spoil(at..at);
+        sent.audio.splice(at..at, vec![0.0; samples(seconds)]);
+        sent.assert_in_place(&only(receive(&sent.audio, 25.0)), 6.0);
+    }
+
+    #[test]
     fn a_picture_joined_after_another_faded_out_is_its_own(
         mode in any_mode(), snr_db in 14.0..40.0, cut in 0.3..0.5, joined in 0.04..0.15, pause_seconds in 2.0..40.0,
     ) {

@@ -9,8 +9,10 @@
 use num_complex::Complex32;
 
 use super::quality::RowSnr;
+use super::thin_frame::ThinFrame;
 use crate::dsp::{around, mean, median, moving_mean, phasor};
 use crate::sstv::Mode;
+use crate::sstv::colour::NEUTRAL;
 use crate::sstv::mode::{Colour, Segment};
 use crate::sstv::plane::Plane;
 
@@ -96,8 +98,17 @@ pub(super) fn clean(mode: &Mode, planes: &mut [Plane], snr: &RowSnr, radians: &E
         let responses: Vec<Option<StepResponse>> = (0..planes.len()).map(measure).collect();
         (side, tones, responses)
     });
+    let rows = sides[0].1[0].iter().map(|&(row, _)| row);
+    let thin_frame = (mode.colour == Colour::YCbCr).then(|| ThinFrame::find(&planes[0], rows)).flatten();
+    let follows_neutral =
+        |index: &usize| sides[0].1[*index].iter().all(|(_, tone)| (tone - NEUTRAL).abs() < LEAST_STEP);
+    let frame_colours: Vec<_> = (1..planes.len())
+        .filter(follows_neutral)
+        .filter_map(|index| Some((index, thin_frame?.colour_in(&planes[index]))))
+        .collect();
     // A photograph can be plain along one side, but a frame goes all round.
-    let has_frame = sides.iter().all(|(.., responses)| responses[0].as_ref().is_some_and(|luma| luma.is_steady));
+    let has_frame = thin_frame.is_some()
+        || sides.iter().all(|(.., responses)| responses[0].as_ref().is_some_and(|luma| luma.is_steady));
     for (side, tones, responses) in sides {
         // A border that shows in one plane is in the others too.
         let has_border = has_frame || responses.iter().flatten().any(|response| !response.is_plausible);
@@ -111,6 +122,7 @@ pub(super) fn clean(mode: &Mode, planes: &mut [Plane], snr: &RowSnr, radians: &E
             }
         }
     }
+    frame_colours.iter().for_each(|(index, colour)| colour.paint(&mut planes[*index]));
     for side in [Side::Left, Side::Right] {
         remove_alternation(&mut planes[0], side, reach(0));
     }
@@ -182,7 +194,7 @@ struct StepResponse {
     is_chroma: bool,
     /// Whether it has the shape of a step response, and so is not a border.
     is_plausible: bool,
-    /// Whether one of its columns hardly changes from row to row, as in a frame that is too thin to spoil that shape.
+    /// Whether a column of luma hardly changes from row to row, as in a frame that is too thin to spoil that shape.
     is_steady: bool,
 }
 
@@ -231,11 +243,13 @@ impl StepResponse {
             let usual = median(codes());
             median(codes().map(|code| (code - usual).abs()))
         };
-        let is_steady =
-            |depth: usize| spread(depth) + SPREAD_MARGIN < STEADY_SHARE * (1.0 - leaks[depth]) * spread(early + reach);
+        let is_steady = !is_chroma && {
+            let inner = spread(early + reach);
+            (early..falling).any(|depth| spread(depth) + SPREAD_MARGIN < STEADY_SHARE * (1.0 - leaks[depth]) * inner)
+        };
         let is_plausible = leaks[early..falling].iter().all(|leak| FALLING_LEAK.contains(leak))
             && leaks[falling..].iter().all(|leak| leak.abs() < RINGING_LEAK);
-        Some(Self { is_steady: (early..falling).any(is_steady), leaks, sure, is_chroma, is_plausible })
+        Some(Self { is_steady, leaks, sure, is_chroma, is_plausible })
     }
 
     /// Beside a border the leak cannot be measured, so only the vivid stripe in the outermost chroma is covered.

@@ -26,6 +26,7 @@ mod render;
 mod shrink;
 mod slope;
 mod sync;
+mod thin_frame;
 mod timing;
 mod whistle;
 
