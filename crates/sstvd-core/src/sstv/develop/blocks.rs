@@ -1,7 +1,8 @@
 //! Transform-domain filtering of a plane, in overlapping blocks that are added back with weights.
 //!
 //! Both transforms are separable, so the vertical one is done once for a whole band of blocks, and each block
-//! costs only a 16 by 16 matrix product.
+//! costs only a matrix product. Each wave is even or odd about the block's middle, so that product splits into two of half
+//! the size, one on the sums of mirrored pixels and one on their differences: the even-odd decomposition.
 
 use std::f32::consts::PI;
 
@@ -9,6 +10,8 @@ use crate::dsp::{LANES, vectorised};
 use crate::sstv::plane::Plane;
 
 pub(super) const SIZE: usize = 16;
+/// The waves before this index are even, and the rest are odd.
+pub(super) const HALF: usize = SIZE / 2;
 /// Blocks start this far apart along a band, and every other band is staggered by half of that.
 const STEP: usize = 8;
 /// The mirrored border that gives the outermost pixels their share of blocks.
@@ -33,13 +36,16 @@ pub(super) enum Overlap {
 /// A transform, or a block's coefficients by vertical frequency and then by horizontal.
 pub(super) type Matrix = [[f32; SIZE]; SIZE];
 
+/// The matrix of the even waves above that of the odd ones, over the first half of the pixels.
+type HalfMatrices = [[f32; HALF]; SIZE];
+
 /// A one-dimensional transform, used along both axes.
 pub(super) struct Basis {
-    /// Each way by frequency and then by pixel, and the same transposed.
-    analysis: Matrix,
-    analysis_by_pixel: Matrix,
-    synthesis: Matrix,
-    synthesis_by_pixel: Matrix,
+    /// Each way by frequency and then by pixel, and the same with each half transposed.
+    analysis: HalfMatrices,
+    analysis_by_pixel: HalfMatrices,
+    synthesis: HalfMatrices,
+    synthesis_by_pixel: HalfMatrices,
     /// By distance, then by frequency: the autocorrelation of that wave, for both signs of the distance together.
     overlaps: Matrix,
     /// The gain at each pixel of analysis followed by synthesis.
@@ -51,7 +57,8 @@ pub(super) struct Basis {
 impl Basis {
     /// The discrete cosine transform (DCT-II), with a gentle window on the way back to hide block edges.
     pub fn cosine() -> Self {
-        let wave = |frequency: usize, pixel: usize| {
+        let wave = |index: usize, pixel: usize| {
+            let frequency = 2 * (index % HALF) + index / HALF;
             (PI * frequency as f32 * (pixel as f32 + 0.5) / SIZE as f32).cos()
                 * if frequency == 0 { 0.5_f32.sqrt() } else { 1.0 }
         };
@@ -61,8 +68,9 @@ impl Basis {
     /// A Fourier transform with a sine window, at the odd frequencies: eight cosines, then the eight sines of the same frequencies.
     pub fn fourier() -> Self {
         let wave = |frequency: usize, pixel: usize| {
-            let radians = 2.0 * PI * ((frequency % (SIZE / 2)) as f32 + 0.5) * (pixel as f32 + 0.5) / SIZE as f32;
-            if frequency < SIZE / 2 { radians.cos() } else { radians.sin() }
+            let radians =
+                2.0 * PI * ((frequency % HALF) as f32 + 0.5) * (pixel as f32 + 0.5 - HALF as f32) / SIZE as f32;
+            if frequency < HALF { radians.cos() } else { radians.sin() }
         };
         Self::new(wave, |pixel| 2.0_f32.sqrt() * sine_window(pixel), sine_window)
     }
@@ -80,11 +88,15 @@ impl Basis {
         };
         let sums = analysis.map(|row| row.iter().sum::<f32>());
         let length: f32 = sums.iter().map(|sum| sum * sum).sum();
+        let halves = |full: Matrix| full.map(|wave| std::array::from_fn(|pixel| wave[pixel]));
+        let by_pixel = |full: Matrix| {
+            std::array::from_fn(|row| std::array::from_fn(|wave| full[row / HALF * HALF + wave][row % HALF]))
+        };
         Self {
-            analysis,
-            analysis_by_pixel: matrix(&|pixel, frequency| analysis[frequency][pixel]),
-            synthesis,
-            synthesis_by_pixel: matrix(&|pixel, frequency| synthesis[frequency][pixel]),
+            analysis: halves(analysis),
+            analysis_by_pixel: by_pixel(analysis),
+            synthesis: halves(synthesis),
+            synthesis_by_pixel: by_pixel(synthesis),
             overlaps: matrix(&overlap),
             window: std::array::from_fn(|pixel| before(pixel) * after(pixel)),
             flat: matrix(&|vertical, horizontal| sums[vertical] * sums[horizontal] / length),
@@ -132,34 +144,36 @@ vectorised! {
         let mut bands = vec![pixels.clone(); planes.len()];
         let (mut kept, mut band_weights) = (pixels.clone(), vec![0.0; padded_width]);
         let (mut sum, mut weights) = (Plane::filled(width, height, 0.0), Plane::filled(width, height, 0.0));
-        let mut blocks = Blocks::default();
+        let (mut blocks, mut folded) = (Blocks::default(), Matrix::default());
 
         for (band, top) in (0..height + BORDER).step_by(overlap as usize).enumerate() {
             for (plane, band) in planes.iter().zip(&mut bands) {
                 for (row, padded) in pixels.chunks_exact_mut(padded_width).enumerate() {
-                    pad(plane.row(mirror(top + row, height)), padded);
+                    pad(plane.row(mirror(top + paired(row), height)), padded);
                 }
-                transform_columns(&basis.analysis, &pixels, band);
+                butterfly_rows(&mut pixels);
+                multiply_columns(&basis.analysis, &pixels, band);
             }
             let variances = basis.variances((top..top + SIZE).map(|row| &noise[mirror(row, height)]));
             kept.fill(0.0);
             band_weights.fill(0.0);
             for left in (band % 2 * STEP / 2..width + BORDER).step_by(STEP) {
                 for (block, band) in blocks.iter_mut().zip(&bands) {
-                    for (pair, rows) in block.as_chunks_mut::<2>().0.iter_mut().zip(band.chunks_exact(2 * padded_width)) {
-                        *pair = multiply_rows([&rows[left..], &rows[padded_width + left..]], &basis.analysis_by_pixel);
+                    for (folded, row) in folded.iter_mut().zip(band.chunks_exact(padded_width)) {
+                        *folded = fold(&row[left..]);
                     }
+                    multiply_rows(&folded, &basis.analysis_by_pixel, block);
                 }
                 let weight = shrink(&mut blocks, &basis.flat, &variances);
-                for (pair, rows) in blocks[0].as_chunks::<2>().0.iter().zip(kept.chunks_exact_mut(2 * padded_width)) {
-                    let [upper, lower] = multiply_rows([&pair[0], &pair[1]], &basis.synthesis);
-                    add_scaled(&mut rows[left..][..SIZE], &upper, weight);
-                    add_scaled(&mut rows[padded_width + left..][..SIZE], &lower, weight);
+                multiply_rows(&blocks[0], &basis.synthesis, &mut folded);
+                for (folded, row) in folded.iter().zip(kept.chunks_exact_mut(padded_width)) {
+                    add_scaled(&mut row[left..][..SIZE], &unfold(folded), weight);
                 }
                 add_scaled(&mut band_weights[left..][..SIZE], &basis.window, weight);
             }
-            transform_columns(&basis.synthesis_by_pixel, &kept, &mut pixels);
-            for (row, padded) in pixels.chunks_exact(padded_width).enumerate() {
+            multiply_columns(&basis.synthesis_by_pixel, &kept, &mut pixels);
+            butterfly_rows(&mut pixels);
+            for (row, padded) in (0..SIZE).map(paired).zip(pixels.chunks_exact(padded_width)) {
                 if let Some(target) = (top + row).checked_sub(BORDER).filter(|&target| target < height) {
                     add_scaled(sum.row_mut(target), &padded[BORDER..], 1.0);
                     add_scaled(weights.row_mut(target), &band_weights[BORDER..], basis.window[row]);
@@ -184,33 +198,65 @@ fn add_scaled(sum: &mut [f32], values: &[f32], scale: f32) {
     sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value * scale);
 }
 
-/// For each of two rows, the rows of `matrix` weighted by its first values. Doing two shares the loads.
+/// The order that puts each row of a block's second half [`HALF`] after its mirror image.
 #[inline(always)]
-fn multiply_rows(rows: [&[f32]; 2], matrix: &Matrix) -> [[f32; SIZE]; 2] {
-    let (first, second) = (&rows[0][..SIZE], &rows[1][..SIZE]);
-    let (mut upper, mut lower) = ([0.0; SIZE], [0.0; SIZE]);
-    for index in 0..SIZE {
-        for lane in 0..SIZE {
-            upper[lane] += first[index] * matrix[index][lane];
-            lower[lane] += second[index] * matrix[index][lane];
-        }
-    }
-    [upper, lower]
+fn paired(row: usize) -> usize {
+    if row < HALF { row } else { SIZE + HALF - 1 - row }
 }
 
-/// `out = matrix * band`, where each has [`SIZE`] rows.
+/// Replaces the two halves of a band by their sum and their difference.
 #[inline(always)]
-fn transform_columns(matrix: &Matrix, band: &[f32], out: &mut [f32]) {
-    let width = band.len() / SIZE;
-    for (weights, out) in matrix.iter().zip(out.chunks_exact_mut(width)) {
-        out.fill(0.0);
-        for (weights, rows) in weights.as_chunks::<4>().0.iter().zip(band.chunks_exact(4 * width)) {
-            let (a, b, c, d) =
-                (&rows[..width], &rows[width..][..width], &rows[2 * width..][..width], &rows[3 * width..][..width]);
-            for column in 0..width {
-                out[column] += (a[column] * weights[0] + b[column] * weights[1])
-                    + (c[column] * weights[2] + d[column] * weights[3]);
+fn butterfly_rows(band: &mut [f32]) {
+    let (upper, lower) = band.split_at_mut(band.len() / 2);
+    upper.iter_mut().zip(lower).for_each(|(upper, lower)| (*upper, *lower) = (*upper + *lower, *upper - *lower));
+}
+
+/// The sums of a block's mirrored pixels, and then their differences.
+#[inline(always)]
+fn fold(row: &[f32]) -> [f32; SIZE] {
+    let (row, mut folded) = (&row[..SIZE], [0.0; SIZE]);
+    for pixel in 0..HALF {
+        folded[pixel] = row[pixel] + row[SIZE - 1 - pixel];
+        folded[HALF + pixel] = row[pixel] - row[SIZE - 1 - pixel];
+    }
+    folded
+}
+
+/// A row from the first halves of its even part and of its odd part.
+#[inline(always)]
+fn unfold(parts: &[f32; SIZE]) -> [f32; SIZE] {
+    let mut row = [0.0; SIZE];
+    for pixel in 0..HALF {
+        row[pixel] = parts[pixel] + parts[HALF + pixel];
+        row[SIZE - 1 - pixel] = parts[pixel] - parts[HALF + pixel];
+    }
+    row
+}
+
+/// Multiplies each half of each row of `block` by its own matrix.
+#[inline(always)]
+fn multiply_rows(block: &Matrix, matrices: &HalfMatrices, out: &mut Matrix) {
+    for (half, matrix) in matrices.as_chunks::<HALF>().0.iter().enumerate() {
+        for (row, out) in block.iter().zip(&mut *out) {
+            let mut sums = [0.0; HALF];
+            for (value, weights) in row[half * HALF..].iter().zip(matrix) {
+                add_scaled(&mut sums, weights, *value);
             }
+            out[half * HALF..][..HALF].copy_from_slice(&sums);
+        }
+    }
+}
+
+/// Multiplies each half of a `band` of [`SIZE`] rows by its own matrix, from the left.
+#[inline(always)]
+fn multiply_columns(matrices: &HalfMatrices, band: &[f32], out: &mut [f32]) {
+    let width = band.len() / SIZE;
+    for (index, (weights, out)) in matrices.iter().zip(out.chunks_exact_mut(width)).enumerate() {
+        let row = |row: usize| &band[(index / HALF * HALF + row) * width..][..width];
+        let [a, b, c, d, e, f, g, h] = [row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7)];
+        for x in 0..width {
+            out[x] = ((a[x] * weights[0] + b[x] * weights[1]) + (c[x] * weights[2] + d[x] * weights[3]))
+                + ((e[x] * weights[4] + f[x] * weights[5]) + (g[x] * weights[6] + h[x] * weights[7]));
         }
     }
 }

@@ -1,10 +1,11 @@
 //! The rules by which a block's coefficients are shrunk. Each only scales down what was received, in that plane
 //! or in the luma at the same place, so none can add detail that was not sent.
 
-use super::blocks::{Blocks, Matrix, SIZE};
+use super::blocks::{Blocks, HALF, Matrix, SIZE};
 use crate::dsp::{smaller, vectorised};
 
-const HALF: usize = SIZE / 2;
+/// The index of the slowest wave that has no mean.
+const SLOWEST: usize = HALF;
 /// A coefficient is half kept when its power is this many times the noise's, which is near the usual hard threshold of 2.7
 /// deviations.
 const THRESHOLD_VARIANCES: f32 = 7.0;
@@ -47,7 +48,7 @@ fn trust(passed: &[f32; SIZE], variances: &[f32; SIZE]) -> f32 {
     for lane in 0..SIZE {
         noise[lane] = passed[lane] * variances[lane];
     }
-    1.0 / (variances[1] + noise.iter().sum::<f32>())
+    1.0 / (variances[SLOWEST] + noise.iter().sum::<f32>())
 }
 
 vectorised! {
@@ -97,7 +98,7 @@ vectorised! {
             }
         }
         for lane in 0..SIZE {
-            let weight = 1.0 / (variances[lane] + variances[1]);
+            let weight = 1.0 / (variances[lane] + variances[SLOWEST]);
             (together[lane], alone[lane]) = (together[lane] * weight, alone[lane] * weight);
         }
         let share = together.iter().sum::<f32>() / (alone.iter().sum::<f32>() + GUIDE_DOUBT);
