@@ -120,8 +120,10 @@ impl Band {
         if self.samples.end() < start + length as i64 {
             return None;
         }
-        let mut bins = self.load(start);
-        let powers = blanker::cell_powers(&bins);
+        // Each retune is followed by several blocks of nothing, which need no buffer.
+        let is_empty = self.samples.get(start..start + length as i64).iter().all(|&sample| sample == Complex32::ZERO);
+        let mut bins = if is_empty { Vec::new() } else { self.load(start) };
+        let powers = if is_empty { vec![0.0; length / CELL] } else { blanker::cell_powers(&bins) };
         let mut holes: Vec<usize> = (0..powers.len()).filter(|&cell| powers[cell] == 0.0).collect();
         if holes.len() == powers.len() {
             bins.clear();
@@ -150,7 +152,7 @@ impl Band {
 
     /// Gives a block's buffer back, to be used again.
     pub fn recycle(&mut self, block: BandBlock) {
-        self.spare.push(block.bins);
+        self.spare.extend(Some(block.bins).filter(|bins| bins.capacity() > 0));
     }
 
     /// A strong neighbour whose envelope is not constant trips any blanker, and the holes then splatter it over the

@@ -89,7 +89,9 @@ impl ConverterMeter {
         let is_iq = matches!(self.input, Input::Iq { .. });
         // The smallest change in a channel is the converter's step, whatever its number of bits.
         let changes = self.window.iter().zip(&self.window[2..]).map(|(early, late)| (late - early).abs());
-        let step = changes.filter(|&change| change > 0.0).fold(1.0, f32::min);
+        // Positive floats are in the same order as their bits, whose minimum and maximum vectorise.
+        let step = changes.map(|change| if change > 0.0 { change } else { 1.0 }.to_bits()).min();
+        let step = step.map_or(1.0, f32::from_bits).min(1.0);
         ConverterReading {
             peak_dbfs: peak_dbfs(&self.window, if is_iq { HARMLESS_IQ_SHARE } else { HARMLESS_AUDIO_SHARE }),
             floor_dbfs: is_iq.then(|| self.floor_dbfs()),
@@ -113,7 +115,8 @@ fn values_in(input: Input, seconds: f64) -> usize {
 
 fn peak_dbfs(window: &[f32], harmless_share: f32) -> Option<f32> {
     let frames = || window.chunks(window.len().div_ceil(FRAMES));
-    let peak = median(frames().map(|frame| frame.iter().fold(0.0, |peak: f32, value| peak.max(value.abs()))));
+    let highest = |frame: &[f32]| frame.iter().map(|value| value.abs().to_bits()).max().map_or(0.0, f32::from_bits);
+    let peak = median(frames().map(highest));
     if peak > LARGEST_ON_SCALE {
         return None;
     }

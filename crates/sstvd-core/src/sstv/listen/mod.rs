@@ -135,6 +135,7 @@ impl Listener {
         self.not_before_ms = resumes_ms - EDGE_MS;
         self.input_start = InputStart { ms: resumes_ms, away_ms: None };
         self.headers.iter_mut().for_each(|headers| headers.restart(resumes_ms));
+        self.rhythm.rest();
         self.release_history();
         std::mem::take(&mut self.events)
     }
@@ -238,6 +239,9 @@ impl Listener {
         let is_silent = self.sound_ms.end < self.now_ms();
         let is_running = |track: &Track| track.is_locked() && !track.is_full();
         let track = self.state.picture().map(|picture| &picture.track);
+        if self.sound_ms.end < self.now_ms() - 2.0 * MARGIN_MS {
+            self.rhythm.rest();
+        }
         if is_silent || self.state.tracks().any(is_running) {
             return;
         }

@@ -52,8 +52,8 @@ struct Paths {
     period_steps: usize,
     /// How many steps a path may slip to each side in one line.
     slack_steps: usize,
-    /// The best total at each step and tuning, in a ring of a little over one line.
-    totals: Vec<[f32; TUNINGS]>,
+    /// How many steps its ring of totals holds, which is a little over one line.
+    ring_steps: usize,
 }
 
 pub(super) struct RhythmDetector {
@@ -61,6 +61,8 @@ pub(super) struct RhythmDetector {
     /// For each pulse, its scores at each step of the present call.
     scores: Vec<Vec<[f32; TUNINGS]>>,
     paths: Vec<Paths>,
+    /// The best total at each step and tuning, in one ring after another. It is empty while the detector rests.
+    totals: Vec<[f32; TUNINGS]>,
     /// One for each pulse, or none.
     trains: Vec<PulseTrain>,
     next_step: i64,
@@ -106,10 +108,22 @@ impl RhythmDetector {
             let period = period_ms / STEP_MS as f64;
             let slack_steps = (period * CLOCK_ERROR + (period - period.round()).abs()).ceil() as usize;
             let period_steps = period.round() as usize;
-            let totals = vec![[0.0; TUNINGS]; (period_steps + slack_steps + 1).next_power_of_two()];
-            paths.push(Paths { mode, period_ms, pulse_index, period_steps, slack_steps, totals });
+            let ring_steps = (period_steps + slack_steps + 1).next_power_of_two();
+            paths.push(Paths { mode, period_ms, pulse_index, period_steps, slack_steps, ring_steps });
         }
-        Self { scores: vec![Vec::new(); pulses.len()], pulses, paths, trains: Vec::new(), next_step: 0 }
+        Self {
+            scores: vec![Vec::new(); pulses.len()],
+            pulses,
+            paths,
+            totals: Vec::new(),
+            trains: Vec::new(),
+            next_step: 0,
+        }
+    }
+
+    /// Forgets every path, which frees a megabyte.
+    pub fn rest(&mut self) {
+        self.totals = Vec::new();
     }
 
     /// Works through the map to its end, and returns each rhythm's best match. If the last call stopped short of
@@ -117,17 +131,20 @@ impl RhythmDetector {
     pub fn detect(&mut self, map: &ToneMap, from_ms: i64) -> Vec<RhythmMatch> {
         if self.next_step < from_ms / STEP_MS {
             self.next_step = from_ms / STEP_MS;
-            self.paths.iter_mut().for_each(|paths| paths.totals.fill([0.0; TUNINGS]));
+            self.totals.clear();
         }
+        self.totals.resize(self.paths.iter().map(|paths| paths.ring_steps).sum(), [0.0; TUNINGS]);
         let delay_ms = self.pulses.iter().map(|pulse| pulse.settled_ms()).max().unwrap_or_default();
         let steps = self.next_step..((map.span_ms().end - delay_ms) / STEP_MS).max(self.next_step);
         self.next_step = steps.end;
         for (pulse, scores) in self.pulses.iter().zip(&mut self.scores) {
             score_steps(*pulse, map, steps.clone(), scores);
         }
-        let mut found = Vec::new();
-        for paths in &mut self.paths {
-            found.extend(extend(paths, steps.start, &self.scores[paths.pulse_index]));
+        let (mut found, mut rings) = (Vec::new(), &mut self.totals[..]);
+        for paths in &self.paths {
+            let ring;
+            (ring, rings) = rings.split_at_mut(paths.ring_steps);
+            found.extend(extend(paths, ring, steps.start, &self.scores[paths.pulse_index]));
         }
         for (train, scores) in self.trains.iter_mut().zip(&self.scores) {
             for TrainMatch { mode, period_ms, at_ms, offset_hz } in
@@ -160,17 +177,17 @@ vectorised! {
 
 vectorised! {
     /// Extends one period's paths by some steps, and returns the best match among them.
-    fn extend(paths: &mut Paths, first_step: i64, scores: &[[f32; TUNINGS]]) -> Option<RhythmMatch> {
-        let mask = paths.totals.len() - 1;
+    fn extend(paths: &Paths, ring: &mut [[f32; TUNINGS]], first_step: i64, scores: &[[f32; TUNINGS]]) -> Option<RhythmMatch> {
+        let mask = ring.len() - 1;
         let mut best: Option<RhythmMatch> = None;
         for (step, scores) in (first_step..).zip(scores) {
             // Only the low bits index the ring, so the cast may wrap.
             let slot = step as usize;
             let earlier = slot.wrapping_sub(paths.period_steps);
-            let mut inherited = paths.totals[earlier & mask];
+            let mut inherited = ring[earlier & mask];
             for slip in 1..=paths.slack_steps {
-                let before = &paths.totals[earlier.wrapping_sub(slip) & mask];
-                let after = &paths.totals[earlier.wrapping_add(slip) & mask];
+                let before = &ring[earlier.wrapping_sub(slip) & mask];
+                let after = &ring[earlier.wrapping_add(slip) & mask];
                 for tuning in 0..TUNINGS {
                     inherited[tuning] = larger(inherited[tuning], larger(before[tuning], after[tuning]) - SLIP_COST);
                 }
@@ -184,7 +201,7 @@ vectorised! {
                 totals[tuning] = smaller(larger(inherited + smaller(scores[tuning], HIT_SCORE), 0.0), MOST_TOTAL);
                 worth_reporting |= totals[tuning] >= REPORT_TOTAL;
             }
-            paths.totals[slot & mask] = totals;
+            ring[slot & mask] = totals;
             if worth_reporting {
                 // Capped totals tie, so the pulse's own score picks among them.
                 let hits = (0..TUNINGS).filter(|&tuning| totals[tuning] >= REPORT_TOTAL && scores[tuning] > 0.0);
