@@ -1,17 +1,18 @@
 //! One way into every parser, for the fuzzer in `fuzz/` and for seeded mutations of `tests/corpus/`.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use jiff::{SignedDuration, Timestamp};
 use sstvd_core::receiver::Treatment;
 
-use crate::archive::{Archive, PictureId};
-use crate::best_of::Combiner;
+use crate::archive::{Archive, PictureId, index};
 use crate::best_of::shared::SharedReception;
+use crate::best_of::{Combiner, Series};
 use crate::cli::app::{Options, Surroundings};
 use crate::config::{Config, Draft};
 use crate::orbit::{self, ElementSource, ElementSupply, Observer};
+use crate::outputs::hamlib;
 use crate::recording::{Hints, Recording};
 
 /// Compressed silence can be very long, and reading more of it would show nothing new.
@@ -35,6 +36,8 @@ pub fn parse(directory: &Path, input: &[u8]) -> bool {
         Some("toml") => config(&path),
         Some("app") => app(&fs::read(&path).unwrap_or_default()),
         Some("reception") => reception(&fs::read(&path).unwrap_or_default(), directory),
+        Some("rotctld") => hamlib::fuzz::steer_by(&fs::read(&path).unwrap_or_default()),
+        Some("stored") => stored(&path, directory),
         Some("tle" | "json" | "csv") => elements(&path),
         _ => recording(&path).map_err(|error| error.to_string()).is_ok(),
     };
@@ -85,6 +88,21 @@ fn reception(message: &[u8], directory: &Path) -> bool {
     let accepted = add("first").and_then(|_| add("second")).is_some();
     let _ = fs::remove_dir_all(directory.join("archive"));
     accepted
+}
+
+/// A file of an archive: a sidecar, the catalogue, or the state of release 0.3. Its name is its path there, with `@` for `/`.
+fn stored(file: &Path, directory: &Path) -> bool {
+    let (root, name) = (directory.join("archive"), file.file_stem().unwrap_or_default().to_string_lossy());
+    let within: PathBuf = name.split('@').collect();
+    let path = root.join(&within);
+    let is_placed = within.components().all(|part| matches!(part, Component::Normal(_)))
+        && path.parent().is_some_and(|folder| fs::create_dir_all(folder).is_ok())
+        && fs::copy(file, &path).and_then(|_| fs::write(path.with_extension("png"), [])).is_ok();
+    let archive = Archive::new(&root);
+    let has_records = is_placed && crate::daemon::fuzz::start_from(&archive);
+    let series = index::refresh(&archive).and_then(|()| Series::of(&archive, None, 0));
+    let _ = fs::remove_dir_all(root);
+    has_records || series.is_ok_and(|series| series.is_some())
 }
 
 fn elements(path: &Path) -> bool {

@@ -15,6 +15,8 @@ mod archiver;
 mod compatibility_tests;
 mod event;
 mod finisher;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod highlights;
 mod housekeeper;
 pub(crate) mod inquiry;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
@@ -13,7 +13,11 @@ const TIMEOUT: Duration = Duration::from_secs(10);
 /// The longest reply that is asked for takes some 250 bytes.
 const MOST_REPLY_BYTES: u64 = 4096;
 
-pub(super) struct Link(BufReader<TcpStream>);
+pub(super) trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
+
+pub(super) struct Link(BufReader<Box<dyn Stream>>);
 
 /// The lines of a reply, before the one that ends it.
 pub(super) struct Reply(Vec<String>);
@@ -24,7 +28,11 @@ impl Link {
         let stream = connected.unwrap_or_else(|elapsed| Err(elapsed.into()));
         let stream =
             stream.map_err(|cause| format!("cannot be reached ({cause}); start it, or correct {section}.address"))?;
-        Ok(Self(BufReader::new(stream)))
+        Ok(Self::over(stream))
+    }
+
+    pub fn over(stream: impl Stream + 'static) -> Self {
+        Self(BufReader::new(Box::new(stream)))
     }
 
     /// Sends a command whose reply ends in `RPRT` and a code: one that sets something, or any that begins with `+`.

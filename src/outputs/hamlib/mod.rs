@@ -1,6 +1,8 @@
 //! A rotator and a receiver, through Hamlib's `rotctld` and `rigctld`. Reception depends on neither.
 
 mod follower;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod link;
 mod path;
 mod rig;

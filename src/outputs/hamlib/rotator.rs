@@ -80,7 +80,7 @@ impl Follower for Steering {
     }
 }
 
-async fn read_range(link: &mut Link) -> Result<Range, String> {
+pub(super) async fn read_range(link: &mut Link) -> Result<Range, String> {
     let reply = link.ask("+\\dump_state", "give the rotator's range").await?;
     let corner = |end: &str| -> Result<Position, String> {
         let [azimuth, elevation] = ["Azimuth", "Elevation"].map(|axis| reply.degrees(&format!("{end} {axis}")));
@@ -89,7 +89,7 @@ async fn read_range(link: &mut Link) -> Result<Range, String> {
     Range::new(corner("Minimum")?, corner("Maximum")?).ok_or("gives a range whose minimum is above its maximum".into())
 }
 
-async fn read_position(link: &mut Link) -> Result<Position, String> {
+pub(super) async fn read_position(link: &mut Link) -> Result<Position, String> {
     let reply = link.ask("+p", "give the rotator's position").await?;
     Ok(Position { azimuth_deg: reply.degrees("Azimuth")?, elevation_deg: reply.degrees("Elevation")? })
 }
