@@ -71,10 +71,14 @@ impl Dispatcher {
         channel: String,
         record: ChannelRecord,
     ) -> Result<(), Error> {
-        let (name, saved_last) = (channel.clone(), record.saved_last.clone());
+        let (name, ChannelRecord { saved_last, retained }) = (channel.clone(), record.clone());
         let find = move |archive: &Archive| {
             let mut ids = [saved_last].into_iter().chain(index::newest_on(archive, Some(&name), 1)?);
-            Ok(ids.find_map(|id| Some((archive.png(&id).ok()?, archive.sidecar(&id).ok()?.to_json(), id))))
+            Ok(ids.find_map(|id| match retained.as_ref() == Some(&id) {
+                // The broker has it already, so it is not read.
+                true => (archive.has_png(&id) && archive.sidecar(&id).is_ok()).then(|| (Vec::new(), Vec::new(), id)),
+                false => Some((archive.png(&id).ok()?, archive.sidecar(&id).ok()?.to_json(), id)),
+            }))
         };
         let Ok(due) = self.read(find).await else {
             (self.channels_synced_with, self.sync_at) = (None, Instant::now() + SYNC_RETRY_INTERVAL);

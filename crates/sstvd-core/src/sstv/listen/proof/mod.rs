@@ -177,6 +177,7 @@ fn check_fit(map: &ToneMap, audio: &History<f32>, pulse: Pulse, lines: Lines) ->
 mod tests {
     use super::*;
     use crate::simulate::Transmission;
+    use crate::sstv::listen::header::Announcement;
     use crate::sstv::listen::testing::{mode, received, samples, sync_ms, true_marks};
 
     fn robot36() -> Transmission {
@@ -212,6 +213,19 @@ mod tests {
         assert_eq!(check(received(&robot36(), 7000, 6.0), "robot36"), Ok(()));
         assert_eq!(check(received(&robot36(), 7000, 6.0), "robot72"), Err(Objection::PulsesBetween));
         assert_eq!(check(received(&robot36(), 7000, -60.0), "robot36"), Err(Objection::TooFewPulses));
+    }
+
+    #[test]
+    fn a_header_shortens_the_proof_only_for_pulses_that_are_nearer_to_its_sync_than_to_black() {
+        let audio = received(&robot36(), 3000, 20.0);
+        let (map, end_ms) = (ToneMap::of(&audio), sync_ms(&robot36(), 0));
+        let with_header_at = |offset_hz: f32| {
+            let (mode, marks) = (mode("robot36"), true_marks(&robot36(), 0..7));
+            let mut track = Track::from_marks(mode, marks, mode.line_ms(), FoundBy::Header).unwrap();
+            track.header = Some(Announcement { mode, code_start_ms: end_ms - 300.0, end_ms, offset_hz, fit: 100.0 });
+            check_picture(&map, &audio.clone().into(), &track)
+        };
+        assert_eq!([-100.0, -200.0].map(with_header_at), [Ok(()), Err(Objection::TooFewPulses)]);
     }
 
     #[test]

@@ -62,24 +62,27 @@ pub(super) struct Tones<'a> {
     /// The steps between one pulse and the next, and those inside a pulse.
     scans: Range<usize>,
     pulse: Range<usize>,
+    /// The typical swell inside a pulse, which is the noise's own.
+    pulse_swell: f32,
 }
 
 impl<'a> Tones<'a> {
     pub fn read(audio: &History<f32>, lines: Lines<'a>) -> Self {
         let Lines { mode, period_ms, marks } = lines;
         let mut subcarrier = Subcarrier::at_half_rate(period_ms + 2.0 * REACH_MS);
-        let tones = marks.iter().map(|mark| LineTone::read(&mut subcarrier, audio, mode, mark)).collect();
+        let tones: Vec<_> = marks.iter().map(|mark| LineTone::read(&mut subcarrier, audio, mode, mark)).collect();
         let scans = steps(mode.sync_length_ms() + CLEARANCE_MS..period_ms - CLEARANCE_MS);
         // With no pulse, the scans must stand for it.
         let pulse = mode.sync().map_or(scans.clone(), |sync| steps(0.2 * sync.ms..0.8 * sync.ms));
-        Self { lines, tones, scans, pulse }
+        let pulse_swell = median(tones.iter().map(|tone| tone.swell(pulse.clone())));
+        Self { lines, tones, scans, pulse, pulse_swell }
     }
 
     /// Whether the scans lie from black to white, as far as their noise allows. No part of them may stray by more than
     /// `tolerance_hz` in most lines, as a pattern's would, and hardly any may stray far, as those of data do.
     pub fn stay_in_band(&self, tolerance_hz: f32) -> bool {
         let band_hz = self.lines.mode.band.black_hz as f32..self.lines.mode.band.white_hz as f32;
-        let clicks = CLICK_ALLOWANCE * self.typical(|tone| tone.swell(self.pulse.clone()));
+        let clicks = CLICK_ALLOWANCE * self.pulse_swell;
         let excess = |tone: &LineTone, steps: &Range<usize>| {
             tone.stray(steps.clone(), band_hz.clone()) - SCAN_NOISE_ALLOWANCE * tone.swell(steps.clone()) - clicks
         };
@@ -95,10 +98,9 @@ impl<'a> Tones<'a> {
         let power = |steps: Range<usize>| self.typical(|tone| tone.power(steps.clone()));
         let powers: Vec<f32> = self.stretches().map(power).collect();
         let strongest = quantile(powers.iter().copied(), 1.0).max(power(self.pulse.clone()));
-        let [in_scans, in_pulse] =
-            [&self.scans, &self.pulse].map(|steps| self.typical(|tone| tone.swell(steps.clone())));
+        let in_scans = self.typical(|tone| tone.swell(self.scans.clone()));
         quantile(powers, 0.0) > LEAST_POWER_SHARE * strongest
-            && in_scans < MOST_SWELL_HZ.powi(2) + PULSE_NOISE_ALLOWANCE * in_pulse
+            && in_scans < MOST_SWELL_HZ.powi(2) + PULSE_NOISE_ALLOWANCE * self.pulse_swell
     }
 
     /// Whether the pulse holds its pitch for its whole length, and so does the porch where the pulse is in doubt.
@@ -109,7 +111,7 @@ impl<'a> Tones<'a> {
         // Senders differ in their porches, and some send B/W with none.
         let needs_porch = signs.contains(&true) && mode.colour != Colour::Grey;
         let allowance = if signs == [true; 2] { 0.0 } else { PULSE_NOISE_ALLOWANCE };
-        let most_stray = CLEAN_STRAY_HZ.powi(2) + allowance * self.typical(|tone| tone.swell(self.pulse.clone()));
+        let most_stray = CLEAN_STRAY_HZ.powi(2) + allowance * self.pulse_swell;
         let asked = self.lines.steady_tones(0).take(if needs_porch { 2 } else { 1 });
         asked
             .filter(|(_, due)| due.ms >= SHORTEST_STEADY_MS)
