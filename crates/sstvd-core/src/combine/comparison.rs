@@ -128,14 +128,15 @@ fn match_lines<Stop>(
                 noise_ratios.extend(rows.iter().zip(&row_lines).filter_map(ratio));
             }
             for (row, detection) in detect(&rows, jitter_samples).into_iter().enumerate() {
-                if matches!(detection, Detection::Different) {
+                let is_thin_stroke = detection == Detection::CleanStep && delays.is_steady_across(row_lines[row]);
+                if detection == Detection::Different || is_thin_stroke {
                     debug!("they differ by a {shape:?} in row {row} of plane {plane}");
                     on_difference((row_lines[row] as isize - line_offset) as usize)?;
                 }
                 match detection {
                     Detection::Nothing => {}
                     Detection::Isolated => lines[row_lines[row]] = LineMatch::Doubtful,
-                    Detection::Suspect | Detection::Different => {
+                    Detection::Suspect | Detection::CleanStep | Detection::Different => {
                         for &line in around(&row_lines, row + 1, DOUBT_ROWS) {
                             lines[line] = LineMatch::Doubtful;
                         }

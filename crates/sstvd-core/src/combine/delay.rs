@@ -32,6 +32,8 @@ const OUTLIER_RATIO: f32 = 8.0;
 const NEIGHBOUR_LINES: usize = 8;
 /// The jitter is this quantile of the changes in delay, which ignores a few wild ones.
 const JITTER_QUANTILE: f32 = 0.9;
+/// The least loss that leaves a clean step in the phase moves the delay by twice this.
+const STEADY_SAMPLES: f32 = 0.06;
 /// The noise changes slowly, so its mean is taken from one sample in this many.
 const NOISE_STRIDE: usize = 3;
 
@@ -85,6 +87,13 @@ impl Delays {
     /// How much the delay changes from one part to the next, where it is least steady.
     pub fn jitter_samples(&self) -> f32 {
         quantile(self.samples.windows(2).map(|pair| (pair[1] - pair[0]).abs()), JITTER_QUANTILE)
+    }
+
+    /// Whether the lines on each side of this one have the same delay, which shows that no samples were lost in it.
+    pub fn is_steady_across(&self, line: usize) -> bool {
+        let mean_of = |line: usize| Some(mean(self.samples.chunks(self.parts_per_line).nth(line)?.iter().copied()));
+        let sides = line.checked_sub(1).and_then(mean_of).zip(mean_of(line + 1));
+        sides.is_some_and(|(before, after)| (after - before).abs() < STEADY_SAMPLES)
     }
 
     fn remove_outliers(&mut self) {

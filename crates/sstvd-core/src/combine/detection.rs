@@ -2,12 +2,12 @@
 //!
 //! Each matched filter's output is turned into a z-score, against a noise model that is calibrated on the rows
 //! themselves, as in a constant false alarm rate detector. Interference strikes one row, so a difference must show in
-//! adjacent rows, whose scores are combined by Stouffer's method.
+//! adjacent rows, whose scores are combined by Stouffer's method, unless it is one clean step.
 
 use std::f32::consts::SQRT_2;
 
-use super::difference::{DifferenceShape, FilterOutput, FilteredRow, MIDDLE_SAMPLES};
-use crate::dsp::{around, mean, median};
+use super::difference::{DifferenceShape, FLANK_SAMPLES, FilterOutput, FilteredRow, MIDDLE_SAMPLES};
+use crate::dsp::{argmax, around, mean, median};
 
 /// Radios' filters differ, which leaves at least this standard deviation in a step and in a bump, however strong the
 /// signals.
@@ -59,6 +59,11 @@ const MOST_ALLOWANCE: f32 = 1.6;
 const ONE_ROW: f32 = 8.0;
 /// If more than this many rows have it, the cause is interference, and they are added after all.
 const FEW_ROWS: usize = 3;
+/// A step in a single row is clean if it has this z-score, and the rest of the row has less than the second.
+const CLEAN_STEP: f32 = 12.0;
+const BESIDE_CLEAN_STEP: f32 = 4.0;
+/// A step no longer shows this many cells from its own.
+const STEP_REACH_CELLS: usize = FLANK_SAMPLES / MIDDLE_SAMPLES + 2;
 /// An outlier's square is this many times its variance. Squares are clipped to the same when noise is measured.
 const OUTLIER_VARIANCES: f32 = 4.0;
 /// The timing error that is assumed while the noise model is chosen, which is before the real one is known.
@@ -100,29 +105,47 @@ pub(super) enum Detection {
     Isolated,
     /// A patch that may be a difference begins in this row.
     Suspect,
-    /// A patch that is surely one does.
+    /// This row has one clean step: a stroke that is one row high, or a few samples lost.
+    CleanStep,
+    /// A patch that is surely a difference begins in this row.
     Different,
 }
 
 /// What is found in each row of a plane. `jitter_samples` is how far the timing of the two slips within a line.
 pub(super) fn detect(rows: &[Option<FilteredRow>], jitter_samples: f32) -> Vec<Detection> {
     let z_scores = z_scores(rows, jitter_samples);
-    let margin = if rows.iter().flatten().any(|row| row.shape == DifferenceShape::Step) { STEP_MARGIN } else { 1.0 };
+    let are_steps = rows.iter().flatten().any(|row| row.shape == DifferenceShape::Step);
+    let margin = if are_steps { STEP_MARGIN } else { 1.0 };
     let peaks: Vec<PeakScores> = (0..rows.len()).map(|row| peak_scores(&z_scores[row..])).collect();
     let chance = peaks.iter().map(|peak| peak.chance).fold(0.0, f32::max);
     let allowance = (LEAD_OVER_CHANCE * chance / DIFFERENT_IN_TWO_ROWS).clamp(1.0, MOST_ALLOWANCE);
     let are_isolated_rows_few = peaks.iter().filter(|peak| peak.one > ONE_ROW).count() <= FEW_ROWS;
-    let detection = |peak: &PeakScores| match peak {
+    // Damage that takes whole rows can begin or end with a step.
+    let is_clean_step =
+        |row: usize| are_steps && around(rows, row, 1).iter().all(Option::is_some) && is_one_clean_step(&z_scores[row]);
+    let detection = |(row, peak): (usize, &PeakScores)| match peak {
         _ if peak.two > allowance.max(margin) * DIFFERENT_IN_TWO_ROWS
             || peak.four > margin * DIFFERENT_IN_FOUR_ROWS =>
         {
             Detection::Different
         }
+        _ if are_isolated_rows_few && is_clean_step(row) => Detection::CleanStep,
         _ if peak.two > SUSPECT_IN_TWO_ROWS || peak.four > SUSPECT_IN_FOUR_ROWS => Detection::Suspect,
         _ if peak.one > ONE_ROW && are_isolated_rows_few => Detection::Isolated,
         _ => Detection::Nothing,
     };
-    peaks.iter().map(detection).collect()
+    peaks.iter().enumerate().map(detection).collect()
+}
+
+/// Whether a row of a step filter's scores has one step, with both its flanks, and nothing else. Interference turns the
+/// phase and turns it back, or spoils much of the row.
+fn is_one_clean_step(z_scores: &[f32]) -> bool {
+    let peak =
+        argmax(STEP_REACH_CELLS..z_scores.len().saturating_sub(STEP_REACH_CELLS), |column| z_scores[column].abs());
+    let Some((peak, _)) = peak.filter(|&(_, score)| score > CLEAN_STEP) else { return false };
+    z_scores.iter().enumerate().all(|(column, score)| {
+        score.abs() < BESIDE_CLEAN_STEP || column.abs_diff(peak) < STEP_REACH_CELLS && score * z_scores[peak] > 0.0
+    })
 }
 
 /// Each cell over its standard deviation, once the noise model and the timing error have been fitted.
@@ -221,8 +244,8 @@ mod tests {
     fn noise_is_never_a_difference_and_a_stroke_is_one_if_it_has_two_rows() {
         assert!((0..30).all(|seed| worst(0, 0.0, seed) < Detection::Different));
         assert_eq!(
-            [worst(1, 30.0, 1), worst(2, 9.0, 1), worst(4, 6.0, 1)],
-            [Detection::Isolated, Detection::Different, Detection::Different]
+            [worst(1, 10.0, 1), worst(1, 30.0, 1), worst(2, 9.0, 1), worst(4, 6.0, 1)],
+            [Detection::Isolated, Detection::CleanStep, Detection::Different, Detection::Different]
         );
     }
 }

@@ -21,7 +21,7 @@ const NOISE_FLOOR: f32 = 1e-3;
 /// Both filters compare two flanks across a middle of this length: 1 ms, about the width of a stroke.
 pub(super) const MIDDLE_SAMPLES: usize = 3;
 /// The length of each flank: 7 ms. A longer one would measure the phase better, but take in other strokes.
-const FLANK_SAMPLES: usize = 21;
+pub(super) const FLANK_SAMPLES: usize = 21;
 /// The samples left between a bump's middle and each flank, to keep the flanks clear of its slopes.
 const BUMP_CLEARANCE: usize = 2;
 /// At the edge of a scan a step's flank is cut down to this many samples. The phase of fewer is too noisy.

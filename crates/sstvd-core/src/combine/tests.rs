@@ -142,6 +142,38 @@ fn digits_in_the_outermost_columns_are_told_apart() {
 }
 
 #[test]
+fn digits_that_differ_in_a_single_row_are_told_apart() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..4 {
+        let corner = [random.u16(10..300).into(), random.u16(10..220).into()];
+        let [first, second] = ["6", "8"].map(|digit| {
+            let mut sent = RgbImage::new(320, 240);
+            write_text(&mut sent, digit, corner, 1.6, [240; 3]);
+            sent
+        });
+        // Of the rows in which they differ, all but the first are made the same.
+        let differs = |row: &usize| of_rows(&first, *row..row + 1) != of_rows(&second, *row..row + 1);
+        let end = 3 * 320 * ((0..240).find(differs).unwrap() + 1);
+        let second = RgbImage::from_raw(320, 240, [&second.as_raw()[..end], &first.as_raw()[end..]].concat()).unwrap();
+        let [first, second] = [first, second].map(|sent| stored(&receive(&sent, 15.0, &[], random.u64(..)).1));
+        assert!(matches!(compare(&first, &second), Comparison::Different { .. }), "at {corner:?}");
+    }
+}
+
+#[test]
+fn a_repeat_that_lost_a_sample_or_has_a_click_is_still_a_repeat() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let audio: Vec<f32> = Transmission::new(Mode::ROBOT36).audio(&slide(1), 12e3).collect();
+    let ours = stored(&hear(audio.iter().copied(), 30.0, 0).1);
+    for trial in 0..12 {
+        let (mut spoilt, at) = (audio.clone(), random.usize(24_000..audio.len() - 24_000));
+        spoilt.splice(at..=at, (trial % 3 == 0).then_some(10.0));
+        let theirs = stored(&hear(spoilt.into_iter(), 30.0, random.u64(..)).1);
+        assert!(matches!(compare(&ours, &theirs), Comparison::Same(_)), "at sample {at}");
+    }
+}
+
+#[test]
 fn bursts_of_packet_count_as_noise_and_another_reception_fills_them() {
     let (sent, mut random) = (slide(1), fastrand::Rng::with_seed(1));
     let [(first, ours), (second, theirs)] = [[5, 15, 25], [10, 20, 30]].map(|seconds| {
