@@ -257,8 +257,11 @@ proptest! {
     }
 
     #[test]
-    fn a_header_still_names_the_mode_when_a_stall_follows_its_first_lines(lines in 3..5_usize, seconds in 3.0..8.0) {
+    fn a_header_still_names_the_mode_when_a_stall_follows_its_first_lines(
+        lines in 1..5_usize, stalled_lines in 13..35_usize, more_seconds in prop_oneof![-0.03..0.03, 0.0..0.23],
+    ) {
         let mut sent = Sent::new(Transmission::new(mode("martin4")), 0);
+        let seconds = (stalled_lines * sent.line_samples) as f64 / samples(1.0) as f64 + more_seconds;
         let at = samples(HEADER_SECONDS) + lines * sent.line_samples;
         sent.spoil(at..at);
         sent.audio.splice(at..at, vec![0.0; samples(seconds)]);

@@ -8,7 +8,7 @@ use super::input::{Limit, ReviewInput, last_pulse_limit_ms};
 use super::numbering::{Gap, Run, RunEnding, SHORT_LOSS_MS, SILENCE_SLACK_MS};
 use super::phase::Evidence;
 use super::pulses::{self, Pulses};
-use super::trellis::MOST_SCORE;
+use super::trellis::{HEADER_ERROR_MS, MOST_SCORE};
 use crate::dsp::{median, quantile};
 use crate::sstv::listen::header::{self, Announcement};
 use crate::sstv::listen::pulse::{HIT_SCORE, Pulse};
@@ -26,8 +26,6 @@ const BESIDE_MS: f64 = 40.0;
 const LEAST_OF_USUAL_TONES: f32 = 0.85;
 /// A picture is clear if all but this share of its pulses have them.
 const MOST_STRAY_SHARE: f32 = 0.2;
-/// How well a header's time is measured.
-const HEADER_ERROR_MS: f64 = 3.0;
 /// The end of a run is judged by this many lines, and by this much of its last one.
 const ENDING_LINES: usize = 3;
 const ENDING_MS: f64 = 15.0;

@@ -15,6 +15,11 @@ const SLIP_COST: f32 = 2.0;
 const COASTING_SLIP_COST: f32 = 1.0;
 /// What a jump to a given millisecond costs, apart from the logarithm of how many it could have chosen from.
 const JUMP_COST: f32 = 7.5;
+/// How well a header's time is measured.
+pub(super) const HEADER_ERROR_MS: f64 = 3.0;
+/// A first pulse that is further from its due time costs as much as slipping there, up to this. Few senders are off, and
+/// if that were free, later lines that happen to be nearly in step would outweigh the first pulses after a header.
+const OFF_TIME_COST: f32 = MOST_SCORE;
 /// Two pulses cannot be closer than this, however much was lost between them.
 const CLOSEST_MS: usize = 12;
 /// Keeps a moment that is exactly a line's start from being rounded into the line before.
@@ -58,7 +63,7 @@ impl PathMetrics {
 struct Trellis<'a> {
     scores: &'a [f32],
     period_ms: f64,
-    /// A header says that the first pulse is within this many milliseconds of the start.
+    /// A header says that the first pulse is within this many milliseconds of the start, and is due in the middle of them.
     due_within_ms: Option<usize>,
     jump_cost: f32,
     /// What each millisecond between the two ends of a jump costs a path that is hearing: a miss for each line.
@@ -118,8 +123,10 @@ impl Trellis<'_> {
     /// Where a path stands before the first line. After a header it is hearing, and otherwise it is coasting.
     fn at_start(&self, ms: usize) -> PathMetrics {
         match self.due_within_ms {
+            Some(within_ms) if ms > within_ms => PathMetrics { hearing: -self.jump_cost, coasting: f32::MIN },
             Some(within_ms) => {
-                PathMetrics { hearing: if ms > within_ms { -self.jump_cost } else { 0.0 }, coasting: f32::MIN }
+                let off_ms = (ms.abs_diff(within_ms / 2) as f32 - HEADER_ERROR_MS as f32).max(0.0);
+                PathMetrics { hearing: -(SLIP_COST * off_ms).min(OFF_TIME_COST), coasting: f32::MIN }
             }
             None => PathMetrics { hearing: f32::MIN, coasting: 0.0 },
         }
