@@ -22,6 +22,8 @@ const LEAST_RINGING: f32 = 1e-9;
 /// disturbance, and the second on top.
 const CLICK_RATIO: f32 = 2.0;
 const LEAST_DISTURBANCE: f32 = 0.02;
+/// Noise adds to an edge's disturbance, so a click must also have this many times its row's median on top.
+const NOISE_MARGIN: f32 = 3.0;
 /// It is a spark if it has this many times theirs, and its row is otherwise calm, with a median below the second.
 const SPARK_RATIO: f32 = 8.0;
 const CALM_DISTURBANCE: f32 = 0.006;
@@ -54,10 +56,12 @@ vectorised! {
                 continue;
             }
             let [above, own, below] = [row.abs_diff(1), row, last - (row + 1).abs_diff(last)].map(|row| disturbance.row(row));
-            let is_alone = |x: usize, ratio: f32| own[x] > ratio * above[x].max(below[x]) + LEAST_DISTURBANCE;
+            let usual = median(own.iter().copied());
+            let least = LEAST_DISTURBANCE + NOISE_MARGIN * usual;
+            let is_alone = |x: usize, ratio: f32| own[x] > ratio * above[x].max(below[x]) + least;
             (0..width).filter(|&x| !is_alone(x, CLICK_RATIO)).for_each(|x| sure[x] = 0.0);
             lower_for_ringing(clicks.first.row_mut(row), &sure, decay);
-            if median(own.iter().copied()) < CALM_DISTURBANCE {
+            if usual < CALM_DISTURBANCE {
                 (0..width).filter(|&x| !is_alone(x, SPARK_RATIO)).for_each(|x| sure[x] = 0.0);
                 lower_for_ringing(clicks.lasting.row_mut(row), &sure, decay);
             }
@@ -112,6 +116,12 @@ mod tests {
         let trust = clicks(0.0).first;
         assert!(trust.row(4)[10] < 0.01 && trust.row(4)[14] < 0.1 && trust.row(4)[50] > 0.99, "{:?}", trust.row(4));
         assert_eq!(trust.row(3), [1.0; 64]);
+    }
+
+    #[test]
+    fn a_disturbance_that_noise_could_have_made_does_not_ring() {
+        assert!(clicks(0.02).first.row(4)[14] < 0.1);
+        assert_eq!(clicks(0.06).first.row(4)[14], 1.0);
     }
 
     #[test]
