@@ -7,6 +7,8 @@ use crate::dsp::{LANES, dot, vectorised};
 #[expect(missing_docs, reason = "the names are those of Rust's numbers")]
 pub enum Encoding {
     U8,
+    /// An RTL-SDR's bytes as SoapySDR gives them: signed, with zero half way between -1 and 0.
+    U8Less128,
     I8,
     U16,
     I16,
@@ -28,7 +30,7 @@ impl Encoding {
     /// The size of one value.
     pub fn bytes(self) -> usize {
         match self {
-            Self::U8 | Self::I8 | Self::ALaw | Self::MuLaw => 1,
+            Self::U8 | Self::U8Less128 | Self::I8 | Self::ALaw | Self::MuLaw => 1,
             Self::U16 | Self::I16 | Self::I16BigEndian => 2,
             Self::I24 => 3,
             Self::I24InI32 | Self::I32 | Self::F32 | Self::F32BigEndian => 4,
@@ -90,6 +92,7 @@ vectorised! {
     fn decode(encoding: Encoding, bytes: &[u8], values: &mut [f32]) {
         match encoding {
             Encoding::U8 => each(bytes, values, |[byte]| (f32::from(byte) - 127.5) * I8_STEP),
+            Encoding::U8Less128 => each(bytes, values, |raw| (f32::from(i8::from_le_bytes(raw)) + 0.5) * I8_STEP),
             Encoding::I8 => each(bytes, values, |raw| f32::from(i8::from_le_bytes(raw)) * I8_STEP),
             Encoding::U16 => each(bytes, values, |raw| (f32::from(u16::from_le_bytes(raw)) - 32_767.5) * I16_STEP),
             Encoding::I16 => each(bytes, values, |raw| f32::from(i16::from_le_bytes(raw)) * I16_STEP),
@@ -135,8 +138,9 @@ mod tests {
 
     #[test]
     fn every_encoding_reads_minus_a_half() {
-        let cases: [(Encoding, &[u8]); 12] = [
+        let cases: [(Encoding, &[u8]); 13] = [
             (Encoding::U8, &[64]),
+            (Encoding::U8Less128, &[0xC0]),
             (Encoding::I8, &[0xC0]),
             (Encoding::U16, &[0, 0x40]),
             (Encoding::I16, &[0, 0xC0]),
@@ -155,6 +159,14 @@ mod tests {
             assert_eq!(values.len(), 37, "{encoding:?}");
             assert!(values.iter().all(|value| (value + 0.5).abs() < 0.02), "{encoding:?}: {}", values[0]);
         }
+    }
+
+    #[test]
+    fn a_dongles_bytes_are_the_same_values_signed_or_not() {
+        let (bytes, mut unsigned, mut signed) = (Vec::from_iter(0..=u8::MAX), Vec::new(), Vec::new());
+        Encoding::U8.decode(&bytes, &mut unsigned);
+        Encoding::U8Less128.decode(&Vec::from_iter(bytes.iter().map(|byte| byte.wrapping_sub(128))), &mut signed);
+        assert_eq!(signed, unsigned);
     }
 
     #[test]

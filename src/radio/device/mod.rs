@@ -7,17 +7,18 @@ mod list;
 mod open;
 mod setup;
 mod steps;
+mod stream;
 mod usb;
 
 use std::time::{Duration, Instant};
 
-use num_complex::Complex32;
-use soapysdr::{Device, ErrorCode, RxStream};
+use soapysdr::{Device, ErrorCode};
 use sstvd_core::receiver::Input;
 
 use self::choice::Choice;
 pub(crate) use self::list::list;
-use self::open::{CHANNEL, open_device, refused, stream_fault};
+use self::open::{open_device, stream_fault};
+use self::stream::{BUFFER_SECONDS, MAX_QUEUE_SAMPLES, QUEUE_SECONDS, Stream};
 use super::channel::Port;
 use super::interface::{Fault, GainStep, READ_TIMEOUT, SampleBlock, Source};
 use super::loss::{LossMeter, Tolerances};
@@ -29,23 +30,11 @@ use crate::radio::gain::GainKind;
 const STALL_TIMEOUT: Duration = Duration::from_secs(3);
 /// A read that gives nothing takes at least this long, so that the loop cannot spin.
 const LEAST_EMPTY_READ: Duration = Duration::from_millis(10);
-/// How long the driver's buffers should last: short for a quick retune, long for few wake-ups.
-const BUFFER_SECONDS: f64 = 0.064;
-/// The most that one read takes: the RTL-SDR driver's usual buffer.
-const MAX_BUFFER_SAMPLES: usize = 131_072;
-/// Where the driver's queue can be set, it is made long enough to outlast this pause of the process.
-const QUEUE_SECONDS: f64 = 4.0;
-/// Bounds the memory of that queue at a high sample rate.
-const MAX_QUEUE_SAMPLES: f64 = 4e6;
-/// The least that one read asks for, whatever the driver says that its buffers hold.
-const MIN_BUFFER_SAMPLES: usize = 1024;
-/// librtlsdr wants buffers in multiples of 16 KiB, and a sample takes two bytes.
-const RTL_BUFFER_STEP_SAMPLES: usize = 8192;
 
 pub(super) struct SoapySource {
     // While any clone of a device's handle lives, SoapySDR returns that handle again, even if the radio has gone. So
     // these two fields must hold the only ones.
-    stream: RxStream<Complex32>,
+    stream: Box<dyn Stream>,
     device: Device,
     name: String,
     tuning: OffsetTuning,
@@ -58,7 +47,6 @@ pub(super) struct SoapySource {
     gain_steps: Vec<GainStep>,
     input: Input,
     warnings: Vec<String>,
-    buffer: Vec<Complex32>,
     samples: Vec<f32>,
     /// Time still to be thrown away, because it was sampled before or during a retune.
     stale_seconds: f64,
@@ -89,13 +77,8 @@ impl SoapySource {
         warnings.extend(drivers::caveat(&open::driver(&device), settings));
         warnings.extend(usb::attached().iter().filter_map(usb::Dongle::caveat));
 
-        let mut stream = (device.rx_stream_args(&[CHANNEL], stream_arguments(&device, rate_hz).as_str()))
-            .map_err(refused("open its stream"))?;
-        let buffer_samples =
-            stream.mtu().map_err(refused("open its stream"))?.clamp(MIN_BUFFER_SAMPLES, MAX_BUFFER_SAMPLES);
-        stream.activate(None).map_err(refused("start its stream"))?;
         Ok(Self {
-            stream,
+            stream: stream::start(&device, rate_hz)?,
             device,
             name,
             tuning,
@@ -106,8 +89,7 @@ impl SoapySource {
             gain_steps,
             input,
             warnings,
-            buffer: vec![Complex32::ZERO; buffer_samples],
-            samples: vec![0.0; 2 * buffer_samples],
+            samples: Vec::new(),
             stale_seconds: 0.0,
             old_gain_seconds: 0.0,
             silence: Duration::ZERO,
@@ -135,15 +117,14 @@ impl SoapySource {
             return;
         }
         let (arrived, mut samples) = (Instant::now(), std::mem::take(&mut self.samples));
-        samples.clear();
-        samples.extend_from_slice(bytemuck::cast_slice(&self.buffer[..count]));
+        self.stream.decode(count, &mut samples);
         self.loss.push(samples, seconds, arrived, self.stream.time_ns());
     }
 
     /// Fills the buffer, and returns how many samples came.
     fn fetch(&mut self, timeout: Duration) -> Result<usize, Fault> {
         self.has_streamed |= !timeout.is_zero();
-        match self.stream.read(&mut [&mut self.buffer], timeout.as_micros() as i64) {
+        match self.stream.read(timeout) {
             Ok(count) => return Ok(count),
             Err(error) if error.code == ErrorCode::Timeout => {}
             Err(error) if matches!(error.code, ErrorCode::Overflow | ErrorCode::Corruption) => self.loss.overflowed(),
@@ -291,17 +272,4 @@ fn set_first_gain(
     // An RTL-SDR rounds a gain up to its next step.
     let is_highest = matches!(steps, [.., GainStep { db: below_db, setting: Gain::Overall(_) }, _] if db > *below_db);
     Ok((GainKind::Fixed { is_highest }, Some(db)))
-}
-
-/// The RTL-SDR driver's own buffers last half a second at a low rate, too long for listening on two bands in turn.
-fn stream_arguments(device: &Device, rate_hz: f64) -> String {
-    if open::driver(device) != "rtlsdr" {
-        return String::new();
-    }
-    let samples =
-        ((rate_hz * BUFFER_SECONDS) as usize).next_multiple_of(RTL_BUFFER_STEP_SAMPLES).min(MAX_BUFFER_SAMPLES);
-    // The kernel fills the USB transfers even while the process is paused. The driver's ring buffer then gets them all
-    // at once, so it has a quarter more room than they need.
-    let transfers = (rate_hz * QUEUE_SECONDS).min(MAX_QUEUE_SAMPLES) as usize / samples;
-    format!("bufflen={},asyncBuffs={transfers},buffers={}", 2 * samples, transfers + transfers / 4)
 }
