@@ -12,7 +12,7 @@ use sstvd_fft::{Fft, FftDirection, plan_fft};
 use super::blanker::{self, CELL};
 use super::block::{BIN_HZ, BLOCK, HOP, MARGIN, NARROW_IQ_RATE_HZ, TAPER, taper};
 use super::guard::ChannelGuard;
-use crate::dsp::{ComplexResampler, History, Mixer, Passband, median};
+use crate::dsp::{ComplexResampler, Mixer, Passband, median};
 
 /// The band's rate is one of these multiples of the narrow rate, whose transforms are quick.
 const MULTIPLES: [usize; 8] = [1, 2, 3, 4, 5, 6, 8, 10];
@@ -30,21 +30,24 @@ const HARMLESS_SHARE: f32 = 0.001;
 
 /// One block of the band, in the frequency domain.
 pub(super) struct BandBlock {
-    /// Its spectrum, with the nominal frequency first, scaled so that a steady tone's bin has its amplitude. It is
-    /// empty if no samples came.
-    pub bins: Vec<Complex32>,
+    /// The part of its spectrum that is covered, from the lowest bin up, scaled so that a steady tone's bin has its
+    /// amplitude. It is empty if no samples came.
+    bins: Vec<Complex32>,
+    first_bin: i32,
     /// For each [`CELL`] of samples at the narrow rate, the share that was neither blanked nor lost.
     pub kept: Vec<f32>,
 }
 
 impl BandBlock {
-    /// The bins of `range`, counted from the nominal frequency, from the lowest up, as the one or two slices that they
-    /// lie in.
-    pub fn slices(&self, range: Range<i32>) -> [&[Complex32]; 2] {
-        let (start, length) = (range.start.rem_euclid(self.bins.len() as i32) as usize, range.len());
-        let first = &self.bins[start..self.bins.len().min(start + length)];
-        [first, &self.bins[..length - first.len()]]
+    /// The bins of `range`, counted from the nominal frequency. They must be covered.
+    pub fn bins(&self, range: Range<i32>) -> &[Complex32] {
+        &self.bins[(range.start - self.first_bin) as usize..][..range.len()]
     }
+}
+
+/// The bins of a block that lie in `hz`, counted from the nominal frequency.
+pub(super) fn bins_in(hz: &Range<f32>) -> Range<i32> {
+    (hz.start / BIN_HZ) as i32..(hz.end / BIN_HZ) as i32
 }
 
 /// Mixes the nominal frequency to 0 Hz, resamples, and cuts the result into overlapping blocks.
@@ -55,10 +58,12 @@ pub(super) struct Band {
     /// The band's sample rate over the narrow rate.
     multiple: usize,
     covered_hz: Range<f32>,
-    samples: History<Complex32>,
-    /// The index of the next block's first sample. It starts a margin below zero, so that the first hop starts at zero.
-    next_start: i64,
+    /// From the next block's first on, divided by a block's length to normalise its transform. They begin with a margin
+    /// of zeros, so that the first hop starts at time zero.
+    samples: Vec<Complex32>,
     fft: Arc<dyn Fft<f32>>,
+    /// That of the latest block, with the nominal frequency first.
+    spectrum: Vec<Complex32>,
     scratch: Vec<Complex32>,
     guard: ChannelGuard,
     /// Buffers of blocks that have been used.
@@ -83,8 +88,8 @@ impl Band {
             multiple,
             covered_hz: (-rate_hz / 2.0 - offset_hz).max(-reach_hz) as f32
                 ..(rate_hz / 2.0 - offset_hz).min(reach_hz) as f32,
-            samples: History::new(),
-            next_start: -((multiple * MARGIN) as i64),
+            samples: vec![Complex32::ZERO; multiple * MARGIN],
+            spectrum: vec![Complex32::ZERO; fft.len()],
             scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
             fft,
             guard: ChannelGuard::new(),
@@ -99,11 +104,10 @@ impl Band {
 
     pub fn push(&mut self, iq: &[[f32; 2]]) {
         self.mixer.process(iq, &mut self.mixed);
+        let ([real, imaginary], scale) = (&self.mixed, 1.0 / self.spectrum.len() as f32);
         match &mut self.resampler {
-            Some(resampler) => self.samples.extend(resampler.process(&self.mixed)),
-            None => {
-                self.samples.extend(self.mixed[0].iter().zip(&self.mixed[1]).map(|(&re, &im)| Complex32::new(re, im)))
-            }
+            Some(resampler) => self.samples.extend(resampler.process(&self.mixed).map(|sample| sample * scale)),
+            None => self.samples.extend(real.iter().zip(imaginary).map(|(&re, &im)| Complex32::new(re, im) * scale)),
         }
     }
 
@@ -116,38 +120,31 @@ impl Band {
     /// Blanks and transforms the next block, once all of its samples have come. The channel at `guarded_hz` is also kept
     /// clear of longer bursts.
     pub fn next_block(&mut self, guarded_hz: Option<f32>) -> Option<BandBlock> {
-        let (start, length) = (self.next_start, self.multiple * BLOCK);
-        if self.samples.end() < start + length as i64 {
-            return None;
-        }
-        // Each retune is followed by several blocks of nothing, which need no buffer.
-        let is_empty = self.samples.get(start..start + length as i64).iter().all(|&sample| sample == Complex32::ZERO);
-        let mut bins = if is_empty { Vec::new() } else { self.load(start) };
-        let powers = if is_empty { vec![0.0; length / CELL] } else { blanker::cell_powers(&bins) };
+        let length = self.spectrum.len();
+        let powers = blanker::cell_powers(self.samples.get(..length)?);
         let mut holes: Vec<usize> = (0..powers.len()).filter(|&cell| powers[cell] == 0.0).collect();
-        if holes.len() == powers.len() {
-            bins.clear();
-        } else {
+        let (covered, mut bins) = (bins_in(&self.covered_hz), Vec::new());
+        // Each retune is followed by several blocks of nothing.
+        if holes.len() < powers.len() {
             let reach = (BLANKER_REACH_SECONDS * self.multiple as f64 * NARROW_IQ_RATE_HZ) as usize / CELL;
             let bursts = blanker::find_bursts(&powers, reach);
-            blanker::zero(&mut bins, &bursts);
-            self.transform(&mut bins);
-            let share = bursts.len() as f32 / powers.len() as f32;
-            if share < HARMLESS_SHARE || self.blanking_helps(start, &mut bins, share) {
-                holes.extend(bursts);
-            }
+            holes.extend(self.transform_blanked_if_better(bursts));
             match guarded_hz {
-                Some(offset_hz) => self.guard_channel(start, offset_hz, &powers, &mut bins, &mut holes),
+                Some(offset_hz) => self.guard_channel(offset_hz, &powers, &mut holes),
                 None => self.guard.release(),
             }
+            let lowest = covered.start.rem_euclid(length as i32) as usize;
+            bins = self.spare.pop().unwrap_or_else(|| Vec::with_capacity(covered.len()));
+            bins.clear();
+            bins.extend(&self.spectrum[lowest..length.min(lowest + covered.len())]);
+            bins.extend(&self.spectrum[..covered.len() - bins.len()]);
         }
         let mut kept = vec![1.0; BLOCK / CELL];
         holes.iter().for_each(|cell| {
             kept[cell / self.multiple] = (kept[cell / self.multiple] - 1.0 / self.multiple as f32).max(0.0)
         });
-        self.next_start += (self.multiple * HOP) as i64;
-        self.samples.release_before(self.next_start);
-        Some(BandBlock { bins, kept })
+        self.samples.drain(..self.multiple * HOP);
+        Some(BandBlock { bins, first_bin: covered.start, kept })
     }
 
     /// Gives a block's buffer back, to be used again.
@@ -155,56 +152,49 @@ impl Band {
         self.spare.extend(Some(block.bins).filter(|bins| bins.capacity() > 0));
     }
 
+    /// Transforms a block without its `bursts`, and returns those that were blanked.
+    ///
     /// A strong neighbour whose envelope is not constant trips any blanker, and the holes then splatter it over the
-    /// band. So the block is transformed unblanked too, and `blanked` becomes whichever has the lower floor.
-    fn blanking_helps(&mut self, start: i64, blanked: &mut Vec<Complex32>, blanked_share: f32) -> bool {
-        let mut whole = self.load(start);
-        self.transform(&mut whole);
-        let [first, end] = [self.covered_hz.start, self.covered_hz.end].map(|hz| (hz / BIN_HZ) as i32);
+    /// band. So the block is transformed unblanked too, and whichever has the lower floor is kept.
+    fn transform_blanked_if_better(&mut self, bursts: Vec<usize>) -> Vec<usize> {
+        let share = bursts.len() as f32 / (self.spectrum.len() / CELL) as f32;
+        if share < HARMLESS_SHARE {
+            self.transform(&bursts);
+            return bursts;
+        }
+        self.transform(&[]);
+        let whole = self.spectrum.clone();
+        self.transform(&bursts);
+        let covered = bins_in(&self.covered_hz);
         let floor = |bins: &[Complex32]| {
-            let indices = (first..end).step_by((end - first) as usize / FLOOR_SAMPLES + 1);
+            let indices = covered.clone().step_by(covered.len() / FLOOR_SAMPLES + 1);
             median(indices.map(|index| bins[index.rem_euclid(bins.len() as i32) as usize].norm_sqr()))
         };
-        let helps = floor(blanked) < floor(&whole) * (1.0 - blanked_share);
-        self.spare.push(if helps { whole } else { std::mem::replace(blanked, whole) });
-        helps
+        if floor(&self.spectrum) < floor(&whole) * (1.0 - share) {
+            return bursts;
+        }
+        self.spectrum = whole;
+        Vec::new()
     }
 
-    /// Adds the bursts on a channel to a block's `holes`, and if there are any, makes its `bins` again without them.
-    fn guard_channel(
-        &mut self,
-        start: i64,
-        offset_hz: f32,
-        powers: &[f32],
-        bins: &mut Vec<Complex32>,
-        holes: &mut Vec<usize>,
-    ) {
-        let bursts = self.guard.find_bursts(bins, powers, offset_hz);
+    /// Adds the bursts on a channel to a block's `holes`, and if there are any, transforms it again without them.
+    fn guard_channel(&mut self, offset_hz: f32, powers: &[f32], holes: &mut Vec<usize>) {
+        let bursts = self.guard.find_bursts(&self.spectrum, powers, offset_hz);
         if bursts.is_empty() {
             return;
         }
         holes.extend(bursts.into_iter().flat_map(|cell| cell * self.multiple..(cell + 1) * self.multiple));
         holes.sort_unstable();
         holes.dedup();
-        self.spare.push(std::mem::take(bins));
-        *bins = self.load(start);
-        blanker::zero(bins, holes);
-        self.transform(bins);
+        self.transform(holes);
     }
 
-    /// Copies out a block's samples, divided by its length to normalise the transform.
-    fn load(&mut self, start: i64) -> Vec<Complex32> {
-        let (mut samples, length) = (self.spare.pop().unwrap_or_default(), self.multiple * BLOCK);
-        let (kept, scale) = (self.samples.get(start..start + length as i64), 1.0 / length as f32);
-        samples.clear();
-        samples.resize(length - kept.len(), Complex32::ZERO);
-        samples.extend(kept.iter().map(|sample| sample * scale));
-        samples
-    }
-
-    fn transform(&mut self, samples: &mut [Complex32]) {
-        taper(samples, self.multiple * TAPER);
-        self.fft.process_with_scratch(samples, &mut self.scratch);
+    /// Makes the spectrum that of the next block, with some cells blanked.
+    fn transform(&mut self, blanked: &[usize]) {
+        self.spectrum.copy_from_slice(&self.samples[..self.multiple * BLOCK]);
+        blanker::zero(&mut self.spectrum, blanked);
+        taper(&mut self.spectrum, self.multiple * TAPER);
+        self.fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
     }
 }
 
@@ -238,11 +228,10 @@ mod tests {
             [(240e3, -60e3, -9000), (250e3, -62.5e3, 9000), (960e3, 2e5, 1), (44_100.0, 0.0, -3000)]
         {
             let hz = offset_hz + f64::from(bin) * f64::from(BIN_HZ);
-            let block = second_block(Band::new(rate_hz, offset_hz, 62e3), rate_hz, |seconds| {
-                Complex32::cis((TAU * (hz * seconds).fract()) as f32)
-            });
-            let (peak, amplitude) =
-                argmax(-4000 + bin..4000 + bin, |index| block.slices(index..index + 1)[0][0].norm()).unwrap();
+            let band = Band::new(rate_hz, offset_hz, 62e3);
+            let covered = bins_in(&band.covered_hz());
+            let block = second_block(band, rate_hz, |seconds| Complex32::cis((TAU * (hz * seconds).fract()) as f32));
+            let (peak, amplitude) = argmax(covered, |index| block.bins(index..index + 1)[0].norm()).unwrap();
             assert!(
                 peak == bin && (amplitude - (1.0 - TAPER as f32 / BLOCK as f32)).abs() < 0.01,
                 "{rate_hz}: {peak}, {amplitude}"

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use sstvd_fft::{Fft, FftDirection, plan_fft};
 
-use super::band::BandBlock;
+use super::band::{BandBlock, bins_in};
 use super::blanker::{self, CELL};
 use super::block::{BIN_HZ, BLOCK, HOP, MARGIN, SignalLevels, TAPER, WINDOW_POWER};
 use super::excision::{self, CARRIER_BIN};
@@ -55,7 +55,7 @@ impl Channeliser {
             forward,
             inverse,
             channel_filter_gains: (0..BLOCK).map(excision::channel_filter_gain).collect(),
-            covered: (covered_hz.start / BIN_HZ) as i32..(covered_hz.end / BIN_HZ) as i32,
+            covered: bins_in(&covered_hz),
             narrow_iq_radians: 0.0,
         }
     }
@@ -130,10 +130,7 @@ impl Channeliser {
         let start = first.max(self.covered.start);
         let mut bins = Vec::with_capacity(BLOCK);
         bins.resize((start - first) as usize, Complex32::ZERO);
-        block
-            .slices(start..(first + BLOCK as i32).min(self.covered.end))
-            .into_iter()
-            .for_each(|slice| bins.extend(slice));
+        bins.extend(block.bins(start..(first + BLOCK as i32).min(self.covered.end)));
         bins.resize(BLOCK, Complex32::ZERO);
         bins
     }

@@ -226,10 +226,7 @@ impl Survey {
         }
         let first = self.axis.first_bin * MERGED_BINS as i32;
         let mut power = Vec::with_capacity(self.axis.bins);
-        block
-            .slices(first..first + (self.axis.bins * MERGED_BINS) as i32)
-            .into_iter()
-            .for_each(|bins| merge_bins(bins, &mut power));
+        merge_bins(block.bins(first..first + (self.axis.bins * MERGED_BINS) as i32), &mut power);
         let noise = floor::noise_level(&power).max(LEAST_NOISE_SHARE * power.iter().fold(0.0, |a, &b| b.max(a)));
         power.iter_mut().for_each(|power| *power /= noise);
         noise.is_normal().then_some(BlockSpectrum { power, noise, kept })
