@@ -13,7 +13,7 @@ use crate::status::Status;
 
 /// Starts the rules from whatever an archive's state holds. Returns whether any record could be read.
 pub(crate) fn start_from(archive: &Archive) -> bool {
-    let (keys, now) = (vec![memory::GAINS, memory::NOTIFIED, memory::SCHEDULE], Timestamp::constant(1_800_000_000, 0));
+    let (keys, now) = (memory::KEYS.to_vec(), Timestamp::constant(1_800_000_000, 0));
     let opened = Archiver { archive: archive.clone(), keys }.perform(ArchiveJob::Open);
     let ArchiveResult::Opened(Ok(records)) = &opened else { return false };
     let _ = archive.catalogue.query(|db| records.logbook.amendments(db));

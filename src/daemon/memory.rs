@@ -18,6 +18,8 @@ use crate::status::Health;
 pub(super) const GAINS: &str = "gains";
 pub(super) const NOTIFIED: &str = "notified";
 pub(super) const SCHEDULE: &str = "schedule";
+/// Those of the station's own values. Each output's name is a key too.
+pub(super) const KEYS: [&str; 3] = [GAINS, NOTIFIED, SCHEDULE];
 
 const RETRY_INTERVAL: Duration = Duration::from_secs(30);
 /// A gain that follows a busy neighbour must not wear the SD card. The first few changes are saved at once, so that a

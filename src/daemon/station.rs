@@ -107,11 +107,7 @@ impl Station {
         let (shown, status) = watch::channel(state.shown.clone());
         let (status, clock) = (SharedStatus::new(status), settings.simulated_clock.clone().unwrap_or_default());
 
-        let keys = outputs
-            .iter()
-            .map(|it| it.consumer.name)
-            .chain([memory::GAINS, memory::NOTIFIED, memory::SCHEDULE])
-            .collect();
+        let keys = outputs.iter().map(|it| it.consumer.name).chain(memory::KEYS).collect();
         let archiver = start_archiver(archive.clone(), keys, &sender)?;
         let (housekeeper, jobs) = mpsc::sync_channel(1);
         let worker = Housekeeper::new(combiner, &settings.output, status.clone(), sender.clone());

@@ -26,7 +26,7 @@ pub(crate) use smoother::{Observation, Trend, smooth};
 pub use spectrum::{Periodogram, Spectrum};
 pub(crate) use spectrum::{RealFft, hann, peak_offset, ramp};
 pub use statistics::{argmax, decibels, mean, median, quantile};
-pub(crate) use statistics::{around, moving_mean};
+pub(crate) use statistics::{around, greatest, moving_mean};
 pub(crate) use tone_fit::SteadyTone;
 pub(crate) use trigonometry::{angle, phasor, phasors};
 pub(crate) use vector::{LANES, correlate, dot, larger, mean_and_variance, smaller, sum_lanes, vectorised};

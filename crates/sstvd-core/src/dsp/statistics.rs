@@ -26,6 +26,13 @@ pub fn median(values: impl IntoIterator<Item = f32>) -> f32 {
     quantile(values, 0.5)
 }
 
+/// The greatest of some values that are not negative, or zero. They are in the same order as their bits, whose maximum
+/// vectorises.
+#[inline]
+pub(crate) fn greatest(values: impl IntoIterator<Item = f32>) -> f32 {
+    values.into_iter().map(f32::to_bits).max().map_or(0.0, f32::from_bits)
+}
+
 /// The first candidate with the highest score, and that score.
 pub fn argmax<T: Copy>(candidates: impl IntoIterator<Item = T>, mut score: impl FnMut(T) -> f32) -> Option<(T, f32)> {
     candidates

@@ -5,7 +5,7 @@ use std::f32::consts::FRAC_PI_2;
 use num_complex::Complex32;
 
 use super::Input;
-use crate::dsp::{Periodogram, decibels, median, quantile};
+use crate::dsp::{Periodogram, decibels, greatest, median, quantile};
 
 /// Only this many values of each period are looked at, so the cost does not grow with the sample rate.
 const WINDOW_VALUES: usize = 8192;
@@ -89,7 +89,7 @@ impl ConverterMeter {
         let is_iq = matches!(self.input, Input::Iq { .. });
         // The smallest change in a channel is the converter's step, whatever its number of bits.
         let changes = self.window.iter().zip(&self.window[2..]).map(|(early, late)| (late - early).abs());
-        // Positive floats are in the same order as their bits, whose minimum and maximum vectorise.
+        // Positive floats are in the same order as their bits, whose minimum vectorises.
         let step = changes.map(|change| if change > 0.0 { change } else { 1.0 }.to_bits()).min();
         let step = step.map_or(1.0, f32::from_bits).min(1.0);
         ConverterReading {
@@ -115,7 +115,7 @@ fn values_in(input: Input, seconds: f64) -> usize {
 
 fn peak_dbfs(window: &[f32], harmless_share: f32) -> Option<f32> {
     let frames = || window.chunks(window.len().div_ceil(FRAMES));
-    let highest = |frame: &[f32]| frame.iter().map(|value| value.abs().to_bits()).max().map_or(0.0, f32::from_bits);
+    let highest = |frame: &[f32]| greatest(frame.iter().map(|value| value.abs()));
     let peak = median(frames().map(highest));
     if peak > LARGEST_ON_SCALE {
         return None;

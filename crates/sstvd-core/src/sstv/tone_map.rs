@@ -11,7 +11,7 @@ use super::RATE_HZ;
 use super::mode::{Tone, ToneRange};
 pub(super) use super::tone_bank::{BINS, STEP_HZ};
 use super::tone_bank::{LOWEST_HZ, SAMPLES_PER_MS, ToneBank, WINDOW_MS};
-use crate::dsp::{Passband, Resampler, smaller, vectorised};
+use crate::dsp::{Passband, Resampler, greatest, smaller, vectorised};
 
 /// How many tunings are tried at once: from -350 to +400 Hz.
 pub(super) const TUNINGS: usize = 16;
@@ -144,12 +144,7 @@ impl ToneMap {
 
     /// The highest mean purity over `frames` of any tone in `hz`.
     pub fn purest(&self, frames: Range<i64>, hz: Range<f32>) -> f32 {
-        // Positive floats are in the same order as their bits, whose maximum vectorises.
-        self.spectrum(frames)[bin_of(hz.start)..bin_of(hz.end)]
-            .iter()
-            .map(|purity| purity.to_bits())
-            .max()
-            .map_or(0.0, f32::from_bits)
+        greatest(self.spectrum(frames)[bin_of(hz.start)..bin_of(hz.end)].iter().copied())
     }
 
     /// The share of the energy over `frames` that lies among the picture tones of `band`, and the share that

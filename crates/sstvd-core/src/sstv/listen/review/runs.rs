@@ -120,9 +120,10 @@ impl<'a> ReviewedLines<'a> {
             let Mark { at_ms, offset_hz, .. } = self.marks()[line];
             map.picture_share(frames(at_ms + from_ms..at_ms + from_ms + BESIDE_MS), mode.band, offset_hz).0
         };
-        let shares = || runs.iter().cloned().flatten().map(|line| tone_share(line, mode.sync_length_ms()));
-        let least_share = LEAST_OF_USUAL_TONES * median(shares());
-        if quantile(shares(), MOST_STRAY_SHARE) < least_share {
+        let shares: Vec<f32> =
+            runs.iter().cloned().flatten().map(|line| tone_share(line, mode.sync_length_ms())).collect();
+        let least_share = LEAST_OF_USUAL_TONES * median(shares.iter().copied());
+        if quantile(shares, MOST_STRAY_SHARE) < least_share {
             return runs;
         }
         let lacks_before = |line: &usize| tone_share(*line, -BESIDE_MS) < least_share;
