@@ -40,6 +40,8 @@ const NEW_PICTURE_COST: f32 = 5.0;
 const ABRUPT_NEW_PICTURE_COST: f32 = 14.0;
 /// On top of that, the cost of its keeping step with the first by chance.
 const IN_STEP_NEW_PICTURE_COST: f32 = 5.0;
+/// Or of the sound between their pulses making just one line by chance, as a stall's does.
+const STALL_LIKE_NEW_PICTURE_COST: f32 = 2.5;
 /// What it costs that a picture with no header starts at a given line.
 const FREE_START_COST: f32 = 4.0;
 /// Some senders add lines, such as 256 in place of 240. Up to this share of a picture is taken for that.
@@ -204,7 +206,12 @@ impl Gap {
     /// What it costs that the run after the gap begins another picture.
     fn new_picture_cost(&self, period_ms: f64) -> f32 {
         let cost = if self.ms > period_ms + LONGEST_LOSS_MS { NEW_PICTURE_COST } else { ABRUPT_NEW_PICTURE_COST };
-        if self.is_in_step { cost + IN_STEP_NEW_PICTURE_COST } else { cost }
+        let is_one_line_and_silence = (self.ms - self.silent_ms - period_ms).abs() < SILENCE_SLACK_MS;
+        match (self.is_in_step, is_one_line_and_silence) {
+            (true, _) => cost + IN_STEP_NEW_PICTURE_COST,
+            (false, true) => cost + STALL_LIKE_NEW_PICTURE_COST,
+            (false, false) => cost,
+        }
     }
 }
 
@@ -335,6 +342,7 @@ mod tests {
         late_start_cost: 0.0,
     };
     const CLEAR: RunEnding = RunEnding { cost_per_line: 9.0, most_cost: 9.0, is_cut_off: false };
+    const TRIMMED: RunEnding = RunEnding { cost_per_line: 9.0, most_cost: 7.0, is_cut_off: true };
     const FADED: RunEnding = RunEnding { cost_per_line: 1.0, most_cost: 2.5, is_cut_off: false };
     const CUT: RunEnding = RunEnding { cost_per_line: 0.0, most_cost: 0.0, is_cut_off: true };
 
@@ -361,6 +369,7 @@ mod tests {
             ("a short one, then a cut",      header(), gap(432.0, 0.0),         143, CUT,   Some((100, false))),
             ("added silence",                header(), gap(560.0, 58.0),        100, CUT,   Some((100, false))),
             ("a long stall",                 header(), gap(7730.0, 7228.0),     148, CLEAR, Some((100, false))),
+            ("one, and a line short",        header(), gap(7730.0, 7228.0),     147, TRIMMED, Some((100, true))),
             ("one that is in step",          header(), gap(2500.0, 1999.0),     148, CLEAR, Some((100, false))),
             ("a pause for other sound",      header(), gap(2730.0, 0.0),        148, CLEAR, Some((100, false))),
             ("with no end, a fade",          header(), gap(2730.0, 0.0),        100, CUT,   Some((105, true))),
