@@ -163,18 +163,20 @@ impl Band {
             return bursts;
         }
         self.transform(&[]);
-        let whole = self.spectrum.clone();
+        let whole_floor = self.floor();
         self.transform(&bursts);
-        let covered = bins_in(&self.covered_hz);
-        let floor = |bins: &[Complex32]| {
-            let indices = covered.clone().step_by(covered.len() / FLOOR_SAMPLES + 1);
-            median(indices.map(|index| bins[index.rem_euclid(bins.len() as i32) as usize].norm_sqr()))
-        };
-        if floor(&self.spectrum) < floor(&whole) * (1.0 - share) {
+        if self.floor() < whole_floor * (1.0 - share) {
             return bursts;
         }
-        self.spectrum = whole;
+        self.transform(&[]);
         Vec::new()
+    }
+
+    /// The median power of the spectrum's covered bins.
+    fn floor(&self) -> f32 {
+        let covered = bins_in(&self.covered_hz);
+        let indices = covered.clone().step_by(covered.len() / FLOOR_SAMPLES + 1);
+        median(indices.map(|index| self.spectrum[index.rem_euclid(self.spectrum.len() as i32) as usize].norm_sqr()))
     }
 
     /// Adds the bursts on a channel to a block's `holes`, and if there are any, transforms it again without them.
