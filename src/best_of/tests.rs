@@ -134,13 +134,27 @@ fn slides_that_differ_in_one_small_digit_stay_apart() {
     }
 }
 
+/// An 8 with one row of a stroke left out.
+fn broken_eight() -> image::RgbImage {
+    let mut broken = slide(8);
+    (282..285).for_each(|x| broken[(x, 204)] = image::Rgb([20; 3]));
+    broken
+}
+
 #[test]
-fn a_digit_that_only_one_row_tells_apart_is_still_not_mixed() {
-    let (station, mut other) = (TestStation::new(), slide(8));
-    (282..285).for_each(|x| other[(x, 204)] = image::Rgb([20; 3]));
-    let heard = [receive(&slide(8), 9.0, &[], 1), receive(&other, 9.0, &[], 2)];
+fn a_digit_that_only_one_row_tells_apart_is_another_slide() {
+    let station = TestStation::new();
+    station.hear(&receive(&slide(8), 9.0, &[], 1));
+    assert!(station.hear(&receive(&broken_eight(), 9.0, &[], 2)).is_none());
+    assert_eq!(station.slides(), 2);
+}
+
+#[test]
+fn a_weak_digit_that_only_one_row_tells_apart_is_still_not_mixed() {
+    let station = TestStation::new();
+    let heard = [receive(&slide(8), -2.0, &[], 1), receive(&broken_eight(), -2.0, &[], 2)];
     station.hear(&heard[0]);
-    let best = station.hear(&heard[1]).expect("one row is too little to call them different");
+    let best = station.hear(&heard[1]).expect("one weak row is too little to call them different");
     let stroke = |rgb: &[u8]| f32::from(of_rows(rgb, 204..205)[3 * 283 + 1]);
     let [lit, dark] = heard.each_ref().map(|(picture, _)| stroke(&picture.rgb));
     let share = (stroke(&best.rgb) - dark) / (lit - dark);
