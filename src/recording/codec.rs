@@ -38,9 +38,7 @@ impl Codec {
                     SymphoniaError::IoError(_) => SymphoniaError::DecodeError("a packet is cut short"),
                     fault => fault,
                 })?;
-                // This crate is built for size, where a vector grows by one value at a time.
-                *samples = vec![0.0; decoded.samples_interleaved()];
-                decoded.copy_to_slice_interleaved(samples);
+                decoded.copy_to_vec_interleaved(samples);
                 Ok((decoded.spec().rate(), decoded.num_planes()))
             }
             Self::Opus(decoder) => {
