@@ -32,7 +32,7 @@ use crate::util::heap;
 /// How often [`Station::supervise`] should be called.
 pub(crate) const TICK: Duration = Duration::from_secs(1);
 const STOPPING_TICK: Duration = Duration::from_millis(50);
-/// Two minutes of the radio's readings.
+/// At least two minutes of the radio's readings.
 const MOST_EVENTS: usize = 256;
 /// Finishing takes a small part of the time that a picture takes to come, so more than one waits only behind a source
 /// that is faster than real time.

@@ -24,6 +24,8 @@ const HAND_OVER_TRIES: u32 = 1000;
 const HAND_OVER_PAUSE: Duration = Duration::from_millis(25);
 /// Each reading wakes the station's loop, which costs a tenth as much as listening if it is done for every block.
 const READING_INTERVAL_SECONDS: f64 = 0.5;
+/// The same while nothing is heard and no pass is under way, which is most of the year.
+const IDLE_READING_INTERVAL_SECONDS: f64 = 1.0;
 /// Bounds the memory. It is more than a round usually has, and the one that was used longest ago goes.
 const MOST_RECEIVERS: usize = 24;
 
@@ -160,7 +162,9 @@ impl ReceiverBank {
         let (unreported, last) = (&mut self.unreported, Some((frequency_hz, gain.gain_db, meter.activity)));
         unreported.observations.extend(observation);
         unreported.seconds += block.seconds(input) + block.idle_seconds + block.lost_seconds;
-        if unreported.last != last || unreported.seconds >= READING_INTERVAL_SECONDS {
+        let is_idle = meter.activity == Activity::Quiet && unreported.observations.is_empty();
+        let interval_seconds = if is_idle { IDLE_READING_INTERVAL_SECONDS } else { READING_INTERVAL_SECONDS };
+        if unreported.last != last || unreported.seconds >= interval_seconds {
             let Unreported { observations, .. } =
                 std::mem::replace(unreported, Unreported { last, ..Default::default() });
             let (channel, gain_db) = (channel.cloned(), gain.gain_db);
@@ -351,6 +355,28 @@ mod tests {
         }
         let blocks = |event| if let RadioEvent::Reading(reading) = event { reading.observations.len() } else { 0 };
         assert_eq!(events.try_iter().map(blocks).collect::<Vec<_>>(), [1, 8, 8, 3]);
+    }
+
+    #[test]
+    fn outside_a_pass_readings_come_half_as_often_in_silence_as_in_a_picture() {
+        let picture: Vec<f32> =
+            Transmission::new("pd120".parse().unwrap()).audio(&slide(1), 16e3).take(320_000).collect();
+        let readings_in_ten_seconds = |audio: &[f32]| {
+            let ((sender, events), status) = (mpsc::channel(), SharedStatus::for_test().1);
+            let report = Arc::new(move |event| sender.send(event).unwrap());
+            let context = RadioContext { report, status, monitor: Monitor::default(), clock: Default::default() };
+            let mut bank = ReceiverBank::new(Options::default(), false, false, context, mpsc::sync_channel(1).0);
+            let mut hear = |audio: &[f32]| {
+                for block in audio.chunks(1000).map(SampleBlock::unbroken) {
+                    let input = Input::Audio { rate_hz: 16e3 };
+                    bank.hear(input, None, &block, GainState::default(), SourceTraits::default()).unwrap();
+                }
+                events.try_iter().filter(|event| matches!(event, RadioEvent::Reading(_))).count()
+            };
+            hear(&audio[..160_000]);
+            hear(&audio[160_000..])
+        };
+        assert_eq!([&vec![0.0; 320_000], &picture].map(|audio| readings_in_ten_seconds(audio)), [10, 20]);
     }
 
     #[test]

@@ -48,4 +48,8 @@ impl Record {
         let stored = remembered.and_then(|value| serde_json::from_value::<Self>(value).ok());
         stored.filter(|it| it.picture_topic == picture_topic).unwrap_or(Self { picture_topic, ..Self::default() })
     }
+
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).expect("the record is plain data")
+    }
 }

@@ -42,8 +42,8 @@ pub(super) struct Dispatcher {
     /// Whether a connection has been lost on a large message since this was last asked.
     suspects_size: bool,
     record: Record,
-    /// The record as the station was last asked to remember it.
-    remembered: Value,
+    /// The record as the station was last asked to remember it. It is compared each second, which is cheapest as text.
+    remembered: String,
     /// The picture that the broker retains, as far as this connection has shown.
     retained_picture: Option<PictureKey>,
     /// The composite that this connection has sent, with the time of its last change. `Some(None)` is a clearing.
@@ -75,7 +75,7 @@ impl Dispatcher {
             limit: SizeLimit::new(settings.max_packet_bytes.saturating_sub(HEADER_BYTES + longest_topic_bytes)),
             suspects_size: false,
             record: Record::default(),
-            remembered: Value::Null,
+            remembered: String::new(),
             retained_picture: None,
             sent_composite: None,
             channels_synced_with: None,
@@ -92,7 +92,7 @@ impl Dispatcher {
     /// Takes what the last run left on the broker.
     pub fn recall(&mut self, remembered: Option<Value>) {
         self.record = Record::recall(remembered, self.settings.topic(Topic::Picture));
-        self.remembered = json!(self.record);
+        self.remembered = self.record.to_json();
     }
 
     /// Whether the last connection may have ended because a message was too large. Asking clears the answer.
@@ -202,9 +202,9 @@ impl Dispatcher {
     }
 
     fn remember(&mut self, feed: &Feed) {
-        let record = json!(self.record);
+        let record = self.record.to_json();
         if record != self.remembered {
-            feed.report(OutputEvent::Remember(record.clone()));
+            feed.report(OutputEvent::Remember(json!(self.record)));
             self.remembered = record;
         }
     }
