@@ -59,8 +59,14 @@ impl ComplexResampler {
     }
 
     pub fn process<'a>(&'a mut self, parts: &[Vec<f32>; 2]) -> impl Iterator<Item = Complex32> + use<'a> {
+        let [real, imaginary] = self.process_parts(parts);
+        real.iter().zip(imaginary).map(|(&re, &im)| Complex32::new(re, im))
+    }
+
+    /// The same, with the parts left apart.
+    pub fn process_parts(&mut self, parts: &[Vec<f32>; 2]) -> [&[f32]; 2] {
         let [real, imaginary] = &mut self.0;
-        real.process(&parts[0]).iter().zip(imaginary.process(&parts[1])).map(|(&re, &im)| Complex32::new(re, im))
+        [real.process(&parts[0]), imaginary.process(&parts[1])]
     }
 }
 

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use sstvd_fft::{ComplexToReal, Fft, FftDirection, RealToComplex, plan_fft, plan_real_fft};
 
+use super::vectorised;
+
 /// A power spectrum for display.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Spectrum {
@@ -60,15 +62,22 @@ impl Periodogram {
         let share = 1.0 / frames.len().max(1) as f32;
         power.fill(0.0);
         for frame in frames {
-            for ((windowed, &sample), weight) in self.frame.iter_mut().zip(frame).zip(&self.window) {
-                *windowed = sample.into() * weight;
-            }
-            self.fft.process_with_scratch(&mut self.frame, &mut self.scratch);
-            for (power, bin) in power.iter_mut().zip(&self.frame) {
-                *power += bin.norm_sqr() * share;
-            }
+            add_frame(self, frame, share, power);
         }
         power.rotate_left(bins / 2);
+    }
+}
+
+vectorised! {
+    fn add_frame<T: Copy + Into<Complex32>>(periodogram: &mut Periodogram, samples: &[T], share: f32, power: &mut [f32]) {
+        let Periodogram { fft, window, frame, scratch } = periodogram;
+        for ((windowed, &sample), weight) in frame.iter_mut().zip(samples).zip(window) {
+            *windowed = sample.into() * *weight;
+        }
+        fft.process_with_scratch(frame, scratch);
+        for (power, bin) in power.iter_mut().zip(frame) {
+            *power += bin.norm_sqr() * share;
+        }
     }
 }
 

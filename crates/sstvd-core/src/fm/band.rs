@@ -12,7 +12,7 @@ use sstvd_fft::{Fft, FftDirection, plan_fft};
 use super::blanker::{self, CELL};
 use super::block::{BIN_HZ, BLOCK, HOP, MARGIN, NARROW_IQ_RATE_HZ, TAPER, taper};
 use super::guard::ChannelGuard;
-use crate::dsp::{ComplexResampler, Mixer, Passband, median};
+use crate::dsp::{ComplexResampler, Mixer, Passband, median, vectorised};
 
 /// The band's rate is one of these multiples of the narrow rate, whose transforms are quick.
 const MULTIPLES: [usize; 8] = [1, 2, 3, 4, 5, 6, 8, 10];
@@ -104,11 +104,13 @@ impl Band {
 
     pub fn push(&mut self, iq: &[[f32; 2]]) {
         self.mixer.process(iq, &mut self.mixed);
-        let ([real, imaginary], scale) = (&self.mixed, 1.0 / self.spectrum.len() as f32);
-        match &mut self.resampler {
-            Some(resampler) => self.samples.extend(resampler.process(&self.mixed).map(|sample| sample * scale)),
-            None => self.samples.extend(real.iter().zip(imaginary).map(|(&re, &im)| Complex32::new(re, im) * scale)),
-        }
+        let parts = match &mut self.resampler {
+            Some(resampler) => resampler.process_parts(&self.mixed),
+            None => self.mixed.each_ref().map(Vec::as_slice),
+        };
+        let start = self.samples.len();
+        self.samples.resize(start + parts[0].len(), Complex32::ZERO);
+        join_scaled(parts, 1.0 / self.spectrum.len() as f32, &mut self.samples[start..]);
     }
 
     /// Inserts zeros for lost samples. They count as holes in the blocks that they fall in.
@@ -197,6 +199,14 @@ impl Band {
         blanker::zero(&mut self.spectrum, blanked);
         taper(&mut self.spectrum, self.multiple * TAPER);
         self.fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
+    }
+}
+
+vectorised! {
+    fn join_scaled(parts: [&[f32]; 2], scale: f32, samples: &mut [Complex32]) {
+        for (sample, (re, im)) in samples.iter_mut().zip(parts[0].iter().zip(parts[1])) {
+            *sample = Complex32::new(re * scale, im * scale);
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::{larger, quantile, sum_lanes, vectorised};
+use crate::dsp::{greatest, quantile, sum_lanes, vectorised};
 
 /// Power is measured in cells of this many samples.
 pub(super) const CELL: usize = 16;
@@ -33,12 +33,12 @@ pub(super) fn find_bursts(powers: &[f32], reach: usize) -> Vec<usize> {
         let cells = start..powers.len().min(start + stride);
         let sides =
             [&powers[start.saturating_sub(reach)..start], &powers[cells.end..powers.len().min(cells.end + reach)]];
-        let highest = powers[cells.clone()].iter().fold(0.0, |a, &b| larger(a, b));
+        let highest = greatest(powers[cells.clone()].iter().copied());
         let threshold = |(ratio, share): (f32, f32)| {
             // If few cells on one side are far below the highest, nor is their quantile. Counting them is cheaper than
             // sorting, and rules out most stretches.
             let is_level = |side: &[f32]| (count_below(side, highest / ratio) as f32) < share * side.len() as f32;
-            let reference = || sides.map(|side| quantile(side.iter().copied(), share)).into_iter().fold(0.0, larger);
+            let reference = || greatest(sides.map(|side| quantile(side.iter().copied(), share)));
             (!sides.into_iter().any(is_level)).then(|| ratio * reference())
         };
         if let Some(threshold) = THRESHOLDS.into_iter().filter_map(threshold).reduce(f32::min) {

@@ -10,7 +10,7 @@ use super::band::BandBlock;
 use super::block::{self, CNR_BANDWIDTH_HZ, WINDOW_POWER};
 use super::floor;
 use super::spurs::{SpurAge, Spurs};
-use crate::dsp::{Spectrum, decibels, mean, moving_mean, sum_lanes, vectorised};
+use crate::dsp::{Spectrum, decibels, greatest, mean, moving_mean, sum_lanes, vectorised};
 
 /// A bin of the survey is the sum of this many of a block's, 47 Hz, which steadies the noise and shortens the search.
 const MERGED_BINS: usize = 8;
@@ -119,7 +119,8 @@ impl Survey {
         self.blocks = self.window.iter().flatten().map(|spectrum| spectrum.kept).sum();
         let mut sum = vec![0.0; self.axis.bins + 2];
         for BlockSpectrum { power, kept, .. } in self.window.iter().flatten() {
-            sum[1..].iter_mut().zip(power).for_each(|(sum, power)| *sum += power * kept / self.blocks);
+            let weight = kept / self.blocks;
+            sum[1..].iter_mut().zip(power).for_each(|(sum, power)| *sum += power * weight);
         }
         (sum[0], sum[self.axis.bins + 1]) = (sum[1], sum[self.axis.bins]);
         self.noise_correction = floor::noise_level(&sum).max(f32::MIN_POSITIVE);
@@ -227,7 +228,7 @@ impl Survey {
         let first = self.axis.first_bin * MERGED_BINS as i32;
         let mut power = Vec::with_capacity(self.axis.bins);
         merge_bins(block.bins(first..first + (self.axis.bins * MERGED_BINS) as i32), &mut power);
-        let noise = floor::noise_level(&power).max(LEAST_NOISE_SHARE * power.iter().fold(0.0, |a, &b| b.max(a)));
+        let noise = floor::noise_level(&power).max(LEAST_NOISE_SHARE * greatest(power.iter().copied()));
         power.iter_mut().for_each(|power| *power /= noise);
         noise.is_normal().then_some(BlockSpectrum { power, noise, kept })
     }

@@ -5,7 +5,7 @@ use std::f32::consts::FRAC_PI_2;
 use num_complex::Complex32;
 
 use super::Input;
-use crate::dsp::{Periodogram, decibels, greatest, median, quantile};
+use crate::dsp::{Periodogram, decibels, greatest, median, quantile, vectorised};
 
 /// Only this many values of each period are looked at, so the cost does not grow with the sample rate.
 const WINDOW_VALUES: usize = 8192;
@@ -87,11 +87,7 @@ impl ConverterMeter {
 
     fn read(&mut self) -> ConverterReading {
         let is_iq = matches!(self.input, Input::Iq { .. });
-        // The smallest change in a channel is the converter's step, whatever its number of bits.
-        let changes = self.window.iter().zip(&self.window[2..]).map(|(early, late)| (late - early).abs());
-        // Positive floats are in the same order as their bits, whose minimum vectorises.
-        let step = changes.map(|change| if change > 0.0 { change } else { 1.0 }.to_bits()).min();
-        let step = step.map_or(1.0, f32::from_bits).min(1.0);
+        let step = converter_step(&self.window);
         ConverterReading {
             peak_dbfs: peak_dbfs(&self.window, if is_iq { HARMLESS_IQ_SHARE } else { HARMLESS_AUDIO_SHARE }),
             floor_dbfs: is_iq.then(|| self.floor_dbfs()),
@@ -101,7 +97,7 @@ impl ConverterMeter {
     }
 
     fn floor_dbfs(&mut self) -> f32 {
-        let iq: Vec<Complex32> = self.window.chunks_exact(2).map(|pair| Complex32::new(pair[0], pair[1])).collect();
+        let iq: Vec<Complex32> = self.window.as_chunks().0.iter().map(|&[re, im]| Complex32::new(re, im)).collect();
         let mut power = [0.0; BINS];
         self.periodogram.measure(&iq, &mut power);
         let floor = quantile(power[EDGE_BINS..BINS - EDGE_BINS].iter().copied(), FLOOR_QUANTILE);
@@ -113,15 +109,30 @@ fn values_in(input: Input, seconds: f64) -> usize {
     (seconds * input.rate_hz()) as usize * if matches!(input, Input::Iq { .. }) { 2 } else { 1 }
 }
 
+vectorised! {
+    /// The smallest change in a channel is the converter's step, whatever its number of bits.
+    fn converter_step(window: &[f32]) -> f32 {
+        let changes = window.iter().zip(&window[2..]).map(|(early, late)| (late - early).abs());
+        // Positive floats are in the same order as their bits, whose minimum vectorises.
+        let bits = changes.map(|change| if change > 0.0 { change } else { 1.0 }.to_bits());
+        f32::from_bits(bits.fold(1.0_f32.to_bits(), u32::min))
+    }
+}
+
+vectorised! {
+    fn highest(frame: &[f32]) -> f32 {
+        greatest(frame.iter().map(|value| value.abs()))
+    }
+}
+
 fn peak_dbfs(window: &[f32], harmless_share: f32) -> Option<f32> {
     let frames = || window.chunks(window.len().div_ceil(FRAMES));
-    let highest = |frame: &[f32]| greatest(frame.iter().map(|value| value.abs()));
     let peak = median(frames().map(highest));
     if peak > LARGEST_ON_SCALE {
         return None;
     }
     let clipped = |frame: &[f32]| frame.iter().filter(|value| value.abs() >= CLIPPING_LEVEL).count() as f32;
-    let share = median(frames().map(|frame| clipped(frame) / frame.len() as f32));
+    let share = if peak < CLIPPING_LEVEL { 0.0 } else { median(frames().map(|it| clipped(it) / it.len() as f32)) };
     if share <= harmless_share {
         return Some(decibels((peak * peak).clamp(LEAST_POWER, 1.0)));
     }

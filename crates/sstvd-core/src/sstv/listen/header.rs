@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use crate::dsp::{argmax, mean, ramp};
+use crate::dsp::{argmax, greatest, mean, ramp};
 use crate::sstv::Mode;
 use crate::sstv::marked_audio::Mark;
 use crate::sstv::mode::{FSK_GUARD, LEADER_HZ, Tone, ToneRange, VIS_FRAME};
@@ -20,6 +20,8 @@ const LONGEST_CODE_MS: i64 = 650;
 const HOLD_MS: f64 = 100.0;
 /// How far a sender's first sync may lie from its due place: QSSTV leaves out 20 ms of PD's.
 pub(super) const SLACK_MS: f64 = 22.0;
+/// How well a header's time is measured.
+pub(super) const ERROR_MS: f64 = 3.0;
 
 /// How well a few lines give the period, when it is carried back to a header.
 const PERIOD_DEVIATION: f64 = 0.0005;
@@ -257,9 +259,12 @@ impl HeaderDetector {
     fn match_at(&self, map: &ToneMap, start_ms: f64) -> Option<Announcement> {
         let purities = |start_ms, tone: Tone| map.purities(frames_inside(start_ms, tone.ms), tone.hz);
         let leader = purities(start_ms - LEADER.ms, LEADER);
+        if greatest(leader) < ANYWHERE.leader {
+            return None;
+        }
         let (tuning, purity) = argmax(0..TUNINGS, |tuning| leader[tuning])?;
         let opens_with = |tone| purities(start_ms, tone)[tuning] > (purity / 2.0).max(OPENING_PURITY);
-        if purity < ANYWHERE.leader || !(opens_with(VIS_FRAME) || opens_with(FSK_GUARD)) {
+        if !(opens_with(VIS_FRAME) || opens_with(FSK_GUARD)) {
             return None;
         }
         let opening = |template: &&Template| opens_with(template.tones[0].1);

@@ -8,7 +8,7 @@ use super::input::{Limit, ReviewInput, last_pulse_limit_ms};
 use super::numbering::{Gap, Run, RunEnding, SHORT_LOSS_MS, SILENCE_SLACK_MS};
 use super::phase::Evidence;
 use super::pulses::{self, Pulses};
-use super::trellis::{HEADER_ERROR_MS, MOST_SCORE};
+use super::trellis::MOST_SCORE;
 use crate::dsp::{median, quantile};
 use crate::sstv::listen::header::{self, Announcement};
 use crate::sstv::listen::pulse::{HIT_SCORE, Pulse};
@@ -278,7 +278,7 @@ impl<'a> ReviewedLines<'a> {
         let step_ms = (ms - lines * self.period_ms).abs();
         let is_in_step = lines >= 1.0 && step_ms < header::slack_ms(lines * self.period_ms);
         // Senders make such steps too, so one counts only where a short loss can take a whole line.
-        let has_small_step = step_ms > HEADER_ERROR_MS && self.period_ms < SHORT_LOSS_MS;
+        let has_small_step = step_ms > header::ERROR_MS && self.period_ms < SHORT_LOSS_MS;
         Gap {
             ms,
             is_in_step,

@@ -4,6 +4,7 @@
 //! millisecond to follow a wandering clock, and at a far higher cost jump to any other phase.
 
 use crate::dsp::larger;
+use crate::sstv::listen::header;
 use crate::sstv::listen::presence::CHANGE_COST;
 use crate::sstv::listen::pulse::{HIT_SCORE, MISS_SCORE};
 
@@ -15,8 +16,6 @@ const SLIP_COST: f32 = 2.0;
 const COASTING_SLIP_COST: f32 = 1.0;
 /// What a jump to a given millisecond costs, apart from the logarithm of how many it could have chosen from.
 const JUMP_COST: f32 = 7.5;
-/// How well a header's time is measured.
-pub(super) const HEADER_ERROR_MS: f64 = 3.0;
 /// A first pulse that is further from its due time costs as much as slipping there, up to this. Few senders are off, and
 /// if that were free, later lines that happen to be nearly in step would outweigh the first pulses after a header.
 const OFF_TIME_COST: f32 = MOST_SCORE;
@@ -125,7 +124,7 @@ impl Trellis<'_> {
         match self.due_within_ms {
             Some(within_ms) if ms > within_ms => PathMetrics { hearing: -self.jump_cost, coasting: f32::MIN },
             Some(within_ms) => {
-                let off_ms = (ms.abs_diff(within_ms / 2) as f32 - HEADER_ERROR_MS as f32).max(0.0);
+                let off_ms = (ms.abs_diff(within_ms / 2) as f32 - header::ERROR_MS as f32).max(0.0);
                 PathMetrics { hearing: -(SLIP_COST * off_ms).min(OFF_TIME_COST), coasting: f32::MIN }
             }
             None => PathMetrics { hearing: f32::MIN, coasting: 0.0 },
