@@ -327,12 +327,18 @@ mod tests {
     use crate::radio::TWENTY_METRES_HZ;
     use crate::status::{Monitor, SharedStatus, SignalKind};
 
+    /// A bank with no finisher, and what it reports.
+    fn reporting_bank(status: SharedStatus, monitor: Monitor) -> (ReceiverBank, mpsc::Receiver<RadioEvent>) {
+        let (sender, events) = mpsc::channel();
+        let report = Arc::new(move |event| sender.send(event).unwrap());
+        let context = RadioContext { report, status, monitor, clock: Default::default() };
+        (ReceiverBank::new(Options::default(), false, false, context, mpsc::sync_channel(1).0), events)
+    }
+
     /// What a station shows that has heard so many values of hiss, with its spectra asked for.
     fn after_hiss(input: Input, values: usize) -> (Signal, Monitor) {
-        let ((sender, events), monitor) = (mpsc::channel(), Monitor::default());
-        let (report, status) = (Arc::new(move |event| sender.send(event).unwrap()), SharedStatus::for_test().1);
-        let context = RadioContext { report, status, monitor: monitor.clone(), clock: Default::default() };
-        let mut bank = ReceiverBank::new(Options::default(), false, false, context, mpsc::sync_channel(1).0);
+        let monitor = Monitor::default();
+        let (mut bank, events) = reporting_bank(SharedStatus::for_test().1, monitor.clone());
         let mut random = fastrand::Rng::with_seed(1);
         let hiss: Vec<f32> = (0..values).map(|_| random.f32() - 0.5).collect();
         monitor.ask_for_spectra();
@@ -343,11 +349,9 @@ mod tests {
 
     #[test]
     fn a_reading_comes_each_half_second_with_every_observation_and_at_once_for_a_new_gain() {
-        let ((sender, events), (snapshot, status)) = (mpsc::channel(), SharedStatus::for_test());
+        let (snapshot, status) = SharedStatus::for_test();
         snapshot.send_modify(|it| it.wants_observations = true);
-        let report = Arc::new(move |event| sender.send(event).unwrap());
-        let context = RadioContext { report, status, monitor: Monitor::default(), clock: Default::default() };
-        let mut bank = ReceiverBank::new(Options::default(), false, false, context, mpsc::sync_channel(1).0);
+        let (mut bank, events) = reporting_bank(status, Monitor::default());
         let (input, block) = (Input::Audio { rate_hz: 16e3 }, SampleBlock::unbroken(&[0.0; 1000]));
         for gain_db in [10.0; 19].into_iter().chain([20.0]) {
             let gain = GainState { gain_db: Some(gain_db), ..GainState::default() };
@@ -362,10 +366,7 @@ mod tests {
         let picture: Vec<f32> =
             Transmission::new("pd120".parse().unwrap()).audio(&slide(1), 16e3).take(320_000).collect();
         let readings_in_ten_seconds = |audio: &[f32]| {
-            let ((sender, events), status) = (mpsc::channel(), SharedStatus::for_test().1);
-            let report = Arc::new(move |event| sender.send(event).unwrap());
-            let context = RadioContext { report, status, monitor: Monitor::default(), clock: Default::default() };
-            let mut bank = ReceiverBank::new(Options::default(), false, false, context, mpsc::sync_channel(1).0);
+            let (mut bank, events) = reporting_bank(SharedStatus::for_test().1, Monitor::default());
             let mut hear = |audio: &[f32]| {
                 for block in audio.chunks(1000).map(SampleBlock::unbroken) {
                     let input = Input::Audio { rate_hz: 16e3 };
